@@ -1,0 +1,79 @@
+"""What procsim raises and warns, and the checks that every layer shares."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Something given to procsim cannot be used. The message names the cause and the fix."""
+
+
+class ResultWarning(UserWarning):
+    """The run went ahead, but its numbers may not mean what they seem to."""
+
+
+def brief(value: object, limit: int = 60) -> str:
+    """A value as it is quoted in a message: escaped, and cut short if long."""
+    text = repr(value.item() if getattr(value, "shape", None) == () else value)  # type: ignore[attr-defined]
+    return text if len(text) <= limit else text[: limit - 3] + "..."
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, suggesting the nearest."""
+    choices = list(known)
+    near = difflib.get_close_matches(str(name)[:200], choices, n=1, cutoff=0.65)
+    if near:
+        fix = f"Did you mean {near[0]!r}?"
+    elif choices:
+        fix = f"Choose from: {', '.join(choices[:15])}{', ...' if len(choices) > 15 else '.'}"
+    else:
+        fix = "There is none to choose from."
+    return InputError(f"Unknown {kind} {brief(name)}. {fix}")
+
+
+def one_of(kind: str, name: str, known: Iterable[str]) -> str:
+    choices = list(known)
+    if name not in choices:
+        raise unknown(kind, name, choices)
+    return name
+
+
+def _number(value: object) -> float:
+    """The value as a float, or NaN, which fails every check below."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return math.nan
+    try:
+        return float(value)
+    except OverflowError:
+        return math.nan
+
+
+def nonnegative(name: str, value: object) -> float:
+    if not 0 <= (number := _number(value)) < math.inf:
+        raise InputError(f"{name} must be a finite number, 0 or more, not {brief(value)}.")
+    return number
+
+
+def positive(name: str, value: object) -> float:
+    if not 0 < (number := _number(value)) < math.inf:
+        raise InputError(f"{name} must be a finite number above 0, not {brief(value)}.")
+    return number
+
+
+def probability(name: str, value: object) -> float:
+    if not 0 <= (number := _number(value)) <= 1:
+        raise InputError(f"{name} must be a probability from 0 to 1, not {brief(value)}.")
+    return number
+
+
+def whole(name: str, value: object, least: int = 1) -> int:
+    number = _number(value)
+    if not (number.is_integer() and number >= least):
+        raise InputError(f"{name} must be a whole number, {least} or more, not {brief(value)}.")
+    return int(value) if isinstance(value, int) else int(number)
+
+
+def whole_or_inf(name: str, value: object, least: int = 1) -> float:
+    return math.inf if _number(value) == math.inf else whole(name, value, least)

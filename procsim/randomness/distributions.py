@@ -1,0 +1,184 @@
+"""Distributions of durations and amounts that are given by a formula.
+
+Every draw is an inverse transform of one uniform number. That keeps scenarios in step on common
+random numbers, and makes antithetic runs and a replay of uniform numbers work for every family.
+"""
+
+import math
+import warnings
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from procsim.errors import InputError, ResultWarning, nonnegative, positive, whole
+from procsim.text import exact_number
+
+Floats = NDArray[np.float64]
+
+
+class Distribution(ABC):
+    """A law of values that are 0 or more. `str()` gives text that `distribution()` reads back."""
+
+    mean: float
+    sd: float
+    _text: str
+    _warning: str | None = None
+
+    @abstractmethod
+    def ppf(self, u: Floats) -> Floats:
+        """The values for these uniform numbers: the inverse of the distribution function."""
+
+    def _describe(self, mean: float, sd: float, *unnamed: float, **named: float) -> None:
+        parts = [exact_number(value) for value in unnamed]
+        parts += [f"{name.rstrip('_')}={exact_number(value)}" for name, value in named.items()]
+        self.mean, self.sd = mean, sd
+        self._text = f"{type(self).__name__.lower()}({', '.join(parts)})"
+        if not math.isfinite(mean):
+            raise InputError(f"{self._text} has no finite mean. Use less extreme parameters.")
+
+    def __repr__(self) -> str:
+        return self._text
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Distribution) and str(self) == str(other)
+
+    def __hash__(self) -> int:
+        return hash(str(self))
+
+
+class Constant(Distribution):
+    def __init__(self, value: float) -> None:
+        self.mean, self.sd = nonnegative("A constant", value), 0.0
+        self._text = exact_number(value)
+
+    def ppf(self, u: Floats) -> Floats:
+        return np.full(np.shape(u), self.mean)
+
+
+class Exponential(Distribution):
+    def __init__(self, *unnamed: float, mean: float | None = None, rate: float | None = None):
+        if unnamed or (mean is None) == (rate is None):
+            raise InputError(
+                "An exponential needs either mean= or rate=, as in exponential(mean=4) or "
+                "exponential(rate=0.25): a bare number could be either."
+            )
+        if mean is not None:
+            mean = positive("exponential: mean", mean)
+            self._describe(mean, mean, mean_=mean)
+        else:
+            rate = positive("exponential: rate", rate)
+            self._describe(1 / rate, 1 / rate, rate=rate)
+
+    def ppf(self, u: Floats) -> Floats:
+        return np.log(1 - u) * -self.mean + 0.0
+
+
+class Uniform(Distribution):
+    def __init__(self, low: float, high: float) -> None:
+        self.low, self.high = nonnegative("uniform: low", low), nonnegative("uniform: high", high)
+        if low > high:
+            raise InputError(f"uniform({low}, {high}) has its ends reversed: put the lower first.")
+        self._describe((low + high) / 2, (high - low) / math.sqrt(12), low, high)
+
+    def ppf(self, u: Floats) -> Floats:
+        return self.low + u * (self.high - self.low)
+
+
+class Triangular(Distribution):
+    def __init__(self, low: float, mode: float, high: float) -> None:
+        self.low = low = nonnegative("triangular: low", low)
+        self.mode = mode = nonnegative("triangular: mode", mode)
+        self.high = high = nonnegative("triangular: high", high)
+        if not (low <= mode <= high and low < high):
+            raise InputError(
+                f"triangular needs low <= mode <= high and low < high, not {low}, {mode}, {high}."
+            )
+        sd = math.hypot(high - low, high - mode, mode - low) / 6
+        self._describe((low + mode + high) / 3, sd, low=low, mode=mode, high=high)
+
+    def ppf(self, u: Floats) -> Floats:
+        width, rise = self.high - self.low, self.mode - self.low
+        left = self.low + np.sqrt(u * width * rise)
+        right = self.high - np.sqrt((1 - u) * width * (width - rise))
+        return np.where(u * width <= rise, left, right)
+
+
+class Gamma(Distribution):
+    def __init__(self, *, mean: float, sd: float) -> None:
+        mean, sd = positive("gamma: mean", mean), positive("gamma: sd", sd)
+        self.shape = positive("gamma: (mean / sd) squared", mean / sd * (mean / sd))
+        self._describe(mean, sd, mean_=mean, sd_=sd)
+
+    def ppf(self, u: Floats) -> Floats:
+        return np.asarray(special.gammaincinv(self.shape, u) * (self.mean / self.shape))
+
+
+class Erlang(Gamma):
+    """The sum of `k` exponential phases; `mean` is that of the sum."""
+
+    def __init__(self, *, k: int, mean: float) -> None:
+        self.shape, mean = whole("erlang: k", k), positive("erlang: mean", mean)
+        self._describe(mean, mean / math.sqrt(k), k=k, mean_=mean)
+
+
+class Lognormal(Distribution):
+    """`mean` and `sd` are those of the values; `mu` and `sigma` those of their logarithm."""
+
+    def __init__(self, *, mean: float, sd: float) -> None:
+        mean, sd = positive("lognormal: mean", mean), positive("lognormal: sd", sd)
+        variance = positive("lognormal: sd / mean", math.log1p(sd / mean * (sd / mean)))
+        self.mu, self.sigma = math.log(mean) - variance / 2, math.sqrt(variance)
+        self._describe(mean, sd, mean_=mean, sd_=sd)
+
+    def ppf(self, u: Floats) -> Floats:
+        return np.asarray(np.exp(self.mu + self.sigma * special.ndtri(u)))
+
+
+class Normal(Distribution):
+    """A normal cut off at zero. `mu` and `sigma` are as given; `mean` and `sd` follow the cut."""
+
+    def __init__(self, mean: float, sd: float) -> None:
+        self.mu, self.sigma = positive("normal: mean", mean), positive("normal: sd", sd)
+        z = min(mean / sd, 40.0)
+        self._cut = float(special.ndtr(-z))
+        lift = math.exp(-z * z / 2) / math.sqrt(2 * math.pi) / (1 - self._cut)
+        spread = math.sqrt(1 - z * lift - lift * lift)
+        self._describe(mean + sd * lift, sd * spread, mean_=mean, sd_=sd)
+        if self.mean > 1.01 * mean:
+            self._warning = (
+                f"{self} is cut off at zero, which moves its mean to {self.mean:.4g}. "
+                "A gamma or lognormal keeps the mean you give."
+            )
+            warnings.warn(self._warning, ResultWarning, stacklevel=2)
+
+    def ppf(self, u: Floats) -> Floats:
+        z = special.ndtri(self._cut + u * (1 - self._cut))
+        return np.asarray(np.maximum(self.mu + self.sigma * z, 0.0))
+
+
+class Weibull(Distribution):
+    def __init__(self, *, shape: float, scale: float) -> None:
+        self.shape = positive("weibull: shape", shape)
+        self.scale = positive("weibull: scale", scale)
+        first, second = (float(special.gamma(1 + order / shape)) for order in (1, 2))
+        sd = scale * math.sqrt(max(second - first * first, 0))
+        self._describe(scale * first, sd, shape=shape, scale=scale)
+
+    def ppf(self, u: Floats) -> Floats:
+        return np.asarray(self.scale * (-np.log1p(-u)) ** (1 / self.shape))
+
+
+class FromScipy(Distribution):
+    """A frozen `scipy.stats` distribution. Its text names it, but cannot be read back."""
+
+    def __init__(self, frozen: Any) -> None:
+        self._frozen = frozen
+        self.mean, self.sd = float(frozen.mean()), float(frozen.std())
+        parts = [*map(str, frozen.args), *(f"{key}={item}" for key, item in frozen.kwds.items())]
+        self._text = f"scipy.stats.{frozen.dist.name}({', '.join(parts)})"
+
+    def ppf(self, u: Floats) -> Floats:
+        return np.asarray(self._frozen.ppf(u), dtype=float)

@@ -1,0 +1,120 @@
+"""Distributions that are given by a list of values, and lists that stand in for chance."""
+
+import math
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from procsim.errors import InputError, brief, nonnegative
+from procsim.randomness.distributions import Distribution, Floats
+from procsim.text import exact_number
+
+#: How far probabilities may miss a sum of 1, so that three of 0.333 pass.
+ROUNDING = 0.005
+
+
+def check_shares(name: str, shares: Iterable[float], *, complete: bool) -> float:
+    """Return the sum of these probabilities, which must be 1 if `complete` and else at most 1."""
+    values = list(shares)
+    total = sum(values)
+    least = 1 - ROUNDING if complete else 0
+    if not (least <= total <= 1 + ROUNDING and all(0 <= value <= 1 for value in values)):
+        listed = ", ".join(f"{value:g}" for value in values[:20])
+        raise InputError(
+            f"{name}: the probabilities {listed} sum to {total:g}. Each must be from 0 to 1, "
+            f"and their sum {'1' if complete else 'at most 1'}."
+        )
+    return total
+
+
+def _values(name: str, given: Iterable[float]) -> Floats:
+    try:
+        values = np.array(given if isinstance(given, np.ndarray) else list(given), dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        values = np.empty((0, 0))
+    if values.ndim != 1:
+        raise InputError(f"{name} takes a list of numbers, such as [1, 2], not {brief(given)}.")
+    for position in np.flatnonzero(~((values >= 0) & (values < math.inf)))[:1]:
+        nonnegative(f"{name}: value {position + 1}", values[position])
+    values.flags.writeable = False
+    return values
+
+
+def _listed(owner: object, values: Floats) -> str:
+    return f"{type(owner).__name__.lower()}([{', '.join(map(exact_number, values.tolist()))}])"
+
+
+class Discrete(Distribution):
+    """Values with their probabilities. Uniform numbers map to them in the order given."""
+
+    def __init__(self, table: Mapping[float, float]) -> None:
+        if not isinstance(table, Mapping):
+            raise InputError("discrete takes a table of value: probability, as {5: 0.4, 10: 0.6}.")
+        self.values = _values("discrete", table)
+        total = check_shares("discrete", table.values(), complete=True)
+        self.probabilities = np.array(list(table.values())) / total
+        self.mean = float(self.values @ self.probabilities)
+        self.sd = math.sqrt((self.values - self.mean) ** 2 @ self.probabilities)
+        pairs = (f"{exact_number(value)}: {exact_number(p)}" for value, p in table.items())
+        self._text = f"discrete({{{', '.join(pairs)}}})"
+
+    def ppf(self, u: Floats) -> Floats:
+        possible = self.probabilities > 0
+        # Rounded, so that a uniform number on a boundary falls as it does on paper.
+        edges = np.cumsum(self.probabilities[possible])[:-1].round(14)
+        return self.values[possible][np.searchsorted(edges, u)]
+
+
+class Empirical(Distribution):
+    """Observed values, each equally likely."""
+
+    def __init__(self, values: Iterable[float]) -> None:
+        self.values = _values("empirical", values)
+        if not len(self.values):
+            raise InputError("empirical needs at least one value.")
+        self._sorted = np.sort(self.values)
+        self.mean, self.sd = float(self.values.mean()), float(self.values.std())
+
+    def __repr__(self) -> str:
+        return _listed(self, self.values)
+
+    def ppf(self, u: Floats) -> Floats:
+        rank = np.ceil(u * len(self._sorted)).astype(int) - 1
+        return self._sorted[np.maximum(rank, 0)]
+
+
+class Sequence(Distribution):
+    """Values replayed in order. As gaps they end the source when they run out."""
+
+    def __init__(self, values: Iterable[float]) -> None:
+        self.values = _values("sequence", values)
+        some = self.values if len(self.values) else np.array([math.nan])
+        self.mean, self.sd = float(some.mean()), float(some.std())
+
+    def __repr__(self) -> str:
+        return _listed(self, self.values)
+
+    def ppf(self, u: Floats) -> Floats:
+        raise InputError("A sequence takes no uniform numbers or dice: replay its values instead.")
+
+
+class Uniforms:
+    """Uniform numbers to replay through a stream's own distribution."""
+
+    def __init__(self, values: Iterable[float]) -> None:
+        self.values = self.u = _values("uniforms", values)
+        if (self.u >= 1).any():
+            raise InputError(f"uniforms must be from 0 up to but not 1, not {self.u.max():g}.")
+
+    def __repr__(self) -> str:
+        return _listed(self, self.values)
+
+
+class Dice(Uniforms):
+    """Rolls of a die to replay: each face stands for its sixth of the uniform numbers."""
+
+    def __init__(self, values: Iterable[float]) -> None:
+        self.values = _values("dice", values)
+        for roll in np.setdiff1d(self.values, range(1, 7))[:1]:
+            raise InputError(f"dice must be whole numbers from 1 to 6, not {roll:g}.")
+        self.u = (self.values - 0.5) / 6

@@ -1,0 +1,70 @@
+"""Numbers and users' text, made fit for a terminal, a spreadsheet or strict JSON."""
+
+import math
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def printable(text: object) -> str:
+    """Text with its control characters spelled out, so that it cannot steer a terminal."""
+    return _CONTROL.sub(lambda match: ascii(match.group())[1:-1], str(text))
+
+
+def exact_number(value: float) -> str:
+    """The shortest text that reads back as this number."""
+    return repr(float(value)).removesuffix(".0")
+
+
+def rounded(value: float | None, half_width: float | None = None) -> str:
+    """A number with as many digits as its uncertainty supports, or else four."""
+    if value is None or math.isnan(value):
+        return "-"
+    if math.isinf(value):
+        return str(value)
+    if half_width and abs(value) * 1e-9 < half_width < math.inf:
+        places = 1 - math.floor(math.log10(half_width))
+    elif float(value).is_integer():
+        places = 0
+    else:
+        places = 3 - math.floor(math.log10(abs(value)))
+    if places > 8 or abs(value) >= 1e15:
+        return f"{value:.3g}"
+    return f"{value:z.{max(places, 0)}f}"
+
+
+def json_ready(value: Any) -> Any:
+    """Plain JSON values: NaN becomes null, and what JSON lacks becomes its text."""
+    if isinstance(value, Mapping):
+        return {str(key): json_ready(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [json_ready(item) for item in value]
+    if hasattr(value, "tolist"):
+        return json_ready(value.tolist())
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value if value is None or isinstance(value, str | int | float) else str(value)
+
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+def _inert(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+
+
+def from_cell(cell: Any) -> Any:
+    """Undo the apostrophe that `write_csv` puts before text."""
+    return cell[1:] if isinstance(cell, str) and cell.startswith("'") else cell
+
+
+def write_csv(frame: Any, path: Path, *, append: bool = False) -> None:
+    """Save a frame's columns. Text that a spreadsheet would run gets a leading apostrophe."""
+    frame = frame.rename(columns=_inert)
+    for name in frame.select_dtypes(exclude=["number", "bool"]):
+        frame[name] = frame[name].map(_inert)
+    header = not (append and path.exists() and path.stat().st_size)
+    frame.to_csv(path, index=False, header=header, mode="a" if append else "w")
