@@ -1,0 +1,61 @@
+"""Measures that follow from a mean wait, or from the law of the wait."""
+
+import math
+from collections.abc import Callable
+
+from procsim.errors import nonnegative
+
+Measures = dict[str, float]
+Survival = Callable[[float], float]
+
+
+def from_mean_wait(rate: float, service_mean: float, servers: float, wait: float) -> Measures:
+    """Little's law, for a station that serves everyone who comes at `rate`."""
+    busy = {"utilization": rate * service_mean / servers} if servers < math.inf else {}
+    return busy | {
+        "wait_mean": wait,
+        "sojourn_mean": wait + service_mean,
+        "queue_mean": rate * wait,
+        "number_mean": rate * (wait + service_mean),
+        "throughput": rate,
+    }
+
+
+def from_wait_law(survival: Survival, mean: float, within: float | None = None) -> Measures:
+    """The share who wait, the percentiles and the service level, given t -> P(wait > t)."""
+    waiting = min(float(survival(0.0)), 1.0)
+    measures = {"wait_probability": waiting}
+    for percent in (50, 90, 95):
+        tail = (100 - percent) / 100
+        # By Markov's inequality the percentile is below mean / tail.
+        time = _invert(survival, tail, mean / tail) if waiting > tail else 0.0
+        measures[f"wait_p{percent}"] = time
+    if within is not None:
+        late = float(survival(min(nonnegative("within", within), 1e18 * mean)))
+        measures["service_level"] = min(max(1 - late, 0.0), 1.0)
+    return measures
+
+
+def nobody_waits(within: float | None = None) -> Measures:
+    return from_wait_law(lambda _: 0.0, 0.0, within)
+
+
+def _invert(survival: Survival, tail: float, high: float) -> float:
+    """Ridders' method, since importing scipy.optimize takes longer than any formula here."""
+
+    def point(time: float) -> tuple[float, float]:
+        return time, float(survival(time)) - tail
+
+    left, right = point(0.0), point(high)
+    while right[0] - left[0] > 1e-13 * right[0]:
+        middle = point((left[0] + right[0]) / 2)
+        if abs(middle[1]) < 1e-13:
+            return middle[0]
+        step = middle[1] / math.sqrt(middle[1] ** 2 - left[1] * right[1])
+        guess = point(middle[0] + (middle[0] - left[0]) * step)
+        if abs(guess[1]) < 1e-13:
+            return guess[0]
+        points = (left, middle, guess, right)
+        left = max(p for p in points if p[1] > 0)
+        right = min(p for p in points if p[1] <= 0)
+    return right[0]
