@@ -1,0 +1,138 @@
+"""What the words in a table mean: the names of columns, units of time, and labels of totals."""
+
+import re
+import unicodedata
+
+from procsim.errors import unknown
+
+SECONDS = {
+    "millisecond": 0.001,
+    "second": 1.0,
+    "minute": 60.0,
+    "hour": 3600.0,
+    "day": 86400.0,
+    "week": 604800.0,
+}
+
+
+def words(name: str) -> list[str]:
+    """The words of a name, without case or accents."""
+    name = unicodedata.normalize("NFKD", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200]))
+    plain = "".join(letter for letter in name if not unicodedata.combining(letter))
+    return re.findall(r"[^\W_]+|%", plain.casefold())
+
+
+def key(name: str) -> str:
+    return "".join(words(name))
+
+
+def _set(text: str) -> set[str]:
+    return set(words(text))
+
+
+UNIT_WORDS = {
+    word: SECONDS[unit]
+    for unit, spellings in {
+        "millisecond": "ms msec millisecond milliseconds",
+        "second": "s sec secs second seconds sek sekunden seg segundos secondes detik сек 秒",
+        "minute": "m min mins minute minutes minuten minutos minuti menit мин 分 分钟",
+        "hour": "h hr hrs hour hours std stunden horas heures",
+        "day": "d days",
+    }.items()
+    for word in words(spellings)
+}
+
+# In order: a name has the first role that one of its words suggests.
+_ROLES = {
+    "interarrival": _set("interarrival interarrivals inter iat gap gaps between zwischenankunft"),
+    "arrival": _set(
+        "arrival arrivals arrive arrived arrives arr checkin joined ankunft ankunftszeit arrivée "
+        "llegada chegada arrivo aankomst kedatangan datang przybycie прибытие прибытия приход "
+        "到着 到着時刻 到达 到达时间 도착"
+    ),
+    "start": _set(
+        "start started starts begin begins began called answered beginn startzeit anfang début "
+        "inicio inizio mulai początek начало начала 開始 開始時刻 开始 开始时间 시작"
+    ),
+    "end": _set(
+        "end ended ends finish finished done depart departure departed left exit completed "
+        "completion checkout ende endzeit fin fim fine salida saída einde selesai koniec конец "
+        "окончание окончания 終了 終了時刻 结束 结束时间 종료"
+    ),
+    "service": _set(
+        "service services serv svc duration handle handling processing dauer bedienzeit "
+        "bedienung servicezeit durée duración duração durata duur servicio serviço servizio "
+        "atendimento layanan pelayanan durasi длительность обслуживание обслуживания 服务时间"
+    ),
+    "date": _set("date day datum tag jour fecha día data tanggal hari дата день 日付 日期 날짜"),
+    "weight": _set(
+        "probability probabilities prob p percent percentage pct % share count counts frequency "
+        "freq n weight häufigkeit anzahl wahrscheinlichkeit fréquence probabilité frecuencia "
+        "probabilidad frequência probabilidade частота вероятность"
+    ),
+}
+_FILLER = _set(
+    "time times timestamp datetime ts dt clock at of in the customer relative utc local hh mm ss "
+    "hhmm hhmmss mmss zeit uhrzeit heure temps hora tiempo tempo ora tijd waktu jam czas время "
+    "de du del di d"
+)
+_COUNTERS = _set(
+    "id no nr num number index row unnamed customer obs observation replication rep run ticket"
+)
+TOTALS = _set(
+    "total totals subtotal grandtotal sum average avg mean summe gesamt gesamtsumme mittelwert "
+    "somme moyenne suma soma promedio totale totaal jumlah razem итого всего 合計 合计 总计 합계"
+)
+STATISTICS = _set("min max minimum maximum median count n sd stdev stddev variance")
+_MISSING = {"", "na", "nan", "nat", "null", "none", "nil"}
+
+
+def _core(name: str) -> set[str]:
+    found = set(words(re.sub(r"[(\[][^%]*?[)\]]", " ", name[:200]))) | ({key(name)} & _ALL)
+    return found - _FILLER - UNIT_WORDS.keys()
+
+
+_ALL = set().union(*_ROLES.values())
+
+
+def role(name: str) -> str | None:
+    """What a column holds, if every word of its name is one that we know."""
+    name = re.sub(r"(?i)(?<=[a-z]{3})time\b", " time", name[:200])
+    core = {key(name)} if key(name) in _ALL else _core(name)
+    if not core <= _ALL:
+        return None
+    return next((role for role, known in _ROLES.items() if core & known), None)
+
+
+def is_counter(name: str) -> bool:
+    """Whether a column numbers the rows or names the customers."""
+    found = words(name)
+    return name.strip() == "#" or (bool(found) and {found[0], found[-1]} - {"0"} <= _COUNTERS)
+
+
+def is_missing(cell: str) -> bool:
+    return key(cell) in _MISSING
+
+
+def is_unit(cell: str) -> bool:
+    return set(words(cell)) <= UNIT_WORDS.keys() | _set("hh mm ss dd yy yyyy in %")
+
+
+def unit(name: str) -> float | None:
+    """The seconds in the unit that a name states, as in "service (min)" or "wait_s"."""
+    if clock := re.search(r"\b([hm])\1?:[ms]{2}", name.lower()):
+        return UNIT_WORDS[clock[1]]
+    found = words(re.sub(r"['’]s\b", "", name))
+    if found and (len(found) > 1 or len(found[0]) > 1) and "per" not in found:
+        stated = [word for word in found[:-1] if word in ("seconds", "minutes", "hours")]
+        return UNIT_WORDS.get(found[-1]) or (UNIT_WORDS[stated[0]] if stated else None)
+    return None
+
+
+def unit_name(time_unit: str) -> str:
+    """The usual name of a unit, from any of its spellings."""
+    word = key(time_unit)
+    for name, seconds in SECONDS.items():
+        if word in (name, f"{name}s") or UNIT_WORDS.get(word) == seconds:
+            return name
+    raise unknown("time unit", time_unit, SECONDS)
