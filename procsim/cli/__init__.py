@@ -1,0 +1,96 @@
+"""The `procsim` command. A command's module is imported only when that command runs."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from cyclopts import App, CycloptsError, Parameter
+
+from procsim.cli import output
+from procsim.errors import InputError, ResultWarning, one_of
+from procsim.report.terminal import remark
+
+if TYPE_CHECKING:
+    from procsim.engine import Model
+
+__all__ = ["main", "run_model"]
+
+_COMMANDS = {
+    "list": "List the built-in models.",
+    "run": "Simulate a model, and estimate its metrics.",
+    "trace": "Follow one run, step by step.",
+    "theory": "Calculate a queue's exact results.",
+    "compare": "Compare scenarios on the same customers.",
+    "size": "Find the smallest value that meets a target.",
+    "fit": "Fit distributions to a column of data.",
+    "calibrate": "Build a model from a log of visits.",
+    "validate": "Check a model against observed values.",
+}
+_TAKE_A_MODEL = ("run", "trace", "compare", "size", "validate")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit code."""
+    return _main([*(sys.argv[1:] if argv is None else argv)])
+
+
+def run_model(model: "type[Model]") -> None:
+    """`procsim run` on this class, for the `__main__` block of a model's module."""
+    module = sys.modules[model.__module__]
+    package, _, name = getattr(module.__spec__, "name", "").rpartition(".")
+    if package == "procsim.models":
+        sys.exit(_main(["run", name.replace("_", "-"), *sys.argv[1:]]))
+    name = f"{getattr(module, '__file__', sys.argv[0])}:{model.__name__}"
+    sys.exit(_main(["run", name, *sys.argv[1:]], model))
+
+
+def _main(words: list[str], model: "type[Model] | None" = None) -> int:
+    output.invocation = output.Invocation(words, model)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", ResultWarning)
+            warnings.showwarning = output.show_warning
+            _dispatch(words)
+    except (InputError, CycloptsError) as error:
+        remark("\n".join([f"Error: {error}", *getattr(error, "__notes__", [])]))
+        return 2
+    except BrokenPipeError:
+        # The reader has gone, as `head` does. Python would complain again on its last flush.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        if hasattr(error, "__notes__"):  # from a replication, so a fault in the user's model
+            raise
+        where = f"{error.filename}: " if error.filename else ""
+        remark(f"Error: {where}{error.strerror or error}.")
+        return 2
+    except KeyboardInterrupt as interrupt:
+        remark(str(interrupt) or "Interrupted.")
+        return 130
+    return 0
+
+
+def _dispatch(words: list[str]) -> None:
+    if words and words[0][:1] != "-":
+        one_of("command", words[0], _COMMANDS)
+    app = App(
+        name="procsim",
+        help="Queueing and discrete-event simulation, with statistics that can be trusted.",
+        help_format="plaintext",
+        default_parameter=Parameter(negative=(), json_list=False, json_dict=False),
+    )
+    for place, (name, purpose) in enumerate(_COMMANDS.items()):
+        function = "list_models" if name == "list" else name
+        app.command(f"procsim.cli.{name}:{function}", name=name, help=purpose, sort_key=place)
+    command, bound, _ = app.parse_args(words, print_error=False, exit_on_error=False)
+    takes_a_model = len(words) > 1 and words[0] in _TAKE_A_MODEL and words[1][:1] != "-"
+    if takes_a_model:
+        known = app[words[0]].assemble_argument_collection()
+        output.invocation.flags = [name for one in known for name in one.names if name[:2] == "--"]
+    command(*bound.args, **bound.kwargs)
+    if takes_a_model and {"--help", "-h"} & {*words}:
+        from procsim.cli.options import print_model_help
+
+        print_model_help(words[1])

@@ -1,0 +1,109 @@
+"""What every answer has in common: a sentence, tables, warnings and a JSON form."""
+
+import html
+import textwrap
+import warnings
+from abc import ABC, abstractmethod
+from typing import Any
+
+import pandas as pd
+from rich.cells import cell_len
+
+from procsim.errors import ResultWarning
+from procsim.text import printable, rounded
+
+WIDTH = 80
+
+
+class Result(ABC):
+    """The answer to one question. A dataclass that extends it needs `repr=False`."""
+
+    warnings: list[str]
+
+    @property
+    @abstractmethod
+    def answer(self) -> str:
+        """The finding, in plain words for someone who will not read the table."""
+
+    @abstractmethod
+    def summary(self) -> pd.DataFrame:
+        """The main numbers."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints. It holds only what strict JSON allows."""
+
+    @property
+    def heading(self) -> str:
+        """What was run, to stand above the tables."""
+        return ""
+
+    @property
+    def notes(self) -> list[str]:
+        """How to read the tables, to stand below them."""
+        return []
+
+    def tables(self) -> list[pd.DataFrame]:
+        """What a reader is shown: frames of text, whose index is not shown."""
+        return [as_text(self.summary())]
+
+    def __str__(self) -> str:
+        closing = "\n".join(map(paragraph, self.notes))
+        parts = [paragraph(self.heading), *map(aligned, self.tables()), closing]
+        return "\n\n".join(filter(None, [*parts, paragraph(self.answer)]))
+
+    def __repr__(self) -> str:
+        return "\n".join([str(self), *(paragraph(f"Warning: {text}") for text in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        def tagged(tag: str, text: str) -> str:
+            return f"<p><{tag}>{html.escape(printable(text))}</{tag}></p>" if text else ""
+
+        parts = [tagged("span", self.heading)]
+        with pd.option_context("display.max_colwidth", None):
+            parts += [table.to_html(index=False, border=0) for table in self.tables()]
+        parts += [tagged("small", note) for note in self.notes]
+        parts += [tagged("strong", self.answer)]
+        parts += [tagged("em", f"Warning: {text}") for text in self.warnings]
+        # The classes stop a notebook from reading a user's dollar signs as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def announce(messages: list[str]) -> None:
+    """Raise a result's warnings where the user's code asked for the result."""
+    for message in messages:
+        warnings.warn(message, ResultWarning, stacklevel=3)
+
+
+def as_text(frame: pd.DataFrame) -> pd.DataFrame:
+    """A frame with its numbers rounded to text, and its index as a column if it is a label."""
+    if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
+        frame = frame.reset_index(names=[name or "" for name in frame.index.names])
+
+    def cell(value: object) -> str:
+        if isinstance(value, float):
+            return rounded(value)
+        return "-" if value is None or value is pd.NA else printable(value)
+
+    return frame.astype(object).map(cell)
+
+
+def paragraph(text: str) -> str:
+    return "\n".join(
+        textwrap.fill(line, WIDTH, break_long_words=False, break_on_hyphens=False)
+        for line in printable(text).splitlines()
+    )
+
+
+def aligned(table: pd.DataFrame) -> str:
+    """A frame of text in columns, numbers to the right. Nothing is cut short."""
+    columns = []
+    for name, values in table.items():
+        cells = [printable(cell).replace("\n", r"\n") for cell in (name, *values)]
+        width = max(map(cell_len, cells))
+        numeric = all(cell[:1] in "0123456789+-±" or cell == "inf" for cell in cells[1:])
+        cells.insert(1, "-" * width)
+        gaps = [" " * (width - cell_len(cell)) for cell in cells]
+        pairs = zip(gaps, cells, strict=True) if numeric else zip(cells, gaps, strict=True)
+        columns.append([left + right for left, right in pairs])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))

@@ -1,0 +1,218 @@
+"""The flags that commands share, and how they become a model and its run options."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from cyclopts import Group, Parameter
+
+from procsim import models
+from procsim.cli import output
+from procsim.engine import Model, read_start
+from procsim.engine.model import describe, model_name, value_of, with_values
+from procsim.errors import InputError, brief, unknown
+from procsim.randomness import Distribution
+from procsim.report.terminal import say
+
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods")
+
+_MODEL = Group("Model", sort_key=1)
+_RUN = Group("Each run", sort_key=2)
+STUDY = Group("Replications", sort_key=3)
+_FILES = Group("Reading tables", sort_key=6)
+
+
+def flag(text: str, metavar: str | None = None, group: Group | None = None) -> Parameter:
+    return Parameter(help=text, metavar=metavar, group=group, show_default=False)
+
+
+ModelName = Annotated[str, flag("A built-in name, a .toml file, or file.py[:Class].", "", _MODEL)]
+ModelFlags = Annotated[str, Parameter(allow_leading_hyphen=True, show=False)]
+
+
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class RunFlags:
+    """What one run needs. A command takes, and hands to `read`:
+
+    model: ModelName, /, *own: ModelFlags, flags: RunFlags = DEFAULT_RUN
+    """
+
+    set: Annotated[
+        tuple[str, ...], flag("Set a parameter, or a key of a model file.", "NAME=VALUE", _MODEL)
+    ] = ()
+    replay: Annotated[
+        tuple[str, ...],
+        flag(
+            "Replay a table of customers, or feed a stream: NAME=FILE, NAME=TEXT.", "FILE", _MODEL
+        ),
+    ] = ()
+    start: Annotated[Path | None, flag("Start from this state.", "FILE.toml", _MODEL)] = None
+    until: Annotated[float | None, flag("Stop at this clock time.", "T", _RUN)] = None
+    customers: Annotated[int | None, flag("Stop after serving N arrivals.", "N", _RUN)] = None
+    events: Annotated[int | None, flag("Stop after N events.", "N", _RUN)] = None
+    warmup: Annotated[str | None, flag("Measure only from this time.", "T|auto", _RUN)] = None
+    drain: Annotated[
+        bool | None,
+        flag("Close at --until, and serve who is inside.", None, _RUN),
+        Parameter(negative="--no-drain"),
+    ] = None
+    ties: Annotated[str | None, flag("departures_first or arrivals_first.", "RULE", _RUN)] = None
+    within: Annotated[float | None, flag("The wait that service_level allows.", "T", _RUN)] = None
+    time_unit: Annotated[str | None, flag("The name of the unit of time.", "UNIT", _RUN)] = None
+    max_visits: Annotated[int | None, flag("Allow a run this many visits.", "N", _RUN)] = None
+    engine: Annotated[str | None, flag("auto, simpy or recursion.", "NAME", _RUN)] = None
+    seed: Annotated[int | None, flag("The seed of all streams. Default 0.", "N", _RUN)] = None
+    sheet: Annotated[str | None, flag("The sheet of a workbook.", "NAME", _FILES)] = None
+    decimal: Annotated[str | None, flag("The decimal mark: . or ,", "MARK", _FILES)] = None
+    date_order: Annotated[str | None, flag("dmy or mdy.", "ORDER", _FILES)] = None
+    encoding: Annotated[str | None, flag("Such as cp1252.", "NAME", _FILES)] = None
+
+    def read(self, name: str, own: Sequence[str]) -> tuple[Model, dict[str, Any]]:
+        """The model with its values set, and the run options that were given."""
+        model = find_model(name)
+        values = _own_values(model, own) | dict(split("--set", text) for text in self.set)
+        model = with_values(model, {key: self.value(model, key, v) for key, v in values.items()})
+        options = {
+            "until": self.until,
+            "customers": self.customers,
+            "events": self.events,
+            "warmup": _warmup(self.warmup),
+            "drain": self.drain,
+            "ties": self.ties,
+            "within": self.within,
+            "time_unit": self.time_unit,
+            "max_visits": self.max_visits,
+            "engine": self.engine,
+            "seed": self.seed,
+            "replay": self._replay(model) or None,
+            "start": None if self.start is None else read_start(self.start),
+        }
+        return model, {key: value for key, value in options.items() if value is not None}
+
+    def value(self, model: Model, name: str, text: str) -> str | Distribution:
+        """A value as typed, or the distribution in the table that it names."""
+        if not text.lower().endswith(_TABLE_SUFFIXES):
+            return text
+        if describe(model) and not isinstance(value_of(model, name), Distribution):
+            return text  # the model reads this file itself
+        from procsim.inputs import read_distribution
+
+        return read_distribution(text, **self.table_options(model))
+
+    def table_options(self, model: Model) -> dict[str, Any]:
+        unit = self.time_unit or model.settings.time_unit
+        return {
+            "sheet": self.sheet,
+            "decimal": self.decimal,
+            "encoding": self.encoding,
+            "time_unit": unit,
+        }
+
+    def _replay(self, model: Model) -> dict[str, Any]:
+        feeds: list[tuple[str, Any]] = []
+        for text in self.replay:
+            if "=" in text and not _is_file(text):
+                name, source = split("--replay", text)
+                if _is_file(source) or source.lower().endswith(_TABLE_SUFFIXES):
+                    feeds.append((name, self._column(model, source)))
+                else:
+                    feeds.append((name, source))
+            else:
+                from procsim.inputs import read_replay
+
+                options = self.table_options(model)
+                feeds += read_replay(text, date_order=self.date_order, **options).items()
+        names = [name for name, _ in feeds]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"--replay feeds the stream {twice[0]!r} twice. Leave one out.")
+        return dict(feeds)
+
+    def _column(self, model: Model, path: str) -> list[float]:
+        from procsim.inputs import read_values
+
+        found = read_values(path, **self.table_options(model))
+        for line, reason in found.skipped:
+            if "total" not in reason:  # leaving a value out would shift all that follow
+                raise InputError(f"{path}, line {line}: {reason}. Correct or delete the row.")
+        for message in found.warnings:
+            output.show_warning(message)
+        return list(found.values.tolist())
+
+
+DEFAULT_RUN = RunFlags()
+
+
+def find_model(name: str) -> Model:
+    given = output.invocation.model
+    return models.find(name) if given is None else given()
+
+
+def split(option: str, text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not (name.strip() and equals and value.strip()):
+        raise InputError(f"{option} needs NAME=VALUE, as in servers=3, not {brief(text)}.")
+    return name.strip(), value.strip()
+
+
+def print_model_help(name: str) -> None:
+    model = find_model(name)
+    say(f"\nFlags of {model_name(model)}, with their defaults:")
+    for field, value, text in describe(model):
+        own = _flag_name(field)
+        usage = f"--set {field}={value}" if own in output.invocation.flags else f"{own} {value}"
+        say(f"  {usage}\n      {text}" if text else f"  {usage}")
+    if not describe(model):
+        say("  None. Change a key of a model file as in --set stations.desk.servers=3")
+
+
+def _flag_name(field: str) -> str:
+    return "--" + field.replace("_", "-")
+
+
+def _own_values(model: Model, words: Sequence[str]) -> dict[str, str]:
+    """The model's own flags, from the words that the command did not know."""
+    defaults = {_flag_name(field): value for field, value, _ in describe(model)}
+    values: dict[str, str] = {}
+    rest = list(words)
+    while rest:
+        word = rest.pop(0)
+        if not re.match(r"--?[^\W\d]", word):
+            raise InputError(
+                f"{brief(word)} belongs to no flag. Put quotes around a value that has spaces."
+            )
+        name, equals, value = word.partition("=")
+        name = name.replace("_", "-")
+        opposite = name.replace("--no-", "--", 1)
+        if name not in defaults and isinstance(defaults.get(opposite), bool) and not equals:
+            name, value = opposite, "false"
+        elif name not in defaults:
+            raise unknown("flag", name, [*defaults, *output.invocation.flags])
+        elif not equals and rest and not rest[0].startswith("--"):
+            value = rest.pop(0)
+        elif not equals and isinstance(defaults[name], bool):
+            value = "true"
+        elif not equals:
+            raise InputError(f"{name} needs a value. Its default is {defaults[name]}.")
+        if name[2:] in values:
+            raise InputError(f"{name} is given twice. To try several values, use procsim compare.")
+        values[name[2:]] = value
+    return values
+
+
+def _warmup(text: str | None) -> float | str | None:
+    if text is None or text == "auto":
+        return text
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"--warmup needs a time or the word auto, not {brief(text)}.") from None
+
+
+def _is_file(text: str) -> bool:
+    try:
+        return Path(text).is_file()
+    except (OSError, ValueError):  # too long to be a name
+        return False

@@ -1,0 +1,72 @@
+"""The one way that a command prints its result and its warnings, and writes its report."""
+
+import json
+import shlex
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from cyclopts import Group, Parameter
+
+from procsim.errors import InputError
+from procsim.report.terminal import remark, say
+
+if TYPE_CHECKING:
+    from procsim.analysis.result import Result
+    from procsim.engine import Model
+
+OUTPUT = Group("Output", sort_key=5)
+
+
+@dataclass
+class Invocation:
+    """What was typed, and the warnings that have been printed since."""
+
+    words: list[str]
+    model: "type[Model] | None" = None  # from `run_model`, whose file must not be run again
+    flags: list[str] = field(default_factory=list)  # all that the command knows
+    warned: list[str] = field(default_factory=list)
+
+
+invocation = Invocation([])
+
+
+@Parameter(name="*", group=OUTPUT)
+@dataclass(frozen=True, kw_only=True)
+class Output:
+    """A command takes `output: Output = DEFAULT_OUTPUT`, and ends with `output.show(result)`."""
+
+    json: Annotated[bool, Parameter(help="Print one JSON object and nothing else.")] = False
+    report: Annotated[
+        Path | None, Parameter(help="Also write a web page to send on.", metavar="FILE.html")
+    ] = None
+
+    def __post_init__(self) -> None:
+        # Checked before the work starts, which may be long.
+        if self.report is None:
+            return
+        if self.report.suffix.lower() not in (".html", ".htm") or self.report.is_dir():
+            raise InputError(f"--report needs a file name that ends in .html, not {self.report}.")
+        if not self.report.parent.is_dir():
+            raise InputError(f"--report: there is no folder {self.report.parent}. Make it first.")
+
+    def show(self, result: "Result") -> None:
+        for message in result.warnings:
+            show_warning(message)
+        result.warnings[:] = invocation.warned  # with those from reading the user's files
+        say(json.dumps(result.to_dict(), indent=2, allow_nan=False) if self.json else result)
+        if self.report is not None:
+            from procsim.report.page import write_report
+
+            write_report(result, self.report, shlex.join(["procsim", *invocation.words]))
+            remark(f"Wrote {self.report}")
+
+
+DEFAULT_OUTPUT = Output()
+
+
+def show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    """Print a warning as a plain line, once. It can stand in for `warnings.showwarning`."""
+    if str(message) not in invocation.warned:
+        invocation.warned.append(str(message))
+        remark(f"Warning: {message}")
