@@ -1,5 +1,13 @@
 """Users' own data: reading tables, fitting distributions, and calibrating a model to a log."""
 
+from procsim.inputs.fitting import Fit, fit
 from procsim.inputs.readers import Values, read_distribution, read_replay, read_values
 
-__all__ = ["Values", "read_distribution", "read_replay", "read_values"]
+__all__ = [
+    "Fit",
+    "Values",
+    "fit",
+    "read_distribution",
+    "read_replay",
+    "read_values",
+]
