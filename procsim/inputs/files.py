@@ -21,6 +21,7 @@ from procsim.inputs import numerals
 from procsim.text import printable
 
 MAX_BYTES = 256 * 2**20  # of a file, and of what a workbook unpacks to
+MAX_CELLS = 30_000_000
 MAX_SHEET_ROWS = 2**20  # as in Excel
 HEAD = 200  # the rows from which a table's layout is worked out
 
@@ -51,6 +52,10 @@ def read_bytes(path: Path) -> bytes:
             f"{name} is over the limit of {MAX_BYTES >> 20} MB. Save fewer days or columns."
         )
     return data
+
+
+def too_many_cells(name: str) -> InputError:
+    return InputError(f"{name} has over {MAX_CELLS:,} cells. Save fewer days or columns.")
 
 
 def decode(data: bytes, name: str, encoding: str | None, sense: Callable[[str], int]) -> str:
@@ -188,17 +193,22 @@ def sheets(data: bytes, name: str) -> dict[str, Callable[[], Rows]]:
 
     def opener(sheet: Any) -> Callable[[], Rows]:
         def rows() -> Rows:
+            count = 0
             try:
                 sheet.reset_dimensions()  # some programs state them wrongly
                 for line, row in enumerate(sheet.iter_rows(values_only=True), 1):
-                    if line > MAX_SHEET_ROWS:
-                        raise damaged
+                    count += len(row)  # one far cell fills its row with blanks
+                    if line > MAX_SHEET_ROWS or count > MAX_CELLS:
+                        break
                     cells = [as_text(cell) for cell in row]
                     while cells and not cells[-1]:
                         cells.pop()
                     yield line, cells
+                else:
+                    return
             except Exception:
                 raise damaged from None
+            raise too_many_cells(name) if count > MAX_CELLS else damaged
 
         return rows
 

@@ -131,7 +131,8 @@ def fit_values(values: Floats, time_unit: str | None, *, differences: bool = Fal
     fits = candidates(sample)
     passed = (c.distribution for c in fits if c.p_value >= LEVEL)
     chosen = next(passed, None) or empirical(values)
-    if zeros := int((values == 0).sum()):
+    # Two readings of a clock agree now and then, which is no sign of missing values.
+    if (zeros := int((values == 0).sum())) > differences * len(values) / 50:
         notes.append(
             f"{zeros:,} of the values {'is' if zeros == 1 else 'are'} 0, which the fits take to "
             f"mean below {sample.floor * sample.scale:.3g}. If 0 marks a missing value, leave "

@@ -227,7 +227,7 @@ def read_distribution(
                 f"{table.label(found[1])} was read as how often {table.label(found[0])} occurs."
             )
     elif len(found) == 1:
-        plain, weights = found, []
+        plain, weights = found, [c for c in table.having("weight") if table.kind(c) == "missing"]
     if len(plain) != 1:
         raise table.error(
             "a distribution needs one column of values, alone or beside a column of "

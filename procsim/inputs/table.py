@@ -16,11 +16,10 @@ from procsim.errors import InputError, brief, one_of, unknown
 from procsim.inputs import files, names, numerals, times
 from procsim.text import printable
 
-MAX_CELLS = 30_000_000
-
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 
 _DECIMALS = {".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
+_SPOILED = re.compile(r"^#[A-Z/]{3}|^[-+]?inf(inity)?$|^\D{1,8}\d+[.,]\d+$")  # #DIV/0!, about 2.5
 
 
 class Skipped(NamedTuple):
@@ -171,7 +170,7 @@ def _from_file(
     cells: list[str] = []
     lines: list[int] = []
     broken = []
-    most = MAX_CELLS // max(width, 1)
+    most = files.MAX_CELLS // max(width, 1)
     for line, row in itertools.chain(body, rows):
         if not (row and (row[0].strip() or "".join(row).strip())):
             continue
@@ -185,7 +184,7 @@ def _from_file(
         cells += row
         lines.append(line)
         if len(lines) > most:
-            raise InputError(f"{name} has over {MAX_CELLS:,} cells. Save fewer days or columns.")
+            raise files.too_many_cells(name)
     grid = np.fromiter(cells, object, len(cells)).reshape(len(lines), width)
     header += [""] * (width - len(header))
     return Table(name, header, grid, np.array(lines), None, mark, units, [], broken, notes)
@@ -277,9 +276,12 @@ def _layout(
     rivals = [i for i in range(first) if merit(i)[0] > 0 and not holds_units(i)]
     if not any(merit(i)[1] for i in rivals):  # a line such as "Servers, 3" may pass for data
         rivals += [i for i in range(first, min(len(head) - 1, 20)) if min(merit(i)) > 0][:1]
+    if rivals == [0] and len(head[0][1]) == 1 and _SPOILED.search(head[0][1][0].strip()):
+        return [], {}, head  # a bare column whose first value is at fault
     if not rivals:
-        named = first > 0 and holds_units(first - 1)
-        return (head[first - 1][1] if named else []), {}, head[valued.index(True) :]
+        if first > 0 and all(map(names.is_unit, head[first - 1][1])) and merit(first - 1)[0] > 0:
+            return head[first - 1][1], {}, head[valued.index(True) :]
+        return [], {}, head[0 if len(usual) == 1 else valued.index(True) :]
     top = max(reversed(rivals), key=merit)
     line, header = head[top]
     close = top - 1 in rivals and merit(top - 1) == merit(top) and head[top - 1][0] == line - 1

@@ -21,7 +21,7 @@ _MONTHS = [
     "jan ene gen", "feb fev", "mar mrz maa mrt", "apr avr abr", "may mai mei mag", "jun juin giu",
     "jul juil lug", "aug aou ago agu", "sep set", "oct okt out ott", "nov", "dec dez dic des",
 ]  # fmt: skip
-_MONTH = r"[^\W\d_]{3,10}\.?"
+_MONTH = r"(?!day)[^\W\d_]{3,10}\.?"
 _DATES = [
     r"(?P<year>0000)[-/.年년] ?(?P<month>00?)[-/.月월] ?(?P<day>00?)[.日일]?",
     r"(?P<year>0000)(?P<month>00)(?P<day>00)(?=[t ]0)",
