@@ -1,10 +1,14 @@
 """Numbers and users' text, made fit for a terminal, a spreadsheet or strict JSON."""
 
+import codecs
+import contextlib
 import math
 import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+
+from procsim.errors import InputError
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
@@ -68,3 +72,30 @@ def write_csv(frame: Any, path: Path, *, append: bool = False) -> None:
         frame[name] = frame[name].map(_inert)
     header = not (append and path.exists() and path.stat().st_size)
     frame.to_csv(path, index=False, header=header, mode="a" if append else "w")
+
+
+MAX_SETTINGS_BYTES = 5_000_000
+
+
+def read_settings_text(path: Path) -> str:
+    """The text of a model or start file, however Notepad saved it."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_SETTINGS_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror}). Check the path.") from None
+    if len(data) > MAX_SETTINGS_BYTES:
+        raise InputError(
+            f"the file is over the limit of {MAX_SETTINGS_BYTES:,} bytes. Replace long lists of "
+            "values with a fitted distribution or a rate profile."
+        )
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encodings = ["utf-16"]
+    elif b"\0" in data[:2]:
+        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
+    else:
+        encodings = ["utf-8-sig", "cp1252"]
+    for encoding in encodings:
+        with contextlib.suppress(UnicodeDecodeError):
+            return data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+    raise InputError("the file is not text that can be read. Save it as UTF-8.")

@@ -1,0 +1,90 @@
+"""The course models, a module each, and the models that users write as files."""
+
+import hashlib
+import importlib
+import importlib.util
+import inspect
+import sys
+from pathlib import Path
+
+from procsim.engine import Model
+from procsim.errors import InputError, one_of, unknown
+
+NAMES = (
+    "queue",
+    "checkout",
+    "bank",
+    "barber",
+    "able-baker",
+    "loading-dock",
+    "feedback-network",
+    "second-delay",
+    "web-server",
+    "inventory",
+    "lathe",
+)
+
+__all__ = ["NAMES", "data_folder", "find"]
+
+
+def data_folder() -> Path:
+    """Where the example tables and model files are, in an installation or in a clone."""
+    package = Path(__file__).parents[1]
+    return package / "data" if (package / "data").is_dir() else package.parent / "data"
+
+
+def find(text: str) -> Model:
+    """The model for a built-in name, a `.toml` file, or `file.py[:Class]`."""
+    file, _, chosen = text.rpartition(":")
+    if not file.endswith(".py"):
+        file, chosen = text, ""
+    if file.lower().endswith(".toml"):
+        from procsim.models.file import load_model  # pydantic is slow to import
+
+        return load_model(file)
+    if file.endswith(".py"):
+        return _from_script(Path(file), chosen)
+    if (name := text.replace("_", "-")) not in NAMES:
+        error = unknown("model", text, NAMES)
+        raise InputError(f"{error} A model of your own is a .toml or .py file.")
+    module = importlib.import_module(f"procsim.models.{name.replace('-', '_')}")
+    model: Model = getattr(module, name.title().replace("-", ""))()
+    return model
+
+
+def _from_script(path: Path, chosen: str) -> Model:
+    import cloudpickle
+
+    if not path.is_file():
+        raise InputError(f"There is no file {str(path)!r}. Check the path.")
+    name = "procsim_model_" + hashlib.sha256(path.read_bytes()).hexdigest()[:12]
+    spec = importlib.util.spec_from_file_location(name, path.resolve())
+    assert spec is not None
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    folder = path.resolve().parent
+    if str(folder) not in sys.path:  # so that it can import its neighbours, as a script can
+        sys.path.append(str(folder))
+    before = set(sys.modules)
+    # Compiled afresh: a cached version can outlive an edit made in the same second.
+    exec(compile(path.read_bytes(), str(path.resolve()), "exec", dont_inherit=True), vars(module))
+    # Workers may not have the file or its neighbours, so their code travels with the model.
+    for loaded in (module, *(sys.modules[new] for new in set(sys.modules) - before)):
+        if Path(getattr(loaded, "__file__", None) or "").parent == folder:
+            cloudpickle.register_pickle_by_value(loaded)
+    models = {
+        label: item
+        for label, item in vars(module).items()
+        if inspect.isclass(item) and issubclass(item, Model) and item is not Model
+    }
+    own = [label for label, item in models.items() if item.__module__ == name]
+    if not chosen and len(own) != 1:
+        raise InputError(
+            f"{path} defines {len(own)} models. Name one, as in {path}:{own[0]}."
+            if own
+            else f"{path} defines no model. Derive a class from procsim.Model."
+        )
+    model = models[one_of(f"model class in {path}:", chosen or own[0], models)]
+    for field in inspect.signature(model).parameters.values():
+        if field.default is field.empty and field.kind is not field.VAR_KEYWORD:
+            raise InputError(f"{path}: give the parameter {field.name!r} a default value.")
+    return model()

@@ -54,7 +54,7 @@ def feed(value: Any) -> Distribution | tables.Uniforms:
         value = _parse(value, _EXAMPLES | _FEEDS)
     if isinstance(value, Distribution | tables.Uniforms):
         return value
-    return tables.Sequence([value] if isinstance(value, numbers.Real) else value)
+    return tables.Sequence([float(value)] if isinstance(value, numbers.Real) else value)
 
 
 def _parse(text: str, examples: Mapping[Callable[..., Any], str]) -> Any:

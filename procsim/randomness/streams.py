@@ -5,14 +5,15 @@ import hashlib
 import itertools
 import math
 import operator
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NoReturn, Self
 
 import numpy as np
 
-from procsim.errors import InputError
+from procsim.errors import InputError, unknown
 from procsim.randomness.distributions import Distribution, Floats
-from procsim.randomness.tables import Sequence
+from procsim.randomness.parsing import distribution
+from procsim.randomness.tables import Sequence, Uniforms
 
 
 class Exhausted(InputError):
@@ -25,9 +26,9 @@ class Blocks:
     def __init__(self, name: str, law: Distribution, seed: int, replication: int, mirror: bool):
         self.name, self.law = name, law
         self._mirror = mirror
-        self._taken = 0
-        self._key = hashlib.sha256(f"{seed} {replication} {name}".encode(errors="replace"))
-        self._generator = np.random.Generator(np.random.PCG64(int(self._key.hexdigest(), 16)))
+        self.taken = 0
+        key = hashlib.sha256(f"{seed} {replication} {name}".encode(errors="replace"))
+        self._generator = np.random.Generator(np.random.PCG64(int(key.hexdigest(), 16)))
         self._fault: float | None = None
 
     def take(self, count: int) -> Floats:
@@ -35,20 +36,20 @@ class Blocks:
         if self._fault is not None:
             return np.empty(0)
         if isinstance(self.law, Sequence):
-            values = self.law.values[self._taken : self._taken + count]
+            values = self.law.values[self.taken : self.taken + count]
         else:
             u = self._generator.random(count)
             values = self.law.ppf(1 - u if self._mirror else u)
             if count and not (values.min() >= 0 and values.max() < math.inf):
                 first = int(np.argmin((values >= 0) & (values < math.inf)))
                 self._fault, values = float(values[first]), values[:first]
-        self._taken += len(values)
+        self.taken += len(values)
         return values
 
     def fail(self) -> NoReturn:
         if self._fault is None:
             raise Exhausted(
-                f"The sequence for stream {self.name!r} ran out after {self._taken} values. "
+                f"The sequence for stream {self.name!r} ran out after {self.taken} values. "
                 "Give it more, or stop the run sooner."
             )
         raise InputError(
@@ -63,6 +64,7 @@ class _Draws:
     def __init__(self, blocks: Blocks) -> None:
         self.blocks = blocks
         self.earlier = 0.0
+        self.first = math.nan
         self.values = np.empty(0)
         self.unused: Iterator[float] = iter(())
 
@@ -74,6 +76,7 @@ class _Draws:
         size = 128  # short runs should not pay for long blocks
         while len(values := self.blocks.take(size)):
             self.earlier, self.values, self.unused = self.surplus(), values, iter(values.tolist())
+            self.first = values[0] if math.isnan(self.first) else self.first
             yield self.unused
             size = min(2 * size, 8192)
         yield iter(self.blocks.fail, None)
@@ -99,6 +102,72 @@ class Stream(functools.partial[float]):
         return f"Stream({self.name!r}, {self.distribution})"
 
 
-def surplus(stream: Stream) -> float:
-    """The sum of the draws so far less their mean. Its expectation is 0 (Wald's identity)."""
-    return stream._draws.surplus()
+class Streams:
+    """The streams of one replication, with any given numbers in place of random ones."""
+
+    def __init__(
+        self,
+        seed: int,
+        replication: int,
+        replay: Mapping[str, Distribution | Uniforms],
+        mirror: bool = False,
+    ) -> None:
+        self._seed, self._replication, self._mirror = seed, replication, mirror
+        self._replay = replay
+        self._laws: dict[str, Distribution] = {}
+        self._blocks: dict[str, Blocks] = {}
+        self.made: dict[str, Stream] = {}
+
+    def blocks(self, name: str, given: object) -> Blocks:
+        try:
+            law = distribution(given)
+        except InputError as error:
+            raise InputError(f"Stream {name!r}: {error}") from None
+        first = self._laws.setdefault(name, law)
+        if first is not law and first != law:
+            raise InputError(
+                f"Two streams are named {name!r}, with different distributions. Give each its "
+                "own name."
+            )
+        if name not in self._blocks:
+            fed = self._replay.get(name, law)
+            law = Sequence(law.ppf(fed.u)) if isinstance(fed, Uniforms) else fed
+            self._blocks[name] = Blocks(name, law, self._seed, self._replication, self._mirror)
+        return self._blocks[name]
+
+    def stream(self, name: str, given: object) -> Stream:
+        """Asking again by the same name continues the same stream."""
+        blocks = self.blocks(name, given)
+        if name not in self.made:
+            self.made[name] = Stream(blocks)
+        return self.made[name]
+
+    def check_replay(self) -> None:
+        for name in self._replay:
+            if name not in self._blocks:
+                raise unknown("stream to replay", name, self._blocks)
+
+    def replayed(self) -> bool:
+        """Whether given numbers took the place of everything that would have been random."""
+        laws = [blocks.law for blocks in self._blocks.values()]
+        drawn = [blocks.law for blocks in self._blocks.values() if blocks.taken]
+        return any(isinstance(law, Sequence) for law in laws) and all(
+            isinstance(law, Sequence) or law.sd == 0 for law in drawn
+        )
+
+    def surplus(self) -> dict[str, float]:
+        """Each random stream's draws less their mean, summed. By Wald's identity it averages 0."""
+        return {
+            name: stream._draws.surplus()
+            for name, stream in self.made.items()
+            if not isinstance(stream.distribution, Sequence) and stream.distribution.sd > 0
+        }
+
+    def drawn(self, count: int, first: float, rounding: float) -> Distribution | None:
+        """The distribution of the stream that has given `count` values, starting with `first`."""
+        for stream in self.made.values():
+            draws = stream._draws
+            used = draws.blocks.taken - operator.length_hint(draws.unused)
+            if used == count and abs(draws.first - first) <= rounding:
+                return stream.distribution
+        return None

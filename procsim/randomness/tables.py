@@ -62,7 +62,7 @@ class Discrete(Distribution):
         possible = self.probabilities > 0
         # Rounded, so that a uniform number on a boundary falls as it does on paper.
         edges = np.cumsum(self.probabilities[possible])[:-1].round(14)
-        return self.values[possible][np.searchsorted(edges, u)]
+        return np.asarray(self.values[possible][np.searchsorted(edges, u)])
 
 
 class Empirical(Distribution):
@@ -80,7 +80,7 @@ class Empirical(Distribution):
 
     def ppf(self, u: Floats) -> Floats:
         rank = np.ceil(u * len(self._sorted)).astype(int) - 1
-        return self._sorted[np.maximum(rank, 0)]
+        return np.asarray(self._sorted[np.maximum(rank, 0)])
 
 
 class Sequence(Distribution):

@@ -1,0 +1,253 @@
+"""One run of a model: everything that it depends on, and everything that it gives."""
+
+import dataclasses
+import functools
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Self, TypedDict, Unpack
+
+import cloudpickle
+import pandas as pd
+
+from procsim.analysis.result import Result
+from procsim.engine import Model, Settings, Simulation, Start
+from procsim.engine.history import History
+from procsim.engine.model import model_name, parameters
+from procsim.engine.settings import overridden
+from procsim.engine.simulation import Observer
+from procsim.errors import InputError, ResultWarning, brief, one_of, whole
+from procsim.models import labels, recursive
+from procsim.models.exact import Exact, exact
+from procsim.models.loads import forewarnings, loads
+from procsim.models.shapes import network_of
+from procsim.monitoring import Steps, frames
+from procsim.randomness import Distribution, Sequence, Uniforms
+from procsim.randomness.parsing import feed
+from procsim.randomness.streams import Streams
+from procsim.text import json_ready
+
+
+class RunOptions(TypedDict, total=False):
+    """What a caller may set for a run. None leaves the model's own setting."""
+
+    until: float | None
+    customers: int | None
+    events: int | None
+    stop: Callable[[Simulation], object] | None
+    warmup: Any
+    drain: bool | None
+    ties: str | None
+    within: float | None
+    time_unit: str | None
+    max_visits: int | None
+    replay: Mapping[str, Any] | None
+    start: Start | None
+    engine: str | None
+    seed: int | None
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """All that decides a run's numbers, except its replication number."""
+
+    model: Model
+    settings: Settings
+    seed: int
+    engine: str
+    replay: Mapping[str, Distribution | Uniforms]
+    start: Start | None
+    stop: Callable[[Simulation], object] | None
+
+    @classmethod
+    def of(cls, model: Model, **options: Unpack[RunOptions]) -> Self:
+        given: dict[str, Any] = {
+            one_of("option", name, RunOptions.__annotations__): value
+            for name, value in options.items()
+            if value is not None
+        }
+        if not isinstance(model, Model):
+            fix = "Call the class, as in Bank()." if isinstance(model, type) else ""
+            raise InputError(
+                f"{brief(model)} is not a model. "
+                f"{fix or 'Derive a class from procsim.Model, or use load_model for a file.'}"
+            )
+        seed, engine = whole("seed", given.pop("seed", 0), 0), given.pop("engine", "auto")
+        start, stop = given.pop("start", None), given.pop("stop", None)
+        replay = _feeds(given.pop("replay", {}))
+        if not (stop is None or callable(stop)):
+            raise InputError("stop takes a function of the simulation, which says when to stop.")
+        if not isinstance(start, Start | None):
+            raise InputError("start takes a procsim.engine.Start.")
+        if given.get("warmup") == "auto":
+            raise InputError(
+                "An automatic warm-up needs pilot runs. Use replicate, or give a time."
+            )
+        settings = _settings(model, given, replay, stop is not None)
+        if start and settings.until is not None and settings.until <= start.clock:
+            raise InputError(
+                f"until ({settings.until:g}) is a clock time, and must be after the start's clock "
+                f"({start.clock:g})."
+            )
+        obstacle = recursive.obstacle(model, settings)
+        if start or stop:
+            obstacle = "it takes no start state and no stopping condition"
+        if one_of("engine", engine, ("auto", "simpy", "recursion")) == "recursion" and obstacle:
+            raise InputError(
+                f"The recursion cannot run {model_name(model)}: {obstacle}. Use the simpy engine."
+            )
+        engine = "simpy" if obstacle or engine == "simpy" else "recursion"
+        return cls(model, settings, seed, engine, replay, start, stop)
+
+    def run(self, replication: int = 0, mirror: bool = False) -> "Run":
+        if self.engine == "recursion" and (network := network_of(self.model)):
+            streams = Streams(self.seed, replication, self.replay, mirror)
+            history = recursive.run(network, self.settings, streams)
+        else:
+            history = self.execute(self.simulation(replication, mirror))
+        return Run(self, replication, history)
+
+    def simulation(self, replication: int, mirror: bool = False) -> Simulation:
+        sim = Simulation(settings=self.settings)
+        sim._prepare(Streams(self.seed, replication, self.replay, mirror), self.start)
+        return sim
+
+    def execute(self, sim: Simulation, observer: Observer | None = None) -> History:
+        if self.stop is not None:
+            sim.stop_when(self.stop)
+        if self.model.build(sim) is not None:  # type: ignore[func-returns-value]
+            raise InputError(
+                "build() must not yield or return anything. Write the generator inside it, and "
+                "start it with sim.process(...)."
+            )
+        return sim._execute(observer, self._known_loads)
+
+    @functools.cached_property
+    def _known_loads(self) -> set[str]:
+        network = None if self.replay else network_of(self.model)
+        return set(loads(network)) if network else set()
+
+    def exact(self) -> dict[str, Exact]:
+        return {} if self.replay or self.start or self.stop else exact(self.model, self.settings)
+
+    def warnings(self) -> list[str]:
+        network = None if self.replay else network_of(self.model)
+        return forewarnings(network) if network else []
+
+    def headline(self, metrics: Iterable[str]) -> list[str]:
+        return labels.headline(self.model, metrics)
+
+    def unit(self, metric: str) -> str:
+        return labels.unit(metric, self.settings.time_unit)
+
+
+def _feeds(replay: Any) -> dict[str, Distribution | Uniforms]:
+    if not isinstance(replay, Mapping):
+        raise InputError('replay maps stream names to values, as in {"service": [3, 1, 2]}.')
+    found = {}
+    for name, values in replay.items():
+        try:
+            found[name] = feed(values)
+        except InputError as error:
+            raise InputError(f"The replay of {name!r}: {error}") from None
+    return found
+
+
+def _settings(
+    model: Model, given: dict[str, Any], replay: Mapping[str, Any], stop: bool
+) -> Settings:
+    own = model.settings
+    if not isinstance(own, Settings):
+        raise InputError(f"A model's settings must be a procsim.Settings, not {brief(own)}.")
+    gaps = replay.get("interarrival", getattr(model, "interarrival", None))
+    if stop:
+        own = dataclasses.replace(own, until=None, customers=None, events=None)
+    elif own.customers and isinstance(gaps, Sequence | Uniforms):
+        own = dataclasses.replace(own, customers=None)  # those who are replayed, however many
+    return overridden(own, given)
+
+
+class Run(Result):
+    """One replication: `metrics`, and the frames `visits` and `levels`."""
+
+    def __init__(self, job: Job, replication: int, history: History) -> None:
+        self._job, self._history = job, history
+        self.seed, self.replication, self.engine = job.seed, replication, job.engine
+        self.end, self.time_unit = history.end, job.settings.time_unit
+        self.replayed, self.surplus = history.replayed, history.surplus
+        self.warnings = list(history.warnings)
+
+    @functools.cached_property
+    def metrics(self) -> dict[str, float]:
+        return self.measure(self._history.start, self.end)
+
+    def measure(self, start: float, end: float) -> dict[str, float]:
+        """The metrics of any stretch of the run."""
+        if not self._history.begin <= start <= end <= self.end:
+            raise InputError(
+                f"The run covers {self._history.begin:g} to {self.end:g}, not {start:g} to {end:g}."
+            )
+        return self._history.measure(start, end)
+
+    @functools.cached_property
+    def visits(self) -> pd.DataFrame:
+        """A row for each visit, in order of arrival. The warm-up is included."""
+        return frames.visits_frame(self._history.stations)
+
+    @functools.cached_property
+    def levels(self) -> pd.DataFrame:
+        """Every step function: `name`, `time`, and the `value` from that time on."""
+        return frames.levels_frame(self._history.levels())
+
+    @property
+    def level_names(self) -> list[str]:
+        return list(self._history.levels())
+
+    def level(self, name: str) -> Steps:
+        """One step function, such as "clerks.queue"."""
+        levels = self._history.levels()
+        return levels[one_of("level", name, levels)]()
+
+    def spells(self, station: str) -> pd.DataFrame:
+        """A row for each stretch that a customer waited, or a server was busy, blocked or away."""
+        stations = {records.name: records for records in self._history.stations}
+        return frames.spells_frame(stations[one_of("station", station, stations)], self.end)
+
+    @property
+    def answer(self) -> str:
+        return (
+            f"One run of {model_name(self._job.model)} to time {self.end:g}, seed {self.seed}. "
+            "One run has no confidence interval: use replicate for that."
+        )
+
+    def summary(self) -> pd.DataFrame:
+        """The few metrics that matter most. All of them are in `metrics`."""
+        names = self._job.headline(self.metrics)
+        columns = {
+            "value": [self.metrics[name] for name in names],
+            "unit": [self._job.unit(name) for name in names],
+        }
+        return pd.DataFrame(columns, pd.Index(names, name="metric"))
+
+    # Plain pickle cannot carry a lambda as the stopping rule, or a model made in a function.
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_job": cloudpickle.dumps(self._job)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _job=cloudpickle.loads(state["_job"]))
+
+    def to_dict(self) -> dict[str, Any]:
+        model = self._job.model
+        found = {"format": 1, "model": model_name(model), "parameters": parameters(model)}
+        keys = ("seed", "replication", "engine", "time_unit", "warnings", "metrics")
+        return dict(json_ready(found | {key: getattr(self, key) for key in keys}))
+
+
+def simulate(model: Model, *, replication: int = 0, **options: Unpack[RunOptions]) -> Run:
+    """Run a model once. The options override its settings; `replay` feeds streams given numbers."""
+    job = Job.of(model, **options)
+    run = job.run(whole("replication", replication, 0))
+    run.warnings = [*job.warnings(), *run.warnings]
+    for message in run.warnings:
+        warnings.warn(message, ResultWarning, stacklevel=2)
+    return run

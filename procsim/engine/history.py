@@ -1,0 +1,63 @@
+"""Everything that one finished run recorded, whichever engine ran it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from procsim.engine.settings import Settings
+from procsim.engine.watch import WatchRecords
+from procsim.errors import InputError
+from procsim.monitoring.records import Records
+from procsim.monitoring.station import StationRecords
+from procsim.monitoring.steps import Steps
+from procsim.monitoring.window import Window
+
+
+@dataclass(eq=False)
+class History:
+    settings: Settings
+    begin: float
+    end: float
+    records: dict[str, Records]
+    replayed: bool
+    surplus: dict[str, float] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if self.begin < self.settings.warmup >= self.end:
+            raise InputError(
+                f"The run ended at time {self.end:g}, and the warm-up lasts until "
+                f"{self.settings.warmup:g}. Shorten the warm-up, or run for longer."
+            )
+
+    @property
+    def start(self) -> float:
+        """Where the statistics begin."""
+        return max(self.begin, self.settings.warmup)
+
+    @property
+    def stations(self) -> list[StationRecords]:
+        found: list[StationRecords] = []
+        for records in self.records.values():
+            if isinstance(records, WatchRecords):
+                found += records.stations
+            elif isinstance(records, StationRecords):
+                found.append(records)
+        return found
+
+    def measure(self, start: float, end: float) -> dict[str, float]:
+        window = Window(start, end, end >= self.end, self.settings.within)
+        found: dict[str, float] = {}
+        for records in self.records.values():
+            measures = records.measures(window)
+            for name in found.keys() & measures.keys():
+                raise InputError(f"Two things report a metric {name!r}. Rename one of them.")
+            found |= measures
+        return found
+
+    def levels(self) -> dict[str, Callable[[], Steps]]:
+        window = Window(self.begin, self.end)
+        return {
+            name: make
+            for records in self.records.values()
+            for name, make in records.levels(window).items()
+        }

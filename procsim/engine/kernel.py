@@ -1,0 +1,301 @@
+"""The one module that touches SimPy's private attributes.
+
+SimPy's public interface cannot schedule at an exact time, cancel an event, make times tie that
+differ only by rounding, or start a process without spending two events on it. All of that is
+done here, on SimPy's own heap and with SimPy's own event classes.
+"""
+
+import math
+from collections.abc import Callable, Generator, Iterator
+from heapq import heapify, heappop, heappush
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+import simpy
+from simpy.events import NORMAL, PENDING, URGENT
+
+from procsim.errors import InputError
+from procsim.monitoring.window import TIE
+
+Life = Generator[simpy.Event, Any, Any]
+
+NEAR = 1 + TIE
+
+
+class _Cancelled(tuple[()]):
+    """The callbacks of a cancelled timer: none, whoever comes to wait for it or gives up."""
+
+    def append(self, callback: Any) -> None: ...
+
+    remove = append
+
+
+_CANCELLED: Any = _Cancelled()
+
+
+class Order(NamedTuple):
+    """What goes first at one instant. SimPy starts processes at 0 and ends timeouts at 1."""
+
+    departure: float  # a service ends
+    change: float  # a shift or a breakdown
+    dispatch: float  # a free server takes the next in line
+    held: float  # whoever is done but still holds a server moves on
+    move: float  # whoever else is done moves on
+    patience: float
+    arrival: float
+
+
+TIES = {
+    "departures_first": Order(0.1, 0.2, 0.3, 0.4, 0.5, patience=2, arrival=3),
+    "arrivals_first": Order(1.1, 1.2, 1.3, 1.4, 1.5, patience=2, arrival=0.5),
+}
+FIRST, LAST = 0.05, 9
+
+
+class Halt(Exception):
+    """Raised by an event to end the run."""
+
+
+class Clock(simpy.Environment):
+    """An environment in which times that are equal on paper make one instant."""
+
+    _queue: list[Any]
+
+    # The same properties as SimPy's, but read without running Python code.
+    now: float = property(attrgetter("_now"))  # type: ignore[assignment]
+    active_process: Any = property(attrgetter("_active_proc"))
+
+    def __init__(self, initial_time: float = 0) -> None:
+        super().__init__(initial_time)
+        self._stepping = False
+        self._swept = 0
+        for name in ("process", "timeout", "event"):  # SimPy binds these early for its own class
+            setattr(self, name, getattr(self, name))
+
+    def schedule(self, event: simpy.Event, priority: Any = NORMAL, delay: float = 0) -> None:
+        if not delay >= 0:
+            process = f" in process {self._active_proc.name!r}" if self._active_proc else ""
+            raise InputError(f"A delay{process} is {delay}. It must be a number, 0 or more.")
+        heappush(self._queue, (self._now + delay, priority, next(self._eid), event))
+
+    def step(self) -> None:
+        self._open_instant(math.inf)
+        self._stepping = True  # SimPy may stop between callbacks, so none may run inside another
+        try:
+            super().step()
+        finally:
+            self._stepping = False
+
+    def _alone(self) -> bool:
+        """Whether nothing else is due now, so that what would come next may be done at once."""
+        queue = self._queue
+        return not (self._stepping or (queue and queue[0][0] <= self._now))
+
+    def _advance(self, until: float, count: int) -> bool:
+        """Run up to `count` events, those at `until` included. False if none is left by then."""
+        queue, now = self._queue, self._now
+        for _ in range(count):
+            if not queue:
+                return False
+            entry = heappop(queue)
+            time, _, _, event = entry
+            callbacks = event.callbacks
+            if callbacks is _CANCELLED:
+                continue
+            if time > now:
+                if time >= until or (queue and queue[0][0] <= time * NEAR):
+                    heappush(queue, entry)
+                    if not self._open_instant(until):
+                        return False
+                    time, _, _, event = heappop(queue)
+                    callbacks = event.callbacks
+                self._now = now = time
+            event.callbacks = None
+            for callback in callbacks:
+                callback(event)
+            if not event._ok and not event.defused:
+                raise event._value
+        return True
+
+    def _open_instant(self, until: float) -> bool:
+        """Give the events of the next instant one time, so that their priorities decide."""
+        queue = self._queue
+        while queue and queue[0][3].callbacks is _CANCELLED:
+            heappop(queue)
+        if not queue or queue[0][0] > until * NEAR or queue[0][0] == math.inf:
+            return False
+        if (first := queue[0][0]) > self._now:
+            tied = []
+            while queue and queue[0][0] <= first * NEAR:
+                if (entry := heappop(queue))[3].callbacks is not _CANCELLED:
+                    tied.append(entry)
+            if tied[-1][0] != first:  # the shortest to write is the one meant on paper
+                first = min((entry[0] for entry in tied), key=lambda time: len(repr(time)))
+            for entry in tied:
+                heappush(queue, (min(first, until), *entry[1:]))
+        return True
+
+    def _next(self, until: float) -> simpy.Event | None:
+        return self._queue[0][3] if self._open_instant(until) else None
+
+    def _begin(self) -> None:
+        """Start the processes that are waiting to be started."""
+        while self._queue and self._queue[0][:2] == (self._now, URGENT):
+            self._advance(self._now, 1)
+
+    def _jump(self, time: float) -> None:
+        self._now = max(time, self._now)
+
+    def _sweep(self) -> None:
+        """Drop cancelled timers before they pile up."""
+        if len(self._queue) > 2 * self._swept + 10_000:
+            self._queue[:] = [item for item in self._queue if item[3].callbacks is not _CANCELLED]
+            heapify(self._queue)
+            self._swept = len(self._queue)
+
+    def _agenda(self) -> Iterator[tuple[float, int, simpy.Event]]:
+        """The time, place in order of scheduling, and event of all that is to come."""
+        for time, _, place, event in sorted(self._queue):
+            if event.callbacks is not _CANCELLED:
+                yield time, place, event
+
+
+class Timer(simpy.Event):
+    """An event at an exact time, which can be set again once it has fired.
+
+    It calls `action` with itself. A process may yield one that has no action.
+    """
+
+    _ok, _value = True, None
+
+    def __init__(
+        self,
+        env: Any,
+        kind: str,
+        priority: float,
+        action: Callable[[Any], None] | None = None,
+        subject: Any = None,
+    ) -> None:
+        self.env, self.kind, self.priority, self.subject = env, kind, priority, subject
+        self._actions: Any = (action,) if action else None
+        self._queue, self._ids = env._queue, env._eid
+
+    def set(self, time: float) -> "Timer":
+        self.callbacks = self._actions or []
+        self.time = time
+        heappush(self._queue, (time, self.priority, next(self._ids), self))
+        return self
+
+    def cancel(self) -> None:
+        """It stays on the heap, where it does nothing. It cannot be set again."""
+        self.callbacks, self.subject = _CANCELLED, None
+
+
+class Signal(simpy.Event):
+    """An event that is cheap to make, and whose value is itself without a reference cycle."""
+
+    env: Any
+    _ok, _ready = True, False
+
+    @property
+    def _value(self) -> Any:
+        return self if self._ready else PENDING
+
+    def _post(self, priority: float) -> None:
+        self._ready = True
+        env = self.env
+        heappush(env._queue, (env._now, priority, next(env._eid), self))
+
+    def _fire(self) -> None:
+        """Resume whoever waits for it now, without a turn on the heap."""
+        self._ready = True
+        callbacks, self.callbacks = self.callbacks, None  # type: ignore[assignment]
+        for callback in callbacks:
+            callback(self)
+
+
+class Grant(Signal):
+    """A signal without a value, as SimPy's requests are."""
+
+    @property
+    def _value(self) -> Any:
+        return None if self._ready else PENDING
+
+
+class Notice(simpy.Event):
+    """An event that has happened as soon as it is made, as SimPy's releases have."""
+
+    _ok, _value = True, None
+
+    def __init__(self, env: Any, callback: Callable[[Any], None]) -> None:
+        self.env, self.callbacks = env, [callback]
+        heappush(env._queue, (env._now, NORMAL, next(env._eid), self))
+
+
+class _Go:
+    _ok, _value = True, None
+
+
+class Entity(simpy.Process):
+    """A customer's process. It starts at once, and spends no event on its end unless awaited."""
+
+    env: Any
+    _generator: Any
+
+    def __init__(
+        self, env: Any, life: Life, number: int, kind: int, leave: Callable[[Any], None]
+    ) -> None:
+        self.env, self.callbacks, self._generator, self._leave = env, [], life, leave
+        self.number, self.kind, self.outcome = number, kind, 0
+        outer = env._active_proc
+        self._resume(_Go)
+        env._active_proc = outer
+
+    def _resume(self, event: Any) -> None:
+        env = self.env
+        env._active_proc = self
+        while True:
+            try:
+                if event._ok:
+                    event = self._generator.send(event._value)
+                else:
+                    event.defused = True
+                    event = self._generator.throw(event._value)
+            except StopIteration as stop:
+                self._ok, self._value, event = True, stop.value, None
+                self._leave(self)
+                if self.callbacks:
+                    env.schedule(self)
+                else:
+                    self.callbacks = None  # type: ignore[assignment]
+                break
+            except Exception as error:
+                self._leave(self)
+                self.fail(error)
+                break
+            try:
+                if event.callbacks is not None:  # or else it has happened already
+                    event.callbacks.append(self._resume)
+                    break
+            except AttributeError:
+                raise RuntimeError(
+                    f"Process {self.name!r} yielded {event!r}, which is not an event. To run "
+                    "another generator inside it, write `yield from`."
+                ) from None
+        self._target = event
+        env._active_proc = None
+
+
+def environment(resource: Any) -> simpy.Environment:
+    env: simpy.Environment = resource._env
+    return env
+
+
+def generator(process: simpy.Process) -> Any:
+    return process._generator
+
+
+def waiters(event: simpy.Event) -> list[Any]:
+    """The processes and conditions that wait for an event."""
+    owners = (getattr(callback, "__self__", None) for callback in event.callbacks or ())
+    return [owner for owner in owners if isinstance(owner, simpy.Event) and owner is not event]

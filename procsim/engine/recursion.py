@@ -1,0 +1,100 @@
+"""First-in, first-out waits by recursion, with no events at all."""
+
+import math
+from heapq import heappop, heappush, heapreplace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from procsim.errors import InputError, whole_or_inf
+from procsim.monitoring.window import TIE
+from procsim.randomness.distributions import Floats
+from procsim.randomness.tables import Sequence
+
+_BLOCK = 16_384  # as Python floats, values take four times the memory
+
+
+def lindley(gaps: ArrayLike, services: ArrayLike) -> Floats:
+    """Each customer's wait at one server. `gaps[j]` is the time before arrival j."""
+    return kiefer_wolfowitz(gaps, services, 1)
+
+
+def kiefer_wolfowitz(gaps: ArrayLike, services: ArrayLike, servers: float) -> Floats:
+    """Each customer's wait in one line for equal servers. `gaps[j]` comes before arrival j."""
+    between, work = (Sequence(np.asarray(values)).values for values in (gaps, services))
+    if len(between) != len(work):
+        raise InputError(
+            f"There are {len(between)} gaps and {len(work)} services. Give each customer one of "
+            "each: the first gap is the time of the first arrival."
+        )
+    return waits(running_sum(between), work, whole_or_inf("servers", servers))
+
+
+def running_sum(gaps: Floats) -> Floats:
+    """The cumulative sum with its rounding errors added back, to the bit as a source has it."""
+    times = np.cumsum(gaps)
+    errors = np.zeros(len(gaps))
+    np.subtract(times[1:], times[:-1], out=errors[1:])
+    np.subtract(gaps[1:], errors[1:], out=errors[1:])
+    times += np.cumsum(errors, out=errors)
+    return times
+
+
+def waits(arrivals: Floats, work: Floats, servers: float) -> Floats:
+    if servers >= len(work):
+        return np.zeros(len(work))
+    if servers == 1:
+        # With the work ahead taken off each arrival time, a wait is the drop from the highest yet.
+        lead = np.zeros(len(work))
+        np.cumsum(work[:-1], out=lead[1:])
+        np.subtract(arrivals, lead, out=lead)
+        found = np.maximum.accumulate(lead)
+        found -= lead
+    else:
+        found = np.empty(len(work))
+        free_at = [0.0] * int(servers)
+        for at in range(0, len(work), _BLOCK):
+            block = slice(at, at + _BLOCK)
+            # What comes off the heap is the time at which the first server is free.
+            found[block] = [
+                heapreplace(free_at, (free_at[0] if free_at[0] > arrival else arrival) + length)
+                for arrival, length in zip(arrivals[block].data, work[block].data, strict=True)
+            ]
+        found -= arrivals
+    found *= found > TIE * arrivals
+    found += 0.0  # no negative zeros
+    return found
+
+
+def assign(starts: Floats, ends: Floats, servers: float, arrivals_first: bool) -> NDArray[Any]:
+    """Who serves each customer: the lowest-numbered server that is free, counting from 0."""
+    chosen = np.zeros(len(starts), np.int32)
+    if servers == 1:
+        return chosen
+    busy: list[tuple[float, int]] = []
+    free: list[int] = []
+    lined_up = -math.inf  # the last instant at which an arrival found every server busy
+    for index, (start, end) in enumerate(zip(starts.data, ends.data, strict=True)):
+        if arrivals_first and start > lined_up:  # servers that finish just now are still busy
+            while busy and busy[0][0] < start * (1 - TIE):
+                heappush(free, heappop(busy)[1])
+            if not free and len(busy) == servers:
+                lined_up = start * (1 + TIE)
+        if not arrivals_first or start <= lined_up:
+            while busy and busy[0][0] <= start * (1 + TIE):
+                heappush(free, heappop(busy)[1])
+        chosen[index] = server = heappop(free) if free else len(busy)
+        heappush(busy, (end, server))
+    return chosen
+
+
+def in_order(times: Floats) -> NDArray[np.intp]:
+    """The order of these times, in which those that tie keep the order they have."""
+    order = np.argsort(times, kind="stable")
+    ordered = times[order]
+    steps = np.diff(ordered)
+    apart = steps > TIE * ordered[1:]
+    if (apart | (steps == 0)).all():
+        return order
+    return order[np.lexsort((order, np.append(0, apart.cumsum())))]

@@ -1,0 +1,75 @@
+"""How a model is run: when it stops, what is counted, and how ties are broken."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from procsim.engine.kernel import TIES
+from procsim.errors import InputError, brief, nonnegative, one_of, positive, whole
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """A model's default way to run. With several stopping rules, the first to be met ends it."""
+
+    until: float | None = None  # a clock time, which includes the warm-up
+    customers: int | None = None  # admit this many, then empty the system
+    events: int | None = None
+    warmup: float = 0
+    drain: bool = False  # at `until`, stop the sources and let everyone finish
+    ties: str = "departures_first"
+    within: float | None = None  # the longest wait that meets `service_level`
+    time_unit: str = "minute"
+    replications: int = 100
+    max_visits: int = 20_000_000
+
+    def __post_init__(self) -> None:
+        checks = {"until": positive, "warmup": nonnegative, "within": nonnegative}
+        for name in ("until", "customers", "events", "warmup", "within", "replications"):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, checks.get(name, whole)(name, value))
+        object.__setattr__(self, "max_visits", whole("max_visits", self.max_visits))
+        one_of("tie rule", self.ties, TIES)
+        if self.drain not in (True, False):
+            raise InputError(f"drain must be true or false, not {brief(self.drain)}.")
+        if self.until is not None and self.warmup >= self.until:
+            raise InputError(
+                f"The warm-up ({self.warmup:g}) must end before the run does (until "
+                f"{self.until:g}, which includes it). Shorten the warm-up, or run for longer."
+            )
+
+
+def overridden(settings: Settings, given: dict[str, Any]) -> Settings:
+    """The settings with a caller's values. A caller's stopping rule replaces the model's."""
+    given = {name: value for name, value in given.items() if value is not None}
+    rules = ("until", "customers", "events")
+    if any(rule in given for rule in rules):
+        given = dict.fromkeys(rules) | given
+    return replace(settings, **given)
+
+
+def check_foreseen(visits: float, settings: Settings) -> None:
+    if visits > settings.max_visits:
+        raise InputError(
+            f"This run would have about {visits:,.0f} visits, and the limit is "
+            f"{settings.max_visits:,}. Use shorter runs and more replications, or raise "
+            "--max-visits: each visit needs up to 200 bytes."
+        )
+
+
+def no_stopping_rule() -> InputError:
+    return InputError(
+        "The run has no stopping rule, and would never end. Give until, customers or events "
+        "(--until 480 on the command line, until=480 in Python), or set one in the model."
+    )
+
+
+def too_many_visits(settings: Settings, time: float) -> InputError:
+    return InputError(
+        f"The run was stopped at time {time:g}, at the limit of {settings.max_visits:,} visits "
+        "(a customer still present counts as five). Look for an overloaded station, run for less "
+        "time, or raise --max-visits: each visit needs up to 200 bytes."
+    )
+
+
+def ran_out(settings: Settings) -> str:
+    return f"The arrivals ran out before all {settings.customers:,} customers came."

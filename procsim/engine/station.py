@@ -1,0 +1,293 @@
+"""A station: servers and a line, with records of every visit."""
+
+import math
+from collections.abc import Callable, Mapping
+from heapq import heappop
+from typing import Any, Self
+
+import pandas as pd
+import simpy
+from simpy.events import NORMAL
+
+from procsim.engine import lines
+from procsim.engine.desk import Desk
+from procsim.engine.kernel import Entity, Life
+from procsim.engine.ledger import ledger
+from procsim.engine.visit import Release, Request, Visit
+from procsim.errors import InputError, brief, nonnegative, one_of, whole, whole_or_inf
+from procsim.monitoring.frames import visits_frame
+from procsim.monitoring.recorders import Recorder
+from procsim.monitoring.records import ABANDONED, LOST, SERVED, VISIT
+from procsim.monitoring.station import StationRecords
+from procsim.randomness.distributions import Uniform
+from procsim.randomness.streams import Streams
+
+_new, _pack, _INF = object.__new__, VISIT.pack, math.inf
+
+
+class Station(Desk, Recorder, simpy.Resource):
+    """A `simpy.Resource` with disciplines, a finite room, and statistics.
+
+    `capacity` is the number of servers, and may be `math.inf`. `room` counts waiting places;
+    `when_full` says whether one who comes from another station is then lost or blocked there.
+    `preempt` ("resume" or "restart") goes with the priority discipline. `staff` maps the names
+    of unequal servers, in order of preference, to the streams of their service times.
+    """
+
+    def __new__(cls, *args: Any, discipline: str = "fifo", **options: Any) -> Self:
+        if discipline == "ps" and cls is Station:
+            from procsim.engine.shared import SharedStation
+
+            return _new(SharedStation)  # type: ignore[return-value]
+        return _new(cls)
+
+    def __init__(
+        self,
+        env: simpy.Environment,
+        capacity: float | None = None,
+        *,
+        name: str | None = None,
+        discipline: str = "fifo",
+        room: float = math.inf,
+        when_full: str = "lose",
+        preempt: str | None = None,
+        staff: Mapping[str, Callable[[], float]] | None = None,
+    ) -> None:
+        # SimPy's own lists are not made: their cost per customer grows with the line.
+        self._register(env, name, "station")
+        self._staff = dict(staff or {})
+        if capacity is None:
+            capacity = len(self._staff) or 1
+        try:
+            capacity = whole_or_inf("the number of servers", capacity)
+            self.room = whole_or_inf("room", room, 0)
+            self.discipline = one_of("discipline", discipline, lines.DISCIPLINES)
+            self.when_full = one_of("when_full", when_full, ("lose", "block"))
+            self.preempt = preempt and one_of("preempt", preempt, ("resume", "restart"))
+            self._check(capacity)
+        except InputError as error:
+            raise InputError(f"Station {self.name!r}: {error}") from None
+        self._open(ledger(env), self._new_line(), capacity, self._staff)
+        self._ledger.blocking |= when_full == "block"
+        self._plain = self.room == _INF and not (preempt or staff or discipline == "ps")
+        self._takes_requests = not (preempt or staff or discipline in ("ps", "sjf"))
+        self._onward: Callable[[Visit], Life] | None = None  # for the customers of a start state
+        self._service: Callable[[], float] | None = None
+        self.queue = self.put_queue = lines.Queue(self._line, lambda: self._waiting)  # type: ignore[assignment]
+
+    def _check(self, capacity: float) -> None:
+        if self.preempt and self.discipline != "priority":
+            raise InputError('preempt needs discipline "priority".')
+        if self._staff and self.discipline in ("ps", "sjf"):
+            raise InputError(f"{self.discipline} needs each job's length on arrival, not staff.")
+        if self._staff and capacity != len(self._staff):
+            raise InputError("staff already gives the number of servers. Leave the number out.")
+        if not all(map(callable, self._staff.values())):
+            raise InputError("staff maps each name to a stream, as made by sim.stream().")
+
+    def _new_line(self) -> lines.Line:
+        if self.discipline == "random":
+            streams = getattr(self.env, "_streams", None) or Streams(0, 0, {})
+            return lines.Lottery(streams.stream(f"{self.name}.order", Uniform(0, 1)))
+        kinds = {"lifo": lines.Stack, "priority": lines.Ranked, "sjf": lines.ShortestFirst}
+        return kinds.get(self.discipline, lines.Line)()
+
+    def serve(
+        self,
+        duration: float | None = None,
+        *,
+        priority: float = 0,
+        patience: float | None = None,
+        balk: bool = False,
+        hold: bool = False,
+        holding: Visit | None = None,
+    ) -> Visit:
+        """Wait for a server and use it for `duration`, as one event that gives the visit.
+
+        The customer abandons after `patience` in the line, and is lost at once if `balk`. With
+        `hold` it keeps the server when done, until it is released or has got into the next
+        station, to which it is passed as `holding`.
+        """
+        try:
+            usable = 0 <= duration < _INF and priority == priority  # type: ignore[operator]
+        except TypeError:
+            usable = False
+        if not usable:
+            self._check_job(duration, priority)
+        env = self.env
+        visit = _new(Visit)
+        visit.env, visit.callbacks, visit._station = env, [], self
+        visit.arrival, visit.priority, visit._work = env.now, priority, duration
+        customer = env.active_process
+        if customer.__class__ is not Entity and not (
+            customer := self._ledger.identify(customer, visit)
+        ):
+            visit._code = LOST  # the doors have closed: it is no arrival, and never resumes
+            return visit
+        customer.outcome = SERVED
+        visit._customer, visit._order = customer, next(self._ledger.visits)
+        if self._plain and patience is None and not (balk or hold or holding):
+            visit._plain = True
+            if not self._waiting and (
+                self._free or (self._servers.unmade and self._servers.grow())
+            ):
+                self._begin(visit, self._all[heappop(self._free)])
+            else:
+                self._line.push(visit)
+                self._waiting += 1
+        else:
+            self._serve_with_options(visit, patience, balk, hold, holding)
+        return visit
+
+    def _check_job(self, duration: object, priority: float) -> None:
+        if priority != priority:
+            raise InputError(f"A priority at station {self.name!r} is NaN. Give a number.")
+        if callable(duration):
+            raise InputError(
+                f"Station {self.name!r} was given {brief(duration)} as a service time. Call it "
+                "to draw one, as in serve(service())."
+            )
+        if duration is not None or not self._staff:
+            nonnegative(f"A service time at station {self.name!r}", duration)
+
+    def _serve_with_options(
+        self, visit: Visit, patience: float | None, balk: bool, hold: bool, holding: Visit | None
+    ) -> None:
+        if patience is not None and patience != _INF:
+            visit._patience = nonnegative(f"A patience at station {self.name!r}", patience)
+        if holding is not None and (holding.end is not None or not holding._blocked):
+            raise InputError("holding takes a visit that was served with hold=True, just once.")
+        visit._hold = hold
+        visit._plain = not (hold or visit._patience is not None or visit._work is None)
+        if not balk:
+            return self._arrive(visit, holding)
+        if holding is not None:
+            holding.cancel()
+        self._leave(visit, LOST)
+
+    def request(self, priority: float = 0) -> Request:  # type: ignore[override]
+        """Ask for a server, as with SimPy. If the room is full, its outcome is "lost"."""
+        if not self._takes_requests:
+            raise InputError(
+                f"Station {self.name!r} must know how long each job takes. Use serve(), not "
+                "request(), with preemption, staff, sjf and ps."
+            )
+        env = self.env
+        visit = _new(Request)
+        visit.env, visit.callbacks, visit._station = env, [], self
+        visit.arrival, visit.priority = env.now, priority
+        visit.proc = customer = env.active_process
+        if customer.__class__ is not Entity and not (
+            customer := self._ledger.identify(customer, visit)
+        ):
+            visit._code = LOST
+            return visit
+        customer.outcome = SERVED
+        visit._customer, visit._order = customer, next(self._ledger.visits)
+        if not self._plain and (self._kept_out or self._full()):
+            self._leave(visit, LOST)
+        elif not self._waiting and (self._free or (self._servers.unmade and self._servers.grow())):
+            server = self._all[heappop(self._free)]
+            server.visit, visit._server, visit.start = visit, server, visit.arrival
+            visit._post(NORMAL)
+        else:
+            self._line.push(visit)
+            self._waiting += 1
+            if self._free:  # freed this instant: as in SimPy, any request wakes the head
+                self._start_next()
+        return visit
+
+    def release(self, request: Any) -> Release:  # type: ignore[override]
+        """Give a server back. As with SimPy, the next in line gets it when this event is run."""
+        server = request._server
+        if request.__class__ is not Request:
+            request.cancel()
+        elif server is not None and server.visit is request and request._station is self:
+            request.end = now = self.env.now
+            if request.callbacks is None:
+                arrival, start, customer = request.arrival, request.start, request._customer
+                self._book.visits += _pack(
+                    arrival,
+                    start,
+                    now,
+                    start - arrival,
+                    request._order,
+                    customer.number,
+                    server.number,
+                    customer.kind,
+                    SERVED,
+                    False,
+                )
+            else:  # granted in the instant it gave up, and it never knew
+                request.start = request._server = None
+                self._leave(request, ABANDONED)
+            self._servers.give_back(server)
+            if self._kept_out:
+                self._call()
+        release = Release(self.env, self._start_next)
+        release.request = request
+        return release
+
+    def set_servers(self, count: int, *, interrupt: bool = False) -> None:
+        """Change the number on duty. Those who go finish their job first, unless `interrupt`."""
+        count = whole(f"The number of servers at {self.name!r}", count, 0)
+        self._roster(count, interrupt, math.inf)
+
+    def _roster(self, count: int, interrupt: bool, ceiling: float) -> None:
+        self._servers.enlarge(count)
+        self._servers.rostered, self._servers.ceiling = count, ceiling
+        self._rearrange(self._all[count:] if interrupt else ())
+
+    def set_down(self, server: int, down: bool) -> None:
+        """Break down or repair one server, numbered from 1. Its job resumes on any server."""
+        self._servers.enlarge(whole("A server's number", server))
+        chosen = self._all[server - 1]
+        chosen.down = down
+        self._rearrange([chosen] if down else ())
+
+    @property
+    def capacity(self) -> float:
+        return self._servers.rostered
+
+    @property
+    def count(self) -> int:
+        """How many are in service."""
+        return self._servers.held
+
+    @property
+    def number(self) -> int:
+        """How many are present: waiting or in service."""
+        return self._waiting + self.count
+
+    @property
+    def users(self) -> list[Any]:  # type: ignore[override]
+        held = (server.visit for server in self._all if server.visit is not None)
+        return sorted(held, key=lambda visit: (visit.start, visit._order))
+
+    @property
+    def _env(self) -> simpy.Environment:  # type: ignore[override]
+        return self.env  # type: ignore[no-any-return]
+
+    def visits(self) -> pd.DataFrame:
+        """A row for each visit so far, in order of arrival."""
+        return visits_frame([self._records()])
+
+    def _records(self, final: bool = False) -> StationRecords:
+        return self._book.records(
+            self.name,
+            self._servers.size,
+            self._ledger.classes,
+            self._present(),
+            self._open_spells(),
+            list(self._staff),
+            final,
+        )
+
+    def _open_spells(self) -> list[tuple[float, float, int, int]]:
+        return list(self._servers.open_spells())
+
+    def _state(self) -> dict[str, Any]:
+        return {f"{self.name}.busy": self.count, f"{self.name}.queue": self._waiting}
+
+    def __repr__(self) -> str:
+        return f"<Station {self.name!r}: {self.count} in service, {self._waiting} waiting>"

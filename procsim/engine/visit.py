@@ -1,0 +1,131 @@
+"""One customer's stay at one station, which is also the event that it waits for."""
+
+import math
+from typing import TYPE_CHECKING, Any, Self
+
+import simpy.resources.resource
+
+from procsim.engine.kernel import Grant, Notice, Signal, Timer
+from procsim.monitoring.records import BLOCKED, BUSY, IN_LINE, OUTCOMES, SERVED
+
+if TYPE_CHECKING:
+    from procsim.engine.servers import Server
+    from procsim.engine.station import Station
+
+
+class Visit(Signal):
+    """What `Station.serve` returns, and what yielding it gives back.
+
+    `arrival`, `start` (the first) and `end` are clock times, and None until they have happened.
+    """
+
+    arrival: float
+    start: float | None = None
+    end: float | None = None
+    priority: float
+
+    _station: "Station"
+    _customer: Any
+    _order: int
+    _work: Any  # still to do; None until a named server draws it, and for a request
+    _whole: Any  # the work to start again with, once it has been interrupted
+    _plain: bool  # whether the station may skip every check for the attributes below
+    _server: "Server | None" = None
+    _code = SERVED  # the outcome, once it has ended
+    _hold = False
+    _patience: float | None = None
+    _timer: Timer | None = None  # at which patience runs out
+    _holding: "Visit | None" = None  # the visit upstream, while this one is kept out
+    _bound_for: "Station | None" = None  # the full station that keeps this one from leaving
+    _turns: list[tuple[float, int, int]] | None = None  # time, state, server; if it is split
+
+    @property
+    def outcome(self) -> str:
+        """ "served", "lost" or "abandoned"; until then "waiting" or "in_service"."""
+        if self.end is not None or self._code or self._blocked:
+            return OUTCOMES[self._code]
+        return "in_service" if self._in_service else "waiting"
+
+    @property
+    def wait(self) -> float:
+        """Its whole time in the line so far."""
+        if self._turns:
+            ends = [*(turn[0] for turn in self._turns[1:]), self._latest]
+            spells = zip(self._turns, ends, strict=True)
+            return sum(end - time for (time, state, _), end in spells if state == IN_LINE)
+        if self.start is not None:
+            return self.start - self.arrival
+        return math.nan if self.outcome == "lost" else self._latest - self.arrival
+
+    @property
+    def server(self) -> int | str | None:
+        """The name of its server, or the number from 1."""
+        return self._server and (self._server.name or self._server.number + 1)
+
+    def cancel(self) -> None:
+        """Leave now, from the line or from service. An interrupted process should do this."""
+        self._station._cancel(self)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: Any, error: Any, traceback: Any) -> None:
+        if kind is not GeneratorExit:  # which only means that the run is over
+            self.cancel()
+
+    def __repr__(self) -> str:
+        return f"<Visit to {self._station.name!r} at {self.arrival:g}: {self.outcome}>"
+
+    @property
+    def _latest(self) -> float:
+        return self.env.now if self.end is None else self.end  # type: ignore[no-any-return]
+
+    @property
+    def _in_service(self) -> bool:
+        if self._server is None:  # under processor sharing a job has no server of its own
+            return self.start is not None and self.end is None
+        return self._server.visit is self
+
+    @property
+    def _blocked(self) -> bool:
+        return bool(self._turns and self._turns[-1][1] == BLOCKED)
+
+    def _turn(self, state: int) -> None:
+        """Note a change that a simple wait and service does not have."""
+        assert self._server is not None and self.start is not None
+        if self._turns is None:
+            self._turns = [(self.arrival, IN_LINE, -1), (self.start, BUSY, self._server.number)]
+        self._turns.append((self.env.now, state, self._server.number))
+        self._plain = False
+
+
+class Request(Grant, Visit, simpy.resources.resource.Request):  # type: ignore[misc]
+    """A visit that keeps its server until it is released, exactly as SimPy's requests do."""
+
+    _work, _plain = None, False
+
+    def __init__(self) -> None:
+        """The station fills it in."""
+
+    @property
+    def usage_since(self) -> float | None:  # type: ignore[override]
+        return self.start
+
+    @property
+    def resource(self) -> "Station":  # type: ignore[override]
+        return self._station
+
+    def cancel(self) -> None:
+        if not self._ready:
+            self._station._cancel(self)
+
+    def __exit__(self, kind: Any, error: Any, traceback: Any) -> None:
+        if not self._ready and kind is not GeneratorExit:
+            self._station._cancel(self)
+        if kind is not GeneratorExit:
+            self._station.release(self)
+
+
+class Release(Notice, simpy.resources.resource.Release):  # type: ignore[misc]
+    def __exit__(self, kind: Any, error: Any, traceback: Any) -> None:
+        pass

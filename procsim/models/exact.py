@@ -1,0 +1,213 @@
+"""Which theory fits a model, and what it says of the run that was asked for."""
+
+import contextlib
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from procsim import theory
+from procsim.engine import Model, Settings
+from procsim.errors import InputError
+from procsim.models.loads import flows
+from procsim.models.network import Inflow, Network, Node, for_class
+from procsim.models.shapes import builtin_name, network_of
+from procsim.monitoring.records import named
+from procsim.randomness import Discrete, Distribution, Exponential, Sequence
+
+Measures = dict[str, float]
+
+_OF_ORDER = ("wait_p50", "wait_p90", "wait_p95", "service_level")  # these hold under FIFO only
+_OF_SYSTEM = ("sojourn_mean", "number_mean", "throughput", "loss_fraction", "abandon_fraction")
+
+
+class Exact(NamedTuple):
+    value: float
+    kind: str  # "exact" for this very run, or "steady state"
+
+
+def exact(model: Model, settings: Settings) -> dict[str, Exact]:
+    network = network_of(model)
+    found: dict[str, Exact] = {}
+    for kind, calculate in (("steady state", _steady), ("exact", _from_empty)):
+        # Theory refuses what is unstable or too costly, and then there is nothing to show.
+        with contextlib.suppress(InputError):
+            values = calculate(network, settings) if network and _simple(network) else {}
+            found |= {name: Exact(value, kind) for name, value in values.items()}
+    if builtin_name(model) == "second_delay" and settings == model.settings:
+        found |= _second_wait(model)
+    return found
+
+
+def _simple(network: Network) -> bool:
+    nodes = network.stations.values()
+    laws = [for_class(node.service, name) for node in nodes for name in network.sources]
+    return not (
+        any(node.shifts or node.uptime or node.staff for node in nodes)
+        or any(source.batch for source in network.sources.values())
+        or any(isinstance(law, Sequence) for law in laws)
+    )
+
+
+def _poisson(source: Inflow) -> bool:
+    return isinstance(source.interarrival, Exponential) or len(source.rates or ()) == 1
+
+
+def _exponential_rate(laws: list[Distribution | None]) -> float | None:
+    """The rate, if these are all one exponential distribution."""
+    means = {law.mean if isinstance(law, Exponential) else None for law in laws}
+    return 1 / mean if len(means) == 1 and (mean := means.pop()) else None
+
+
+def _steady(network: Network, settings: Settings) -> Measures:
+    if any(source.population for source in network.sources.values()):
+        return _machine_repair(network)
+    rates = flows(network)
+    if rates is None or not all(map(_poisson, network.sources.values())):
+        return {}
+    rates = {name: by_class for name, by_class in rates.items() if sum(by_class.values())}
+    alone = len(rates) == 1 and not any(map(network.links, network.sources))
+    found: Measures = {}
+    for name, by_class in rates.items():
+        node = network.stations[name]
+        ranks = {source: network.sources[source].priority for source in by_class}
+        measures = _markovian(node, by_class, ranks, settings.within, alone)
+        if not measures and alone:
+            measures = _general(node, by_class, ranks, settings.within)
+        if not measures:
+            return {}
+        found |= named(f"{name}.", measures)
+        if alone:
+            found |= {f"system.{key}": measures[key] for key in _OF_SYSTEM if key in measures}
+    if not alone and rates:  # a Jackson network, and Little's law over the whole of it
+        entering = sum(_entry_rate(source) for source in network.sources.values())
+        number = sum(found[f"{name}.number_mean"] for name in rates)
+        whole = {"number_mean": number, "sojourn_mean": number / entering, "throughput": entering}
+        found |= named("system.", whole)
+    return found
+
+
+def _entry_rate(source: Inflow) -> float:
+    return 1 / source.interarrival.mean if source.interarrival else (source.rates or [])[0][1]
+
+
+def _in_turn(node: Node, ranks: Mapping[str, float]) -> bool:
+    equal = node.discipline == "priority" and len(set(ranks.values())) == 1
+    return node.discipline == "fifo" or equal
+
+
+def _markovian(
+    node: Node, rates: Measures, ranks: Measures, within: float | None, alone: bool
+) -> Measures:
+    """Stations whose number present is that of M/M/c/K, perhaps with abandonment."""
+    laws = [for_class(node.service, name) for name in rates]
+    arriving = sum(rates.values())
+    work = sum(rate * law.mean for rate, law in zip(rates.values(), laws, strict=True) if law)
+    # With no line, only the mean of the service time matters.
+    no_line = node.discipline == "ps" or node.servers == math.inf or node.room == 0
+    unchanged = _in_turn(node, ranks) or not node.preempt
+    if not work or (node.lossy and not alone) or not unchanged:
+        return {}
+    if not (no_line or (_exponential_rate(laws) and node.discipline != "sjf")):
+        return {}
+    shape = arriving, arriving / work, node.servers
+    if node.patience is not None:
+        patience = _exponential_rate([for_class(node.patience, name) for name in rates])
+        if not (patience and _in_turn(node, ranks)):
+            return {}
+        return theory.erlang_a(*shape, patience, room=node.room, within=within)
+    found = theory.mmc(*shape, room=node.room, within=within)
+    if node.discipline == "ps":
+        return {key: x for key, x in found.items() if not key.startswith(("wait", "queue", "serv"))}
+    if _in_turn(node, ranks):
+        return found
+    found = {key: x for key, x in found.items() if key not in _OF_ORDER}
+    if node.discipline == "priority" and alone:
+        found |= {key: x for key, x in _general(node, rates, ranks, within).items() if "." in key}
+    return found
+
+
+def _general(node: Node, rates: Measures, ranks: Measures, within: float | None) -> Measures:
+    """M/D/c and M/G/1, with priorities too."""
+    laws = {name: law for name in rates if (law := for_class(node.service, name))}
+    if node.lossy or node.discipline in ("sjf", "ps") or node.preempt == "restart":
+        return {}
+    arriving = sum(rates.values())
+    mean = sum(rates[name] * law.mean for name, law in laws.items()) / arriving
+    squares = sum(rates[name] * (law.sd**2 + (law.mean - mean) ** 2) for name, law in laws.items())
+    if node.discipline != "priority" or _in_turn(node, ranks):
+        if squares <= 1e-24 * arriving * mean**2 and _in_turn(node, ranks):
+            return theory.mdc(arriving, mean, int(node.servers), within=within)
+        return (
+            theory.mg1(arriving, mean, math.sqrt(squares / arriving)) if node.servers == 1 else {}
+        )
+    if node.servers != 1 or len(set(ranks.values())) < len(ranks):
+        return {}
+    names = sorted(rates, key=ranks.__getitem__)
+    classes = [(rates[name], laws[name].mean, laws[name].sd) for name in names]
+    results = theory.mg1_priority(classes, preemptive=bool(node.preempt))
+    found: Measures = {}
+    for name, result in zip(names, results, strict=True):
+        found |= named(f"{name}.", {key: x for key, x in result.items() if key != "utilization"})
+    for key in ("utilization", "queue_mean", "number_mean", "throughput"):
+        found[key] = sum(result[key] for result in results)
+    found["wait_mean"] = found["queue_mean"] / arriving
+    found["sojourn_mean"] = found["number_mean"] / arriving
+    return found
+
+
+def _machine_repair(network: Network) -> Measures:
+    """One population that goes back and forth between a station and a place with no line."""
+    if len(network.sources) != 1 or len(network.stations) != 2:
+        return {}
+    [(members, source)] = network.sources.items()
+    (name, shop), (away_name, away) = sorted(network.stations.items(), key=lambda s: s[1].servers)
+    rate = _exponential_rate([for_class(shop.service, members)])
+    absence = for_class(away.service, members)
+    cycle = shop.onward() == {away_name: 1} and away.onward() == {name: 1}
+    plain = away.servers >= (source.population or 0) and not (shop.lossy or away.lossy)
+    if not (rate and absence and absence.mean and cycle and plain and shop.discipline == "fifo"):
+        return {}
+    found = theory.finite_source(source.population or 0, 1 / absence.mean, rate, shop.servers)
+    return named(f"{name}.", found)
+
+
+def _from_empty(network: Network, settings: Settings) -> Measures:
+    if len(network.sources) != 1 or len(network.stations) != 1 or settings.events:
+        return {}
+    [(members, source)], [(name, node)] = network.sources.items(), network.stations.items()
+    gaps, service = source.interarrival, for_class(node.service, members)
+    if network.links(members) or node.patience or node.discipline in ("sjf", "ps"):
+        return {}
+    until, warmup, customers = settings.until, settings.warmup, settings.customers
+    if isinstance(gaps, Discrete) and isinstance(service, Discrete):
+        plain = node.servers == 1 and node.discipline == "fifo" and not node.lossy
+        if plain and customers and customers <= 200 and not (until or warmup):
+            waits = theory.first_waits(_table(gaps), _table(service), customers)
+            return {f"{name}.wait_mean": float(waits.mean())}
+    if not (isinstance(gaps, Exponential) and isinstance(service, Exponential)):
+        return {}
+    if until is None or customers or settings.drain:
+        return {}
+    shape = 1 / gaps.mean, 1 / service.mean, node.servers
+    found = theory.transient(*shape, room=node.room, time=until)
+    if warmup:
+        before = theory.transient(*shape, room=node.room, time=warmup)
+        for key in found.keys() - {"number_end"}:
+            found[key] = (until * found[key] - warmup * before[key]) / (until - warmup)
+    return named(f"{name}.", found) | {"system.number_mean": found["number_mean"]}
+
+
+def _table(law: Discrete) -> dict[float, float]:
+    return dict(zip(law.values.tolist(), law.probabilities.tolist(), strict=True))
+
+
+def _second_wait(model: Any) -> dict[str, Exact]:
+    """It waits only if it comes during the first service: for the rest of that service under
+    FIFO, and for a whole busy period under LIFO."""
+    arriving, serving = (_exponential_rate([law]) for law in (model.interarrival, model.service))
+    if not (arriving and serving) or model.line or model.discipline == "random":
+        return {}
+    clearing = serving if model.discipline == "fifo" else serving - arriving
+    if clearing <= 0:
+        return {}
+    return {"second.wait_mean": Exact(arriving / (arriving + serving) / clearing, "exact")}

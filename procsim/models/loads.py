@@ -1,0 +1,70 @@
+"""What can be said of a network before it is run."""
+
+import math
+
+from procsim.engine.diagnosis import no_steady_state
+from procsim.models.network import Inflow, Network, Node, for_class
+from procsim.processes.staffing import roster
+from procsim.processes.timetable import Timetable
+from procsim.randomness import Sequence
+
+
+def long_run_rate(source: Inflow) -> float | None:
+    """Customers per time unit, for a source that goes on in the same way for ever."""
+    rate = None
+    if source.rates is not None and (source.period or len(source.rates) == 1):
+        rate = Timetable("rates", source.rates, source.period).long_run
+    elif (gaps := source.interarrival) and not isinstance(gaps, Sequence) and gaps.mean > 0:
+        rate = 1 / gaps.mean
+    return rate and rate * (source.batch.mean if source.batch else 1)
+
+
+def flows(network: Network) -> dict[str, dict[str, float]] | None:
+    """The rate at which each class comes to each station, if nobody is lost on the way."""
+    found: dict[str, dict[str, float]] = {name: {} for name in network.stations}
+    if network.picks_shortest or len(network.stations) > 500:
+        return None
+    for name, source in network.sources.items():
+        if (rate := long_run_rate(source)) is None or network.trapped(name, losses=False):
+            return None
+        for station, visits in network.visits(name).items():
+            found[station][name] = rate * visits
+    return found
+
+
+def _load(node: Node, rates: dict[str, float]) -> float | None:
+    if node.shifts and (node.staff or not node.period):
+        return None
+    if node.staff:
+        work = sum(rates.values())
+        capacity = sum(1 / law.mean if law.mean else math.inf for law in node.staff.values())
+    else:
+        laws = {name: for_class(node.service, name) for name in rates}
+        work = sum(rates[name] * law.mean for name, law in laws.items() if law)
+        capacity = roster(node.shifts, node.period).long_run if node.shifts else node.servers
+    if node.uptime and node.repair and node.repair.mean:
+        capacity *= node.uptime.mean / (node.uptime.mean + node.repair.mean)
+    return work / capacity if capacity else math.inf if work else 0.0
+
+
+def loads(network: Network) -> dict[str, float]:
+    """The load of each station that has unlimited room and gets all that is sent its way."""
+    if (rates := flows(network)) is None:
+        return {}
+    links = [link for name in network.sources for link in network.links(name)]
+    unsure = [name for name, node in network.stations.items() if node.lossy]
+    for name in unsure:
+        unsure += list({after for before, after in links if before == name} - set(unsure))
+    found = {name: _load(node, rates[name]) for name, node in network.stations.items()}
+    return {name: load for name, load in found.items() if load is not None and name not in unsure}
+
+
+def forewarnings(network: Network) -> list[str]:
+    notes = [no_steady_state(name, x) for name, x in loads(network).items() if x >= 1 - 1e-9]
+    for name, source in network.sources.items():
+        if source.population and not network.trapped(name, losses=True):
+            notes.append(
+                f"The population {name!r} shrinks as the run goes on: whoever is lost, abandons or "
+                "has no next station is gone for good."
+            )
+    return notes

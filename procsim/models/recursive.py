@@ -1,0 +1,214 @@
+"""The recursion engine: a run of FIFO stations in series, calculated with arrays.
+
+It reads the same streams as the processes would, and writes the same records.
+"""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from procsim.engine import Model, Settings, recursion
+from procsim.engine.history import History
+from procsim.engine.kernel import NEAR
+from procsim.engine.settings import check_foreseen, no_stopping_rule, ran_out, too_many_visits
+from procsim.models.loads import long_run_rate
+from procsim.models.network import Inflow, Network, Node, for_class
+from procsim.models.shapes import builtin_name, network_of
+from procsim.monitoring.customers import SystemRecords
+from procsim.monitoring.records import IN_SERVICE, SPELL, WAITING, Columns, Records
+from procsim.monitoring.station import StationRecords
+from procsim.processes import times as timing
+from procsim.processes.timetable import Timetable
+from procsim.randomness import Exponential
+from procsim.randomness.distributions import Floats
+from procsim.randomness.streams import Blocks, Stream, Streams
+
+
+def _path(network: Network, source: str) -> list[str] | None:
+    """The stations that every customer of a source visits, if that is settled and none repeats."""
+    route = network.sources[source].route
+    path = [step[0] for step in route[:-1]] + network.downstream(route[-1])
+    onward = [network.stations[name].onward() for name in path[len(route) - 1 :]]
+    certain = all(list(shares.values()) == [1] for shares in onward[:-1]) and not onward[-1]
+    return path if certain and len(set(path)) == len(path) else None
+
+
+def obstacle(model: Model, settings: Settings) -> str | None:
+    """Why the recursion cannot run this model, if it cannot."""
+    network = network_of(model)
+    if network is None or builtin_name(model) not in ("queue", "checkout", "file"):
+        return "its processes are Python code; only queue, checkout and model files are data"
+    if settings.events:
+        return "it has no events to count"
+    for name, node in network.stations.items():
+        if node.discipline != "fifo":
+            return f"station {name!r} is not FIFO"
+        if node.room < math.inf:
+            return f"station {name!r} has limited room"
+        for key in ("patience", "shifts", "uptime", "staff"):
+            if getattr(node, key):
+                return f"station {name!r} has {key}"
+    if any(source.population for source in network.sources.values()):
+        return "a population is closed"
+    paths = [_path(network, name) for name in network.sources]
+    if network.picks_shortest or paths[0] is None or paths.count(paths[0]) < len(paths):
+        return "not everyone passes the same stations once, in the same order"
+    return None
+
+
+def run(network: Network, settings: Settings, streams: Streams) -> History:
+    path = _path(network, next(iter(network.sources))) or []
+    classes = ("customer", *network.sources) if network.from_file else ("customer",)
+    horizon = math.inf if settings.until is None or settings.drain else settings.until
+    entered, kinds = _sources(network, settings, streams, len(path))
+    count = len(entered)
+    records: dict[str, Records] = {}
+    times, customers = entered, np.arange(1, count + 1, dtype=np.uint32)
+    their_kinds = kinds
+    for name in [*path, *(name for name in network.stations if name not in path)]:
+        if records:  # those who left the last station in time, in the order they left
+            order = recursion.in_order(times[: len(times) if name in path else 0])
+            order = order[times[order] <= horizon * NEAR]
+            arriving = np.maximum.accumulate(times[order]), customers[order], their_kinds[order]
+        else:
+            arriving = times, customers, their_kinds
+        work = _work(network, name, arriving[2], streams)
+        first = settings.ties == "arrivals_first" and not records
+        visits, ends = _visits(network.stations[name], *arriving, work, horizon, first)
+        spells = SPELL.columns(bytearray())
+        records[name] = StationRecords(
+            name, visits, spells, network.stations[name].servers, classes
+        )
+        if name in path:
+            times, customers, their_kinds = ends, arriving[1], arriving[2]
+    left = times
+    if len(path) > 1:
+        left = np.full(count, math.inf)
+        left[customers - 1] = times
+    last = float(left.max(initial=0))
+    end = (
+        last if settings.until is None or count == settings.customers else max(last, settings.until)
+    )
+    end = min(end, horizon)
+    if horizon < math.inf:
+        left = np.where(left > horizon * NEAR, math.inf, left)
+    columns = {"arrival": entered, "end": left, "kind": kinds, "outcome": np.zeros(count, np.uint8)}
+    records = {name: records[name] for name in network.stations}
+    records["system"] = SystemRecords(columns, classes)
+    streams.check_replay()
+    short = settings.customers and count < settings.customers and settings.until is None
+    notes = [ran_out(settings)] if short else []
+    return History(settings, 0.0, end, records, streams.replayed(), warnings=notes)
+
+
+def _sources(
+    network: Network, settings: Settings, streams: Streams, stations: int
+) -> tuple[Floats, NDArray[Any]]:
+    """All arrival times in order, and each one's class."""
+    until = math.inf if settings.until is None else settings.until
+    most = min(settings.customers or math.inf, settings.max_visits // stations + 1)
+    rate = sum(long_run_rate(source) or 0 for source in network.sources.values())
+    if rate and (expected := min(rate * until, settings.customers or math.inf)) < math.inf:
+        check_foreseen(expected * stations, settings)
+    parts = [
+        _times(network, name, source, streams, settings, int(most))
+        for name, source in network.sources.items()
+    ]
+    times = parts[0] if len(parts) == 1 else np.concatenate(parts)
+    numbers = np.arange(len(parts), dtype=np.uint16) + np.uint16(network.from_file)
+    kinds = numbers.repeat([len(part) for part in parts])
+    if len(parts) > 1:
+        order = recursion.in_order(times)[: int(most)]
+        times, kinds = np.maximum.accumulate(times[order]), kinds[order]
+    if len(times) * stations > settings.max_visits:
+        raise too_many_visits(settings, times[-1])
+    return times, kinds
+
+
+def _times(
+    network: Network, name: str, source: Inflow, streams: Streams, settings: Settings, most: int
+) -> Floats:
+    until = math.inf if settings.until is None else settings.until * NEAR
+    endless, times = False, iter(source.times or ())
+    if source.interarrival is not None:
+        gaps = streams.blocks(network.stream(name, "interarrival"), source.interarrival)
+        endless = timing.arrival_rate(gaps.name, gaps.law) is not None
+        times = timing.renewal_times(Stream(gaps), 0.0, name)
+    elif source.rates is not None:
+        table = Timetable("rates", source.rates, source.period)
+        endless = table.long_run > 0
+        times = timing.poisson_times(table, streams.stream(f"{name}.rates", Exponential(mean=1)), 0)
+    if endless and not (settings.until or settings.customers):
+        raise no_stopping_rule()
+    if source.interarrival is not None and source.batch is None:
+        return _renewal(gaps, until, most)
+    times = itertools.takewhile(lambda time: time <= until, times)
+    if source.batch is not None:
+        batch = streams.stream(f"{name}.batch", source.batch)
+        times = (time for time in times for _ in range(timing.batch_size(batch, name)))
+    return np.fromiter(itertools.islice(times, most), float)
+
+
+def _renewal(gaps: Blocks, until: float, most: int) -> Floats:
+    """The times of `timing.renewal_times`, drawn in as few blocks as can be."""
+    drawn = np.empty(0)
+    while True:
+        expected = (until - drawn.sum()) / gaps.law.mean if gaps.law.mean > 0 else math.inf
+        size = int(min(most - len(drawn), max(expected, 0) * 1.02 + 200))
+        block = gaps.take(size)
+        drawn = np.concatenate([drawn, block]) if len(drawn) else block
+        times = recursion.running_sum(drawn)
+        if len(times) == most or (len(times) and times[-1] > until):
+            break
+        if len(block) < size:
+            if timing.arrival_rate(gaps.name, gaps.law) is not None:
+                gaps.fail()
+            break
+    return times[: np.searchsorted(times, until, side="right")]
+
+
+def _work(network: Network, station: str, kinds: NDArray[Any], streams: Streams) -> Floats:
+    """The service times of these visits, drawn in their order of arrival."""
+
+    def draw(source: str, count: int) -> Floats:
+        law = for_class(network.stations[station].service, source)
+        if law is None:
+            return np.empty(0)
+        blocks = streams.blocks(network.stream(station, "service", source), law)
+        values = blocks.take(count)
+        return values if len(values) == count else blocks.fail()
+
+    if len({network.stream(station, "service", name) for name in network.sources}) == 1:
+        return draw(next(iter(network.sources)), len(kinds))
+    work = np.empty(len(kinds))
+    for kind, name in enumerate(network.sources, 1):
+        work[kinds == kind] = draw(name, np.count_nonzero(kinds == kind))
+    return work
+
+
+def _visits(
+    node: Node,
+    arrival: Floats,
+    customers: NDArray[Any],
+    kinds: NDArray[Any],
+    work: Floats,
+    horizon: float,
+    arrivals_first: bool,
+) -> tuple[Columns, Floats]:
+    """A station's records, and when each visit would end if the run went on."""
+    wait = recursion.waits(arrival, work, node.servers)
+    start = arrival + wait
+    end = ends = start + work
+    server = recursion.assign(start, end, node.servers, arrivals_first)
+    outcome = np.zeros(len(arrival), np.uint8)
+    if horizon < math.inf:
+        late, unstarted = end > horizon * NEAR, start > horizon * NEAR
+        outcome[late], outcome[unstarted] = IN_SERVICE, WAITING
+        end = np.where(late, math.inf, end)
+        start[unstarted], server[unstarted] = math.inf, -1
+    columns = {"arrival": arrival, "start": start, "end": end, "wait": wait, "outcome": outcome}
+    who = {"order": customers, "customer": customers, "kind": kinds, "server": server}
+    return columns | who | {"split": np.zeros(len(arrival), bool)}, ends

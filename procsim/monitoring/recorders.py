@@ -1,0 +1,177 @@
+"""Things that keep records while a simulation runs, and can be read at any time."""
+
+import math
+import numbers
+from abc import ABC, abstractmethod
+from array import array
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import simpy
+
+from procsim.errors import InputError, brief, nonnegative
+from procsim.monitoring.frames import levels_frame
+from procsim.monitoring.records import Records, named
+from procsim.monitoring.steps import Steps, lasting, level_measures
+from procsim.monitoring.window import Window, spread
+from procsim.randomness.distributions import Floats
+
+
+def recorders(env: simpy.Environment) -> dict[str, "Recorder"]:
+    """Everything that records in this environment, by name."""
+    found: dict[str, Recorder] = vars(env).setdefault("_procsim_recorders", {})
+    return found
+
+
+class Recorder(ABC):
+    """Has a name of its own in its environment, and measures that start with that name."""
+
+    name: str
+
+    def _register(self, env: simpy.Environment, name: str | None, default: str) -> None:
+        if not isinstance(env, simpy.Environment):
+            raise InputError(
+                f"{type(self).__name__} takes the simulation or environment first, "
+                f"not {brief(env)}."
+            )
+        known = recorders(env)
+        if name is None:
+            name = default if default not in known else f"{default}{len(known) + 1}"
+        if not isinstance(name, str) or not name:
+            raise InputError(f"A name must be some text, not {brief(name)}.")
+        if name in known or name == "system":
+            raise InputError(f"The name {name!r} is taken. Give each thing a name of its own.")
+        self.env, self.name, self._since = env, name, float(env.now)
+        known[name] = self
+
+    @abstractmethod
+    def _records(self, final: bool = False) -> Records:
+        """The records so far. `final` hands them over, which saves a copy."""
+
+    @abstractmethod
+    def _state(self) -> dict[str, Any]:
+        """The columns that it adds to a trace."""
+
+    def _size(self) -> int:
+        """How many records it holds that are not visits."""
+        return 0
+
+    def metrics(self, *, warmup: float = 0, within: float | None = None) -> dict[str, float]:
+        """The measures from `warmup` until now. `within` is the wait for `service_level`."""
+        start = max(warmup, self._since) if nonnegative("warmup", warmup) else self._since
+        if start > self.env.now:
+            raise InputError(f"The warm-up ({warmup}) is past the clock ({self.env.now}). Run on.")
+        within = None if within is None else nonnegative("within", within)
+        return self._records().measures(Window(start, self.env.now, within=within))
+
+    def levels(self) -> pd.DataFrame:
+        """Its step functions: `name`, `time`, and the `value` from that time on."""
+        return levels_frame(self._records().levels(Window(self._since, self.env.now)))
+
+
+def _prefix(name: str) -> str:
+    """ "cash" has "cash.mean", and "till.cash" has "till.cash_mean"."""
+    return name + ("_" if "." in name else ".")
+
+
+class Series:
+    """Values with the times at which they were noted."""
+
+    def __init__(self, env: simpy.Environment, name: str) -> None:
+        self._env, self._name = env, name
+        self.times, self.values = array("d"), array("d")
+
+    def add(self, value: float) -> None:
+        if not (isinstance(value, numbers.Real | np.bool_) and math.isfinite(value)):
+            raise InputError(f"{self._name!r} takes finite numbers, not {brief(value)}.")
+        self.times.append(self._env.now)
+        self.values.append(value)
+
+    def steps(self) -> Steps:
+        return Steps(np.array(self.times), np.array(self.values))
+
+
+@dataclass(frozen=True, eq=False)
+class LevelRecords:
+    name: str
+    steps: Steps
+
+    def measures(self, window: Window) -> dict[str, float]:
+        return named(_prefix(self.name), level_measures(self.steps, window))
+
+    def levels(self, window: Window) -> dict[str, Callable[[], Steps]]:
+        return {self.name: lambda: lasting(self.steps)}
+
+
+class Level(Recorder):
+    """A number that changes in steps. It reports its time-weighted mean, min, max and end."""
+
+    def __init__(self, env: simpy.Environment, name: str, value: float = 0) -> None:
+        self._register(env, name, "level")
+        self._series = Series(env, self.name)
+        self.value = value
+
+    @property
+    def value(self) -> float:
+        return self._series.values[-1]
+
+    @value.setter
+    def value(self, value: float) -> None:
+        self._series.add(value)
+
+    def _records(self, final: bool = False) -> LevelRecords:
+        return LevelRecords(self.name, self._series.steps())
+
+    def _state(self) -> dict[str, Any]:
+        return {self.name: self.value}
+
+    def _size(self) -> int:
+        return len(self._series.times)
+
+
+@dataclass(frozen=True, eq=False)
+class TallyRecords:
+    name: str
+    times: Floats
+    values: Floats
+
+    def measures(self, window: Window) -> dict[str, float]:
+        values = self.values[window.holds(self.times)]
+        found = {"count": float(len(values)), "sum": float(values.sum()), **spread(values)}
+        found["sd"] = float(values.std(ddof=1)) if len(values) > 1 else math.nan
+        return named(_prefix(self.name), found)
+
+    def levels(self, window: Window) -> dict[str, Callable[[], Steps]]:
+        return {}
+
+
+class Tally(Recorder):
+    """Observations. It reports their count, sum, mean, sd, max and percentiles."""
+
+    def __init__(self, env: simpy.Environment, name: str) -> None:
+        self._register(env, name, "tally")
+        self._series = Series(env, self.name)
+
+    def record(self, value: float) -> None:
+        self._series.add(value)
+
+    @property
+    def count(self) -> int:
+        return len(self._series.times)
+
+    def observations(self) -> pd.DataFrame:
+        """A row for each observation: `time` and `value`."""
+        found = self._records()
+        return pd.DataFrame({"time": found.times, "value": found.values})
+
+    def _records(self, final: bool = False) -> TallyRecords:
+        return TallyRecords(self.name, np.array(self._series.times), np.array(self._series.values))
+
+    def _state(self) -> dict[str, Any]:
+        return {self.name: self._series.values[-1] if self.count else math.nan}
+
+    def _size(self) -> int:
+        return self.count

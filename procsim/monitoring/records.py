@@ -1,0 +1,70 @@
+"""The raw records of a run. Step functions and measures are derived from them afterwards.
+
+Here a time that has not come is +inf, and one from before a given start state is -inf, so that
+clipping to a window needs no special cases. Frames show both as missing.
+"""
+
+import struct
+from collections.abc import Callable, Mapping
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from procsim.monitoring.steps import Steps
+from procsim.monitoring.window import Window
+
+OUTCOMES = ("served", "lost", "abandoned", "waiting", "in_service")
+SERVED, LOST, ABANDONED, WAITING, IN_SERVICE = range(5)
+
+#: How a spell was spent: the first three by a visit, the last four by a server.
+STATES = ("waiting", "busy", "blocked", "down", "off")
+IN_LINE, BUSY, BLOCKED, DOWN, OFF = range(5)
+
+Columns = Mapping[str, NDArray[Any]]
+
+
+class Layout:
+    """Rows packed as bytes, which is the fastest way to add one and the smallest to keep it."""
+
+    def __init__(self, **fields: str) -> None:
+        self.pack = struct.Struct("=" + "".join(fields.values())).pack
+        self._type = np.dtype(list(fields.items()))
+        self.size = self._type.itemsize
+
+    def columns(self, rows: bytearray) -> Columns:
+        table = np.frombuffer(rows, self._type)
+        return {name: table[name] for name in self._type.names or ()}
+
+
+# A visit that is `split` did not simply wait and then get served: spells tell its story.
+VISIT = Layout(
+    arrival="d",
+    start="d",
+    end="d",
+    wait="d",
+    order="I",
+    customer="I",
+    server="i",
+    kind="H",
+    outcome="B",
+    split="?",
+)
+SPELL = Layout(begin="d", finish="d", server="i", customer="I", kind="H", state="B")
+CUSTOMER = Layout(arrival="d", end="d", kind="H", outcome="B")
+
+
+class Records(Protocol):
+    """What one station, stock, level or tally recorded."""
+
+    def measures(self, window: Window) -> dict[str, float]: ...
+
+    def levels(self, window: Window) -> dict[str, Callable[[], Steps]]: ...
+
+
+def rows(columns: Columns, mask: NDArray[np.bool_]) -> Columns:
+    return {name: column[mask] for name, column in columns.items()}
+
+
+def named(prefix: str, measures: Mapping[str, float]) -> dict[str, float]:
+    return {prefix + name: value for name, value in measures.items()}

@@ -1,0 +1,120 @@
+"""A customer's way from station to station."""
+
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import KW_ONLY, dataclass
+
+import simpy
+
+from procsim.engine import Simulation, Station, Visit
+from procsim.engine.kernel import Life, Timer
+from procsim.errors import InputError
+from procsim.randomness import Discrete
+from procsim.randomness.tables import ROUNDING, check_shares
+
+
+@dataclass(eq=False)
+class Stop:
+    """A station, and what one kind of customer does there.
+
+    `service` and `patience` are drawn on arrival, and `balk(station)` says whether to turn away.
+    `next` is where to go when the route has no further step.
+    """
+
+    station: Station
+    service: Callable[[], float] | None = None  # named servers have their own
+    _: KW_ONLY
+    priority: float = 0
+    patience: Callable[[], float] | None = None
+    balk: Callable[[Station], bool] | None = None
+    next: "Step | None" = None
+
+    def __post_init__(self) -> None:
+        if self.station._onward is None:  # the customers of a start state act as the first stop's
+            self.station._service = self.service
+            self.station._onward = lambda visit: follow(iter(()), self.next, visit)
+
+
+#: A stop, or a function that picks one. Picking None leaves the system.
+Step = Stop | Callable[[], Stop | None]
+
+
+def route(first: Step, *further: Step) -> Life:
+    """Visit these stops in turn, and then each stop's `next`. Returns the last visit.
+
+    Whoever is lost or abandons goes no further. One whose next station is full and blocks keeps
+    the server until there is room.
+    """
+    return follow(iter(further), first, None)
+
+
+def follow(further: Iterator[Step], step: Step | None, visit: Visit | None) -> Life:
+    held = visit if visit is not None and visit._hold else None
+    try:
+        while step is not None and (stop := step if isinstance(step, Stop) else step()):
+            station = stop.station
+            blocking = station._ledger.blocking
+            if blocking and visit is not None:
+                if station.when_full == "block" and held is None:
+                    raise InputError(
+                        f"{station.name!r} cannot block {visit._station.name!r}, whose servers "
+                        'are shared. Use when_full = "lose", or another discipline than ps.'
+                    )
+                if station.when_full != "block" and held is not None:
+                    held.cancel()  # and arrive as others do, once this instant's servers are free
+                    held = None
+                    yield Timer(station.env, "", station._order.move).set(station.env.now)
+            following = next(further, None)
+            hold = blocking and station.discipline != "ps" and bool(following or stop.next)
+            visit = station.serve(
+                stop.service and stop.service(),  # type: ignore[arg-type]
+                priority=stop.priority,
+                patience=stop.patience and stop.patience(),  # type: ignore[arg-type]
+                balk=stop.balk is not None and stop.balk(station),
+                hold=hold,
+                holding=held,
+            )
+            yield visit
+            if visit._code:
+                return visit
+            held, step = visit if hold else None, following or stop.next
+    except simpy.Interrupt:
+        for stay in (visit, held):
+            if stay is not None:
+                stay.cancel()
+        raise
+    if held is not None:
+        held.cancel()
+    return visit
+
+
+def leaving_share(name: str, shares: Collection[float]) -> float:
+    """What a routing's probabilities leave over. Equal parts, as three of 0.333, leave none."""
+    rest = 1 - check_shares(name, shares, complete=False)
+    equal_parts = len(shares) > 2 and len(set(shares)) == 1
+    return 0.0 if rest <= (ROUNDING if equal_parts else 1e-12) else rest
+
+
+def choose(sim: Simulation, name: str, shares: Mapping[Stop, float]) -> Callable[[], Stop | None]:
+    """A step that picks a stop by chance. Whoever is left over leaves.
+
+    It draws from the stream `name`: 1 for the first stop, 2 for the second, and 0 to leave.
+    """
+    table = dict(enumerate(shares.values(), 1)) | {0: leaving_share(name, shares.values())}
+    draw = sim.stream(name, Discrete({float(place): share for place, share in table.items()}))
+    stops: dict[float, Stop | None] = {0: None, **dict(enumerate(shares, 1))}  # type: ignore[dict-item]
+
+    def pick() -> Stop | None:
+        try:
+            return stops[draw()]
+        except KeyError as place:
+            raise InputError(
+                f"Stream {name!r} gave {place}. Replay 1 to {len(shares)} for a stop, 0 to leave."
+            ) from None
+
+    return pick
+
+
+def shortest(first: Stop, *others: Stop) -> Callable[[], Stop]:
+    """A step that picks the stop with the fewest present, and the first named on a tie."""
+    stops = (first, *others)
+    return lambda: min(stops, key=lambda stop: stop.station.number)
