@@ -107,7 +107,8 @@ class Moments:
 
     @property
     def dates_only(self) -> bool:
-        return self.kind == "stamp" and not np.nansum(self.values % DAY)
+        either = np.fmax(self.values, self.reading("mdy"))
+        return self.kind == "stamp" and not np.nansum(either % DAY)
 
 
 def moments(table: Table, column: int, cells: list[str] | None = None) -> Moments:
@@ -135,9 +136,18 @@ def decode_numbers(table: Table, found: dict[int, Moments]) -> None:
     if len(values) < 2:
         return
     low, high = np.quantile(values, [0.02, 0.98], method="nearest")
+    # Numbers that run past a hundred and never end in 60 to 99 are times such as 0930 or 093015.
+    packed = len(values) >= 15 and low // 100 < high // 100 and 0 <= low < high < 240_000
+    packed = packed and np.isin(values % 100, range(60)).all() and (values % 10_000 < 6000).all()
+    packed = packed and len(np.unique(values % 100)) >= 10
     on_seconds = np.allclose(values * DAY, np.round(values * DAY), rtol=0, atol=0.05)
     on_seconds &= not np.allclose(values, values.round(4), rtol=0, atol=1e-9)
-    if 32874 < low < high < 73050 and (on_seconds or np.median(np.diff(values)) < 0.02):
+    if packed:
+        what, kind, scale, shift = "clock times without colons", "clock", 1.0, 0
+        for column in plain.values():
+            digits = column.values * (100 if high < 2400 else 1)
+            column.values = digits // 10_000 * HOUR + digits // 100 % 100 * 60 + digits % 100
+    elif 32874 < low < high < 73050 and (on_seconds or np.median(np.diff(values)) < 0.02):
         what, kind, scale, shift = "spreadsheet dates", "stamp", DAY, _SERIAL_1970
     elif 0 <= low < high < 1 and on_seconds:
         what, kind, scale, shift = "spreadsheet times of day", "clock", DAY, 0

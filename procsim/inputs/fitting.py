@@ -51,7 +51,10 @@ class Fit(Result):
             return f"Use the constant {self.distribution}: the values do not vary."
         if self._empirical:
             return "No family is shown to fit. Use the empirical distribution of the values."
-        return f"Use {self.distribution}\nIt has the lowest AIC of the families that fit."
+        return (
+            f"Use {self.distribution}\n"
+            "It has the lowest AIC of those that pass the test and keep the mean."
+        )
 
     @property
     def _empirical(self) -> bool:
@@ -129,8 +132,11 @@ def fit_values(values: Floats, time_unit: str | None, *, differences: bool = Fal
         return Fit(values, [only], constant, 0.0, time_unit, [], notes)
     sample = Sample(values, differences)
     fits = candidates(sample)
+    # A family can pass the test and still have a tail that takes its mean far from the values'.
+    leeway = max(0.1, _Z * sample.sd / math.sqrt(sample.n)) + sample.step / 2
     passed = (c.distribution for c in fits if c.p_value >= LEVEL)
-    chosen = next(passed, None) or empirical(values)
+    near = (law for law in passed if abs(law.mean / sample.scale - 1) <= leeway)
+    chosen = next(near, None) or empirical(values)
     # Two readings of a clock agree now and then, which is no sign of missing values.
     if (zeros := int((values == 0).sum())) > differences * len(values) / 50:
         notes.append(

@@ -114,6 +114,10 @@ def is_missing(cell: str) -> bool:
     return key(cell) in _MISSING
 
 
+def has_left(cell: str) -> bool:
+    return key(cell) in _set("left abandoned reneged balked unserved notserved gaveup hungup lwbs")
+
+
 def is_unit(cell: str) -> bool:
     return set(words(cell)) <= UNIT_WORDS.keys() | _set("hh mm ss dd yy yyyy in %")
 

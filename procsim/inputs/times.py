@@ -107,6 +107,12 @@ def read(cells: Sequence[str]) -> Times:
             else:
                 amount = (fields.whole(1) + fields.fraction(2)) * names.UNIT_WORDS[found[3]]
                 times.seconds[rows] = np.nan_to_num(times.seconds[rows]) + amount
+    # 12.05.30 is a date or a time of day, and a column of times soon holds an impossible date.
+    dotted = np.array([shape in ("0.00.00", "00.00.00") for shape in shapes])[codes]
+    impossible = min(np.isnan(days[dotted]).sum() for days in (times.day_first, times.month_first))
+    if impossible > dotted.sum() / 10:
+        pairs = zip(text.split("\0"), dotted, strict=True)
+        return read([cell.replace(".", ":") if clock else cell for cell, clock in pairs])
     return times
 
 

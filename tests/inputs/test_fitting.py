@@ -86,6 +86,12 @@ def test_the_empirical_distribution_is_recommended_when_nothing_fits(rng, size):
     assert (pasted.mean, pasted.sd) == pytest.approx((values.mean(), values.std()), rel=1e-3)
 
 
+def test_a_family_whose_tail_inflates_the_mean_is_not_recommended():
+    result = fit([0.001, 3, 1e6])
+    assert result.fits[0].distribution.mean > 1e12
+    assert result.distribution.mean < 1e7
+
+
 def test_a_constant_is_called_one():
     assert str(fit([4] * 40).distribution) == "4"
 

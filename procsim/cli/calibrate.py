@@ -1,0 +1,65 @@
+"""`procsim calibrate`: from a log of visits to a checked model file."""
+
+from procsim import inputs
+from procsim.cli.fit import Decimal, Encoding, Sheet
+from procsim.cli.output import DEFAULT_OUTPUT, Output
+from procsim.report.terminal import remark
+
+
+def calibrate(
+    log: str,
+    /,
+    *,
+    arrival: str | None = None,
+    start: str | None = None,
+    end: str | None = None,
+    duration: str | None = None,
+    date: str | None = None,
+    servers: int | None = None,
+    time_unit: str | None = None,
+    write: str | None = None,
+    replications: int | None = None,
+    seed: int = 0,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+    date_order: str | None = None,
+    encoding: Encoding = None,
+    output: Output = DEFAULT_OUTPUT,
+) -> None:
+    """Build a model from a log of visits, and check it against the log.
+
+    Args:
+        log: A CSV, TSV or xlsx file with a row for each customer.
+        arrival: The column of arrival times. Columns with plain names are found unasked.
+        start: The column of the times when service began.
+        end: The column of the times when service ended.
+        duration: A column of service times, in place of --end.
+        date: The column of dates, beside clock times.
+        servers: The number of servers. By default it is estimated.
+        time_unit: The model's unit, and that of plain numbers in the log. Default minute.
+        write: Save the model as this .toml file, which must be new.
+        replications: Runs of the model for the check. By default up to 400.
+        seed: The seed of those runs.
+        date_order: dmy or mdy, for dates such as 01/02/2024.
+    """
+    result = inputs.calibrate(
+        log,
+        arrival=arrival,
+        start=start,
+        end=end,
+        duration=duration,
+        date=date,
+        servers=servers,
+        time_unit=time_unit,
+        replications=replications,
+        seed=seed,
+        sheet=sheet,
+        decimal=decimal,
+        date_order=date_order,
+        encoding=encoding,
+    )
+    if write is not None:
+        result.write(write)
+    output.show(result)
+    if write is not None:
+        remark(f"Wrote {write}. Its station is named server: see procsim run, compare and size.")

@@ -1,0 +1,243 @@
+"""A table of arrival, start and end times as customers on one time line, in seconds."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from procsim.inputs import columns, names, periods
+from procsim.inputs.columns import Moments
+from procsim.inputs.periods import Periods
+from procsim.inputs.table import Skipped, Table
+from procsim.inputs.times import DAY
+from procsim.randomness.distributions import Floats
+
+Name = str | int | None
+
+
+@dataclass
+class Log:
+    """The usable rows, in order of arrival."""
+
+    lines: np.ndarray
+    arrival: Floats
+    wait: Floats  # until service, or else until leaving, or NaN if that is not recorded
+    service: Floats  # NaN for someone who left unserved
+    periods: Periods
+    skipped: list[Skipped]
+    differences: bool  # whether a service time is an end less a start
+
+    @property
+    def served(self) -> np.ndarray:
+        return ~np.isnan(self.service)
+
+
+@dataclass
+class Roles:
+    """Which column holds what. `end` holds service times if `duration`."""
+
+    arrival: int
+    start: int
+    end: int
+    duration: bool
+    date: int | None
+
+
+def find_roles(table: Table, given: dict[str, Name]) -> Roles:
+    """`given` holds the names for "arrival", "start", "end", "duration" and "date", or None."""
+    found = {role: table.find(name) for role, name in given.items() if name is not None}
+    if "end" in found and "duration" in found:
+        raise table.error("give --end or --duration, not both.")
+    if "end" in found and names.role(table.header[found["end"]]) == "service":
+        found["duration"] = found.pop("end")
+    for role in "arrival", "start", "end", "duration":
+        if role not in found and not (
+            role in ("end", "duration") and {"end", "duration"} & {*found}
+        ):
+            word = "service" if role == "duration" else role
+            if (column := columns.by_role(table, word, f"Say which with --{role}.")) is not None:
+                found[role] = column
+    last = "duration" if "duration" in found else "end"
+    if missing := [role for role in ("arrival", "start", last) if role not in found]:
+        found |= _by_order(table, found, missing)
+    if len(set(found.values())) < len(found):
+        raise table.error("the arrival, start, end and date must each have a column of their own.")
+    return Roles(found["arrival"], found["start"], found[last], last != "end", found.get("date"))
+
+
+def _by_order(table: Table, found: dict[str, int], missing: list[str]) -> dict[str, int]:
+    """Whatever their names, three columns of times that follow one another row by row will do."""
+    read = {
+        column: columns.moments(table, column, table.sample(column))
+        for column in table.value_columns()
+        if table.kind(column) == "time"
+    }
+    read = {column: times for column, times in read.items() if not times.dates_only}
+    guesses = []
+    if len(read) == 3 and len({times.kind for times in read.values()}) == 1:
+        for order in itertools.permutations(read):
+            steps = np.diff([read[column].values for column in order], axis=0)
+            steps = steps[:, ~np.isnan(steps).any(axis=0)]
+            guess = dict(zip(("arrival", "start", "end"), order, strict=True))
+            agrees = all(guess.get(role) == found[role] for role in found if role != "date")
+            # A column of durations is always earlier than clock times, but by far more.
+            near = steps.size and np.median(steps, axis=1).max() < 2 * columns.HOUR
+            if agrees and near and (steps >= 0).all(axis=0).mean() >= 0.9:
+                guesses.append(guess)
+    if len(guesses) != 1:
+        flags = " ".join(f"--{role} COLUMN" for role in missing)
+        instead = " (--duration may stand in for --end)" if "end" in missing else ""
+        raise table.error(f"name the columns with {flags}{instead}. It has {table.listing()}.")
+    listed = ", ".join(f"{table.label(c)} as the {role}" for role, c in guesses[0].items())
+    table.warnings.append(f"From the order of their times, took {listed}.")
+    return guesses[0]
+
+
+def read_log(table: Table, roles: Roles, date_order: str | None, time_unit: str) -> Log:
+    timed = [roles.arrival, roles.start] + [roles.end] * (not roles.duration)
+    found = {column: columns.moments(table, column) for column in timed}
+    columns.decode_numbers(table, found)
+    arrival = found[roles.arrival]
+    unit = _to_seconds(table, found, time_unit)
+    for times in found.values():
+        if times.zone is not None:  # all to the local time of the first arrival
+            zone = times.zone if arrival.zone is None else arrival.zone
+            times.values = times.values + zone
+            times.month_first = None if times.month_first is None else times.month_first + zone
+    durations = _durations(table, roles, unit, time_unit) if roles.duration else None
+    date = roles.date
+    if date is None and arrival.kind != "stamp":
+        date = columns.date_column(table)
+    elif arrival.kind == "stamp":
+        date = None
+    clock, turn = None, DAY
+    if date is not None:
+        found[date] = columns.days(table, date)
+    elif arrival.kind == "clock":
+        clock, turn = columns.undated(table, arrival.values)
+
+    def build(order: str) -> Log:
+        read = {column: times.reading(order) for column, times in found.items()}
+        came = read[roles.arrival] if clock is None else clock
+        if date is not None:
+            came = _on_days(came, read[date], arrival.kind)
+
+        def since(first: int, second: int) -> Floats:
+            gone = read[second] - read[first]
+            if "clock" in (found[first].kind, found[second].kind) and turn < math.inf:
+                # Past midnight the clock starts again; a little earlier is a slip of the pen.
+                gone %= turn
+                later = (read[second] - read[first] > 0) & (found[first].kind == found[second].kind)
+                return np.where(gone > np.where(later, 0.75, 0.5) * turn, gone - turn, gone)
+            return gone
+
+        wait, stay = since(roles.arrival, roles.start), np.full(len(came), np.nan)
+        if durations is None:
+            service, stay = since(roles.start, roles.end), since(roles.arrival, roles.end)
+        else:
+            service = read[roles.end] = durations
+        # Subtraction leaves noise in the last digits, which would hide ties and rounding.
+        places = 14 - int(math.log10(np.nanmax(np.abs(read[roles.arrival]), initial=1)))
+        wait, service, stay = (part.round(places) + 0.0 for part in (wait, service, stay))
+        unserved = np.isnan(read[roles.start])
+        unserved[unserved] = _no_start(table.cells[unserved, roles.start])
+        wait[unserved], service[unserved] = stay[unserved], np.nan
+        usable = ~np.isnan(came) & np.where(unserved, ~(wait < 0), (wait >= 0) & (service >= 0))
+        skipped = [
+            Skipped(int(table.lines[row]), _reason(table, roles, read, row, wait[row], unserved))
+            for row in np.flatnonzero(~usable).tolist()
+        ]
+        if (usable & ~unserved).sum() < 2 or usable.mean() < 0.5:
+            first = "".join(f" Line {row.line}: {row.reason}." for row in skipped[:1])
+            raise table.error(
+                f"only {(usable & ~unserved).sum():,} of {len(usable):,} rows show someone served."
+                f"{first} Check the columns given as --arrival, --start and --end or --duration."
+            )
+        rows = np.flatnonzero(usable)
+        rows = rows[np.argsort(came[rows], kind="stable")]
+        if (np.diff(came[rows]) == 0).any():  # who came together stand in the order of service
+            rows = rows[np.lexsort((service[rows], wait[rows], came[rows]))]
+        came, wait, service = came[rows], wait[rows], service[rows]
+        if came[0] == came[-1]:
+            raise table.error(f"all the arrivals in {table.label(roles.arrival)} are at one time.")
+        gone = came + np.nan_to_num(wait) + np.nan_to_num(service)
+        split = periods.split(came, gone, by_clock=arrival.kind != "number", dated=date is not None)
+        skipped = sorted(skipped + table.totals + table.broken)
+        return Log(table.lines[rows], came, wait, service, split, skipped, durations is None)
+
+    return columns.either_order(table, found, date_order, build, _same)
+
+
+def _to_seconds(table: Table, found: dict[int, Moments], time_unit: str) -> float | None:
+    """Convert columns of plain numbers, and return the seconds in their unit."""
+    for column, times in found.items():
+        if table.kind(column) in ("text", "missing") or times.dates_only:
+            raise table.error(
+                f"{table.label(column)} holds no times of day. Name a column of numbers, or of "
+                "times such as 9:05:30 or 2024-03-15 09:05:30."
+            )
+    plain = [column for column, times in found.items() if times.kind == "number"]
+    if not plain:
+        return None
+    if len(plain) < len(found):
+        raise table.error(
+            f"{table.listing(plain)} holds numbers, and another column clock times. "
+            "Give a column of service times as --duration."
+        )
+    unit = next(filter(None, map(table.unit, plain)), names.SECONDS[time_unit])
+    for column in plain:
+        found[column].values = found[column].values * (table.unit(column) or unit)
+    return unit
+
+
+def _durations(table: Table, roles: Roles, unit: float | None, time_unit: str) -> Floats:
+    values, own = columns.durations(table, roles.end, columns.lead(table, roles.arrival))
+    if own is None and unit is None:
+        table.warnings.append(
+            f"{table.label(roles.end)} states no unit, and was read in {time_unit}s. "
+            "If that is wrong, give --time-unit."
+        )
+    return values * (own or unit or names.SECONDS[time_unit])
+
+
+def _on_days(times: Floats, days: Floats, kind: str) -> Floats:
+    if kind == "clock" or np.isnan(times + days).all():
+        return times + days
+    known = ~np.isnan(times + days)
+    if (np.diff(times[known][np.lexsort((times[known], days[known]))]) >= 0).all():
+        return times + 0 * days  # the numbers run on from day to day
+    # Each day has its own count from 0: keep the days well apart, whatever the unit really is.
+    apart: int = math.ceil(3 * np.nanmax(np.abs(times)) / DAY)
+    return np.asarray(times + (days - np.nanmin(days)) * apart)
+
+
+def _no_start(cells: np.ndarray) -> list[bool]:
+    blank = {cell for cell in set(cells.tolist()) if names.is_missing(cell) or names.has_left(cell)}
+    return [cell in blank for cell in cells.tolist()]
+
+
+def _reason(
+    table: Table, roles: Roles, read: dict[int, Floats], row: int, wait: float, unserved: np.ndarray
+) -> str:
+    for column, values in read.items():
+        if math.isnan(values[row]) and not (unserved[row] and column in (roles.start, roles.end)):
+            return columns.fault(table, column, row)
+    if wait < 0:
+        return "leaves before arriving" if unserved[row] else "service starts before the arrival"
+    if roles.duration:
+        return columns.fault(table, roles.end, row, -1)
+    return "service ends before it starts"
+
+
+def _same(first: Log, second: Log) -> bool:
+    """Whether two readings of the dates differ only in the order of separate days."""
+
+    def rows(log: Log) -> Floats:
+        return np.array([log.periods.offset, log.wait, log.service])[:, np.argsort(log.lines)]
+
+    return (
+        not (first.periods.continuous or second.periods.continuous)
+        and len(first.periods.opens) == len(second.periods.opens)
+        and np.array_equal(rows(first), rows(second), equal_nan=True)
+    )

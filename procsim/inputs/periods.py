@@ -1,0 +1,123 @@
+"""Splits a log into days or opening periods, and lays them over one another. Times are seconds."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from procsim.inputs.times import DAY
+from procsim.randomness.distributions import Floats
+
+_ROUND_TIMES = (3600, 1800, 900, 300, 60)
+
+
+@dataclass
+class Periods:
+    """One run of the model stands for one period, and lasts `length`."""
+
+    index: np.ndarray  # each arrival's period
+    offset: Floats  # each arrival's time in the model
+    opens: Floats  # each period's window of observation, in the model's time
+    closes: Floats
+    length: float
+    clock: float | None = None  # the time of day at the model's time 0, if all share one
+    continuous: bool = False  # the periods are days of a system that never closes
+
+    def exposure(self, edges: Floats) -> Floats:
+        """The time observed between each two edges, summed over the periods."""
+        spans = self.closes - self.opens
+        return np.diff([np.clip(edge - self.opens, 0, spans).sum() for edge in edges])
+
+
+def split(arrival: Floats, gone: Floats, *, by_clock: bool, dated: bool) -> Periods:
+    """`arrival` is sorted, and `gone` says when each left. Without `by_clock` they may be plain
+    numbers, whose days count only if the log shows them."""
+    n = len(arrival)
+    of_day = np.sort(arrival % DAY)
+    lulls = np.diff(of_day, append=of_day[0] + DAY)
+    lull = int(lulls.argmax())
+    # Chance alone gives a longest gap of about log(n) mean gaps.
+    closed = lulls[lull] > max(1800, (math.log(n) + 7) * DAY / n) or lulls[lull] > DAY / 2
+    cut = (of_day[lull] + lulls[lull] / 2) % DAY if closed else 0.0
+    index, offset, days = _days(arrival, cut)
+    if closed and days > 1 and n >= 2 * days and (by_clock or dated or days > 2):
+        firsts = np.flatnonzero(np.diff(index, prepend=-1))
+        overnight = np.maximum.reduceat(gone, firsts)[:-1] > arrival[firsts[1:]]
+        if overnight.mean() <= 0.5:  # or else only the door closes, as that of a ward does
+            return _overlay(index, offset, by_clock)
+        closed = False
+    index, offset, days = _days(arrival, 0.0)
+    long = arrival[-1] - arrival[0] > 1.5 * DAY and n >= 8 * days
+    if long and not closed and (by_clock or _daily(arrival)):
+        opens, closes = np.zeros(days), np.full(days, DAY)
+        opens[0], closes[-1] = offset[0], offset[-1]
+        return Periods(index, offset, opens, closes, DAY, 0.0 if by_clock else None, True)
+    index = np.concatenate([[0], np.cumsum(_breaks(arrival, gone))])
+    return _overlay(index, arrival, by_clock)
+
+
+def _days(arrival: Floats, cut: float) -> tuple[np.ndarray, Floats, int]:
+    """Each arrival's day and time of day, and the number of days, if they begin at `cut`."""
+    day = (arrival - cut) // DAY
+    index = np.concatenate([[0], np.cumsum(np.diff(day) > 0)])
+    return index, arrival - day * DAY, int(index[-1]) + 1
+
+
+def _daily(arrival: Floats) -> bool:
+    """Whether the hour of the day explains most of how the hourly counts differ."""
+    hours = ((arrival - arrival[0]) // 3600).astype(np.int64)
+    days = int(hours[-1]) // 24
+    if days < 3:
+        return False
+    counts = np.bincount(hours[hours < days * 24], minlength=days * 24).reshape(days, 24)
+    between = counts.mean(axis=0).var(ddof=1) * days
+    return bool(between > 3 * counts.var(axis=0, ddof=1).mean())
+
+
+def _breaks(arrival: Floats, gone: Floats) -> np.ndarray:
+    """Which gaps are closures: nobody is present, and they are long by any measure."""
+    gaps = np.diff(arrival)
+    empty = arrival[1:] > np.maximum.accumulate(gone)[:-1]
+    usual = np.sort(gaps)[: math.ceil(0.9 * len(gaps))].mean()
+    breaks = empty & (gaps > max(1800, 2 * (math.log(len(arrival)) + 10) * usual))
+    breaks &= gaps > gaps[~breaks].sum() / (breaks.sum() + 1) / 2
+    return np.asarray(breaks & (len(arrival) >= 10 * (breaks.sum() + 1)))
+
+
+def _overlay(index: np.ndarray, time: Floats, by_clock: bool) -> Periods:
+    """Align the periods by `time` if they cover much the same hours, or else by their starts."""
+    starts = np.flatnonzero(np.diff(index, prepend=-1))
+    count, n = len(starts), len(time)
+    first, last = time[starts], time[np.append(starts[1:], n) - 1]
+    gap = (last - first).sum() / max(n - count, 1) or np.ptp(time) / n or 1.0
+    # A day was open at a time when others were, unless it has missed too many of their arrivals.
+    pooled, plausible = np.sort(time), (math.log(count) + 5) * max(count - 1, 1)
+    on_time = np.searchsorted(pooled, first) <= plausible
+    to_the_end = n - np.searchsorted(pooled, last, "right") <= plausible
+    middle = np.median((first + last) / 2)
+    alike = ((on_time | (first <= middle)) & (to_the_end | (last >= middle))).mean() >= 0.8
+    if not alike:
+        closes = last - first + gap
+        return Periods(index, time - first[index], np.zeros(count), closes, float(closes.mean()))
+    near = min(max(n // 10, 1), 20)
+    apart = np.diff(pooled)
+    usual = max(
+        gap / count, min(apart[apart > 1e-6].min(initial=60), 60)
+    )  # not finer than the clock
+    opening = _round_time(pooled[0], -(pooled[near] - pooled[0]) / near, usual)
+    closing = _round_time(pooled[-1], (pooled[-1] - pooled[-1 - near]) / near, usual)
+    opens = np.where(on_time, opening, first) - opening
+    closes = np.where(to_the_end, closing, np.minimum(last + gap, closing)) - opening
+    clock = opening % DAY if by_clock else None
+    return Periods(index, time - opening, opens, closes, closing - opening, clock)
+
+
+def _round_time(edge: float, spacing: float, usual: float) -> float:
+    """A round time just outside the first or last arrival: the side is the sign of `spacing`."""
+    side = math.copysign(1, spacing)
+    spacing = max(abs(spacing), usual)
+    for step in _ROUND_TIMES:
+        rounded = (edge // step + (side > 0)) * step
+        if abs(rounded - edge) <= 4 * spacing:
+            return float(rounded)
+    return float(edge + side * spacing / 2)

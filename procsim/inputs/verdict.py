@@ -1,0 +1,81 @@
+"""Whether a calibrated model reproduces its log, and if not, the likely reason."""
+
+import numpy as np
+
+from procsim.analysis import Study
+from procsim.inputs.draft import STATION, Draft
+
+TOLERANCE = 0.1  # a long log proves any difference, and one this small changes no decision
+
+
+def judge(
+    draft: Draft, study: Study, observed: dict[str, float], replayed: dict[str, float]
+) -> tuple[dict[str, float], str | None]:
+    """The fitted model's measures, and the likely reason if it misses the log."""
+    wait = study.summary().loc[f"{STATION}.wait_mean"]
+    low, high = _by_chance(study, draft.runs)
+    fitted = {"wait_mean": float(wait["mean"]), "service_mean": draft.service.distribution.mean}
+    fitted |= {"half_width": float(wait["half_width"]), "low": max(float(wait["low"]), 0.0)}
+    fitted |= {"high": float(wait["high"]), "log_low": low, "log_high": high}
+
+    seen, again = observed["wait_mean"], replayed["wait_mean"]
+    # Nor does a difference matter that is tiny beside a service, or lost in the clock's rounding.
+    slack = max(TOLERANCE * seen, 0.01 * observed["service_mean"])
+    slack = max(slack, min(draft.services.tick / draft.unit / 4, 0.1 * observed["service_mean"]))
+    reason = None
+    if abs(again - seen) > slack:
+        reason = _of_servers(draft, longer=seen > again)
+    elif abs(fitted["wait_mean"] - seen) > slack and not low <= seen <= high:
+        reason = _of_inputs(draft, longer=seen > fitted["wait_mean"])
+    return fitted, reason
+
+
+def _by_chance(study: Study, runs: float) -> tuple[float, float]:
+    """The middle 99% of the mean waits of logs that last as long as this many runs."""
+    served = study.replications[f"{STATION}.served"].to_numpy(float)
+    waits = np.nan_to_num(study.replications[f"{STATION}.wait_mean"].to_numpy(float))
+    size = int(np.clip(round(runs), 1, 500))
+    drawn = np.random.default_rng(0).integers(len(waits), size=(4000, size))
+    means = (waits * served)[drawn].sum(axis=1) / np.maximum(served[drawn].sum(axis=1), 1)
+    # Widened for the error of the runs themselves, and scaled to the log's exact length.
+    middle = means.mean()
+    scale = np.sqrt(size / runs + size / len(waits))
+    low, high = middle + scale * (np.quantile(means, [0.005, 0.995]) - middle)
+    return max(float(low), 0.0), float(high)
+
+
+def _of_servers(draft: Draft, *, longer: bool) -> str:
+    """Why the log's own customers waited longer, or less, than they do in the replay."""
+    services, servers = draft.services, draft.servers
+    if longer and (needless := services.needless_wait(servers)) > TOLERANCE:
+        return (
+            f"{needless:.0%} of the waiting happened while a server seemed free, as it does with "
+            "breaks, separate lines, fewer servers at times, or unrecorded time between customers"
+        )
+    if not longer and (extra := float((services.busy > servers).mean())) > 0:
+        return (
+            f"{100 * extra:.2g}% of the services began with more than {servers} under way, so "
+            "there were more servers at times, or the records overlap"
+        )
+    return "customers were not served in the order in which they came"
+
+
+def _of_inputs(draft: Draft, *, longer: bool) -> str:
+    """The replay agrees with the log, so the fault lies in the arrivals or the service times."""
+    arrivals, service = draft.arrivals, draft.service
+    bunching = arrivals.variability or 1
+    if not longer and draft.unserved and not draft.patience:
+        return "the model serves the people who left, which adds to its load"
+    if draft.gap is None and bunching != 1 and (bunching > 1) == longer:
+        return f"the arrivals are more {'bunched' if longer else 'regular'} than the model's"
+    if longer and arrivals.uneven:
+        return "some periods are much busier than others, and the model is of an average one"
+    if any("trend" in note or "autocorrelation" in note for note in service.warnings):
+        return "the service times depend on one another or on the time, and the model's do not"
+    if abs(service.distribution.mean / service.values.mean() - 1) > 0.03:
+        return "the fitted service times have another mean than the log's"
+    if draft.patience:
+        return "people's patience is not exponential, as the model's is"
+    if longer:
+        return "the log has rushes, or runs of long services, that the model smooths out"
+    return "service is quicker, or fewer people come, when the line is long"
