@@ -1,0 +1,183 @@
+"""A model's sources, stations and flows, as SVG."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+
+from rich.cells import cell_len
+
+from procsim.analysis.wording import count
+from procsim.models.network import ByClass, Inflow, Network, Node
+from procsim.report import layout
+from procsim.report.layout import Point, Size, Slot
+from procsim.report.markup import escaped, tagged
+from procsim.report.plots.canvas import short, wrapped
+
+Box = tuple[str, str]  # its kind and its name, since a source and a station may share a name
+
+MOST_BOXES = 60
+MOST_ARROWS = 150
+
+_EXIT = ("exit", "")
+_LINE, _LETTER = 16, 6.8  # in pixels
+_ORDERS = {
+    "lifo": "last come, first served",
+    "random": "in random order",
+    "priority": "by priority",
+    "sjf": "shortest job first",
+    "ps": "shared among all",
+}
+_ARROW = (
+    '<marker id="arrow" viewBox="0 0 8 8" refX="8" refY="4" markerWidth="8" markerHeight="8" '
+    'orient="auto"><path d="M0 0L8 4L0 8z" fill="#535c65"/></marker>'
+)
+
+
+def diagram(network: Network, time_unit: str) -> str:
+    too_large = tagged("p", "The model has too many parts for a diagram.", "note")
+    if len(network.sources) + len(network.stations) > MOST_BOXES:
+        return too_large
+    boxes = {
+        ("source", name): [name if network.from_file else "arrivals", *_of_source(source)]
+        for name, source in network.sources.items()
+    }
+    boxes |= {("station", name): [name, *_of_station(x)] for name, x in network.stations.items()}
+    arrows = _arrows(network)
+    if len(arrows) > MOST_ARROWS:
+        return too_large
+    for box in boxes:
+        if (again := arrows.pop((box, box), None)) is not None:
+            boxes[box] += [f"straight back: {label}" for label in again] or ["straight back"]
+    if any(head == _EXIT for _, head in arrows):
+        boxes[_EXIT] = ["leave"]
+    boxes = {box: _fitted(lines) for box, lines in boxes.items()}
+    arrows = {pair: [short(label, 32) for label in labels] for pair, labels in arrows.items()}
+
+    slots, chains, (width, height) = layout.arrange(
+        {box: _size(lines, 24) for box, lines in boxes.items()},
+        {pair: _size(labels, 0) for pair, labels in arrows.items()},
+    )
+    parts = [_curve(layout.route(chain, list(chains.values()))) for chain in chains.values()]
+    parts += [_text(chains[pair][1], labels, "share", "share") for pair, labels in arrows.items()]
+    parts += [_box(slots[box], lines, box[0] == "station") for box, lines in boxes.items()]
+    width, height = width + 8, height + 8
+    # It may shrink a little to fit a phone, and past that it scrolls.
+    return (
+        '<div class="wide"><svg class="diagram" role="img" aria-label="The stations and flows" '
+        f'viewBox="-4 -4 {width:.0f} {height:.0f}" '
+        f'style="max-width: {1.1 * width:.0f}px; min-width: {0.65 * width:.0f}px">'
+        + "\n".join([_ARROW, *parts, "</svg></div>"])
+        + tagged("p", f"The unit of time is the {time_unit}.", "note")
+    )
+
+
+def _arrows(network: Network) -> dict[tuple[Box, Box], list[str]]:
+    """Every move with its labels, which name the classes unless all who are there make it."""
+    users: dict[tuple[Box, Box, str], list[str]] = {}
+    present: dict[Box, set[str]] = {}
+    for name in network.sources:
+        for move in dict.fromkeys(_moves(network, name)):
+            users.setdefault(move, []).append(name)
+            present.setdefault(move[0], set()).add(name)
+    arrows: dict[tuple[Box, Box], list[str]] = {}
+    for (tail, head, how), names in users.items():
+        who = "" if set(names) == present[tail] else short(", ".join(names), 20)
+        labels = arrows.setdefault((tail, head), [])
+        labels += filter(None, [": ".join(filter(None, (who, how)))])
+    return arrows
+
+
+def _moves(network: Network, source: str) -> Iterator[tuple[Box, Box, str]]:
+    route = network.sources[source].route
+    steps = [[("source", source)], *([("station", name) for name in step] for step in route)]
+    for tails, heads in itertools.pairwise(steps):
+        for tail, head in itertools.product(tails, heads):
+            yield tail, head, "if shortest" * (len(heads) > 1)
+    for name in network.downstream(route[-1]):
+        node = network.stations[name]
+        shares = {("station", following): share for following, share in node.onward().items()}
+        if (leaving := 1 - sum(shares.values())) > 1e-12:
+            shares[_EXIT] = leaving
+        for head, share in shares.items():
+            how = "if shortest" if isinstance(node.next, tuple) else f"{100 * share:.4g}%"
+            yield ("station", name), head, how * (len(shares) > 1)
+
+
+def _of_source(source: Inflow) -> Iterator[str]:
+    if source.interarrival is not None:
+        yield f"mean gap {source.interarrival.mean:.4g}"
+    elif source.rates is not None:
+        yield f"rate {_range([rate for _, rate in source.rates])}"
+    elif source.times is not None:
+        yield f"at {count(len(source.times), 'set time')}"
+    else:
+        yield f"{source.population:,} from the start"
+    if source.batch is not None:
+        yield f"mean batch {source.batch.mean:.4g}"
+
+
+def _of_station(node: Node) -> Iterator[str]:
+    if node.staff:
+        yield f"staff: {', '.join(node.staff)}"
+    elif node.shifts:
+        yield f"{_range([servers for _, servers in node.shifts])} servers, in shifts"
+    else:
+        yield (
+            "no limit on servers"
+            if node.servers == math.inf
+            else count(int(node.servers), "server")
+        )
+    yield f"mean service {_means(node.staff or node.service)}"
+    if node.discipline in _ORDERS:
+        yield _ORDERS[node.discipline] + ", preempting" * bool(node.preempt)
+    if node.room < math.inf:
+        fate = "blocked" if node.when_full == "block" else "lost"
+        yield f"room for {node.room:g}, then {fate}"
+    if node.patience is not None:
+        yield f"mean patience {_means(node.patience)}"
+    if node.uptime is not None:
+        yield f"breaks down, mean uptime {node.uptime.mean:.4g}"
+
+
+def _means(laws: ByClass) -> str:
+    return _range([x.mean for x in (laws.values() if isinstance(laws, Mapping) else [laws]) if x])
+
+
+def _range(values: list[float]) -> str:
+    ends = (f"{end(values, default=0):.4g}" for end in (min, max))
+    return " to ".join(dict.fromkeys(ends))
+
+
+def _fitted(lines: list[str]) -> list[str]:
+    name, *details = lines
+    return [short(name, 40), *(part for x in details for part in wrapped(x, 34).splitlines())]
+
+
+def _size(lines: list[str], margin: float) -> Size:
+    # The first line may be in bold.
+    letters = [cell_len(line) * (1 if place else 1.25) for place, line in enumerate(lines)]
+    return _LETTER * max(letters, default=0) + margin, _LINE * len(lines) + margin / 2
+
+
+def _box(slot: Slot, lines: list[str], station: bool) -> str:
+    look = 'rx="3"' if station else 'rx="14" class="outside"'
+    corner = f'x="{slot.x - slot.width / 2:.1f}" y="{slot.y - slot.height / 2:.1f}"'
+    frame = f'<rect {corner} width="{slot.width:.1f}" height="{slot.height:.1f}" {look}/>'
+    return frame + _text(slot, lines, "name", "detail")
+
+
+def _text(slot: Slot, lines: list[str], first: str, rest: str) -> str:
+    top = slot.y - _LINE * (len(lines) / 2 - 0.75)
+    return "".join(
+        f'<text x="{slot.x:.1f}" y="{top + _LINE * place:.1f}" class="{rest if place else first}">'
+        f"{escaped(line)}</text>"
+        for place, line in enumerate(lines)
+    )
+
+
+def _curve(points: list[Point]) -> str:
+    path = f"M{points[0][0]:.1f} {points[0][1]:.1f}"
+    for (x0, y0), (x, y) in itertools.pairwise(dict.fromkeys(points)):
+        middle = (y0 + y) / 2
+        path += f"C{x0:.1f} {middle:.1f} {x:.1f} {middle:.1f} {x:.1f} {y:.1f}"
+    return f'<path class="flow" d="{path}"/>'

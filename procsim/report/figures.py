@@ -1,0 +1,129 @@
+"""The plots that matter for each kind of result, as SVG for a page."""
+
+import io
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+from procsim.analysis.comparison import Comparison
+from procsim.analysis.result import Result
+from procsim.analysis.runs import Run
+from procsim.analysis.sizing import Sizing
+from procsim.analysis.study import Study
+from procsim.analysis.validation import Validation
+from procsim.inputs.calibration import Calibration
+from procsim.inputs.fitting import Fit
+from procsim.report import plots
+from procsim.report.markup import escaped
+from procsim.report.plots.canvas import NothingToPlot
+from procsim.report.plots.histories import history_of, stocks_of
+
+Plot = partial[Any]
+
+MOST_METRICS = 3
+MOST_STATIONS = 2
+
+_INCHES = (4.8, 3.3)  # narrow enough for its words to be read on a phone
+_CAPTIONS: dict[Callable[..., Any], str] = {
+    plots.agreement: "The shaded range is where the observed values should fall.",
+    plots.arrivals: "How fast customers came, and how fast the model sends them.",
+    plots.convergence: "The shaded interval narrows as the evidence grows.",
+    plots.differences: "A difference is established if its interval misses the dashed line.",
+    plots.histogram: "With a good fit, the line follows the tops of the bars.",
+    plots.level: "The shaded area, spread over the time shown, gives the mean.",
+    plots.profile: "Averages over short stretches of time.",
+    plots.qq: "With a good fit, the points keep to the dashed line.",
+    plots.scenarios: "An interval too short to see is hidden by its mark.",
+    plots.stock: "Stock falls with demand, and jumps when an order is delivered.",
+    plots.timeline: "Each bar is a stretch of time. Its number is the customer's.",
+    plots.waits: "Of those who were served. The height at 0 is the share who did not wait.",
+    plots.welch: "The shaded start is left out of the statistics.",
+}
+
+
+def figures(result: Result) -> list[tuple[str, str]]:
+    """Each plot's SVG, with a caption."""
+    found: list[tuple[str, str]] = []
+    for plot in _chosen(result):
+        try:
+            svg = _svg(plot, f"plot{len(found)}")
+        except NothingToPlot:
+            continue
+        found.append((svg, _CAPTIONS[plot.func]))
+    return found
+
+
+def study_of(result: Result) -> Study | None:
+    """The study that stands for a result: a comparison's baseline, or a sizing's last."""
+    match result:
+        case Study():
+            return result
+        case Comparison():
+            return result.scenarios[0].study
+        case Sizing():
+            return result.scenarios[-1].study
+        case Calibration() | Validation():
+            return result.study
+    return None
+
+
+def _chosen(result: Result) -> Iterator[Plot]:
+    match result:
+        case Comparison():
+            for metric in result.metrics[:MOST_METRICS]:
+                yield partial(plots.scenarios, result, metric)
+                yield partial(plots.differences, result, metric)
+        case Sizing():
+            yield from (partial(plots.scenarios, result, x) for x in result.metrics[:MOST_METRICS])
+        case Fit():
+            yield from (partial(plot, result) for plot in (plots.histogram, plots.qq))
+        case Calibration():
+            four = (plots.agreement, plots.arrivals, plots.histogram, plots.qq)
+            yield from (partial(plot, result) for plot in four)
+        case Validation():
+            yield partial(plots.agreement, result)
+        case Study():
+            if result.job is not None:
+                yield from _of_records(result, result.estimates["mean"].to_dict())
+            yield from (partial(plot, result) for plot in (plots.convergence, plots.welch))
+        case Run():
+            yield from _of_records(result, result.metrics)
+
+
+def _of_records(result: Run | Study, means: dict[str, float]) -> Iterator[Plot]:
+    history, several = history_of(result), isinstance(result, Study) and result.runs > 1
+    across: Callable[..., Any] = plots.profile if several else plots.level
+    over_time = partial(across, result)
+    stations, stocks = [station.name for station in history.stations], list(stocks_of(history))
+    stations.sort(key=lambda name: -means.get(f"{name}.queue_mean", 0))
+    for name in stations[:MOST_STATIONS]:
+        queued = means.get(f"{name}.queue_mean", 0) > 0
+        yield partial(over_time, f"{name}.{'queue' if queued else 'number'}")
+        if not several:
+            yield partial(plots.timeline, result, name)
+        elif f"{name}.on_duty" in history.levels():
+            yield partial(over_time, f"{name}.utilization")
+        if queued:
+            yield partial(plots.waits, result, name)
+    yield from (partial(plots.stock, result, name) for name in stocks[:MOST_STATIONS])
+    if not (stations or stocks):
+        yield over_time
+
+
+def _svg(plot: Plot, key: str) -> str:
+    from matplotlib import style
+    from matplotlib.figure import Figure
+
+    # Words stay text, for the browser to draw in whatever script they are written.
+    settings = {"svg.fonttype": "none", "svg.hashsalt": key}
+    with style.context(["default", settings]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        figure = Figure(figsize=_INCHES, layout="constrained")  # pyplot would want a display
+        title = plot(ax=figure.subplots()).get_title("left")
+        figure.savefig(text := io.StringIO(), format="svg")
+    # What makes it a file of its own goes: the header, a style sheet, and ids that would repeat.
+    drawing = re.sub(r'<g id="[^"]*"', "<g", text.getvalue().partition("</defs>")[2])
+    box, label = " ".join(f"{72 * side:g}" for side in _INCHES), escaped(" ".join(title.split()))
+    return f'<svg viewBox="0 0 {box}" role="img" aria-label="{label}">{drawing}'

@@ -1,0 +1,117 @@
+"""Places boxes in rows, so that arrows run down the page and pass between the boxes."""
+
+import itertools
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from statistics import fmean
+from typing import TypeVar
+
+Key = TypeVar("Key", bound=Hashable)
+Size = tuple[float, float]
+Point = tuple[float, float]
+
+ACROSS, DOWN = 14, 20  # the gaps between neighbours, and between rows
+
+
+@dataclass(eq=False)
+class Slot:
+    """The room for a box, a label or a passing arrow. `x` and `y` are its centre."""
+
+    row: int
+    width: float = 0
+    height: float = 0
+    x: float = 0
+    y: float = 0
+    reach: float = 0  # half the height of its row
+
+
+def arrange(
+    boxes: Mapping[Key, Size], arrows: Mapping[tuple[Key, Key], Size]
+) -> tuple[dict[Key, Slot], dict[tuple[Key, Key], list[Slot]], Size]:
+    """Each box's slot, the slots that each arrow runs through, and the size of the whole.
+
+    Boxes take the even rows. An arrow's size is that of its label, which takes its second slot.
+    """
+    rows = _rows(list(boxes), list(arrows))
+    slots = {key: Slot(2 * rows[key], *size) for key, size in boxes.items()}
+    chains = {}
+    for (tail, head), size in arrows.items():
+        first, last = slots[tail], slots[head]
+        step = 1 if first.row < last.row else -1
+        between = [Slot(row) for row in range(first.row + step, last.row, step)]
+        between[0].width, between[0].height = size
+        chains[tail, head] = [first, *between, last]
+
+    neighbours: dict[Slot, list[Slot]] = {slot: [] for slot in slots.values()}
+    for chain in chains.values():
+        for one, other in itertools.pairwise(chain):
+            neighbours.setdefault(one, []).append(other)
+            neighbours.setdefault(other, []).append(one)
+    table = [[x for x in neighbours if x.row == row] for row in range(2 * max(rows.values()) + 1)]
+    # Sweeping down and up, each slot moves towards its neighbours in the row before.
+    for sweep in range(5):
+        step = -1 if sweep % 2 else 1
+        for row in table[::step]:
+            for slot in row:
+                before = [other.x for other in neighbours[slot] if other.row == slot.row - step]
+                slot.x = fmean(before or [slot.x])
+            _spread(row)
+
+    left = min(slot.x - slot.width / 2 for slot in neighbours)
+    top = 0.0
+    for row in table:
+        reach = max((slot.height for slot in row), default=0) / 2
+        for slot in row:
+            slot.x, slot.y, slot.reach = slot.x - left, top + reach, reach
+        top += 2 * reach + DOWN
+    return slots, chains, (max(slot.x + slot.width / 2 for slot in neighbours), top - DOWN)
+
+
+def _rows(keys: Sequence[Key], arrows: Sequence[tuple[Key, Key]]) -> dict[Key, int]:
+    """Each box goes below all that lead to it, except by an arrow that closes a loop."""
+    finished: list[Key] = []
+    seen = set()
+
+    def visit(key: Key) -> None:
+        if key not in seen:
+            seen.add(key)
+            for tail, head in arrows:
+                if tail == key:
+                    visit(head)
+            finished.append(key)
+
+    for key in keys:
+        visit(key)
+    rows: dict[Key, int] = {}
+    for key in reversed(finished):
+        linked = [pair[0] if pair[1] == key else pair[1] for pair in arrows if key in pair]
+        rows[key] = 1 + max((rows[other] for other in linked if other in rows), default=-1)
+    return rows
+
+
+def _spread(row: list[Slot]) -> None:
+    """Pack a row in the order of its slots' wishes, and centre it on them."""
+    row.sort(key=lambda slot: slot.x)
+    wished, edge = sum(slot.x * (slot.width + 1) for slot in row), 0.0
+    for slot in row:
+        slot.x, edge = edge + slot.width / 2, edge + slot.width + ACROSS
+    placed, weight = sum(s.x * (s.width + 1) for s in row), sum(s.width + 1 for s in row)
+    for slot in row:
+        slot.x += (wished - placed) / weight
+
+
+def route(chain: list[Slot], chains: Sequence[list[Slot]]) -> list[Point]:
+    """Where an arrow enters and leaves each row. Those that share a side of a box fan out."""
+    way = 1 if chain[0].row < chain[-1].row else -1
+
+    def port(box: Slot, beside: Slot) -> float:
+        ends = [pair for one in chains for pair in ((one[0], one[1]), (one[-1], one[-2]))]
+        sharing = [other for own, other in ends if own is box and other.row == beside.row]
+        place = sorted(sharing, key=lambda slot: slot.x).index(beside)
+        return box.x + box.width * ((place + 1) / (len(sharing) + 1) - 0.5)
+
+    first, *between, last = chain
+    leaves, enters = port(first, between[0]), port(last, between[-1])
+    points = [(leaves, first.y + way * first.height / 2), (leaves, first.y + way * first.reach)]
+    points += [(slot.x, slot.y + side * slot.reach) for slot in between for side in (-way, way)]
+    return [*points, (enters, last.y - way * last.reach), (enters, last.y - way * last.height / 2)]

@@ -1,0 +1,127 @@
+"""A result as one web page, which needs no other file, no network and no script."""
+
+import os
+from pathlib import Path
+
+import pandas as pd
+
+from procsim import __version__
+from procsim.analysis.comparison import Comparison
+from procsim.analysis.result import Result
+from procsim.analysis.sizing import Sizing
+from procsim.errors import InputError
+from procsim.inputs.calibration import Calibration
+from procsim.inputs.fitting import Fit
+from procsim.models.shapes import network_of
+from procsim.report.diagram import diagram
+from procsim.report.figures import figures, study_of
+from procsim.report.markup import escaped, tagged
+from procsim.text import printable
+
+# The browser enforces what the page promises.
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'"
+_MOST_SKIPPED = 50
+
+
+def write_report(result: Result, path: str | os.PathLike[str], command: str | None = None) -> None:
+    """Write the answer, warnings, tables, plots and model, and the `command` that gave them."""
+    if not isinstance(result, Result):
+        raise InputError(
+            f"A report takes a result, such as that of replicate, not a {type(result).__name__}."
+        )
+    path = Path(path).expanduser()
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"A report needs a file name that ends in .html, not {printable(path)}.")
+    page = _page(result, command)
+    try:
+        path.write_text(page, encoding="utf-8")
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {printable(path)}: {error.strerror}. Choose another place."
+        ) from None
+
+
+def _page(result: Result, command: str | None) -> str:
+    answer, *more = result.answer.splitlines()
+    pictures = [
+        f"<figure>{svg}{tagged('figcaption', text)}</figure>" for svg, text in figures(result)
+    ]
+    body = [
+        "<header>",
+        tagged("h1", answer),
+        *(tagged("p", line) for line in (*more, *result.heading.splitlines())),
+        "</header>",
+        _section("Warnings", *(tagged("p", text, "warning") for text in result.warnings)),
+        _section(
+            "Results",
+            *map(_table, result.tables()),
+            *(tagged("p", note, "note") for note in result.notes),
+        ),
+        _section("Plots", f'<div class="plots">{"".join(pictures)}</div>' * bool(pictures)),
+        _section("The model", *_model(result)),
+        _section("Rows that were skipped", *_skipped(result)),
+        _section("To reproduce this", tagged("pre", command) if command else ""),
+        tagged("footer", f"Made with procsim {__version__}."),
+    ]
+    head = [
+        '<meta charset="utf-8">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        tagged("title", answer),
+        f"<style>\n{Path(__file__).with_name('page.css').read_text('utf-8')}</style>",
+    ]
+    parts = ["<!DOCTYPE html>", '<html lang="en">', "<head>", *head, "</head>", "<body>", *body]
+    return "\n".join([*filter(None, parts), "</body>", "</html>", ""])
+
+
+def _section(title: str, *parts: str) -> str:
+    content = "\n".join(filter(None, parts))
+    return f"<section>\n{tagged('h2', title)}\n{content}\n</section>" if content else ""
+
+
+def _table(table: pd.DataFrame) -> str:
+    columns = []
+    for name, values in table.items():
+        numeric = all(cell[:1] in "0123456789+-±" or cell == "inf" for cell in map(str, values))
+        kind = "number" if numeric else ""
+        # A long name may break after a dot, rather than widen the table.
+        cells = [tagged("th", name, kind), *(tagged("td", cell, kind) for cell in values)]
+        columns.append([cells[0].replace(".", ".<wbr>"), *cells[1:]])
+        if not numeric:
+            columns[-1][1:] = [cell.replace(".", ".<wbr>") for cell in cells[1:]]
+    head, *rows = (f"<tr>{''.join(row)}</tr>\n" for row in zip(*columns, strict=True))
+    content = f"<thead>{head}</thead><tbody>{''.join(rows)}</tbody>"
+    return f'<div class="wide"><table>{content}</table></div>'
+
+
+def _model(result: Result) -> list[str]:
+    study = study_of(result)
+    network = network_of(study.job.model) if study and study.job else None
+    parts = []
+    if study and network:
+        if isinstance(result, Comparison | Sizing):
+            label = next(one.label for one in result.scenarios if one.study is study)
+            parts.append(tagged("p", f"With {label}.", "note"))
+        if replayed := study.method.get("replay"):
+            parts.append(tagged("p", f"Replayed, and not drawn: {', '.join(replayed)}.", "note"))
+        parts.append(diagram(network, study.settings["time_unit"]))
+    if isinstance(result, Calibration):
+        parts.append(_folded("Its file", result.text))
+    elif isinstance(result, Fit) and result._empirical:
+        parts.append(_folded("The empirical distribution", str(result.distribution)))
+    elif study and study.parameters:
+        lines = (f"{name} = {value}" for name, value in study.parameters.items())
+        parts.append(_folded("All parameters", "\n".join(lines)))
+    return parts
+
+
+def _folded(title: str, text: str) -> str:
+    return f"<details><summary>{escaped(title)}</summary>{tagged('pre', text)}</details>"
+
+
+def _skipped(result: Result) -> list[str]:
+    if not (isinstance(result, Fit | Calibration) and result.skipped):
+        return []
+    rows = pd.DataFrame(result.skipped[:_MOST_SKIPPED])
+    more = len(result.skipped) - len(rows)
+    return [_table(rows), tagged("p", f"And {more:,} more.", "note") if more else ""]

@@ -1,0 +1,59 @@
+"""Pictures of results. Each function draws on `ax`, or on new axes, and returns the axes."""
+
+from typing import TYPE_CHECKING, Any
+
+from procsim.analysis.comparison import Comparison
+from procsim.analysis.sizing import Sizing
+from procsim.analysis.study import Study
+from procsim.analysis.validation import Validation
+from procsim.errors import one_of
+from procsim.inputs.calibration import Calibration
+from procsim.inputs.fitting import Fit
+from procsim.report.plots.choices import differences, scenarios
+from procsim.report.plots.estimates import convergence, welch
+from procsim.report.plots.fits import histogram, qq
+from procsim.report.plots.histories import history_of, stocks_of
+from procsim.report.plots.levels import level, stock
+from procsim.report.plots.observed import agreement, arrivals
+from procsim.report.plots.profiles import profile
+from procsim.report.plots.spells import timeline
+from procsim.report.plots.waiting import waits
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = [
+    "agreement",
+    "arrivals",
+    "convergence",
+    "differences",
+    "histogram",
+    "level",
+    "profile",
+    "qq",
+    "scenarios",
+    "stock",
+    "timeline",
+    "waits",
+    "welch",
+]
+
+
+def _plot(result: Any, kind: str | None, *args: Any, **options: Any) -> "Axes":
+    """What `.plot()` does: call the function of this name, or the one that suits the result."""
+    name = _usual(result) if kind is None else one_of("plot", kind, __all__)
+    axes: Axes = globals()[name](result, *args, **options)
+    return axes
+
+
+def _usual(result: Any) -> str:
+    match result:
+        case Comparison() | Sizing():
+            return "scenarios"
+        case Calibration() | Validation():
+            return "agreement"
+        case Fit():
+            return "histogram"
+        case Study() if len(result.replications) > 1:
+            return "convergence"
+    return "stock" if stocks_of(history_of(result)) else "level"

@@ -1,0 +1,116 @@
+"""Scenarios side by side, with their intervals."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from procsim.analysis import wording
+from procsim.analysis.comparison import Comparison
+from procsim.analysis.scenarios import Scenario
+from procsim.analysis.sizing import MET, MISSED, UNDECIDED, Sizing
+from procsim.randomness.distributions import Floats
+from procsim.report.plots import canvas, histories
+from procsim.report.plots.canvas import BLUE, GREEN, GREY, ORANGE, REFERENCE
+from procsim.text import exact_number, rounded
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MARKS = {MET: ("o", GREEN), MISSED: ("X", GREY), UNDECIDED: ("D", ORANGE)}
+_MOST_LABELS = 8
+
+
+def scenarios(
+    result: Comparison | Sizing, metric: str | None = None, *, ax: "Axes | None" = None
+) -> "Axes":
+    """Each scenario's estimate and interval. A sizing adds its verdicts and its target."""
+    canvas.expect("scenarios", result, Comparison, Sizing)
+    studies = [scenario.study for scenario in result.scenarios]
+    known = dict.fromkeys([*result.metrics, *(x for one in studies for x in one.estimates.index)])
+    metric = histories.pick("metric", metric, known)
+    rows = [one.estimates.reindex([metric]).iloc[0] for one in studies]
+    mean, half = (np.array([row[key] for row in rows], float) for key in ("mean", "half_width"))
+    targets, verdicts = [], [""] * len(rows)
+    if isinstance(result, Sizing):
+        targets, verdicts = [one for one in result.targets if one.metric == metric], result.verdicts
+
+    ax = canvas.axes(ax)
+    numbers = _numbers(result.scenarios)
+    if numbers is None:
+        varied = _name_rows(ax, result.scenarios)
+    else:
+        (varied,) = result.scenarios[0].values
+        ax.margins(0.12)
+        if len(numbers) <= _MOST_LABELS:
+            ax.set_xticks(numbers)
+        elif (numbers % 1 == 0).all():
+            canvas.whole_ticks(ax.xaxis)
+    _points(ax, numbers, mean, half, verdicts)
+    for target in targets:
+        line = ax.axvline if numbers is None else ax.axhline
+        line(target.value, label=f"target {exact_number(target.value)}", **REFERENCE)
+    measured = studies[-1].title(metric)
+    # An overloaded scenario would press all the others against the target.
+    ends = np.r_[mean[np.isfinite(mean)], [target.value for target in targets]]
+    if targets and 0 < 30 * ends.min() < ends.max() and not (half >= mean).any():
+        (ax.set_xscale if numbers is None else ax.set_yscale)("log")
+        (ax.xaxis if numbers is None else ax.yaxis).set_major_formatter("{x:g}")
+        measured += ", log scale"
+    title = _title(wording.phrase(metric), half, f"{wording.percent(studies[0].confidence)}")
+    return canvas.finish(ax, title, *(measured, varied)[:: 1 if numbers is None else -1])
+
+
+def differences(
+    comparison: Comparison, metric: str | None = None, *, ax: "Axes | None" = None
+) -> "Axes":
+    """Each scenario less the first. An interval that misses 0 establishes a difference."""
+    canvas.expect("differences", comparison, Comparison)
+    metric = histories.pick("compared metric", metric, comparison.metrics)
+    changes = [change for change in comparison.differences if change.metric == metric]
+    mean, half = np.array([(change.mean, change.half_width) for change in changes]).T
+    baseline, *others = comparison.scenarios
+    ax = canvas.axes(ax)
+    varied = _name_rows(ax, others)
+    _points(ax, None, mean, half, [""] * len(changes))
+    ax.axvline(0, label="no difference", **REFERENCE)
+    sure = f"joint {wording.percent(baseline.study.confidence)}"
+    title = _title(f"change from {baseline.label}", half, sure)
+    return canvas.finish(ax, title, f"difference in {baseline.study.title(metric)}", varied)
+
+
+def _title(subject: str, half: Floats, sure: str) -> str:
+    intervals = f", with {sure} intervals" if np.isfinite(half).any() else ""
+    return wording.sentence(subject + intervals).removesuffix(".")
+
+
+def _numbers(scenarios: Sequence[Scenario]) -> Floats | None:
+    """The values, if one number is all that was varied."""
+    values = [value for scenario in scenarios for value in scenario.values.values()]
+    plain = all(type(value) in (int, float) and math.isfinite(value) for value in values)
+    return np.array(values, float) if plain and len(values) == len(scenarios) else None
+
+
+def _name_rows(ax: "Axes", scenarios: Sequence[Scenario]) -> str:
+    """Give each scenario a row, and return what was varied."""
+    canvas.name_rows(ax, [", ".join(map(wording.spelled, x.values.values())) for x in scenarios])
+    ax.margins(x=0.12)
+    return ", ".join(scenarios[0].values)
+
+
+def _points(ax: "Axes", x: Floats | None, mean: Floats, half: Floats, verdicts: list[str]) -> None:
+    """Upright at `x`, or without it lying in rows."""
+    places = np.stack([mean, np.arange(len(mean))] if x is None else [x, mean], axis=1)
+    for verdict in dict.fromkeys(verdicts):
+        chosen = np.array(verdicts) == verdict
+        marker, color = _MARKS.get(verdict, ("o", BLUE))
+        bars: dict[str, Any] = {"xerr" if x is None else "yerr": np.nan_to_num(half[chosen])}
+        ax.errorbar(*places[chosen].T, color=color, linestyle="none", capsize=3, **bars)
+        ax.plot(*places[chosen].T, marker, color=color, markersize=5.5, label=verdict)
+    if len(mean) <= _MOST_LABELS:
+        beside: dict[str, Any] = {"xytext": (7, 2), "ha": "left"}
+        if x is None:
+            beside = {"xytext": (0, 6), "ha": "center"}
+        for place, value, spread in zip(places, mean, half, strict=True):
+            ax.annotate(rounded(value, spread), place, textcoords="offset points", size=8, **beside)

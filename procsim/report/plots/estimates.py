@@ -1,0 +1,76 @@
+"""How far a study's estimates can be trusted: their intervals, and the warm-up."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from procsim.analysis import wording
+from procsim.analysis.intervals import estimate
+from procsim.analysis.study import Study
+from procsim.report.plots import canvas, histories
+from procsim.report.plots.canvas import BLUE, GREY, REFERENCE
+from procsim.text import rounded
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def convergence(study: Study, metric: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
+    """A metric's estimate and interval as runs are added, with theory's value if it is known."""
+    canvas.expect("convergence", study, Study)
+    defined = (name for name in study.shown if study.estimates.loc[name, "n"] > 1)
+    metric = next(defined, None) if metric is None else metric
+    metric = histories.pick("metric", metric, study.replications.columns)
+    values, paired = study.replications[metric].to_numpy(), bool(study.method.get("antithetic"))
+    step = 1 + paired
+    counts = np.unique(np.geomspace(1, max(len(values) // step, 1), 400).round().astype(int)) * step
+    found = [estimate(values[:n], paired=paired).interval(study.confidence) for n in counts]
+    mean, low, high = (np.array([one[key] for one in found]) for key in ("mean", "low", "high"))
+    if not np.isfinite(low[-1]):
+        raise canvas.NothingToPlot(
+            f"Too few runs have a value of {metric} for an interval. Make more."
+        )
+
+    ax = canvas.axes(ax)
+    plain = ", without controls" * bool(study.method.get("controls"))
+    ax.plot(counts, mean, color=BLUE, label=f"mean so far{plain}")
+    interval = f"{wording.percent(study.confidence)} interval"
+    ax.fill_between(counts, low, high, color=BLUE, alpha=0.25, linewidth=0, label=interval)
+    # The first intervals are so wide that they would flatten the rest.
+    settled = counts >= min(max(5 * step, counts[-1] / 50), counts[-1])
+    seen = [*low[settled], *high[settled], *mean[settled]]
+    if metric in study.exact:
+        value, kind = study.exact[metric]
+        ax.axhline(value, label=f"{kind} {rounded(value)}", **REFERENCE)
+        seen.append(value)
+    bottom, top = np.nanmin(seen), np.nanmax(seen)
+    if (margin := (top - bottom) / 10) > 1e-9 * abs(top):
+        ax.set_ylim(max(bottom - margin, -np.inf if (values < 0).any() else 0), top + margin)
+    ax.set_xlim(0, counts[-1])
+    canvas.whole_ticks(ax.xaxis)
+    added = "batches" if "batches" in study.method else "runs"
+    title = wording.sentence(f"{wording.phrase(metric)} as {added} are added").removesuffix(".")
+    return canvas.finish(ax, title, added, study.title(metric))
+
+
+def welch(study: Study, name: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
+    """A level's smoothed mean over the pilot runs, and the warm-up that was chosen from them."""
+    canvas.expect("welch", study, Study)
+    if study.welch is None:
+        raise canvas.NothingToPlot(
+            'Welch\'s plot shows the pilot runs of warmup="auto". Replicate with it.'
+        )
+    if name is None:
+        name = next((column for column, path in study.welch.items() if path.any()), None)
+    path = study.welch[name := histories.pick("level", name, study.welch.columns)]
+    warmup, time_unit = study.settings["warmup"], study.settings["time_unit"]
+    ax = canvas.axes(ax)
+    pilots = study.method["warmup_auto"]["pilots"]
+    ax.plot(path.index, path.to_numpy(), color=BLUE, linewidth=1, label=f"mean of {pilots} pilots")
+    ax.axvspan(0, warmup, color=GREY, alpha=0.2, linewidth=0)
+    ax.axvline(warmup, label=f"warm-up ends at {rounded(warmup)}", **REFERENCE)
+    ax.set_xlim(0, path.index[-1] + path.index[0])
+    if path.min() >= 0:
+        ax.set_ylim(bottom=0)
+    title, counted = histories.described(name)
+    return canvas.finish(ax, f"{title}: Welch's plot", canvas.timed("time", time_unit), counted)

@@ -1,0 +1,81 @@
+"""Observed durations against the distribution that was fitted to them."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from procsim.inputs.calibration import Calibration
+from procsim.inputs.fitting import Fit
+from procsim.randomness import Distribution
+from procsim.randomness.distributions import Floats
+from procsim.report.plots import canvas
+from procsim.report.plots.canvas import BLUE, DETAIL, RED, REFERENCE, SKY
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def histogram(result: Fit | Calibration, *, ax: "Axes | None" = None) -> "Axes":
+    """The share of the values in each bar, and the share that the fit expects there."""
+    fit, what = _fit("histogram", result)
+    law, name = _law(fit)
+    edges = _edges(fit)
+    shares = np.histogram(fit.values, edges)[0] / len(fit.values)
+    draws = law.ppf((np.arange(50_000) + 0.5) / 50_000)  # a distribution has only its quantiles
+    expected = np.histogram(draws, edges)[0] / len(draws)
+    middles = (edges[:-1] + edges[1:]) / 2
+    ax = canvas.axes(ax)
+    ax.bar(middles, shares, np.diff(edges), color=SKY, edgecolor="white", label="observed")
+    ax.plot(middles, expected, ".-", color=RED, markersize=4, linewidth=1.3, label="fitted")
+    ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
+    x = canvas.timed(what, fit.time_unit)
+    if beyond := np.count_nonzero(fit.values > edges[-1]):
+        x += f"; {beyond:,} more up to {fit.values.max():.4g}"
+    return canvas.finish(ax, f"{what.capitalize()}s and {name}", x, "share of the values")
+
+
+def qq(result: Fit | Calibration, *, ax: "Axes | None" = None) -> "Axes":
+    """The sorted values against the fit's quantiles. A good fit keeps to the diagonal."""
+    fit, what = _fit("qq", result)
+    (law, name), values = _law(fit), np.sort(fit.values)
+    ranks = np.arange(n := len(values))
+    if n > DETAIL // 2:  # every value in the tails, where fits fail, and fewer in between
+        tail = np.geomspace(1, n / 2, DETAIL // 4).astype(int)
+        ranks = np.unique(np.r_[tail - 1, n - tail, ranks[:: n // 100]])
+    expected = law.ppf((ranks + 0.5) / n)
+    ax = canvas.axes(ax)
+    ax.plot(expected, values[ranks], "o", color=BLUE, markersize=3, label="quantiles")
+    ax.axline((values[0], values[0]), slope=1, label="a perfect fit", **REFERENCE)
+    x, y = (canvas.timed(f"{side} {what}", fit.time_unit) for side in ("fitted", "observed"))
+    return canvas.finish(ax, f"Q-Q plot of {name}", x, y)
+
+
+def _fit(plot: str, result: Fit | Calibration) -> tuple[Fit, str]:
+    canvas.expect(plot, result, Fit, Calibration)
+    return (result, "value") if isinstance(result, Fit) else (result.service, "service time")
+
+
+def _law(fit: Fit) -> tuple[Distribution, str]:
+    """The fit to draw. The values' own distribution would only match itself."""
+    families = [candidate.distribution for candidate in fit.fits]
+    if fit.distribution in families:
+        return fit.distribution, str(fit.distribution)
+    if families:
+        return families[0], f"{families[0]}, the best family, which is not shown to fit"
+    return fit.distribution, "their own distribution"
+
+
+def _edges(fit: Fit) -> Floats:
+    low, high = fit.values.min(), fit.values.max()
+    if high - low <= 1e-9 * high:
+        return np.asarray(low + (low or 1) * (np.arange(10) - 4.5) / 10)
+    bulk = np.quantile(fit.values, 0.99)
+    if 0 < 2 * (bulk - low) < high - low:  # a few far values would leave one bar for the rest
+        high = bulk
+    count = int(np.clip(2 * len(fit.values) ** (1 / 3), 5, 50))
+    if not (step := fit.resolution):
+        return np.linspace(low, high, count + 1)
+    # Bars that hold unequal numbers of the possible values would make a comb.
+    width = step * math.ceil((high - low) / count / step)
+    return np.asarray(low - step / 2 + width * np.arange((high - low + step / 2) // width + 2))

@@ -1,0 +1,135 @@
+"""The records behind a plot: those of a run, of a live station, or of a study's runs repeated."""
+
+import weakref
+from collections.abc import Iterable
+
+from procsim.analysis.runs import Job, Run
+from procsim.analysis.study import Study
+from procsim.analysis.task import running
+from procsim.engine import Settings, Simulation
+from procsim.engine.history import History
+from procsim.errors import InputError, nonnegative, one_of
+from procsim.monitoring.recorders import Recorder
+from procsim.monitoring.station import StationRecords
+from procsim.monitoring.stock import StockRecords
+from procsim.report.plots.canvas import NothingToPlot
+
+Recorded = Run | Study | Recorder
+
+# A study keeps no records, so its runs are made again, until either of these is reached.
+MOST_RUNS = 200
+MOST_RECORDS = 300_000
+
+_repeated: weakref.WeakKeyDictionary[Study, list[Run]] = weakref.WeakKeyDictionary()
+
+_COUNTS = {
+    "queue": ("Queue at {}", "customers waiting"),
+    "number": ("Number present at {}", "customers present"),
+    "busy": ("Busy servers at {}", "servers"),
+    "on_duty": ("Servers on duty at {}", "servers"),
+    "utilization": ("Utilization of {}", "share of time on duty"),
+}
+
+
+def job_of(study: Study) -> Job:
+    if study.job is None:
+        raise InputError(
+            "This plot repeats some runs, and a study that was loaded has no model to repeat. "
+            "Call replicate again with the same seed."
+        )
+    return study.job
+
+
+def repeat(study: Study, most: int = MOST_RUNS) -> list[Run]:
+    """The study's first runs. They are kept while it lives, for the next plot."""
+    runs, mirrored = _repeated.setdefault(study, []), bool(study.method.get("antithetic"))
+    size = sum(_size(run._history) for run in runs)
+    for number in study.replications.index[len(runs) : min(study.runs, most)]:
+        if size >= MOST_RECORDS:
+            break
+        with running(job_of(study), int(number), mirrored) as run:
+            runs.append(run)
+            size += _size(run._history)
+    return runs[:most]
+
+
+def _size(history: History) -> int:
+    if history.stations:
+        return sum(len(station.visits["arrival"]) for station in history.stations)
+    return sum(len(make().times) for make in history.levels().values())
+
+
+def extent(study: Study, used: int) -> str:
+    """How many runs a plot shows, for its title."""
+    if used < study.runs:
+        return f"{used:,} of {study.runs:,} runs"
+    return f"{used:,} runs" if used > 1 else "one run"
+
+
+def history_of(source: Recorded) -> History:
+    match source:
+        case Run():
+            return source._history
+        case Study():
+            return repeat(source, 1)[0]._history
+        case Recorder(env=env):
+            settings = env.settings if isinstance(env, Simulation) else Settings(time_unit="")
+            records = {source.name: source._records()}
+            return History(settings, source._since, env.now, records, False)
+    raise InputError(
+        f"This plot takes a run, a study, a station or a stock, not a {type(source).__name__}."
+    )
+
+
+def titled(title: str, source: Recorded) -> str:
+    return f"{title}, in one run" if isinstance(source, Study) else title
+
+
+def stretch(history: History, start: float | None, end: float | None) -> tuple[float, float]:
+    """The times to draw: by default, those that the statistics cover."""
+    last = history.end if end is None else min(nonnegative("end", end), history.end)
+    first = history.start if history.start < last else history.begin
+    if start is not None:
+        first = max(nonnegative("start", start), history.begin)
+    if not first < last:
+        raise NothingToPlot(
+            f"No time passes from {first:g} to {last:g}: the records cover {history.begin:g} to "
+            f"{history.end:g}. Give a start and an end in there, or run for longer."
+        )
+    return first, last
+
+
+def pick(kind: str, name: str | None, known: Iterable[str]) -> str:
+    """The name if it is known, or for None the first that is."""
+    names = list(known)
+    if name is None and not names:
+        raise NothingToPlot(f"There is no {kind} to plot. Choose another plot, or record one.")
+    return names[0] if name is None else one_of(kind, name, names)
+
+
+def station_of(history: History, name: str | None) -> StationRecords:
+    stations = {station.name: station for station in history.stations}
+    return stations[pick("station", name, stations)]
+
+
+def stocks_of(history: History) -> dict[str, StockRecords]:
+    return {name: x for name, x in history.records.items() if isinstance(x, StockRecords)}
+
+
+def usual_level(history: History) -> str:
+    """The first level, unless that is a line in which nobody ever stood."""
+    levels = history.levels()
+    name = pick("level", None, levels)
+    if name.endswith(".queue") and not levels[name]().values.any():
+        others = (name.removesuffix("queue") + other for other in ("level", "number"))
+        return next((other for other in others if other in levels), name)
+    return name
+
+
+def described(name: str) -> tuple[str, str]:
+    """A level's title, and what it counts."""
+    owner, _, measure = name.rpartition(".")
+    if not owner or measure not in _COUNTS:
+        return name, measure.replace("_", " ") if owner else "level"
+    title, counted = _COUNTS[measure]
+    return "Number in the system" if owner == "system" else title.format(owner), counted

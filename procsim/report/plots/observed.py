@@ -1,0 +1,64 @@
+"""A model against what was observed."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from procsim.analysis.validation import Validation
+from procsim.inputs.calibration import Calibration
+from procsim.models.labels import unit
+from procsim.report.plots import canvas
+from procsim.report.plots.canvas import BLUE, GREY, ORANGE, RED, REFERENCE, SKY
+from procsim.text import exact_number, rounded
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def arrivals(calibration: Calibration, *, ax: "Axes | None" = None) -> "Axes":
+    """The log's arrival rate through a period, and the model's."""
+    canvas.expect("arrivals", calibration, Calibration)
+    rates, time_unit = calibration.profile, calibration.time_unit
+    edges = np.r_[rates["start"], rates["end"].iloc[-1]]
+    observed, fitted = (canvas.stairs(edges, rates[x].to_numpy()) for x in ("observed", "fitted"))
+    ax = canvas.axes(ax)
+    ax.fill_between(*observed, color=SKY, linewidth=0, label="observed")
+    ax.plot(*fitted, color=RED, label="fitted")
+    ax.set(xlim=(edges[0], edges[-1]), ylim=(0, None))
+    time = canvas.timed("time into the period", time_unit)
+    return canvas.finish(ax, "Arrival rate", time, f"arrivals {unit('throughput', time_unit)}")
+
+
+def agreement(result: Calibration | Validation, *, ax: "Axes | None" = None) -> "Axes":
+    """What was observed, against the range in which the model puts it."""
+    canvas.expect("agreement", result, Calibration, Validation)
+    if isinstance(result, Calibration):
+        return _of_waits(result, canvas.axes(ax))
+    return _of_observations(result, canvas.axes(ax))
+
+
+def _of_waits(result: Calibration, ax: "Axes") -> "Axes":
+    means, fitted = result.summary()["wait_mean"], result.fitted
+    chance = "the model's range for a log this long"
+    ax.axvspan(fitted["log_low"], fitted["log_high"], color=GREY, alpha=0.2, lw=0, label=chance)
+    ax.hlines(means.index.get_loc("fitted"), fitted["low"], fitted["high"], color=BLUE)
+    ax.plot(means.to_numpy(), range(len(means)), "o", color=BLUE)
+    for row, mean in enumerate(means):
+        ax.text(mean, row - 0.15, rounded(mean), ha="center", size=8)
+    canvas.name_rows(ax, list(means.index))
+    ax.set_xlim(0, 1.1 * max(fitted["log_high"], means.max()) or 1)
+    wait = canvas.timed("mean wait", result.time_unit)
+    return canvas.finish(ax, "The log's wait and the model's", wait, "")
+
+
+def _of_observations(result: Validation, ax: "Axes") -> "Axes":
+    mean, reach, values = result.predicted.mean, result.tolerance, result.observed
+    order, inside = np.arange(1, len(values) + 1), np.abs(values - mean) < reach
+    ax.axhspan(mean - reach, mean + reach, color=GREY, alpha=0.2, linewidth=0)
+    ax.axhline(mean, label=f"predicted {rounded(mean)}", **REFERENCE)
+    within = f"within {exact_number(reach)}"
+    ax.plot(order[inside], values[inside], "o", color=BLUE, markersize=4, label=within)
+    ax.plot(order[~inside], values[~inside], "X", color=ORANGE, label="outside")
+    canvas.whole_ticks(ax.xaxis)
+    title = "Observations and the prediction"
+    return canvas.finish(ax, title, "observation", result.study.title(result.metric))

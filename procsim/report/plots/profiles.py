@@ -1,0 +1,115 @@
+"""A level or a utilization through the day, across replications."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from procsim.analysis import wording
+from procsim.analysis.intervals import estimate
+from procsim.analysis.runs import Job, Run
+from procsim.analysis.study import Study
+from procsim.analysis.warmup import horizon
+from procsim.errors import InputError, positive
+from procsim.models.shapes import network_of
+from procsim.randomness.distributions import Floats
+from procsim.report.plots import canvas, histories
+from procsim.report.plots.canvas import BLUE, REFERENCE
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+BINS = 48  # half hours, if the period is a day
+MOST_PERIODS = 10_000
+
+
+def profile(
+    study: Study, name: str | None = None, *, period: float | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """A level such as "clerks.queue", or "clerks.utilization", by time and across runs.
+
+    With a `period`, such as a day, all periods after the warm-up are laid over one another. A
+    model file's own period is the default.
+    """
+    canvas.expect("profile", study, Study)
+    history, job = histories.history_of(study), histories.job_of(study)
+    names = list(history.levels())
+    names += [x.removesuffix("on_duty") + "utilization" for x in names if x.endswith(".on_duty")]
+    name = histories.usual_level(history) if name is None else histories.pick("level", name, names)
+    runs = histories.repeat(study)
+    start, end = histories.stretch(history, None, min(horizon(job, run) for run in runs))
+    if period is None:
+        period = _own_period(job, end - start)
+    elif not 1 <= (end - start) / positive("period", period) <= MOST_PERIODS:
+        raise InputError(
+            f"Each run measures {end - start:g} of time, which must hold from 1 to "
+            f"{MOST_PERIODS:,} periods. Give another period than {period:g}."
+        )
+    if period is None:
+        cuts = edges = np.linspace(history.begin, end, BINS + 1)
+    else:
+        edges = np.linspace(0, period, BINS + 1)
+        whole = np.arange(start // period * BINS, math.ceil(end / period) * BINS + 1)
+        cuts = (whole * period / BINS).clip(start, end)
+    paths = np.array([_path(run, name, cuts) for run in runs])
+    found = [estimate(x, paired=bool(study.method.get("antithetic"))) for x in paths.T]
+    mean = np.array([one.mean for one in found])
+    half = np.array([one.half_width(study.confidence) for one in found])
+
+    ax = canvas.axes(ax)
+    ax.plot(*canvas.stairs(edges, mean), color=BLUE, label="mean" if len(runs) > 1 else "")
+    if np.isfinite(half).any():
+        interval = f"{wording.percent(study.confidence)} interval"
+        _band(ax, edges, mean - half, mean + half, 0.3, interval)
+    if len(runs) >= 10:
+        spread = np.full((2, BINS), np.nan)
+        known = np.isfinite(mean)
+        spread[:, known] = np.nanquantile(paths[:, known], [0.1, 0.9], axis=0)
+        _band(ax, edges, spread[0], spread[1], 0.12, "middle 80% of runs")
+    if period is None and start > history.begin:
+        ax.axvline(start, label="warm-up ends", **REFERENCE)
+    ax.set_xlim(edges[0], edges[-1])
+    if name not in history.levels():
+        ax.set_ylim(0, 1.02)
+        ax.yaxis.set_major_formatter("{x:.0%}")
+    elif not (paths < 0).any():
+        ax.set_ylim(bottom=0)
+    title, counted = histories.described(name)
+    time = canvas.timed("time", job.settings.time_unit)
+    if period is not None:
+        ax.set_xticks(edges[:: BINS // 6])
+        time = canvas.timed(f"time into each period of {period:g}", job.settings.time_unit)
+    return canvas.finish(ax, f"{title}, in {histories.extent(study, len(runs))}", time, counted)
+
+
+def _own_period(job: Job, length: float) -> float | None:
+    network = network_of(job.model)
+    parts = [*network.sources.values(), *network.stations.values()] if network else []
+    periods = [period for part in parts if (period := getattr(part, "period", None))]
+    longest = max(periods, default=math.inf)
+    fits = 1 <= length / longest <= MOST_PERIODS and not any(longest % one for one in periods)
+    return longest if fits else None
+
+
+def _path(run: Run, name: str, cuts: Floats) -> Floats:
+    """One run's value in each bin. The stretches between cuts go to the bins in rotation."""
+    lengths = np.diff(cuts)
+
+    def total(amounts: Floats) -> Floats:
+        return np.asarray(amounts.reshape(-1, BINS).sum(axis=0))
+
+    def area(level: str) -> Floats:
+        return total(np.where(lengths > 0, run.level(level).means(cuts) * lengths, 0))
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if name in run.level_names:
+            return area(name) / total(lengths)
+        station = name.removesuffix(".utilization")
+        duty = area(f"{station}.on_duty")
+        # With nobody on duty there is no utilization, and rounding must not make one.
+        return np.where(duty > 1e-6 * total(lengths), area(f"{station}.busy") / duty, np.nan)
+
+
+def _band(ax: "Axes", edges: Floats, low: Floats, high: Floats, alpha: float, label: str) -> None:
+    x, bottom = canvas.stairs(edges, low)
+    ax.fill_between(x, bottom, np.repeat(high, 2), color=BLUE, alpha=alpha, lw=0, label=label)

@@ -1,0 +1,101 @@
+"""Who waited, and what each server was doing."""
+
+import heapq
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from procsim.monitoring.records import IN_LINE, STATES
+from procsim.randomness.distributions import Floats
+from procsim.report.plots import canvas, histories
+from procsim.report.plots.canvas import GREY, ORANGE, PINK, RED, SKY
+from procsim.report.plots.histories import Recorded
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+CUSTOMERS = 30  # unless an end is given
+MOST_SPELLS = 20_000
+
+_LOOKS: dict[str, dict[str, Any]] = {
+    "waiting": {"facecolor": ORANGE},
+    "busy": {"facecolor": SKY},
+    "blocked": {"facecolor": PINK, "hatch": "///"},
+    "down": {"facecolor": RED, "hatch": "xxx"},
+    "off": {"facecolor": GREY, "alpha": 0.3},
+}
+
+
+def timeline(
+    source: Recorded,
+    station: str | None = None,
+    *,
+    start: float | None = None,
+    end: float | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """A row for each server, above those who wait. Bars carry customers' numbers if they fit."""
+    history = histories.history_of(source)
+    records = histories.station_of(history, station)
+    start, last = histories.stretch(history, start, end)
+    later = records.visits["arrival"][records.visits["arrival"] > start]
+    if end is None and len(later) > CUSTOMERS:
+        last = min(last, np.partition(later, CUSTOMERS)[CUSTOMERS])
+    spells = []
+    for state in range(len(STATES)):
+        begin, finish, server, customer = records.spans(state, "customer")
+        begin, finish = begin.clip(start, last), finish.clip(start, last)
+        spells.append([column[begin < finish] for column in (begin, finish, server, customer)])
+    if (count := sum(len(begin) for begin, *_ in spells)) > MOST_SPELLS:
+        raise canvas.NothingToPlot(
+            f"From {start:g} to {last:g} there are {count:,} bars, and a timeline takes "
+            f"{MOST_SPELLS:,}. Give a start and an end that are closer, or plot the level."
+        )
+
+    used = max(int(server.max(initial=-1)) for _, _, server, _ in spells[1:]) + 1
+    servers = max(used, int(records.servers) if records.servers <= 20 else 0)
+    lanes = _lanes(*spells[IN_LINE][:2])
+    spells[IN_LINE][2] = servers + lanes
+    names = list(records.staff) or [f"server {number + 1}" for number in range(servers)]
+    names += ["waiting", *[""] * int(lanes.max(initial=0))]
+
+    ax = canvas.axes(ax)
+    for name, (begin, finish, row, customer) in zip(STATES, spells, strict=True):
+        if len(begin):
+            _bars(ax, name, begin, finish, row, outlined=count < 500)
+        if name in ("waiting", "busy") and len(names) <= 20:
+            _number(ax, (begin + finish) / 2, row, customer, (finish - begin) / (last - start))
+    ax.set_xlim(start, last)
+    canvas.name_rows(ax, names)
+    title = histories.titled(f"Customers at {records.name}", source)
+    return canvas.finish(ax, title, canvas.timed("time", history.settings.time_unit), "")
+
+
+def _lanes(begin: Floats, finish: Floats) -> NDArray[np.int64]:
+    """For each wait, the first row that is free when it begins."""
+    lanes = np.zeros(len(begin), np.int64)
+    taken: list[tuple[float, int]] = []
+    free: list[int] = []
+    for index in np.argsort(begin, kind="stable"):
+        while taken and taken[0][0] <= begin[index]:
+            heapq.heappush(free, heapq.heappop(taken)[1])
+        lanes[index] = lane = heapq.heappop(free) if free else len(taken)
+        heapq.heappush(taken, (finish[index], lane))
+    return lanes
+
+
+def _bars(ax: "Axes", state: str, begin: Floats, finish: Floats, row: Any, outlined: bool) -> None:
+    from matplotlib.collections import PolyCollection
+
+    x = np.stack([begin, finish, finish, begin], axis=1)
+    y = row[:, None] + np.array([-0.4, -0.4, 0.4, 0.4])
+    look: dict[str, Any] = {"edgecolor": "white", "linewidth": 0.8 * outlined, "label": state}
+    ax.add_collection(PolyCollection(list(np.stack([x, y], axis=2)), **look, **_LOOKS[state]))
+
+
+def _number(ax: "Axes", middle: Floats, row: Any, customer: Any, share: Floats) -> None:
+    inches = share * ax.bbox.width / ax.figure.dpi
+    for x, y, number, room in zip(middle, row, customer, inches, strict=True):
+        if number and room > 0.03 + 0.07 * len(str(number)):
+            ax.text(x, y, str(number), ha="center", va="center_baseline", size=8, color="black")

@@ -1,0 +1,78 @@
+"""The distribution of waits, beside that of theory."""
+
+import dataclasses
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from procsim.analysis.runs import Job, Run
+from procsim.analysis.study import Study
+from procsim.engine import Settings
+from procsim.engine.history import History
+from procsim.monitoring.window import Window
+from procsim.randomness.distributions import Floats
+from procsim.report.plots import canvas, histories
+from procsim.report.plots.canvas import BLUE, DETAIL, REFERENCE
+from procsim.report.plots.histories import Recorded
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def waits(source: Recorded, station: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
+    """The share who waited at most each time. For a study, its mean over the runs."""
+    history = histories.history_of(source)
+    station = histories.station_of(history, station).name
+    title, samples = f"Waits at {station}", [_waits(history, station)]
+    job = source._job if isinstance(source, Run) else None
+    if isinstance(source, Study):
+        job, runs = source.job, histories.repeat(source)
+        samples = [_waits(run._history, station) for run in runs]
+        title += f", in {histories.extent(source, len(runs))}"
+    if not (samples := [sample for sample in samples if len(sample)]):
+        raise canvas.NothingToPlot(
+            f"Nobody began service at {station!r}, so it has no waits. Run for longer."
+        )
+
+    # Each run counts the same, as it does in the estimate of a service level.
+    weights = np.concatenate([np.full(len(x), 1 / len(x) / len(samples)) for x in samples])
+    times, place = np.unique(np.concatenate(samples), return_inverse=True)
+    shares = np.bincount(place, weights).cumsum()
+    reach = 1.05 * (times[np.searchsorted(shares, 0.995)] or times[-1]) or 1.0
+    if len(times) > 2 * DETAIL:
+        kept = np.union1d(
+            np.searchsorted(shares, np.linspace(0, shares[-1], DETAIL)),
+            np.searchsorted(times, np.linspace(0, times[-1], DETAIL)),
+        )
+        times, shares = times[kept], shares[kept]
+
+    ax = canvas.axes(ax)
+    corners = canvas.stairs(np.r_[0, times, max(reach, times[-1])], np.r_[0, shares])
+    ax.plot(*corners, color=BLUE, label="simulated")
+    grid = reach * np.linspace(0, 1, 40) ** 1.5  # closer where the curve bends
+    if job is not None and (law := _theory(job, station, grid)):
+        ax.plot(grid, law, label="theory, in steady state", **REFERENCE)
+    ax.set(xlim=(-0.01 * reach, reach), ylim=(0, 1.02))
+    ax.yaxis.set_major_formatter("{x:.0%}")
+    ax.grid(alpha=0.25)
+    wait = canvas.timed("wait", history.settings.time_unit)
+    return canvas.finish(ax, title, wait, "share who waited at most this long")
+
+
+def _waits(history: History, station: str) -> Floats:
+    """Those that the metrics count: of visits whose service began in the window."""
+    window = Window(history.start, history.end)
+    visits = [records.visits for records in history.stations if records.name == station]
+    found = np.concatenate([[], *(one["wait"][window.holds(one["start"])] for one in visits)])
+    return np.asarray(found[np.isfinite(found)])
+
+
+def _theory(job: Job, station: str, times: Floats) -> list[float]:
+    """The wait's distribution function, or nothing where it is not known."""
+    found = []
+    for time in times:
+        exact = dataclasses.replace(job, settings=Settings(within=time)).exact()
+        if (share := exact.get(f"{station}.service_level")) is None:
+            return []
+        found.append(share.value)
+    return found
