@@ -1,0 +1,24 @@
+"""From runs to answers: replication, warm-up, comparison, sizing and validation."""
+
+from procsim.analysis.comparison import Comparison, compare
+from procsim.analysis.folder import load
+from procsim.analysis.replication import Interrupted, replicate
+from procsim.analysis.runs import Run, simulate
+from procsim.analysis.sizing import Sizing, size
+from procsim.analysis.study import Study
+from procsim.analysis.validation import Validation, validate
+
+__all__ = [
+    "Comparison",
+    "Interrupted",
+    "Run",
+    "Sizing",
+    "Study",
+    "Validation",
+    "compare",
+    "load",
+    "replicate",
+    "simulate",
+    "size",
+    "validate",
+]

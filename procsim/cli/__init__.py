@@ -4,6 +4,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from concurrent.futures import BrokenExecutor
 from typing import TYPE_CHECKING
 
 from cyclopts import App, CycloptsError, Parameter
@@ -54,26 +55,30 @@ def _main(words: list[str], model: "type[Model] | None" = None) -> int:
             warnings.showwarning = output.show_warning
             _dispatch(words)
     except (InputError, CycloptsError) as error:
-        remark("\n".join([f"Error: {error}", *getattr(error, "__notes__", [])]))
-        return 2
+        return _fail(f"Error: {error}", error, 2)
+    except BrokenExecutor as error:
+        return _fail(f"Error: {error}", error, 1)
     except BrokenPipeError:
         # The reader has gone, as `head` does. Python would complain again on its last flush.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except OSError as error:
-        if hasattr(error, "__notes__"):  # from a replication, so a fault in the user's model
+        if hasattr(error, "failed_run"):  # a fault in the user's model
             raise
         where = f"{error.filename}: " if error.filename else ""
-        remark(f"Error: {where}{error.strerror or error}.")
-        return 2
+        return _fail(f"Error: {where}{error.strerror or error}.", error, 2)
     except KeyboardInterrupt as interrupt:
-        remark(str(interrupt) or "Interrupted.")
-        return 130
+        return _fail("Interrupted.", interrupt, 130)
     return 0
 
 
+def _fail(message: str, error: BaseException, code: int) -> int:
+    remark("\n".join([message, *getattr(error, "__notes__", [])]))
+    return code
+
+
 def _dispatch(words: list[str]) -> None:
-    if words and words[0][:1] != "-":
+    if words and words[0] not in ("--help", "-h", "--version"):
         one_of("command", words[0], _COMMANDS)
     app = App(
         name="procsim",

@@ -20,7 +20,6 @@ _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".o
 
 _MODEL = Group("Model", sort_key=1)
 _RUN = Group("Each run", sort_key=2)
-STUDY = Group("Replications", sort_key=3)
 _FILES = Group("Reading tables", sort_key=6)
 
 

@@ -1,0 +1,253 @@
+"""What replicating, comparing, sizing and validating share: options, workers and the folder."""
+
+import dataclasses
+import numbers
+import os
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Executor
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from procsim.analysis import folder, wording
+from procsim.analysis.fingerprint import fingerprint
+from procsim.analysis.intervals import VALUES_PER_CONTROL
+from procsim.analysis.journal import JOURNAL, Journal
+from procsim.analysis.precision import LEAST, Gauge, Precision
+from procsim.analysis.runs import Job, RunOptions
+from procsim.analysis.sample import Sample
+from procsim.analysis.study import Study
+from procsim.analysis.task import Task
+from procsim.analysis.warmup import PILOTS, Warmup, choose_warmup
+from procsim.analysis.workers import WorkerLost, Workers
+from procsim.engine import Model
+from procsim.engine.model import model_name, parameters
+from procsim.errors import InputError, brief, one_of, whole
+from procsim.text import json_ready
+
+BUDGET = 100_000  # replications in pursuit of a precision
+MOST_WORKERS = 512
+
+Metrics = str | Iterable[str] | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """How to replicate. `replicate` explains each field."""
+
+    replications: int | None = None
+    confidence: float = 0.95
+    precision: float | str | None = None
+    max_replications: int | None = None
+    antithetic: bool = False
+    controls: bool = False
+    workers: int | None = None
+    executor: Executor | None = None
+    out: str | os.PathLike[str] | None = None
+    records: bool = False
+    resume: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("replications", "max_replications", "workers"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, whole(name, getattr(self, name)))
+        if not (isinstance(self.confidence, numbers.Real) and 0.5 <= self.confidence < 1):
+            raise InputError(
+                f"confidence must be from 0.5 to below 1, as in 0.95, not {brief(self.confidence)}."
+            )
+        if self.precision is not None:
+            Precision.of(self.precision)
+        if (self.replications or 0) > (self.max_replications or float("inf")):
+            raise InputError("replications is above max_replications. Raise that, or drop it.")
+        if self.antithetic and any(n % 2 for n in (self.replications, self.max_replications) if n):
+            raise InputError("Antithetic runs come in pairs. Give an even number of replications.")
+        if (self.workers or 0) > MOST_WORKERS and self.executor is None:
+            raise InputError(f"workers may be at most {MOST_WORKERS}. For more, use a cluster.")
+        if self.executor is not None and not hasattr(self.executor, "submit"):
+            raise InputError(
+                f"executor must be a concurrent.futures.Executor, not {brief(self.executor)}. "
+                "For a Dask client, give client.get_executor()."
+            )
+        if self.resume and self.out is None:
+            raise InputError("--resume needs --out, with the folder of the study to go on with.")
+
+
+class Experiment(ExitStack):
+    """Takes a `Plan`'s fields and run options together. Leaving it stops workers and journals."""
+
+    def __init__(
+        self, options: dict[str, Any], metric: Metrics, *, scenarios: bool = False
+    ) -> None:
+        super().__init__()
+        self.metric = [metric] if isinstance(metric, str) else [*(() if metric is None else metric)]
+        planned = [field.name for field in dataclasses.fields(Plan)]
+        for name in options:
+            one_of("option", name, [*planned, *RunOptions.__annotations__])
+        given = {name: value for name, value in options.items() if value is not None}
+        self.plan = plan = Plan(**{name: given.pop(name) for name in planned if name in given})
+        self.auto = isinstance(given.get("warmup"), str) and given["warmup"] == "auto"
+        if plan.controls and given.get("engine") == "recursion":
+            raise InputError("Control variates need the simpy engine. Leave out the engine.")
+        self._options: dict[str, Any] = given | ({"engine": "simpy"} if plan.controls else {})
+        self.out = None if plan.out is None else Path(plan.out)
+        if self.out is not None:
+            folder.check_free(self.out, plan.resume, "scenario-1" if scenarios else JOURNAL)
+        self._scenarios = scenarios
+        self._samples: list[Sample] = []
+
+    def __enter__(self) -> Self:
+        self.workers = Workers(self.plan.workers, self.plan.executor)
+        self.callback(self.workers.close)
+        self.push(self._advise)
+        return self
+
+    def _advise(self, _: object, error: BaseException | None, __: object) -> None:
+        if isinstance(error, KeyboardInterrupt | WorkerLost) and self.out is not None:
+            error.add_note(f"What was finished is saved in {self.out}. Add --resume to go on.")
+
+    def job(self, model: Model, warmup: Warmup | None = None) -> Job:
+        """The checked job. Until an automatic warm-up is chosen, it has none."""
+        chosen: dict[str, Any] = {"warmup": warmup.time if warmup else 0} if self.auto else {}
+        return Job.of(model, **self._options | chosen)
+
+    def warmup(self, models: Iterable[Model]) -> Warmup | None:
+        """The automatic warm-up that suits all of these models, if one was asked for."""
+        if not self.auto:
+            return None
+        found = [choose_warmup(self.job(model), self.workers) for model in models]
+        warnings = list(dict.fromkeys(text for one in found for text in one.warnings))
+        return max(found, key=lambda one: one.time)._replace(warnings=warnings)
+
+    def sample(self, job: Job, first: int = 0, **identity: Any) -> Sample:
+        plan = self.plan
+        task = Task(job, plan.antithetic, plan.controls, plan.records, first)
+        journal = None
+        if self.out is not None:
+            own = f"scenario-{len(self._samples) + 1}" if self._scenarios else ""
+            journal = Journal(self.out / own, fingerprint(task) | identity)
+            self.callback(journal.close)
+        self._samples.append(Sample(task, journal))
+        return self._samples[-1]
+
+    def check_names(self, sample: Sample) -> None:
+        """Refuse a mistyped metric early, yet give that of a rare class some runs to appear in."""
+        for runs in (1, min(self.first_count(sample), 30)) if self.metric else ():
+            sample.grow(runs, self.workers)
+            try:
+                wording.choose(self.metric, sample.names)
+            except InputError:
+                if runs == min(self.first_count(sample), 30):
+                    raise
+            else:
+                return
+
+    def replicate(
+        self, samples: Sequence[Sample], look: Callable[[int], list[Gauge]]
+    ) -> tuple[dict[str, Any] | None, list[str]]:
+        """Run to the count or the precision. `look(n)` grows the samples to n, and gauges them."""
+        plan = self.plan
+        if plan.max_replications is not None and plan.precision is None:
+            raise InputError("--max-replications is the budget of --precision. Use --replications.")
+        self.check_names(samples[0])
+        count = max(self.first_count(one, sequential=plan.precision is not None) for one in samples)
+        reached, warnings = None, list[str]()
+        if plan.precision is None or all(sample.replayed for sample in samples):
+            look(count)
+        else:
+            budget = plan.max_replications or max(BUDGET, count)
+            reached, warnings = Precision.of(plan.precision).pursue(look, count, budget)
+        return reached, warnings + [text for sample in samples for text in self.finish(sample)]
+
+    def first_count(self, sample: Sample, *, sequential: bool = False) -> int:
+        """How many replications to run, or with `sequential`, to run before the first look."""
+        plan, pair = self.plan, 2 if self.plan.antithetic else 1
+        count = plan.replications
+        if count is None:
+            sample.grow(1, self.workers)
+            if sample.replayed:
+                return pair
+            count = LEAST if plan.precision is not None else sample.task.job.settings.replications
+        if sequential:
+            count = max(count, LEAST * pair)
+        return min(count + count % pair, plan.max_replications or count + 1)
+
+    def finish(self, sample: Sample) -> list[str]:
+        """Take in whatever else an earlier attempt saved, so that none of it is lost."""
+        if not sample.journal or sample.journal.saved <= sample.n:
+            return []
+        saved = sample.journal.saved
+        sample.grow(saved + saved % 2 * self.plan.antithetic, self.workers)
+        return [f"{sample.journal.folder} held more replications than asked for. All were used."]
+
+    def study(
+        self, sample: Sample, shown: Sequence[str], warmup: Warmup | None, **method: Any
+    ) -> Study:
+        job, plan = sample.task.job, self.plan
+        found = {name: sample.estimate(sample.values(name)) for name in sample.names}
+        estimates = pd.DataFrame(
+            [one.interval(plan.confidence) | {"n": one.n} for one in found.values()],
+            index=pd.Index(list(found), name="metric"),
+            columns=["mean", "half_width", "low", "high", "n"],
+        )
+        if plan.antithetic or plan.controls:
+            estimates["variance_saved"] = [one.variance_saved for one in found.values()]
+        used = {
+            "antithetic": plan.antithetic,
+            "controls": list(sample.controls()),
+            "replay": list(job.replay or ()),
+            "replayed": sample.replayed,
+            "warmup_auto": warmup and {"pilots": PILOTS, "settled": not warmup.warnings},
+        }
+        settings = dataclasses.asdict(job.settings)
+        del settings["replications"], settings["max_visits"]
+        records = {name: pd.concat(f, ignore_index=True) for name, f in sample.records.items()}
+        warnings = [*job.warnings(), *(warmup.warnings if warmup else []), *sample.warnings]
+        return Study(
+            model=model_name(job.model),
+            parameters=json_ready(parameters(job.model)),
+            seed=job.seed,
+            confidence=float(plan.confidence),
+            engine=job.engine,
+            settings=json_ready(settings),
+            method={k: v for k, v in used.items() if v}
+            | {k: v for k, v in method.items() if v is not None},
+            replications=sample.frame(),
+            estimates=estimates,
+            exact={name: (x.value, x.kind) for name, x in job.exact().items() if name in found},
+            units={name: job.unit(name) for name in found},
+            shown=[name for name in shown if name in found],
+            warnings=list(dict.fromkeys([*warnings, *self._doubts(sample, shown)])),
+            welch=warmup.welch if warmup else None,
+            job=job,
+            records=records
+            | (folder.record_files(sample.journal.folder) if sample.journal else {}),
+        )
+
+    def _doubts(self, sample: Sample, shown: Sequence[str]) -> Iterable[str]:
+        gaps = {name: int(pd.isna(sample.values(name)).sum()) for name in shown}
+        if partly := [name for name, count in gaps.items() if 0 < count < sample.n]:
+            others = f", as did {wording.count(len(partly) - 1, 'other metric')}" * (
+                len(partly) > 1
+            )
+            yield (
+                f"{partly[0]} had no value in {gaps[partly[0]]:,} of {sample.n:,} runs{others}. "
+                "An estimate covers only the runs that had one."
+            )
+        if self.plan.controls:
+            streams = len(sample.controls())
+            need = VALUES_PER_CONTROL * streams * (1 + self.plan.antithetic)
+            if not streams:
+                yield "No control variates were used: no stream with a known mean varied."
+            elif sample.n < need:
+                yield f"No control variates were used: {streams} streams need {need} replications."
+
+
+def metrics_to_show(sample: Sample, asked: Sequence[str]) -> list[str]:
+    if asked:
+        return wording.choose(asked, sample.names)
+    peaks = {name: np.nan_to_num(sample.values(name)).max() for name in sample.names}
+    return sample.task.job.headline(peaks)  # a loss is shown if there ever was one

@@ -1,0 +1,100 @@
+"""Replicates until intervals are as narrow as was asked."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+from procsim.analysis import wording
+from procsim.analysis.sample import ENOUGH_IF_RARE, Sample, too_rare
+from procsim.errors import InputError, brief
+from procsim.randomness.distributions import Floats
+from procsim.text import exact_number, rounded
+
+LEAST = 50  # with fewer runs, a lucky streak can pass for a small variance
+
+
+class Gauge(NamedTuple):
+    """Values whose mean must be precise, and the mean that a percentage is taken of."""
+
+    name: str
+    values: Floats
+    half_width: float
+    scale: float
+
+    @classmethod
+    def of(cls, sample: Sample, metric: str, confidence: float) -> Self:
+        found = sample.estimate(values := sample.values(metric))
+        return cls(metric, values, found.half_width(confidence), found.mean)
+
+
+@dataclass(frozen=True)
+class Precision:
+    half_width: float
+    relative: bool
+
+    @classmethod
+    def of(cls, value: float | str) -> Self:
+        text = str(value).strip()
+        try:
+            number = float(text.removesuffix("%"))
+        except ValueError:
+            number = math.nan
+        if not 0 < number < math.inf:
+            raise InputError(
+                "precision must be a half-width above 0, such as 0.1, or a share of the mean, "
+                f"such as 2%, not {brief(value)}."
+            )
+        return cls(number, text.endswith("%"))
+
+    def __str__(self) -> str:
+        return exact_number(self.half_width) + "%" * self.relative
+
+    def pursue(
+        self, look: Callable[[int], list[Gauge]], first: int, budget: int
+    ) -> tuple[dict[str, Any], list[str]]:
+        """Call `look` with more and more runs. Returns what was reached, and warnings.
+
+        The counts depend only on the results, so workers and interruptions do not change them.
+        """
+        n = min(first, budget)
+        while True:
+            gauges = look(n)
+            needs = [self._need(gauge) for gauge in gauges]
+            if max(needs, default=0) <= n or n >= budget:
+                break
+            n = min(budget, 2 * math.ceil(min(max(*needs, 1.1 * n), 2 * n) / 2))
+        short = [
+            (gauge, need)
+            for gauge, need in zip(gauges, needs, strict=True)
+            if need > n or math.isnan(gauge.half_width)
+        ]
+        warnings = [self._shortfall(gauge, need, n) for gauge, need in short]
+        warnings += [
+            f"{gauge.name} was the same in all {n:,} replications. Something rarer than 1 run in "
+            f"{n // 3:,} could still change it."
+            for gauge in gauges
+            if gauge.half_width == 0 and n >= ENOUGH_IF_RARE
+        ]
+        names = list(dict.fromkeys(gauge.name for gauge in gauges))
+        return {"goal": str(self), "metrics": names, "reached": not short}, warnings
+
+    def _need(self, gauge: Gauge) -> float:
+        """How many runs this gauge seems to need."""
+        goal = self.half_width * (abs(gauge.scale) / 100 if self.relative else 1)
+        least = ENOUGH_IF_RARE if too_rare(gauge.values) else 0
+        if not gauge.half_width > 0:
+            return least
+        ratio = gauge.half_width / goal if goal else math.inf
+        return max(least, len(gauge.values) * ratio * ratio)
+
+    def _shortfall(self, gauge: Gauge, need: float, n: int) -> str:
+        start = f"The precision of ± {self} was not reached for {gauge.name}"
+        if math.isnan(gauge.half_width):
+            return f"{start}: it had a value in fewer than two of {n:,} replications."
+        fix = f"About {float(f'{need:.2g}'):,.0f} are needed: raise --max-replications."
+        if need > 1e9:
+            fix = "No practical number would reach it: ask for less, as a plain half-width."
+        reached = rounded(gauge.half_width, gauge.half_width)
+        budget = wording.count(n, "replication")
+        return f"{start}: the budget of {budget} ran out at ± {reached}. {fix}"

@@ -1,0 +1,113 @@
+"""The replications of one job so far, kept as columns of numbers."""
+
+import math
+from array import array
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from procsim.analysis.intervals import Estimate, estimate
+from procsim.analysis.journal import Journal
+from procsim.analysis.task import Outcome, Task
+from procsim.analysis.workers import Workers
+from procsim.randomness.distributions import Floats
+
+ENOUGH_IF_RARE = 300  # runs without an event show that it comes in under 1% of them
+
+_MOST_WARNINGS = 5
+# What a class that never came has none of. Its other measures are undefined.
+_ZERO_IF_ABSENT = {
+    *("arrivals", "served", "lost", "abandoned", "throughput", "count", "sum"),
+    *("queue_mean", "queue_max", "number_mean", "number_var", "number_end"),
+}
+
+
+class Sample:
+    def __init__(self, task: Task, journal: Journal | None = None) -> None:
+        self.task, self.journal = task, journal
+        self.n = 0
+        self.replayed = False
+        self.records: dict[str, list[pd.DataFrame]] = {}
+        self._metrics: dict[str, array[float]] = {}
+        self._surplus: dict[str, array[float]] = {}
+        self._warnings: Counter[str] = Counter()
+
+    def grow(self, total: int, workers: Workers, label: str = "Replications") -> None:
+        """Reach `total` replications, taking first those that an earlier attempt saved."""
+        while self.journal and self.n < min(total, self.journal.saved):
+            self._keep(self.journal.read())
+        for outcome in workers.map(self.task, range(self.n, total), label):
+            self.add(outcome)
+
+    def add(self, outcome: Outcome) -> None:
+        if self.journal:
+            self.journal.write(outcome if self.task.records else outcome._replace(records={}))
+        self._keep(outcome)
+
+    def _keep(self, outcome: Outcome) -> None:
+        _append(self._metrics, outcome.metrics, self.n, None)
+        _append(self._surplus, outcome.surplus, self.n, 0.0)
+        for message in dict.fromkeys(outcome.warnings):
+            if message in self._warnings or len(self._warnings) < _MOST_WARNINGS:
+                self._warnings[message] += 1
+        if not (self.journal and self.task.records):
+            for name, frame in outcome.records.items():
+                self.records.setdefault(name, []).append(frame)
+        self.replayed = outcome.replayed and (self.replayed or not self.n)
+        self.n += 1  # last, so that Ctrl-C leaves no half replication
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._metrics)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            message if count >= self.n else f"In {count} of {self.n} replications: {message}"
+            for message, count in self._warnings.items()
+        ]
+
+    def values(self, metric: str) -> Floats:
+        if metric not in self._metrics:
+            return np.full(self.n, math.nan)
+        return np.array(self._metrics[metric][: self.n])
+
+    def controls(self) -> dict[str, Floats]:
+        """The streams' surpluses that can serve as control variates."""
+        found = {name: np.array(self._surplus[name][: self.n]) for name in sorted(self._surplus)}
+        return {name: x for name, x in found.items() if np.isfinite(x).all() and np.ptp(x) > 0}
+
+    def estimate(self, values: Floats) -> Estimate:
+        """The mean of a value for each replication, by the methods that were asked for."""
+        controls = None
+        if self.task.controls:
+            columns = [x[: len(values)] for x in self.controls().values()]
+            controls = np.reshape(columns, (len(columns), len(values))).T
+        return estimate(values, paired=self.task.antithetic and self.n > 1, controls=controls)
+
+    def frame(self) -> pd.DataFrame:
+        index = pd.RangeIndex(self.task.first, self.task.first + self.n, name="replication")
+        return pd.DataFrame({name: self.values(name) for name in self.names}, index=index)
+
+
+def too_rare(values: Floats) -> bool:
+    """Whether so few values differ from the rest that their spread is not yet known."""
+    defined = values[np.isfinite(values)]
+    unusual = np.count_nonzero(defined != np.median(defined)) if len(defined) else 0
+    return len(values) < ENOUGH_IF_RARE and bool(unusual < 10)
+
+
+def _absent(metric: str) -> float:
+    return 0.0 if metric.rpartition(".")[2] in _ZERO_IF_ABSENT else math.nan
+
+
+def _append(
+    columns: dict[str, "array[float]"], row: Mapping[str, float], n: int, filler: float | None
+) -> None:
+    for name in row:
+        if name not in columns:
+            columns[name] = array("d", [_absent(name) if filler is None else filler]) * n
+    for name, column in columns.items():
+        column.append(row[name] if name in row else _absent(name) if filler is None else filler)

@@ -1,0 +1,114 @@
+"""Variants of a model, and what comparing and sizing both say about them."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from procsim.analysis import folder, wording
+from procsim.analysis.experiment import Experiment
+from procsim.analysis.result import Result
+from procsim.analysis.study import Study
+from procsim.engine import Model
+from procsim.engine.model import parameters, value_of, with_values
+from procsim.errors import InputError, brief
+from procsim.text import json_ready
+
+MOST_SCENARIOS = 1000
+LEFT_OUT = 0.02  # a share of the customers that is too large for a wait to ignore
+
+Vary = Mapping[str, Iterable[Any]] | Sequence[Mapping[str, Any]]
+
+
+class Scenario(NamedTuple):
+    values: dict[str, Any]  # only those that were varied
+    study: Study
+
+    @property
+    def label(self) -> str:
+        return wording.label(self.values)
+
+    def to_dict(self) -> dict[str, Any]:
+        whole = self.study.to_dict()
+        own = {key: whole[key] for key in ("replications", "warmup", "engine", "metrics")}
+        return {"parameters": whole["parameters"] | self.values} | own
+
+
+def variants(model: Model, vary: Vary) -> list[tuple[dict[str, Any], Model]]:
+    """Each scenario's values, as the model understood them, and its model."""
+    changes = _grid(vary) if isinstance(vary, Mapping) else vary
+    if not (isinstance(changes, Sequence) and all(isinstance(one, Mapping) for one in changes)):
+        raise InputError(f"vary must be like {{'servers': [2, 3, 4]}}, not {brief(vary)}.")
+    names = dict.fromkeys(name for change in changes for name in change)
+    fields = parameters(model)
+    keys = {n: n.replace("-", "_") if n.replace("-", "_") in fields else n for n in names}
+    found = {}
+    for change in changes:
+        variant = with_values(model, change)
+        values = json_ready({key: value_of(variant, name) for name, key in keys.items()})
+        if (label := wording.label(values)) in found:
+            raise InputError(f"The scenario {label} is given twice. Leave one out.")
+        found[label] = (values, variant)
+    return list(found.values())
+
+
+def _grid(vary: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
+    axes = []
+    for name, values in vary.items():
+        if isinstance(values, str) or not isinstance(values, Iterable):
+            raise InputError(f"To vary {name}, give a list of values, not {brief(values)}.")
+        axes.append(list(itertools.islice(values, MOST_SCENARIOS + 1)))
+    if math.prod(map(len, axes)) > MOST_SCENARIOS:
+        raise InputError(f"That makes over {MOST_SCENARIOS:,} scenarios. Try fewer values.")
+    return [dict(zip(vary, values, strict=True)) for values in itertools.product(*axes)]
+
+
+def header(scenarios: Sequence[Scenario]) -> dict[str, Any]:
+    """The JSON keys that the scenarios have in common."""
+    first = scenarios[0].study.to_dict()
+    return {key: first[key] for key in ("format", "model", "seed", "confidence", "time_unit")}
+
+
+def gather_warnings(scenarios: Sequence[Scenario]) -> list[str]:
+    """The studies' warnings, each once, naming its scenarios unless it holds for all."""
+    owners: dict[str, list[str]] = {}
+    for scenario in scenarios:
+        for message in scenario.study.warnings:
+            owners.setdefault(message, []).append(scenario.label)
+    return [
+        message if 1 < len(labels) == len(scenarios) else f"With {'; '.join(labels)}: {message}"
+        for message, labels in owners.items()
+    ]
+
+
+def left_out(study: Study, metrics: Sequence[str]) -> list[str]:
+    """A warning if these metrics are about waiting, and many customers are missing from them."""
+    waiting = ("wait_", "service_level", "sojourn_", "queue_")
+    about = [name for name in metrics if name.rpartition(".")[2].startswith(waiting)]
+    mean = study.estimates["mean"]
+    shares = {}
+    for name in mean.index:
+        owner, _, measure = name.rpartition(".")
+        if measure in ("loss_fraction", "abandon_fraction") and name not in metrics:
+            fate = "are lost" if measure == "loss_fraction" else "give up"
+            shares[f"at {owner} {fate}"] = mean[name]
+        elif measure == "number_end" and f"{owner}.queue_mean" in mean:
+            in_service = mean[f"{owner}.number_mean"] - mean[f"{owner}.queue_mean"]
+            present = mean[f"{owner}.served"] + mean[name]
+            if present > 0:
+                shares[f"at {owner} still wait at the end"] = (mean[name] - in_service) / present
+    shares = {fate: share for fate, share in shares.items() if share > LEFT_OUT}
+    if not (about and shares):
+        return []
+    fate = max(shares, key=shares.__getitem__)
+    return [
+        f"About {shares[fate]:.0%} of the customers {fate}. They are never served, so "
+        f"{about[0]} looks better than the service is."
+    ]
+
+
+def save(experiment: Experiment, result: Result, scenarios: Sequence[Scenario], name: str) -> None:
+    if experiment.out is not None:
+        for number, scenario in enumerate(scenarios, 1):
+            folder.save(scenario.study, experiment.out / f"scenario-{number}")
+        folder.save(result, experiment.out, name)

@@ -1,0 +1,238 @@
+"""How many are enough: the smallest value that meets every target."""
+
+import math
+import operator
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import pandas as pd
+
+from procsim.analysis import wording
+from procsim.analysis.experiment import Experiment
+from procsim.analysis.result import Result, announce
+from procsim.analysis.sample import Sample, too_rare
+from procsim.analysis.scenarios import Scenario, gather_warnings, header, left_out, save, variants
+from procsim.engine import Model
+from procsim.errors import InputError, brief
+from procsim.text import exact_number, json_ready, printable
+
+BUDGET = 10_000  # replications of one value
+
+MET, MISSED, UNDECIDED = "met", "missed", "undecided"
+_RELATIONS = {
+    "<=": (operator.le, "at most"),
+    "<": (operator.lt, "below"),
+    ">=": (operator.ge, "at least"),
+    ">": (operator.gt, "above"),
+}
+
+
+class Target(NamedTuple):
+    metric: str
+    relation: str
+    value: float
+
+    @classmethod
+    def of(cls, text: str) -> Self:
+        parts = re.split(r"([<>]=?)", str(text).replace("≤", "<=").replace("≥", ">="))
+        try:
+            metric, relation, limit = (part.strip() for part in parts)
+            value = float(limit.removesuffix("%")) / (100 if limit.endswith("%") else 1)
+        except ValueError:
+            metric, value = "", math.nan
+        if not (metric and math.isfinite(value)):
+            raise InputError(
+                f'Cannot read the target {brief(text)}. Write it like "desk.wait_mean<=2" or '
+                '"desk.service_level>=0.8", with the quotes.'
+            )
+        return cls(metric, relation, value)
+
+    def __str__(self) -> str:
+        return f"{self.metric}{self.relation}{exact_number(self.value)}"
+
+    def verdict(self, sample: Sample, confidence: float) -> str:
+        found = sample.estimate(values := sample.values(self.metric))
+        if not found.n:
+            return MISSED  # as when nobody was served
+        half = 0 if sample.replayed else found.half_width(confidence)
+        holds = _RELATIONS[self.relation][0]
+        ends = [holds(end, self.value) for end in (found.mean - half, found.mean + half)]
+        if math.isnan(half) or ends[0] != ends[1]:
+            return UNDECIDED
+        # Values that hardly varied say little about a rare event, unless they are far off.
+        near = ends[0] or abs(found.mean - self.value) < 0.1 * abs(self.value)
+        if near and too_rare(values) and not sample.replayed:
+            return UNDECIDED
+        return MET if ends[0] else MISSED
+
+
+@dataclass(repr=False, eq=False)
+class Sizing(Result):
+    """The values that were tried, from the smallest up to the first that met the targets."""
+
+    targets: list[Target]
+    scenarios: list[Scenario]
+    verdicts: list[str]  # for each scenario: "met", "missed" or "undecided"
+    warnings: list[str]
+
+    @property
+    def choice(self) -> dict[str, Any] | None:
+        """The smallest value that was shown to meet every target."""
+        return self.scenarios[-1].values if self.verdicts[-1] == MET else None
+
+    @property
+    def undecided(self) -> list[dict[str, Any]]:
+        """Smaller values, too close to a target to be ruled in or out."""
+        pairs = zip(self.scenarios, self.verdicts, strict=True)
+        return [scenario.values for scenario, verdict in pairs if verdict == UNDECIDED]
+
+    @property
+    def status(self) -> str:
+        return UNDECIDED if self.undecided else "found" if self.choice else "unreachable"
+
+    @property
+    def metrics(self) -> list[str]:
+        return list(dict.fromkeys(target.metric for target in self.targets))
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each value and targeted metric, with the value's verdict."""
+        (name,) = self.scenarios[0].values
+        frames = {
+            scenario.values[name]: scenario.study.estimates.reindex(self.metrics).assign(
+                verdict=verdict
+            )
+            for scenario, verdict in zip(self.scenarios, self.verdicts, strict=True)
+        }
+        return pd.concat(frames, names=[name, "metric"])
+
+    @property
+    def heading(self) -> str:
+        values, study = self.scenarios[-1]
+        goal = " and ".join(map(str, self.targets))
+        conditions = study.conditions(without=tuple(values))
+        return f"{study.model}: sizing for {goal}, seed {study.seed}\n{conditions}"
+
+    def tables(self) -> list[pd.DataFrame]:
+        studies = [scenario.study for scenario in self.scenarios]
+        table = wording.value_columns([scenario.values for scenario in self.scenarios])
+        for metric in self.metrics:
+            table[studies[-1].title(metric)] = [one.amount(metric, unit=False) for one in studies]
+        table |= {"runs": [f"{one.runs:,}" for one in studies], "verdict": self.verdicts}
+        return [pd.DataFrame(table).map(printable).tail(12)]
+
+    @property
+    def notes(self) -> list[str]:
+        study = self.scenarios[-1].study
+        notes = [f"± gives {wording.percent(study.confidence)} intervals."] * (study.runs > 1)
+        if (hidden := len(self.scenarios) - 12) > 0:
+            notes.append(f"Not shown: {wording.count(hidden, 'smaller value')}.")
+        return notes
+
+    @property
+    def answer(self) -> str:
+        last = self.scenarios[-1]
+        goal = " and ".join(
+            f"{wording.phrase(metric)} {_RELATIONS[relation][1]} "
+            + f"{exact_number(value)} {last.study.units.get(metric, '')}".rstrip()
+            for metric, relation, value in self.targets
+        )
+        close = " and ".join(map(wording.label, self.undecided))
+        doubt = f"Too close to decide with the replications allowed: {close}."
+        if self.choice and close:
+            return f"{last.label} is enough to keep {goal}, and less may be. {doubt}"
+        if self.choice:
+            tried = " of those tried" * (len(self.scenarios) == 1)
+            return f"{last.label} is the smallest value{tried} that keeps {goal}."
+        if close:
+            return f"No value up to {last.label} was shown to keep {goal}. {doubt}"
+        return f"The target is out of reach: no value up to {last.label} keeps {goal}."
+
+    def to_dict(self) -> dict[str, Any]:
+        pairs = zip(self.scenarios, self.verdicts, strict=True)
+        own = {
+            "targets": list(map(str, self.targets)),
+            "choice": self.choice,
+            "status": self.status,
+            "undecided": self.undecided,
+            "answer": self.answer,
+            "warnings": self.warnings,
+            "scenarios": [scenario.to_dict() | {"verdict": verdict} for scenario, verdict in pairs],
+        }
+        return dict(json_ready(header(self.scenarios) | own))
+
+
+def size(
+    model: Model, vary: Mapping[str, Iterable[Any]], target: str | Iterable[str], **options: Any
+) -> Sizing:
+    """Find the smallest value at which the model's means meet every target.
+
+    vary: one name and its values, as in `{"clerks": range(1, 11)}`.
+    target: one condition or several, as in `"clerks.wait_mean<=2"`.
+    options: those of `replicate`, but for `metric`, `precision` and `batches`. Each value starts
+        with `replications`, which double while it is close, up to `max_replications`.
+    """
+    targets = [Target.of(text) for text in ([target] if isinstance(target, str) else target)]
+    if not targets:
+        raise InputError('Sizing needs a target, as in --target "desk.wait_mean<=2".')
+    if options.get("precision") is not None:
+        raise InputError("Sizing replicates until it can decide, so it takes no --precision.")
+    models = _ascending(model, vary)
+    scenarios: list[Scenario] = []
+    verdicts = []
+    with Experiment(options, [one.metric for one in targets], scenarios=True) as experiment:
+        for _, variant in models:
+            experiment.job(variant)  # a bad value is refused before any work
+        for values, variant in models:
+            warmup = experiment.warmup([variant])
+            sample = experiment.sample(experiment.job(variant, warmup))
+            if not scenarios:
+                experiment.check_names(sample)
+                targets = [
+                    one._replace(metric=name)
+                    for one in targets
+                    for name in wording.choose(one.metric, sample.names)
+                ]
+            verdicts.append(_decide(experiment, sample, targets, wording.label(values)))
+            experiment.finish(sample)
+            metrics = list(dict.fromkeys(one.metric for one in targets))
+            scenarios.append(Scenario(values, study := experiment.study(sample, metrics, warmup)))
+            study.warnings += left_out(study, metrics)
+            if verdicts[-1] == MET:
+                break
+        # What is wrong with a value that failed anyway is no news.
+        kept = [one for one, verdict in zip(scenarios, verdicts, strict=True) if verdict != MISSED]
+        result = Sizing(targets, scenarios, verdicts, gather_warnings(kept or scenarios[-1:]))
+        save(experiment, result, scenarios, "size")
+    announce(result.warnings)
+    return result
+
+
+def _ascending(model: Model, vary: Any) -> list[tuple[dict[str, Any], Model]]:
+    if not isinstance(vary, Mapping) or len(vary) != 1:
+        raise InputError("Sizing varies one parameter, as in --vary servers=1..10.")
+    if not (models := variants(model, vary)):
+        raise InputError("Sizing needs at least one value to try.")
+    try:
+        return sorted(models, key=lambda pair: float(*pair[0].values()))
+    except (TypeError, ValueError):
+        raise InputError("Sizing needs values that are numbers. For others, use compare.") from None
+
+
+def _decide(experiment: Experiment, sample: Sample, targets: Sequence[Target], label: str) -> str:
+    n = experiment.first_count(sample, sequential=True)
+    budget = experiment.plan.max_replications or max(BUDGET, n)
+    looks = 1 + math.ceil(math.log2(max(budget / n, 1)))
+    # Every look at every target is a chance to err, so they share the risk.
+    confidence = 1 - (1 - experiment.plan.confidence) / (looks * len(targets))
+    while True:
+        sample.grow(n, experiment.workers, label)
+        verdicts = {target.verdict(sample, confidence) for target in targets}
+        if MISSED in verdicts:
+            return MISSED
+        if verdicts == {MET}:
+            return MET
+        if n >= budget:
+            return UNDECIDED
+        n = min(2 * n, budget)

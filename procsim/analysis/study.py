@@ -1,0 +1,213 @@
+"""The result of replicating a model."""
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import pandas as pd
+
+from procsim.analysis import wording
+from procsim.analysis.result import Result, as_text
+from procsim.analysis.runs import Job
+from procsim.analysis.task import FEW_VISITS
+from procsim.errors import InputError
+from procsim.text import from_cell, json_ready, printable, rounded
+
+FORMAT = 1
+_TEXT_COLUMNS = ("class", "station", "outcome", "name")
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class Study(Result):
+    """Estimates of a model's metrics. `replicate` and `load` make one."""
+
+    model: str
+    parameters: dict[str, Any]
+    seed: int
+    confidence: float
+    engine: str
+    settings: dict[str, Any]  # until, warmup, time_unit and the rest, as they were run
+    method: dict[str, Any]  # whichever of precision, batches, antithetic and so on were used
+    replications: pd.DataFrame  # a row for each replication, or each batch
+    estimates: pd.DataFrame
+    exact: dict[str, tuple[float, str]]  # a value from theory, and its kind
+    units: dict[str, str]
+    shown: list[str]  # the metrics of the table; the answer is about the first
+    warnings: list[str]
+    welch: pd.DataFrame | None = None  # the pilot runs' averages, after warmup="auto"
+    job: Job | None = None  # a loaded study has none
+    records: dict[str, pd.DataFrame | Path] = field(default_factory=dict)
+
+    def summary(self) -> pd.DataFrame:
+        """A row for every metric: mean, half_width, low, high and n."""
+        return self.estimates.copy()
+
+    @property
+    def visits(self) -> pd.DataFrame:
+        return self._records("visits")
+
+    @property
+    def levels(self) -> pd.DataFrame:
+        return self._records("levels")
+
+    def _records(self, name: str) -> pd.DataFrame:
+        if name not in self.records:
+            raise InputError(f"This study kept no {name}. Run it with records=True, or --records.")
+        if isinstance(path := self.records[name], Path):
+            frame = pd.read_csv(
+                path,
+                dtype=dict.fromkeys(_TEXT_COLUMNS, str),
+                keep_default_na=False,  # a station may be called NA
+                na_values=[""],
+                low_memory=False,
+            )
+            for column in frame.select_dtypes(exclude="number"):
+                frame[column] = frame[column].map(from_cell)
+            self.records[name] = frame.rename(columns=from_cell)
+        return self.records[name]
+
+    @property
+    def runs(self) -> int:
+        return 1 if "batches" in self.method else len(self.replications)
+
+    def amount(self, metric: str, *, unit: bool = True) -> str:
+        mean, half_width = self.estimates.reindex([metric]).iloc[0][["mean", "half_width"]]
+        return wording.amount(mean, half_width, self.units.get(metric, "") if unit else "")
+
+    def title(self, metric: str) -> str:
+        return printable(f"{metric} ({unit})" if (unit := self.units.get(metric)) else metric)
+
+    @property
+    def answer(self) -> str:
+        if not self.shown:
+            return "The model measured nothing. Give it a Station, a Level or a Tally."
+        defined = [name for name in self.shown if self.estimates.loc[name, "n"]]
+        if not defined:
+            return wording.sentence(f"{wording.phrase(self.shown[0])} had no value in any run")
+        finding, amount = wording.phrase(defined[0]), self.amount(defined[0])
+        if self.estimates.loc[defined[0], "n"] == 1:
+            return wording.sentence(f"in one run, {finding} was {amount}")
+        sure = wording.percent(self.confidence)
+        return wording.sentence(f"{finding} is {amount}, with {sure} confidence")
+
+    @property
+    def heading(self) -> str:
+        size = wording.count(self.runs, "replication")
+        if "batches" in self.method:
+            size = f"one run in {self.method['batches']} batches"
+        elif self.method.get("antithetic"):
+            size += " in antithetic pairs"
+        return f"{self.model}: {size}, seed {self.seed}, {self.engine} engine\n{self.conditions()}"
+
+    def conditions(self, without: tuple[str, ...] = ()) -> str:
+        """The parameters that are short enough to show, and how each run ended."""
+        values = {
+            name: value
+            for name, value in self.parameters.items()
+            if isinstance(value, str | int | float) and len(str(value)) <= 40
+            if name not in (*without, *self.method.get("replay", ()), "format", "time_unit")
+        }
+        get, spelled = self.settings.get, wording.spelled
+        unit = f"{get('time_unit')} " if get("time_unit") else "time "
+        parts = [
+            f"replaying {', '.join(self.method['replay'])}" if "replay" in self.method else "",
+            f"until {unit}{spelled(get('until'))}" if get("until") is not None else "",
+            "then drained" if get("drain") and get("until") is not None else "",
+            wording.count(self.settings["customers"], "customer") if get("customers") else "",
+            wording.count(self.settings["events"], "event") if get("events") else "",
+            f"measured from {unit}{spelled(get('warmup'))}" if get("warmup") else "",
+        ]
+        return "\n".join(filter(None, [wording.label(values), ", ".join(filter(None, parts))]))
+
+    def tables(self) -> list[pd.DataFrame]:
+        rows = self.estimates.loc[self.shown]
+        halves = list(rows["half_width"])
+        table = {"metric": list(map(printable, self.shown))}
+        table["mean" if len(self.replications) > 1 else "value"] = list(
+            map(rounded, rows["mean"], halves)
+        )
+        if len(self.replications) > 1:
+            interval = f"{wording.percent(self.confidence)} interval"
+            table[interval] = list(map(wording.span, rows["low"], rows["high"]))
+        if any(name in self.exact for name in self.shown):
+            table["exact"] = [self._exact_cell(name) for name in self.shown]
+        if "variance_saved" in rows:
+            table["saved"] = ["-" if math.isnan(x) else f"{x:z.0%}" for x in rows["variance_saved"]]
+        if any(units := [self.units.get(name, "") for name in self.shown]):
+            table["unit"] = list(map(printable, units))
+        few = self.records.get("visits") if self.method.get("replayed") and self.runs == 1 else None
+        if isinstance(few, pd.DataFrame) and 0 < len(few) <= FEW_VISITS:
+            return [_visits_table(few), pd.DataFrame(table)]
+        return [pd.DataFrame(table)] if self.shown else []
+
+    def _exact_cell(self, metric: str) -> str:
+        if metric not in self.exact:
+            return ""
+        value, kind = self.exact[metric]
+        return rounded(value) + "*" * (kind == "steady state")
+
+    @property
+    def notes(self) -> list[str]:
+        notes = []
+        if any(self._exact_cell(name).endswith("*") for name in self.shown):
+            notes.append("* In steady state, which a short run from empty does not reach.")
+        if "variance_saved" in self.estimates:
+            notes.append("saved: the share of the variance of plain replications that was removed.")
+        if pilots := self.method.get("warmup_auto"):
+            notes.append(f"The warm-up was chosen from {pilots['pilots']} pilot runs.")
+        if "batches" in self.method:
+            notes.append("Counts, maxima and percentiles are those of one batch.")
+        if (goal := self.method.get("precision")) and goal["reached"]:
+            notes.append(f"Reached ± {goal['goal']} for {', '.join(goal['metrics'])}.")
+        if len(self.replications) == 1 and not self.method.get("replayed"):
+            notes.append("One replication has no interval.")
+        if hidden := len(self.estimates) - len(self.shown):
+            notes.append(f"{hidden} more metrics: see --metric '*', or .summary() in Python.")
+        return notes
+
+    def to_dict(self) -> dict[str, Any]:
+        metrics = self.estimates.to_dict("index")
+        for name, row in metrics.items():
+            row["exact"], row["exact_kind"] = self.exact.get(name, (None, None))
+            row["unit"] = self.units.get(name, "")
+        whole = {
+            "format": FORMAT,
+            "model": self.model,
+            "parameters": self.parameters,
+            "seed": self.seed,
+            "replications": self.runs,
+            "confidence": self.confidence,
+            "time_unit": self.settings["time_unit"],
+            "warmup": self.settings["warmup"],
+            "engine": self.engine,
+            "settings": self.settings,
+            "method": self.method,
+            "answer": self.answer,
+            "warnings": self.warnings,
+            "shown": self.shown,
+            "metrics": metrics,
+        }
+        return dict(json_ready(whole))
+
+    # Plain pickle cannot carry a model from a notebook, or a lambda as the stopping rule.
+    def __getstate__(self) -> dict[str, Any]:
+        try:
+            job = cloudpickle.dumps(self.job)
+        except Exception:
+            job = cloudpickle.dumps(None)
+        return vars(self) | {"job": job}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, job=cloudpickle.loads(state["job"]))
+
+
+def _visits_table(visits: pd.DataFrame) -> pd.DataFrame:
+    same = [name for name in ("class", "station", "server") if visits[name].nunique() <= 1]
+    table = visits.drop(columns=["replication", *same])
+    for name in table.select_dtypes("float"):  # rounding to four digits would hide short waits
+        table[name] = [
+            "-" if math.isnan(x) else wording.spelled(round(x, 4) + 0.0) for x in table[name]
+        ]
+    return as_text(table)

@@ -1,0 +1,187 @@
+"""Is the model valid: its prediction against values that were observed."""
+
+import math
+import numbers
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from procsim.analysis import folder, wording
+from procsim.analysis.experiment import Experiment
+from procsim.analysis.intervals import Estimate, difference, estimate, proportion
+from procsim.analysis.replication import replicated
+from procsim.analysis.result import Result, announce
+from procsim.analysis.study import Study
+from procsim.engine import Model
+from procsim.errors import InputError, brief, positive
+from procsim.randomness.distributions import Floats
+from procsim.text import exact_number, json_ready, printable, rounded
+
+_COPIED = ("format", "model", "parameters", "seed", "replications", "confidence", "time_unit")
+
+
+@dataclass(repr=False, eq=False)
+class Validation(Result):
+    """Whether P(|reality − prediction| < tolerance) > assurance. The prediction is the mean."""
+
+    study: Study
+    metric: str
+    observed: Floats
+    predicted: Estimate
+    tolerance: float
+    assurance: float
+    warnings: list[str]
+
+    @property
+    def within(self) -> int:
+        """How many observations are within the tolerance of the prediction."""
+        return self._hits(self.predicted.mean)
+
+    @property
+    def verdict(self) -> str:
+        """One of "supported", "refuted" and "undecided"."""
+        return self._verdict(self.within)
+
+    def _hits(self, prediction: float) -> int:
+        return int(np.count_nonzero(np.abs(self.observed - prediction) < self.tolerance))
+
+    def _verdict(self, hits: int) -> str:
+        low, high = proportion(hits, len(self.observed), self.study.confidence)
+        if low > self.assurance:
+            return "supported"
+        return "refuted" if high <= self.assurance else "undecided"
+
+    def _is_fragile(self) -> bool:
+        """Whether a prediction at either end of its interval would get another verdict."""
+        half = self.predicted.half_width(self.study.confidence)
+        ends = [self.predicted.mean + side * half for side in (-1, 1) if not math.isnan(half)]
+        return any(self._verdict(self._hits(end)) != self.verdict for end in ends)
+
+    def summary(self) -> pd.DataFrame:
+        """The observed and predicted means, their difference, and the probability."""
+        confidence, n = self.study.confidence, len(self.observed)
+        seen = estimate(self.observed)
+        means = {"observed": seen, "predicted": self.predicted}
+        means["difference"] = difference(seen, self.predicted)
+        rows = {name: one.interval(confidence) | {"n": one.n} for name, one in means.items()}
+        low, high = proportion(self.within, n, confidence)
+        rows["probability"] = {"mean": self.within / n, "low": low, "high": high, "n": n}
+        frame = pd.DataFrame.from_dict(rows, orient="index").rename_axis("quantity")
+        return frame[["mean", "low", "high", "n"]]
+
+    @property
+    def heading(self) -> str:
+        return self.study.heading
+
+    def tables(self) -> list[pd.DataFrame]:
+        rows = self.summary()
+        names = ["observed", "predicted", "observed less predicted"]
+        table = {
+            self.study.title(self.metric): [*names, f"share within {exact_number(self.tolerance)}"],
+            "mean": list(map(rounded, rows["mean"], (rows["high"] - rows["low"]) / 2)),
+            f"{wording.percent(self.study.confidence)} interval": list(
+                map(wording.span, rows["low"], rows["high"])
+            ),
+            "n": [f"{n:,}" for n in rows["n"]],
+        }
+        return [pd.DataFrame(table).map(printable)]
+
+    @property
+    def notes(self) -> list[str]:
+        gap = self.summary().loc["difference"]
+        if gap["low"] > 0 or gap["high"] < 0:
+            return [f"On average the model predicts too {'little' if gap['low'] > 0 else 'much'}."]
+        return ["A difference between the two means is not established."]
+
+    @property
+    def answer(self) -> str:
+        unit = self.study.units.get(self.metric, "")
+        tolerance = f"{exact_number(self.tolerance)} {unit}".rstrip()
+        verb = {"supported": "support", "refuted": "refute", "undecided": "cannot decide"}
+        text = (
+            f"The data {verb[self.verdict]} the claim that {wording.phrase(self.metric)} comes "
+            f"within {tolerance} of the prediction more than {wording.percent(self.assurance)} of "
+            f"the time: it did in {self.within:,} of {len(self.observed):,} observations."
+        )
+        least = math.floor(math.log((1 - self.study.confidence) / 2, self.assurance)) + 1
+        if self.verdict == "undecided" and len(self.observed) < least:
+            text += f" Showing it takes at least {least:,}."
+        return text
+
+    def to_dict(self) -> dict[str, Any]:
+        study = self.study.to_dict()
+        own = {
+            "metric": self.metric,
+            "tolerance": self.tolerance,
+            "assurance": self.assurance,
+            **self.summary().to_dict("index"),
+            "within": self.within,
+            "verdict": self.verdict,
+            "supported": self.verdict == "supported",
+            "answer": self.answer,
+            "warnings": self.warnings,
+        }
+        return dict(json_ready({key: study[key] for key in _COPIED} | own))
+
+
+def validate(
+    model: Model,
+    observed: Iterable[float],
+    *,
+    metric: str,
+    tolerance: float,
+    assurance: float,
+    **options: Any,
+) -> Validation:
+    """Test the claim that reality is within `tolerance` of the model more often than `assurance`.
+
+    observed: independent values of the metric, each from a period like one run, such as a day.
+    options: those of `replicate`, but for `batches`.
+    """
+    values = _observations(observed)
+    tolerance = positive("tolerance", tolerance)
+    if not (isinstance(assurance, numbers.Real) and 0 < assurance < 1):
+        raise InputError(f"assurance must be between 0 and 1, as in 0.9, not {brief(assurance)}.")
+    with Experiment(options, metric) as experiment:
+        warmup = experiment.warmup([model])
+        sample = experiment.sample(experiment.job(model, warmup))
+        experiment.check_names(sample)
+        if len(names := wording.choose(metric, sample.names)) != 1:
+            raise InputError(f"Validation takes one metric. Choose from: {', '.join(names[:15])}.")
+        study = replicated(experiment, sample, warmup)
+        predicted = sample.estimate(sample.values(names[0]))
+        if not predicted.n:
+            raise InputError(f"{names[0]} had no value in any run, so there is no prediction.")
+        if sample.replayed:
+            predicted = predicted._replace(error=0.0)
+        result = Validation(
+            study, names[0], values, predicted, tolerance, float(assurance), list(study.warnings)
+        )
+        if result._is_fragile():
+            result.warnings.append(
+                "The verdict could change within the prediction's own interval. Use more "
+                "replications."
+            )
+        if experiment.out is not None:
+            folder.save(study, experiment.out)
+            folder.save_json(result, experiment.out / "validate.json")
+    announce(result.warnings)
+    return result
+
+
+def _observations(observed: Iterable[float]) -> Floats:
+    try:
+        values = np.array([] if isinstance(observed, str) else list(observed), dtype=float)
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.ndim != 1 or len(values) < 2:
+        raise InputError("Validation needs two observed numbers or more, such as one for each day.")
+    if not np.isfinite(values).all():
+        place = int(np.argmin(np.isfinite(values)))
+        raise InputError(
+            f"Observation {place + 1} is {values[place]}. Correct it, or leave it out."
+        )
+    return values

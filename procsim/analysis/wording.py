@@ -1,0 +1,91 @@
+"""Metrics, amounts and scenarios in the words of an answer."""
+
+import fnmatch
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from procsim.errors import unknown
+from procsim.text import exact_number, printable, rounded
+
+_MEASURES = {
+    "wait_mean": "mean wait",
+    "wait_max": "longest wait",
+    "wait_p50": "median wait",
+    "wait_p90": "90th percentile of the wait",
+    "wait_p95": "95th percentile of the wait",
+    "wait_probability": "share who wait",
+    "service_level": "service level",
+    "sojourn_mean": "mean time spent",
+    "queue_mean": "mean queue",
+    "queue_max": "longest queue",
+    "number_mean": "mean number present",
+    "loss_fraction": "share lost",
+    "abandon_fraction": "share who give up",
+    "utilization": "utilization",
+    "throughput": "throughput",
+    "fill_rate": "fill rate",
+    "cost_mean": "mean cost",
+    "level_mean": "mean level",
+}
+
+
+def choose(patterns: str | Iterable[str], names: Sequence[str]) -> list[str]:
+    """The metrics that names or patterns such as `*.wait_mean` pick, in the order asked."""
+    chosen: list[str] = []
+    for pattern in [patterns] if isinstance(patterns, str) else patterns:
+        found = [pattern] if pattern in names else fnmatch.filter(names, str(pattern))
+        found = found or [name for name in names if name.endswith(f".{pattern}")]
+        if not found:
+            error = unknown("metric", pattern, names)
+            if str(pattern).endswith("service_level"):
+                error.args = (f"{pattern} needs --within T: the wait that counts as in time.",)
+            raise error
+        chosen += found
+    return list(dict.fromkeys(chosen))
+
+
+def phrase(metric: str) -> str:
+    """`clerks.wait_mean` as "the mean wait (clerks)"."""
+    owner, _, measure = metric.rpartition(".")
+    if measure not in _MEASURES or not owner:
+        return f"the value of {metric}"
+    return f"the {_MEASURES[measure]} ({owner.replace('.', ', ')})"
+
+
+def amount(value: float, half_width: float, unit: str = "") -> str:
+    """A mean, with its half-width if it has one."""
+    text = rounded(value, half_width)
+    if math.isfinite(half_width) and half_width > abs(value) * 1e-9:
+        text += f" ± {rounded(half_width, half_width)}"
+    return f"{text} {unit}".rstrip()
+
+
+def span(low: float, high: float) -> str:
+    half = (high - low) / 2
+    return "-" if math.isnan(half) else f"{rounded(low, half)} to {rounded(high, half)}"
+
+
+def percent(share: float) -> str:
+    return f"{share * 100:.10g}%"
+
+
+def count(n: int, noun: str) -> str:
+    return f"{n:,} {noun}{'s' * (n != 1)}"
+
+
+def label(values: Mapping[str, Any]) -> str:
+    """A scenario's values, as `clerks=3`."""
+    return ", ".join(f"{name}={spelled(value)}" for name, value in values.items())
+
+
+def value_columns(scenarios: Sequence[Mapping[str, Any]]) -> dict[str, list[str]]:
+    return {printable(name): [spelled(one[name]) for one in scenarios] for name in scenarios[0]}
+
+
+def spelled(value: object) -> str:
+    return exact_number(value) if isinstance(value, float) else str(value)
+
+
+def sentence(text: str) -> str:
+    return f"{text[0].upper()}{text[1:]}."

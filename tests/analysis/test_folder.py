@@ -1,0 +1,205 @@
+import json
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import procsim as ps
+from procsim.analysis import Interrupted
+from procsim.analysis.runs import Job
+from procsim.errors import InputError
+from tests.analysis.toys import Draw, builtin
+
+SAMPLE = Path(__file__).parent / "format1"
+SHORT = {"until": 30, "replications": 6, "records": True}
+
+
+def contents(folder):
+    return {str(p.relative_to(folder)): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+
+
+@pytest.fixture
+def runs(monkeypatch):
+    """The replications that get run. Setting `stop_after` presses Ctrl-C once."""
+
+    class Log(list):
+        stop_after = None
+
+    log, run = Log(), Job.run
+
+    def logged(job, replication=0, mirror=False):
+        if len(log) == log.stop_after:
+            log.stop_after = None
+            raise KeyboardInterrupt
+        log.append(replication)
+        return run(job, replication, mirror)
+
+    monkeypatch.setattr(Job, "run", logged)
+    return log
+
+
+def test_a_folder_reads_back_as_the_study(tmp_path):
+    kept = ps.replicate(builtin("bank"), warmup="auto", **SHORT)
+    ps.replicate(builtin("bank"), warmup="auto", out=tmp_path, **SHORT)
+    loaded = ps.load(tmp_path)
+    assert (loaded.to_dict(), repr(loaded)) == (kept.to_dict(), repr(kept))
+    for name in ("replications", "estimates", "welch"):
+        pd.testing.assert_frame_equal(getattr(loaded, name), getattr(kept, name), check_exact=True)
+    assert list(loaded.visits["wait"]) == pytest.approx(list(kept.visits["wait"]))
+    assert loaded.levels["value"].equals(kept.levels["value"])
+    header = "replication,customer,class,station,server,arrival,start,end,wait,outcome"
+    assert (tmp_path / "visits.csv").read_text().splitlines()[0] == header
+
+
+def test_a_folder_of_format_1_loads():
+    study = ps.load(SAMPLE)
+    assert (study.model, study.seed, study.runs) == ("bank", 1, 3)
+    waits = study.visits.groupby("replication")["wait"].mean()
+    assert list(waits) == pytest.approx(list(study.replications["clerks.wait_mean"]))
+    assert study.summary().loc["clerks.wait_mean", "mean"] == pytest.approx(waits.mean())
+    assert "clerks.wait_mean" in repr(study)
+
+
+def test_names_that_a_spreadsheet_would_run_are_saved_as_text(tmp_path):
+    class Odd(ps.Model):
+        def build(self, sim):
+            ps.Station(sim, 1, name="=cmd").serve(1)
+            ps.Station(sim, 1, name="NA").serve(1)
+
+    ps.replicate(Odd(), out=tmp_path, **SHORT)
+    for name in ("summary", "replications", "visits", "levels"):
+        text = (tmp_path / f"{name}.csv").read_text()
+        assert text.count("=cmd") == text.count("'=cmd") > 0
+    assert set(ps.load(tmp_path).visits["station"]) == {"=cmd", "NA"}
+    assert "=cmd.served" in ps.load(tmp_path).replications
+
+
+def test_results_are_not_overwritten(tmp_path):
+    ps.replicate(Draw(), out=tmp_path)
+    before = contents(tmp_path)
+    with pytest.raises(InputError, match="already holds results"):
+        ps.replicate(Draw(), out=tmp_path)
+    with pytest.raises(InputError, match="already holds results"):
+        ps.compare(Draw(), {"shift": [1, 2]}, out=tmp_path, resume=True)
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("options", [{"replications": 60}, {"precision": "9%", "controls": True}])
+def test_ctrl_c_keeps_the_estimate_and_resuming_runs_only_the_rest(tmp_path, runs, options):
+    whole = ps.replicate(Draw(power=9), out=tmp_path / "whole", **options)
+    runs.clear()
+    runs.stop_after = 55
+    with pytest.raises(Interrupted) as caught:
+        ps.replicate(Draw(power=9), out=tmp_path / "broken", **options)
+    assert caught.value.study.replications.equals(whole.replications[:55])
+    assert ps.load(tmp_path / "broken").method["interrupted"]
+    ps.replicate(Draw(power=9), out=tmp_path / "broken", resume=True, **options)
+    assert runs == list(range(whole.runs))
+    assert contents(tmp_path / "broken") == contents(tmp_path / "whole")
+
+
+@pytest.mark.parametrize("name", ["journal.jsonl", "visits.csv", "levels.csv"])
+@pytest.mark.parametrize("share", [0, 0.03, 0.6, 0.9999])
+def test_a_file_cut_off_anywhere_is_mended_by_resuming(tmp_path, name, share):
+    ps.replicate(builtin("bank"), out=tmp_path, **SHORT)
+    whole = contents(tmp_path)
+    (tmp_path / "run.json").unlink()
+    (tmp_path / name).write_bytes(whole[name][: int(share * len(whole[name]))])
+    with pytest.raises(InputError, match="did not finish"):
+        ps.load(tmp_path)
+    ps.replicate(builtin("bank"), out=tmp_path, resume=True, **SHORT)
+    assert contents(tmp_path) == whole
+
+
+def test_resuming_can_add_replications_and_never_drops_any(tmp_path):
+    ps.replicate(Draw(), replications=4, out=tmp_path)
+    more = ps.replicate(Draw(), replications=9, out=tmp_path, resume=True)
+    assert more.to_dict() == ps.replicate(Draw(), replications=9).to_dict()
+    assert ps.replicate(Draw(), replications=2, out=tmp_path, resume=True).runs == 9
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "message"),
+    [
+        (builtin("bank"), {}, "model was 'draw'"),
+        (Draw(shift=1), {}, "parameter shift was 0, and is now 1"),
+        (Draw(), {"seed": 1}, "seed was 0"),
+        (Draw(), {"until": 2}, "until was 1"),
+        (Draw(), {"records": True}, "records was False"),
+        (Draw(), {"replay": {"x": [1]}}, "replay was"),
+        (Draw(), {"stop": lambda sim: True, "until": 1}, "stop was"),
+    ],
+)
+def test_resuming_another_study_is_refused(tmp_path, model, options, message):
+    ps.replicate(Draw(), replications=2, out=tmp_path)
+    before = contents(tmp_path)
+    with pytest.raises(InputError, match=message):
+        ps.replicate(model, out=tmp_path, resume=True, **options)
+    assert contents(tmp_path) == before
+
+
+def test_a_notebooks_model_is_known_by_its_code(tmp_path):
+    def cell(factor):
+        space = {"__name__": "__main__", "ps": ps, "dataclass": dataclass}
+        exec(
+            f"def helper():\n return {factor}\n"
+            "class Mine(ps.Model):\n def build(self, sim):\n  ps.Tally(sim, 'x').record(helper())",
+            space,
+        )
+        return space["Mine"]()
+
+    ps.replicate(cell(2), until=1, replications=2, out=tmp_path)
+    assert ps.replicate(cell(2), until=1, replications=3, out=tmp_path, resume=True).runs == 3
+    with pytest.raises(InputError, match="code has changed"):
+        ps.replicate(cell(3), until=1, out=tmp_path, resume=True)
+
+
+def test_two_studies_cannot_write_to_one_folder(tmp_path):
+    pytest.importorskip("fcntl")
+
+    class Second(ps.Model):
+        def build(self, sim):
+            ps.replicate(Draw(), out=tmp_path, resume=True)
+
+    with pytest.raises(InputError, match="Another study is writing"):
+        ps.replicate(Second(), until=1, out=tmp_path)
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda **options: ps.compare(Draw(), {"power": [1, 2]}, **options),
+        lambda **options: ps.size(Draw(), {"shift": [0, 1]}, "x.mean>1", **options),
+    ],
+)
+def test_scenarios_resume_too(tmp_path, runs, ask):
+    ask(out=tmp_path / "whole")
+    needed = runs.copy()
+    runs.clear()
+    runs.stop_after = 60
+    with pytest.raises(KeyboardInterrupt):
+        ask(out=tmp_path / "broken")
+    result = ask(out=tmp_path / "broken", resume=True)
+    assert runs == needed
+    assert contents(tmp_path / "broken") == contents(tmp_path / "whole")
+    loaded = ps.load(tmp_path / "broken" / "scenario-2")
+    assert loaded.to_dict() == result.scenarios[1].study.to_dict()
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "message"),
+    [
+        ("run.json", lambda text: text[:200], "not as procsim wrote it"),
+        ("run.json", lambda text: "[]", "not as procsim wrote it"),
+        ("run.json", lambda text: json.dumps({"format": 2}), "Upgrade procsim"),
+        ("replications.csv", lambda text: text[: text.rindex("\n2,")], "describes 3 rows"),
+        ("replications.csv", lambda text: "", "not as procsim wrote it"),
+    ],
+)
+def test_a_damaged_folder_is_refused(tmp_path, name, change, message):
+    folder = shutil.copytree(SAMPLE, tmp_path / "copy")
+    (folder / name).write_text(change((folder / name).read_text()))
+    with pytest.raises(InputError, match=message):
+        ps.load(folder)

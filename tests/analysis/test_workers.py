@@ -1,0 +1,110 @@
+import os
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import pytest
+
+import procsim as ps
+from procsim.analysis import progress, workers
+from procsim.errors import InputError
+from tests.analysis.toys import Draw, builtin
+
+
+@pytest.fixture
+def threads():
+    with ThreadPoolExecutor(3) as executor:
+        yield executor
+
+
+def test_results_do_not_depend_on_where_they_ran(threads):
+    options = {"until": 300, "warmup": "auto", "precision": "15%", "antithetic": True}
+    here = ps.replicate(builtin("bank"), workers=1, **options)
+    for where in ({"workers": 2}, {"executor": threads}):
+        there = ps.replicate(builtin("bank"), **where, **options)
+        assert there.replications.equals(here.replications)
+        assert there.to_dict() == here.to_dict()
+
+
+def test_a_model_in_an_unguarded_script_runs_on_other_processes(tmp_path):
+    script = """
+import os
+import procsim as ps
+
+class Where(ps.Model):
+    def build(self, sim):
+        ps.Tally(sim, "pid").record(os.getpid())
+
+study = ps.replicate(Where(), until=1, replications=4, workers=2)
+print(os.getpid() in set(study.replications["pid.mean"]), study.runs)
+"""
+    (tmp_path / "script.py").write_text(script)
+    done = subprocess.run([sys.executable, tmp_path / "script.py"], capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("False 4\n", "")
+
+
+def test_processes_start_only_when_the_work_repays_them(monkeypatch, threads):
+    started = []
+    monkeypatch.setattr(workers, "_cores", lambda: 2)
+    monkeypatch.setattr(workers, "_start_pool", lambda count: started.append(count) or threads)
+    monkeypatch.setattr(threads, "shutdown", lambda **_: None)
+    monkeypatch.setattr(workers, "WORTH_STARTING", 1e9)
+    here = ps.replicate(Draw())
+    assert started == []
+    monkeypatch.setattr(workers, "WORTH_STARTING", 1e-9)
+    assert ps.replicate(Draw()).replications.equals(here.replications)
+    assert started == [2]
+
+
+def test_a_model_that_cannot_travel_runs_here_unless_workers_were_asked_for(monkeypatch):
+    @dataclass(frozen=True)
+    class Locked(Draw):
+        lock = threading.Lock()
+
+    monkeypatch.setattr(workers, "_cores", lambda: 2)
+    monkeypatch.setattr(workers, "WORTH_STARTING", 1e-9)
+    assert ps.replicate(Locked()).runs == 40
+    with pytest.raises(InputError, match="cannot be sent to workers"):
+        ps.replicate(Locked(), workers=2)
+
+
+def test_a_failure_on_a_worker_is_the_first_one_and_keeps_what_came_before(threads, tmp_path):
+    first = int((ps.replicate(Draw()).replications["x.mean"] > 0.9).idxmax())
+    with pytest.raises(ZeroDivisionError) as caught:
+        ps.replicate(Draw(fails_above=0.9), executor=threads, out=tmp_path)
+    assert f"replication {first} of seed 0" in caught.value.__notes__[0]
+    assert len((tmp_path / "journal.jsonl").read_text().splitlines()) == 1 + first
+
+
+def test_after_a_dead_worker_a_resumed_study_is_the_unbroken_one(tmp_path):
+    home = os.getpid()
+
+    @dataclass(frozen=True)
+    class Fatal(Draw):
+        def build(self, sim):
+            super().build(sim)
+            if os.getpid() != home and sim.stream("fate", ps.Uniform(0, 1))() > 0.8:
+                os._exit(1)
+
+    with pytest.raises(workers.WorkerLost) as caught:
+        ps.replicate(Fatal(), workers=2, out=tmp_path)
+    assert "--resume" in caught.value.__notes__[0]
+    resumed = ps.replicate(Fatal(), workers=1, out=tmp_path, resume=True)
+    assert resumed.replications.equals(ps.replicate(Draw()).replications)
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_progress_is_drawn_only_on_a_terminal(monkeypatch, capsys, terminal):
+    monkeypatch.setattr(progress, "DELAY", 0)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    monkeypatch.setenv("TERM", "xterm")
+    bar, drawn = progress.Progress(), ""
+    bar.begin("[bold]Runs", 3, 8)
+    while bar._thread.is_alive() and "3/8" not in drawn:
+        time.sleep(0.02)
+        drawn += capsys.readouterr().err
+    bar.close()
+    assert ("[bold]Runs" in drawn) == terminal

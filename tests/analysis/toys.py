@@ -1,0 +1,38 @@
+"""Models so small that their answers are known on paper."""
+
+from dataclasses import dataclass
+
+import procsim as ps
+from procsim.engine import Settings
+from procsim.engine.model import with_values
+from procsim.models import find
+
+
+def builtin(name, **values):
+    return with_values(find(name), values)
+
+
+def mm1(load, **values):
+    gaps = f"exponential(rate={load})"
+    return builtin("queue", interarrival=gaps, service="exponential(mean=1)", **values)
+
+
+@dataclass(frozen=True)
+class Draw(ps.Model):
+    """`x.mean` is one draw, to a power, plus a shift. Below `floor` there is none."""
+
+    law: ps.Distribution = ps.Uniform(0, 1)
+    power: float = 1
+    shift: float = 0
+    floor: float = 0
+    fails_above: float = float("inf")
+
+    settings = Settings(until=1, replications=40)
+    headline = ("x.mean",)
+
+    def build(self, sim):
+        tally, value = ps.Tally(sim, "x"), sim.stream("x", self.law)()
+        if value > self.fails_above:
+            raise ZeroDivisionError("the model's own fault")
+        if value >= self.floor:
+            tally.record(value**self.power + self.shift)
