@@ -4,13 +4,16 @@ import html
 import textwrap
 import warnings
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from rich.cells import cell_len
 
 from procsim.errors import ResultWarning
 from procsim.text import printable, rounded
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 WIDTH = 80
 
@@ -46,6 +49,12 @@ class Result(ABC):
     def tables(self) -> list[pd.DataFrame]:
         """What a reader is shown: frames of text, whose index is not shown."""
         return [as_text(self.summary())]
+
+    def plot(self, kind: str | None = None, *args: Any, **options: Any) -> "Axes":
+        """Its usual picture, or that of the function called `kind` in `procsim.report.plots`."""
+        from procsim.report.plots import _plot
+
+        return _plot(self, kind, *args, **options)
 
     def __str__(self) -> str:
         closing = "\n".join(map(paragraph, self.notes))

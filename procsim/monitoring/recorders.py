@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from array import array
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,9 @@ from procsim.monitoring.records import Records, named
 from procsim.monitoring.steps import Steps, lasting, level_measures
 from procsim.monitoring.window import Window, spread
 from procsim.randomness.distributions import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def recorders(env: simpy.Environment) -> dict[str, "Recorder"]:
@@ -66,6 +69,12 @@ class Recorder(ABC):
             raise InputError(f"The warm-up ({warmup}) is past the clock ({self.env.now}). Run on.")
         within = None if within is None else nonnegative("within", within)
         return self._records().measures(Window(start, self.env.now, within=within))
+
+    def plot(self, kind: str | None = None, *args: Any, **options: Any) -> "Axes":
+        """Its usual picture, or that of the function called `kind` in `procsim.report.plots`."""
+        from procsim.report.plots import _plot
+
+        return _plot(self, kind, *args, **options)
 
     def levels(self) -> pd.DataFrame:
         """Its step functions: `name`, `time`, and the `value` from that time on."""
