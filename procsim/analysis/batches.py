@@ -1,10 +1,10 @@
 """One long run, cut into batches that stand in for replications."""
 
 import itertools
+import math
 
 import numpy as np
 
-from procsim.analysis.runs import Run
 from procsim.analysis.sample import Sample
 from procsim.analysis.task import Outcome, running
 from procsim.analysis.warmup import beginning, horizon
@@ -18,28 +18,34 @@ TOO_CORRELATED = 0.4
 
 
 def fill_with_batches(sample: Sample, count: int) -> dict[str, float]:
-    """Add a row for each batch. Returns each metric's correlation between quarters of batches."""
+    """Add a row for each batch. Returns each level's correlation between quarters of batches."""
     task = sample.task
     with running(task.job, task.first) as run:
         start, end = max(task.job.settings.warmup, beginning(task.job)), horizon(task.job, run)
         if not end > start:
             raise InputError(f"The run ended at time {end:g}, leaving nothing to cut into batches.")
         whole = task.outcome(run, task.first)
-        for metrics in _measure(run, start, end, count):
-            records = {} if sample.n else whole.records
-            sample.add(Outcome(metrics, {}, whole.warnings, False, records))
-        parts = _measure(run, start, end, PARTS * count)
-    return {
-        name: lag_one(np.array([part.get(name, np.nan) for part in parts])) for name in sample.names
-    }
+        edges = np.linspace(start, end, PARTS * count + 1)
+        for window in itertools.pairwise(edges[::PARTS].tolist()):
+            metrics = run.measure(*window)
+            metrics.pop("system.end_time", None)  # it is the batch's edge
+            sample.add(
+                Outcome(metrics, {}, whole.warnings, False, {} if sample.n else whole.records)
+            )
+        return {name: lag_one(run.level(name).means(edges)) for name in run.level_names}
 
 
-def _measure(run: Run, start: float, end: float, count: int) -> list[dict[str, float]]:
-    edges = np.linspace(start, end, count + 1).tolist()
-    batches = [dict(run.measure(*window)) for window in itertools.pairwise(edges)]
-    for metrics in batches:
-        metrics.pop("system.end_time", None)  # it is the batch's edge
-    return batches
+def correlation_warnings(
+    of_metrics: dict[str, float], of_levels: dict[str, float], count: int
+) -> list[str]:
+    chance = 2.5 / math.sqrt(count)  # independent batches pass this less than 1% of the time
+    found = [f"{name}: {r:.2f}" for name, r in of_metrics.items() if r > chance]
+    found += [f"{n}: {r:.2f} between quarters" for n, r in of_levels.items() if r > TOO_CORRELATED]
+    return [
+        f"Neighbouring batches are correlated ({evidence}), so the intervals are too narrow. Use a "
+        "longer run, or fewer batches."
+        for evidence in found[:1]
+    ]
 
 
 def lag_one(values: Floats) -> float:

@@ -28,6 +28,10 @@ from procsim.randomness.distributions import Floats
 from procsim.text import json_ready, printable
 
 _ROWS = 9  # of all tables together, unless metrics are asked for
+_DECISIVE = (
+    *("wait_mean", "cost_mean", "fill_rate", "loss_fraction", "abandon_fraction"),
+    *("service_level", "utilization", "sojourn_mean"),
+)
 
 
 class Difference(NamedTuple):
@@ -175,18 +179,17 @@ def compare(model: Model, vary: Vary, *, metric: Metrics = None, **options: Any)
         jobs = [experiment.job(variant, warmup) for _, variant in models]
         samples = [experiment.sample(job) for job in jobs]
 
-        def names() -> list[str]:
-            if experiment.metric:
-                return metrics_to_show(samples[0], experiment.metric)
-            return metrics_to_show(samples[0], ())[: min(3, max(1, _ROWS // len(samples)))]
+        names: list[str] = []
 
         def joint() -> float:  # Bonferroni
-            return 1 - (1 - experiment.plan.confidence) / (len(names()) * (len(samples) - 1))
+            return 1 - (1 - experiment.plan.confidence) / (len(names) * (len(samples) - 1))
 
         def look(n: int) -> list[Gauge]:
             for (values, _), sample in zip(models, samples, strict=True):
                 sample.grow(n, experiment.workers, wording.label(values))
-            if not names():
+            asked = experiment.metric
+            names[:] = metrics_to_show(samples[0], asked) if asked else _telling(samples)
+            if not names:
                 raise InputError("The model measures nothing. Give it a Station, Level or Tally.")
             return [
                 Gauge(
@@ -195,27 +198,39 @@ def compare(model: Model, vary: Vary, *, metric: Metrics = None, **options: Any)
                     samples[0].estimate(paired).half_width(joint()),
                     samples[0].estimate(samples[0].values(name)).mean,
                 )
-                for name in names()[: None if experiment.metric else 1]
+                for name in names[: None if experiment.metric else 1]
                 for sample in samples[1:]
             ]
 
         precision, warnings = experiment.replicate(samples, look)
         scenarios = [
-            Scenario(values, experiment.study(sample, names(), warmup))
+            Scenario(values, experiment.study(sample, names, warmup))
             for (values, _), sample in zip(models, samples, strict=True)
         ]
         for scenario in scenarios:
-            scenario.study.warnings += left_out(scenario.study, names())
+            scenario.study.warnings += left_out(scenario.study, names)
         differences = [
             Difference(values, models[0][0], name, **_difference(sample, samples[0], name, joint()))
-            for name in names()
+            for name in names
             for (values, _), sample in zip(models[1:], samples[1:], strict=True)
         ]
         warnings = list(dict.fromkeys([*gather_warnings(scenarios), *warnings]))
-        result = Comparison(scenarios, differences, names(), warnings, precision)
+        result = Comparison(scenarios, differences, names, warnings, precision)
         save(experiment, result, scenarios, "compare")
     announce(result.warnings)
     return result
+
+
+def _telling(samples: list[Sample]) -> list[str]:
+    """A screenful of the usual metrics: those that changed, and that decisions turn on."""
+
+    def rank(name: str) -> tuple[bool, int]:
+        changed = any(np.nan_to_num(_paired(one, samples[0], name)).any() for one in samples[1:])
+        measure = name.rpartition(".")[2]
+        return not changed, _DECISIVE.index(measure) if measure in _DECISIVE else len(_DECISIVE)
+
+    usual = dict.fromkeys(name for sample in samples for name in metrics_to_show(sample, ()))
+    return sorted(usual, key=rank)[: min(3, max(1, _ROWS // len(samples)))]
 
 
 def _paired(sample: Sample, baseline: Sample, metric: str) -> Floats:

@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 from typing import Any
 
 from procsim.analysis import folder, wording
-from procsim.analysis.batches import TOO_CORRELATED, fill_with_batches
+from procsim.analysis.batches import correlation_warnings, fill_with_batches, lag_one
 from procsim.analysis.experiment import Experiment, Metrics, metrics_to_show
 from procsim.analysis.precision import Gauge
 from procsim.analysis.result import announce
@@ -131,17 +131,13 @@ def _in_batches(
     experiment: Experiment, sample: Sample, warmup: Warmup | None, batches: int
 ) -> Study:
     experiment.workers.progress.begin("One long run", 0, 1)
-    correlation = fill_with_batches(sample, batches)
+    of_levels = fill_with_batches(sample, batches)
     shown = metrics_to_show(sample, experiment.metric)
-    checked = {name: correlation[name] for name in shown}
-    study = experiment.study(sample, shown, warmup, batches=batches, correlation=checked)
+    of_metrics = {name: lag_one(sample.values(name)) for name in shown}
+    study = experiment.study(sample, shown, warmup, batches=batches, correlation=of_metrics)
     study.replications.index.name = "batch"
     study.exact = {name: x for name, x in study.exact.items() if x[1] == "steady state"}
-    if checked and checked[worst := max(checked, key=checked.__getitem__)] > TOO_CORRELATED:
-        study.warnings.append(
-            f"Neighbouring batches are correlated ({worst}: {checked[worst]:.2f} between quarters "
-            "of batches), so the intervals are too narrow. Use a longer run, or fewer batches."
-        )
+    study.warnings += correlation_warnings(of_metrics, of_levels, batches)
     return study
 
 

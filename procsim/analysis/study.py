@@ -152,7 +152,7 @@ class Study(Result):
     def notes(self) -> list[str]:
         notes = []
         if any(self._exact_cell(name).endswith("*") for name in self.shown):
-            notes.append("* In steady state, which a short run from empty does not reach.")
+            notes.append("* In steady state. A short run from empty can differ from it.")
         if "variance_saved" in self.estimates:
             notes.append("saved: the share of the variance of plain replications that was removed.")
         if pilots := self.method.get("warmup_auto"):

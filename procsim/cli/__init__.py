@@ -88,7 +88,8 @@ def _dispatch(words: list[str]) -> None:
     )
     for place, (name, purpose) in enumerate(_COMMANDS.items()):
         function = "list_models" if name == "list" else name
-        app.command(f"procsim.cli.{name}:{function}", name=name, help=purpose, sort_key=place)
+        text = None if words[:1] == [name] else purpose  # its own page shows its docstring
+        app.command(f"procsim.cli.{name}:{function}", name=name, help=text, sort_key=place)
     command, bound, _ = app.parse_args(words, print_error=False, exit_on_error=False)
     takes_a_model = len(words) > 1 and words[0] in _TAKE_A_MODEL and words[1][:1] != "-"
     if takes_a_model:

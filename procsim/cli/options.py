@@ -50,7 +50,7 @@ class RunFlags:
     ] = ()
     start: Annotated[Path | None, flag("Start from this state.", "FILE.toml", _MODEL)] = None
     until: Annotated[float | None, flag("Stop at this clock time.", "T", _RUN)] = None
-    customers: Annotated[int | None, flag("Stop after serving N arrivals.", "N", _RUN)] = None
+    customers: Annotated[int | None, flag("Admit N, then empty the system.", "N", _RUN)] = None
     events: Annotated[int | None, flag("Stop after N events.", "N", _RUN)] = None
     warmup: Annotated[str | None, flag("Measure only from this time.", "T|auto", _RUN)] = None
     drain: Annotated[

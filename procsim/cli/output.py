@@ -36,7 +36,9 @@ invocation = Invocation([])
 class Output:
     """A command takes `output: Output = DEFAULT_OUTPUT`, and ends with `output.show(result)`."""
 
-    json: Annotated[bool, Parameter(help="Print one JSON object and nothing else.")] = False
+    json: Annotated[
+        bool, Parameter(help="Print one JSON object and nothing else.", show_default=False)
+    ] = False
     report: Annotated[
         Path | None, Parameter(help="Also write a web page to send on.", metavar="FILE.html")
     ] = None

@@ -23,9 +23,9 @@ def test_every_target_must_hold():
 
 
 def test_only_close_values_get_more_replications():
-    found = ps.size(Draw(), {"shift": [0, 0.52]}, "x.mean>=1")
+    found = ps.size(Draw(), {"shift": [0, 0.55]}, "x.mean>=1", confidence=0.9999)
     far, close = (s.study.runs for s in found.scenarios)
-    assert found.choice == {"shift": 0.52}
+    assert found.choice == {"shift": 0.55}
     assert far == 50 < close
 
 

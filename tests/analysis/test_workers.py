@@ -89,7 +89,7 @@ def test_after_a_dead_worker_a_resumed_study_is_the_unbroken_one(tmp_path):
             if os.getpid() != home and sim.stream("fate", ps.Uniform(0, 1))() > 0.8:
                 os._exit(1)
 
-    with pytest.raises(workers.WorkerLost) as caught:
+    with pytest.raises(workers.WorkerLost, match="TerminatedWorkerError") as caught:
         ps.replicate(Fatal(), workers=2, out=tmp_path)
     assert "--resume" in caught.value.__notes__[0]
     resumed = ps.replicate(Fatal(), workers=1, out=tmp_path, resume=True)

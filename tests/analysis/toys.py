@@ -1,11 +1,16 @@
 """Models so small that their answers are known on paper."""
 
+import sys
 from dataclasses import dataclass
+
+import cloudpickle
 
 import procsim as ps
 from procsim.engine import Settings
 from procsim.engine.model import with_values
 from procsim.models import find
+
+cloudpickle.register_pickle_by_value(sys.modules[__name__])  # workers cannot import the tests
 
 
 def builtin(name, **values):
