@@ -1,6 +1,7 @@
 """Whether a calibrated model reproduces its log, and if not, the likely reason."""
 
 import numpy as np
+from scipy import special
 
 from procsim.analysis import Study
 from procsim.inputs.draft import STATION, Draft
@@ -40,7 +41,10 @@ def _by_chance(study: Study, runs: float) -> tuple[float, float]:
     # Widened for the error of the runs themselves, and scaled to the log's exact length.
     middle = means.mean()
     scale = np.sqrt(size / runs + size / len(waits))
-    low, high = middle + scale * (np.quantile(means, [0.005, 0.995]) - middle)
+    reach = np.abs(np.quantile(means, [0.005, 0.995]) - middle)
+    if len(waits) < 50:  # too few to show their own tails
+        reach = np.maximum(reach, special.stdtrit(len(waits) - 1, 0.995) * means.std())
+    low, high = middle - scale * reach[0], middle + scale * reach[1]
     return max(float(low), 0.0), float(high)
 
 
@@ -68,6 +72,8 @@ def _of_inputs(draft: Draft, *, longer: bool) -> str:
         return "the model serves the people who left, which adds to its load"
     if draft.gap is None and bunching != 1 and (bunching > 1) == longer:
         return f"the arrivals are more {'bunched' if longer else 'regular'} than the model's"
+    if bunching != 1 and draft.gap is not None and not arrivals.uneven:
+        return "the gaps between arrivals follow a pattern, and the model draws them independently"
     if longer and arrivals.uneven:
         return "some periods are much busier than others, and the model is of an average one"
     if any("trend" in note or "autocorrelation" in note for note in service.warnings):

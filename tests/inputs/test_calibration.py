@@ -139,7 +139,9 @@ def test_days_of_unequal_volume_are_named_as_the_reason(rng):
 
 
 def test_groups_and_appointments_are_not_called_poisson(rng):
-    groups = quick(queue(rng, np.repeat(poisson(rng, [0.1] * 8), 3), 2))
+    leaders = poisson(rng, [0.1] * 8)
+    # Groups of geometric size make the gaps independent, as the model's are.
+    groups = quick(queue(rng, np.repeat(leaders, rng.geometric(1 / 3, len(leaders))), 2))
     assert "more bunched than a Poisson" in groups.warnings[0]
     assert groups.reproduces
     booked = quick(queue(rng, np.add.outer([540, 1980], np.arange(0, 480, 5)).ravel(), 1))
