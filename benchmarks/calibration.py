@@ -28,7 +28,8 @@ def seconds(work: Callable[..., object], *arguments: object) -> float:
 def with_pandas(path: Path) -> None:
     frame = pd.read_csv(path)
     for name in ("arrival", "start", "end"):
-        pd.to_datetime(frame[name], format="ISO8601")
+        if frame[name].dtype != float:
+            pd.to_datetime(frame[name], format="ISO8601")
 
 
 def with_procsim(path: Path) -> float:
@@ -48,12 +49,16 @@ def with_procsim(path: Path) -> float:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    print("     rows  pandas  calibrate  ratio")
+    print("times            rows  pandas  calibrate  ratio")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "log.csv")
-        for days in (112, 224, 448):
+        for form, days in ("timestamps", 112), ("timestamps", 448), ("numbers", 448):
             log = synthetic_log(days, scale=10)
+            if form == "numbers":
+                log = ((log - log.iloc[0, 0]) / pd.Timedelta(minutes=1)).round(3)
             log.to_csv(path, index=False)
             yardstick = min(seconds(with_pandas, path) for _ in range(2))
             own = min(with_procsim(path) for _ in range(2))
-            print(f"{len(log):9,}  {yardstick:5.2f}s  {own:8.2f}s  {own / yardstick:5.1f}")
+            print(
+                f"{form:10}  {len(log):9,}  {yardstick:5.2f}s  {own:8.2f}s  {own / yardstick:5.1f}"
+            )

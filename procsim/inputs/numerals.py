@@ -68,5 +68,9 @@ def read(cells: Sequence[str], mark: str) -> Floats:
                 return float(cell.translate(_PLAIN[tried]))
         return math.nan
 
-    values = np.fromiter(map(value, cells), float, len(cells))
+    try:  # most columns are plain, and need no Python code for each cell
+        plain = mark == "." and "_" not in "".join(cells)
+        values = np.fromiter(map(float if plain else value, cells), float, len(cells))
+    except ValueError:
+        values = np.fromiter(map(value, cells), float, len(cells))
     return np.where(np.isfinite(values), values, np.nan)
