@@ -23,6 +23,13 @@ def exact_number(value: float) -> str:
     return repr(float(value)).removesuffix(".0")
 
 
+def clock_time(value: float) -> str:
+    """A time as a hand calculation would have it: to four places at most, or four digits."""
+    if 1e-9 < abs(value) < 0.1:
+        return f"{value:.4g}"
+    return f"{value:z.4f}".rstrip("0").removesuffix(".")
+
+
 def rounded(value: float | None, half_width: float | None = None) -> str:
     """A number with as many digits as its uncertainty supports, or else four."""
     if value is None or math.isnan(value):

@@ -9,7 +9,7 @@ from procsim.engine.start import Start, read_start
 from procsim.engine.station import Station
 from procsim.engine.stock import Stock
 from procsim.engine.visit import Visit
-from procsim.engine.watch import watch
+from procsim.engine.watching import watch
 
 __all__ = [
     "Life",

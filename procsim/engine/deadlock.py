@@ -10,7 +10,7 @@ def _jammed(station: Any) -> bool:
     if not station._stuck or station._stuck < station._servers.ceiling or not station._full():
         return False
     staying: int = sum(visit._timer is None for visit in station._line)
-    return staying >= station.room and not station._called  # type: ignore[no-any-return]
+    return staying >= station.room and not station._called
 
 
 def _targets(station: Any) -> list[Any]:

@@ -104,7 +104,7 @@ class Desk:
                 visit.start = now
             else:
                 visit._turn(BUSY)
-            if visit.__class__ is Request:
+            if type(visit) is Request:
                 return visit._post(NORMAL)
             if visit._work is None:
                 assert server.draw is not None
@@ -134,7 +134,7 @@ class Desk:
             visit._turn(BLOCKED)
             return visit._fire() if self._alone() else visit._post(self._order.held)  # type: ignore[no-any-return]
         else:
-            visit.end = self.env.now
+            visit.end = now = self.env.now
             self._book.write(visit)
         if self._kept_out or self._servers.unsettled or not self._alone():
             self._servers.give_back(server)
@@ -143,7 +143,7 @@ class Desk:
         if self._waiting:
             self._waiting -= 1
             self._begin(self._line.pop(), server)
-            if not self._alone():
+            if (not server.visit._plain or server.timer.time <= now) and not self._alone():
                 return visit._post(self._order.move)  # type: ignore[no-any-return]
         else:
             server.visit = None
@@ -274,7 +274,7 @@ class Desk:
         if code != LOST:
             visit.end = self.env.now
         self._book.write(visit)
-        if not visit._ready and (code == LOST or visit.__class__ is not Request):
+        if not visit._ready and (code == LOST or type(visit) is not Request):
             visit._post(self._order.move)
 
     def _let_go(self, visit: Visit) -> Visit:

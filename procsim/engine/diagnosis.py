@@ -39,7 +39,7 @@ def stranded(stations: Mapping[str, Station], census: Census) -> InputError:
         reasons = reasons or ["they wait for something other than a station"]
         fix = "Give every customer a way to leave, and release every server that is taken"
     return InputError(
-        f"The system can never empty: {census.present:,} customers remain, and "
+        f"The system can never empty: {len(census.present):,} customers remain, and "
         f"{'; '.join(reasons)}. {fix}; or stop at until, without drain."
     )
 

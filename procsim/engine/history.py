@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from procsim.engine.settings import Settings
-from procsim.engine.watch import WatchRecords
+from procsim.engine.watching import WatchRecords
 from procsim.errors import InputError
 from procsim.monitoring.records import Records
 from procsim.monitoring.station import StationRecords

@@ -8,7 +8,6 @@ done here, on SimPy's own heap and with SimPy's own event classes.
 import math
 from collections.abc import Callable, Generator, Iterator
 from heapq import heapify, heappop, heappush
-from operator import attrgetter
 from typing import Any, NamedTuple
 
 import simpy
@@ -59,11 +58,12 @@ class Halt(Exception):
 class Clock(simpy.Environment):
     """An environment in which times that are equal on paper make one instant."""
 
+    # SimPy's `now` and `active_process` are properties, which are slow to read. Here they are
+    # slots, which SimPy reaches by its own names for them: see below the class.
+    __slots__ = ("active_process", "now")
+    now: float
+    active_process: Any
     _queue: list[Any]
-
-    # The same properties as SimPy's, but read without running Python code.
-    now: float = property(attrgetter("_now"))  # type: ignore[assignment]
-    active_process: Any = property(attrgetter("_active_proc"))
 
     def __init__(self, initial_time: float = 0) -> None:
         super().__init__(initial_time)
@@ -160,13 +160,14 @@ class Clock(simpy.Environment):
                 yield time, place, event
 
 
+Clock._now, Clock._active_proc = Clock.now, Clock.active_process
+
+
 class Timer(simpy.Event):
     """An event at an exact time, which can be set again once it has fired.
 
     It calls `action` with itself. A process may yield one that has no action.
     """
-
-    _ok, _value = True, None
 
     def __init__(
         self,
@@ -178,7 +179,7 @@ class Timer(simpy.Event):
     ) -> None:
         self.env, self.kind, self.priority, self.subject = env, kind, priority, subject
         self._actions: Any = (action,) if action else None
-        self._queue, self._ids = env._queue, env._eid
+        self._queue, self._ids, self._ok, self._value = env._queue, env._eid, True, None
 
     def set(self, time: float) -> "Timer":
         self.callbacks = self._actions or []
@@ -194,8 +195,10 @@ class Timer(simpy.Event):
 class Signal(simpy.Event):
     """An event that is cheap to make, and whose value is itself without a reference cycle."""
 
+    __slots__ = ("_ready", "callbacks", "env")
     env: Any
-    _ok, _ready = True, False
+    _ready: bool
+    _ok = True
 
     @property
     def _value(self) -> Any:
@@ -232,31 +235,27 @@ class Notice(simpy.Event):
         heappush(env._queue, (env._now, NORMAL, next(env._eid), self))
 
 
-class _Go:
-    _ok, _value = True, None
-
-
 class Entity(simpy.Process):
-    """A customer's process. It starts at once, and spends no event on its end unless awaited."""
+    """A customer's process, made by `spawn`. It spends no event on its end unless awaited."""
 
+    __slots__ = ("_generator", "_leave", "_ok", "_target", "_value", "callbacks", "env")
+    __slots__ += ("entered", "kind", "number", "outcome")  # type: ignore[assignment]
     env: Any
+    entered: float
+    kind: int
+    number: int
+    outcome: int
     _generator: Any
-
-    def __init__(
-        self, env: Any, life: Life, number: int, kind: int, leave: Callable[[Any], None]
-    ) -> None:
-        self.env, self.callbacks, self._generator, self._leave = env, [], life, leave
-        self.number, self.kind, self.outcome = number, kind, 0
-        outer = env._active_proc
-        self._resume(_Go)
-        env._active_proc = outer
+    _leave: Callable[["Entity"], None]
 
     def _resume(self, event: Any) -> None:
         env = self.env
         env._active_proc = self
         while True:
             try:
-                if event._ok:
+                if event is None:
+                    event = next(self._generator)
+                elif event._ok:
                     event = self._generator.send(event._value)
                 else:
                     event.defused = True
@@ -284,6 +283,15 @@ class Entity(simpy.Process):
                 ) from None
         self._target = event
         env._active_proc = None
+
+
+def spawn(env: Any, entity: Entity, life: Life, leave: Callable[[Entity], None]) -> None:
+    """Start an entity at once, where SimPy would spend an event on it."""
+    entity.env, entity.callbacks, entity._value = env, [], PENDING
+    entity._generator, entity._leave = life, leave
+    outer = env._active_proc
+    entity._resume(None)
+    env._active_proc = outer
 
 
 def environment(resource: Any) -> simpy.Environment:

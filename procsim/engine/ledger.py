@@ -2,25 +2,28 @@
 
 import itertools
 import math
-from array import array
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import simpy
 
-from procsim.engine.kernel import LAST, TIES, Clock, Entity, Halt, Life, Timer, waiters
+from procsim.engine.kernel import LAST, TIES, Clock, Entity, Halt, Life, Timer, spawn, waiters
 from procsim.engine.settings import Settings, check_foreseen, no_stopping_rule
 from procsim.errors import InputError, brief
 from procsim.monitoring.customers import SystemRecords
-from procsim.monitoring.records import SERVED
+from procsim.monitoring.records import CUSTOMER, SERVED
+
+_new, _pack = object.__new__, CUSTOMER.pack
 
 
 class Customer:
     """What an `Entity` knows of itself, for a customer that is an ordinary SimPy process."""
 
-    def __init__(self, number: int) -> None:
-        self.number, self.kind, self.outcome = number, 0, SERVED
+    __slots__ = ("entered", "kind", "number", "outcome")
+    entered: float
+    kind: int
+    number: int
+    outcome: int
 
 
 class Source:
@@ -28,6 +31,7 @@ class Source:
 
     def __init__(self, name: str, kind: int, alarm: Timer, rate: float | None) -> None:
         self.name, self.kind, self.alarm, self.rate = name, kind, alarm, rate
+        self.entity: object = None  # what it starts, for a trace to name
 
 
 class Ledger:
@@ -43,7 +47,7 @@ class Ledger:
         self.entered = 0
         self.closed = False  # to new customers
         self.blocking = False  # whether any station blocks those upstream
-        vars(env)["_procsim_ledger"] = self
+        env._procsim_ledger = self  # type: ignore[attr-defined]
 
     def kind(self, class_name: str | None) -> int:
         if class_name is None:
@@ -65,10 +69,16 @@ class Ledger:
         """A source has no more arrivals."""
 
     def enter(self, life: Life, kind: int) -> Entity:
-        self.entered += 1
-        return Entity(self.env, life, self.entered, kind, self.leave)
+        entity = _new(Entity)
+        self._admit(entity, kind)
+        spawn(self.env, entity, life, self._leave)
+        return entity
 
-    def leave(self, customer: Any) -> None:
+    def _admit(self, customer: Any, kind: int) -> None:
+        self.entered = customer.number = self.entered + 1
+        customer.kind, customer.outcome = kind, SERVED
+
+    def _leave(self, customer: Any) -> None:
         pass
 
     def identify(self, process: Any, visit: simpy.Event) -> Any:
@@ -80,16 +90,17 @@ class Ledger:
         if process is None:
             return self._adopt(visit)
         if (customer := getattr(process, "_procsim_customer", None)) is None:
-            owner = _owner(process) if process.callbacks else process
-            customer = known_customer(owner) or self._adopt(owner)
+            if process.callbacks and (owner := _owner(process)) is not process:
+                customer = owner if type(owner) is Entity else self.identify(owner, visit)
+            else:
+                customer = self._adopt(process)
             process._procsim_customer = customer
-            if owner is not customer:
-                owner._procsim_customer = customer
         return customer
 
     def _adopt(self, lifetime: simpy.Event) -> Customer | None:
-        self.entered += 1
-        return Customer(self.entered)
+        customer = _new(Customer)
+        self._admit(customer, 0)
+        return customer
 
 
 def known_customer(process: Any) -> Any:
@@ -118,17 +129,12 @@ class Census(Ledger):
         super().__init__(env, settings.ties)
         self.alone = env._alone
         self.settings = settings
-        self.left = 0
+        self.present: dict[int, Any] = {}  # by number
         self.needs_end = False  # whether the run can end only by running out of arrivals
         self._limit = settings.customers
         self._active = 0
         self._ending = False
-        self._arrivals, self._ends, self._kinds = array("d"), array("d"), array("H")
-        self._unserved = array("q")  # pairs of customer and outcome
-
-    @property
-    def present(self) -> int:
-        return self.entered - self.left
+        self._rows = bytearray()  # of those who have left
 
     def open(self, name: str, class_name: str | None, rate: float | None, endless: bool) -> Source:
         if endless and self.needs_end:
@@ -167,55 +173,43 @@ class Census(Ledger):
         if self.emptying and not self.present:
             raise Halt
 
-    def enter(self, life: Life, kind: int) -> Entity:
-        # `_adopt` written out again: this runs for every customer.
-        self.entered = number = self.entered + 1
-        self._arrivals.append(self.env.now)
-        self._ends.append(math.inf)
-        self._kinds.append(kind)
+    def _admit(self, customer: Any, kind: int) -> None:
+        self.entered = customer.number = number = self.entered + 1
+        customer.entered, customer.kind, customer.outcome = self.env.now, kind, SERVED
+        self.present[number] = customer
         if number == self._limit:
             self.close()
-        return Entity(self.env, life, number, kind, self.leave)
 
-    def leave(self, customer: Any) -> None:
-        self.left += 1
-        self._ends[customer.number - 1] = self.env.now
-        if customer.outcome:
-            self._unserved.extend((customer.number - 1, customer.outcome))
+    def _leave(self, customer: Any) -> None:
+        del self.present[customer.number]
+        self._rows += _pack(customer.entered, self.env.now, customer.kind, customer.outcome)
         if self._ending:
             self._end_when_empty()
 
     def _adopt(self, lifetime: simpy.Event) -> Customer | None:
         if self.closed:
             return None
-        self.entered += 1
-        customer = Customer(self.entered)
-        self._arrivals.append(self.env.now)
-        self._ends.append(math.inf)
-        self._kinds.append(0)
-        if self.entered == self._limit:
-            self.close()
-        lifetime.callbacks.append(lambda _: self.leave(customer))
+        customer = super()._adopt(lifetime)
+        lifetime.callbacks.append(lambda _: self._leave(customer))
         return customer
 
     def enter_from_before(self, life: Life, kind: int) -> None:
         """Add a customer of a start state, who is not one of the run's arrivals."""
         self._limit = self._limit and self._limit + 1
-        self.enter(life, kind)
-        self._arrivals[-1] = -math.inf
+        self.enter(life, kind).entered = -math.inf
 
     def missing(self) -> int:
         """How many of the customers asked for never came."""
         return self._limit - self.entered if self._limit else 0
 
     def records(self) -> SystemRecords:
-        outcomes = np.zeros(self.entered, np.uint8)
-        outcomes[self._unserved[::2]] = self._unserved[1::2]
-        columns = {"arrival": self._arrivals, "end": self._ends, "kind": self._kinds}
-        customers = {name: np.array(column) for name, column in columns.items()}
-        return SystemRecords(customers | {"outcome": outcomes}, tuple(self.classes))
+        """Hand the records over, at the end of the run."""
+        rows, self._rows = self._rows, bytearray()
+        for customer in self.present.values():
+            rows += _pack(customer.entered, math.inf, customer.kind, SERVED)
+        return SystemRecords(CUSTOMER.columns(rows), tuple(self.classes))
 
 
 def ledger(env: simpy.Environment) -> Ledger:
-    found: Ledger | None = vars(env).get("_procsim_ledger")
+    found: Ledger | None = getattr(env, "_procsim_ledger", None)
     return found or Ledger(env)

@@ -51,7 +51,7 @@ class Line:
         self._items.extend(staying)
 
     def _ordered(self) -> Iterator[Visit]:
-        return iter(self._items)
+        yield from self._items
 
     def __iter__(self) -> Iterator[Visit]:
         """In the order of service, as far as that is settled."""
@@ -65,13 +65,14 @@ class Stack(Line):
         self._bind(self._items.append, self._items.pop)
 
     def _ordered(self) -> Iterator[Visit]:
-        return reversed(self._items)
+        yield from reversed(self._items)
 
 
 class Lottery(Line):
     def __init__(self, uniform: Callable[[], float]) -> None:
         super().__init__()
-        self._items = items = []
+        items: list[Any] = []
+        self._items = items
 
         def take() -> Visit:
             index = min(int(uniform() * len(items)), len(items) - 1)
@@ -84,7 +85,8 @@ class Lottery(Line):
 class ShortestFirst(Line):
     def __init__(self) -> None:
         super().__init__()
-        self._items = items = []
+        items: list[Any] = []
+        self._items = items
         self._bind(
             lambda visit: heappush(items, (visit._work, visit._order, visit)),
             lambda: heappop(items)[2],

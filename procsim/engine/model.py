@@ -3,7 +3,6 @@
 import ast
 import dataclasses
 import enum
-import functools
 import inspect
 import math
 import re
@@ -82,7 +81,6 @@ def describe(model: Model) -> list[tuple[str, Any, str]]:
     return [(name, getattr(model, name), comments.get(name, "")) for name in _hints(type(model))]
 
 
-@functools.lru_cache(maxsize=64)
 def _hints(model: type) -> dict[str, Any]:
     """The type of each parameter. Where it cannot be resolved, that of its default."""
     if not dataclasses.is_dataclass(model):
@@ -122,9 +120,9 @@ def _checked(name: str, value: Any, hint: Any) -> Any:
             raise InputError(f"{name}: {error}") from None
     if typing.get_origin(hint) is Literal:
         return one_of(name, value, typing.get_args(hint))
-    checks = [part for part in getattr(hint, "__metadata__", ()) if inspect.isfunction(part)]
-    for check in checks:
-        value = check(name, value)
+    for part in (hint, *typing.get_args(hint)):  # the check may be inside an optional type
+        for check in filter(inspect.isfunction, getattr(part, "__metadata__", ())):
+            value = check(name, value)
     if isinstance(value, float) and math.isnan(value):
         raise InputError(f"{name} must be a number, not nan.")
     return value

@@ -1,6 +1,7 @@
 """First-in, first-out waits by recursion, with no events at all."""
 
 import math
+from collections.abc import Iterator
 from heapq import heappop, heappush, heapreplace
 from typing import Any
 
@@ -10,9 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 from procsim.errors import InputError, whole_or_inf
 from procsim.monitoring.window import TIE
 from procsim.randomness.distributions import Floats
-from procsim.randomness.tables import Sequence
+from procsim.randomness.tables import checked_values
 
 _BLOCK = 16_384  # as Python floats, values take four times the memory
+_FEW = 24  # up to here, looking at each server in turn beats a heap
+_ROOMY = 1 + 1.01 * TIE  # so that rounding never hides the server that `waits` found free
 
 
 def lindley(gaps: ArrayLike, services: ArrayLike) -> Floats:
@@ -22,7 +25,7 @@ def lindley(gaps: ArrayLike, services: ArrayLike) -> Floats:
 
 def kiefer_wolfowitz(gaps: ArrayLike, services: ArrayLike, servers: float) -> Floats:
     """Each customer's wait in one line for equal servers. `gaps[j]` comes before arrival j."""
-    between, work = (Sequence(np.asarray(values)).values for values in (gaps, services))
+    between, work = checked_values("gaps", gaps), checked_values("services", services)
     if len(between) != len(work):
         raise InputError(
             f"There are {len(between)} gaps and {len(work)} services. Give each customer one of "
@@ -69,24 +72,38 @@ def waits(arrivals: Floats, work: Floats, servers: float) -> Floats:
 
 def assign(starts: Floats, ends: Floats, servers: float, arrivals_first: bool) -> NDArray[Any]:
     """Who serves each customer: the lowest-numbered server that is free, counting from 0."""
-    chosen = np.zeros(len(starts), np.int32)
     if servers == 1:
-        return chosen
+        return np.zeros(len(starts), np.int32)
+    if servers > _FEW or arrivals_first:
+        return np.fromiter(_assign_by_heaps(starts, ends, servers, arrivals_first), np.int32)
+    chosen, free_at = bytearray(), [0.0] * int(servers)
+    for start, end in zip((starts * _ROOMY).data, ends.data, strict=True):
+        server = 0
+        while free_at[server] > start:
+            server += 1
+        free_at[server] = end
+        chosen.append(server)
+    return np.frombuffer(chosen, np.uint8).astype(np.int32)
+
+
+def _assign_by_heaps(
+    starts: Floats, ends: Floats, servers: float, arrivals_first: bool
+) -> Iterator[int]:
     busy: list[tuple[float, int]] = []
     free: list[int] = []
     lined_up = -math.inf  # the last instant at which an arrival found every server busy
-    for index, (start, end) in enumerate(zip(starts.data, ends.data, strict=True)):
+    for start, end in zip(starts.data, ends.data, strict=True):
         if arrivals_first and start > lined_up:  # servers that finish just now are still busy
             while busy and busy[0][0] < start * (1 - TIE):
                 heappush(free, heappop(busy)[1])
             if not free and len(busy) == servers:
                 lined_up = start * (1 + TIE)
         if not arrivals_first or start <= lined_up:
-            while busy and busy[0][0] <= start * (1 + TIE):
+            while busy and busy[0][0] <= start * _ROOMY:
                 heappush(free, heappop(busy)[1])
-        chosen[index] = server = heappop(free) if free else len(busy)
+        server = heappop(free) if free else len(busy)
         heappush(busy, (end, server))
-    return chosen
+        yield server
 
 
 def in_order(times: Floats) -> NDArray[np.intp]:

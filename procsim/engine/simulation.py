@@ -163,16 +163,17 @@ class Simulation(Clock):
         frozen = stalled = 0
         while self._run_singly(until, observer) if observer else self._advance(until, CHUNK):
             self._sweep()
+            present = len(census.present)
             frozen = frozen + CHUNK if self.now == time else 0
-            stalled = stalled + CHUNK if census.entered + census.left == moves else 0
-            time, moves = self.now, census.entered + census.left
+            stalled = stalled + CHUNK if 2 * census.entered - present == moves else 0
+            time, moves = self.now, 2 * census.entered - present
             if frozen >= PATIENCE:
                 raise _frozen(time)
             other_end = until < math.inf or self._conditions or self.settings.events or by_hand
-            if stalled >= PATIENCE + 20 * census.present and not other_end:
+            if stalled >= PATIENCE + 20 * present and not other_end:
                 raise stranded(self.stations, census)
             kept = sum(item._size() for item in recorders(self).values())
-            visits = max(next(census.visits), census.entered) + 4 * census.present + kept
+            visits = max(next(census.visits), census.entered) + 4 * present + kept
             if visits > self.settings.max_visits:
                 raise too_many_visits(self.settings, time)
 

@@ -118,8 +118,10 @@ class Station(Desk, Recorder, simpy.Resource):
         visit = _new(Visit)
         visit.env, visit.callbacks, visit._station = env, [], self
         visit.arrival, visit.priority, visit._work = env.now, priority, duration
+        visit.start = visit.end = visit._server = None
+        visit._ready = False
         customer = env.active_process
-        if customer.__class__ is not Entity and not (
+        if type(customer) is not Entity and not (
             customer := self._ledger.identify(customer, visit)
         ):
             visit._code = LOST  # the doors have closed: it is no arrival, and never resumes
@@ -165,7 +167,7 @@ class Station(Desk, Recorder, simpy.Resource):
             holding.cancel()
         self._leave(visit, LOST)
 
-    def request(self, priority: float = 0) -> Request:  # type: ignore[override]
+    def request(self, priority: float = 0) -> Request:
         """Ask for a server, as with SimPy. If the room is full, its outcome is "lost"."""
         if not self._takes_requests:
             raise InputError(
@@ -176,8 +178,10 @@ class Station(Desk, Recorder, simpy.Resource):
         visit = _new(Request)
         visit.env, visit.callbacks, visit._station = env, [], self
         visit.arrival, visit.priority = env.now, priority
+        visit.start = visit.end = visit._server = visit._work = None
+        visit._ready = visit._plain = False
         visit.proc = customer = env.active_process
-        if customer.__class__ is not Entity and not (
+        if type(customer) is not Entity and not (
             customer := self._ledger.identify(customer, visit)
         ):
             visit._code = LOST
@@ -197,10 +201,10 @@ class Station(Desk, Recorder, simpy.Resource):
                 self._start_next()
         return visit
 
-    def release(self, request: Any) -> Release:  # type: ignore[override]
+    def release(self, request: Any) -> Release:
         """Give a server back. As with SimPy, the next in line gets it when this event is run."""
         server = request._server
-        if request.__class__ is not Request:
+        if type(request) is not Request:
             request.cancel()
         elif server is not None and server.visit is request and request._station is self:
             request.end = now = self.env.now

@@ -19,18 +19,21 @@ class Visit(Signal):
     `arrival`, `start` (the first) and `end` are clock times, and None until they have happened.
     """
 
+    # What every visit has is in slots, and set by its station. The rest has defaults.
+    __slots__ = ("arrival", "end", "priority", "start")
+    __slots__ += ("_customer", "_order", "_plain", "_server", "_station", "_work")  # type: ignore[assignment]
     arrival: float
-    start: float | None = None
-    end: float | None = None
+    start: float | None
+    end: float | None
     priority: float
-
     _station: "Station"
     _customer: Any
     _order: int
+    _server: "Server | None"
     _work: Any  # still to do; None until a named server draws it, and for a request
-    _whole: Any  # the work to start again with, once it has been interrupted
     _plain: bool  # whether the station may skip every check for the attributes below
-    _server: "Server | None" = None
+
+    _whole: Any = None  # the work to start again with, once it has been interrupted
     _code = SERVED  # the outcome, once it has ended
     _hold = False
     _patience: float | None = None
@@ -60,7 +63,7 @@ class Visit(Signal):
     @property
     def server(self) -> int | str | None:
         """The name of its server, or the number from 1."""
-        return self._server and (self._server.name or self._server.number + 1)
+        return None if self._server is None else self._server.name or self._server.number + 1
 
     def cancel(self) -> None:
         """Leave now, from the line or from service. An interrupted process should do this."""
@@ -78,7 +81,7 @@ class Visit(Signal):
 
     @property
     def _latest(self) -> float:
-        return self.env.now if self.end is None else self.end  # type: ignore[no-any-return]
+        return self.env.now if self.end is None else self.end
 
     @property
     def _in_service(self) -> bool:
@@ -99,10 +102,10 @@ class Visit(Signal):
         self._plain = False
 
 
-class Request(Grant, Visit, simpy.resources.resource.Request):  # type: ignore[misc]
+class Request(Grant, Visit, simpy.resources.resource.Request):
     """A visit that keeps its server until it is released, exactly as SimPy's requests do."""
 
-    _work, _plain = None, False
+    __slots__ = ("proc",)
 
     def __init__(self) -> None:
         """The station fills it in."""
@@ -126,6 +129,6 @@ class Request(Grant, Visit, simpy.resources.resource.Request):  # type: ignore[m
             self._station.release(self)
 
 
-class Release(Notice, simpy.resources.resource.Release):  # type: ignore[misc]
+class Release(Notice, simpy.resources.resource.Release):
     def __exit__(self, kind: Any, error: Any, traceback: Any) -> None:
         pass

@@ -77,7 +77,7 @@ class FileModel(Model):
         network = self.network
         stations = {name: self._station(sim, name) for name in network.stations}
         for name, source in network.sources.items():
-            emptying = sim.settings.drain or sim.settings.customers
+            emptying = sim.settings.drain if sim.settings.until else sim.settings.customers
             if source.population and emptying and network.trapped(name, losses=True):
                 raise InputError(
                     f"{self.file}: sources.{name}.population never leaves, so the system can never "

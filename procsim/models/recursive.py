@@ -185,7 +185,7 @@ def _work(network: Network, station: str, kinds: NDArray[Any], streams: Streams)
         return draw(next(iter(network.sources)), len(kinds))
     work = np.empty(len(kinds))
     for kind, name in enumerate(network.sources, 1):
-        work[kinds == kind] = draw(name, np.count_nonzero(kinds == kind))
+        work[kinds == kind] = draw(name, int((kinds == kind).sum()))
     return work
 
 
@@ -209,6 +209,12 @@ def _visits(
         outcome[late], outcome[unstarted] = IN_SERVICE, WAITING
         end = np.where(late, math.inf, end)
         start[unstarted], server[unstarted] = math.inf, -1
-    columns = {"arrival": arrival, "start": start, "end": end, "wait": wait, "outcome": outcome}
+    columns: dict[str, Any] = {
+        "arrival": arrival,
+        "start": start,
+        "end": end,
+        "wait": wait,
+        "outcome": outcome,
+    }
     who = {"order": customers, "customer": customers, "kind": kinds, "server": server}
     return columns | who | {"split": np.zeros(len(arrival), bool)}, ends

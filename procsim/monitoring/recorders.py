@@ -25,8 +25,9 @@ if TYPE_CHECKING:
 
 def recorders(env: simpy.Environment) -> dict[str, "Recorder"]:
     """Everything that records in this environment, by name."""
-    found: dict[str, Recorder] = vars(env).setdefault("_procsim_recorders", {})
-    return found
+    if not hasattr(env, "_procsim_recorders"):
+        env._procsim_recorders = {}  # type: ignore[attr-defined]
+    return env._procsim_recorders  # type: ignore[attr-defined, no-any-return]
 
 
 class Recorder(ABC):

@@ -28,7 +28,7 @@ class Steps:
         areas = np.concatenate([[0], np.cumsum(self.values[:-1] * np.diff(self.times))])
         index = np.maximum(np.searchsorted(self.times, cuts, side="right") - 1, 0)
         reached = areas[index] + self.values[index] * (cuts - self.times[index])
-        return np.diff(reached) / np.diff(cuts)
+        return np.asarray(np.diff(reached) / np.diff(cuts))
 
 
 def counted(begin: Floats, finish: Floats, window: Window) -> Steps:

@@ -66,9 +66,9 @@ def follow(further: Iterator[Step], step: Step | None, visit: Visit | None) -> L
             following = next(further, None)
             hold = blocking and station.discipline != "ps" and bool(following or stop.next)
             visit = station.serve(
-                stop.service and stop.service(),  # type: ignore[arg-type]
+                stop.service and stop.service(),
                 priority=stop.priority,
-                patience=stop.patience and stop.patience(),  # type: ignore[arg-type]
+                patience=stop.patience and stop.patience(),
                 balk=stop.balk is not None and stop.balk(station),
                 hold=hold,
                 holding=held,
@@ -101,7 +101,7 @@ def choose(sim: Simulation, name: str, shares: Mapping[Stop, float]) -> Callable
     """
     table = dict(enumerate(shares.values(), 1)) | {0: leaving_share(name, shares.values())}
     draw = sim.stream(name, Discrete({float(place): share for place, share in table.items()}))
-    stops: dict[float, Stop | None] = {0: None, **dict(enumerate(shares, 1))}  # type: ignore[dict-item]
+    stops: dict[float, Stop | None] = {0: None, **dict(enumerate(shares, 1))}
 
     def pick() -> Stop | None:
         try:

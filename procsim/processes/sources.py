@@ -108,20 +108,27 @@ def _admit(
     batch: Draw | None,
 ) -> Life:
     book, alarm, kind = ledger(sim), source.alarm, source.kind
+    source.entity = entity
+    if not callable(entity):
+        raise _no_generator(source)
     for time in () if book.closed else times:
         now = sim.now
         yield alarm.set(time if time > now * NEAR else now)
         size = 1 if batch is None else timing.batch_size(batch, source.name)
         while size:
-            life = entity() if callable(entity) else entity
-            if life.__class__ is not GeneratorType or life is entity:
-                raise InputError(
-                    f"The entity of source {source.name!r} must be a generator function: one that "
-                    "yields, passed by its name without brackets."
-                )
+            life = entity()
+            if type(life) is not GeneratorType:
+                raise _no_generator(source)
             book.enter(life, kind)
             if book.closed:
                 return
             if size := size - 1:
                 yield alarm.set(sim.now)  # one by one, even those who come together
     book.exhaust()
+
+
+def _no_generator(source: Source) -> InputError:
+    return InputError(
+        f"The entity of source {source.name!r} must be a generator function: one that yields, "
+        "passed by its name without brackets."
+    )

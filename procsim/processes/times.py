@@ -5,18 +5,19 @@ from collections.abc import Callable, Iterable, Iterator
 
 from procsim.errors import InputError, brief, nonnegative
 from procsim.processes.timetable import Timetable
-from procsim.randomness import Distribution, Sequence
+from procsim.randomness import Distribution, Sequence, Stream
 from procsim.randomness.streams import Exhausted
 
 
 def renewal_times(gap: Callable[[], float], time: float, name: str) -> Iterator[float]:
     error = 0.0  # what rounding has dropped from the sum, so that 0.1 a million times stays exact
+    checked = isinstance(gap, Stream)
     while True:
         try:
             step = gap()
         except Exhausted:
             return
-        if not (step.__class__ is float and 0 <= step < math.inf):
+        if not (checked or (type(step) is float and 0 <= step < math.inf)):
             step = nonnegative(f"A gap between the arrivals of {name!r}", step)
         later = time + step
         error += step - (later - time)

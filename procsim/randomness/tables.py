@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -27,7 +28,7 @@ def check_shares(name: str, shares: Iterable[float], *, complete: bool) -> float
     return total
 
 
-def _values(name: str, given: Iterable[float]) -> Floats:
+def checked_values(name: str, given: Any) -> Floats:
     try:
         values = np.array(given if isinstance(given, np.ndarray) else list(given), dtype=float)
     except (TypeError, ValueError, OverflowError):
@@ -50,7 +51,7 @@ class Discrete(Distribution):
     def __init__(self, table: Mapping[float, float]) -> None:
         if not isinstance(table, Mapping):
             raise InputError("discrete takes a table of value: probability, as {5: 0.4, 10: 0.6}.")
-        self.values = _values("discrete", table)
+        self.values = checked_values("discrete", table)
         total = check_shares("discrete", table.values(), complete=True)
         self.probabilities = np.array(list(table.values())) / total
         self.mean = float(self.values @ self.probabilities)
@@ -69,7 +70,7 @@ class Empirical(Distribution):
     """Observed values, each equally likely."""
 
     def __init__(self, values: Iterable[float]) -> None:
-        self.values = _values("empirical", values)
+        self.values = checked_values("empirical", values)
         if not len(self.values):
             raise InputError("empirical needs at least one value.")
         self._sorted = np.sort(self.values)
@@ -87,7 +88,7 @@ class Sequence(Distribution):
     """Values replayed in order. As gaps they end the source when they run out."""
 
     def __init__(self, values: Iterable[float]) -> None:
-        self.values = _values("sequence", values)
+        self.values = checked_values("sequence", values)
         some = self.values if len(self.values) else np.array([math.nan])
         self.mean, self.sd = float(some.mean()), float(some.std())
 
@@ -102,7 +103,7 @@ class Uniforms:
     """Uniform numbers to replay through a stream's own distribution."""
 
     def __init__(self, values: Iterable[float]) -> None:
-        self.values = self.u = _values("uniforms", values)
+        self.values = self.u = checked_values("uniforms", values)
         if (self.u >= 1).any():
             raise InputError(f"uniforms must be from 0 up to but not 1, not {self.u.max():g}.")
 
@@ -114,7 +115,7 @@ class Dice(Uniforms):
     """Rolls of a die to replay: each face stands for its sixth of the uniform numbers."""
 
     def __init__(self, values: Iterable[float]) -> None:
-        self.values = _values("dice", values)
+        self.values = checked_values("dice", values)
         for roll in np.setdiff1d(self.values, range(1, 7))[:1]:
             raise InputError(f"dice must be whole numbers from 1 to 6, not {roll:g}.")
         self.u = (self.values - 0.5) / 6

@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from heapq import heappop, heappush
+from types import SimpleNamespace
 from typing import Any
 
 import pandas as pd
@@ -15,7 +16,7 @@ import simpy
 
 from procsim.engine.book import Book
 from procsim.engine.kernel import environment
-from procsim.engine.ledger import Customer, known_customer, ledger
+from procsim.engine.ledger import known_customer, ledger
 from procsim.engine.servers import Server
 from procsim.engine.visit import Visit
 from procsim.errors import InputError, brief
@@ -46,7 +47,7 @@ def _reporting(items: Any, added: Hook, removed: Hook, popped: Hook) -> Any:
             popped(item)
             return item
 
-    copy = Reporting()
+    copy: Any = Reporting()
     vars(copy).update(getattr(items, "__dict__", {}))
     copy.extend(items)
     for item in items:
@@ -66,8 +67,9 @@ class _Stays:
 
     def arrive(self, event: Any) -> None:
         visit = self.present[event] = Visit(self.env)
+        visit.start = visit.end = visit._server = None
         visit.arrival, visit._order = self.env.now, next(self.ledger.visits)
-        visit._customer = known_customer(event.proc) or Customer(visit._order)
+        visit._customer = known_customer(event.proc) or SimpleNamespace(number=visit._order, kind=0)
 
     def start(self, event: Any) -> None:
         if event not in self.present:  # it held the resource before the watch began
@@ -157,7 +159,7 @@ class Watch(Recorder):
         return visits_frame(self._records().stations)
 
     def _records(self, final: bool = False) -> WatchRecords:
-        level = self._level and LevelRecords(f"{self.name}.level", self._level.steps())
+        level = LevelRecords(f"{self.name}.level", self._level.steps()) if self._level else None
         return WatchRecords([stays.records(final) for stays in self._stays], level)
 
     def _state(self) -> dict[str, Any]:

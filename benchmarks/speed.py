@@ -1,0 +1,149 @@
+"""How fast procsim is, as ratios to what one would write instead.
+
+    python benchmarks/speed.py [libraries] [lines] [workers] [startup]
+
+The sides of each ratio take turns, five times, and the medians are compared. Every side's answer
+is checked against theory. Ciw and salabim come with the `bench` extra.
+"""
+
+import gc
+import math
+import statistics
+import subprocess
+import sys
+import time
+from functools import partial
+
+import sides
+
+import procsim as ps
+from procsim import theory
+from procsim.processes import scheduled_arrivals
+
+ROUNDS = 5
+CUSTOMERS = 200_000
+
+
+def race(entrants, expected=None):
+    """Each side's median time. A side takes a seed, and gives its answer."""
+    times, answers = {name: [] for name in entrants}, {name: [] for name in entrants}
+    for seed in range(ROUNDS):
+        for name, side in entrants.items():
+            gc.collect()
+            began = time.perf_counter()
+            answers[name].append(side(seed))
+            times[name].append(time.perf_counter() - began)
+    for name, found in answers.items() if expected else ():
+        mean = statistics.mean(found)
+        # Five runs of this length have a standard error of about 2%.
+        assert abs(mean / expected - 1) < 0.08, f"{name} gave {mean}, and theory {expected}"
+    return {name: statistics.median(spent) for name, spent in times.items()}
+
+
+def show(work, ratio, least=None, most=None):
+    target = f"at least {least}" if least else f"at most {most}" if most else ""
+    missed = "  MISSED" * (not (least or 0) <= ratio <= (most or math.inf))
+    print(f"{work:62} {ratio:7.2f}  {target}{missed}", flush=True)
+
+
+def queue_race(servers, names):
+    entrants = {name: partial(getattr(sides, name), servers, CUSTOMERS) for name in names}
+    return race(entrants, theory.mmc(sides.LOAD * servers, 1, servers)["wait_mean"])
+
+
+def libraries():
+    took = queue_race(
+        3, ["bare_simpy", "serve", "drop_in", "recursion", "ciw_queue", "salabim_queue"]
+    )
+    bare = took["bare_simpy"]
+    print(f"Bare SimPy takes {bare:.2f} s for M/M/3 with {CUSTOMERS:,} customers.")
+    show("M/M/3, serve(): speed against bare SimPy", bare / took["serve"], 2)
+    show("M/M/3, request() as a drop-in", bare / took["drop_in"], 1)
+    show("M/M/3, by recursion", bare / took["recursion"], 20)
+    show("M/M/3, Ciw", bare / took["ciw_queue"])
+    show("M/M/3, salabim", bare / took["salabim_queue"])
+    took = queue_race(1, ["bare_simpy", "recursion"])
+    show("M/M/1, by recursion", took["bare_simpy"] / took["recursion"], 60)
+    names = ("network_simpy", "network_file", "network_ciw")
+    entrants = {name: partial(getattr(sides, name), CUSTOMERS // 2) for name in names}
+    took = race(entrants, theory.mmc(0.5 / 0.6, 1 / 1.8, 2)["wait_mean"])
+    ours = took["network_file"]
+    show("feedback network from a file, against bare SimPy", took["network_simpy"] / ours, 1.5)
+    show("feedback network from a file, against Ciw", took["network_ciw"] / ours, 4)
+
+
+class Crowd(ps.Model):
+    """Everyone arrives before the first service ends, so the line holds them all."""
+
+    def __init__(self, size, discipline, impatient):
+        self.size, self.discipline, self.impatient = size, discipline, impatient
+
+    def build(self, sim):
+        station = ps.Station(sim, name="s", discipline=self.discipline)
+        work, rank = sim.stream("work", ps.Uniform(1, 2)), sim.stream("rank", ps.Uniform(0, 1))
+        patience = sim.stream("patience", ps.Uniform(1, 1.5 * self.size))
+
+        def customer():
+            waits = patience() if self.impatient else None
+            yield station.serve(work(), priority=rank(), patience=waits)
+
+        times = (number / self.size for number in range(self.size))
+        sim.process(scheduled_arrivals(sim, times, customer))
+
+
+def crowd(size, discipline, impatient, seed):
+    """100,000 customers in all, in lines of this size."""
+    for replication in range(100_000 // size):
+        run = ps.simulate(Crowd(size, discipline, impatient), seed=seed, replication=replication)
+        assert run.metrics["s.served"] + run.metrics["s.abandoned"] == size
+        assert run.level("s.number").values.max() == size
+
+
+def lines():
+    disciplines = ("fifo", "lifo", "random", "priority", "sjf", "ps")
+    cases = [(name, False) for name in disciplines] + [("fifo", True), ("priority", True)]
+    for discipline, impatient in cases:
+        took = race({size: partial(crowd, size, discipline, impatient) for size in (10**4, 10**5)})
+        name = discipline + ", abandonment" * impatient
+        show(
+            f"cost with 100,000 in line against 10,000: {name}", took[10**5] / took[10**4], most=1.5
+        )
+
+
+def command(words, seed):
+    done = subprocess.run([sys.executable, *words], check=True, capture_output=True)
+    return done.stdout
+
+
+def workers():
+    """Whole commands, so that starting the workers is paid for."""
+    run = ["-m", "procsim", "run", "bank", "--until", "42000", "--json", "--replications"]
+    began = time.perf_counter()
+    ps.simulate(ps.models.find("bank"), until=420_000).summary()
+    count = round(20 / (time.perf_counter() - began) * 10)
+    outputs = set()
+
+    def study(number, seed):
+        outputs.add(command([*run, str(count), "--workers", str(number)], seed))
+
+    took = race({number: partial(study, number) for number in (1, 2)})
+    assert len(outputs) == 1, "the results depend on the number of workers"
+    show(f"two workers against one, on {took[1]:.0f} s of work", took[1] / took[2], 1.7)
+
+
+def startup():
+    commands = {
+        "imports": ["-c", "import pandas, simpy, scipy.special"],
+        "bank": ["-m", "procsim", "run", "bank"],
+        "help": ["-m", "procsim", "--help"],
+    }
+    took = race({name: partial(command, words) for name, words in commands.items()})
+    against = "time against importing pandas, simpy, scipy"
+    show(f"procsim run bank: {against}", took["bank"] / took["imports"], most=2)
+    show(f"procsim --help: {against}", took["help"] / took["imports"], most=0.5)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (libraries, lines, workers, startup)}
+    for part in sys.argv[1:] or parts:
+        parts[part]()

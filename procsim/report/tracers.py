@@ -1,0 +1,191 @@
+"""Observers that write down a run as it happens, one for each world view."""
+
+import itertools
+import linecache
+import math
+from collections import defaultdict
+from typing import Any
+
+import simpy
+
+from procsim.engine import Simulation, Station, Visit
+from procsim.engine.kernel import Timer, generator, waiters
+from procsim.engine.ledger import known_customer
+from procsim.engine.servers import Server
+from procsim.engine.simulation import Observer, is_main
+from procsim.monitoring.recorders import recorders
+from procsim.monitoring.records import SERVED, VISIT
+from procsim.text import clock_time
+
+MOST_LISTED = 20  # waiting customers or future events in one cell
+
+Row = dict[str, Any]
+
+
+def _listed(items: list[str], joint: str) -> str:
+    return joint.join(items[:MOST_LISTED] + ["..."] * (len(items) > MOST_LISTED))
+
+
+class Tracer(Observer):
+    """The names that all views give to entities and events."""
+
+    def __init__(self, sim: Simulation, limit: float) -> None:
+        self.sim, self.limit = sim, limit
+        self.rows: list[Row] = []
+        self.full = False
+
+    def word(self, function: str, kind: int) -> str:
+        """Entities go by their class, or else by the name of their generator function."""
+        return (
+            self.sim._census.classes[kind] if kind or function in ("follow", "_life") else function
+        )
+
+    def name(self, process: Any) -> str:
+        customer = known_customer(process)
+        if customer is None:
+            return str(process.name)
+        return f"{self.word(process.name, customer.kind)} {customer.number}"
+
+    def describe(self, event: simpy.Event) -> tuple[str, str]:
+        """The kind of an event, and where it happens or to whom."""
+        if not isinstance(event, Timer):
+            return "timeout", f"({', '.join(map(self.name, _processes(event)))})"
+        subject = event.subject
+        if isinstance(subject, Server):
+            station = subject.visit._station
+            which = subject.name or f"server {subject.number + 1}"
+            return event.kind, station.name + f" {which}" * (station._servers.size > 1)
+        if isinstance(subject, Visit):
+            return event.kind, subject._station.name
+        if event.kind == "arrival" and len(self.sim._census.sources) == 1:
+            return event.kind, ""
+        return event.kind, subject if isinstance(subject, str) else f"of {clock_time(subject)}"
+
+
+def _processes(event: simpy.Event) -> list[simpy.Process]:
+    found = []
+    for waiter in waiters(event):
+        found += [waiter] if isinstance(waiter, simpy.Process) else _processes(waiter)
+    return found
+
+
+class EventTracer(Tracer):
+    """A row for the start and for each event: the state, the counters and the event list."""
+
+    def __init__(self, sim: Simulation, limit: float) -> None:
+        super().__init__(sim, limit)
+        self._event = ("start", "")
+        self._read: dict[str, int] = defaultdict(int)  # bytes of each station's finished visits
+        self._totals: Row = defaultdict(int)
+
+    def before(self, event: simpy.Event) -> None:
+        self._event = self.describe(event)
+
+    def after(self) -> None:
+        row: Row = {"number": len(self.rows), "clock": self.sim.now}
+        row["event"], row["where"] = self._event
+        for recorder in recorders(self.sim).values():
+            row |= recorder._state()
+        for station in self.sim.stations.values():
+            row |= self._counters(station)
+        coming = [(time, event) for time, _, event in self.sim._agenda() if is_main(event)]
+        for kind in ("arrival", "departure"):
+            times = (time for time, event in coming if getattr(event, "kind", "") == kind)
+            row[f"next_{kind}"] = next(times, math.nan)
+        parts = [
+            (*self.describe(event), clock_time(time)) for time, event in coming[: MOST_LISTED + 1]
+        ]
+        row["future"] = _listed([" ".join(filter(None, part)) for part in parts], "; ")
+        self.rows.append(row)
+        self.full = len(self.rows) > self.limit
+
+    def _counters(self, station: Station) -> Row:
+        name, totals = station.name, self._totals
+        fresh = VISIT.columns(station._book.visits[self._read[name] :])
+        self._read[name] = len(station._book.visits)
+        totals[f"{name}.served"] += int((fresh["outcome"] == SERVED).sum())
+        totals[f"{name}.waited"] += float(fresh["wait"][abs(fresh["start"]) < math.inf].sum())
+        if self.rows:
+            last = self.rows[-1]
+            totals[f"{name}.area"] += last.get(f"{name}.queue", 0) * (self.sim.now - last["clock"])
+        started = (visit.wait for visit in station.users if visit.start > -math.inf)
+        line = itertools.islice(station._line, MOST_LISTED + 1)
+        return {
+            f"{name}.line": _listed([clock_time(visit.arrival) for visit in line], ", "),
+            f"{name}.served": totals[f"{name}.served"],
+            f"{name}.total_wait": totals[f"{name}.waited"] + sum(started),
+            f"{name}.queue_area": float(totals[f"{name}.area"]),
+        }
+
+
+class ChainTracer(Tracer):
+    """After each instant, a row for each entity on the current chain or the future chain."""
+
+    def __init__(self, sim: Simulation, limit: float) -> None:
+        super().__init__(sim, limit)
+        self._alive: list[Any] = []
+        self._instants = 0
+        self._mark = 0  # where this instant's rows begin
+        # Only a traced run keeps a list of its processes.
+        sim.process = self._noting(sim.process)  # type: ignore[method-assign]
+        sim._census.enter = self._noting(sim._census.enter)  # type: ignore[method-assign]
+
+    def _noting(self, start: Any) -> Any:
+        def noted(*args: Any, **named: Any) -> Any:
+            self._alive.append(process := start(*args, **named))
+            return process
+
+        return noted
+
+    def after(self) -> None:
+        sim = self.sim
+        if self.rows and self.rows[-1]["clock"] == sim.now:
+            del self.rows[self._mark :]
+        else:
+            self._mark, self._instants = len(self.rows), self._instants + 1
+        self._alive = [process for process in self._alive if process.is_alive]
+        current = dict.fromkeys(self._alive)
+        future, entering = [], sim._census.entered
+        # On the future chain, entities with the same time stand in the order they joined it.
+        for time, _, event in sorted(sim._agenda(), key=lambda entry: entry[:2]):
+            kind, subject = getattr(event, "kind", ""), getattr(event, "subject", event)
+            movers = _processes(event)
+            if kind == "departure":
+                movers = _processes(subject.visit if isinstance(subject, Server) else subject)
+            movers = [process for process in movers if current.pop(process, True) is None]
+            if kind == "arrival":
+                source = next(one for one in sim._census.sources if one.alarm is event)
+                word = self.word(getattr(source.entity, "__name__", "customer"), source.kind)
+                # Only the very next to enter has a number that is certain.
+                who = f"{word} {entering + 1}" if entering == sim._census.entered else word
+                origin = f" from {source.name}" * (len(sim._census.sources) > 1)
+                future.append({"entity": who, "state": f"enters{origin}", "time": time})
+                entering += 1
+            elif kind in ("", "departure"):
+                future += [self._entry(process) | {"time": time} for process in movers]
+            elif kind != "abandonment":
+                future.append({"entity": self.describe(event)[1], "state": kind, "time": time})
+        held_up = [process for process in current if not isinstance(process.target, Timer)]
+        rows = [{"chain": "current"} | self._entry(process) for process in held_up]
+        rows += [{"chain": "future"} | entry for entry in future]
+        self.rows += [{"clock": sim.now} | row for row in rows or [{}]]
+        self.full = self._instants >= self.limit and sim._next(sim.now) is None
+
+    def _entry(self, process: Any) -> Row:
+        target, states = process.target, []
+        if isinstance(target, Visit) and target._holding is not None:
+            states.append(f"is blocked by {target._station.name}")
+        elif isinstance(target, Visit) and target.outcome == "waiting":
+            states.append(f"waits for {target._station.name}")
+        customer = known_customer(process)
+        for name, station in self.sim.stations.items():
+            if any(visit._customer is customer for visit in station.users):
+                states.append(f"uses {name}")
+        if not states:
+            kind = type(target).__name__
+            states.append("is delayed" if kind == "Timeout" else f"waits for {kind}")
+        life = generator(process)
+        frame = life.gi_frame
+        line = linecache.getline(frame.f_code.co_filename, frame.f_lineno).strip()
+        own = process.name not in ("follow", "_life")
+        return {"entity": self.name(process), "state": ", ".join(states), "at": line * own}

@@ -1,0 +1,139 @@
+"""A run followed step by step, as the frames that a course has its students fill in by hand."""
+
+import math
+from typing import NamedTuple, Unpack
+
+import pandas as pd
+
+from procsim.analysis.runs import Job, RunOptions
+from procsim.engine import Model
+from procsim.engine.history import History
+from procsim.errors import InputError, one_of, positive, whole
+from procsim.monitoring import frames
+from procsim.monitoring.records import BLOCKED, BUSY, DOWN, OFF
+from procsim.monitoring.window import TIE
+from procsim.report.tracers import ChainTracer, EventTracer, Tracer
+
+VIEWS = ("events", "activities", "processes", "customers")
+SHORT = 20
+MOST_ROWS = 200_000
+
+_COUNTERS = (".line", ".served", ".total_wait", ".queue_area")
+
+
+class Trace(NamedTuple):
+    rows: pd.DataFrame
+    customers: pd.DataFrame  # as far as the same run went
+    cut: bool  # whether the run would have gone on
+
+
+def trace(
+    model: Model,
+    view: str = "events",
+    *,
+    rows: int | None = None,
+    step: float | None = None,
+    replication: int = 0,
+    **options: Unpack[RunOptions],
+) -> pd.DataFrame:
+    """Follow one run: by "events", "activities" (every `step`), "processes" or "customers".
+
+    It covers the first `rows` events, steps, instants or visits: 20, unless a stopping rule is
+    given. The other options are those of `simulate`.
+    """
+    return follow(model, view, rows, step, replication, options).rows
+
+
+def follow(
+    model: Model,
+    view: str,
+    rows: int | None,
+    step: float | None,
+    replication: int,
+    options: RunOptions,
+) -> Trace:
+    if step is not None and one_of("view", view, VIEWS) != "activities":
+        raise InputError("A step belongs to the activity scan. Add --view activities.")
+    step = 1.0 if step is None else positive("step", step)
+    if options.get("engine") == "recursion":
+        raise InputError("The recursion has no events to trace. Leave out the engine.")
+    asked = any(options.get(rule) for rule in ("until", "customers", "events", "stop"))
+    limit = (MOST_ROWS if asked else SHORT) if rows is None else min(whole("rows", rows), MOST_ROWS)
+    job = Job.of(model, **options | {"engine": "simpy", "warmup": 0})
+    sim = job.simulation(whole("replication", replication, 0))
+    kinds = {"processes": ChainTracer, "customers": Tracer}
+    tracer = kinds.get(one_of("view", view, VIEWS), EventTracer)(sim, limit)
+
+    def enough(_: object) -> bool:
+        if view == "customers":
+            tracer.full = sum(len(station._book) for station in sim.stations.values()) >= limit
+        return tracer.full or len(tracer.rows) > MOST_ROWS
+
+    sim.stop_when(enough)
+    history = job.execute(sim, tracer)
+    cut = enough(sim) and not (sim._census.emptying and not sim._census.present)
+    customers = _customers(history)
+    if view == "customers":
+        return Trace(customers, customers, cut)
+    if view == "processes":
+        columns = ["clock", "chain", "entity", "state", "time", "at"]
+        frame = pd.DataFrame(tracer.rows, columns=columns)
+        return Trace(
+            frame.fillna(dict.fromkeys(("chain", "entity", "state", "at"), "")), customers, cut
+        )
+    frame = pd.DataFrame(tracer.rows)
+    if view == "activities":
+        frame, unfinished = _scan(frame, step, history.end, limit)
+        cut |= unfinished
+    return Trace(frame, customers, cut)
+
+
+def _scan(events: pd.DataFrame, step: float, end: float, limit: int) -> tuple[pd.DataFrame, bool]:
+    """The events by the step of a fixed-step clock that first finds their condition true."""
+    state = [name for name in events if "." in name and not name.endswith(_COUNTERS)]
+    state += [name for name in events.columns[4:-3] if "." not in name]
+    begin = events["clock"].iloc[0]
+
+    def step_of(time: float) -> int:
+        return max(math.ceil((time * (1 - TIE) - begin) / step), 0)
+
+    by_step = dict(list(events.iloc[1:].groupby(events["clock"].map(step_of))))
+    latest = events.iloc[0]
+    found: list[dict[str, object]] = []
+    last = step_of(end)
+    for number in range(0 if 0 in by_step else 1, last + 1):
+        if len(found) >= limit:
+            return pd.DataFrame(found), True
+        at = {"step": number, "clock": begin + number * step}
+        if number not in by_step:
+            nothing = {"time": math.nan, "activity": "nothing", "where": ""}
+            found.append(at | nothing | dict(latest[state]))
+        for _, latest in by_step.get(number, pd.DataFrame()).iterrows():
+            ran = {"time": latest["clock"], "activity": latest["event"], "where": latest["where"]}
+            found.append(at | ran | dict(latest[state]))
+    return pd.DataFrame(
+        found, columns=["step", "clock", "time", "activity", "where", *state]
+    ), False
+
+
+def _customers(history: History) -> pd.DataFrame:
+    """The visits, each with the time that its server stood idle before it."""
+    visits = frames.visits_frame(history.stations)
+    idle: dict[tuple[str, int, float], list[float]] = {}
+    for station in history.stations:
+        spans = [
+            (int(server), float(begin), float(finish), int(customer))
+            for state in (BUSY, BLOCKED, DOWN, OFF)
+            for begin, finish, server, customer in zip(
+                *station.spans(state, "customer"), strict=True
+            )
+        ]
+        free_since: dict[int, float] = {}
+        for server, begin, finish, customer in sorted(spans) if station.servers else ():
+            gap = begin - free_since.get(server, history.begin)
+            idle.setdefault((station.name, customer, begin), []).append(max(gap, 0.0))
+            free_since[server] = finish
+    keys = zip(visits["station"], visits["customer"], visits["start"], strict=True)
+    visits["server_idle"] = [idle[key].pop(0) if idle.get(key) else math.nan for key in keys]
+    order = ["customer", "class", "station", "server", "arrival", "start", "wait", "end"]
+    return visits[[*order, "server_idle", "outcome"]]

@@ -1,0 +1,71 @@
+import json
+
+import pandas as pd
+import pytest
+
+from procsim.cli import main
+from procsim.models import NAMES
+
+RATES = ["--arrival-rate", "2", "--service-rate", "1.25"]
+
+
+def test_list_names_every_model(capsys):
+    assert main(["list"]) == 0
+    assert set(NAMES) <= set(capsys.readouterr().out.split())
+
+
+def test_a_trace_is_printed_and_saved_but_overwrites_nothing(tmp_path, capsys):
+    words = ["trace", "barber", "--replay", "interarrival=dice(1, 1)", "--service", "30"]
+    assert main([*words, "--csv", str(tmp_path / "t.csv")]) == 0
+    assert "departure barber 35" in capsys.readouterr().out
+    assert list(pd.read_csv(tmp_path / "t.csv")["clock"]) == [0, 5, 10, 35, 65]
+    assert main([*words, "--csv", str(tmp_path / "t.csv")]) == 2
+
+
+@pytest.mark.parametrize(
+    ("words", "measure", "value"),
+    [
+        ("M/M/1/3", "number_mean", 2.053587),
+        ("M/M/1/3", "p0", 0.108038),
+        ("M/M/c/K --servers 1 --room 2", "wait_mean", 62.5116 / 60),
+        ("M/M/2", "wait_probability", 32 / 45),
+        ("erlang-c --servers 2 --within 0", "service_level", 13 / 45),
+        ("erlang-b --servers 2", "loss_fraction", 1.28 / 3.88),
+        ("M/G/2/2", "loss_fraction", 1.28 / 3.88),
+        ("M/M/inf", "number_mean", 1.6),
+        ("M/M/2+M --patience-rate 1.25", "number_mean", 1.6),
+        ("M/M/1/1/1", "utilization", 1.6 / 2.6),
+        ("M/M/inf --until 0.8", "number_end", 1.6 * 0.6321206),
+        ("G/G/2 --interarrival-sd 0.5 --service-sd 0.8", "wait_mean", 64 / 45),
+    ],
+)
+def test_theory_reads_kendalls_notation(capsys, words, measure, value):
+    assert main(["theory", *words.split(), *RATES, "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["metrics"][measure] == pytest.approx(value, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("words", "wait"), [("M/D/1", 0.5), ("M/G/1 --service-sd 2", 2.5), ("M/G/1 --discipline ps", 0)]
+)
+def test_theory_of_one_server(capsys, words, wait):
+    assert (
+        main(["theory", *words.split(), "--arrival-rate", ".5", "--service-rate", "1", "--json"])
+        == 0
+    )
+    assert json.loads(capsys.readouterr().out)["metrics"]["wait_mean"] == pytest.approx(wait)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("M/M/1", "M/M/1 is unstable"),
+        ("M/M/c", "needs --servers"),
+        ("M/M/3/2", "at least 3"),
+        ("M/M/3 --service-sd 1", "--service-sd does not apply"),
+        ("M/D/2/5", "No formula"),
+        ("MM1", "Write it like M/M/1"),
+    ],
+)
+def test_theory_refuses_what_it_cannot_answer(capsys, words, message):
+    assert main(["theory", *words.split(), *RATES]) == 2
+    assert message in capsys.readouterr().err

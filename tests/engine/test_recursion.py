@@ -1,0 +1,108 @@
+import math
+import random
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+
+import procsim as ps
+from procsim.engine import kiefer_wolfowitz, lindley
+from procsim.models import find
+from procsim.models.file import FileModel
+from procsim.models.queue import Queue
+
+
+@pytest.mark.parametrize("servers", [1, 2, 5])
+def test_the_array_functions_follow_the_textbook_recursion(servers):
+    rng = np.random.default_rng(servers)
+    gaps, services = rng.exponential(1, 40_000), rng.exponential(0.9 * servers, 40_000)
+    ahead, expected = [0.0] * servers, []
+    for gap, service in zip(gaps.tolist(), services.tolist(), strict=True):
+        ahead = sorted(max(work - gap, 0) for work in ahead)
+        expected.append(ahead[0])
+        ahead[0] += service
+    assert np.abs(kiefer_wolfowitz(gaps, services, servers) - expected).max() < 1e-7
+
+
+def test_a_worked_example_and_bad_arrays():
+    assert list(lindley([55, 32, 24], [43, 36, 34])) == [0, 11, 23]
+    with pytest.raises(ps.InputError, match="2 gaps and 3 services"):
+        lindley([1, 1], [1, 1, 1])
+    with pytest.raises(ps.InputError, match="services: value 2"):
+        lindley([1, 1], [1, math.nan])
+
+
+def random_series(rng):
+    scale = rng.choice([1, 0.1, None])
+
+    def law(most):
+        if scale is None:
+            return f"exponential(mean={most / 2})"
+        values = [1, *rng.choices(range(most + 1), k=3)]
+        return f"empirical({[round(value * scale, 1) for value in values]})"
+
+    names, classes = ["a", "b", "c"][: rng.randint(1, 3)], ["x", "y"][: rng.randint(1, 2)]
+    stations = {}
+    for name in rng.sample(names, len(names)):
+        service = rng.choice([law(4), {each: law(6) for each in classes}])
+        stations[name] = {"servers": rng.choice([1, 1, 2, 3, 30, math.inf]), "service": service}
+    if rng.random() < 0.2:
+        stations["unused"] = {"service": 1}
+    timings = [
+        {"interarrival": law(3)},
+        {"interarrival": law(3)},
+        {"interarrival": law(8), "batch": "discrete({0: 0.2, 1: 0.4, 3: 0.4})"},
+        {"interarrival": "sequence([0, 0.1, 0.2, 1, 0, 3])"},
+        {"rates": [[0, 1], [3, 0]], "period": 5},
+        {"times": [0, 0.3, 0.3, 2, 4]},
+    ]
+    route = names
+    if len(names) > 1 and rng.random() < 0.3:
+        route, stations[names[-2]]["next"] = names[:-1], names[-1]
+    sources = {each: rng.choice(timings) | {"route": route} for each in classes}
+    until = 50 * (scale or 1)
+    rules = [{"until": until}, {"customers": 40}, {"until": until, "customers": 30}]
+    run = rng.choice(rules) | {"drain": rng.random() < 0.3, "within": 2 * (scale or 1)}
+    run |= {
+        "warmup": rng.choice([0, 0.3, 3]),
+        "ties": rng.choice(["departures_first", "arrivals_first"]),
+    }
+    return FileModel({"run": run, "sources": sources, "stations": stations}, "series.toml")
+
+
+@pytest.mark.parametrize("seed", range(200))
+def test_the_recursion_gives_every_metric_that_the_processes_do(seed):
+    model = random_series(random.Random(seed))
+    fast, slow = (ps.simulate(model, seed=seed, engine=name) for name in ("auto", "simpy"))
+    assert (fast.engine, fast.warnings) == ("recursion", slow.warnings)
+    assert list(fast.metrics) == list(slow.metrics)
+    assert fast.metrics == pytest.approx(slow.metrics, rel=1e-9, abs=1e-9, nan_ok=True)
+    ours, theirs = (run.visits.sort_values(["station", "customer"]) for run in (fast, slow))
+    for name in ("class", "server", "outcome"):
+        assert ours[name].astype(str).tolist() == theirs[name].astype(str).tolist()
+    for name in ("arrival", "start", "end", "wait"):
+        assert list(ours[name]) == pytest.approx(list(theirs[name]), abs=1e-9, nan_ok=True)
+
+
+@pytest.mark.parametrize("model", [find("checkout"), Queue(servers=3, service="uniform(2, 5)")])
+def test_the_engines_agree_over_a_long_run(model):
+    fast, slow = (ps.simulate(model, customers=40_000, engine=e) for e in ("recursion", "simpy"))
+    assert fast.metrics == pytest.approx(slow.metrics, rel=1e-9, abs=1e-9)
+
+
+def test_a_build_that_may_have_been_edited_is_never_bypassed():
+    @dataclass(frozen=True)
+    class Edited(Queue):
+        pass
+
+    assert ps.simulate(Edited(), customers=5).engine == "simpy"
+    for model, reason in ((Edited(), "Python code"), (Queue(room=2), "limited room")):
+        with pytest.raises(ps.InputError, match=reason):
+            ps.simulate(model, engine="recursion")
+
+
+def test_the_recursion_keeps_to_the_limit_of_visits():
+    with pytest.raises(ps.InputError, match="about 800,000,000 visits"):
+        ps.simulate(Queue(), until=1e9)
+    with pytest.raises(ps.InputError, match="limit of 3 visits"):
+        ps.simulate(Queue(interarrival=ps.Sequence([1] * 9)), max_visits=3)

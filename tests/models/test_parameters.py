@@ -1,0 +1,75 @@
+import enum
+from dataclasses import dataclass
+
+import pytest
+
+import procsim as ps
+from procsim.engine.model import describe, with_values
+from procsim.models import NAMES, find
+from procsim.randomness import Uniforms
+
+
+class Colour(enum.Enum):
+    RED = 1
+    BLUE = 2
+
+
+@dataclass(frozen=True)
+class Knobs(ps.Model):
+    count: int = 1  # how many
+    share: float = 0.5
+    on: bool = False
+    label: str = "x"
+    law: ps.Distribution = "exponential(mean=2)"
+    limit: int | None = None
+    sizes: tuple = (1, 2)
+    colour: Colour = Colour.RED
+
+
+def test_values_are_read_from_text_by_their_type():
+    texts = {"count": "3", "share": "1", "on": "True", "label": "7", "law": "4", "limit": "2"}
+    model = with_values(Knobs(), texts | {"sizes": "[3]", "colour": "BLUE"})
+    assert model == Knobs(3, 1.0, True, "7", ps.Constant(4), 2, (3,), Colour.BLUE)
+    assert describe(Knobs())[0] == ("count", 1, "how many")
+
+
+@pytest.mark.parametrize(
+    ("model", "change", "message"),
+    [
+        (Knobs(), {"count": "1.5"}, "count must be a whole number"),
+        (Knobs(), {"share": "nan"}, "share must be a number"),
+        (Knobs(), {"sizes": "x"}, r"Write it like \(1, 2\)"),
+        (find("bank"), {"clerk": 2}, "Did you mean 'clerks'"),
+        (find("bank"), {"clerks": "0"}, "clerks must be a whole number, 1 or more"),
+        (find("bank"), {"arrival-rate": "inf"}, "arrival_rate must be a finite number above 0"),
+        (find("bank"), {"service": "exponential(4)"}, "service: An exponential needs"),
+        (find("queue"), {"room": -1}, "room must be a whole number, 0 or more"),
+        (find("queue"), {"discipline": "filo"}, "Unknown discipline"),
+        (find("second-delay"), {"line": "0"}, "line must be a whole number"),
+        (find("inventory"), {"up_to": "-5"}, "up_to must be a finite number above 0"),
+    ],
+)
+def test_a_bad_value_names_its_parameter(model, change, message):
+    with pytest.raises(ps.InputError, match=message):
+        with_values(model, change)
+
+
+def test_a_users_file_is_found_by_its_path_and_class(tmp_path):
+    path = tmp_path / "shop.py"
+    path.write_text("import procsim as ps\nclass Shop(ps.Model): pass\nclass Mall(Shop): pass\n")
+    assert type(find(f"{path}:Mall")).__name__ == "Mall"
+    with pytest.raises(ps.InputError, match="defines 2 models"):
+        find(str(path))
+    with pytest.raises(ps.InputError, match="Did you mean 'bank'"):
+        find("bnak")
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_course_model_reports_its_headline_and_every_stream_can_be_replayed(name):
+    model = find(name)
+    options = {"engine": "simpy"} | ({"customers": 50} if model.settings.customers else {})
+    run = ps.simulate(model, **options)
+    assert set(model.headline) <= run.metrics.keys()
+    halves = {stream: Uniforms([0.5] * 2000) for stream in run.surplus}
+    first, second = (ps.simulate(model, seed=seed, replay=halves, **options) for seed in (1, 2))
+    assert first.replayed and first.metrics == pytest.approx(second.metrics, nan_ok=True)

@@ -1,0 +1,78 @@
+import math
+import pickle
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import procsim as ps
+from procsim.errors import ResultWarning
+from procsim.randomness.parsing import MAX_TEXT
+
+SAME_AS = {
+    "exponential(mean=4)": stats.expon(scale=4),
+    "exponential(rate=0.25)": stats.expon(scale=4),
+    "uniform(2, 6)": stats.uniform(2, 4),
+    "triangular(low=1, mode=2, high=5)": stats.triang(0.25, 1, 4),
+    "erlang(k=2, mean=1.1)": stats.gamma(2, scale=0.55),
+    "gamma(mean=4, sd=2)": stats.gamma(4),
+    "lognormal(mean=10, sd=5)": stats.lognorm(math.sqrt(math.log(1.25)), scale=10 / 1.25**0.5),
+    "normal(mean=16, sd=2)": stats.truncnorm(-8, math.inf, 16, 2),
+    "normal(mean=1, sd=2)": stats.truncnorm(-0.5, math.inf, 1, 2),
+    "weibull(shape=2, scale=3)": stats.weibull_min(2, scale=3),
+    "discrete({5: 0.25, 10: 0.75})": stats.rv_discrete(values=([5, 10], [0.25, 0.75]))(),
+    "empirical([3, 1, 2, 2])": stats.rv_discrete(values=([1, 2, 3], [0.25, 0.5, 0.25]))(),
+}
+
+
+@pytest.mark.parametrize("text", SAME_AS)
+def test_quantiles_and_moments_are_those_of_scipy(text):
+    law, reference, u = ps.distribution(text), SAME_AS[text], np.linspace(0.001, 0.999, 50)
+    assert law.ppf(u) == pytest.approx(reference.ppf(u), rel=1e-9)
+    assert (law.mean, law.sd) == pytest.approx((reference.mean(), reference.std()))
+
+
+@pytest.mark.parametrize("text", [*SAME_AS, "4", "sequence([1, 2, 2])"])
+def test_printing_gives_the_text_back(text):
+    law = ps.distribution(text)
+    assert str(law) == text
+    assert pickle.loads(pickle.dumps(law)) == law
+
+
+def test_a_lognormal_takes_the_moments_of_its_values():
+    law = ps.distribution("lognormal(mean=10, sd=5)")
+    assert (law.mu, law.sigma) == pytest.approx((2.1910, 0.4724), abs=5e-5)
+
+
+def test_a_normal_warns_when_the_cut_moves_its_mean():
+    with pytest.warns(ResultWarning, match="cut off at zero"):
+        ps.Normal(2, 1)
+
+
+def test_probabilities_may_be_rounded():
+    assert ps.Discrete(dict.fromkeys(range(10), 0.1)).mean == pytest.approx(4.5)
+    assert ps.distribution("discrete({1: 0.333, 2: 0.333, 3: 0.333})").mean == pytest.approx(2)
+    assert ps.distribution("discrete({5: 1/6, 10: 2/6, 20: 3/6})").mean == pytest.approx(85 / 6)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("exponential(4)", "mean= or rate="),
+        ("exponentail(mean=4)", "Did you mean 'exponential'"),
+        ("discrete({1: 0.5, 2: 0.4})", "0.5, 0.4 sum to 0.9"),
+        ("uniform(6, 2)", "reversed"),
+        ("exponential(mean=-1)", "above 0, not -1"),
+        ("gamma(mean=nan, sd=1)", "not nan"),
+        ("inf", "finite"),
+        ("sequence([1, -2])", "value 2"),
+        ("lognormal(10, 5)", r"like lognormal\(mean=10, sd=5\)"),
+        ("print('x').y", "Cannot read"),
+        ("2 ** 9 ** 9 ** 9", "Cannot read"),
+        pytest.param("(" * 5000, "Cannot read", id="deep"),
+        pytest.param("1" * (MAX_TEXT + 1), "may have 1,000,000 characters", id="long"),
+    ],
+)
+def test_bad_text_is_refused_with_the_fix(text, message):
+    with pytest.raises(ps.InputError, match=message):
+        ps.distribution(text)

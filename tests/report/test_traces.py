@@ -1,0 +1,33 @@
+import pytest
+
+import procsim as ps
+from procsim.models import NAMES, data_folder, find
+from procsim.report.traces import VIEWS
+
+MODELS = [*NAMES, *map(str, data_folder().glob("[ecp]*.toml"))]
+
+
+@pytest.mark.parametrize("view", VIEWS)
+@pytest.mark.parametrize("name", MODELS, ids=lambda name: name.rpartition("/")[2])
+def test_every_view_of_every_model_is_short_by_default(name, view):
+    frame = ps.trace(find(name), view)
+    steps = frame["clock"].nunique() if view == "processes" else len(frame)
+    assert (0 < steps < 50) != (name == "inventory" and view == "customers")
+    assert view == "customers" or frame["clock"].is_monotonic_increasing
+
+
+def test_the_rows_are_those_of_the_run_that_is_measured():
+    model = find("feedback-network")
+    run = ps.simulate(model, until=100, seed=3, replication=2)
+    rows = ps.trace(model, until=100, seed=3, replication=2)
+    last = rows.iloc[-1]
+    assert last["q2.served"] == run.metrics["q2.served"] > 20
+    assert last["q2.total_wait"] == pytest.approx(run.visits.query("station == 'q2'")["wait"].sum())
+    area = last["q2.queue_area"] + last["q2.queue"] * (100 - last["clock"])
+    assert area == pytest.approx(100 * run.metrics["q2.queue_mean"])
+    assert list(rows["q1.queue"]) == [run.level("q1.queue").at(time) for time in rows["clock"]]
+
+
+def test_a_step_needs_the_activity_scan():
+    with pytest.raises(ps.InputError, match="--view activities"):
+        ps.trace(find("bank"), step=1)
