@@ -1,0 +1,100 @@
+import io
+import json
+import subprocess
+import sys
+from dataclasses import dataclass
+
+import pytest
+
+import procsim as ps
+from procsim.cli import main, run_model
+
+
+def test_help_lists_the_commands_without_the_slow_imports():
+    code = (
+        "import sys; from procsim.cli import main; main(['--help']);"
+        "print('slow:', {'numpy', 'pandas', 'scipy', 'simpy'} & set(sys.modules))"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert "slow: set()" in done.stdout
+    assert all(name in done.stdout for name in ("run", "compare", "size", "validate"))
+
+
+def test_a_built_in_module_runs_as_the_command_does(capsys):
+    flags = ["--clerks", "4", "--replications", "3"]
+    code = [sys.executable, "-X", "utf8", "-m", "procsim.models.bank", *flags]
+    done = subprocess.run(code, capture_output=True, encoding="utf-8")
+    main(["run", "bank", *flags])
+    assert (done.stdout, done.stderr, done.returncode) == (capsys.readouterr().out, "", 0)
+
+
+@dataclass(frozen=True)
+class Own(ps.Model):
+    value: float = 1
+
+    def build(self, sim):
+        ps.Tally(sim, "x").record(self.value)
+
+
+def test_a_users_module_runs_its_own_class(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["own.py", "--value", "-2.5", "--until", "1", "--json"])
+    with pytest.raises(SystemExit) as stop:
+        run_model(Own)
+    assert stop.value.code == 0
+    assert json.loads(capsys.readouterr().out)["metrics"]["x.mean"]["mean"] == -2.5
+
+
+def test_the_version(capsys):
+    assert main(["--version"]) == 0
+    assert capsys.readouterr().out.strip() == ps.__version__
+
+
+def test_a_terminal_without_unicode_still_gets_the_answer(monkeypatch):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(raw := io.BytesIO(), "ascii"))
+    assert main(["run", "bank", "--replications", "2"]) == 0
+    assert b" +- " in raw.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("rnu", "Did you mean 'run'"),
+        ("run", "MODEL"),
+        ("run bnak", "Did you mean 'bank'"),
+        ("run \x1b[2J", r"\x1b[2J"),
+        ("run bank --clerk 2", "Did you mean '--clerks'"),
+        ("run bank --replicatons 2", "Did you mean '--replications'"),
+        ("run bank --clerks", "needs a value"),
+        ("run bank --clerks 0", "1 or more"),
+        ("run bank --clerks 2 --clerks 3", "given twice"),
+        ("run bank --arrival-rate -1", "above 0"),
+        ("run bank --arrival-rate nan", "nan"),
+        ("run bank --service uniform(2, 6)", "quotes"),
+        ("run bank --service expo(mean=1)", "Unknown distribution"),
+        ("run bank --set clerks", "NAME=VALUE"),
+        ("run bank --seed x", "--seed"),
+        ("run bank --until -5", "above 0"),
+        ("run bank --warmup 500", "warm-up"),
+        ("run bank --warmup soon", "the word auto"),
+        ("run bank --records", "needs --out"),
+        ("run bank --only 3 --replications 5", "one run"),
+        ("run bank --report page.txt", ".html"),
+        ("run bank --report nowhere/page.html", "no folder"),
+        ("run bank --replay nowhere.csv", "nowhere.csv"),
+        ("run bank --start nowhere.toml", "nowhere.toml"),
+        ("run bank --replay service=1 --replay service=2", "twice"),
+        (f"run bank --out {__file__}", "is a file"),
+        (f"run bank --out {__file__}/inside", "inside"),
+        ("compare bank", "--vary"),
+        ("compare bank --vary clerks=4..2", "must go up"),
+        ("compare bank --vary clerks=2 --vary clerks=3", "twice"),
+        ("size bank --vary clerks=0..3 --target clerks.wait_mean<2", "1 or more"),
+        ("size bank --vary clerks=1..3 --target clerks.wait_mean", "quotes"),
+    ],
+)
+def test_bad_input_gets_one_message_and_exit_2(words, message, capsys):
+    assert main(words.split(" ")) == 2
+    out, err = capsys.readouterr()
+    assert (out, err.count("\n")) == ("", 1)
+    assert err.startswith("Error: ")
+    assert message in err
