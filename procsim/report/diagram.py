@@ -180,4 +180,4 @@ def _curve(points: list[Point]) -> str:
     for (x0, y0), (x, y) in itertools.pairwise(dict.fromkeys(points)):
         middle = (y0 + y) / 2
         path += f"C{x0:.1f} {middle:.1f} {x:.1f} {middle:.1f} {x:.1f} {y:.1f}"
-    return f'<path class="flow" d="{path}"/>'
+    return f'<path class="flow" marker-end="url(#arrow)" d="{path}"/>'

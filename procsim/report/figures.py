@@ -33,7 +33,7 @@ _CAPTIONS: dict[Callable[..., Any], str] = {
     plots.differences: "A difference is established if its interval misses the dashed line.",
     plots.histogram: "With a good fit, the line follows the tops of the bars.",
     plots.level: "The shaded area, spread over the time shown, gives the mean.",
-    plots.profile: "Averages over short stretches of time.",
+    plots.profile: "The dark band bounds the mean. A light band shows how much the runs differ.",
     plots.qq: "With a good fit, the points keep to the dashed line.",
     plots.scenarios: "An interval too short to see is hidden by its mark.",
     plots.stock: "Stock falls with demand, and jumps when an order is delivered.",

@@ -90,14 +90,18 @@ def _rows(keys: Sequence[Key], arrows: Sequence[tuple[Key, Key]]) -> dict[Key, i
 
 
 def _spread(row: list[Slot]) -> None:
-    """Pack a row in the order of its slots' wishes, and centre it on them."""
+    """Move a row's slots apart as little as will do: those that collide move as one group."""
     row.sort(key=lambda slot: slot.x)
-    wished, edge = sum(slot.x * (slot.width + 1) for slot in row), 0.0
-    for slot in row:
-        slot.x, edge = edge + slot.width / 2, edge + slot.width + ACROSS
-    placed, weight = sum(s.x * (s.width + 1) for s in row), sum(s.width + 1 for s in row)
-    for slot in row:
-        slot.x += (wished - placed) / weight
+    ends = itertools.accumulate(slot.width + ACROSS for slot in row)
+    packed = [end - slot.width / 2 for slot, end in zip(row, ends, strict=True)]
+    groups: list[list[float]] = []  # how far each member wishes to be from its packed place
+    for slot, place in zip(row, packed, strict=True):
+        groups.append([slot.x - place])
+        while len(groups) > 1 and fmean(groups[-2]) > fmean(groups[-1]):
+            groups[-2:] = [groups[-2] + groups[-1]]
+    shifts = [fmean(group) for group in groups for _ in group]
+    for slot, place, shift in zip(row, packed, shifts, strict=True):
+        slot.x = place + shift
 
 
 def route(chain: list[Slot], chains: Sequence[list[Slot]]) -> list[Point]:

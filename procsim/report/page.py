@@ -43,13 +43,15 @@ def write_report(result: Result, path: str | os.PathLike[str], command: str | No
 
 def _page(result: Result, command: str | None) -> str:
     answer, *more = result.answer.splitlines()
+    # A long list of parameters would bury the answer, and the model's section has them all.
+    heading = [x for x in result.heading.splitlines() if len(x) < 200 or x.count("=") < 4]
     pictures = [
         f"<figure>{svg}{tagged('figcaption', text)}</figure>" for svg, text in figures(result)
     ]
     body = [
         "<header>",
-        tagged("h1", answer),
-        *(tagged("p", line) for line in (*more, *result.heading.splitlines())),
+        tagged("h1", answer, "long" * (len(answer) > 160)),
+        *(tagged("p", line) for line in (*more, *heading)),
         "</header>",
         _section("Warnings", *(tagged("p", text, "warning") for text in result.warnings)),
         _section(
@@ -84,11 +86,8 @@ def _table(table: pd.DataFrame) -> str:
     for name, values in table.items():
         numeric = all(cell[:1] in "0123456789+-±" or cell == "inf" for cell in map(str, values))
         kind = "number" if numeric else ""
-        # A long name may break after a dot, rather than widen the table.
-        cells = [tagged("th", name, kind), *(tagged("td", cell, kind) for cell in values)]
-        columns.append([cells[0].replace(".", ".<wbr>"), *cells[1:]])
-        if not numeric:
-            columns[-1][1:] = [cell.replace(".", ".<wbr>") for cell in cells[1:]]
+        title = tagged("th", name, kind).replace(".", ".<wbr>")  # it may break, to fit a phone
+        columns.append([title, *(tagged("td", cell, kind) for cell in values)])
     head, *rows = (f"<tr>{''.join(row)}</tr>\n" for row in zip(*columns, strict=True))
     content = f"<thead>{head}</thead><tbody>{''.join(rows)}</tbody>"
     return f'<div class="wide"><table>{content}</table></div>'

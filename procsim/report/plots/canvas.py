@@ -32,7 +32,7 @@ REFERENCE: dict[str, Any] = {"color": RED, "linestyle": "--", "linewidth": 1.3}
 
 _MOST_TICKS = 20
 _TITLE, _SMALL = 11, 9  # in points
-_LETTER = 0.58  # the usual width of a letter, as a share of its height
+_LETTER = 0.54  # the usual width of a letter, as a share of its height
 
 
 class NothingToPlot(InputError):
@@ -41,6 +41,7 @@ class NothingToPlot(InputError):
 
 def axes(ax: "Axes | None") -> "Axes":
     from matplotlib.axes import Axes
+    from matplotlib.ticker import AutoLocator
 
     if ax is None:
         from matplotlib import pyplot
@@ -49,6 +50,8 @@ def axes(ax: "Axes | None") -> "Axes":
     elif not isinstance(ax, Axes):
         raise InputError(f"ax takes one matplotlib Axes, not {brief(ax)}.")
     ax.spines[["top", "right"]].set_visible(False)
+    if isinstance(ticks := ax.xaxis.get_major_locator(), AutoLocator):
+        ticks.set_params(nbins=6)  # the times of a long run would touch
     return ax
 
 
@@ -60,7 +63,7 @@ def finish(ax: "Axes", title: str, x: str, y: str) -> "Axes":
     rows = 0
     if handles:
         labels = [short(label, 60) for label in labels]
-        columns = _columns([len(label) + 6 for label in labels], width / (_LETTER * _SMALL))
+        columns = _columns([len(label) + 5 for label in labels], width / (_LETTER * _SMALL))
         rows = math.ceil(len(labels) / columns)
         style: dict[str, Any] = {"borderaxespad": 0.2, "borderpad": 0, "labelspacing": 0.3}
         style |= {"handlelength": 1.6, "handletextpad": 0.5, "columnspacing": 1.2}
@@ -90,6 +93,13 @@ def name_rows(ax: "Axes", names: Sequence[str]) -> None:
     ax.set_yticks(places, labels, fontsize=_SMALL, **LITERAL)
     ax.set_ylim(len(names) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
+
+
+def from_zero(ax: "Axes") -> None:
+    """Start the y axis at 0. A fixed limit would cut off the next plot on shared axes."""
+    ax.update_datalim([(0, 0)], updatex=False)
+    ax.lines[0].sticky_edges.y.append(0)
+    ax.autoscale_view()
 
 
 def whole_ticks(axis: Any) -> None:

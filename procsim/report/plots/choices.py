@@ -32,6 +32,7 @@ def scenarios(
     metric = histories.pick("metric", metric, known)
     rows = [one.estimates.reindex([metric]).iloc[0] for one in studies]
     mean, half = (np.array([row[key] for row in rows], float) for key in ("mean", "half_width"))
+    _check(metric, mean)
     targets, verdicts = [], [""] * len(rows)
     if isinstance(result, Sizing):
         targets, verdicts = [one for one in result.targets if one.metric == metric], result.verdicts
@@ -42,7 +43,7 @@ def scenarios(
         varied = _name_rows(ax, result.scenarios)
     else:
         (varied,) = result.scenarios[0].values
-        ax.margins(0.12)
+        ax.margins(0.15, 0.12)
         if len(numbers) <= _MOST_LABELS:
             ax.set_xticks(numbers)
         elif (numbers % 1 == 0).all():
@@ -51,14 +52,14 @@ def scenarios(
     for target in targets:
         line = ax.axvline if numbers is None else ax.axhline
         line(target.value, label=f"target {exact_number(target.value)}", **REFERENCE)
-    measured = studies[-1].title(metric)
+    subject, measured = wording.phrase(metric), studies[-1].title(metric)
     # An overloaded scenario would press all the others against the target.
     ends = np.r_[mean[np.isfinite(mean)], [target.value for target in targets]]
     if targets and 0 < 30 * ends.min() < ends.max() and not (half >= mean).any():
         (ax.set_xscale if numbers is None else ax.set_yscale)("log")
         (ax.xaxis if numbers is None else ax.yaxis).set_major_formatter("{x:g}")
-        measured += ", log scale"
-    title = _title(wording.phrase(metric), half, f"{wording.percent(studies[0].confidence)}")
+        subject += " on a log scale"
+    title = _title(subject, half, wording.percent(studies[0].confidence))
     return canvas.finish(ax, title, *(measured, varied)[:: 1 if numbers is None else -1])
 
 
@@ -70,6 +71,7 @@ def differences(
     metric = histories.pick("compared metric", metric, comparison.metrics)
     changes = [change for change in comparison.differences if change.metric == metric]
     mean, half = np.array([(change.mean, change.half_width) for change in changes]).T
+    _check(metric, mean)
     baseline, *others = comparison.scenarios
     ax = canvas.axes(ax)
     varied = _name_rows(ax, others)
@@ -78,6 +80,11 @@ def differences(
     sure = f"joint {wording.percent(baseline.study.confidence)}"
     title = _title(f"change from {baseline.label}", half, sure)
     return canvas.finish(ax, title, f"difference in {baseline.study.title(metric)}", varied)
+
+
+def _check(metric: str, mean: Floats) -> None:
+    if not np.isfinite(mean).any():
+        raise canvas.NothingToPlot(f"{metric} has no values to plot. Try longer runs.")
 
 
 def _title(subject: str, half: Floats, sure: str) -> str:

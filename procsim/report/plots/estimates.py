@@ -70,7 +70,6 @@ def welch(study: Study, name: str | None = None, *, ax: "Axes | None" = None) ->
     ax.axvspan(0, warmup, color=GREY, alpha=0.2, linewidth=0)
     ax.axvline(warmup, label=f"warm-up ends at {rounded(warmup)}", **REFERENCE)
     ax.set_xlim(0, path.index[-1] + path.index[0])
-    if path.min() >= 0:
-        ax.set_ylim(bottom=0)
+    canvas.from_zero(ax)
     title, counted = histories.described(name)
     return canvas.finish(ax, f"{title}: Welch's plot", canvas.timed("time", time_unit), counted)

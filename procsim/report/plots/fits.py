@@ -7,7 +7,7 @@ import numpy as np
 
 from procsim.inputs.calibration import Calibration
 from procsim.inputs.fitting import Fit
-from procsim.randomness import Distribution
+from procsim.randomness import Constant, Distribution
 from procsim.randomness.distributions import Floats
 from procsim.report.plots import canvas
 from procsim.report.plots.canvas import BLUE, DETAIL, RED, REFERENCE, SKY
@@ -60,7 +60,8 @@ def _law(fit: Fit) -> tuple[Distribution, str]:
     """The fit to draw. The values' own distribution would only match itself."""
     families = [candidate.distribution for candidate in fit.fits]
     if fit.distribution in families:
-        return fit.distribution, str(fit.distribution)
+        constant = "the constant " * isinstance(fit.distribution, Constant)
+        return fit.distribution, f"{constant}{fit.distribution}"
     if families:
         return families[0], f"{families[0]}, the best family, which is not shown to fit"
     return fit.distribution, "their own distribution"

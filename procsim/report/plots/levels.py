@@ -40,8 +40,8 @@ def level(
     ax.axhline(mean, label=f"mean {rounded(mean)}", **REFERENCE)
     if (steps.values % 1 == 0).all():
         canvas.whole_ticks(ax.yaxis)
-    if steps.values.min() >= 0:
-        ax.set_ylim(0, None if mean else 1)
+        ax.update_datalim([(start, 1)])  # a line that stays empty still needs a scale
+    canvas.from_zero(ax)
     title, counted = histories.described(name)
     time = canvas.timed("time", history.settings.time_unit)
     return canvas.finish(ax, histories.titled(title, source), time, counted)
@@ -109,7 +109,7 @@ def _shade(ax: "Axes", steps: Steps, start: float, end: float, color: str, label
     ax.fill_between(x, y, color=color, alpha=0.3, linewidth=0)
     if ranges:
         low, high = (np.repeat(side, 2) for side in ranges)
-        spread = None if label else "its range"
+        spread = None if label else "range"
         ax.fill_between(x, low, high, color=GREY, alpha=0.25, linewidth=0, zorder=0, label=spread)
         label = label or "local average"
     ax.plot(x, y, color=color, linewidth=1 if len(values) < 400 else 0.6, label=label)

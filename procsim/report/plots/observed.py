@@ -24,7 +24,8 @@ def arrivals(calibration: Calibration, *, ax: "Axes | None" = None) -> "Axes":
     ax = canvas.axes(ax)
     ax.fill_between(*observed, color=SKY, linewidth=0, label="observed")
     ax.plot(*fitted, color=RED, label="fitted")
-    ax.set(xlim=(edges[0], edges[-1]), ylim=(0, None))
+    ax.set_xlim(edges[0], edges[-1])
+    canvas.from_zero(ax)
     time = canvas.timed("time into the period", time_unit)
     return canvas.finish(ax, "Arrival rate", time, f"arrivals {unit('throughput', time_unit)}")
 
@@ -43,8 +44,9 @@ def _of_waits(result: Calibration, ax: "Axes") -> "Axes":
     ax.axvspan(fitted["log_low"], fitted["log_high"], color=GREY, alpha=0.2, lw=0, label=chance)
     ax.hlines(means.index.get_loc("fitted"), fitted["low"], fitted["high"], color=BLUE)
     ax.plot(means.to_numpy(), range(len(means)), "o", color=BLUE)
-    for row, mean in enumerate(means):
-        ax.text(mean, row - 0.15, rounded(mean), ha="center", size=8)
+    for row, (side, mean) in enumerate(means.items()):
+        digits = rounded(mean, fitted["half_width"] if side == "fitted" else None)
+        ax.text(mean, row - 0.15, digits, ha="center", size=8)
     canvas.name_rows(ax, list(means.index))
     ax.set_xlim(0, 1.1 * max(fitted["log_high"], means.max()) or 1)
     wait = canvas.timed("mean wait", result.time_unit)

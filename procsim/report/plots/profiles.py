@@ -60,7 +60,8 @@ def profile(
     ax.plot(*canvas.stairs(edges, mean), color=BLUE, label="mean" if len(runs) > 1 else "")
     if np.isfinite(half).any():
         interval = f"{wording.percent(study.confidence)} interval"
-        _band(ax, edges, mean - half, mean + half, 0.3, interval)
+        low = mean - half if (paths < 0).any() else np.maximum(mean - half, 0)
+        _band(ax, edges, low, mean + half, 0.3, interval)
     if len(runs) >= 10:
         spread = np.full((2, BINS), np.nan)
         known = np.isfinite(mean)
@@ -72,8 +73,8 @@ def profile(
     if name not in history.levels():
         ax.set_ylim(0, 1.02)
         ax.yaxis.set_major_formatter("{x:.0%}")
-    elif not (paths < 0).any():
-        ax.set_ylim(bottom=0)
+    else:
+        canvas.from_zero(ax)
     title, counted = histories.described(name)
     time = canvas.timed("time", job.settings.time_unit)
     if period is not None:
@@ -99,10 +100,14 @@ def _path(run: Run, name: str, cuts: Floats) -> Floats:
         return np.asarray(amounts.reshape(-1, BINS).sum(axis=0))
 
     def area(level: str) -> Floats:
-        return total(np.where(lengths > 0, run.level(level).means(cuts) * lengths, 0))
+        if level not in run.level_names:  # a model may make one only in some runs, or late
+            return np.full(BINS, np.nan)
+        steps = run.level(level)
+        means = np.where(cuts[:-1] < steps.times[0], np.nan, steps.means(cuts))
+        return total(np.where(lengths > 0, means * lengths, 0))
 
     with np.errstate(divide="ignore", invalid="ignore"):
-        if name in run.level_names:
+        if name in run.level_names or not name.endswith(".utilization"):
             return area(name) / total(lengths)
         station = name.removesuffix(".utilization")
         duty = area(f"{station}.on_duty")

@@ -48,15 +48,16 @@ def waits(source: Recorded, station: str | None = None, *, ax: "Axes | None" = N
 
     ax = canvas.axes(ax)
     corners = canvas.stairs(np.r_[0, times, max(reach, times[-1])], np.r_[0, shares])
-    ax.plot(*corners, color=BLUE, label="simulated")
     grid = reach * np.linspace(0, 1, 40) ** 1.5  # closer where the curve bends
-    if job is not None and (law := _theory(job, station, grid)):
+    law = _theory(job, station, grid) if job else []
+    ax.plot(*corners, color=BLUE, label="simulated" if law else "")
+    if law:
         ax.plot(grid, law, label="theory, in steady state", **REFERENCE)
     ax.set(xlim=(-0.01 * reach, reach), ylim=(0, 1.02))
     ax.yaxis.set_major_formatter("{x:.0%}")
     ax.grid(alpha=0.25)
     wait = canvas.timed("wait", history.settings.time_unit)
-    return canvas.finish(ax, title, wait, "share who waited at most this long")
+    return canvas.finish(ax, title, wait, "share who waited no longer")
 
 
 def _waits(history: History, station: str) -> Floats:

@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+from procsim.models.file import parse_model
+
+
+@pytest.fixture
+def ax():
+    return Figure(layout="constrained").subplots()
+
+
+@pytest.fixture(scope="session")
+def model():
+    """Makes a model of one source and one station from their keys."""
+
+    def make(source, station, run="until = 100", name="desk", top=""):
+        text = f"{top}\n[run]\n{run}\n[sources.people]\nroute = '{name}'\n{source}\n"
+        return parse_model(f"{text}[stations.'{name}']\n{station}", "test")
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def drawn():
+    """Finds the line or the shape whose label starts with some words."""
+
+    def find(ax, words):
+        (found,) = (x for x in (*ax.lines, *ax.collections) if x.get_label().startswith(words))
+        return found
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def area():
+    """Measures a filled shape from its outline."""
+
+    def measure(shape):
+        x, y = shape.get_paths()[0].vertices.T
+        return abs(np.sum((x - np.roll(x, 1)) * (y + np.roll(y, 1)))) / 2
+
+    return measure

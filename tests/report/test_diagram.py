@@ -1,0 +1,88 @@
+import itertools
+from xml.etree import ElementTree
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import procsim as ps
+from procsim.models import data_folder
+from procsim.models.feedback_network import FeedbackNetwork
+from procsim.models.file import parse_model
+from procsim.models.shapes import network_of
+from procsim.report import layout
+from procsim.report.diagram import diagram
+
+
+def read(model):
+    """The picture's flows, found from where its arrows touch its boxes, and its words."""
+    svg = ElementTree.fromstring(f"<div>{diagram(network_of(model), 'minute')}</div>").find(
+        ".//svg"
+    )
+    names = [text.text for text in svg.iter("text") if text.get("class") == "name"]
+    frames = [
+        [float(r.get(key)) for key in ("x", "y", "width", "height")] for r in svg.iter("rect")
+    ]
+
+    def box_at(x, y):
+        (name,) = (
+            name
+            for name, (left, top, width, height) in zip(names, frames, strict=True)
+            if left < x < left + width and top - 1 < y < top + height + 1
+        )
+        return name
+
+    paths = [path.get("d")[1:].replace("C", " ").split() for path in svg.findall("path")]
+    flows = sorted((box_at(*map(float, d[:2])), box_at(*map(float, d[-2:]))) for d in paths)
+    return flows, [text.text for text in svg.iter("text")]
+
+
+def test_the_emergency_department_has_all_its_flows():
+    flows, words = read(ps.load_model(data_folder() / "emergency_department.toml"))
+    assert flows == [
+        ("critical", "doctors"),
+        ("doctors", "imaging"),
+        ("doctors", "leave"),
+        ("imaging", "leave"),
+        ("minor", "triage"),
+        ("triage", "doctors"),
+        ("urgent", "triage"),
+    ]
+    assert {"20%", "80%", "2 to 4 servers, in shifts", "mean service 14 to 60"} <= set(words)
+
+
+def test_feedback_points_back():
+    flows, words = read(FeedbackNetwork())
+    assert {("q1", "q2"), ("q2", "q1"), ("q2", "leave")} <= set(flows)
+    assert {"40%", "60%"} <= set(words)
+
+
+def test_a_flow_names_its_classes_if_not_all_take_it():
+    text = """
+    sources.new = { interarrival = 5, route = ["desk", "shortest(a, b)"] }
+    sources.old = { interarrival = 5, route = "desk" }
+    stations.desk = { service = 1, next = { desk = 0.25 } }
+    stations.a.service = 1
+    stations.b.service = 1
+    """
+    _, words = read(parse_model(text, "test"))
+    assert words.count("new: if shortest") == 2
+    assert {"old: 75%", "straight back: old: 25%"} <= set(words)
+
+
+def test_a_closed_network_has_no_way_out(model):
+    flows, _ = read(model("population = 3", "service = 1\nnext = 'desk'"))
+    assert flows == [("people", "desk")]
+
+
+@settings(deadline=None, max_examples=60)
+@given(st.sets(st.permutations(range(6)).map(lambda order: tuple(order[:2])), max_size=14))
+def test_no_box_label_or_passing_arrow_overlaps_another(arrows):
+    boxes = {key: (40 + 20 * key, 30 + 5 * key) for key in range(6)}
+    slots, chains, (width, height) = layout.arrange(boxes, dict.fromkeys(arrows, (30, 16)))
+    everything = {*slots.values(), *itertools.chain(*chains.values())}
+    for one, other in itertools.combinations(everything, 2):
+        beside = abs(one.x - other.x) > (one.width + other.width) / 2
+        assert beside or abs(one.y - other.y) > (one.height + other.height) / 2
+    assert max(slot.x + slot.width / 2 for slot in everything) == pytest.approx(width)
+    assert max(slot.y + slot.height / 2 for slot in everything) == pytest.approx(height)

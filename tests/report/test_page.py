@@ -1,0 +1,129 @@
+import re
+from html.parser import HTMLParser
+
+import matplotlib
+import pytest
+
+import procsim as ps
+from procsim.cli import main
+from procsim.models import data_folder
+from procsim.models.bank import Bank
+from procsim.models.inventory import Inventory
+from procsim.report.page import write_report
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.source, self.tags, self.words = path.read_text("utf-8"), [], []
+        self.feed(self.source)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.words.append(data)
+
+    @property
+    def pictures(self):
+        return [attributes["aria-label"] for tag, attributes in self.tags if tag == "svg"]
+
+    def check_that_it_stands_alone(self):
+        assert not {tag for tag, _ in self.tags} & {"script", "link", "img", "iframe", "a"}
+        ids = [attributes["id"] for _, attributes in self.tags if "id" in attributes]
+        assert len(ids) == len(set(ids))
+        targets = re.findall(r'(?:href="|src="|url\()([^")]*)', self.source)
+        assert set(targets) <= {f"#{name}" for name in ids}
+        assert "://" not in self.source
+
+
+@pytest.fixture
+def report(tmp_path):
+    def write(result, command=None):
+        write_report(result, tmp_path / "report.html", command)
+        page = Page(tmp_path / "report.html")
+        page.check_that_it_stands_alone()
+        return page
+
+    return write
+
+
+def test_a_study_has_its_answer_table_warnings_plots_and_command(report):
+    study = ps.replicate(Bank(clerks=2), replications=4, workers=1)
+    page = report(study, "procsim run bank --clerks 2")
+    cells = study.tables()[0].to_numpy().ravel()
+    wanted = {study.answer, study.warnings[0], "procsim run bank --clerks 2", *filter(None, cells)}
+    assert wanted <= set(page.words)
+    assert page.pictures == [
+        "Queue at clerks, in 4 runs",
+        "Utilization of clerks, in 4 runs",
+        "Waits at clerks, in 4 runs",
+        "The mean wait (clerks) as runs are added",
+        "The stations and flows",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("command", "pictures"),
+    [
+        ("run inventory --replications 1", 1),
+        ("compare bank --vary clerks=3,4 --metric clerks.wait_mean --replications 3", 3),
+        ("size bank --vary clerks=4..6 --target clerks.wait_mean<=2 --replications 10", 2),
+        ("fit loading_dock.csv --column service", 2),
+        ("calibrate synthetic_log.csv --replications 5", 5),
+    ],
+)
+def test_each_command_writes_a_page(tmp_path, monkeypatch, command, pictures):
+    monkeypatch.chdir(data_folder())
+    assert not main([*command.split(), "--report", str(tmp_path / "out.html")])
+    page = Page(tmp_path / "out.html")
+    page.check_that_it_stands_alone()
+    assert len(page.pictures) == pictures
+    assert any(words.replace("'", "").startswith(f"procsim {command}") for words in page.words)
+
+
+def test_users_names_stay_text(report, model):
+    name = '<b>$x$&"窓口"'
+    shop = model("interarrival = 1", "service = 2", "until = 9", name, "time_unit = '<i>'")
+    page = report(ps.replicate(shop, replications=1), "procsim run '</pre><b>\udcff'")
+    assert not {tag for tag, _ in page.tags} & {"b", "i"}
+    assert {name, f"{name}.wait_mean", f"Queue at {name}, in one run"} <= set(page.words)
+
+
+def test_plots_with_nothing_to_show_are_left_out(report, model, tmp_path):
+    closed = model("interarrival = 1", "service = 1\nshifts = [[0, 0], [50, 1]]", "until = 9")
+    assert not any("Waits" in title for title in report(ps.simulate(closed)).pictures)
+    ps.replicate(Inventory(), until=20, replications=3, workers=1, out=tmp_path / "saved")
+    assert len(report(ps.load(tmp_path / "saved")).pictures) == 1
+
+
+def test_a_model_that_measures_nothing_still_gets_its_page(report):
+    class Empty(ps.Model):
+        def build(self, sim):
+            sim.timeout(1)
+
+    study = ps.replicate(Empty(), until=5, replications=2, workers=1)
+    assert study.answer in report(study).words
+
+
+def test_skipped_rows_are_listed(report, tmp_path):
+    (tmp_path / "times.csv").write_text("minutes\n1\n2\n3\n<oops>\n5\n6\n7\n8\n9\n10\n11\n")
+    fit = ps.fit(tmp_path / "times.csv")
+    assert fit.skipped[0].reason in report(fit).words
+
+
+def test_the_users_style_neither_changes_the_page_nor_is_changed(report):
+    run = ps.simulate(Inventory(), until=30)
+    plain = report(run).source
+    with matplotlib.rc_context({"axes.facecolor": "black", "text.usetex": True}):
+        before = dict(matplotlib.rcParams.copy())
+        assert report(run).source == plain
+        assert dict(matplotlib.rcParams.copy()) == before
+
+
+@pytest.mark.parametrize(
+    ("name", "message"), [("model.toml", r"ends in \.html"), ("no/such.html", "Cannot write")]
+)
+def test_a_bad_path_is_refused(tmp_path, name, message):
+    with pytest.raises(ps.InputError, match=message):
+        write_report(ps.simulate(Inventory(), until=5), tmp_path / name)
