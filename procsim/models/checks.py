@@ -112,8 +112,9 @@ def _servers_before_shifts(key: str, keys: dict[str, Any]) -> float:
     if table.times[0]:
         _refuse(f"{key}.shifts", not servers, "say who is there first: start with [0, servers].")
         return float(servers or 0)
+    advice = f"shifts set the number of servers. Leave this out, or --set {key}.servers=none."
     ignored = servers not in (None, table.values[0], most)
-    _refuse(f"{key}.servers", ignored, "shifts set the number of servers. Change those instead.")
+    _refuse(f"{key}.servers", ignored, advice)
     return max(most, 1)
 
 

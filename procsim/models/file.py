@@ -70,6 +70,9 @@ class FileModel(Model):
                 for part in path:
                     if not isinstance(table := table.setdefault(part, {}), dict):
                         raise InputError(f"{part} is one value, not a table. Set the whole of it.")
+                if value is None or (isinstance(value, str) and value == "none"):
+                    del table[one_of("key to remove", key, table)]
+                    continue
             table[key] = _from_text(value) if isinstance(value, str) else value
         return type(self)(data, self.file)
 

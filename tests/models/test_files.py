@@ -96,5 +96,7 @@ def test_any_key_can_be_set_from_text():
     changes = {"stations.desk.service": "uniform(5, 5)", "stations.desk.servers": "3"}
     run = ps.simulate(with_values(model, changes | {"run.until": "20"}))
     assert (run.metrics["desk.sojourn_mean"], run.metrics["desk.wait_max"], run.end) == (5, 0, 20)
+    swapped = {"sources.a.interarrival": "none", "sources.a.times": "[3]"}
+    assert ps.simulate(with_values(model, swapped)).end == 4
     with pytest.raises(ps.InputError, match="Did you mean 'desk'"):
         with_values(model, {"stations.dsek.servers": 2})
