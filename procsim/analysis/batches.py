@@ -26,13 +26,21 @@ def fill_with_batches(sample: Sample, count: int) -> dict[str, float]:
             raise InputError(f"The run ended at time {end:g}, leaving nothing to cut into batches.")
         whole = task.outcome(run, task.first)
         edges = np.linspace(start, end, PARTS * count + 1)
-        for window in itertools.pairwise(edges[::PARTS].tolist()):
-            metrics = run.measure(*window)
+        batches = [run.measure(*window) for window in itertools.pairwise(edges[::PARTS].tolist())]
+        _add_variance_between(batches)
+        for metrics in batches:
             metrics.pop("system.end_time", None)  # it is the batch's edge
-            sample.add(
-                Outcome(metrics, {}, whole.warnings, False, {} if sample.n else whole.records)
-            )
+            records = {} if sample.n else whole.records
+            sample.add(Outcome(metrics, {}, whole.warnings, False, records))
         return {name: lag_one(run.level(name).means(edges)) for name in run.level_names}
+
+
+def _add_variance_between(batches: list[dict[str, float]]) -> None:
+    """Take each variance about the whole run's mean. About a batch's own, it is too small."""
+    for name in [name for name in batches[0] if name.endswith(".number_var")]:
+        means = np.array([batch[name.removesuffix("var") + "mean"] for batch in batches])
+        for batch, gap in zip(batches, means - means.mean(), strict=True):
+            batch[name] += float(gap**2)
 
 
 def correlation_warnings(

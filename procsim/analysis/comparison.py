@@ -125,16 +125,19 @@ class Comparison(Result):
         changes = self._of(metric)
         known = [change for change in changes if change.finding in ("lower", "higher")]
         parts = []
-        if known:
-            many = len(known) > 3
-            told = sorted(known, key=lambda x: x.mean)[:: len(known) - 1] if many else known
-            found = [
-                f"{wording.amount(abs(x.mean), x.half_width, unit)} {x.finding} with "
-                + wording.label(x.scenario)
-                for x in told
+        told = [
+            f"{wording.amount(abs(x.mean), x.half_width, unit)} {x.finding} with "
+            + wording.label(x.scenario)
+            for x in (known if len(known) < 4 else sorted(known, key=lambda x: -abs(x.mean)))
+        ]
+        start = f"against {baseline.label}, {wording.phrase(metric)}"
+        if len(told) > 3:
+            parts += [
+                f"{start} differs in {len(told)} scenarios",
+                f"the largest difference is {told[0]}",
             ]
-            found_text = f"from {' to '.join(found)}" if many else ", and ".join(found)
-            parts.append(f"against {baseline.label}, {wording.phrase(metric)} is {found_text}")
+        elif told:
+            parts.append(f"{start} is {', and '.join(told)}")
         for finding, text in (
             ("no change", "{metric} was the same in every run with {these} as with {base}"),
             (

@@ -9,11 +9,12 @@ from typing import Any
 
 import pandas as pd
 
-from procsim.analysis.journal import JOURNAL, RECORDS
+from procsim.analysis.journal import FORMAT, JOURNAL, RECORDS
 from procsim.analysis.result import Result
-from procsim.analysis.study import FORMAT, Study
+from procsim.analysis.stored import damaged, read_numbers
+from procsim.analysis.study import Study
 from procsim.errors import InputError, brief
-from procsim.text import from_cell, write_csv
+from procsim.text import write_csv
 
 _DRAFT = ".procsim-draft"  # renamed when written, so that a file appears whole or not at all
 _COLUMNS = ["mean", "half_width", "low", "high", "n"]
@@ -69,7 +70,7 @@ def load(folder: str | os.PathLike[str]) -> Study:
         raise InputError(_why_no_study(folder))
     try:
         saved = json.loads(path.read_bytes())
-        if saved["format"] != FORMAT:
+        if saved["format"] > FORMAT:
             raise InputError(
                 f"{path} has format {brief(saved['format'])}, and this procsim reads format "
                 f"{FORMAT}. Upgrade procsim."
@@ -78,7 +79,7 @@ def load(folder: str | os.PathLike[str]) -> Study:
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
-        raise _damaged(path, f"{type(error).__name__}: {error}") from None
+        raise damaged(path, f"{type(error).__name__}: {error}") from None
 
 
 def _why_no_study(folder: Path) -> str:
@@ -87,13 +88,6 @@ def _why_no_study(folder: Path) -> str:
     if (folder / "scenario-1").is_dir():
         return f"{folder} holds several scenarios. Load one, such as {folder / 'scenario-1'}."
     return f"There is no run.json in {folder}. Give the folder that --out wrote."
-
-
-def _damaged(path: Path, cause: str) -> InputError:
-    return InputError(
-        f"{path} is not as procsim wrote it ({cause.strip()}). Restore it, or repeat the study's "
-        "command with --resume to write it again."
-    )
 
 
 def _study(saved: dict[str, Any], folder: Path) -> Study:
@@ -105,10 +99,10 @@ def _study(saved: dict[str, Any], folder: Path) -> Study:
         columns=columns,
     ).astype(dict.fromkeys(columns, float) | {"n": int})
     rows = saved["method"].get("batches", saved["replications"])
-    replications = _numbers(folder / "replications.csv", ("replication", "batch"))
-    if len(replications) != rows or list(replications) != list(metrics):
-        expected = f"run.json describes {rows} rows of {len(metrics)} metrics"
-        raise _damaged(folder / "replications.csv", expected)
+    index = "batch" if "batches" in saved["method"] else "replication"
+    replications = read_numbers(folder / "replications.csv", index, metrics)
+    if len(replications) != rows:
+        raise damaged(folder / "replications.csv", f"run.json describes {rows} rows")
     copied = ("model", "parameters", "seed", "confidence", "engine", "settings", "method")
     welch = folder / "welch.csv"
     return Study(
@@ -121,7 +115,7 @@ def _study(saved: dict[str, Any], folder: Path) -> Study:
             if row["exact"] is not None
         },
         units={name: row["unit"] for name, row in metrics.items()},
-        welch=_numbers(welch, ("time",)) if welch.exists() else None,
+        welch=read_numbers(welch, "time") if welch.exists() else None,
         records=dict(record_files(folder)),
     )
 
@@ -129,15 +123,3 @@ def _study(saved: dict[str, Any], folder: Path) -> Study:
 def record_files(folder: Path) -> dict[str, Path]:
     paths = {name: (folder / f"{name}.csv").absolute() for name in RECORDS}
     return {name: path for name, path in paths.items() if path.exists()}
-
-
-def _numbers(path: Path, index: tuple[str, ...]) -> pd.DataFrame:
-    try:
-        # Read as text, because pandas' own parser may lose the last digit.
-        frame = pd.read_csv(path, dtype=object).astype(float).rename(columns=from_cell)
-        first = frame.columns[0]
-        if first not in index or frame[first].hasnans:
-            raise ValueError(f"its first column should be {index[0]}")
-        return frame.astype({first: float if first == "time" else int}).set_index(first)
-    except (OSError, ValueError) as error:
-        raise _damaged(path, getattr(error, "strerror", None) or str(error)) from None

@@ -69,7 +69,7 @@ def _pair_means(values: Floats, defined: np.ndarray) -> Floats:
         return np.asarray(sums / 2)
     sums, counts = sums[counts > 0], counts[counts > 0]
     if not len(sums):
-        return sums
+        return np.empty(0)
     mean = sums.sum() / counts.sum()
     return np.asarray(mean + (sums - mean * counts) / counts.mean())
 

@@ -198,7 +198,8 @@ def size(
             experiment.finish(sample)
             metrics = list(dict.fromkeys(one.metric for one in targets))
             scenarios.append(Scenario(values, study := experiment.study(sample, metrics, warmup)))
-            study.warnings += left_out(study, metrics)
+            if verdicts[-1] != MISSED:
+                study.warnings += left_out(study, metrics)
             if verdicts[-1] == MET:
                 break
         # What is wrong with a value that failed anyway is no news.

@@ -9,14 +9,13 @@ import cloudpickle
 import pandas as pd
 
 from procsim.analysis import wording
+from procsim.analysis.journal import FORMAT
 from procsim.analysis.result import Result, as_text
 from procsim.analysis.runs import Job
+from procsim.analysis.stored import read_records
 from procsim.analysis.task import FEW_VISITS
 from procsim.errors import InputError
-from procsim.text import from_cell, json_ready, printable, rounded
-
-FORMAT = 1
-_TEXT_COLUMNS = ("class", "station", "outcome", "name")
+from procsim.text import json_ready, printable, rounded
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -56,16 +55,7 @@ class Study(Result):
         if name not in self.records:
             raise InputError(f"This study kept no {name}. Run it with records=True, or --records.")
         if isinstance(path := self.records[name], Path):
-            frame = pd.read_csv(
-                path,
-                dtype=dict.fromkeys(_TEXT_COLUMNS, str),
-                keep_default_na=False,  # a station may be called NA
-                na_values=[""],
-                low_memory=False,
-            )
-            for column in frame.select_dtypes(exclude="number"):
-                frame[column] = frame[column].map(from_cell)
-            self.records[name] = frame.rename(columns=from_cell)
+            self.records[name] = read_records(path)
         return self.records[name]
 
     @property
@@ -83,12 +73,16 @@ class Study(Result):
     def answer(self) -> str:
         if not self.shown:
             return "The model measured nothing. Give it a Station, a Level or a Tally."
-        defined = [name for name in self.shown if self.estimates.loc[name, "n"]]
-        if not defined:
-            return wording.sentence(f"{wording.phrase(self.shown[0])} had no value in any run")
-        finding, amount = wording.phrase(defined[0]), self.amount(defined[0])
-        if self.estimates.loc[defined[0], "n"] == 1:
-            return wording.sentence(f"in one run, {finding} was {amount}")
+        metric = self.shown[0]
+        finding, amount = wording.phrase(metric), self.amount(metric)
+        values = self.replications[metric].dropna()
+        if values.empty:
+            return wording.sentence(f"{finding} had no value in any run")
+        if self.estimates.loc[metric, "n"] < 2:
+            runs = "run" if len(values) == 1 else "pair of runs"
+            return wording.sentence(f"in one {runs}, {finding} was {amount}")
+        if values.nunique() == 1:
+            return wording.sentence(f"{finding} was {amount} every time")
         sure = wording.percent(self.confidence)
         return wording.sentence(f"{finding} is {amount}, with {sure} confidence")
 
@@ -97,6 +91,8 @@ class Study(Result):
         size = wording.count(self.runs, "replication")
         if "batches" in self.method:
             size = f"one run in {self.method['batches']} batches"
+        elif "only" in self.method:
+            size = f"only replication {self.method['only']}"
         elif self.method.get("antithetic"):
             size += " in antithetic pairs"
         return f"{self.model}: {size}, seed {self.seed}, {self.engine} engine\n{self.conditions()}"
@@ -107,6 +103,7 @@ class Study(Result):
             name: value
             for name, value in self.parameters.items()
             if isinstance(value, str | int | float) and len(str(value)) <= 40
+            if "." not in name  # a model file's keys would fill the screen
             if name not in (*without, *self.method.get("replay", ()), "format", "time_unit")
         }
         get, spelled = self.settings.get, wording.spelled

@@ -35,7 +35,9 @@ def choose(patterns: str | Iterable[str], names: Sequence[str]) -> list[str]:
     chosen: list[str] = []
     for pattern in [patterns] if isinstance(patterns, str) else patterns:
         found = [pattern] if pattern in names else fnmatch.filter(names, str(pattern))
-        found = found or [name for name in names if name.endswith(f".{pattern}")]
+        if not found:  # a bare measure means that of each station, and not of each class too
+            ends = [name for name in names if name.endswith(f".{pattern}")]
+            found = [name for name in ends if name.count(".") == min(n.count(".") for n in ends)]
         if not found:
             error = unknown("metric", pattern, names)
             if str(pattern).endswith("service_level"):

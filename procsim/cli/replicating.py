@@ -118,12 +118,13 @@ def _expand(item: str) -> list[str]:
 
 def _connect(address: str) -> Any:
     try:
-        from distributed import Client
+        from distributed import Client, comm
     except ImportError:
         raise InputError(
             '--scheduler needs Dask. In procsim\'s clone, run: pip install ".[cluster]"'
         ) from None
     try:
+        comm.get_address_host_port(address)  # a client that fails on this cannot be closed
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(

@@ -53,6 +53,12 @@ def test_a_folder_reads_back_as_the_study(tmp_path):
     assert (tmp_path / "visits.csv").read_text().splitlines()[0] == header
 
 
+def test_batches_read_back(tmp_path):
+    study = ps.replicate(builtin("bank"), batches=4, out=tmp_path, records=True)
+    pd.testing.assert_frame_equal(ps.load(tmp_path).replications, study.replications)
+    assert len(study.visits) == ps.simulate(builtin("bank")).metrics["clerks.arrivals"]
+
+
 def test_a_folder_of_format_1_loads():
     study = ps.load(SAMPLE)
     assert (study.model, study.seed, study.runs) == ("bank", 1, 3)
@@ -195,6 +201,8 @@ def test_scenarios_resume_too(tmp_path, runs, ask):
         ("run.json", lambda text: "[]", "not as procsim wrote it"),
         ("run.json", lambda text: json.dumps({"format": 2}), "Upgrade procsim"),
         ("replications.csv", lambda text: text[: text.rindex("\n2,")], "describes 3 rows"),
+        ("visits.csv", lambda text: text.replace(",", ";"), "no column 'replication'"),
+        ("visits.csv", lambda text: text.replace(",0.0,", ",#NUM!,"), "#NUM!"),
         ("replications.csv", lambda text: "", "not as procsim wrote it"),
     ],
 )
@@ -202,4 +210,4 @@ def test_a_damaged_folder_is_refused(tmp_path, name, change, message):
     folder = shutil.copytree(SAMPLE, tmp_path / "copy")
     (folder / name).write_text(change((folder / name).read_text()))
     with pytest.raises(InputError, match=message):
-        ps.load(folder)
+        _ = ps.load(folder).visits

@@ -69,8 +69,8 @@ def test_batches_divide_the_run_between_them():
     study = ps.replicate(mm1(0.5), until=900, warmup=100, batches=8)
     whole = ps.simulate(mm1(0.5), until=900, warmup=100).metrics
     assert study.replications["server.served"].sum() == whole["server.served"]
-    number = study.replications["server.number_mean"].mean()
-    assert number == pytest.approx(whole["server.number_mean"])
+    for name in ("server.number_mean", "server.number_var"):
+        assert study.summary().loc[name, "mean"] == pytest.approx(whole[name])
 
 
 def test_short_batches_are_found_to_be_correlated():

@@ -97,6 +97,12 @@ def test_dask_gives_the_same_results_for_a_users_file(model, capsys):
     assert there == json.loads(capsys.readouterr().out)
 
 
+def test_a_malformed_scheduler_address_is_refused(capsys):
+    pytest.importorskip("distributed")
+    assert main(["run", "bank", "--scheduler", "nonsense://"]) == 2
+    assert "No Dask scheduler" in capsys.readouterr().err
+
+
 def test_a_scheduler_without_dask_says_how_to_install_it(monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert main(["run", "bank", "--scheduler", "tcp://127.0.0.1:1"]) == 2
