@@ -95,7 +95,9 @@ class Experiment(ExitStack):
         self._options: dict[str, Any] = given | ({"engine": "simpy"} if plan.controls else {})
         self.out = None if plan.out is None else Path(plan.out)
         if self.out is not None:
-            folder.check_free(self.out, plan.resume, "scenario-1" if scenarios else JOURNAL)
+            folder.check_free(
+                self.out, plan.resume, folder.FIRST_SCENARIO if scenarios else JOURNAL
+            )
         self._scenarios = scenarios
         self._samples: list[Sample] = []
 

@@ -18,8 +18,17 @@ from procsim.text import write_csv
 
 _DRAFT = ".procsim-draft"  # renamed when written, so that a file appears whole or not at all
 _COLUMNS = ["mean", "half_width", "low", "high", "n"]
+FIRST_SCENARIO = f"scenario-1/{JOURNAL}"
 _OURS = (
-    *(JOURNAL, "run.json", "compare.json", "size.json", "validate.json", "scenario-1"),
+    *(
+        JOURNAL,
+        "run.json",
+        "compare.json",
+        "size.json",
+        "validate.json",
+        FIRST_SCENARIO,
+        "scenario-1/run.json",
+    ),
     *(f"{name}.csv" for name in ("summary", "replications", "welch", *RECORDS)),
 )
 

@@ -1,12 +1,13 @@
 """Saves replications as they finish, so that an interrupted study can go on.
 
 The first line of `journal.jsonl` says what is being run. Each later line is one replication, with
-the sizes of the record files after it. Whatever follows the last sound line is run again.
+where the record files ended after it. Whatever follows the last sound line is run again.
 """
 
 import json
 import os
 import sys
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -53,6 +54,7 @@ class Journal:
             "warnings": outcome.warnings,
             "replayed": outcome.replayed,
             "sizes": sizes,
+            "check": self._check_sum(sizes),
         }
         self._append(line)
         self._names, self._sizes, self.saved = names, sizes, self.saved + 1
@@ -60,6 +62,9 @@ class Journal:
     def close(self) -> None:
         self._trim_records()
         self._file.close()
+        if not self.saved:  # so that a command which failed at once can be corrected and repeated
+            for path in (self.folder / JOURNAL, *map(self._path, RECORDS)):
+                path.unlink(missing_ok=True)
 
     def _lock(self) -> None:
         if sys.platform != "win32":
@@ -109,7 +114,6 @@ class Journal:
 
     def _lines(self, file: BinaryIO, start: int) -> Iterator[tuple[Outcome, dict[str, int], int]]:
         """Each sound line's outcome, the record files' sizes after it, and where it ends."""
-        on_disk = {name: self._size(name) for name in RECORDS}
         names: list[str] = []
         file.seek(start)
         for number, text in enumerate(file):
@@ -119,13 +123,22 @@ class Journal:
                 metrics = dict(zip(names, map(_number, line["values"]), strict=True))
                 surplus = {name: _number(value) for name, value in line["surplus"].items()}
                 outcome = Outcome(metrics, surplus, line["warnings"], line["replayed"], {})
-                whole = all(line["sizes"][name] <= size for name, size in on_disk.items())
+                whole = line["check"] == self._check_sum(line["sizes"])
                 if not (whole and text.endswith(b"\n") and line["replication"] == number):
                     return
-            except (ValueError, KeyError, TypeError, AttributeError):
+            except (ValueError, KeyError, TypeError, AttributeError, FileNotFoundError):
                 return
             start += len(text)
             yield outcome, line["sizes"], start
+
+    def _check_sum(self, sizes: dict[str, int]) -> int:
+        """Of the bytes before these ends, to notice a file that was cut short or saved anew."""
+        total = 0
+        for name in (name for name in RECORDS if sizes[name]):
+            with self._path(name).open("rb") as file:
+                start = file.seek(max(sizes[name] - 200, 0))
+                total = zlib.crc32(file.read(sizes[name] - start), total)
+        return total
 
     def _append(self, line: dict[str, Any]) -> None:
         self._file.write(json.dumps(json_ready(line), separators=(",", ":")).encode() + b"\n")

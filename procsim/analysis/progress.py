@@ -53,14 +53,14 @@ class Progress:
         if self._closed.wait(DELAY):
             return
         display = sys.modules["IPython.display"]
-        handle = display.display(display.HTML(self._html()), display_id=True)
+        handle = display.display(self._bundle(), raw=True, display_id=True)
         while not self._closed.wait(0.3):
-            handle.update(display.HTML(self._html()))
-        handle.update(display.HTML(""))
+            handle.update(self._bundle(), raw=True)
+        handle.update({"text/plain": ""}, raw=True)
 
-    def _html(self) -> str:
+    def _bundle(self) -> dict[str, str]:
         bar = f'<progress value="{self.done}" max="{self.total}"></progress>'
-        return f"{html.escape(self.label)} {bar} {self.done}/{self.total}"
+        return {"text/html": f"{html.escape(self.label)} {bar} {self.done}/{self.total}"}
 
 
 def _is_notebook() -> bool:

@@ -19,8 +19,8 @@ _RECORDS: dict[str, dict[str, Any]] = {
 
 def damaged(path: Path, cause: object) -> InputError:
     return InputError(
-        f"{path} is not as procsim wrote it ({str(cause).strip()}). If a spreadsheet saved it, "
-        "delete it. Repeating the study's command with --resume writes it again."
+        f"{path} is not as procsim wrote it ({str(cause).strip()}). Restore it, or repeat the "
+        "study's command with --resume."
     )
 
 

@@ -1,6 +1,8 @@
 """The result of replicating a model."""
 
+import contextlib
 import math
+import pickle
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -188,16 +190,21 @@ class Study(Result):
         }
         return dict(json_ready(whole))
 
-    # Plain pickle cannot carry a model from a notebook, or a lambda as the stopping rule.
+    # Plain pickle cannot carry a notebook's model to another process, or a lambda anywhere. But
+    # it comes first, because cloudpickle overwrites a class that it loads where it was defined.
     def __getstate__(self) -> dict[str, Any]:
-        try:
-            job = cloudpickle.dumps(self.job)
-        except Exception:
-            job = cloudpickle.dumps(None)
-        return vars(self) | {"job": job}
+        forms = []
+        for dumps in (pickle.dumps, cloudpickle.dumps):
+            with contextlib.suppress(Exception):
+                forms.append(dumps(self.job))
+        return vars(self) | {"job": forms}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, job=cloudpickle.loads(state["job"]))
+        vars(self).update(state, job=None)  # the results do not need it
+        for form in state["job"]:
+            with contextlib.suppress(Exception):
+                self.job = pickle.loads(form)
+                return
 
 
 def _visits_table(visits: pd.DataFrame) -> pd.DataFrame:

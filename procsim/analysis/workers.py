@@ -5,6 +5,7 @@ import signal
 import threading
 import time
 import traceback
+import uuid
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
@@ -21,6 +22,11 @@ WORTH_STARTING = 5.0  # seconds of work that repay starting processes
 CHUNK = 0.2  # seconds of work in one message: little to lose, and long beside the sending
 
 _Reply = tuple[list[Any], float, str | None]  # results, seconds, and a fault's traceback
+
+
+# Work that is out with an executor. A thread takes it from here, because unpickling it would
+# overwrite a notebook's class with a copy that no longer sees the notebook's variables.
+_SENT: dict[str, Callable[[int], Any]] = {}
 
 
 class WorkerLost(BrokenExecutor):
@@ -93,14 +99,15 @@ class Workers:
         executor = self._executor or self._pool
         lanes = 2 * (self._count or getattr(executor, "_max_workers", 16))
         pending: deque[tuple[range, Future[_Reply]]] = deque()
-        size = 1
+        size, key = 1, uuid.uuid4().hex
+        _SENT[key] = work
         try:
             while numbers or pending:
                 try:
                     while numbers and len(pending) < lanes:
                         cut = max(1, min(size, len(numbers) // lanes))
                         chunk, numbers = numbers[:cut], numbers[cut:]
-                        pending.append((chunk, executor.submit(_run_chunk, parcel, chunk)))
+                        pending.append((chunk, executor.submit(_run_chunk, key, parcel, chunk)))
                     chunk, future = pending.popleft()
                     results, seconds, fault = future.result()
                 except Exception as error:
@@ -117,10 +124,11 @@ class Workers:
             if self._executor is not None:  # our own pool is killed instead
                 for _, future in pending:
                     future.cancel()
+            del _SENT[key]
 
 
-def _run_chunk(parcel: bytes, numbers: range) -> _Reply:
-    work = cloudpickle.loads(parcel)
+def _run_chunk(key: str, parcel: bytes, numbers: range) -> _Reply:
+    work = _SENT.get(key) or cloudpickle.loads(parcel)
     began, results, fault = time.perf_counter(), [], None
     try:
         for number in numbers:

@@ -92,6 +92,15 @@ def test_results_are_not_overwritten(tmp_path):
     assert contents(tmp_path) == before
 
 
+def test_a_study_that_failed_at_once_leaves_its_folder_free(tmp_path):
+    with pytest.raises(ZeroDivisionError):
+        ps.compare(Draw(fails_above=0), {"shift": [1, 2]}, out=tmp_path)
+    with pytest.raises(InputError):
+        ps.replicate(Draw(), replay={"typo": [1]}, out=tmp_path)
+    assert contents(tmp_path) == {}
+    assert ps.replicate(Draw(), out=tmp_path).runs == 40
+
+
 @pytest.mark.parametrize("options", [{"replications": 60}, {"precision": "9%", "controls": True}])
 def test_ctrl_c_keeps_the_estimate_and_resuming_runs_only_the_rest(tmp_path, runs, options):
     whole = ps.replicate(Draw(power=9), out=tmp_path / "whole", **options)
@@ -115,6 +124,14 @@ def test_a_file_cut_off_anywhere_is_mended_by_resuming(tmp_path, name, share):
     (tmp_path / name).write_bytes(whole[name][: int(share * len(whole[name]))])
     with pytest.raises(InputError, match="did not finish"):
         ps.load(tmp_path)
+    ps.replicate(builtin("bank"), out=tmp_path, resume=True, **SHORT)
+    assert contents(tmp_path) == whole
+
+
+def test_records_that_a_spreadsheet_saved_anew_are_written_again(tmp_path):
+    ps.replicate(builtin("bank"), out=tmp_path, **SHORT)
+    whole = contents(tmp_path)
+    (tmp_path / "visits.csv").write_bytes(whole["visits.csv"].replace(b",", b";"))
     ps.replicate(builtin("bank"), out=tmp_path, resume=True, **SHORT)
     assert contents(tmp_path) == whole
 

@@ -1,10 +1,12 @@
 import os
+import pickle
 import subprocess
 import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import pytest
 
@@ -27,6 +29,12 @@ def test_results_do_not_depend_on_where_they_ran(threads):
         there = ps.replicate(builtin("bank"), **where, **options)
         assert there.replications.equals(here.replications)
         assert there.to_dict() == here.to_dict()
+
+
+def test_threads_and_pickling_leave_the_users_class_alone(threads):
+    build = Draw.build
+    pickle.loads(pickle.dumps(ps.replicate(Draw(), executor=threads)))
+    assert Draw.build is build
 
 
 def test_a_model_in_an_unguarded_script_runs_on_other_processes(tmp_path):
@@ -72,9 +80,11 @@ def test_a_model_that_cannot_travel_runs_here_unless_workers_were_asked_for(monk
 
 
 def test_a_failure_on_a_worker_is_the_first_one_and_keeps_what_came_before(threads, tmp_path):
-    first = int((ps.replicate(Draw()).replications["x.mean"] > 0.9).idxmax())
+    draws = ps.replicate(Draw(), replications=300).replications["x.mean"]
+    limit = draws[:3].max()
+    first = int((draws > limit).idxmax())
     with pytest.raises(ZeroDivisionError) as caught:
-        ps.replicate(Draw(fails_above=0.9), executor=threads, out=tmp_path)
+        ps.replicate(Draw(fails_above=limit), replications=300, executor=threads, out=tmp_path)
     assert f"replication {first} of seed 0" in caught.value.__notes__[0]
     assert len((tmp_path / "journal.jsonl").read_text().splitlines()) == 1 + first
 
@@ -94,6 +104,26 @@ def test_after_a_dead_worker_a_resumed_study_is_the_unbroken_one(tmp_path):
     assert "--resume" in caught.value.__notes__[0]
     resumed = ps.replicate(Fatal(), workers=1, out=tmp_path, resume=True)
     assert resumed.replications.equals(ps.replicate(Draw()).replications)
+
+
+def test_a_notebook_gets_a_bar_that_is_cleared(monkeypatch):
+    display = pytest.importorskip("IPython.display")
+    shown = []
+
+    def show(bundle, **_):
+        shown.append(bundle)
+        return SimpleNamespace(update=show)
+
+    monkeypatch.setattr(progress, "DELAY", 0)
+    monkeypatch.setattr("IPython.get_ipython", lambda: SimpleNamespace(kernel=True))
+    monkeypatch.setattr(display, "display", show)
+    bar = progress.Progress()
+    bar.begin("<b>", 3, 8)
+    while bar._thread.is_alive() and "3/8" not in str(shown):
+        time.sleep(0.02)
+    bar.close()
+    assert shown[-2]["text/html"].startswith('&lt;b&gt; <progress value="3" max="8">')
+    assert shown[-1] == {"text/plain": ""}
 
 
 @pytest.mark.parametrize("terminal", [True, False])
