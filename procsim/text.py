@@ -25,7 +25,7 @@ def exact_number(value: float) -> str:
 
 def clock_time(value: float) -> str:
     """A time as a hand calculation would have it: to four places at most, or four digits."""
-    if 1e-9 < abs(value) < 0.1:
+    if 1e-12 < abs(value) < 0.1:
         return f"{value:.4g}"
     return f"{value:z.4f}".rstrip("0").removesuffix(".")
 

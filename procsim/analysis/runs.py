@@ -12,14 +12,16 @@ import pandas as pd
 
 from procsim.analysis.result import Result
 from procsim.engine import Model, Settings, Simulation, Start
+from procsim.engine.diagnosis import growing, is_about_load
 from procsim.engine.history import History
 from procsim.engine.model import model_name, parameters
+from procsim.engine.running import Observer, Runner
 from procsim.engine.settings import overridden
-from procsim.engine.simulation import Observer
 from procsim.errors import InputError, ResultWarning, brief, one_of, whole
 from procsim.models import labels, recursive
 from procsim.models.exact import Exact, exact
-from procsim.models.loads import forewarnings, loads
+from procsim.models.loads import forewarnings
+from procsim.models.network import Network
 from procsim.models.shapes import network_of
 from procsim.monitoring import Steps, frames
 from procsim.randomness import Distribution, Sequence, Uniforms
@@ -105,6 +107,8 @@ class Job:
             history = recursive.run(network, self.settings, streams)
         else:
             history = self.execute(self.simulation(replication, mirror))
+        if not (self._overloaded or any(map(is_about_load, history.warnings))):
+            history.warnings += growing(history)
         return Run(self, replication, history)
 
     def simulation(self, replication: int, mirror: bool = False) -> Simulation:
@@ -120,19 +124,22 @@ class Job:
                 "build() must not yield or return anything. Write the generator inside it, and "
                 "start it with sim.process(...)."
             )
-        return sim._execute(observer, self._known_loads)
+        return Runner(sim, observer).run(self.start, loads_known=self._network is not None)
 
     @functools.cached_property
-    def _known_loads(self) -> set[str]:
-        network = None if self.replay else network_of(self.model)
-        return set(loads(network)) if network else set()
+    def _network(self) -> Network | None:
+        """The model's structure, where it is known and its distributions are the ones in use."""
+        return None if self.replay else network_of(self.model)
+
+    @functools.cached_property
+    def _overloaded(self) -> bool:
+        return any(map(is_about_load, self.warnings()))
 
     def exact(self) -> dict[str, Exact]:
         return {} if self.replay or self.start or self.stop else exact(self.model, self.settings)
 
     def warnings(self) -> list[str]:
-        network = None if self.replay else network_of(self.model)
-        return forewarnings(network) if network else []
+        return forewarnings(self._network) if self._network else []
 
     def headline(self, metrics: Iterable[str]) -> list[str]:
         return labels.headline(self.model, metrics)

@@ -10,9 +10,10 @@ import pandas as pd
 from procsim import models
 from procsim import theory as formulas
 from procsim.analysis.result import aligned
-from procsim.cli.options import flag
+from procsim.cli.options import flag, split
 from procsim.engine import Settings
-from procsim.errors import InputError, brief, nonnegative, one_of, positive, whole
+from procsim.engine.model import with_values
+from procsim.errors import InputError, brief, nonnegative, positive, whole
 from procsim.models.exact import exact
 from procsim.models.loads import forewarnings
 from procsim.models.shapes import network_of
@@ -43,16 +44,22 @@ def theory(
     discipline: Annotated[str, flag("fifo, or for M/G/1 also ps.", "NAME")] = "fifo",
     within: Annotated[Number, flag("Also give P(wait <= T), as service_level.", "T")] = None,
     until: Annotated[Number, flag("From empty to this time, not the steady state.", "T")] = None,
+    set: Annotated[tuple[str, ...] | None, flag("Set a model's value.", "NAME=VALUE")] = None,
     json: Annotated[bool, flag("Print one JSON object and nothing else.")] = False,
 ) -> None:
     """Calculate a queue's exact results."""
     given = {name: value for name, value in locals().items() if value is not None}
     for name in ("system", "json", *(["discipline"] if discipline == "fifo" else [])):
         del given[name]
+    if discipline not in ("fifo", "ps"):
+        raise InputError(
+            f"--discipline takes fifo or ps, not {brief(discipline)}. Under lifo and random, means "
+            "are as under fifo. For priorities, give a model file with a source for each class."
+        )
     text = system.lower().replace("∞", "inf").replace(" ", "")
     if match := _KENDALL.fullmatch(_ALIASES.get(text, text)):
         kind, metrics = _kendall(match, given)
-    elif system.endswith(".toml") or system in models.NAMES:
+    elif system.endswith(".toml") or system.replace("_", "-") in models.NAMES:
         kind, metrics = _of_model(system, given)
     else:
         raise InputError(f"Cannot read {brief(system)} as a system. Write it like {_FORMS}.")
@@ -104,7 +111,7 @@ def _kendall(match: re.Match[str], given: dict[str, Any]) -> tuple[str, dict[str
         raise InputError(f"K ({size}) counts those in service too, so it is at least {servers}.")
     members = _count(n, "n") or (_take(given, "population") if n else given.pop("population", None))
     markovian = gaps == service == "m"
-    if members and members < math.inf:
+    if members is not None and members < math.inf:
         if not markovian or impatient or servers + room < members:
             raise InputError("A finite source needs M/M/c, with room for all its members.")
         return "steady state", formulas.finite_source(whole("population", members), *rates, servers)
@@ -146,7 +153,7 @@ def _general(
         within = given.pop("within", None)
         return "steady state", formulas.mdc(arriving, 1 / serving, servers, within=within)
     if gaps == "m" and servers == 1:
-        discipline = one_of("discipline", given.pop("discipline", "fifo"), ("fifo", "ps"))
+        discipline = given.pop("discipline", "fifo")
         if discipline == "ps" and service == "g":
             given.setdefault("service_sd", 0)  # it makes no difference
         sd = variation(service, "service_sd", serving) / serving
@@ -160,7 +167,8 @@ def _general(
 
 
 def _of_model(name: str, given: dict[str, Any]) -> tuple[str, dict[str, float]]:
-    model = models.find(name)
+    changes = dict(split("--set", text) for text in given.pop("set", ()))
+    model = with_values(models.find(name), changes)
     settings = Settings(within=given.pop("within", model.settings.within))
     found = {key: x.value for key, x in exact(model, settings).items() if x.kind == "steady state"}
     if not found:

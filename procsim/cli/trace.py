@@ -12,11 +12,10 @@ from procsim.analysis.result import aligned
 from procsim.cli.options import DEFAULT_RUN, ModelFlags, ModelName, RunFlags, flag
 from procsim.errors import InputError
 from procsim.report.terminal import remark, say
-from procsim.report.traces import follow
+from procsim.report.traces import COUNTERS, follow
 from procsim.text import clock_time, json_ready, write_csv
 
 _TRACE = Group("Trace", sort_key=0)
-_COUNTERS = (".served", ".total_wait", ".queue_area")
 
 
 def trace(
@@ -53,7 +52,8 @@ def trace(
                 if found.customers[name].nunique() < 2
             ]
             tables.append(found.customers.drop(columns=same))
-        say("\n\n".join(aligned(table.astype(object).map(_cell)) for table in tables))
+        texts = [aligned(table.astype(object).map(_cell)) for table in tables]
+        say("\n\n".join(texts) or "Nobody visited a station. Try --view events.")
     if found.cut:
         remark("The run goes on. See more of it with --rows N.")
     if csv is not None:
@@ -74,9 +74,9 @@ def _tables(view: str, frame: pd.DataFrame) -> list[pd.DataFrame]:
         frame = frame.assign(future=frame["future"].map(_wrapped)).explode("future").astype(object)
         frame.loc[frame.index.duplicated(), frame.columns[:-1]] = ""
     things = {name.rpartition(".")[0] for name in frame if "." in name}
-    if len(things) == 1:
+    if len(things) == 1 and not any(name.endswith(".value") for name in frame):
         return [frame.rename(columns=lambda name: name.rpartition(".")[2])]
-    counters = [name for name in frame if name.endswith(_COUNTERS)]
+    counters = [name for name in frame if name.endswith(COUNTERS)]
     return [
         frame.drop(columns=counters),
         *([frame.loc[frame["#"] != "", ["#", "clock", *counters]]] if counters else []),

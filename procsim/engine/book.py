@@ -57,6 +57,7 @@ class Book:
         open_spells: Iterable[tuple[float, float, int, int]] = (),
         staff: Sequence[str] = (),
         final: bool = False,
+        since: float = -math.inf,
     ) -> StationRecords:
         """What is written, and what is still under way."""
         copy = Book()
@@ -71,4 +72,4 @@ class Book:
         for spell in open_spells:
             copy.spell(*spell)
         visits, spells = VISIT.columns(copy.visits), SPELL.columns(copy.spells)
-        return StationRecords(name, visits, spells, servers, tuple(classes), tuple(staff))
+        return StationRecords(name, visits, spells, servers, tuple(classes), tuple(staff), since)

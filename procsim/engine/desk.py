@@ -64,7 +64,7 @@ class Desk:
                 visit._holding, holding._bound_for = holding, self  # type: ignore[assignment]
                 upstream._stuck += 1
                 self._kept_out.append(visit)
-                return check_deadlock(self)
+                return self._call()  # which looks for a deadlock
             upstream._cancel(holding)
         if shut:
             self._leave(visit, LOST)
@@ -118,6 +118,7 @@ class Desk:
         if visit._plain:
             visit.end = now = self.env.now
             arrival, start, customer = visit.arrival, visit.start, visit._customer
+            customer.outcome = SERVED
             self._book.visits += _pack(
                 arrival,
                 start,
@@ -135,6 +136,7 @@ class Desk:
             return visit._fire() if self._alone() else visit._post(self._order.held)  # type: ignore[no-any-return]
         else:
             visit.end = now = self.env.now
+            visit._customer.outcome = SERVED
             self._book.write(visit)
         if self._kept_out or self._servers.unsettled or not self._alone():
             self._servers.give_back(server)
@@ -220,13 +222,13 @@ class Desk:
         if visit._turns is None:
             visit._whole = None if server.draw else visit._work
         visit._work = visit._whole if restart else server.timer.time - self.env.now
-        self._stop(server)
+        self._reset_timer(server)
         visit._turn(IN_LINE)
         server.visit = None
         self._line.put_back(visit)
         self._waiting += 1
 
-    def _stop(self, server: Server) -> None:
+    def _reset_timer(self, server: Server) -> None:
         server.timer.cancel()
         server.timer = self._new_timer(server)
 
@@ -251,11 +253,13 @@ class Desk:
             self._let_go(visit)
             visit._code = ABANDONED
             return visit._post(self._order.move)
+        if visit._undecided:
+            return self._leave(visit, ABANDONED)
         if visit._in_service:
             assert visit._server is not None
             done = visit._blocked
             if not done:
-                self._stop(visit._server)
+                self._reset_timer(visit._server)
             self._leave(visit, SERVED if done else ABANDONED)
             self._servers.give_back(visit._server)
         else:

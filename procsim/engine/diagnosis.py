@@ -6,9 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from procsim.engine.ledger import Census
+from procsim.engine.census import Census
+from procsim.engine.deadlock import deadlock
+from procsim.engine.history import History
 from procsim.engine.station import Station
 from procsim.errors import InputError
+from procsim.monitoring.recorders import Recorder
 from procsim.monitoring.records import SERVED
 from procsim.monitoring.station import StationRecords
 from procsim.randomness.streams import Streams
@@ -17,7 +20,7 @@ from procsim.randomness.tables import Sequence
 
 def stranded(stations: Mapping[str, Station], census: Census) -> InputError:
     """The error for a run that waits for customers who will never come, or never leave."""
-    if not census.present:
+    if not census.occupied:
         return InputError(
             f"No customer has arrived for a very long time (the clock is at {census.env.now:g}), "
             "so the number asked for cannot be reached. Stop the run with until instead."
@@ -44,6 +47,53 @@ def stranded(stations: Mapping[str, Station], census: Census) -> InputError:
     )
 
 
+def standstill(stations: Mapping[str, Station], more_to_come: bool) -> list[str]:
+    """A warning if a run that reached its end had long been going nowhere."""
+    for station in stations.values():
+        if station._kept_out and (cycle := deadlock(station, as_rostered=True)):
+            return [f"The run ended with these stations blocking one another: {cycle}."]
+    stuck = [repr(name) for name, station in stations.items() if station.queue]
+    if more_to_come or not stuck:
+        return []
+    return [
+        f"The run ended with customers waiting at {', '.join(stuck)}, and nothing left to happen. "
+        "Look for servers that are never released or never on duty."
+    ]
+
+
+def left_behind(recorders: Mapping[str, Recorder]) -> list[str]:
+    """A warning if the system counts as empty, and yet some visits are under way."""
+    busy = [
+        repr(name)
+        for name, recorder in recorders.items()
+        if any(recorder._state().get(f"{name}.{part}") for part in ("busy", "queue"))
+    ]
+    advice = "The run waits only for customers: start them with a source, or with sim.enter."
+    return [f"Visits to {', '.join(busy)} were unfinished at the end. {advice}"] if busy else []
+
+
+def growing(history: History) -> list[str]:
+    """Warnings for lines that grew, up to the last arrival, by far more than chance allows."""
+    notes = []
+    for station in history.stations:
+        arrival, end = station.visits["arrival"], station.visits["end"]
+        last, count = arrival.max(initial=history.begin), len(arrival)
+        line = np.count_nonzero(end > last) - station.servers
+        if line > max(5 * math.sqrt(count), count / 20):
+            middle = (history.begin + last) / 2
+            earlier = np.count_nonzero((arrival <= middle) & (end > middle)) - station.servers
+            if 0.25 * line < earlier < 0.75 * line:
+                notes.append(
+                    f"The line at {station.name!r} grew throughout the run, so it probably has no "
+                    "steady state: the longer the run, the longer the waits."
+                )
+    return notes
+
+
+def is_about_load(warning: str) -> bool:
+    return warning.startswith("The load on ")
+
+
 def no_steady_state(name: str, load: float | None) -> str:
     return (
         f"The load on {name!r} is {'above 1' if load is None else f'{load:.3g}'} with unlimited "
@@ -64,7 +114,7 @@ def overloads(
     to be estimated from the run must pass 1 by five standard errors.
     """
     rates = [source.rate for source in census.sources]
-    if None in rates or not length:  # a timetable, or a closed population
+    if None in rates or not length:  # a timetable or a population: only `growing` can tell
         return []
     notes = []
     for name, station in stations.items():

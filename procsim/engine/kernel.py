@@ -55,6 +55,11 @@ class Halt(Exception):
     """Raised by an event to end the run."""
 
 
+def _drop_cancelled(queue: list[Any]) -> None:
+    queue[:] = [entry for entry in queue if entry[3].callbacks is not _CANCELLED]
+    heapify(queue)
+
+
 class Clock(simpy.Environment):
     """An environment in which times that are equal on paper make one instant."""
 
@@ -69,7 +74,7 @@ class Clock(simpy.Environment):
         super().__init__(initial_time)
         self._stepping = False
         self._swept = 0
-        for name in ("process", "timeout", "event"):  # SimPy binds these early for its own class
+        for name in ("timeout", "event"):  # SimPy binds these early for its own class
             setattr(self, name, getattr(self, name))
 
     def schedule(self, event: simpy.Event, priority: Any = NORMAL, delay: float = 0) -> None:
@@ -139,9 +144,8 @@ class Clock(simpy.Environment):
         return self._queue[0][3] if self._open_instant(until) else None
 
     def _begin(self) -> None:
-        """Start the processes that are waiting to be started."""
-        while self._queue and self._queue[0][:2] == (self._now, URGENT):
-            self._advance(self._now, 1)
+        """Start the processes that are waiting to be started, but none that those start."""
+        self._advance(self._now, sum(entry[:2] == (self._now, URGENT) for entry in self._queue))
 
     def _jump(self, time: float) -> None:
         self._now = max(time, self._now)
@@ -149,8 +153,7 @@ class Clock(simpy.Environment):
     def _sweep(self) -> None:
         """Drop cancelled timers before they pile up."""
         if len(self._queue) > 2 * self._swept + 10_000:
-            self._queue[:] = [item for item in self._queue if item[3].callbacks is not _CANCELLED]
-            heapify(self._queue)
+            _drop_cancelled(self._queue)
             self._swept = len(self._queue)
 
     def _agenda(self) -> Iterator[tuple[float, int, simpy.Event]]:
@@ -188,8 +191,12 @@ class Timer(simpy.Event):
         return self
 
     def cancel(self) -> None:
-        """It stays on the heap, where it does nothing. It cannot be set again."""
+        """It stays on the heap, where a `Clock` skips it. It cannot be set again."""
         self.callbacks, self.subject = _CANCELLED, None
+        queue = self._queue
+        # SimPy's own loop would move the clock to it. A long heap is swept only now and then.
+        if not isinstance(self.env, Clock) and next(self._ids) % (len(queue) // 200 + 1) == 0:
+            _drop_cancelled(queue)
 
 
 class Signal(simpy.Event):
@@ -301,6 +308,11 @@ def environment(resource: Any) -> simpy.Environment:
 
 def generator(process: simpy.Process) -> Any:
     return process._generator
+
+
+def awaited(event: Any) -> list[simpy.Event]:
+    """An event itself, or the events of a condition."""
+    return [leaf for part in getattr(event, "_events", ()) for leaf in awaited(part)] or [event]
 
 
 def waiters(event: simpy.Event) -> list[Any]:

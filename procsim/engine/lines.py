@@ -133,6 +133,15 @@ class Queue(Sequence[Visit]):
     def __getitem__(self, index: Any) -> Any:
         return next(iter(self._line)) if index == 0 and self else list(self._line)[index]
 
+    def __add__(self, other: list[Any]) -> list[Any]:
+        return [*self, *other]
+
+    def __radd__(self, other: list[Any]) -> list[Any]:
+        return [*other, *self]
+
+    def remove(self, visit: Visit) -> None:
+        visit.cancel()
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Sequence) and list(self) == list(other)
 

@@ -14,6 +14,7 @@ from procsim.randomness.distributions import Floats
 from procsim.randomness.tables import checked_values
 
 _BLOCK = 16_384  # as Python floats, values take four times the memory
+_GRID = 1e6
 _FEW = 24  # up to here, looking at each server in turn beats a heap
 _ROOMY = 1 + 1.01 * TIE  # so that rounding never hides the server that `waits` found free
 
@@ -50,23 +51,36 @@ def waits(arrivals: Floats, work: Floats, servers: float) -> Floats:
     if servers == 1:
         # With the work ahead taken off each arrival time, a wait is the drop from the highest yet.
         lead = np.zeros(len(work))
-        np.cumsum(work[:-1], out=lead[1:])
+        lead[1:] = running_sum(work[:-1])
         np.subtract(arrivals, lead, out=lead)
         found = np.maximum.accumulate(lead)
         found -= lead
     else:
-        found = np.empty(len(work))
-        free_at = [0.0] * int(servers)
-        for at in range(0, len(work), _BLOCK):
-            block = slice(at, at + _BLOCK)
-            # What comes off the heap is the time at which the first server is free.
-            found[block] = [
-                heapreplace(free_at, (free_at[0] if free_at[0] > arrival else arrival) + length)
-                for arrival, length in zip(arrivals[block].data, work[block].data, strict=True)
-            ]
-        found -= arrivals
+        if all(map(_on_grid, (work[:8], arrivals[:8], work, arrivals))):
+            # Times with a few decimals are added as whole numbers, so that ties cannot drift.
+            ticks = np.rint(arrivals * _GRID)
+            found = (_first_free(ticks, np.rint(work * _GRID), int(servers)) - ticks) / _GRID
+        else:
+            found = _first_free(arrivals, work, int(servers)) - arrivals
     found *= found > TIE * arrivals
     found += 0.0  # no negative zeros
+    return found
+
+
+def _on_grid(times: Floats) -> bool:
+    scaled = times * _GRID
+    return bool((np.abs(scaled - np.rint(scaled)) <= 1e-15 * scaled).all())
+
+
+def _first_free(arrivals: Floats, work: Floats, servers: int) -> Floats:
+    """When the first server is free, as each customer arrives."""
+    found, free_at, near = np.empty(len(work)), [0.0] * servers, 1 + TIE
+    for at in range(0, len(work), _BLOCK):
+        block = slice(at, at + _BLOCK)
+        found[block] = [
+            heapreplace(free_at, (free_at[0] if free_at[0] > arrival * near else arrival) + length)
+            for arrival, length in zip(arrivals[block].data, work[block].data, strict=True)
+        ]
     return found
 
 

@@ -10,7 +10,7 @@ from procsim.engine.servers import Server
 from procsim.engine.station import Station
 from procsim.engine.visit import Visit
 from procsim.errors import InputError
-from procsim.monitoring.records import ABANDONED, BUSY
+from procsim.monitoring.records import ABANDONED, BUSY, SERVED
 
 
 class SharedStation(Station):
@@ -62,6 +62,7 @@ class SharedStation(Station):
     def _finish(self, timer: Timer) -> None:
         self._given, _, visit = heappop(self._jobs)
         visit.end = self._updated = self.env.now
+        visit._customer.outcome = SERVED
         self._book.write(visit)
         self._depart()
         if self._alone():

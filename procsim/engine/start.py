@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from procsim.engine.census import Census
 from procsim.engine.kernel import Life
-from procsim.engine.ledger import Census
 from procsim.engine.station import Station
 from procsim.errors import InputError, brief, nonnegative, one_of
 from procsim.text import read_settings_text
@@ -69,26 +69,36 @@ def place(
         serving, waiting = start.serving.get(name, ()), sorted(start.waiting.get(name, ()))
         if station.discipline == "ps":
             raise InputError(f"Station {name!r} shares its servers, so it can only start empty.")
-        if len(serving) > station.capacity or len(waiting) > station.room:
+        if len(serving) > station.capacity - station.count or len(waiting) > station.room:
             raise InputError(
-                f"Station {name!r} has {station.capacity} servers and room for {station.room}, "
-                f"so it cannot start with {len(serving)} in service and {len(waiting)} waiting."
+                f"Station {name!r} has {station.capacity - station.count} free servers and room "
+                f"for {station.room}, so it cannot start with {len(serving)} in service and "
+                f"{len(waiting)} waiting."
             )
-        service = station._service or streams.get(f"{name}.service") or streams.get("service")
+        named = streams.get(f"{name}.service") or streams.get("service")
+        service = station._stop.service if station._stop else named
         if waiting and not (service or station._staff):
             raise InputError(
                 f"Those waiting at {name!r} need service times. Name that stream "
                 f"'{name}.service' or 'service'."
             )
         for finish in serving:
-            census.enter_from_before(_life(station, finish - start.clock, -math.inf), kind)
+            census.enter_from_before(
+                _life(station, finish - start.clock, -math.inf), kind, -math.inf
+            )
         for since in waiting:
             work = None if station._staff or service is None else service()
-            census.enter_from_before(_life(station, work, since), kind)
+            census.enter_from_before(_life(station, work, since), kind, since)
 
 
 def _life(station: Station, work: Any, since: float) -> Life:
-    visit = station.serve(work, hold=station._ledger.blocking and station._onward is not None)
+    stop = station._stop
+    visit = station.serve(
+        work,
+        priority=stop.priority if stop else 0,
+        patience=stop.patience() if stop and stop.patience and since > -math.inf else None,
+        hold=station._ledger.blocking and station._onward is not None,
+    )
     visit.arrival = since
     if since == -math.inf:
         visit.start = since

@@ -11,7 +11,7 @@ from simpy.events import NORMAL
 
 from procsim.engine import lines
 from procsim.engine.desk import Desk
-from procsim.engine.kernel import Entity, Life
+from procsim.engine.kernel import Entity, Life, Timer
 from procsim.engine.ledger import ledger
 from procsim.engine.visit import Release, Request, Visit
 from procsim.errors import InputError, brief, nonnegative, one_of, whole, whole_or_inf
@@ -34,7 +34,7 @@ class Station(Desk, Recorder, simpy.Resource):
     of unequal servers, in order of preference, to the streams of their service times.
     """
 
-    def __new__(cls, *args: Any, discipline: str = "fifo", **options: Any) -> Self:
+    def __new__(cls, *args: Any, discipline: str | None = None, **options: Any) -> Self:
         if discipline == "ps" and cls is Station:
             from procsim.engine.shared import SharedStation
 
@@ -47,7 +47,7 @@ class Station(Desk, Recorder, simpy.Resource):
         capacity: float | None = None,
         *,
         name: str | None = None,
-        discipline: str = "fifo",
+        discipline: str | None = None,
         room: float = math.inf,
         when_full: str = "lose",
         preempt: str | None = None,
@@ -61,7 +61,7 @@ class Station(Desk, Recorder, simpy.Resource):
         try:
             capacity = whole_or_inf("the number of servers", capacity)
             self.room = whole_or_inf("room", room, 0)
-            self.discipline = one_of("discipline", discipline, lines.DISCIPLINES)
+            self.discipline = one_of("discipline", discipline or "fifo", lines.DISCIPLINES)
             self.when_full = one_of("when_full", when_full, ("lose", "block"))
             self.preempt = preempt and one_of("preempt", preempt, ("resume", "restart"))
             self._check(capacity)
@@ -70,12 +70,16 @@ class Station(Desk, Recorder, simpy.Resource):
         self._open(ledger(env), self._new_line(), capacity, self._staff)
         self._ledger.blocking |= when_full == "block"
         self._plain = self.room == _INF and not (preempt or staff or discipline == "ps")
+        self._discipline_chosen = discipline is not None
         self._takes_requests = not (preempt or staff or discipline in ("ps", "sjf"))
         self._onward: Callable[[Visit], Life] | None = None  # for the customers of a start state
-        self._service: Callable[[], float] | None = None
+        self._stop: Any = None
+        self.get_queue = []
         self.queue = self.put_queue = lines.Queue(self._line, lambda: self._waiting)  # type: ignore[assignment]
 
     def _check(self, capacity: float) -> None:
+        if self.discipline == "ps" and not hasattr(self, "_share"):
+            raise InputError("ps is a kind of station of its own. Use Station, not a subclass.")
         if self.preempt and self.discipline != "priority":
             raise InputError('preempt needs discipline "priority".')
         if self._staff and self.discipline in ("ps", "sjf"):
@@ -109,11 +113,13 @@ class Station(Desk, Recorder, simpy.Resource):
         station, to which it is passed as `holding`.
         """
         try:
-            usable = 0 <= duration < _INF and priority == priority  # type: ignore[operator]
+            usable = 0 <= duration < _INF  # type: ignore[operator]
         except TypeError:
             usable = False
         if not usable:
-            self._check_job(duration, priority)
+            self._check_duration(duration)
+        if priority:
+            self._check_priority(priority)
         env = self.env
         visit = _new(Visit)
         visit.env, visit.callbacks, visit._station = env, [], self
@@ -126,7 +132,6 @@ class Station(Desk, Recorder, simpy.Resource):
         ):
             visit._code = LOST  # the doors have closed: it is no arrival, and never resumes
             return visit
-        customer.outcome = SERVED
         visit._customer, visit._order = customer, next(self._ledger.visits)
         if self._plain and patience is None and not (balk or hold or holding):
             visit._plain = True
@@ -141,9 +146,17 @@ class Station(Desk, Recorder, simpy.Resource):
             self._serve_with_options(visit, patience, balk, hold, holding)
         return visit
 
-    def _check_job(self, duration: object, priority: float) -> None:
+    def _check_priority(self, priority: float) -> None:
         if priority != priority:
             raise InputError(f"A priority at station {self.name!r} is NaN. Give a number.")
+        if not self._discipline_chosen:
+            self._discipline_chosen = True
+            self._ledger.warn(
+                f"Station {self.name!r} was given a priority, and ignores it. Give it discipline="
+                '"priority" or, to keep the order of arrival, discipline="fifo".'
+            )
+
+    def _check_duration(self, duration: object) -> None:
         if callable(duration):
             raise InputError(
                 f"Station {self.name!r} was given {brief(duration)} as a service time. Call it "
@@ -167,8 +180,13 @@ class Station(Desk, Recorder, simpy.Resource):
             holding.cancel()
         self._leave(visit, LOST)
 
-    def request(self, priority: float = 0) -> Request:
-        """Ask for a server, as with SimPy. If the room is full, its outcome is "lost"."""
+    def request(self, priority: float = 0, preempt: bool = False) -> Request:
+        """Ask for a server, as with SimPy. If the room is full, its outcome is "lost".
+
+        As with SimPy's `PriorityResource`, `preempt` is accepted and preempts nobody.
+        """
+        if priority:
+            self._check_priority(priority)
         if not self._takes_requests:
             raise InputError(
                 f"Station {self.name!r} must know how long each job takes. Use serve(), not "
@@ -186,10 +204,9 @@ class Station(Desk, Recorder, simpy.Resource):
         ):
             visit._code = LOST
             return visit
-        customer.outcome = SERVED
         visit._customer, visit._order = customer, next(self._ledger.visits)
         if not self._plain and (self._kept_out or self._full()):
-            self._leave(visit, LOST)
+            self._turn_away(visit)
         elif not self._waiting and (self._free or (self._servers.unmade and self._servers.grow())):
             server = self._all[heappop(self._free)]
             server.visit, visit._server, visit.start = visit, server, visit.arrival
@@ -201,6 +218,23 @@ class Station(Desk, Recorder, simpy.Resource):
                 self._start_next()
         return visit
 
+    def _turn_away(self, request: Request) -> None:
+        """A release is a timeout away, so under departures_first one may yet come this instant."""
+
+        def look_again(_: Timer) -> None:
+            request._undecided = False
+            if request.end is not None:
+                return
+            if self._kept_out or self._full():
+                self._leave(request, LOST)
+            else:
+                self._admit(request)
+
+        if self._order.arrival < NORMAL or self._alone():
+            return self._leave(request, LOST)
+        request._undecided = True
+        Timer(self.env, "", self._order.patience, look_again).set(self.env.now)
+
     def release(self, request: Any) -> Release:
         """Give a server back. As with SimPy, the next in line gets it when this event is run."""
         server = request._server
@@ -210,6 +244,7 @@ class Station(Desk, Recorder, simpy.Resource):
             request.end = now = self.env.now
             if request.callbacks is None:
                 arrival, start, customer = request.arrival, request.start, request._customer
+                customer.outcome = SERVED
                 self._book.visits += _pack(
                     arrival,
                     start,
@@ -228,6 +263,11 @@ class Station(Desk, Recorder, simpy.Resource):
             self._servers.give_back(server)
             if self._kept_out:
                 self._call()
+        elif request._code == LOST and self.env.now > request.arrival:
+            self._ledger.warn(
+                f"A request that found {self.name!r} full went on as if it had a server. After "
+                'yielding a request, leave if its outcome is "lost".'
+            )
         release = Release(self.env, self._start_next)
         release.request = request
         return release
@@ -252,6 +292,15 @@ class Station(Desk, Recorder, simpy.Resource):
     @property
     def capacity(self) -> float:
         return self._servers.rostered
+
+    @property
+    def _capacity(self) -> float:
+        """SimPy has no way to change a capacity but to set this, and so its users do."""
+        return self.capacity
+
+    @_capacity.setter
+    def _capacity(self, count: Any) -> None:
+        self.set_servers(count)
 
     @property
     def count(self) -> int:
@@ -285,10 +334,14 @@ class Station(Desk, Recorder, simpy.Resource):
             self._open_spells(),
             list(self._staff),
             final,
+            self._since,
         )
 
     def _open_spells(self) -> list[tuple[float, float, int, int]]:
         return list(self._servers.open_spells())
+
+    def _visits(self) -> int:
+        return len(self._book)
 
     def _state(self) -> dict[str, Any]:
         return {f"{self.name}.busy": self.count, f"{self.name}.queue": self._waiting}

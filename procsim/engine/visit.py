@@ -36,6 +36,7 @@ class Visit(Signal):
     _whole: Any = None  # the work to start again with, once it has been interrupted
     _code = SERVED  # the outcome, once it has ended
     _hold = False
+    _undecided = False  # a request that is lost unless room is made this instant
     _patience: float | None = None
     _timer: Timer | None = None  # at which patience runs out
     _holding: "Visit | None" = None  # the visit upstream, while this one is kept out
@@ -113,6 +114,10 @@ class Request(Grant, Visit, simpy.resources.resource.Request):
     @property
     def usage_since(self) -> float | None:  # type: ignore[override]
         return self.start
+
+    @property
+    def time(self) -> float:
+        return self.arrival
 
     @property
     def resource(self) -> "Station":  # type: ignore[override]

@@ -60,7 +60,7 @@ class _Stays:
 
     def __init__(self, env: Any, name: str, servers: float) -> None:
         self.env, self.name, self.servers = env, name, servers
-        self.ledger, self.book = ledger(env), Book()
+        self.ledger, self.book, self.since = ledger(env), Book(), env.now
         self.present: dict[Any, Visit] = {}
         self._free: list[int] = []
         self._held = 0
@@ -97,7 +97,9 @@ class _Stays:
 
     def records(self, final: bool) -> StationRecords:
         classes, present = self.ledger.classes, self.present.values()
-        return self.book.records(self.name, self.servers, classes, present, final=final)
+        return self.book.records(
+            self.name, self.servers, classes, present, final=final, since=self.since
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,6 +163,9 @@ class Watch(Recorder):
     def _records(self, final: bool = False) -> WatchRecords:
         level = LevelRecords(f"{self.name}.level", self._level.steps()) if self._level else None
         return WatchRecords([stays.records(final) for stays in self._stays], level)
+
+    def _visits(self) -> int:
+        return sum(len(stays.book) for stays in self._stays)
 
     def _state(self) -> dict[str, Any]:
         name, resource = self.name, self._resource

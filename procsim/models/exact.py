@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from procsim import theory
 from procsim.engine import Model, Settings
 from procsim.errors import InputError
-from procsim.models.loads import flows
+from procsim.models.loads import flows, long_run_rate
 from procsim.models.network import Inflow, Network, Node, for_class
 from procsim.models.shapes import builtin_name, network_of
 from procsim.monitoring.records import named
@@ -79,15 +79,11 @@ def _steady(network: Network, settings: Settings) -> Measures:
         if alone:
             found |= {f"system.{key}": measures[key] for key in _OF_SYSTEM if key in measures}
     if not alone and rates:  # a Jackson network, and Little's law over the whole of it
-        entering = sum(_entry_rate(source) for source in network.sources.values())
+        entering = sum(long_run_rate(source) or 0 for source in network.sources.values())
         number = sum(found[f"{name}.number_mean"] for name in rates)
         whole = {"number_mean": number, "sojourn_mean": number / entering, "throughput": entering}
         found |= named("system.", whole)
     return found
-
-
-def _entry_rate(source: Inflow) -> float:
-    return 1 / source.interarrival.mean if source.interarrival else (source.rates or [])[0][1]
 
 
 def _in_turn(node: Node, ranks: Mapping[str, float]) -> bool:
@@ -104,7 +100,9 @@ def _markovian(
     work = sum(rate * law.mean for rate, law in zip(rates.values(), laws, strict=True) if law)
     # With no line, only the mean of the service time matters.
     no_line = node.discipline == "ps" or node.servers == math.inf or node.room == 0
-    unchanged = _in_turn(node, ranks) or not node.preempt
+    # Priorities leave the number present alone, but not the flow of each class to other stations.
+    ranked = node.discipline == "priority" and not _in_turn(node, ranks)
+    unchanged = not ranked or (alone and not node.preempt)
     if not work or (node.lossy and not alone) or not unchanged:
         return {}
     if not (no_line or (_exponential_rate(laws) and node.discipline != "sjf")):

@@ -6,7 +6,7 @@ from procsim.engine.diagnosis import no_steady_state
 from procsim.models.network import Inflow, Network, Node, for_class
 from procsim.processes.staffing import roster
 from procsim.processes.timetable import Timetable
-from procsim.randomness import Sequence
+from procsim.randomness import Distribution, Sequence
 
 
 def long_run_rate(source: Inflow) -> float | None:
@@ -32,6 +32,14 @@ def flows(network: Network) -> dict[str, dict[str, float]] | None:
     return found
 
 
+def _overtime(node: Node, laws: list[Distribution]) -> float:
+    """The most that overtime can add to the mean number of servers (by Lorden's bound)."""
+    counts = roster(node.shifts or (), node.period).values
+    leaving = sum(max(a - b, 0) for a, b in zip(counts, [*counts[1:], counts[0]], strict=True))
+    rest = max((law.mean + law.sd**2 / law.mean for law in laws), default=0)
+    return leaving * rest / (node.period or math.inf)
+
+
 def _load(node: Node, rates: dict[str, float]) -> float | None:
     if node.shifts and (node.staff or not node.period):
         return None
@@ -42,6 +50,8 @@ def _load(node: Node, rates: dict[str, float]) -> float | None:
         laws = {name: for_class(node.service, name) for name in rates}
         work = sum(rates[name] * law.mean for name, law in laws.items() if law)
         capacity = roster(node.shifts, node.period).long_run if node.shifts else node.servers
+        if node.shifts and node.on_shift_end == "finish" and node.discipline != "ps":
+            capacity += _overtime(node, [law for law in laws.values() if law and law.mean])
     if node.uptime and node.repair and node.repair.mean:
         capacity *= node.uptime.mean / (node.uptime.mean + node.repair.mean)
     return work / capacity if capacity else math.inf if work else 0.0
@@ -52,15 +62,25 @@ def loads(network: Network) -> dict[str, float]:
     if (rates := flows(network)) is None:
         return {}
     links = [link for name in network.sources for link in network.links(name)]
-    unsure = [name for name, node in network.stations.items() if node.lossy]
-    for name in unsure:
-        unsure += list({after for before, after in links if before == name} - set(unsure))
     found = {name: _load(node, rates[name]) for name, node in network.stations.items()}
+
+    def after(names: list[str]) -> set[str]:
+        for name in names:
+            names += list({later for earlier, later in links if earlier == name} - set(names))
+        return set(names)
+
+    unsure = after([name for name, node in network.stations.items() if node.lossy])
+    for name in network.stations:  # an overloaded station passes on less than it is sent
+        if name not in unsure and (found[name] or 0) >= 1:
+            unsure |= after([name]) - {name}
     return {name: load for name, load in found.items() if load is not None and name not in unsure}
 
 
 def forewarnings(network: Network) -> list[str]:
     notes = [no_steady_state(name, x) for name, x in loads(network).items() if x >= 1 - 1e-9]
+    ranked = any(node.discipline == "priority" for node in network.stations.values())
+    if len({source.priority for source in network.sources.values()}) > 1 and not ranked:
+        notes.append('The priorities do nothing, as no station has discipline = "priority".')
     for name, source in network.sources.items():
         if source.population and not network.trapped(name, losses=True):
             notes.append(

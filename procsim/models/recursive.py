@@ -53,6 +53,9 @@ def obstacle(model: Model, settings: Settings) -> str | None:
                 return f"station {name!r} has {key}"
     if any(source.population for source in network.sources.values()):
         return "a population is closed"
+    sizes = (getattr(source.batch, "values", [1]) for source in network.sources.values())
+    if settings.until is None and any(0 in values for values in sizes):
+        return "a batch may be empty, and the run has no until"
     paths = [_path(network, name) for name in network.sources]
     if network.picks_shortest or paths[0] is None or paths.count(paths[0]) < len(paths):
         return "not everyone passes the same stations once, in the same order"

@@ -59,6 +59,10 @@ class Recorder(ABC):
     def _state(self) -> dict[str, Any]:
         """The columns that it adds to a trace."""
 
+    def _visits(self) -> int:
+        """How many of its visits have ended."""
+        return 0
+
     def _size(self) -> int:
         """How many records it holds that are not visits."""
         return 0
@@ -136,7 +140,7 @@ class Level(Recorder):
         return LevelRecords(self.name, self._series.steps())
 
     def _state(self) -> dict[str, Any]:
-        return {self.name: self.value}
+        return {f"{self.name}.value": self.value}
 
     def _size(self) -> int:
         return len(self._series.times)
@@ -181,7 +185,7 @@ class Tally(Recorder):
         return TallyRecords(self.name, np.array(self._series.times), np.array(self._series.values))
 
     def _state(self) -> dict[str, Any]:
-        return {self.name: self._series.values[-1] if self.count else math.nan}
+        return {f"{self.name}.value": self._series.values[-1] if self.count else math.nan}
 
     def _size(self) -> int:
         return self.count

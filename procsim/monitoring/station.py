@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -48,11 +48,14 @@ class StationRecords:
     servers: float  # the most it ever had; 0 for a line that is not for servers
     classes: Sequence[str]
     staff: Sequence[str] = ()
+    since: float = -math.inf  # when it was made
 
     def spans(self, state: int, *more: str) -> Spans:
         return spans(self.visits, self.spells, state, *more)
 
     def measures(self, window: Window) -> dict[str, float]:
+        if self.since > window.start:
+            window = replace(window, start=min(self.since, window.end))
         # With a fixed number of servers, the line is whoever is present beyond them.
         fixed = self.servers if self.servers and not len(self.spells["state"]) else None
         overall = _people(self.visits, self.spells, window, fixed)

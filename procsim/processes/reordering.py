@@ -24,4 +24,5 @@ def reorder(
     if up_to is not None and up_to <= point:
         raise InputError(f"up_to ({up_to:g}) must be above the reorder point ({point:g}).")
     if stock.position <= point + TIE * abs(point):
-        stock.order(lot or 0 if up_to is None else up_to - stock.position, lead_time())
+        amount = (lot or 0) if up_to is None else up_to - stock.position
+        stock.order(amount, lead_time())

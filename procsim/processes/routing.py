@@ -30,7 +30,7 @@ class Stop:
 
     def __post_init__(self) -> None:
         if self.station._onward is None:  # the customers of a start state act as the first stop's
-            self.station._service = self.service
+            self.station._stop = self
             self.station._onward = lambda visit: follow(iter(()), self.next, visit)
 
 

@@ -9,14 +9,15 @@ from typing import Any
 import simpy
 
 from procsim.engine import Simulation, Station, Visit
-from procsim.engine.kernel import Timer, generator, waiters
+from procsim.engine.kernel import Timer, awaited, generator, waiters
 from procsim.engine.ledger import known_customer
+from procsim.engine.running import Observer, is_main
 from procsim.engine.servers import Server
-from procsim.engine.simulation import Observer, is_main
 from procsim.monitoring.recorders import recorders
 from procsim.monitoring.records import SERVED, VISIT
 from procsim.text import clock_time
 
+MOST_ROWS = 200_000
 MOST_LISTED = 20  # waiting customers or future events in one cell
 
 Row = dict[str, Any]
@@ -27,12 +28,22 @@ def _listed(items: list[str], joint: str) -> str:
 
 
 class Tracer(Observer):
-    """The names that all views give to entities and events."""
+    """Ends the run when enough visits have. It also has the names that all views use."""
 
     def __init__(self, sim: Simulation, limit: float) -> None:
         self.sim, self.limit = sim, limit
         self.rows: list[Row] = []
         self.full = False
+        self._seen = 0
+
+    def after(self) -> bool:
+        self._note()
+        self._seen += 1
+        self.full |= max(self._seen, len(self.rows)) > MOST_ROWS
+        return self.full
+
+    def _note(self) -> None:
+        self.full = sum(item._visits() for item in recorders(self.sim).values()) >= self.limit
 
     def word(self, function: str, kind: int) -> str:
         """Entities go by their class, or else by the name of their generator function."""
@@ -81,7 +92,7 @@ class EventTracer(Tracer):
     def before(self, event: simpy.Event) -> None:
         self._event = self.describe(event)
 
-    def after(self) -> None:
+    def _note(self) -> None:
         row: Row = {"number": len(self.rows), "clock": self.sim.now}
         row["event"], row["where"] = self._event
         for recorder in recorders(self.sim).values():
@@ -137,7 +148,7 @@ class ChainTracer(Tracer):
 
         return noted
 
-    def after(self) -> None:
+    def _note(self) -> None:
         sim = self.sim
         if self.rows and self.rows[-1]["clock"] == sim.now:
             del self.rows[self._mark :]
@@ -152,7 +163,9 @@ class ChainTracer(Tracer):
             movers = _processes(event)
             if kind == "departure":
                 movers = _processes(subject.visit if isinstance(subject, Server) else subject)
-            movers = [process for process in movers if current.pop(process, True) is None]
+            movers = [process for process in dict.fromkeys(movers) if process in current]
+            for process in movers:
+                del current[process]
             if kind == "arrival":
                 source = next(one for one in sim._census.sources if one.alarm is event)
                 word = self.word(getattr(source.entity, "__name__", "customer"), source.kind)
@@ -173,10 +186,11 @@ class ChainTracer(Tracer):
 
     def _entry(self, process: Any) -> Row:
         target, states = process.target, []
-        if isinstance(target, Visit) and target._holding is not None:
-            states.append(f"is blocked by {target._station.name}")
-        elif isinstance(target, Visit) and target.outcome == "waiting":
-            states.append(f"waits for {target._station.name}")
+        for visit in awaited(target):
+            if isinstance(visit, Visit) and visit._holding is not None:
+                states.append(f"is blocked by {visit._station.name}")
+            elif isinstance(visit, Visit) and visit.outcome == "waiting":
+                states.append(f"waits for {visit._station.name}")
         customer = known_customer(process)
         for name, station in self.sim.stations.items():
             if any(visit._customer is customer for visit in station.users):

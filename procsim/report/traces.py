@@ -12,13 +12,12 @@ from procsim.errors import InputError, one_of, positive, whole
 from procsim.monitoring import frames
 from procsim.monitoring.records import BLOCKED, BUSY, DOWN, OFF
 from procsim.monitoring.window import TIE
-from procsim.report.tracers import ChainTracer, EventTracer, Tracer
+from procsim.report.tracers import MOST_ROWS, ChainTracer, EventTracer, Tracer
 
 VIEWS = ("events", "activities", "processes", "customers")
 SHORT = 20
-MOST_ROWS = 200_000
 
-_COUNTERS = (".line", ".served", ".total_wait", ".queue_area")
+COUNTERS = (".served", ".total_wait", ".queue_area")
 
 
 class Trace(NamedTuple):
@@ -64,14 +63,8 @@ def follow(
     kinds = {"processes": ChainTracer, "customers": Tracer}
     tracer = kinds.get(one_of("view", view, VIEWS), EventTracer)(sim, limit)
 
-    def enough(_: object) -> bool:
-        if view == "customers":
-            tracer.full = sum(len(station._book) for station in sim.stations.values()) >= limit
-        return tracer.full or len(tracer.rows) > MOST_ROWS
-
-    sim.stop_when(enough)
     history = job.execute(sim, tracer)
-    cut = enough(sim) and not (sim._census.emptying and not sim._census.present)
+    cut = tracer.full and sim._next(job.settings.until or math.inf) is not None
     customers = _customers(history)
     if view == "customers":
         return Trace(customers, customers, cut)
@@ -90,8 +83,7 @@ def follow(
 
 def _scan(events: pd.DataFrame, step: float, end: float, limit: int) -> tuple[pd.DataFrame, bool]:
     """The events by the step of a fixed-step clock that first finds their condition true."""
-    state = [name for name in events if "." in name and not name.endswith(_COUNTERS)]
-    state += [name for name in events.columns[4:-3] if "." not in name]
+    state = [name for name in events if "." in name and not name.endswith((".line", *COUNTERS))]
     begin = events["clock"].iloc[0]
 
     def step_of(time: float) -> int:

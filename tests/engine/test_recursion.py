@@ -51,7 +51,7 @@ def random_series(rng):
     timings = [
         {"interarrival": law(3)},
         {"interarrival": law(3)},
-        {"interarrival": law(8), "batch": "discrete({0: 0.2, 1: 0.4, 3: 0.4})"},
+        {"interarrival": law(8), "batch": "discrete({1: 0.6, 3: 0.4})"},
         {"interarrival": "sequence([0, 0.1, 0.2, 1, 0, 3])"},
         {"rates": [[0, 1], [3, 0]], "period": 5},
         {"times": [0, 0.3, 0.3, 2, 4]},
@@ -106,3 +106,10 @@ def test_the_recursion_keeps_to_the_limit_of_visits():
         ps.simulate(Queue(), until=1e9)
     with pytest.raises(ps.InputError, match="limit of 3 visits"):
         ps.simulate(Queue(interarrival=ps.Sequence([1] * 9)), max_visits=3)
+
+
+@pytest.mark.parametrize(("servers", "service"), [(1, 0.1), (3, 0.3), (3, 0.1 * 3)])
+def test_ties_do_not_drift_in_a_long_busy_period(servers, service):
+    model = Queue(interarrival=0.1, service=service, servers=servers)
+    metrics = ps.simulate(model, customers=200_000).metrics
+    assert (metrics["server.wait_probability"], metrics["server.queue_max"]) == (0, 0)

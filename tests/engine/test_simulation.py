@@ -4,11 +4,11 @@ import pytest
 import simpy
 
 import procsim as ps
-from procsim.engine import Start, read_start, simulation
+from procsim.engine import Start, read_start, running
 from procsim.errors import ResultWarning
 from procsim.models import find
 from procsim.processes import arrivals, shifts
-from tests.support import Built, column, jobs_at
+from tests.support import Built, column, jobs_at, toml
 
 JOBS = [(1, 3), (2, 3), (3, 3), (20, 1)]
 
@@ -148,7 +148,7 @@ def test_bad_input_is_refused_with_its_cause(attempt, message):
 
 
 def test_a_run_that_cannot_end_says_why(monkeypatch):
-    monkeypatch.setattr(simulation, "PATIENCE", 100_000)
+    monkeypatch.setattr(running, "PATIENCE", 100_000)
     with pytest.raises(ps.InputError, match="1 wait at 's', which has no server on duty"):
         jobs_at([(6, 1)], beside=lambda sim, s: shifts(sim, s, [[5, 0]]), until=9, drain=True)
 
@@ -199,3 +199,14 @@ def test_a_bad_start_state_is_refused(tmp_path, text, message):
     (tmp_path / "start.toml").write_text(text)
     with pytest.raises(ps.InputError, match=message):
         ps.simulate(find("queue"), start=read_start(tmp_path / "start.toml"))
+
+
+def test_those_of_a_start_state_have_their_classs_priority_and_patience():
+    model = toml("""
+        sources.low = { times = [], route = "s", priority = 5 }
+        sources.high = { times = [1], route = "s", priority = 1 }
+        stations.s = { service = 2, discipline = "priority", patience = { low = 6 } }
+    """)
+    run = ps.simulate(model, start=Start(serving={"s": [3]}, waiting={"s": [0, 0]}))
+    assert column(run, "end") == [3, 7, 6, 5]
+    assert run.metrics["s.arrivals"] == run.metrics["system.arrivals"] == 3

@@ -111,3 +111,13 @@ def test_theory_is_left_out_where_it_does_not_fit():
 def test_an_overloaded_model_runs_with_a_warning():
     assert "load on 'server' is 1.6" in ps.simulate(Queue(service=2), customers=9).warnings[0]
     assert ps.simulate(Queue(service=2, room=5), customers=9).warnings == []
+
+
+def test_priorities_in_a_network_have_no_product_form():
+    model = toml("""
+        sources.high = { interarrival = "exponential(rate=0.4)", route = "a" }
+        sources.low = { interarrival = "exponential(rate=0.4)", route = ["a", "b"], priority = 1 }
+        stations.a = { service = "exponential(mean=1)", discipline = "priority" }
+        stations.b = { service = "exponential(mean=1.5)" }
+    """)
+    assert Job.of(model).exact() == {}

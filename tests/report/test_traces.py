@@ -1,8 +1,10 @@
 import pytest
+import simpy
 
 import procsim as ps
 from procsim.models import NAMES, data_folder, find
 from procsim.report.traces import VIEWS
+from tests.support import Built
 
 MODELS = [*NAMES, *map(str, data_folder().glob("[ecp]*.toml"))]
 
@@ -31,3 +33,26 @@ def test_the_rows_are_those_of_the_run_that_is_measured():
 def test_a_step_needs_the_activity_scan():
     with pytest.raises(ps.InputError, match="--view activities"):
         ps.trace(find("bank"), step=1)
+
+
+def test_a_users_own_model_is_traced_whatever_it_names_things():
+    def build(sim):
+        ps.watch(resource := simpy.Resource(sim), name="r")
+        number = ps.Level(sim, "number")
+
+        def loop():
+            while True:
+                with resource.request() as request:
+                    yield request | sim.timeout(0.5)
+                    yield sim.timeout(1)
+                number.value += 10
+
+        sim.process(loop())
+
+    rows = ps.trace(Built(build), rows=2)
+    assert rows[["number", "clock", "number.value"]].values.tolist() == [
+        [0, 0, 0],
+        [1, 1, 10],
+        [2, 2, 20],
+    ]
+    assert list(ps.trace(Built(build), "customers", rows=3)["outcome"]).count("served") == 3

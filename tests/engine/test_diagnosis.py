@@ -1,0 +1,77 @@
+"""Runs that go nowhere, or have no steady state, are warned of; and others are not."""
+
+import pytest
+
+import procsim as ps
+from procsim.processes import Stop, population, route
+from tests.support import Built, toml
+
+SOURCE = 'sources.x = { interarrival = "exponential(mean=1)", route = "a" }\n'
+
+
+@pytest.mark.parametrize(
+    ("text", "warned"),
+    [
+        (
+            'stations.a = { service = 0.5, next = "b" }\n'
+            'stations.b = { service = 2, room = 0, when_full = "block" }',
+            ["line at 'a' grew"],
+        ),
+        ("stations.a = { service = 1.5, shifts = [[0, 2], [10, 1]] }", ["line at 'a' grew"]),
+        ('sources.y = { times = [1], route = "a" }\nstations.a.service = 2', ["line at 'a' grew"]),
+        ('stations.a = { service = 3, next = "b" }\nstations.b.service = 2', ["load on 'a' is 3"]),
+        ("stations.a.service = 0.97", []),
+        ("stations.a = { service = 0.55, shifts = [[0, 1], [0.5, 0]], period = 1 }", []),
+        (
+            "stations.a = { service = 0.55, shifts = [[0, 1], [0.5, 0]], period = 1, "
+            'on_shift_end = "interrupt" }',
+            ["load on 'a' is 1.1"],
+        ),
+        (
+            'sources.y = { times = [1], route = "a", priority = 1 }\nstations.a.service = 0.5',
+            ["priorities do nothing"],
+        ),
+    ],
+)
+def test_warnings_about_load(text, warned):
+    warnings = ps.simulate(toml(SOURCE + text), until=3000).warnings
+    assert len(warnings) == len(warned)
+    assert all(part in warning for part, warning in zip(warned, warnings, strict=True))
+
+
+def test_a_deadlock_of_stations_staffed_by_hand_is_warned_of():
+    def build(sim):
+        a, b = (Stop(ps.Station(sim, name=n, room=0, when_full="block"), lambda: 1) for n in "ab")
+        a.next, b.next = b, a
+        a.station.set_servers(1)
+        for stop in (a, b):
+            sim.process(population(sim, 1, lambda stop=stop: route(stop)))
+
+    assert "blocking one another: a -> b -> a" in ps.simulate(Built(build), until=9).warnings[0]
+
+
+def test_a_cycle_that_a_timeout_will_clear_is_no_deadlock():
+    sim = ps.Simulation()
+    a, b = (ps.Station(sim, name=name, room=0, when_full="block") for name in "ab")
+
+    def customer(first, second, patience):
+        with first.serve(1, hold=True) as done:
+            yield done
+            with second.serve(1, holding=done) as visit:
+                yield visit | sim.timeout(patience)
+
+    sim.enter(customer(a, b, 5)), sim.enter(customer(b, a, 9))
+    sim.run()
+    assert list(a.visits()["end"]) == [6, 7]
+
+
+def test_requests_that_wait_for_each_other_are_warned_of():
+    def build(sim):
+        def greedy(first, second):
+            yield first.request()
+            yield second.request()
+
+        a, b = ps.Station(sim, name="a"), ps.Station(sim, name="b")
+        sim.process(greedy(a, b)), sim.process(greedy(b, a))
+
+    assert "nothing left to happen" in ps.simulate(Built(build), until=9).warnings[0]
