@@ -31,6 +31,7 @@ class Census(Ledger):
         self.on_empty: Callable[[], None] | None = None  # called once no source will refill it
         self._limit = settings.customers
         self._ending = False
+        self._lives: set[str | None] = set()  # of the ordinary processes that became customers
         self._rows = bytearray()  # of those who have left
 
     def open(self, name: str, class_name: str | None, rate: float | None, endless: bool) -> Source:
@@ -101,15 +102,21 @@ class Census(Ledger):
         if (sender := getattr(lifetime, "_procsim_sender", None)) is not None:
             return self._errand(lifetime, sender)
         if self.closed:
-            if self.settings.drain and not hasattr(lifetime, "_procsim_late"):
-                self.warn(
-                    "A process that began before closing time reached its first station after it, "
-                    "and was not admitted. Start customers with sim.enter, or with a source."
-                )
+            self.note_left_out(lifetime)
             return None
         customer = super()._adopt(lifetime)
+        self._lives.add(_life(lifetime))
         lifetime.callbacks.append(lambda _: self._leave(customer))
         return customer
+
+    def note_left_out(self, process: Any) -> None:
+        """Warn of a process that a drain would have served, had it been known as a customer."""
+        timely = not (known_customer(process) or hasattr(process, "_procsim_late"))
+        if self.settings.drain and timely and _life(process) in self._lives - {None}:
+            self.warn(
+                "A process that began before closing time had not reached its first station by "
+                "then, and was not admitted. Start customers with sim.enter, or with a source."
+            )
 
     def _errand(self, process: simpy.Event, sender: Entity) -> Customer:
         """Its visits bear the customer's number and class, and a drain waits for it."""
@@ -136,3 +143,7 @@ class Census(Ledger):
         for customer in self.present.values():
             rows += _pack(customer.entered, math.inf, customer.kind, SERVED)
         return SystemRecords(CUSTOMER.columns(rows), tuple(self.classes))
+
+
+def _life(process: Any) -> str | None:
+    return process.name if isinstance(process, simpy.Process) else None

@@ -7,7 +7,7 @@ import simpy
 
 from procsim.engine import diagnosis
 from procsim.engine.history import History
-from procsim.engine.kernel import Halt, Timer
+from procsim.engine.kernel import Halt, Timer, waiters
 from procsim.engine.settings import no_stopping_rule, ran_out, too_many_visits
 from procsim.engine.simulation import CHUNK, Simulation
 from procsim.engine.start import Start, place
@@ -93,6 +93,9 @@ class Runner:
     def _emptied(self) -> None:
         """The last customer has left, and no source will bring another."""
         if self.census.closed:
+            for _, _, event in self.sim._agenda():
+                for process in waiters(event):
+                    self.census.note_left_out(process)
             self.notes += diagnosis.left_behind(recorders(self.sim))
             raise Halt
         if self.settings.until is not None:

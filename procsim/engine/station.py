@@ -237,10 +237,10 @@ class Station(Desk, Recorder, simpy.Resource):
 
     def release(self, request: Any) -> Release:
         """Give a server back. As with SimPy, the next in line gets it when this event is run."""
-        server = request._server
         if type(request) is not Request:
-            request.cancel()
-        elif server is not None and server.visit is request and request._station is self:
+            if isinstance(request, Visit):
+                request.cancel()
+        elif (server := request._server) and server.visit is request and request._station is self:
             request.end = now = self.env.now
             if request.callbacks is None:
                 arrival, start, customer = request.arrival, request.start, request._customer

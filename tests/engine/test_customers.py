@@ -107,13 +107,14 @@ def test_one_who_stands_in_two_lines_and_is_served_in_one_was_served():
     assert ps.simulate(Built(build)).metrics["system.served"] == 4
 
 
-def test_a_drain_says_whom_it_does_not_wait_for():
+@pytest.mark.parametrize("late", [5.2, 9])
+def test_a_drain_says_whom_it_does_not_wait_for(late):
     def walkers(sim, visit):
         def walker(walk):
             yield sim.timeout(walk)
             yield from visit()
 
-        sim.process(walker(4.8)), sim.process(walker(5.2))
+        sim.process(walker(4.8)), sim.process(walker(late))
         yield sim.timeout(0)
 
     assert "not admitted" in one_station(walkers, until=5, drain=True).warnings[0]
