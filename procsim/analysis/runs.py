@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self, TypedDict, Unpack
 
@@ -141,7 +141,7 @@ class Job:
     def warnings(self) -> list[str]:
         return forewarnings(self._network) if self._network else []
 
-    def headline(self, metrics: Iterable[str]) -> list[str]:
+    def headline(self, metrics: Mapping[str, float]) -> list[str]:
         return labels.headline(self.model, metrics)
 
     def unit(self, metric: str) -> str:

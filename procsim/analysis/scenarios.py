@@ -89,9 +89,11 @@ def left_out(study: Study, metrics: Sequence[str]) -> list[str]:
     shares = {}
     for name in mean.index:
         owner, _, measure = name.rpartition(".")
+        if owner.startswith("system."):  # a class, which the stations' own shares cover
+            continue
         if measure in ("loss_fraction", "abandon_fraction") and name not in metrics:
             fate = "are lost" if measure == "loss_fraction" else "give up"
-            shares[f"at {owner} {fate}"] = mean[name]
+            shares[fate if owner == "system" else f"at {owner} {fate}"] = mean[name]
         elif measure == "number_end" and f"{owner}.queue_mean" in mean:
             in_service = mean[f"{owner}.number_mean"] - mean[f"{owner}.queue_mean"]
             present = mean[f"{owner}.served"] + mean[name]

@@ -78,11 +78,17 @@ def count(n: int, noun: str) -> str:
 
 def label(values: Mapping[str, Any]) -> str:
     """A scenario's values, as `clerks=3`."""
-    return ", ".join(f"{name}={spelled(value)}" for name, value in values.items())
+    return ", ".join(f"{_short(name)}={spelled(value)}" for name, value in values.items())
+
+
+def _short(key: str) -> str:
+    return key.removeprefix("stations.").removeprefix("sources.")
 
 
 def value_columns(scenarios: Sequence[Mapping[str, Any]]) -> dict[str, list[str]]:
-    return {printable(name): [spelled(one[name]) for one in scenarios] for name in scenarios[0]}
+    return {
+        printable(_short(name)): [spelled(one[name]) for one in scenarios] for name in scenarios[0]
+    }
 
 
 def spelled(value: object) -> str:

@@ -1,6 +1,6 @@
 """Which of a model's metrics to show first, and in what units."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 from procsim.engine import Model
 
@@ -20,11 +20,10 @@ def unit(metric: str, time_unit: str) -> str:
     return short if measure.startswith(_IN_TIME) and not counted else ""
 
 
-def headline(model: Model, metrics: Iterable[str]) -> list[str]:
-    """The few metrics that matter. Given values too, it adds the losses that occurred."""
-    names = list(metrics)
-    known = set(names)
-    occurred = {name for name in names if isinstance(metrics, Mapping) and metrics[name] > 0}
+def headline(model: Model, metrics: Mapping[str, float]) -> list[str]:
+    """The few metrics that matter, given the values that they reached."""
+    names, known = list(metrics), metrics.keys()
+    occurred = {name for name in names if metrics[name] > 0}
     things = [name.removesuffix(".queue_mean") for name in names if name.endswith(".queue_mean")]
     stations = [name for name in things if name.rpartition(".")[0] not in things]
     # Whoever never gets a server is missing from the waits, so they stand beside them.
@@ -35,7 +34,9 @@ def headline(model: Model, metrics: Iterable[str]) -> list[str]:
         if (name := f"{station}.{measure}") in (occurred if measure in _IF_ANY else known)
     ]
     if model.headline:
-        return [name for name in dict.fromkeys([*model.headline, *always]) if name in known]
+        emptied = {name for name in known - occurred if name.endswith(".number_end")}
+        rows = [*model.headline, *always]
+        return [name for name in dict.fromkeys(rows) if name in known - emptied]
     stocks = [name.removesuffix(".fill_rate") for name in names if name.endswith(".fill_rate")]
     own = [f"{stock}.{measure}" for stock in stocks for measure in _OF_A_STOCK]
     recorded = tuple(f"{name}." for name in ("system", *stations, *stocks))

@@ -43,21 +43,19 @@ def write_report(result: Result, path: str | os.PathLike[str], command: str | No
 
 def _page(result: Result, command: str | None) -> str:
     answer, *more = result.answer.splitlines()
-    # A long list of parameters would bury the answer, and the model's section has them all.
-    heading = [x for x in result.heading.splitlines() if len(x) < 200 or x.count("=") < 4]
     pictures = [
         f"<figure>{svg}{tagged('figcaption', text)}</figure>" for svg, text in figures(result)
     ]
     body = [
         "<header>",
         tagged("h1", answer, "long" * (len(answer) > 160)),
-        *(tagged("p", line) for line in (*more, *heading)),
+        *(tagged("p", line) for line in (*more, *result.heading.splitlines())),
         "</header>",
         _section("Warnings", *(tagged("p", text, "warning") for text in result.warnings)),
         _section(
             "Results",
             *map(_table, result.tables()),
-            *(tagged("p", note, "note") for note in result.notes),
+            *(tagged("p", note, "note") for note in result.notes if "--metric" not in note),
         ),
         _section("Plots", f'<div class="plots">{"".join(pictures)}</div>' * bool(pictures)),
         _section("The model", *_model(result)),
