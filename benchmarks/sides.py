@@ -91,10 +91,16 @@ def salabim_queue(servers, customers, seed):
             self.hold(service.sample())
             self.release()
 
+    class Source(salabim.Component):
+        def process(self):
+            for _ in range(customers):
+                self.hold(gap.sample())
+                Customer()
+
     env = salabim.Environment(random_seed=seed)
     resource, service = salabim.Resource(capacity=servers), salabim.Exponential(1)
     gap = salabim.Exponential(rate=LOAD * servers)
-    salabim.ComponentGenerator(Customer, iat=gap, number=customers)
+    Source()
     env.run()
     return resource.requesters().length_of_stay.mean()
 

@@ -12,12 +12,14 @@ import statistics
 import subprocess
 import sys
 import time
+import warnings
 from functools import partial
 
 import sides
 
 import procsim as ps
 from procsim import theory
+from procsim.errors import ResultWarning
 from procsim.processes import scheduled_arrivals
 
 ROUNDS = 5
@@ -144,6 +146,7 @@ def startup():
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", ResultWarning)  # that the crowd's line grows
     parts = {part.__name__: part for part in (libraries, lines, workers, startup)}
     for part in sys.argv[1:] or parts:
         parts[part]()

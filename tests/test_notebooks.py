@@ -23,7 +23,7 @@ def executed(path):
     notebook.metadata.language_info = {"name": "python"}
     for cell in notebook.cells:
         if cell.cell_type == "code":  # a finished progress bar leaves an empty output
-            cell.outputs = [x for x in cell.outputs if x.get("data", {}).get("text/html") != ""]
+            cell.outputs = [x for x in cell.outputs if x.get("data") != {"text/plain": ""}]
     return notebook
 
 

@@ -206,6 +206,7 @@ class Signal(simpy.Event):
     env: Any
     _ready: bool
     _ok = True
+    __init__ = object.__init__  # its maker fills it in, which saves a call
 
     @property
     def _value(self) -> Any:
@@ -254,6 +255,7 @@ class Entity(simpy.Process):
     outcome: int
     _generator: Any
     _leave: Callable[["Entity"], None]
+    __init__ = object.__init__
 
     def _resume(self, event: Any) -> None:
         env = self.env

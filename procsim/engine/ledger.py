@@ -11,8 +11,6 @@ from procsim.engine.kernel import TIES, Entity, Life, Timer, spawn, waiters
 from procsim.errors import InputError, ResultWarning, brief
 from procsim.monitoring.records import SERVED
 
-_new = object.__new__
-
 
 class Customer:
     """What an `Entity` knows of itself, for a customer that is an ordinary SimPy process."""
@@ -74,7 +72,7 @@ class Ledger:
         """A source has no more arrivals."""
 
     def enter(self, life: Life, kind: int) -> Entity:
-        entity = _new(Entity)
+        entity: Entity = Entity()
         self._admit(entity, kind)
         spawn(self.env, entity, life, self._leave)
         return entity
@@ -120,7 +118,7 @@ class Ledger:
         return True
 
     def _adopt(self, lifetime: simpy.Event) -> Customer | None:
-        customer = _new(Customer)
+        customer = Customer()
         self._admit(customer, 0)
         return customer
 

@@ -22,7 +22,7 @@ from procsim.monitoring.station import StationRecords
 from procsim.randomness.distributions import Uniform
 from procsim.randomness.streams import Streams
 
-_new, _pack, _INF = object.__new__, VISIT.pack, math.inf
+_pack, _INF = VISIT.pack, math.inf
 
 
 class Station(Desk, Recorder, simpy.Resource):
@@ -38,8 +38,8 @@ class Station(Desk, Recorder, simpy.Resource):
         if discipline == "ps" and cls is Station:
             from procsim.engine.shared import SharedStation
 
-            return _new(SharedStation)  # type: ignore[return-value]
-        return _new(cls)
+            return object.__new__(SharedStation)  # type: ignore[return-value]
+        return object.__new__(cls)
 
     def __init__(
         self,
@@ -99,7 +99,6 @@ class Station(Desk, Recorder, simpy.Resource):
     def serve(
         self,
         duration: float | None = None,
-        *,
         priority: float = 0,
         patience: float | None = None,
         balk: bool = False,
@@ -113,7 +112,7 @@ class Station(Desk, Recorder, simpy.Resource):
         station, to which it is passed as `holding`.
         """
         try:
-            usable = 0 <= duration < _INF  # type: ignore[operator]
+            usable = 0.0 <= duration < _INF  # type: ignore[operator]
         except TypeError:
             usable = False
         if not usable:
@@ -121,7 +120,7 @@ class Station(Desk, Recorder, simpy.Resource):
         if priority:
             self._check_priority(priority)
         env = self.env
-        visit = _new(Visit)
+        visit: Visit = Visit()
         visit.env, visit.callbacks, visit._station = env, [], self
         visit.arrival, visit.priority, visit._work = env.now, priority, duration
         visit.start = visit.end = visit._server = None
@@ -193,7 +192,7 @@ class Station(Desk, Recorder, simpy.Resource):
                 "request(), with preemption, staff, sjf and ps."
             )
         env = self.env
-        visit = _new(Request)
+        visit: Request = Request()
         visit.env, visit.callbacks, visit._station = env, [], self
         visit.arrival, visit.priority = env.now, priority
         visit.start = visit.end = visit._server = visit._work = None

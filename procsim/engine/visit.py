@@ -108,9 +108,6 @@ class Request(Grant, Visit, simpy.resources.resource.Request):
 
     __slots__ = ("proc",)
 
-    def __init__(self) -> None:
-        """The station fills it in."""
-
     @property
     def usage_since(self) -> float | None:  # type: ignore[override]
         return self.start

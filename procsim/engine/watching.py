@@ -66,7 +66,8 @@ class _Stays:
         self._held = 0
 
     def arrive(self, event: Any) -> None:
-        visit = self.present[event] = Visit(self.env)
+        visit = self.present[event] = Visit()
+        visit.env = self.env
         visit.start = visit.end = visit._server = None
         visit.arrival, visit._order = self.env.now, next(self.ledger.visits)
         visit._customer = known_customer(event.proc) or SimpleNamespace(number=visit._order, kind=0)

@@ -28,7 +28,7 @@ class Layout:
     """Rows packed as bytes, which is the fastest way to add one and the smallest to keep it."""
 
     def __init__(self, **fields: str) -> None:
-        self.pack = struct.Struct("=" + "".join(fields.values())).pack
+        self.pack = struct.Struct("".join(fields.values())).pack  # widest first, so unpadded
         self._type = np.dtype(list(fields.items()))
         self.size = self._type.itemsize
 

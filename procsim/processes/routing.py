@@ -51,32 +51,21 @@ def follow(further: Iterator[Step], step: Step | None, visit: Visit | None) -> L
     held = visit if visit is not None and visit._hold else None
     try:
         while step is not None and (stop := step if isinstance(step, Stop) else step()):
-            station = stop.station
-            blocking = station._ledger.blocking
-            if blocking and visit is not None:
-                if station.when_full == "block" and held is None:
-                    raise InputError(
-                        f"{station.name!r} cannot block {visit._station.name!r}, whose servers "
-                        'are shared. Use when_full = "lose", or another discipline than ps.'
-                    )
-                if station.when_full != "block" and held is not None:
+            station, following = stop.station, next(further, None)
+            if station._ledger.blocking or stop.patience or stop.balk or stop.service is None:
+                if held is not None and station.when_full != "block":
                     held.cancel()  # and arrive as others do, once this instant's servers are free
                     held = None
                     yield Timer(station.env, "", station._order.move).set(station.env.now)
-            following = next(further, None)
-            hold = blocking and station.discipline != "ps" and bool(following or stop.next)
-            visit = station.serve(
-                stop.service and stop.service(),
-                priority=stop.priority,
-                patience=stop.patience and stop.patience(),
-                balk=stop.balk is not None and stop.balk(station),
-                hold=hold,
-                holding=held,
-            )
-            yield visit
+                visit = _join(stop, visit, held, goes_on=bool(following or stop.next))
+                yield visit
+                held = visit if visit._hold else None
+            else:
+                visit = station.serve(stop.service(), stop.priority)
+                yield visit
             if visit._code:
                 return visit
-            held, step = visit if hold else None, following or stop.next
+            step = following or stop.next
     except simpy.Interrupt:
         for stay in (visit, held):
             if stay is not None:
@@ -85,6 +74,23 @@ def follow(further: Iterator[Step], step: Step | None, visit: Visit | None) -> L
     if held is not None:
         held.cancel()
     return visit
+
+
+def _join(stop: Stop, previous: Visit | None, held: Visit | None, goes_on: bool) -> Visit:
+    station = stop.station
+    if previous is not None and held is None and station.when_full == "block":
+        raise InputError(
+            f"{station.name!r} cannot block {previous._station.name!r}, whose servers are shared. "
+            'Use when_full = "lose", or another discipline than ps.'
+        )
+    return station.serve(
+        stop.service and stop.service(),
+        priority=stop.priority,
+        patience=stop.patience and stop.patience(),
+        balk=stop.balk is not None and stop.balk(station),
+        hold=goes_on and station._ledger.blocking and station.discipline != "ps",
+        holding=held,
+    )
 
 
 def leaving_share(name: str, shares: Collection[float]) -> float:
@@ -101,7 +107,8 @@ def choose(sim: Simulation, name: str, shares: Mapping[Stop, float]) -> Callable
     """
     table = dict(enumerate(shares.values(), 1)) | {0: leaving_share(name, shares.values())}
     draw = sim.stream(name, Discrete({float(place): share for place, share in table.items()}))
-    stops: dict[float, Stop | None] = {0: None, **dict(enumerate(shares, 1))}
+    stops: dict[float, Stop | None] = {0.0: None}
+    stops |= {float(place): stop for place, stop in enumerate(shares, 1)}
 
     def pick() -> Stop | None:
         try:
