@@ -6,6 +6,7 @@ The sides of each ratio take turns, five times, and the medians are compared. Ev
 is checked against theory. Ciw and salabim come with the `bench` extra.
 """
 
+import compileall
 import gc
 import math
 import statistics
@@ -14,6 +15,7 @@ import sys
 import time
 import warnings
 from functools import partial
+from pathlib import Path
 
 import sides
 
@@ -26,7 +28,7 @@ ROUNDS = 5
 CUSTOMERS = 200_000
 
 
-def race(entrants, expected=None):
+def race(entrants, expected=None, customers=CUSTOMERS):
     """Each side's median time. A side takes a seed, and gives its answer."""
     times, answers = {name: [] for name in entrants}, {name: [] for name in entrants}
     for seed in range(ROUNDS):
@@ -37,8 +39,8 @@ def race(entrants, expected=None):
             times[name].append(time.perf_counter() - began)
     for name, found in answers.items() if expected else ():
         mean = statistics.mean(found)
-        # Five runs of this length have a standard error of about 2%.
-        assert abs(mean / expected - 1) < 0.08, f"{name} gave {mean}, and theory {expected}"
+        error = 0.02 * math.sqrt(CUSTOMERS / customers)  # about, for five runs at these loads
+        assert abs(mean / expected - 1) < 4 * error, f"{name} gave {mean}, and theory {expected}"
     return {name: statistics.median(spent) for name, spent in times.items()}
 
 
@@ -48,22 +50,21 @@ def show(work, ratio, least=None, most=None):
     print(f"{work:62} {ratio:7.2f}  {target}{missed}", flush=True)
 
 
-def queue_race(servers, names):
-    entrants = {name: partial(getattr(sides, name), servers, CUSTOMERS) for name in names}
-    return race(entrants, theory.mmc(sides.LOAD * servers, 1, servers)["wait_mean"])
+def queue_race(servers, names, customers=CUSTOMERS):
+    entrants = {name: partial(getattr(sides, name), servers, customers) for name in names}
+    return race(entrants, theory.mmc(sides.LOAD * servers, 1, servers)["wait_mean"], customers)
 
 
 def libraries():
-    took = queue_race(
-        3, ["bare_simpy", "serve", "drop_in", "recursion", "ciw_queue", "salabim_queue"]
-    )
+    took = queue_race(3, ["bare_simpy", "serve", "drop_in", "recursion", "ciw_queue"])
     bare = took["bare_simpy"]
     print(f"Bare SimPy takes {bare:.2f} s for M/M/3 with {CUSTOMERS:,} customers.")
     show("M/M/3, serve(): speed against bare SimPy", bare / took["serve"], 2)
     show("M/M/3, request() as a drop-in", bare / took["drop_in"], 1)
     show("M/M/3, by recursion", bare / took["recursion"], 20)
     show("M/M/3, Ciw", bare / took["ciw_queue"])
-    show("M/M/3, salabim", bare / took["salabim_queue"])
+    took = queue_race(3, ["bare_simpy", "salabim_queue"], CUSTOMERS // 10)
+    show("M/M/3, salabim, on a tenth of the customers", took["bare_simpy"] / took["salabim_queue"])
     took = queue_race(1, ["bare_simpy", "recursion"])
     show("M/M/1, by recursion", took["bare_simpy"] / took["recursion"], 60)
     names = ("network_simpy", "network_file", "network_ciw")
@@ -122,7 +123,7 @@ def workers():
     run = ["-m", "procsim", "run", "bank", "--until", "42000", "--json", "--replications"]
     began = time.perf_counter()
     ps.simulate(ps.models.find("bank"), until=420_000).summary()
-    count = round(20 / (time.perf_counter() - began) * 10)
+    count = round(22 / (time.perf_counter() - began) * 10)
     outputs = set()
 
     def study(number, seed):
@@ -134,6 +135,7 @@ def workers():
 
 
 def startup():
+    compileall.compile_dir(Path(ps.__file__).parent, quiet=1)  # as installing it would
     commands = {
         "imports": ["-c", "import pandas, simpy, scipy.special"],
         "bank": ["-m", "procsim", "run", "bank"],

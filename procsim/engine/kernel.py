@@ -8,7 +8,7 @@ done here, on SimPy's own heap and with SimPy's own event classes.
 import math
 from collections.abc import Callable, Generator, Iterator
 from heapq import heapify, heappop, heappush
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import simpy
 from simpy.events import NORMAL, PENDING, URGENT
@@ -204,6 +204,7 @@ class Signal(simpy.Event):
 
     __slots__ = ("_ready", "callbacks", "env")
     env: Any
+    usual: ClassVar[type]  # the subclass that customers wait for most
     _ready: bool
     _ok = True
     __init__ = object.__init__  # its maker fills it in, which saves a call
@@ -264,6 +265,8 @@ class Entity(simpy.Process):
             try:
                 if event is None:
                     event = next(self._generator)
+                elif type(event) is Signal.usual:  # which saves reading its value
+                    event = self._generator.send(event)
                 elif event._ok:
                     event = self._generator.send(event._value)
                 else:

@@ -103,6 +103,9 @@ class Visit(Signal):
         self._plain = False
 
 
+Signal.usual = Visit
+
+
 class Request(Grant, Visit, simpy.resources.resource.Request):
     """A visit that keeps its server until it is released, exactly as SimPy's requests do."""
 

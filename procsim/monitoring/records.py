@@ -63,7 +63,8 @@ class Records(Protocol):
 
 
 def rows(columns: Columns, mask: NDArray[np.bool_]) -> Columns:
-    return {name: column[mask] for name, column in columns.items()}
+    chosen = np.flatnonzero(mask)
+    return {name: column[chosen] for name, column in columns.items()}
 
 
 def named(prefix: str, measures: Mapping[str, float]) -> dict[str, float]:

@@ -1,0 +1,1 @@
+"""Terminal text, traces, plots and the web page."""

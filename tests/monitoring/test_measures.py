@@ -167,6 +167,14 @@ def test_levels_and_tallies_join_the_results_by_name():
     assert run.levels.query("name == 'cash'")["time"].tolist() == [0, 2, 6]
 
 
+def test_a_tally_lists_its_observations():
+    sim = ps.Simulation()
+    tally = ps.Tally(sim, "tip")
+    sim.run(until=2)
+    tally.record(5)
+    assert tally.observations().to_dict("records") == [{"time": 2, "value": 5}]
+
+
 def test_a_tally_refuses_what_is_no_number():
     with pytest.raises(ps.InputError, match="'tip' takes finite numbers, not nan"):
         ps.Tally(ps.Simulation(), "tip").record(math.nan)
