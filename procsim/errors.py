@@ -3,6 +3,7 @@
 import difflib
 import math
 import numbers
+import traceback
 from collections.abc import Iterable
 
 
@@ -12,6 +13,16 @@ class InputError(ValueError):
 
 class ResultWarning(UserWarning):
     """The run went ahead, but its numbers may not mean what they seem to."""
+
+
+def users_line(error: BaseException) -> str | None:
+    """Where a user's model file was when this was raised, if it was running at all."""
+    frames = [
+        (frame.f_code.co_filename, line)
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if frame.f_globals.get("__name__", "").startswith(("procsim_model_", "__main__"))
+    ]
+    return next((f"{file}, line {line}" for file, line in reversed(frames)), None)
 
 
 def brief(value: object, limit: int = 60) -> str:

@@ -22,7 +22,7 @@ from procsim.models import labels, recursive
 from procsim.models.exact import Exact, exact
 from procsim.models.loads import forewarnings
 from procsim.models.network import Network
-from procsim.models.shapes import network_of
+from procsim.models.shapes import network_of, states_its_unit
 from procsim.monitoring import Steps, frames
 from procsim.randomness import Distribution, Sequence, Uniforms
 from procsim.randomness.parsing import feed
@@ -166,6 +166,12 @@ def _settings(
     own = model.settings
     if not isinstance(own, Settings):
         raise InputError(f"A model's settings must be a procsim.Settings, not {brief(own)}.")
+    unit = str(given.get("time_unit", own.time_unit))
+    if states_its_unit(model) and unit.removesuffix("s") != own.time_unit.removesuffix("s"):
+        raise InputError(
+            f"The times of {model_name(model)} are in the unit {own.time_unit!r}, and naming "
+            "another would not convert them. Leave the time unit out."
+        )
     gaps = replay.get("interarrival", getattr(model, "interarrival", None))
     if stop:
         own = dataclasses.replace(own, until=None, customers=None, events=None)

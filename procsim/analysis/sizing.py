@@ -21,6 +21,7 @@ from procsim.text import exact_number, json_ready, printable
 BUDGET = 10_000  # replications of one value
 
 MET, MISSED, UNDECIDED = "met", "missed", "undecided"
+_SHARES = ("utilization", "service_level", "wait_probability", "_fraction", "fill_rate")
 _RELATIONS = {
     "<=": (operator.le, "at most"),
     "<": (operator.lt, "below"),
@@ -46,6 +47,11 @@ class Target(NamedTuple):
             raise InputError(
                 f'Cannot read the target {brief(text)}. Write it like "desk.wait_mean<=2" or '
                 '"desk.service_level>=0.8", with the quotes.'
+            )
+        if value > 1 and metric.endswith(_SHARES):
+            raise InputError(
+                f"{metric} is a share from 0 to 1, so {limit} is no target for it. Write "
+                f"{limit}% or {value / 100:g}."
             )
         return cls(metric, relation, value)
 

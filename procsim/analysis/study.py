@@ -35,7 +35,7 @@ class Study(Result):
     estimates: pd.DataFrame
     exact: dict[str, tuple[float, str]]  # a value from theory, and its kind
     units: dict[str, str]
-    shown: list[str]  # the metrics of the table; the answer is about the first
+    shown: list[str]  # the metrics of the table
     warnings: list[str]
     welch: pd.DataFrame | None = None  # the pilot runs' averages, after warmup="auto"
     job: Job | None = None  # a loaded study has none
@@ -76,6 +76,9 @@ class Study(Result):
         if not self.shown:
             return "The model measured nothing. Give it a Station, a Level or a Tally."
         metric = self.shown[0]
+        waits = self.estimates.loc[[name for name in self.shown if name.endswith(".wait_mean")]]
+        if metric in waits.index and waits["n"].any() and "precision" not in self.method:
+            metric = waits["mean"].idxmax()  # of several waits, the longest is the news
         finding, amount = wording.phrase(metric), self.amount(metric)
         values = self.replications[metric].dropna()
         if values.empty:
@@ -152,6 +155,13 @@ class Study(Result):
         notes = []
         if any(self._exact_cell(name).endswith("*") for name in self.shown):
             notes.append("* In steady state. A short run from empty can differ from it.")
+            if any(self._exact_cell(name)[-1:].isdigit() for name in self.shown):
+                notes.append("An exact value with no star is for a run just like these.")
+        if self.model == "queue" and "replay" in self.method:
+            unit = self.settings["time_unit"]
+            notes.append(f"Times with no unit are taken as {unit}s: see --time-unit.")
+        if 1 < len(self.replications) < 10 and "batches" not in self.method:
+            notes.append("So few replications give wide and rough intervals. Run more.")
         if "variance_saved" in self.estimates:
             notes.append("saved: the share of the variance of plain replications that was removed.")
         if pilots := self.method.get("warmup_auto"):

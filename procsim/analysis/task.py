@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from procsim.analysis.runs import Job, Run
-from procsim.errors import InputError
+from procsim.errors import InputError, users_line
 
 FEW_VISITS = 30  # a replay this short is shown customer by customer
 
@@ -55,7 +55,8 @@ def running(job: Job, number: int, antithetic: bool = False) -> Iterator[Run]:
     try:
         yield job.run(replication, bool(mirror))
     except Exception as error:
-        if number or not isinstance(error, InputError):  # else any run would have failed
+        # Bad input that fails the first run would have failed any.
+        if number or not isinstance(error, InputError) or users_line(error):
             twin = ", mirrored," if mirror else ""
             error.add_note(f"This happened in replication {replication}{twin} of seed {job.seed}.")
             vars(error)["failed_run"] = (job.model, number, antithetic)  # for the command line

@@ -1,5 +1,6 @@
 """Is the model valid: its prediction against values that were observed."""
 
+import bisect
 import math
 import numbers
 from collections.abc import Iterable
@@ -54,6 +55,15 @@ class Validation(Result):
             return "supported"
         return "refuted" if high <= self.assurance else "undecided"
 
+    def _least_needed(self) -> int | None:
+        """The fewest observations that could support the claim, with the misses so far."""
+        misses, confidence = len(self.observed) - self.within, self.study.confidence
+        counts = range(len(self.observed), 10**7)
+        place = bisect.bisect(
+            counts, self.assurance, key=lambda n: proportion(n - misses, n, confidence)[0]
+        )
+        return counts[place] if place < len(counts) else None
+
     def _is_fragile(self) -> bool:
         """Whether a prediction at either end of its interval would get another verdict."""
         half = self.predicted.half_width(self.study.confidence)
@@ -92,9 +102,10 @@ class Validation(Result):
     @property
     def notes(self) -> list[str]:
         gap = self.summary().loc["difference"]
+        finding = "A difference between the two means is not established."
         if gap["low"] > 0 or gap["high"] < 0:
-            return [f"On average the model predicts too {'little' if gap['low'] > 0 else 'much'}."]
-        return ["A difference between the two means is not established."]
+            finding = f"On average the model predicts too {'little' if gap['low'] > 0 else 'much'}."
+        return ["Each observation is taken as the result of one whole run.", finding]
 
     @property
     def answer(self) -> str:
@@ -106,9 +117,8 @@ class Validation(Result):
             f"within {tolerance} of the prediction more than {wording.percent(self.assurance)} of "
             f"the time: it did in {self.within:,} of {len(self.observed):,} observations."
         )
-        least = math.floor(math.log((1 - self.study.confidence) / 2, self.assurance)) + 1
-        if self.verdict == "undecided" and len(self.observed) < least:
-            text += f" Showing it takes at least {least:,}."
+        if self.verdict == "undecided" and (least := self._least_needed()):
+            text += f" Showing it takes at least {least:,}, with no further miss."
         return text
 
     def to_dict(self) -> dict[str, Any]:
@@ -164,6 +174,12 @@ def validate(
             result.warnings.append(
                 "The verdict could change within the prediction's own interval. Use more "
                 "replications."
+            )
+        spread = predicted.error * math.sqrt(predicted.n)
+        if len(values) >= 10 and values.std(ddof=1) > 3 * spread > 0:
+            result.warnings.append(
+                "The observations vary over three times as much as the model's runs. Each must be "
+                "the metric of one whole period like a run, such as a day, and not one customer's."
             )
         if experiment.out is not None:
             folder.save(study, experiment.out)

@@ -154,6 +154,7 @@ def _start_pool(count: int) -> Any:
                 time.sleep(1)
             os._exit(1)
 
+        os.dup2(2, 1)  # what a model prints must not land in the parent's results
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's business
         threading.Thread(target=follow, daemon=True).start()  # a killed parent leaves no orphans
 

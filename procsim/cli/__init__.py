@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 from cyclopts import App, CycloptsError, Parameter
 
 from procsim.cli import output
-from procsim.errors import InputError, ResultWarning, one_of
-from procsim.report.terminal import remark
+from procsim.errors import InputError, ResultWarning, one_of, users_line
+from procsim.report.terminal import remark, results_only
 
 if TYPE_CHECKING:
     from procsim.engine import Model
@@ -50,12 +50,13 @@ def run_model(model: "type[Model]") -> None:
 def _main(words: list[str], model: "type[Model] | None" = None) -> int:
     output.invocation = output.Invocation(words, model)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), results_only("--json" in words):
             warnings.simplefilter("always", ResultWarning)
             warnings.showwarning = output.show_warning
             _dispatch(words)
     except (InputError, CycloptsError) as error:
-        return _fail(f"Error: {error}", error, 2)
+        where = f"\nIt came from {line}." if (line := users_line(error)) else ""
+        return _fail(f"Error: {error}{where}", error, 2)
     except BrokenExecutor as error:
         return _fail(f"Error: {error}", error, 1)
     except BrokenPipeError:
@@ -80,6 +81,10 @@ def _fail(message: str, error: BaseException, code: int) -> int:
 def _dispatch(words: list[str]) -> None:
     if words and words[0] not in ("--help", "-h", "--version"):
         one_of("command", words[0], _COMMANDS)
+    if words[2:] and words[0] in _TAKE_A_MODEL and words[1][:1] == "-" and "--help" not in words:
+        raise InputError(
+            f"The model comes before its flags, as in: procsim {words[0]} bank --seed 1"
+        )
     app = App(
         name="procsim",
         help="Queueing and discrete-event simulation, with statistics that can be trusted.",
@@ -95,6 +100,7 @@ def _dispatch(words: list[str]) -> None:
     if takes_a_model:
         known = app[words[0]].assemble_argument_collection()
         output.invocation.flags = [name for one in known for name in one.names if name[:2] == "--"]
+        output.invocation.flags = [x for x in output.invocation.flags if x[:8] != "--empty-"]
     command(*bound.args, **bound.kwargs)
     if takes_a_model and {"--help", "-h"} & {*words}:
         from procsim.cli.options import print_model_help

@@ -11,7 +11,7 @@ from cyclopts import Group, Parameter
 from procsim import models
 from procsim.cli import output
 from procsim.engine import Model, read_start
-from procsim.engine.model import describe, model_name, value_of, with_values
+from procsim.engine.model import describe, model_name, parameters, value_of, with_values
 from procsim.errors import InputError, brief, unknown
 from procsim.randomness import Distribution
 from procsim.report.terminal import say
@@ -188,7 +188,7 @@ def _own_values(model: Model, words: Sequence[str]) -> dict[str, str]:
         if name not in defaults and isinstance(defaults.get(opposite), bool) and not equals:
             name, value = opposite, "false"
         elif name not in defaults:
-            raise unknown("flag", name, [*defaults, *output.invocation.flags])
+            raise _unknown_flag(model, name, [*defaults, *output.invocation.flags])
         elif not equals and rest and not rest[0].startswith("--"):
             value = rest.pop(0)
         elif not equals and isinstance(defaults[name], bool):
@@ -199,6 +199,18 @@ def _own_values(model: Model, words: Sequence[str]) -> dict[str, str]:
             raise InputError(f"{name} is given twice. To try several values, use procsim compare.")
         values[name[2:]] = value
     return values
+
+
+def _unknown_flag(model: Model, name: str, known: list[str]) -> InputError:
+    key = name.lstrip("-").replace("-", "_")
+    if keys := [dotted for dotted in parameters(model) if dotted.endswith(f".{key}")]:
+        return InputError(f"Unknown flag {brief(name)}. Did you mean --set {keys[0]}=VALUE?")
+    if key in vars(type(model)):
+        return InputError(
+            f"Unknown flag {brief(name)}. To make it one, put @dataclass(frozen=True) above the "
+            f"class, and give {key} a type, as in `{key}: int = 2`."
+        )
+    return unknown("flag", name, known)
 
 
 def _warmup(text: str | None) -> float | str | None:

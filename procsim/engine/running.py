@@ -57,6 +57,8 @@ class Runner:
             place(start, census, sim.stations, sim._streams.made)
         with contextlib.suppress(Halt):
             self._run_by_the_rules()
+        if sim.stations and not (census.sources or census.entered):
+            self.notes.append("Nobody arrived. Start each source with sim.process(...).")
         streams = sim._streams
         streams.check_replay()
         records = {name: item._records(final=True) for name, item in recorders(sim).items()}

@@ -183,6 +183,7 @@ def calibrate(
     notes = [*table.warnings, *skipped_note(log.skipped), *found.warnings()]
     if reason:
         notes.append(f"The model does not reproduce the log's waits. The likely reason: {reason}.")
+        text = f"# Caution: this model does not reproduce the waits of its log.\n{text}"
     announce(notes)
     return Calibration(
         model=model,

@@ -183,7 +183,7 @@ def validated(data: Mapping[str, Any]) -> FileTable:
         example = f"a table [{place[0]}.NAME]" if len(place) == 1 else 'route = "STATION"'
         message = f"this is missing. Add {example}."
     elif fault["type"] == "value_error":
-        message = str(fault["ctx"]["error"])
+        message = str(fault["ctx"]["error"]).removeprefix(f"{place[-1]}: ")
     else:
         heading = "run" if place[0] == "run" else f"{place[0]}.NAME"
         message = f"this must be in a table headed [{heading}], and is {brief(fault['input'])}."

@@ -16,6 +16,14 @@ def builtin_name(model: Model) -> str | None:
     return module.removeprefix("procsim.models.") if module.startswith("procsim.models.") else None
 
 
+def states_its_unit(model: Any) -> bool:
+    """Whether its times are known to be in its `time_unit`, and not in any that a user likes."""
+    name = builtin_name(model)
+    return (
+        "time_unit" in model.data if name == "file" else name not in (None, "queue", "second_delay")
+    )
+
+
 def _single(name: str, gaps: Distribution, **station: Any) -> Network:
     source = Inflow(route=((name,),), interarrival=gaps)
     return Network({"interarrival": source}, {name: Node(**station)}, from_file=False)
