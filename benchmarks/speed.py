@@ -121,9 +121,11 @@ def command(words, seed):
 def workers():
     """Whole commands, so that starting the workers is paid for."""
     run = ["-m", "procsim", "run", "bank", "--until", "42000", "--json", "--replications"]
+    trial = partial(ps.replicate, ps.models.find("bank"), until=42_000, workers=1)
+    trial(replications=2)
     began = time.perf_counter()
-    ps.simulate(ps.models.find("bank"), until=420_000).summary()
-    count = round(22 / (time.perf_counter() - began) * 10)
+    trial(replications=20)
+    count = round(20 * 20 / (time.perf_counter() - began))  # replications in 20 seconds
     outputs = set()
 
     def study(number, seed):
