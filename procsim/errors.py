@@ -1,10 +1,11 @@
 """What procsim raises and warns, and the checks that every layer shares."""
 
+import contextlib
 import difflib
 import math
 import numbers
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 
 class InputError(ValueError):
@@ -13,6 +14,15 @@ class InputError(ValueError):
 
 class ResultWarning(UserWarning):
     """The run went ahead, but its numbers may not mean what they seem to."""
+
+
+@contextlib.contextmanager
+def at(place: str) -> Iterator[None]:
+    """Say where an error belongs."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def users_line(error: BaseException) -> str | None:

@@ -20,15 +20,10 @@ _DRAFT = ".procsim-draft"  # renamed when written, so that a file appears whole 
 _COLUMNS = ["mean", "half_width", "low", "high", "n"]
 FIRST_SCENARIO = f"scenario-1/{JOURNAL}"
 _OURS = (
-    *(
-        JOURNAL,
-        "run.json",
-        "compare.json",
-        "size.json",
-        "validate.json",
-        FIRST_SCENARIO,
-        "scenario-1/run.json",
-    ),
+    JOURNAL,
+    *(f"{name}.json" for name in ("run", "compare", "size", "validate")),
+    FIRST_SCENARIO,
+    "scenario-1/run.json",
     *(f"{name}.csv" for name in ("summary", "replications", "welch", *RECORDS)),
 )
 

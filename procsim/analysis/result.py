@@ -104,13 +104,17 @@ def paragraph(text: str) -> str:
     )
 
 
+def is_numeric(cell: str) -> bool:
+    return cell[:1] in "0123456789+-±" or cell == "inf"
+
+
 def aligned(table: pd.DataFrame) -> str:
     """A frame of text in columns, numbers to the right. Nothing is cut short."""
     columns = []
     for name, values in table.items():
         cells = [printable(cell).replace("\n", r"\n") for cell in (name, *values)]
         width = max(map(cell_len, cells))
-        numeric = all(cell[:1] in "0123456789+-±" or cell == "inf" for cell in cells[1:])
+        numeric = all(map(is_numeric, cells[1:]))
         cells.insert(1, "-" * width)
         gaps = [" " * (width - cell_len(cell)) for cell in cells]
         pairs = zip(gaps, cells, strict=True) if numeric else zip(cells, gaps, strict=True)

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self, TypedDict, Unpack
@@ -10,14 +9,14 @@ from typing import Any, Self, TypedDict, Unpack
 import cloudpickle
 import pandas as pd
 
-from procsim.analysis.result import Result
+from procsim.analysis.result import Result, announce
 from procsim.engine import Model, Settings, Simulation, Start
 from procsim.engine.diagnosis import growing, is_about_load
 from procsim.engine.history import History
 from procsim.engine.model import model_name, parameters
 from procsim.engine.running import Observer, Runner
 from procsim.engine.settings import overridden
-from procsim.errors import InputError, ResultWarning, brief, one_of, whole
+from procsim.errors import InputError, at, brief, one_of, whole
 from procsim.models import labels, recursive
 from procsim.models.exact import Exact, exact
 from procsim.models.loads import forewarnings
@@ -153,10 +152,8 @@ def _feeds(replay: Any) -> dict[str, Distribution | Uniforms]:
         raise InputError('replay maps stream names to values, as in {"service": [3, 1, 2]}.')
     found = {}
     for name, values in replay.items():
-        try:
+        with at(f"The replay of {name!r}"):
             found[name] = feed(values)
-        except InputError as error:
-            raise InputError(f"The replay of {name!r}: {error}") from None
     return found
 
 
@@ -261,6 +258,5 @@ def simulate(model: Model, *, replication: int = 0, **options: Unpack[RunOptions
     job = Job.of(model, **options)
     run = job.run(whole("replication", replication, 0))
     run.warnings = [*job.warnings(), *run.warnings]
-    for message in run.warnings:
-        warnings.warn(message, ResultWarning, stacklevel=2)
+    announce(run.warnings)
     return run

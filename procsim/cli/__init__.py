@@ -99,8 +99,8 @@ def _dispatch(words: list[str]) -> None:
     takes_a_model = len(words) > 1 and words[0] in _TAKE_A_MODEL and words[1][:1] != "-"
     if takes_a_model:
         known = app[words[0]].assemble_argument_collection()
-        output.invocation.flags = [name for one in known for name in one.names if name[:2] == "--"]
-        output.invocation.flags = [x for x in output.invocation.flags if x[:8] != "--empty-"]
+        names = (name for one in known for name in one.names if name.startswith("--"))
+        output.invocation.flags = [name for name in names if not name.startswith("--empty-")]
     command(*bound.args, **bound.kwargs)
     if takes_a_model and {"--help", "-h"} & {*words}:
         from procsim.cli.options import print_model_help

@@ -1,15 +1,14 @@
 """`procsim list`: the built-in models."""
 
-import json as json_text
 import textwrap
 from typing import Annotated
 
 from cyclopts import Parameter
 
 from procsim import models
+from procsim.cli.output import say_json
 from procsim.engine.model import parameters
 from procsim.report.terminal import say
-from procsim.text import json_ready
 
 
 def list_models(
@@ -23,7 +22,7 @@ def list_models(
             {"name": name, "about": about[name], "parameters": parameters(model)}
             for name, model in found.items()
         ]
-        return say(json_text.dumps(json_ready({"format": 1, "models": listed}), indent=2))
+        return say_json({"format": 1, "models": listed})
     for name, text in about.items():
         say(f"{name:18}" + "\n".join(textwrap.wrap(text, 62)).replace("\n", "\n" + " " * 18))
     say("\nRun one with `procsim run bank`, and see its flags with `procsim run bank --help`.")

@@ -11,7 +11,7 @@ from cyclopts import Group, Parameter
 from procsim import models
 from procsim.cli import output
 from procsim.engine import Model, read_start
-from procsim.engine.model import describe, model_name, parameters, value_of, with_values
+from procsim.engine.model import describe, fields, model_name, parameters, value_of, with_values
 from procsim.errors import InputError, brief, unknown
 from procsim.randomness import Distribution
 from procsim.report.terminal import say
@@ -95,7 +95,7 @@ class RunFlags:
         """A value as typed, or the distribution in the table that it names."""
         if not text.lower().endswith(_TABLE_SUFFIXES):
             return text
-        if describe(model) and not isinstance(value_of(model, name), Distribution):
+        if fields(model) and not isinstance(value_of(model, name), Distribution):
             return text  # the model reads this file itself
         from procsim.inputs import read_distribution
 
@@ -160,20 +160,20 @@ def print_model_help(name: str) -> None:
     model = find_model(name)
     say(f"\nFlags of {model_name(model)}, with their defaults:")
     for field, value, text in describe(model):
-        own = _flag_name(field)
+        own = flag_name(field)
         usage = f"--set {field}={value}" if own in output.invocation.flags else f"{own} {value}"
         say(f"  {usage}\n      {text}" if text else f"  {usage}")
-    if not describe(model):
+    if not fields(model):
         say("  None. Change a key of a model file as in --set stations.desk.servers=3")
 
 
-def _flag_name(field: str) -> str:
+def flag_name(field: str) -> str:
     return "--" + field.replace("_", "-")
 
 
 def _own_values(model: Model, words: Sequence[str]) -> dict[str, str]:
     """The model's own flags, from the words that the command did not know."""
-    defaults = {_flag_name(field): value for field, value, _ in describe(model)}
+    defaults = {flag_name(field): value for field, value in fields(model).items()}
     values: dict[str, str] = {}
     rest = list(words)
     while rest:

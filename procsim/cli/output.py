@@ -10,6 +10,7 @@ from cyclopts import Group, Parameter
 
 from procsim.errors import InputError
 from procsim.report.terminal import remark, say
+from procsim.text import json_ready
 
 if TYPE_CHECKING:
     from procsim.analysis.result import Result
@@ -56,7 +57,10 @@ class Output:
         for message in result.warnings:
             show_warning(message)
         result.warnings[:] = invocation.warned  # with those from reading the user's files
-        say(json.dumps(result.to_dict(), indent=2, allow_nan=False) if self.json else result)
+        if self.json:
+            say_json(result.to_dict())
+        else:
+            say(result)
         if self.report is not None:
             from procsim.report.page import write_report
 
@@ -65,6 +69,10 @@ class Output:
 
 
 DEFAULT_OUTPUT = Output()
+
+
+def say_json(content: object) -> None:
+    say(json.dumps(json_ready(content), indent=2, allow_nan=False))
 
 
 def show_warning(message: Warning | str, *_: object, **__: object) -> None:

@@ -1,6 +1,5 @@
 """`procsim theory`: exact results for a queue in Kendall's notation, or for a model."""
 
-import json as json_text
 import math
 import re
 from typing import Annotated, Any
@@ -10,7 +9,8 @@ import pandas as pd
 from procsim import models
 from procsim import theory as formulas
 from procsim.analysis.result import aligned
-from procsim.cli.options import flag, split
+from procsim.cli.options import flag, flag_name, split
+from procsim.cli.output import say_json
 from procsim.engine import Settings
 from procsim.engine.model import with_values
 from procsim.errors import InputError, brief, nonnegative, positive, whole
@@ -18,7 +18,6 @@ from procsim.models.exact import exact
 from procsim.models.loads import forewarnings
 from procsim.models.shapes import network_of
 from procsim.report.terminal import say
-from procsim.text import json_ready
 
 _FORMS = "M/M/1, M/M/c, M/M/1/3, M/M/inf, M/M/2/5/5, M/M/c+M, M/G/1, M/D/2, G/G/2 or erlang-b"
 _ALIASES = {"erlang-a": "m/m/c+m", "erlang-b": "m/m/c/c", "erlang-c": "m/m/c"}
@@ -64,26 +63,22 @@ def theory(
     else:
         raise InputError(f"Cannot read {brief(system)} as a system. Write it like {_FORMS}.")
     for name in given:  # whatever was used has been taken out
-        raise InputError(f"{_flag(name)} does not apply to {system}. Leave it out.")
+        raise InputError(f"{flag_name(name)} does not apply to {system}. Leave it out.")
     if json:
         found = {"format": 1, "system": system, "kind": kind, "metrics": metrics}
-        return say(json_text.dumps(json_ready(found), indent=2))
+        return say_json(found)
     rows = [(name, f"{value:.6g}") for name, value in metrics.items()]
     say(f"{system}: {kind}\n\n{aligned(pd.DataFrame(rows, columns=['measure', 'value']))}")
 
 
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
 def _take(given: dict[str, Any], name: str) -> Any:
     if name not in given:
-        raise InputError(f"This system needs {_flag(name)}.")
+        raise InputError(f"This system needs {flag_name(name)}.")
     return given.pop(name)
 
 
 def _rate(given: dict[str, Any], name: str) -> float:
-    return positive(_flag(name), _take(given, name))
+    return positive(flag_name(name), _take(given, name))
 
 
 def _count(part: str | None, letter: str) -> float | None:
@@ -145,7 +140,7 @@ def _general(
         return (
             known[letter]
             if letter in known
-            else nonnegative(_flag(name), _take(given, name)) * rate
+            else nonnegative(flag_name(name), _take(given, name)) * rate
         )
 
     arriving, serving = rates

@@ -1,6 +1,5 @@
 """`procsim trace`: one run, step by step."""
 
-import json as json_text
 import math
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,10 +9,11 @@ from cyclopts import Group
 
 from procsim.analysis.result import aligned
 from procsim.cli.options import DEFAULT_RUN, ModelFlags, ModelName, RunFlags, flag
+from procsim.cli.output import say_json
 from procsim.errors import InputError
 from procsim.report.terminal import remark, say
 from procsim.report.traces import COUNTERS, follow
-from procsim.text import clock_time, json_ready, write_csv
+from procsim.text import clock_time, write_csv
 
 _TRACE = Group("Trace", sort_key=0)
 
@@ -42,7 +42,7 @@ def trace(
     if json:
         frames = {"rows": found.rows, "customers": found.customers}
         listed = {name: frame.to_dict("records") for name, frame in frames.items()}
-        say(json_text.dumps(json_ready({"format": 1, "view": view} | listed), indent=2))
+        say_json({"format": 1, "view": view} | listed)
     else:
         tables = [] if view == "customers" else _tables(view, found.rows)
         if len(found.customers):

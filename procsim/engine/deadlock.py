@@ -24,7 +24,7 @@ def _may_give_up(visit: Any) -> bool:
 
 
 def _targets(station: Any) -> list[Any]:
-    held = (server.visit for server in station._all if server.visit is not None)
+    held = station._servers.visits()
     return [visit._bound_for for visit in held if visit._bound_for is not None]
 
 

@@ -49,7 +49,7 @@ class Desk:
         return Timer(self.env, "departure", self._order.departure, self._finish, server)
 
     def _present(self) -> Iterator[Visit]:
-        yield from (server.visit for server in self._all if server.visit is not None)
+        yield from self._servers.visits()
         yield from self._line
 
     # Getting in

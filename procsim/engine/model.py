@@ -13,7 +13,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from procsim.engine.settings import Settings
 from procsim.engine.simulation import Simulation
-from procsim.errors import InputError, brief, one_of
+from procsim.errors import InputError, at, brief, one_of
 from procsim.randomness import Distribution, distribution
 
 
@@ -38,7 +38,7 @@ class Model:
         return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", type(self).__name__).lower()
 
     def _parameters(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _hints(type(self))}
+        return fields(self)
 
     def _key(self, name: str) -> str:
         return one_of("parameter", name.replace("-", "_"), _hints(type(self)))
@@ -60,6 +60,11 @@ def parameters(model: Model) -> dict[str, Any]:
     return model._parameters()
 
 
+def fields(model: Model) -> dict[str, Any]:
+    """The parameters that are flags. A model file has none."""
+    return {name: getattr(model, name) for name in _hints(type(model))}
+
+
 def value_of(model: Model, name: str) -> Any:
     return model._parameters().get(model._key(name))
 
@@ -78,7 +83,7 @@ def describe(model: Model) -> list[tuple[str, Any, str]]:
         except (OSError, TypeError):
             continue
         comments |= dict(re.findall(r"^    (\w+): .*?  # (.*)$", source, re.MULTILINE))
-    return [(name, getattr(model, name), comments.get(name, "")) for name in _hints(type(model))]
+    return [(name, value, comments.get(name, "")) for name, value in fields(model).items()]
 
 
 def _hints(model: type) -> dict[str, Any]:
@@ -114,10 +119,8 @@ def _checked(name: str, value: Any, hint: Any) -> Any:
     if value is None and type(None) in kinds:
         return None
     if any(map(_is_distribution, kinds)):
-        try:
+        with at(name):
             return distribution(value)
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
     if typing.get_origin(hint) is Literal:
         return one_of(name, value, typing.get_args(hint))
     for part in (hint, *typing.get_args(hint)):  # the check may be inside an optional type

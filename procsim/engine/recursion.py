@@ -55,13 +55,12 @@ def waits(arrivals: Floats, work: Floats, servers: float) -> Floats:
         np.subtract(arrivals, lead, out=lead)
         found = np.maximum.accumulate(lead)
         found -= lead
+    elif all(map(_on_grid, (work[:8], arrivals[:8], work, arrivals))):
+        # Times with a few decimals are added as whole numbers, so that ties cannot drift.
+        ticks = np.rint(arrivals * _GRID)
+        found = (_first_free(ticks, np.rint(work * _GRID), int(servers)) - ticks) / _GRID
     else:
-        if all(map(_on_grid, (work[:8], arrivals[:8], work, arrivals))):
-            # Times with a few decimals are added as whole numbers, so that ties cannot drift.
-            ticks = np.rint(arrivals * _GRID)
-            found = (_first_free(ticks, np.rint(work * _GRID), int(servers)) - ticks) / _GRID
-        else:
-            found = _first_free(arrivals, work, int(servers)) - arrivals
+        found = _first_free(arrivals, work, int(servers)) - arrivals
     found *= found > TIE * arrivals
     found += 0.0  # no negative zeros
     return found

@@ -164,7 +164,8 @@ class Runner:
             ended = True
         seen_enough = observer.after()
         if self._events == self.settings.events or any(met(sim) for met in sim._conditions):
-            del self.notes[notes if ended else len(self.notes) :]  # the rule was met after all
+            if ended:  # the rule was met after all
+                del self.notes[notes:]
             raise Halt
         if ended or seen_enough:
             raise Halt

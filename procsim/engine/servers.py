@@ -51,6 +51,9 @@ class Servers:
     def held(self) -> int:
         return len(self.all) - len(self.free) - self.away
 
+    def visits(self) -> Iterator[Any]:
+        return (server.visit for server in self.all if server.visit is not None)
+
     def grow(self) -> bool:
         """Make one more server, if there is one more to make."""
         number = len(self.all)

@@ -40,7 +40,6 @@ class Settings:
 
 def overridden(settings: Settings, given: dict[str, Any]) -> Settings:
     """The settings with a caller's values. A caller's stopping rule replaces the model's."""
-    given = {name: value for name, value in given.items() if value is not None}
     rules = ("until", "customers", "events")
     if any(rule in given for rule in rules):
         given = dict.fromkeys(rules) | given

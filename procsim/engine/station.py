@@ -14,7 +14,7 @@ from procsim.engine.desk import Desk
 from procsim.engine.kernel import Entity, Life, Timer
 from procsim.engine.ledger import ledger
 from procsim.engine.visit import Release, Request, Visit
-from procsim.errors import InputError, brief, nonnegative, one_of, whole, whole_or_inf
+from procsim.errors import InputError, at, brief, nonnegative, one_of, whole, whole_or_inf
 from procsim.monitoring.frames import visits_frame
 from procsim.monitoring.recorders import Recorder
 from procsim.monitoring.records import ABANDONED, LOST, SERVED, VISIT
@@ -58,15 +58,13 @@ class Station(Desk, Recorder, simpy.Resource):
         self._staff = dict(staff or {})
         if capacity is None:
             capacity = len(self._staff) or 1
-        try:
+        with at(f"Station {self.name!r}"):
             capacity = whole_or_inf("the number of servers", capacity)
             self.room = whole_or_inf("room", room, 0)
             self.discipline = one_of("discipline", discipline or "fifo", lines.DISCIPLINES)
             self.when_full = one_of("when_full", when_full, ("lose", "block"))
             self.preempt = preempt and one_of("preempt", preempt, ("resume", "restart"))
             self._check(capacity)
-        except InputError as error:
-            raise InputError(f"Station {self.name!r}: {error}") from None
         self._open(ledger(env), self._new_line(), capacity, self._staff)
         self._ledger.blocking |= when_full == "block"
         self._plain = self.room == _INF and not (preempt or staff or discipline == "ps")
@@ -313,8 +311,7 @@ class Station(Desk, Recorder, simpy.Resource):
 
     @property
     def users(self) -> list[Any]:  # type: ignore[override]
-        held = (server.visit for server in self._all if server.visit is not None)
-        return sorted(held, key=lambda visit: (visit.start, visit._order))
+        return sorted(self._servers.visits(), key=lambda visit: (visit.start, visit._order))
 
     @property
     def _env(self) -> simpy.Environment:  # type: ignore[override]

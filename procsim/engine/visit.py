@@ -128,9 +128,9 @@ class Request(Grant, Visit, simpy.resources.resource.Request):
             self._station._cancel(self)
 
     def __exit__(self, kind: Any, error: Any, traceback: Any) -> None:
-        if not self._ready and kind is not GeneratorExit:
-            self._station._cancel(self)
         if kind is not GeneratorExit:
+            if not self._ready:
+                self._station._cancel(self)
             self._station.release(self)
 
 

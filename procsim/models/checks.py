@@ -1,11 +1,10 @@
 """Turns a file's tables into a network, refusing keys that make no sense together."""
 
-import contextlib
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-from procsim.errors import InputError, one_of
+from procsim.errors import InputError, at, one_of
 from procsim.models.network import Inflow, Network, Node, for_class
 from procsim.models.schema import FileTable
 from procsim.processes.staffing import roster
@@ -18,15 +17,6 @@ MOST_MEMBERS = 1_000_000
 
 _TIMINGS = ("interarrival", "rates", "times", "population")
 _NEEDS = {"on_shift_end": "shifts", "period": "shifts", "uptime": "repair", "repair": "uptime"}
-
-
-@contextlib.contextmanager
-def at(key: str) -> Iterator[None]:
-    """Say where an error belongs."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None
 
 
 def _refuse(key: str, condition: object, message: str) -> None:

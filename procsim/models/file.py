@@ -9,8 +9,8 @@ from typing import Any, Self
 
 from procsim import processes
 from procsim.engine import Model, Settings, Simulation, Station
-from procsim.errors import InputError, one_of
-from procsim.models.checks import at, network_from
+from procsim.errors import InputError, at, one_of
+from procsim.models.checks import network_from
 from procsim.models.network import Step, for_class
 from procsim.models.schema import validated
 from procsim.processes import Stop

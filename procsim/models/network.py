@@ -79,14 +79,13 @@ class Network:
 
     def downstream(self, names: Iterable[str]) -> list[str]:
         """These stations, and all that `next` can lead to from them."""
-        found = dict.fromkeys(names)
-        queue = list(found)
-        for name in queue:
-            queue += [
-                following for following in self.stations[name].onward() if following not in found
-            ]
-            found |= dict.fromkeys(self.stations[name].onward())
-        return queue
+        found = list(dict.fromkeys(names))
+        seen = set(found)
+        for name in found:
+            fresh = [other for other in self.stations[name].onward() if other not in seen]
+            found += fresh
+            seen.update(fresh)
+        return found
 
     def reached(self, source: str) -> list[str]:
         route = self.sources[source].route

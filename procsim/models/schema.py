@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, Val
 
 from procsim.engine.kernel import TIES
 from procsim.engine.lines import DISCIPLINES
-from procsim.errors import InputError, brief, nonnegative, one_of, positive, unknown, whole
+from procsim.errors import InputError, at, brief, nonnegative, one_of, positive, unknown, whole
 from procsim.errors import whole_or_inf as count_or_inf
 from procsim.models.network import Step
 from procsim.processes.routing import leaving_share
@@ -59,10 +59,8 @@ def _laws(key: str, value: Any) -> Distribution | dict[str, Distribution]:
         return distribution(value)
     found = {}
     for name, text in value.items():
-        try:
+        with at(f"for {name!r}"):
             found[name] = distribution(text)
-        except InputError as error:
-            raise InputError(f"for {name!r}: {error}") from None
     return found
 
 

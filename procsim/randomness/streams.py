@@ -10,7 +10,7 @@ from typing import NoReturn, Self
 
 import numpy as np
 
-from procsim.errors import InputError, unknown
+from procsim.errors import InputError, at, unknown
 from procsim.randomness.distributions import Distribution, Floats
 from procsim.randomness.parsing import distribution
 from procsim.randomness.tables import Sequence, Uniforms
@@ -119,10 +119,8 @@ class Streams:
         self.made: dict[str, Stream] = {}
 
     def blocks(self, name: str, given: object) -> Blocks:
-        try:
+        with at(f"Stream {name!r}"):
             law = distribution(given)
-        except InputError as error:
-            raise InputError(f"Stream {name!r}: {error}") from None
         first = self._laws.setdefault(name, law)
         if first is not law and first != law:
             raise InputError(

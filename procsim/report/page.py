@@ -7,7 +7,7 @@ import pandas as pd
 
 from procsim import __version__
 from procsim.analysis.comparison import Comparison
-from procsim.analysis.result import Result
+from procsim.analysis.result import Result, is_numeric
 from procsim.analysis.sizing import Sizing
 from procsim.errors import InputError
 from procsim.inputs.calibration import Calibration
@@ -82,7 +82,7 @@ def _section(title: str, *parts: str) -> str:
 def _table(table: pd.DataFrame) -> str:
     columns = []
     for name, values in table.items():
-        numeric = all(cell[:1] in "0123456789+-±" or cell == "inf" for cell in map(str, values))
+        numeric = all(is_numeric(str(cell)) for cell in values)
         kind = "number" if numeric else ""
         title = tagged("th", name, kind).replace(".", ".<wbr>")  # it may break, to fit a phone
         columns.append([title, *(tagged("td", cell, kind) for cell in values)])

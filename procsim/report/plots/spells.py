@@ -1,11 +1,12 @@
 """Who waited, and what each server was doing."""
 
-import heapq
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from procsim.engine.recursion import assign
 from procsim.monitoring.records import IN_LINE, STATES
 from procsim.randomness.distributions import Floats
 from procsim.report.plots import canvas, histories
@@ -75,13 +76,8 @@ def timeline(
 def _lanes(begin: Floats, finish: Floats) -> NDArray[np.int64]:
     """For each wait, the first row that is free when it begins."""
     lanes = np.zeros(len(begin), np.int64)
-    taken: list[tuple[float, int]] = []
-    free: list[int] = []
-    for index in np.argsort(begin, kind="stable"):
-        while taken and taken[0][0] <= begin[index]:
-            heapq.heappush(free, heapq.heappop(taken)[1])
-        lanes[index] = lane = heapq.heappop(free) if free else len(taken)
-        heapq.heappush(taken, (finish[index], lane))
+    order = np.argsort(begin, kind="stable")
+    lanes[order] = assign(begin[order], finish[order], math.inf, arrivals_first=False)
     return lanes
 
 
