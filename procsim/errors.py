@@ -6,14 +6,49 @@ import math
 import numbers
 import traceback
 from collections.abc import Iterable, Iterator
+from typing import Self
 
 
 class InputError(ValueError):
     """Something given to procsim cannot be used. The message names the cause and the fix."""
 
 
+class Message(str):
+    """The text of a warning, or the reason for skipping a row, with a `code` for its kind.
+
+    The text is for people, and may be reworded. Programs decide by the code, which stays.
+
+    >>> Message("overload", "The load is above 1.").code
+    'overload'
+    """
+
+    code: str
+
+    def __new__(cls, code: str, text: str) -> Self:
+        message = super().__new__(cls, text)
+        message.code = code
+        return message
+
+    def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
+        return self.code, str(self)
+
+    def prefixed(self, prefix: str) -> "Message":
+        """The same message, with these words before it."""
+        return Message(self.code, prefix + self)
+
+
+def code_of(message: object) -> str:
+    """The code of a message or a warning. Plain text, as in an old result, has "other"."""
+    return str(getattr(message, "code", "other"))
+
+
 class ResultWarning(UserWarning):
     """The run went ahead, but its numbers may not mean what they seem to."""
+
+    @property
+    def code(self) -> str:
+        """The kind of warning, such as "overload"."""
+        return code_of(self.args[0] if self.args else None)
 
 
 @contextlib.contextmanager
