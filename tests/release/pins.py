@@ -1,0 +1,68 @@
+"""Reading the pins, and finding where today's code departs from them."""
+
+import json
+import math
+from pathlib import Path
+
+# The pinned files are never edited. Where the release was wrong, give the right value here, with
+# the reason in a comment. The key is the path that the failing test prints.
+CORRECTED = {}
+
+
+def read(name):
+    return json.loads(Path(__file__).with_name(f"{name}.json").read_text(encoding="utf-8"))
+
+
+def departures(pinned, today, path):
+    """A line for each pinned value that is missing or has changed. A table may have new keys."""
+    pinned = CORRECTED.get(path, pinned)
+    if isinstance(pinned, dict) and isinstance(today, dict):
+        for key, value in pinned.items():
+            if key in today:
+                yield from departures(value, today[key], f"{path}/{key}")
+            else:
+                yield f"{path}/{key} is missing"
+    elif isinstance(pinned, list) and isinstance(today, list) and len(pinned) == len(today):
+        for place, pair in enumerate(zip(pinned, today, strict=True)):
+            yield from departures(*pair, f"{path}/{place}")
+    elif not _agrees(pinned, today):
+        yield f"{path} was {pinned!r}, and is {today!r}"
+
+
+def _agrees(pinned, today):
+    match pinned:
+        case "<any>":
+            return True
+        case "<text>":
+            return isinstance(today, str) and today != ""
+        case "<texts>":
+            return isinstance(today, list) and all(isinstance(item, str) for item in today)
+        case bool():
+            return pinned is today
+        case int() | float() if isinstance(today, int | float) and not isinstance(today, bool):
+            both_undefined = math.isnan(pinned) and math.isnan(today)
+            return both_undefined or math.isclose(pinned, today, rel_tol=1e-7, abs_tol=1e-9)
+        case int() | float():
+            return not isinstance(today, bool) and pinned == today
+    return pinned == today
+
+
+def signature_breaks(pinned, today):
+    """A line for each way in which a call that suited the pinned parameters could now go wrong."""
+    places = {name: place for place, (name, _, _) in enumerate(today)}
+    for place, (name, kind, default) in enumerate(pinned):
+        now = places.pop(name, None)
+        if now is None:
+            yield f"{name} ({kind}) is gone"
+            continue
+        _, new_kind, new_default = today[now]
+        if new_kind not in (kind, "POSITIONAL_OR_KEYWORD"):
+            yield f"{name} was {kind}, and is {new_kind}"
+        if "POSITIONAL" in kind and now != place:
+            yield f"{name} was in place {place}, and is in place {now}"
+        unseen = "<optional>" in (default, new_default) and new_default != "<required>"
+        if default not in (new_default, "<required>") and not unseen:
+            yield f"{name} had the default {default}, and has {new_default}"
+    for place in places.values():
+        if today[place][2] == "<required>":
+            yield f"{today[place][0]} is new and required"
