@@ -134,7 +134,7 @@ class RunFlags:
 
         found = read_values(path, **self.table_options(model))
         for line, reason in found.skipped:
-            if "total" not in reason:  # leaving a value out would shift all that follow
+            if reason.code != "totals_row":  # leaving a value out would shift all that follow
                 raise InputError(f"{path}, line {line}: {reason}. Correct or delete the row.")
         for message in found.warnings:
             output.show_warning(message)

@@ -13,7 +13,7 @@ import pandas as pd
 from procsim.analysis import Study, replicate, wording
 from procsim.analysis.result import Result, announce
 from procsim.engine import Model
-from procsim.errors import InputError, ResultWarning, brief, whole
+from procsim.errors import InputError, Message, ResultWarning, brief, code_of, whole
 from procsim.inputs import names, verdict
 from procsim.inputs.draft import Draft, draft
 from procsim.inputs.fitting import Fit
@@ -100,7 +100,7 @@ class Calibration(Result):
             "replications": len(self.study.replications),
             "rows": self.rows,
             "unserved": self.unserved,
-            "skipped": [row._asdict() for row in self.skipped],
+            "skipped": [row.to_dict() for row in self.skipped],
             "periods": self.periods,
             "servers": self.servers,
             "rates": steps[["start", "fitted"]].to_numpy(),
@@ -109,6 +109,7 @@ class Calibration(Result):
             "reproduces": self.reproduces,
             "reason": self.reason,
             "warnings": self.warnings,
+            "warning_codes": [code_of(message) for message in self.warnings],
         }
         return dict(json_ready(content))
 
@@ -180,9 +181,14 @@ def calibrate(
         {"wait_mean": float(w.mean()), "service_mean": service_mean} for w in waits
     )
     fitted, reason = verdict.judge(found, study, observed, replayed)
-    notes = [*table.warnings, *skipped_note(log.skipped), *found.warnings()]
+    notes: list[str] = [*table.warnings, *skipped_note(log.skipped), *found.warnings()]
     if reason:
-        notes.append(f"The model does not reproduce the log's waits. The likely reason: {reason}.")
+        notes.append(
+            Message(
+                "log_not_reproduced",
+                f"The model does not reproduce the log's waits. The likely reason: {reason}.",
+            )
+        )
         text = f"# Caution: this model does not reproduce the waits of its log.\n{text}"
     announce(notes)
     return Calibration(

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from procsim.errors import brief, one_of
+from procsim.errors import Message, brief, one_of
 from procsim.inputs import names, numerals, times
 from procsim.inputs.table import Table
 from procsim.inputs.times import DAY
@@ -21,15 +21,17 @@ _ORDERS = {"dmy": "dmy", "mdy": "mdy", "day-first": "dmy", "month-first": "mdy"}
 _SERIAL_1970 = 25569  # a spreadsheet's number for the first day of 1970
 
 
-def fault(table: Table, column: int, row: int, value: float = math.nan) -> str:
+def fault(table: Table, column: int, row: int, value: float = math.nan) -> Message:
     """Why this cell, which was read as `value`, cannot be used."""
     cell = table.cells[row, column].strip()
     if not cell:
-        return f"{table.label(column)} is blank"
-    wanted = "a possible time" if table.kind(column) == "time" else "a finite number"
-    negative = value < 0 or (cell[0] == "-" and times.is_time(cell[1:]))
-    problem = "negative" if negative else f"not {wanted}"
-    return f"{table.label(column)} is {brief(cell, 40)}, which is {problem}"
+        return Message("blank_cell", f"{table.label(column)} is blank")
+    quoted = f"{table.label(column)} is {brief(cell, 40)}"
+    if value < 0 or (cell[0] == "-" and times.is_time(cell[1:])):
+        return Message("negative_value", f"{quoted}, which is negative")
+    if table.kind(column) == "time":
+        return Message("not_a_time", f"{quoted}, which is not a possible time")
+    return Message("not_a_number", f"{quoted}, which is not a finite number")
 
 
 def numbers(table: Table, column: int) -> Floats:
@@ -85,8 +87,11 @@ def durations(table: Table, column: int, lead: float = 60.0) -> tuple[Floats, fl
             if lead == HOUR:
                 reading, other = "hours and minutes", "mm:ss"
             table.warnings.append(
-                f"{brief(table.cells[short.argmax(), column])} in {table.label(column)} was read "
-                f"as {reading}. If that is wrong, add ({other}) to the column's name."
+                Message(
+                    "duration_format_assumed",
+                    f"{brief(table.cells[short.argmax(), column])} in {table.label(column)} was read "
+                    f"as {reading}. If that is wrong, add ({other}) to the column's name.",
+                )
             )
     unread = np.flatnonzero(np.isnan(seconds))
     seconds[unread[numerals.read(table.cells[unread, column].tolist(), ".") == 0]] = 0
@@ -159,8 +164,11 @@ def decode_numbers(table: Table, found: dict[int, Moments]) -> None:
         seconds = (column.values - shift) * scale
         column.kind, column.values = kind, seconds.round(0 if scale == DAY and on_seconds else 3)
     table.warnings.append(
-        f"The numbers in {table.listing(plain)} were read as {what}. If they are not, add their "
-        "unit, such as (min), to the column's name."
+        Message(
+            "numbers_read_as_times",
+            f"The numbers in {table.listing(plain)} were read as {what}. If they are not, add their "
+            "unit, such as (min), to the column's name.",
+        )
     )
 
 
@@ -192,7 +200,9 @@ def date_column(table: Table) -> int | None:
     ]
     repeated = [c for c in dates if len(set(table.sample(c))) <= len(table.sample(c)) / 3]
     if not named and len(repeated) == 1:
-        table.warnings.append(f"{table.label(repeated[0])} was taken as the date.")
+        table.warnings.append(
+            Message("date_column_assumed", f"{table.label(repeated[0])} was taken as the date.")
+        )
         return repeated[0]
     return named[0] if named else None
 
@@ -205,7 +215,12 @@ def days(table: Table, column: int) -> Moments:
     if blank.mean() > 0.5 and not blank[0]:
         codes = codes[np.maximum.accumulate(np.where(blank, 0, np.arange(len(cells))))]
         blank[:] = False
-        table.warnings.append(f"Blank cells of {table.label(column)} take the day above them.")
+        table.warnings.append(
+            Message(
+                "dates_filled_down",
+                f"Blank cells of {table.label(column)} take the day above them.",
+            )
+        )
     read = moments(table, column, distinct.tolist())
     if read.kind == "stamp":
         local = (read.reading(order) + (read.zone or 0) for order in ("dmy", "mdy"))
@@ -255,8 +270,11 @@ def undated(table: Table, clock: Floats) -> tuple[Floats, float]:
         return line, DAY
     if known.max() > DAY:
         table.warnings.append(
-            "The times go past 24:00, and were read as hours since the start. If they are minutes "
-            "and seconds, add (mm:ss) to the names of the columns."
+            Message(
+                "times_past_24_hours",
+                "The times go past 24:00, and were read as hours since the start. If they are minutes "
+                "and seconds, add (mm:ss) to the names of the columns.",
+            )
         )
         return line, math.inf
     steps = np.diff(known)
@@ -267,7 +285,9 @@ def undated(table: Table, clock: Floats) -> tuple[Floats, float]:
         turns = np.cumsum((steps < -0.75 * turn).astype(int) - (steps > 0.75 * turn))
         line[rows[1:]] += turns * turn
         if turn < DAY:
-            table.warnings.append("The times were read as those of a 12-hour clock.")
+            table.warnings.append(
+                Message("twelve_hour_clock", "The times were read as those of a 12-hour clock.")
+            )
     else:
         ordered = np.sort(known)
         widest = int(np.argmax(np.diff(ordered)))
@@ -277,8 +297,11 @@ def undated(table: Table, clock: Floats) -> tuple[Floats, float]:
     back = np.diff(line[rows]) < -np.ptp(line[rows]) / 3
     if in_order and back.any() and len(rows) > 10:
         table.warnings.append(
-            f"The times go back at line {table.lines[rows[back.argmax() + 1]]}, and were read as "
-            "unsorted rows of one day. If a new day starts there, the results are wrong: add a "
-            "date column."
+            Message(
+                "times_go_back",
+                f"The times go back at line {table.lines[rows[back.argmax() + 1]]}, and were read as "
+                "unsorted rows of one day. If a new day starts there, the results are wrong: add a "
+                "date column.",
+            )
         )
     return line, turn

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from procsim.analysis.wording import count
+from procsim.errors import Message, code_of
 from procsim.inputs import names
 from procsim.inputs.arrivals import Arrivals, describe
 from procsim.inputs.fitting import Fit, fit_values
@@ -88,55 +89,79 @@ class Draft:
         ]
         return "\n".join(lines + [f"Patience: {self.patience}"] * bool(self.patience))
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Message]:
+        """What a user should know of the log before trusting the model."""
         arrivals, notes = self.arrivals, []
         if self.gap is None:
             p = "p < 0.001" if arrivals.p_value < 0.001 else f"p = {arrivals.p_value:.3f}"
             notes.append(
-                f"The arrivals are not a steady Poisson stream: their rate changes ({p}). The "
-                "model follows a rate profile, and formulas for a steady queue do not apply."
+                Message(
+                    "arrival_rate_changes",
+                    f"The arrivals are not a steady Poisson stream: their rate changes ({p}). The "
+                    "model follows a rate profile, and formulas for a steady queue do not apply.",
+                )
             )
         if arrivals.variability is not None:
             how = "bunched" if arrivals.variability > 1 else "regular"
             then = "The profile leaves this out" if self.gap is None else "The model fits the gaps"
             notes.append(
-                f"The arrivals are more {how} than a Poisson stream: their gaps have "
-                f"{arrivals.variability:.2f} times its variance. {then}."
+                Message(
+                    "arrivals_not_poisson",
+                    f"The arrivals are more {how} than a Poisson stream: their gaps have "
+                    f"{arrivals.variability:.2f} times its variance. {then}.",
+                )
             )
         if arrivals.uneven:
             notes.append(
-                f"The periods had from {arrivals.uneven[0]:.0%} to {arrivals.uneven[1]:.0%} of the "
-                "usual arrivals. The model is of an average one: calibrate the busy ones apart."
+                Message(
+                    "uneven_periods",
+                    f"The periods had from {arrivals.uneven[0]:.0%} to {arrivals.uneven[1]:.0%} of the "
+                    "usual arrivals. The model is of an average one: calibrate the busy ones apart.",
+                )
             )
         if {*self.rosters} - {self.servers}:
             usual = Counter(self.rosters).most_common(4)
             seen = ", ".join(f"{count(c, 'server')} in {count(n, 'period')}" for c, n in usual)
             notes.append(
-                f"Where a line formed, the log shows {seen}. The model has {self.servers} "
-                "throughout: give --servers for another number."
+                Message(
+                    "servers_vary",
+                    f"Where a line formed, the log shows {seen}. The model has {self.servers} "
+                    "throughout: give --servers for another number.",
+                )
             )
         if not self.told and self.services.queued.sum() < 3:
             notes.append(
-                f"Hardly anyone waited, so there may be more servers than the {self.servers} seen "
-                "at work. Give --servers if you know."
+                Message(
+                    "servers_lower_bound",
+                    f"Hardly anyone waited, so there may be more servers than the {self.servers} seen "
+                    "at work. Give --servers if you know.",
+                )
             )
         if self.unserved:
             then = "The log does not show how long they stayed, so the model serves everyone."
             if self.patience:
                 then = "In the model too, people leave when their patience ends."
             notes.append(
-                f"{self.unserved:,} of {len(self.log.arrival):,} left unserved, and count as "
-                f"arrivals. The waits are of those served. {then}"
+                Message(
+                    "unserved_customers",
+                    f"{self.unserved:,} of {len(self.log.arrival):,} left unserved, and count as "
+                    f"arrivals. The waits are of those served. {then}",
+                )
             )
         for what, values in ("service", self.services.duration), ("wait", self.services.wait):
             usual = max(np.quantile(values, 0.95), np.quantile(self.services.duration, 0.95))
             if values.max() > max(20 * usual, values.sum() / 10):
                 notes.append(
-                    f"Line {self.log.lines[self.log.served][values.argmax()]} has a {what} of "
-                    f"{rounded(values.max() / self.unit)} {self.time_unit}s, which alone moves the "
-                    "mean. If it is a slip, correct or delete the row."
+                    Message(
+                        "outlier",
+                        f"Line {self.log.lines[self.log.served][values.argmax()]} has a {what} of "
+                        f"{rounded(values.max() / self.unit)} {self.time_unit}s, which alone moves the "
+                        "mean. If it is a slip, correct or delete the row.",
+                    )
                 )
-        return notes + [f"Service times: {note}" for note in self.service.warnings]
+        return notes + [
+            Message(code_of(note), f"Service times: {note}") for note in self.service.warnings
+        ]
 
     def text(self, origin: str) -> str:
         periods, (warmup, until) = self.log.periods, self.window

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from procsim.errors import InputError, brief, unknown
+from procsim.errors import InputError, Message, brief, unknown
 from procsim.inputs import numerals
 from procsim.text import printable
 
@@ -98,7 +98,7 @@ def _guess(data: bytes, sense: Callable[[str], int]) -> str:
     return data.decode(best, "replace")
 
 
-def separator(text: str, name: str, decimal: str | None, notes: list[str]) -> str:
+def separator(text: str, name: str, decimal: str | None, notes: list[Message]) -> str:
     """The character between the cells."""
     start = text[: 2**18].splitlines()
     lines = list(itertools.islice((line for line in start if line.strip()), HEAD))
@@ -121,7 +121,9 @@ def _split(line: str, mark: str) -> list[str]:
     return next(csv.reader([line[:100_000]], delimiter=mark, skipinitialspace=True), [])
 
 
-def _commas_in_numbers(lines: list[str], name: str, decimal: str | None, notes: list[str]) -> bool:
+def _commas_in_numbers(
+    lines: list[str], name: str, decimal: str | None, notes: list[Message]
+) -> bool:
     """Whether lines such as 3,5 are one number each, and not two."""
     whole = [line for line in lines if numerals.is_number(line)]
     if len(whole) < 0.8 * sum(bool(re.match(r"[^,]*,\s*\d|\s*[-+]?\d", line)) for line in lines):
@@ -140,13 +142,16 @@ def _commas_in_numbers(lines: list[str], name: str, decimal: str | None, notes: 
             "for one number or --decimal point for two, or add a header."
         )
     notes.append(
-        f"{name} has no header: {brief(split[0])} was read as one number. "
-        "If it is two columns, give --decimal point."
+        Message(
+            "comma_assumed_decimal",
+            f"{name} has no header: {brief(split[0])} was read as one number. "
+            "If it is two columns, give --decimal point.",
+        )
     )
     return True
 
 
-def text_rows(text: str, mark: str, notes: list[str]) -> Rows:
+def text_rows(text: str, mark: str, notes: list[Message]) -> Rows:
     """Quoted cells may span lines, but after a misplaced quote each line is a row."""
     lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
     if '"' not in text:
@@ -159,8 +164,11 @@ def text_rows(text: str, mark: str, notes: list[str]) -> Rows:
         for row in reader:
             if reader.line_num > done + 1 and _holds_rows(row, mark):
                 notes.append(
-                    f"Lines {done + 1} to {reader.line_num} are one row, because a quoted cell "
-                    "spans them. If they are separate rows, remove the quotation marks."
+                    Message(
+                        "quoted_lines",
+                        f"Lines {done + 1} to {reader.line_num} are one row, because a quoted cell "
+                        "spans them. If they are separate rows, remove the quotation marks.",
+                    )
                 )
             yield done + 1, row
             done = reader.line_num

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from procsim.analysis.result import Result, announce
+from procsim.errors import Message, code_of
 from procsim.inputs.likelihood import Candidate, Sample, candidates
 from procsim.inputs.readers import column_values
 from procsim.inputs.table import Skipped, Source, read_table
@@ -92,8 +93,9 @@ class Fit(Result):
             "time_unit": self.time_unit,
             "recommended": self.distribution,
             "fits": [vars(candidate) for candidate in self.fits],
-            "skipped": [row._asdict() for row in self.skipped],
+            "skipped": [row.to_dict() for row in self.skipped],
             "warnings": self.warnings,
+            "warning_codes": [code_of(message) for message in self.warnings],
         }
         return dict(json_ready(content))
 
@@ -113,18 +115,21 @@ def fit(
     if not ((read.values == 0) | ((read.values > 1e-100) & (read.values < 1e100))).all():
         raise table.error("some values are too large or small to be durations. Change their unit.")
     result = fit_values(read.values, read.time_unit)
-    result.skipped, result.warnings = read.skipped, read.warnings + result.warnings
+    result.skipped, result.warnings = read.skipped, [*read.warnings, *result.warnings]
     announce(result.warnings)
     return result
 
 
 def fit_values(values: Floats, time_unit: str | None, *, differences: bool = False) -> Fit:
     """`differences` says that each value is one clock reading less another."""
-    notes = []
+    notes: list[str] = []
     if len(values) < FEW:
         notes.append(
-            f"There {'is only 1 value' if len(values) == 1 else f'are only {len(values)} values'}. "
-            f"With fewer than {FEW}, the mean is uncertain and nearly any family passes the test."
+            Message(
+                "few_values",
+                f"There {'is only 1 value' if len(values) == 1 else f'are only {len(values)} values'}. "
+                f"With fewer than {FEW}, the mean is uncertain and nearly any family passes the test.",
+            )
         )
     if np.ptp(values) <= 1e-9 * values.max():
         constant = Constant(float(f"{values[0]:.10g}"))
@@ -140,21 +145,32 @@ def fit_values(values: Floats, time_unit: str | None, *, differences: bool = Fal
     # Two readings of a clock agree now and then, which is no sign of missing values.
     if (zeros := int((values == 0).sum())) > differences * len(values) / 50:
         notes.append(
-            f"{zeros:,} of the values {'is' if zeros == 1 else 'are'} 0, which the fits take to "
-            f"mean below {sample.floor * sample.scale:.3g}. If 0 marks a missing value, leave "
-            "those cells blank."
+            Message(
+                "zero_values",
+                f"{zeros:,} of the values {'is' if zeros == 1 else 'are'} 0, which the fits take to "
+                f"mean below {sample.floor * sample.scale:.3g}. If 0 marks a missing value, leave "
+                "those cells blank.",
+            )
         )
     if sample.step > sample.sd / 2:
         notes.append(
-            f"The values come in steps of {sample.resolution:.4g}, which is coarse for their "
-            "spread. The fits take this for rounding, and say little about the shape."
+            Message(
+                "coarse_rounding",
+                f"The values come in steps of {sample.resolution:.4g}, which is coarse for their "
+                "spread. The fits take this for rounding, and say little about the shape.",
+            )
         )
     if abs(chosen.mean / sample.scale - 1) > 0.03:
         notes.append(
-            f"The mean of {chosen} is {rounded(chosen.mean)}, and that of the values is "
-            f"{rounded(sample.scale)}. Waits at a busy station are sensitive to such a difference."
+            Message(
+                "fitted_mean_differs",
+                f"The mean of {chosen} is {rounded(chosen.mean)}, and that of the values is "
+                f"{rounded(sample.scale)}. Waits at a busy station are sensitive to such a difference.",
+            )
         )
-    return Fit(values, fits, chosen, sample.resolution, time_unit, [], notes + _dependence(values))
+    return Fit(
+        values, fits, chosen, sample.resolution, time_unit, [], [*notes, *_dependence(values)]
+    )
 
 
 def empirical(values: Floats) -> Distribution:
@@ -181,14 +197,19 @@ def _table(values: Floats, counts: np.ndarray) -> Discrete:
     return Discrete(dict(zip(shares.index.tolist(), _short(shares.to_numpy()), strict=True)))
 
 
-def _dependence(values: Floats) -> list[str]:
+def _dependence(values: Floats) -> list[Message]:
     """Warnings for what independent draws would not show. Ranks keep outliers from deciding."""
     n = len(values)
     if n < 10:
         return []
     steps = np.diff(values)
     if (steps >= 0).all() or (steps <= 0).all():
-        return ["The values only rise or only fall: they are sorted, clock times, or a trend."]
+        return [
+            Message(
+                "sorted_values",
+                "The values only rise or only fall: they are sorted, clock times, or a trend.",
+            )
+        ]
     # A long series is judged on pairs of neighbours from all along it.
     rows = np.arange(0, n - 1, n // 100_000 + 1)
     ranks = pd.DataFrame({"at": rows, "value": values[rows], "next": values[rows + 1]}).rank()
@@ -196,13 +217,19 @@ def _dependence(values: Floats) -> list[str]:
     least = max(_Z / math.sqrt(len(rows)), 0.05)
     if abs(trend) > least:
         return [
-            f"The values have a trend: their mean is {rounded(values[: n // 2].mean())} in the "
-            f"first half and {rounded(values[n // 2 :].mean())} in the second (rank correlation "
-            f"{trend:.2f}). One distribution does not describe them all."
+            Message(
+                "trend",
+                f"The values have a trend: their mean is {rounded(values[: n // 2].mean())} in the "
+                f"first half and {rounded(values[n // 2 :].mean())} in the second (rank correlation "
+                f"{trend:.2f}). One distribution does not describe them all.",
+            )
         ]
     if abs(lag) > least:
         return [
-            f"The values show autocorrelation ({lag:.2f} between neighbours). A model draws them "
-            "independently, so its waits will differ, and the p-values are unreliable."
+            Message(
+                "autocorrelation",
+                f"The values show autocorrelation ({lag:.2f} between neighbours). A model draws them "
+                "independently, so its waits will differ, and the p-values are unreliable.",
+            )
         ]
     return []

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from procsim.errors import Message
 from procsim.inputs import columns, names, periods
 from procsim.inputs.columns import Moments
 from procsim.inputs.periods import Periods
@@ -90,7 +91,9 @@ def _by_order(table: Table, found: dict[str, int], missing: list[str]) -> dict[s
         instead = " (--duration may stand in for --end)" if "end" in missing else ""
         raise table.error(f"name the columns with {flags}{instead}. It has {table.listing()}.")
     listed = ", ".join(f"{table.label(c)} as the {role}" for role, c in guesses[0].items())
-    table.warnings.append(f"From the order of their times, took {listed}.")
+    table.warnings.append(
+        Message("columns_assumed", f"From the order of their times, took {listed}.")
+    )
     return guesses[0]
 
 
@@ -195,8 +198,11 @@ def _durations(table: Table, roles: Roles, unit: float | None, time_unit: str) -
     values, own = columns.durations(table, roles.end, columns.lead(table, roles.arrival))
     if own is None and unit is None:
         table.warnings.append(
-            f"{table.label(roles.end)} states no unit, and was read in {time_unit}s. "
-            "If that is wrong, give --time-unit."
+            Message(
+                "unit_assumed",
+                f"{table.label(roles.end)} states no unit, and was read in {time_unit}s. "
+                "If that is wrong, give --time-unit.",
+            )
         )
     return values * (own or unit or names.SECONDS[time_unit])
 
@@ -219,15 +225,17 @@ def _no_start(cells: np.ndarray) -> list[bool]:
 
 def _reason(
     table: Table, roles: Roles, read: dict[int, Floats], row: int, wait: float, unserved: np.ndarray
-) -> str:
+) -> Message:
     for column, values in read.items():
         if math.isnan(values[row]) and not (unserved[row] and column in (roles.start, roles.end)):
             return columns.fault(table, column, row)
+    if wait < 0 and unserved[row]:
+        return Message("leaves_before_arrival", "leaves before arriving")
     if wait < 0:
-        return "leaves before arriving" if unserved[row] else "service starts before the arrival"
+        return Message("start_before_arrival", "service starts before the arrival")
     if roles.duration:
         return columns.fault(table, roles.end, row, -1)
-    return "service ends before it starts"
+    return Message("end_before_start", "service ends before it starts")
 
 
 def _same(first: Log, second: Log) -> bool:

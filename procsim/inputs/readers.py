@@ -6,12 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from procsim.errors import InputError, ResultWarning
+from procsim.errors import InputError, Message, ResultWarning
 from procsim.inputs import columns, names, numerals
 from procsim.inputs.table import Skipped, Source, Table, read_table
 from procsim.randomness import Discrete, Distribution, Empirical, Sequence
 from procsim.randomness.distributions import Floats
 from procsim.randomness.tables import ROUNDING
+
+_UNLABELLED_TOTAL = Message("totals_row", "the total of the values above it")
 
 
 @dataclass(eq=False)
@@ -20,7 +22,7 @@ class Values:
 
     values: Floats
     skipped: list[Skipped]
-    warnings: list[str]  # these include a count of the skipped rows
+    warnings: list[Message]  # these include a count of the skipped rows
     time_unit: str | None  # if it was asked for, or the table shows it
 
 
@@ -52,19 +54,24 @@ def column_values(
         raise table.error(f"{columns.fault(table, column, 0, values[0])}, and no row is usable.", 0)
     values = values[usable]
     if _ends_in_total(table, values):
-        skipped.append(Skipped(int(table.lines[usable][-1]), "the total of the values above it"))
+        skipped.append(Skipped(int(table.lines[usable][-1]), _UNLABELLED_TOTAL))
         values = values[:-1]
     skipped.sort()
     return Values(values, skipped, table.warnings + skipped_note(skipped), time_unit)
 
 
-def skipped_note(skipped: list[Skipped]) -> list[str]:
+def skipped_note(skipped: list[Skipped]) -> list[Message]:
     """The warning that counts the unused rows and names the first few, if there are any."""
     if not skipped:
         return []
     listed = "; ".join(f"line {row.line}: {row.reason}" for row in skipped[:5])
     rest = f"; and {len(skipped) - 5:,} more" if len(skipped) > 5 else ""
-    return [f"Skipped {len(skipped):,} row{'s' * (len(skipped) > 1)} ({listed}{rest})."]
+    return [
+        Message(
+            "rows_skipped",
+            f"Skipped {len(skipped):,} row{'s' * (len(skipped) > 1)} ({listed}{rest}).",
+        )
+    ]
 
 
 def _ends_in_total(table: Table, values: Floats) -> bool:
@@ -102,7 +109,12 @@ def _in_unit(table: Table, column: int, time_unit: str | None) -> tuple[Floats, 
         return values, time_unit
     if time_unit is None and table.kind(column) == "time":
         time_unit = "minute"
-        table.warnings.append("The durations are in minutes. Give --time-unit for another unit.")
+        table.warnings.append(
+            Message(
+                "durations_in_minutes",
+                "The durations are in minutes. Give --time-unit for another unit.",
+            )
+        )
     if time_unit is None:
         return values, next(name for name, seconds in names.SECONDS.items() if seconds == own)
     time_unit = names.unit_name(time_unit)
@@ -168,8 +180,11 @@ def read_replay(
         ):
             if own is None and other != wanted:
                 table.warnings.append(
-                    f"{table.label(column)} states no unit, and was read in {time_unit}s. If that "
-                    "is wrong, add the unit, such as (s), to the column's name."
+                    Message(
+                        "unit_assumed",
+                        f"{table.label(column)} states no unit, and was read in {time_unit}s. If that "
+                        "is wrong, add the unit, such as (s), to the column's name.",
+                    )
                 )
         gaps, services = _convert(gaps, gap_unit, wanted), _convert(services, service_unit, wanted)
     _warn(table)
@@ -224,7 +239,10 @@ def read_distribution(
         plain, weights = found[:1], found[1:]
         if not table.having("weight") and any(table.header):
             table.warnings.append(
-                f"{table.label(found[1])} was read as how often {table.label(found[0])} occurs."
+                Message(
+                    "weights_assumed",
+                    f"{table.label(found[1])} was read as how often {table.label(found[0])} occurs.",
+                )
             )
     elif len(found) == 1:
         plain, weights = found, [c for c in table.having("weight") if table.kind(c) == "missing"]
@@ -240,7 +258,7 @@ def read_distribution(
     else:
         _require(table, {plain[0]: values})
         if _ends_in_total(table, values):
-            table.totals.append(Skipped(int(table.lines[-1]), "the total of the values above it"))
+            table.totals.append(Skipped(int(table.lines[-1]), _UNLABELLED_TOTAL))
             values = values[:-1]
         law = Empirical(values)
     _warn(table)
@@ -256,7 +274,7 @@ def _frequencies(table: Table, column: int, values: Floats, weight: int) -> Disc
     cells[:] = [cell.strip().removesuffix("%") for cell in cells]
     weights = columns.numbers(table, weight)
     if not table.cells[-1, column].strip() and math.isclose(weights[-1], weights[:-1].sum()):
-        table.totals.append(Skipped(int(table.lines[-1]), "a totals row"))
+        table.totals.append(Skipped(int(table.lines[-1]), Message("totals_row", "a totals row")))
         values, weights = values[:-1], weights[:-1]
     _require(table, {column: values, weight: weights})
     total = weights.sum()

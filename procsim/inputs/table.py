@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from procsim.errors import InputError, brief, one_of, unknown
+from procsim.errors import InputError, Message, brief, code_of, one_of, unknown
 from procsim.inputs import files, names, numerals, times
 from procsim.text import printable
 
@@ -26,7 +26,16 @@ class Skipped(NamedTuple):
     """A row that was not used."""
 
     line: int
-    reason: str
+    reason: Message
+
+    @property
+    def code(self) -> str:
+        """The kind of reason, such as "blank_cell" or "totals_row"."""
+        return code_of(self.reason)
+
+    def to_dict(self) -> dict[str, int | str]:
+        """The row as it is listed in JSON."""
+        return {"line": self.line, "reason": self.reason, "code": self.code}
 
 
 @dataclass
@@ -42,7 +51,7 @@ class Table:
     units: dict[int, float | None] = field(default_factory=dict)  # from a row below the header
     totals: list[Skipped] = field(default_factory=list)
     broken: list[Skipped] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Message] = field(default_factory=list)
     from_file: bool = True
     _kinds: dict[int, str] = field(default_factory=dict)
 
@@ -150,7 +159,7 @@ def _from_file(
     path: Path, keys: set[str], sheet: str | int | None, decimal: str | None, encoding: str | None
 ) -> Table:
     name, data = printable(path), files.read_bytes(path)
-    notes: list[str] = []
+    notes: list[Message] = []
     mark = None
     if data.startswith(b"PK\x03\x04"):
         rows = _sheet_rows(data, name, keys, sheet, notes)
@@ -176,7 +185,14 @@ def _from_file(
             continue
         if len(row) != width:
             if mark and "".join(row[width:]).strip():
-                broken.append(Skipped(line, f"has {len(row)} cells, and the table {width} columns"))
+                broken.append(
+                    Skipped(
+                        line,
+                        Message(
+                            "extra_cells", f"has {len(row)} cells, and the table {width} columns"
+                        ),
+                    )
+                )
                 continue
             if row[0] == "```":
                 continue
@@ -200,7 +216,7 @@ def _head(rows: files.Rows) -> list[tuple[int, list[str]]]:
 
 
 def _sheet_rows(
-    data: bytes, name: str, keys: set[str], sheet: str | int | None, notes: list[str]
+    data: bytes, name: str, keys: set[str], sheet: str | int | None, notes: list[Message]
 ) -> files.Rows:
     sheets = files.sheets(data, name)
     if sheet is not None:
@@ -222,8 +238,11 @@ def _sheet_rows(
     chosen = max(merits, key=merits.__getitem__)
     if others := [brief(title) for title in merits if title != chosen and merits[title][0]]:
         notes.append(
-            f"Read the sheet {brief(chosen)}, and not {', '.join(others[:5])}. "
-            "Give --sheet to read another."
+            Message(
+                "sheet_assumed",
+                f"Read the sheet {brief(chosen)}, and not {', '.join(others[:5])}. "
+                "Give --sheet to read another.",
+            )
         )
     return sheets[chosen]()
 
@@ -248,7 +267,7 @@ def _known(cells: Iterable[str], keys: set[str]) -> int:
 
 
 def _layout(
-    head: list[tuple[int, list[str]]], keys: set[str], notes: list[str]
+    head: list[tuple[int, list[str]]], keys: set[str], notes: list[Message]
 ) -> tuple[list[str], dict[int, float | None], list[tuple[int, list[str]]]]:
     """The header, the units stated below it, and the rows that follow.
 
@@ -286,7 +305,12 @@ def _layout(
     line, header = head[top]
     close = top - 1 in rivals and merit(top - 1) == merit(top) and head[top - 1][0] == line - 1
     if top > first or close:
-        notes.append(f"Line {line} was taken as the header, and what is above it as a title.")
+        notes.append(
+            Message(
+                "header_assumed",
+                f"Line {line} was taken as the header, and what is above it as a title.",
+            )
+        )
     if holds_units(top + 1):
         stated = {c: names.unit(f"in {cell}") for c, cell in enumerate(head[top + 1][1])}
         if any(stated.values()) or top + 1 < first:
@@ -316,6 +340,9 @@ def _set_totals_aside(table: Table) -> None:
     if any(labelled(cell, names.TOTALS) for row in new for cell in row):
         rows.update(foot)
     if rows:
-        table.totals = [Skipped(int(table.lines[row]), "a totals row") for row in sorted(rows)]
+        table.totals = [
+            Skipped(int(table.lines[row]), Message("totals_row", "a totals row"))
+            for row in sorted(rows)
+        ]
         table.cells = np.delete(cells, list(rows), axis=0)
         table.lines = np.delete(table.lines, list(rows))

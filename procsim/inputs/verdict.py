@@ -4,9 +4,11 @@ import numpy as np
 from scipy import special
 
 from procsim.analysis import Study
+from procsim.errors import code_of
 from procsim.inputs.draft import STATION, Draft
 
 TOLERANCE = 0.1  # a long log proves any difference, and one this small changes no decision
+_DEPENDENT = ("trend", "autocorrelation", "sorted_values")  # codes of a fit's warnings
 
 
 def judge(
@@ -76,7 +78,7 @@ def _of_inputs(draft: Draft, *, longer: bool) -> str:
         return "the gaps between arrivals follow a pattern, and the model draws them independently"
     if longer and arrivals.uneven:
         return "some periods are much busier than others, and the model is of an average one"
-    if any("trend" in note or "autocorrelation" in note for note in service.warnings):
+    if any(code_of(note) in _DEPENDENT for note in service.warnings):
         return "the service times depend on one another or on the time, and the model's do not"
     if abs(service.distribution.mean / service.values.mean() - 1) > 0.03:
         return "the fitted service times have another mean than the log's"

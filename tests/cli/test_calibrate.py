@@ -25,7 +25,9 @@ def test_json_holds_the_three_waits_and_the_skipped_rows(command, capsys):
     assert main([*command, "--time-unit", "seconds", "--json"]) == 0
     content = json.loads(capsys.readouterr().out)
     assert (content["rows"], content["servers"]) == (4, 1)
-    assert content["skipped"] == [{"line": 5, "reason": "service starts before the arrival"}]
+    assert content["skipped"] == [
+        {"line": 5, "reason": "service starts before the arrival", "code": "start_before_arrival"}
+    ]
     assert content["observed"] == {"wait_mean": 75 / 4, "service_mean": 45}
     assert content["replayed"] == {"wait_mean": 45 / 4, "service_mean": 45}
     assert content["fitted"]["low"] < content["fitted"]["wait_mean"] < content["fitted"]["high"]
