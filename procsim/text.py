@@ -78,14 +78,46 @@ def write_csv(frame: Any, path: Path, *, append: bool = False) -> None:
     for name in frame.select_dtypes(exclude=["number", "bool"]):
         frame[name] = frame[name].map(_inert)
     header = not (append and path.exists() and path.stat().st_size)
-    frame.to_csv(path, index=False, header=header, mode="a" if append else "w")
+    # The same bytes on every system, so that a study can be resumed on another.
+    frame.to_csv(
+        path,
+        index=False,
+        header=header,
+        mode="a" if append else "w",
+        encoding="utf-8",
+        lineterminator="\n",
+    )
 
 
 MAX_SETTINGS_BYTES = 5_000_000
 
+# Strings and comments are matched only to be passed over. One left open runs to its end.
+_PASTED = re.compile(
+    r"""
+      "{3} (?: [^"\\] | \\. | "(?!"") )*+ "{0,5}
+    | '{3} (?: [^'] | '(?!'') )*+ '{0,5}
+    | " (?: [^"\\\n] | \\[^\n] )*+ "?
+    | ' [^'\n]*+ '?
+    | \# [^\n]*+
+    | (?P<fence> ^ [^\S\n]*+ (?: `{3,}+ | ~{3,}+ ) [^\S\n]*+ [\w.-]*+ [^\S\n]*+ $ )
+    | (?P<space> [\u00a0\u2000-\u200a\u202f\u205f\u3000] )
+    | (?P<invisible> [\u200b\u200e\u200f\u2060\ufeff] )
+    """,
+    re.VERBOSE | re.MULTILINE | re.DOTALL,
+)
+
+
+def _as_typed(text: str) -> str:
+    """TOML without what copying from a page adds. Strings and line numbers stay as they are."""
+    instead = {"fence": "", "space": " ", "invisible": ""}
+    return _PASTED.sub(lambda found: instead.get(found.lastgroup or "", found[0]), text)
+
 
 def read_settings_text(path: Path) -> str:
-    """The text of a model or start file, however Notepad saved it."""
+    """The text of a model or start file, however Notepad saved it or a web page gave it.
+
+    Outside quoted strings, unusual spaces become plain ones and Markdown fences empty lines.
+    """
     try:
         with path.open("rb") as file:
             data = file.read(MAX_SETTINGS_BYTES + 1)
@@ -104,5 +136,5 @@ def read_settings_text(path: Path) -> str:
         encodings = ["utf-8-sig", "cp1252"]
     for encoding in encodings:
         with contextlib.suppress(UnicodeDecodeError):
-            return data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+            return _as_typed(data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n"))
     raise InputError("the file is not text that can be read. Save it as UTF-8.")
