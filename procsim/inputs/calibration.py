@@ -115,7 +115,7 @@ class Calibration(Result):
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Save the model's file. A different file of that name is never replaced."""
-        path, content = Path(path).expanduser(), self.text.encode()
+        path, content = Path(os.path.expanduser(path)), self.text.encode()
         if path.suffix != ".toml":
             raise InputError(f"A model's file needs a name that ends in .toml: {printable(path)}.")
         try:

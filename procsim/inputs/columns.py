@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from procsim.errors import Message, brief, one_of
-from procsim.inputs import names, numerals, times
+from procsim.inputs import files, names, numerals, times
 from procsim.inputs.table import Table
 from procsim.inputs.times import DAY
 from procsim.randomness.distributions import Floats
@@ -26,6 +26,12 @@ def fault(table: Table, column: int, row: int, value: float = math.nan) -> Messa
     cell = table.cells[row, column].strip()
     if not cell:
         return Message("blank_cell", f"{table.label(column)} is blank")
+    if cell == files.UNSAVED:
+        return Message(
+            "unsaved_formula",
+            f"{table.label(column)} is a formula with no saved value (to compute it, open the "
+            "workbook in a spreadsheet program and save it)",
+        )
     quoted = f"{table.label(column)} is {brief(cell, 40)}"
     if value < 0 or (cell[0] == "-" and times.is_time(cell[1:])):
         return Message("negative_value", f"{quoted}, which is negative")
@@ -89,8 +95,8 @@ def durations(table: Table, column: int, lead: float = 60.0) -> tuple[Floats, fl
             table.warnings.append(
                 Message(
                     "duration_format_assumed",
-                    f"{brief(table.cells[short.argmax(), column])} in {table.label(column)} was read "
-                    f"as {reading}. If that is wrong, add ({other}) to the column's name.",
+                    f"{brief(table.cells[short.argmax(), column])} in {table.label(column)} was "
+                    f"read as {reading}. If that is wrong, add ({other}) to the column's name.",
                 )
             )
     unread = np.flatnonzero(np.isnan(seconds))
@@ -166,8 +172,8 @@ def decode_numbers(table: Table, found: dict[int, Moments]) -> None:
     table.warnings.append(
         Message(
             "numbers_read_as_times",
-            f"The numbers in {table.listing(plain)} were read as {what}. If they are not, add their "
-            "unit, such as (min), to the column's name.",
+            f"The numbers in {table.listing(plain)} were read as {what}. If they are not, add "
+            "their unit, such as (min), to the column's name.",
         )
     )
 
@@ -229,6 +235,7 @@ def days(table: Table, column: int) -> Moments:
     if table.kind(column) == "number":
         return Moments("stamp", np.floor(read.values)[codes] * DAY)
     labels = pd.factorize(np.array([names.key(cell) for cell in distinct], dtype=object))[0]
+    blank |= cells == files.UNSAVED
     return Moments("stamp", np.where(blank, np.nan, labels[codes] * 2 * DAY))
 
 
@@ -272,8 +279,8 @@ def undated(table: Table, clock: Floats) -> tuple[Floats, float]:
         table.warnings.append(
             Message(
                 "times_past_24_hours",
-                "The times go past 24:00, and were read as hours since the start. If they are minutes "
-                "and seconds, add (mm:ss) to the names of the columns.",
+                "The times go past 24:00, and were read as hours since the start. If they are "
+                "minutes and seconds, add (mm:ss) to the names of the columns.",
             )
         )
         return line, math.inf
@@ -299,9 +306,9 @@ def undated(table: Table, clock: Floats) -> tuple[Floats, float]:
         table.warnings.append(
             Message(
                 "times_go_back",
-                f"The times go back at line {table.lines[rows[back.argmax() + 1]]}, and were read as "
-                "unsorted rows of one day. If a new day starts there, the results are wrong: add a "
-                "date column.",
+                f"The times go back at line {table.lines[rows[back.argmax() + 1]]}, and were read "
+                "as unsorted rows of one day. If a new day starts there, the results are wrong: "
+                "add a date column.",
             )
         )
     return line, turn

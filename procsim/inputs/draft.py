@@ -115,8 +115,9 @@ class Draft:
             notes.append(
                 Message(
                     "uneven_periods",
-                    f"The periods had from {arrivals.uneven[0]:.0%} to {arrivals.uneven[1]:.0%} of the "
-                    "usual arrivals. The model is of an average one: calibrate the busy ones apart.",
+                    f"The periods had from {arrivals.uneven[0]:.0%} to {arrivals.uneven[1]:.0%} of "
+                    "the usual arrivals. The model is of an average one: calibrate the busy ones "
+                    "apart.",
                 )
             )
         if {*self.rosters} - {self.servers}:
@@ -133,8 +134,8 @@ class Draft:
             notes.append(
                 Message(
                     "servers_lower_bound",
-                    f"Hardly anyone waited, so there may be more servers than the {self.servers} seen "
-                    "at work. Give --servers if you know.",
+                    f"Hardly anyone waited, so there may be more servers than the {self.servers} "
+                    "seen at work. Give --servers if you know.",
                 )
             )
         if self.unserved:
@@ -155,8 +156,8 @@ class Draft:
                     Message(
                         "outlier",
                         f"Line {self.log.lines[self.log.served][values.argmax()]} has a {what} of "
-                        f"{rounded(values.max() / self.unit)} {self.time_unit}s, which alone moves the "
-                        "mean. If it is a slip, correct or delete the row.",
+                        f"{rounded(values.max() / self.unit)} {self.time_unit}s, which alone moves "
+                        "the mean. If it is a slip, correct or delete the row.",
                     )
                 )
         return notes + [

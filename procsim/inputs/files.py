@@ -1,13 +1,11 @@
-"""From a text file, a workbook or a data frame to rows of text, each with its line number."""
+"""From a text file or a data frame to rows of text, each with its line number."""
 
 import codecs
 import csv
 import datetime
-import io
 import itertools
+import os
 import re
-import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -22,8 +20,9 @@ from procsim.text import printable
 
 MAX_BYTES = 256 * 2**20  # of a file, and of what a workbook unpacks to
 MAX_CELLS = 30_000_000
-MAX_SHEET_ROWS = 2**20  # as in Excel
 HEAD = 200  # the rows from which a table's layout is worked out
+UNSAVED = "=(no saved value)"  # the text of a workbook's formula that was never computed
+FIRST_REAL_YEAR = 1910  # a spreadsheet's earlier dates are times, counted from 1900 or 1904
 
 Rows = Iterator[tuple[int, list[str]]]
 
@@ -46,7 +45,10 @@ def read_bytes(path: Path) -> bytes:
             data = b"" if (large := path.stat().st_size > MAX_BYTES) else file.read(MAX_BYTES + 1)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
-        raise InputError(f"Cannot read {name}: {cause}. Give a CSV, TSV or xlsx file.") from None
+        fix = "Give a CSV, TSV or xlsx file."
+        if isinstance(error, PermissionError) and not os.path.isdir(path):
+            fix = "If it is open in another program, close it there."  # Windows locks such files
+        raise InputError(f"Cannot read {name}: {cause}. {fix}") from None
     if large or len(data) > MAX_BYTES:
         raise InputError(
             f"{name} is over the limit of {MAX_BYTES >> 20} MB. Save fewer days or columns."
@@ -180,50 +182,6 @@ def _holds_rows(row: list[str], mark: str) -> bool:
     return any("\n" in cell and cell.count(mark) >= max(len(row) - 1, 1) for cell in row)
 
 
-def sheets(data: bytes, name: str) -> dict[str, Callable[[], Rows]]:
-    """A workbook's sheets by name, the hidden ones last."""
-    import openpyxl
-
-    damaged = InputError(f"{name} cannot be read as an xlsx workbook. Save it as xlsx or CSV.")
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            unpacked = sum(part.file_size for part in archive.infolist())
-        if unpacked <= MAX_BYTES:
-            with warnings.catch_warnings(action="ignore"):  # about styles and extensions
-                book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    except Exception:  # a damaged workbook can raise nearly anything
-        raise damaged from None
-    if unpacked > MAX_BYTES:
-        raise InputError(
-            f"{name} unpacks to {unpacked >> 20} MB, over the limit of {MAX_BYTES >> 20} MB. "
-            "Save the sheet as CSV."
-        )
-
-    def opener(sheet: Any) -> Callable[[], Rows]:
-        def rows() -> Rows:
-            count = 0
-            try:
-                sheet.reset_dimensions()  # some programs state them wrongly
-                for line, row in enumerate(sheet.iter_rows(values_only=True), 1):
-                    count += len(row)  # one far cell fills its row with blanks
-                    if line > MAX_SHEET_ROWS or count > MAX_CELLS:
-                        break
-                    cells = [as_text(cell) for cell in row]
-                    while cells and not cells[-1]:
-                        cells.pop()
-                    yield line, cells
-                else:
-                    return
-            except Exception:
-                raise damaged from None
-            raise too_many_cells(name) if count > MAX_CELLS else damaged
-
-        return rows
-
-    ordered = sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible")
-    return {sheet.title: opener(sheet) for sheet in ordered}
-
-
 def as_text(cell: Any) -> str:
     """A typed cell as text that can be read in only one way."""
     if isinstance(cell, str):
@@ -241,6 +199,20 @@ def as_text(cell: Any) -> str:
 
 
 def column_text(column: pd.Series) -> list[str]:
+    """The cells of a frame's column, as text."""
     if isinstance(column.dtype, np.dtype) and column.dtype.kind == "M":
         return list(np.datetime_as_string(column.to_numpy()).tolist())
-    return [as_text(cell) for cell in column.tolist()]
+    cells = column.tolist()
+    if column.dtype == object and any(isinstance(cell, datetime.time) for cell in cells):
+        cells = [_elapsed(cell) for cell in cells]
+    return [as_text(cell) for cell in cells]
+
+
+def _elapsed(cell: object) -> object:
+    """Undo the date that `pandas.read_excel` makes of a time of 24 hours or more."""
+    if not (isinstance(cell, datetime.datetime) and cell.year < FIRST_REAL_YEAR):
+        return cell
+    from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel, to_excel
+
+    epoch = MAC_EPOCH if cell.year >= MAC_EPOCH.year else WINDOWS_EPOCH
+    return from_excel(to_excel(cell.replace(tzinfo=None), epoch), timedelta=True)

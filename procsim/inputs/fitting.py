@@ -124,11 +124,13 @@ def fit_values(values: Floats, time_unit: str | None, *, differences: bool = Fal
     """`differences` says that each value is one clock reading less another."""
     notes: list[str] = []
     if len(values) < FEW:
+        few = "is only 1 value" if len(values) == 1 else f"are only {len(values)} values"
         notes.append(
             Message(
                 "few_values",
-                f"There {'is only 1 value' if len(values) == 1 else f'are only {len(values)} values'}. "
-                f"With fewer than {FEW}, the mean is uncertain and nearly any family passes the test.",
+                f"There {few}. "
+                f"With fewer than {FEW}, the mean is uncertain and nearly any family passes the "
+                "test.",
             )
         )
     if np.ptp(values) <= 1e-9 * values.max():
@@ -147,9 +149,9 @@ def fit_values(values: Floats, time_unit: str | None, *, differences: bool = Fal
         notes.append(
             Message(
                 "zero_values",
-                f"{zeros:,} of the values {'is' if zeros == 1 else 'are'} 0, which the fits take to "
-                f"mean below {sample.floor * sample.scale:.3g}. If 0 marks a missing value, leave "
-                "those cells blank.",
+                f"{zeros:,} of the values {'is' if zeros == 1 else 'are'} 0, which the fits take "
+                f"to mean below {sample.floor * sample.scale:.3g}. If 0 marks a missing value, "
+                "leave those cells blank.",
             )
         )
     if sample.step > sample.sd / 2:
@@ -165,7 +167,8 @@ def fit_values(values: Floats, time_unit: str | None, *, differences: bool = Fal
             Message(
                 "fitted_mean_differs",
                 f"The mean of {chosen} is {rounded(chosen.mean)}, and that of the values is "
-                f"{rounded(sample.scale)}. Waits at a busy station are sensitive to such a difference.",
+                f"{rounded(sample.scale)}. Waits at a busy station are sensitive to such a "
+                "difference.",
             )
         )
     return Fit(
@@ -220,16 +223,16 @@ def _dependence(values: Floats) -> list[Message]:
             Message(
                 "trend",
                 f"The values have a trend: their mean is {rounded(values[: n // 2].mean())} in the "
-                f"first half and {rounded(values[n // 2 :].mean())} in the second (rank correlation "
-                f"{trend:.2f}). One distribution does not describe them all.",
+                f"first half and {rounded(values[n // 2 :].mean())} in the second (rank "
+                f"correlation {trend:.2f}). One distribution does not describe them all.",
             )
         ]
     if abs(lag) > least:
         return [
             Message(
                 "autocorrelation",
-                f"The values show autocorrelation ({lag:.2f} between neighbours). A model draws them "
-                "independently, so its waits will differ, and the p-values are unreliable.",
+                f"The values show autocorrelation ({lag:.2f} between neighbours). A model draws "
+                "them independently, so its waits will differ, and the p-values are unreliable.",
             )
         ]
     return []

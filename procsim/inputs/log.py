@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from procsim.errors import Message
-from procsim.inputs import columns, names, periods
+from procsim.inputs import columns, files, names, periods
 from procsim.inputs.columns import Moments
 from procsim.inputs.periods import Periods
 from procsim.inputs.table import Skipped, Table
@@ -127,13 +127,10 @@ def read_log(table: Table, roles: Roles, date_order: str | None, time_unit: str)
             came = _on_days(came, read[date], arrival.kind)
 
         def since(first: int, second: int) -> Floats:
-            gone = read[second] - read[first]
-            if "clock" in (found[first].kind, found[second].kind) and turn < math.inf:
-                # Past midnight the clock starts again; a little earlier is a slip of the pen.
-                gone %= turn
-                later = (read[second] - read[first] > 0) & (found[first].kind == found[second].kind)
-                return np.where(gone > np.where(later, 0.75, 0.5) * turn, gone - turn, gone)
-            return gone
+            kinds = {found[first].kind, found[second].kind}
+            if "clock" in kinds and turn < math.inf:
+                return _on_the_clock(read[first], read[second], turn, both_clocks=len(kinds) == 1)
+            return read[second] - read[first]
 
         wait, stay = since(roles.arrival, roles.start), np.full(len(came), np.nan)
         if durations is None:
@@ -172,9 +169,31 @@ def read_log(table: Table, roles: Roles, date_order: str | None, time_unit: str)
     return columns.either_order(table, found, date_order, build, _same)
 
 
+def _on_the_clock(first: Floats, second: Floats, turn: float, *, both_clocks: bool) -> Floats:
+    """The time between two readings of a clock that starts again after `turn` seconds."""
+    plain = second - first
+    # Past midnight the clock starts again; a little earlier is a slip of the pen.
+    gone = plain % turn
+    gone = np.where(gone > np.where((plain > 0) & both_clocks, 0.75, 0.5) * turn, gone - turn, gone)
+    if not both_clocks:
+        return gone
+    # A time such as 36:00 says itself that it is on the next day. There is one exception: where
+    # visits are short, 0:01 and then 24:04 are of one night, the first typed and the second summed.
+    known = gone[~np.isnan(gone)]
+    short = len(known) > 0 and np.median(np.abs(known)) < 2 * columns.HOUR
+    same_night = short & (first < 6 * columns.HOUR) & (second < DAY + 6 * columns.HOUR)
+    return np.where((second >= DAY) & ~same_night, plain, gone)
+
+
 def _to_seconds(table: Table, found: dict[int, Moments], time_unit: str) -> float | None:
     """Convert columns of plain numbers, and return the seconds in their unit."""
     for column, times in found.items():
+        if (
+            np.isnan(times.values).all()
+            and (unsaved := table.cells[:, column] == files.UNSAVED).any()
+        ):
+            row = int(unsaved.argmax())
+            raise table.error(f"{columns.fault(table, column, row)}, and no row is usable.", row)
         if table.kind(column) in ("text", "missing") or times.dates_only:
             raise table.error(
                 f"{table.label(column)} holds no times of day. Name a column of numbers, or of "

@@ -182,8 +182,8 @@ def read_replay(
                 table.warnings.append(
                     Message(
                         "unit_assumed",
-                        f"{table.label(column)} states no unit, and was read in {time_unit}s. If that "
-                        "is wrong, add the unit, such as (s), to the column's name.",
+                        f"{table.label(column)} states no unit, and was read in {time_unit}s. If "
+                        "that is wrong, add the unit, such as (s), to the column's name.",
                     )
                 )
         gaps, services = _convert(gaps, gap_unit, wanted), _convert(services, service_unit, wanted)
@@ -241,7 +241,8 @@ def read_distribution(
             table.warnings.append(
                 Message(
                     "weights_assumed",
-                    f"{table.label(found[1])} was read as how often {table.label(found[0])} occurs.",
+                    f"{table.label(found[1])} was read as how often {table.label(found[0])} "
+                    "occurs.",
                 )
             )
     elif len(found) == 1:

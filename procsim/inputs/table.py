@@ -19,6 +19,7 @@ from procsim.text import printable
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 
 _DECIMALS = {".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
+_VALUES = {"number", "time", "formula"}  # the kinds of cell that make a row of data
 _SPOILED = re.compile(r"^#[A-Z/]{3}|^[-+]?inf(inity)?$|^\D{1,8}\d+[.,]\d+$")  # #DIV/0!, about 2.5
 
 
@@ -121,7 +122,7 @@ def read_table(
     mark = _DECIMALS[one_of("decimal mark", decimal, _DECIMALS)] if decimal is not None else None
     if isinstance(source, str | os.PathLike):
         keys = {names.key(str(name)) for name in expected if name is not None}
-        table = _from_file(Path(source).expanduser(), keys - {""}, sheet, mark, encoding)
+        table = _from_file(Path(os.path.expanduser(source)), keys - {""}, sheet, mark, encoding)
     else:
         table = _from_frame(source)
     table.decimal = mark
@@ -218,7 +219,9 @@ def _head(rows: files.Rows) -> list[tuple[int, list[str]]]:
 def _sheet_rows(
     data: bytes, name: str, keys: set[str], sheet: str | int | None, notes: list[Message]
 ) -> files.Rows:
-    sheets = files.sheets(data, name)
+    from procsim.inputs import workbooks  # openpyxl is slow to import
+
+    sheets = workbooks.sheets(data, name)
     if sheet is not None:
         by_number = dict(zip(map(str, itertools.count(1)), sheets, strict=False))
         titles = by_number | {title.strip().casefold(): title for title in sheets}
@@ -228,7 +231,7 @@ def _sheet_rows(
     merits = {}
     for title, rows in sheets.items():
         head = [row for _, row in _head(rows())]
-        filled = sum(not {"number", "time"}.isdisjoint(map(_kind, row)) for row in head)
+        filled = sum(not _VALUES.isdisjoint(map(_kind, row)) for row in head)
         named = any(names.key(cell) in keys for row in head for cell in row)
         known = any(names.role(cell) for row in head for cell in row)
         if filled:
@@ -248,6 +251,8 @@ def _sheet_rows(
 
 
 def _kind(cell: str) -> str:
+    if cell == files.UNSAVED:
+        return "formula"
     if numerals.is_number(cell.strip().removesuffix("%")):
         return "number"
     if times.is_time(cell):
@@ -257,8 +262,10 @@ def _kind(cell: str) -> str:
 
 def _usual(kinds: Iterable[str]) -> str:
     counts = Counter(kinds)
-    if counts["text"] > counts["number"] + counts["time"]:
+    if counts["text"] > sum(counts[kind] for kind in _VALUES):
         return "text"
+    if counts["formula"] and not counts["time"]:
+        return "number"
     return max(("missing", "number", "time"), key=lambda kind: counts[kind] * (kind != "missing"))
 
 
@@ -274,7 +281,7 @@ def _layout(
     The header is the row that puts names over the most columns of values.
     """
     kinds = [dict(enumerate(map(_kind, row))) for _, row in head]
-    valued = [not {"number", "time"}.isdisjoint(row.values()) for row in kinds]
+    valued = [not _VALUES.isdisjoint(row.values()) for row in kinds]
     if not any(valued):
         return [], {}, []
     filled = list(itertools.compress(kinds, valued))
@@ -282,7 +289,10 @@ def _layout(
         c: _usual(row.get(c, "missing") for row in filled) for c in range(max(map(len, filled)))
     }
     columns = [c for c, kind in usual.items() if kind in ("number", "time")]
-    like_data = [sum(row.get(c) == usual[c] for c in columns) > len(columns) / 2 for row in kinds]
+    like_data = [
+        sum(row.get(c) in (usual[c], "formula") for c in columns) > len(columns) / 2
+        for row in kinds
+    ]
     first = like_data.index(True) if any(like_data) else valued.index(True)
 
     def merit(index: int) -> tuple[int, int]:
