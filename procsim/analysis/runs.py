@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self, TypedDict, Unpack
@@ -11,12 +12,14 @@ import pandas as pd
 
 from procsim.analysis.result import Result, announce
 from procsim.engine import Model, Settings, Simulation, Start
-from procsim.engine.diagnosis import growing, is_about_load
+from procsim.engine.diagnosis import growing
 from procsim.engine.history import History
-from procsim.engine.model import model_name, parameters
+from procsim.engine.ledger import new_ledgers
+from procsim.engine.model import fields, model_name, parameters
+from procsim.engine.own_random import draws_its_own
 from procsim.engine.running import Observer, Runner
 from procsim.engine.settings import overridden
-from procsim.errors import InputError, at, brief, one_of, whole
+from procsim.errors import InputError, Message, at, brief, code_of, one_of, whole
 from procsim.models import labels, recursive
 from procsim.models.exact import Exact, exact
 from procsim.models.loads import forewarnings
@@ -27,6 +30,22 @@ from procsim.randomness import Distribution, Sequence, Uniforms
 from procsim.randomness.parsing import feed
 from procsim.randomness.streams import Streams
 from procsim.text import json_ready
+
+_OWN_RUN = Message(
+    "own_run",
+    "build() runs the simulation itself, so the stopping rule may come too late. Remove "
+    "sim.run(...) from it: procsim runs the model. To stop at a time, give until.",
+)
+_OWN_ENVIRONMENT = Message(
+    "own_environment",
+    "build() starts nothing in sim, or also uses another environment, which is not measured. "
+    "Remove any simpy.Environment() and its run(), and start processes with sim.process(...).",
+)
+_OWN_RANDOM = Message(
+    "own_random",
+    "The model draws from random, numpy.random or scipy, which the seed and the replication do not "
+    'control. Use streams: gap = sim.stream("gap", "exponential(mean=5)"), and then gap().',
+)
 
 
 class RunOptions(TypedDict, total=False):
@@ -106,7 +125,7 @@ class Job:
             history = recursive.run(network, self.settings, streams)
         else:
             history = self.execute(self.simulation(replication, mirror))
-        if not (self._overloaded or any(map(is_about_load, history.warnings))):
+        if not (self._overloaded or "overload" in map(code_of, history.warnings)):
             history.warnings += growing(history)
         return Run(self, replication, history)
 
@@ -118,12 +137,25 @@ class Job:
     def execute(self, sim: Simulation, observer: Observer | None = None) -> History:
         if self.stop is not None:
             sim.stop_when(self.stop)
-        if self.model.build(sim) is not None:  # type: ignore[func-returns-value]
+        runner, began = Runner(sim, observer), sim.now
+        with new_ledgers() as others:
+            returned = self.model.build(sim)  # type: ignore[func-returns-value]
+        if returned is not None:
             raise InputError(
                 "build() must not yield or return anything. Write the generator inside it, and "
                 "start it with sim.process(...)."
             )
-        return Runner(sim, observer).run(self.start, loads_known=self._network is not None)
+        if sim._was_run or sim.now > began:
+            runner.notes.append(_OWN_RUN)
+        elif others or not (self.start or sim.peek() < math.inf):
+            runner.notes.append(_OWN_ENVIRONMENT)
+        if self._draws_its_own:
+            runner.notes.append(_OWN_RANDOM)
+        return runner.run(self.start, loads_known=self._network is not None)
+
+    @functools.cached_property
+    def _draws_its_own(self) -> bool:
+        return draws_its_own(self.model)
 
     @functools.cached_property
     def _network(self) -> Network | None:
@@ -132,7 +164,7 @@ class Job:
 
     @functools.cached_property
     def _overloaded(self) -> bool:
-        return any(map(is_about_load, self.warnings()))
+        return "overload" in map(code_of, self.warnings())
 
     def exact(self) -> dict[str, Exact]:
         return {} if self.replay or self.start or self.stop else exact(self.model, self.settings)
@@ -169,12 +201,24 @@ def _settings(
             f"The times of {model_name(model)} are in the unit {own.time_unit!r}, and naming "
             "another would not convert them. Leave the time unit out."
         )
-    gaps = replay.get("interarrival", getattr(model, "interarrival", None))
     if stop:
         own = dataclasses.replace(own, until=None, customers=None, events=None)
-    elif own.customers and isinstance(gaps, Sequence | Uniforms):
+    elif own.customers and _arrivals_are_replayed(model, replay):
         own = dataclasses.replace(own, customers=None)  # those who are replayed, however many
     return overridden(own, given)
+
+
+def _arrivals_are_replayed(model: Model, replay: Mapping[str, Any]) -> bool:
+    """Whether every source takes its gaps from a list. Only building the model can show that."""
+    given = [*replay.values(), *fields(model).values()]
+    if not any(isinstance(values, Sequence | Uniforms) for values in given):
+        return False
+    sim = Simulation(settings=model.settings)
+    sim._prepare(Streams(0, 0, replay), None)
+    sim._census.notes = []  # the real run will warn
+    model.build(sim)
+    sim._begin()
+    return bool(sources := sim._census.sources) and all(source.replayed for source in sources)
 
 
 class Run(Result):
@@ -250,7 +294,8 @@ class Run(Result):
         model = self._job.model
         found = {"format": 1, "model": model_name(model), "parameters": parameters(model)}
         keys = ("seed", "replication", "engine", "time_unit", "warnings", "metrics")
-        return dict(json_ready(found | {key: getattr(self, key) for key in keys}))
+        found |= {key: getattr(self, key) for key in keys}
+        return dict(json_ready(found | {"warning_codes": list(map(code_of, self.warnings))}))
 
 
 def simulate(model: Model, *, replication: int = 0, **options: Unpack[RunOptions]) -> Run:

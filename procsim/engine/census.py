@@ -114,8 +114,9 @@ class Census(Ledger):
         timely = not (known_customer(process) or hasattr(process, "_procsim_late"))
         if self.settings.drain and timely and _life(process) in self._lives - {None}:
             self.warn(
+                "not_admitted",
                 "A process that began before closing time had not reached its first station by "
-                "then, and was not admitted. Start customers with sim.enter, or with a source."
+                "then, and was not admitted. Start customers with sim.enter, or with a source.",
             )
 
     def _errand(self, process: simpy.Event, sender: Entity) -> Customer:
@@ -130,6 +131,7 @@ class Census(Ledger):
         process.callbacks.append(done)
         proxy = Customer()
         proxy.number, proxy.kind = sender.number, sender.kind
+        proxy.outcome = SERVED
         return proxy
 
     def enter_from_before(self, life: Life, kind: int, since: float) -> None:

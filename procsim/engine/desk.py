@@ -4,9 +4,9 @@
 out flat; everything that only some stations use is kept off them by `Visit._plain`.
 """
 
+from bisect import insort
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from heapq import heappop, heappush
 from typing import Any
 
 from simpy.events import NORMAL
@@ -55,7 +55,7 @@ class Desk:
     # Getting in
 
     def _arrive(self, visit: Visit, holding: Visit | None) -> None:
-        shut = (self._kept_out or self._full()) and not self._victim(visit.priority)
+        shut = (self._kept_out or self._full()) and not self._victim(visit._priority)
         if holding is not None:
             upstream = holding._station
             if upstream is self:
@@ -71,6 +71,9 @@ class Desk:
         else:
             self._admit(visit)
 
+    def _has_free_server(self) -> bool:
+        return len(self._free) > self._waiting or len(self._all) < self._servers.rostered
+
     def _full(self) -> bool:
         if self._servers.unmade:
             return False
@@ -78,7 +81,7 @@ class Desk:
 
     def _admit(self, visit: Visit) -> None:
         if not self._waiting and (self._free or self._servers.grow()):
-            return self._begin(visit, self._all[heappop(self._free)])
+            return self._begin(visit, self._all[self._free.pop(0)])
         self._line.push(visit)
         self._waiting += 1
         if visit._patience is not None:
@@ -138,7 +141,7 @@ class Desk:
             visit.end = now = self.env.now
             visit._customer.outcome = SERVED
             self._book.write(visit)
-        if self._kept_out or self._servers.unsettled or not self._alone():
+        if self._kept_out or self._servers.overtime or server.down or not self._alone():
             self._servers.give_back(server)
             self._call()
             return visit._post(self._order.move)  # type: ignore[no-any-return]
@@ -149,7 +152,7 @@ class Desk:
                 return visit._post(self._order.move)  # type: ignore[no-any-return]
         else:
             server.visit = None
-            heappush(self._free, server.number)
+            insort(self._free, server.number)
         visit._fire()
 
     def _call(self) -> None:
@@ -179,7 +182,7 @@ class Desk:
     def _start_next(self, event: Any = None) -> None:
         if self._waiting and self._free:
             self._waiting -= 1
-            self._begin(self._line.pop(), self._all[heappop(self._free)])
+            self._begin(self._line.pop(), self._all[self._free.pop(0)])
             if self._kept_out:
                 self._call()
 
@@ -194,11 +197,11 @@ class Desk:
             server
             for server in self._all
             if self._working(server)
-            and server.visit.priority > priority
+            and server.visit._priority > priority
             and server.number < pool.rostered
             and not server.down
         ]
-        return max(lower, key=lambda s: (s.visit.priority, s.visit._order), default=None)
+        return max(lower, key=lambda s: (s.visit._priority, s.visit._order), default=None)
 
     def _working(self, server: Server) -> bool:
         """Whether it has a job with work left. One that ends this instant is left to end."""
@@ -233,11 +236,18 @@ class Desk:
         server.timer = self._new_timer(server)
 
     def _rearrange(self, leaving: Iterable[Server]) -> None:
-        """After a change of shift or a breakdown. Jobs of those who leave resume later."""
+        """After a change of shift. Jobs of those who leave resume later."""
         for server in leaving:
             if self._working(server):
                 self._evict(server)
         self._servers.settle()
+        self._call()
+
+    def _break(self, server: Server, down: bool) -> None:
+        self._servers.set_down(server, down)
+        if down and self._working(server):
+            self._evict(server)
+            self._servers.give_back(server)
         self._call()
 
     # Leaving
@@ -274,7 +284,8 @@ class Desk:
         self._call()
 
     def _leave(self, visit: Visit, code: int) -> None:
-        visit._code = visit._customer.outcome = code
+        visit._code = code
+        visit._settle_outcome(code, held=True)
         if code != LOST:
             visit.end = self.env.now
         self._book.write(visit)

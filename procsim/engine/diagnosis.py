@@ -10,7 +10,7 @@ from procsim.engine.census import Census
 from procsim.engine.deadlock import deadlock
 from procsim.engine.history import History
 from procsim.engine.station import Station
-from procsim.errors import InputError
+from procsim.errors import InputError, Message
 from procsim.monitoring.recorders import Recorder
 from procsim.monitoring.records import SERVED
 from procsim.monitoring.station import StationRecords
@@ -51,14 +51,19 @@ def standstill(stations: Mapping[str, Station], more_to_come: bool) -> list[str]
     """A warning if a run that reached its end had long been going nowhere."""
     for station in stations.values():
         if station._kept_out and (cycle := deadlock(station, as_rostered=True)):
-            return [f"The run ended with these stations blocking one another: {cycle}."]
+            return [
+                Message(
+                    "deadlock", f"The run ended with these stations blocking one another: {cycle}."
+                )
+            ]
     stuck = [repr(name) for name, station in stations.items() if station.queue]
     if more_to_come or not stuck:
         return []
-    return [
+    text = (
         f"The run ended with customers waiting at {', '.join(stuck)}, and nothing left to happen. "
         "Look for servers that are never released or never on duty."
-    ]
+    )
+    return [Message("standstill", text)]
 
 
 def left_behind(recorders: Mapping[str, Recorder]) -> list[str]:
@@ -69,12 +74,13 @@ def left_behind(recorders: Mapping[str, Recorder]) -> list[str]:
         if any(recorder._state().get(f"{name}.{part}") for part in ("busy", "queue"))
     ]
     advice = "The run waits only for customers: start them with a source, or with sim.enter."
-    return [f"Visits to {', '.join(busy)} were unfinished at the end. {advice}"] if busy else []
+    text = f"Visits to {', '.join(busy)} were unfinished at the end. {advice}"
+    return [Message("unfinished", text)] if busy else []
 
 
 def growing(history: History) -> list[str]:
     """Warnings for lines that grew, up to the last arrival, by far more than chance allows."""
-    notes = []
+    notes: list[str] = []
     for station in history.stations:
         arrival, end = station.visits["arrival"], station.visits["end"]
         last, count = arrival.max(initial=history.begin), len(arrival)
@@ -83,21 +89,19 @@ def growing(history: History) -> list[str]:
             middle = (history.begin + last) / 2
             earlier = np.count_nonzero((arrival <= middle) & (end > middle)) - station.servers
             if 0.25 * line < earlier < 0.75 * line:
-                notes.append(
+                text = (
                     f"The line at {station.name!r} grew throughout the run, so it probably has no "
                     "steady state: the longer the run, the longer the waits."
                 )
+                notes.append(Message("line_grows", text))
     return notes
 
 
-def is_about_load(warning: str) -> bool:
-    return warning.startswith("The load on ")
-
-
 def no_steady_state(name: str, load: float | None) -> str:
-    return (
+    return Message(
+        "overload",
         f"The load on {name!r} is {'above 1' if load is None else f'{load:.3g}'} with unlimited "
-        "room, so there is no steady state: the longer the run, the longer the waits."
+        "room, so there is no steady state: the longer the run, the longer the waits.",
     )
 
 
@@ -116,7 +120,7 @@ def overloads(
     rates = [source.rate for source in census.sources]
     if None in rates or not length:  # a timetable or a population: only `growing` can tell
         return []
-    notes = []
+    notes: list[str] = []
     for name, station in stations.items():
         found: StationRecords = records[name]
         visits = found.visits

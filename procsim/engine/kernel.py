@@ -11,6 +11,7 @@ from heapq import heapify, heappop, heappush
 from typing import Any, ClassVar, NamedTuple
 
 import simpy
+from simpy.core import StopSimulation
 from simpy.events import NORMAL, PENDING, URGENT
 
 from procsim.errors import InputError
@@ -60,6 +61,37 @@ def _drop_cancelled(queue: list[Any]) -> None:
     heapify(queue)
 
 
+def _drop_cancelled_head(queue: list[Any]) -> None:
+    while queue and queue[0][3].callbacks is _CANCELLED:
+        heappop(queue)
+
+
+def _skip_cancelled(env: Any) -> None:
+    """Keep cancelled timers from the head of a plain environment's heap, from now on.
+
+    SimPy's own `step` would move the clock to them, and has no hook but to be wrapped.
+    """
+    queue, step = env._queue, env.step
+    _drop_cancelled_head(queue)
+    if "_procsim_skips" in vars(env):
+        return
+
+    def step_and_skip() -> None:
+        try:
+            step()
+        finally:
+            _drop_cancelled_head(queue)
+
+    env.step, env._procsim_skips = step_and_skip, True
+
+
+def _resume_later(event: Any, callbacks: list[Any], stopper: Any) -> None:
+    """As SimPy does when a callback stops the run: the others are called when it goes on."""
+    if others := list(callbacks[callbacks.index(stopper) + 1 :]):
+        event.callbacks = others
+        event.env.schedule(event, -1)
+
+
 class Clock(simpy.Environment):
     """An environment in which times that are equal on paper make one instant."""
 
@@ -83,6 +115,10 @@ class Clock(simpy.Environment):
             raise InputError(f"A delay{process} is {delay}. It must be a number, 0 or more.")
         heappush(self._queue, (self._now + delay, priority, next(self._eid), event))
 
+    def peek(self) -> float:
+        """The time of the next event, or infinity if there is none."""
+        return float(self._queue[0][0]) if self._open_instant(math.inf) else math.inf
+
     def step(self) -> None:
         self._open_instant(math.inf)
         self._stepping = True  # SimPy may stop between callbacks, so none may run inside another
@@ -90,6 +126,7 @@ class Clock(simpy.Environment):
             super().step()
         finally:
             self._stepping = False
+            _drop_cancelled_head(self._queue)  # a tracer reads the head before the next step
 
     def _alone(self) -> bool:
         """Whether nothing else is due now, so that what would come next may be done at once."""
@@ -98,6 +135,8 @@ class Clock(simpy.Environment):
 
     def _advance(self, until: float, count: int) -> bool:
         """Run up to `count` events, those at `until` included. False if none is left by then."""
+        if getattr(self.step, "__func__", None) is not Clock.step:  # replaced, as by a tracer
+            return all(self._open_instant(until) and not self.step() for _ in range(count))  # type: ignore[func-returns-value]
         queue, now = self._queue, self._now
         for _ in range(count):
             if not queue:
@@ -116,8 +155,12 @@ class Clock(simpy.Environment):
                     callbacks = event.callbacks
                 self._now = now = time
             event.callbacks = None
-            for callback in callbacks:
-                callback(event)
+            try:
+                for callback in callbacks:
+                    callback(event)
+            except StopSimulation:
+                _resume_later(event, callbacks, callback)
+                raise
             if not event._ok and not event.defused:
                 raise event._value
         return True
@@ -125,8 +168,7 @@ class Clock(simpy.Environment):
     def _open_instant(self, until: float) -> bool:
         """Give the events of the next instant one time, so that their priorities decide."""
         queue = self._queue
-        while queue and queue[0][3].callbacks is _CANCELLED:
-            heappop(queue)
+        _drop_cancelled_head(queue)
         if not queue or queue[0][0] > until * NEAR or queue[0][0] == math.inf:
             return False
         if (first := queue[0][0]) > self._now:
@@ -145,7 +187,9 @@ class Clock(simpy.Environment):
 
     def _begin(self) -> None:
         """Start the processes that are waiting to be started, but none that those start."""
-        self._advance(self._now, sum(entry[:2] == (self._now, URGENT) for entry in self._queue))
+        queue, starting = self._queue, (self._now, URGENT)
+        if queue and queue[0][:2] <= starting:
+            self._advance(self._now, sum(entry[:2] == starting for entry in queue))
 
     def _jump(self, time: float) -> None:
         self._now = max(time, self._now)
@@ -155,6 +199,10 @@ class Clock(simpy.Environment):
         if len(self._queue) > 2 * self._swept + 10_000:
             _drop_cancelled(self._queue)
             self._swept = len(self._queue)
+
+    def _pending(self) -> Iterator[simpy.Event]:
+        """All that is to come, in no order."""
+        return (entry[3] for entry in self._queue if entry[3].callbacks is not _CANCELLED)
 
     def _agenda(self) -> Iterator[tuple[float, int, simpy.Event]]:
         """The time, place in order of scheduling, and event of all that is to come."""
@@ -191,12 +239,10 @@ class Timer(simpy.Event):
         return self
 
     def cancel(self) -> None:
-        """It stays on the heap, where a `Clock` skips it. It cannot be set again."""
+        """It stays on the heap, and is skipped. It cannot be set again."""
         self.callbacks, self.subject = _CANCELLED, None
-        queue = self._queue
-        # SimPy's own loop would move the clock to it. A long heap is swept only now and then.
-        if not isinstance(self.env, Clock) and next(self._ids) % (len(queue) // 200 + 1) == 0:
-            _drop_cancelled(queue)
+        if not isinstance(self.env, Clock):
+            _skip_cancelled(self.env)
 
 
 class Signal(simpy.Event):
@@ -222,8 +268,12 @@ class Signal(simpy.Event):
         """Resume whoever waits for it now, without a turn on the heap."""
         self._ready = True
         callbacks, self.callbacks = self.callbacks, None  # type: ignore[assignment]
-        for callback in callbacks:
-            callback(self)
+        try:
+            for callback in callbacks:
+                callback(self)
+        except StopSimulation:
+            _resume_later(self, callbacks, callback)
+            raise
 
 
 class Grant(Signal):
@@ -248,9 +298,10 @@ class Entity(simpy.Process):
     """A customer's process, made by `spawn`. It spends no event on its end unless awaited."""
 
     __slots__ = ("_generator", "_leave", "_ok", "_target", "_value", "callbacks", "env")
-    __slots__ += ("entered", "kind", "number", "outcome")  # type: ignore[assignment]
+    __slots__ += ("entered", "failure", "kind", "number", "outcome")  # type: ignore[assignment]
     env: Any
     entered: float
+    failure: tuple[float, int]
     kind: int
     number: int
     outcome: int
@@ -295,6 +346,13 @@ class Entity(simpy.Process):
                 ) from None
         self._target = event
         env._active_proc = None
+
+
+def is_main(event: simpy.Event) -> bool:
+    """Whether an event is one of the model's, and not bookkeeping that follows from one."""
+    if isinstance(event, Timer):
+        return bool(event.kind)
+    return isinstance(event, simpy.Timeout) and bool(event.callbacks)
 
 
 def spawn(env: Any, entity: Entity, life: Life, leave: Callable[[Entity], None]) -> None:

@@ -1,22 +1,38 @@
 """What the stations and sources of one environment share: who its customers are."""
 
+import contextlib
 import itertools
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from typing import Any
 
 import simpy
 
 from procsim.engine.kernel import TIES, Entity, Life, Timer, spawn, waiters
-from procsim.errors import InputError, ResultWarning, brief
+from procsim.errors import InputError, Message, ResultWarning, brief
 from procsim.monitoring.records import SERVED
+
+_made: ContextVar["list[Ledger] | None"] = ContextVar("made", default=None)
+
+
+@contextlib.contextmanager
+def new_ledgers() -> Iterator["list[Ledger]"]:
+    """The ledgers made meanwhile: one for each further environment that is given a station."""
+    made: list[Ledger] = []
+    token = _made.set(made)
+    try:
+        yield made
+    finally:
+        _made.reset(token)
 
 
 class Customer:
     """What an `Entity` knows of itself, for a customer that is an ordinary SimPy process."""
 
-    __slots__ = ("entered", "kind", "number", "outcome")
+    __slots__ = ("entered", "failure", "kind", "number", "outcome")
     entered: float
+    failure: tuple[float, int]  # the time and the order of the last visit that was not served
     kind: int
     number: int
     outcome: int
@@ -27,7 +43,9 @@ class Source:
 
     def __init__(self, name: str, kind: int, alarm: Timer, rate: float | None) -> None:
         self.name, self.kind, self.alarm, self.rate = name, kind, alarm, rate
-        self.entity: object = None  # what it starts, for a trace to name
+        self.entity: Any = None  # what it starts
+        self.endless = self.closed_population = False
+        self.replayed = False  # whether its gaps are a list, which ends
 
 
 class Ledger:
@@ -40,13 +58,17 @@ class Ledger:
         self.classes = ["customer"]  # the first is that of customers who were given none
         self.sources: list[Source] = []
         self.first_arrivals: dict[str, float] = {}
+        self.placed = 0  # how many a start state puts in
         self.entered = 0
         self.closed = False  # to new customers
         self.blocking = False  # whether any station blocks those upstream
         self.notes: list[str] | None = None  # a model's run takes its warnings with it
         env._procsim_ledger = self  # type: ignore[attr-defined]
+        if (made := _made.get()) is not None:
+            made.append(self)
 
-    def warn(self, message: str) -> None:
+    def warn(self, code: str, text: str) -> None:
+        message = Message(code, text)
         if self.notes is None:
             warnings.warn(message, ResultWarning, stacklevel=1)
         elif message not in self.notes:
@@ -66,6 +88,7 @@ class Ledger:
         turn = len(self.sources) / (len(self.sources) + 1) / 10
         alarm = Timer(self.env, "arrival", self.order.arrival + turn, subject=name)
         self.sources.append(Source(name, self.kind(class_name), alarm, rate))
+        self.sources[-1].endless = endless
         return self.sources[-1]
 
     def exhaust(self) -> None:

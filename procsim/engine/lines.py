@@ -3,9 +3,9 @@
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from heapq import heapify, heappop, heappush
-from typing import Any
+from typing import Any, NoReturn
 
-from procsim.engine.visit import Visit
+from procsim.engine.visit import Visit, needs_simpy
 
 DISCIPLINES = ("fifo", "lifo", "random", "priority", "sjf", "ps")
 
@@ -106,7 +106,7 @@ class Ranked(ShortestFirst):
     def __init__(self) -> None:
         super().__init__()
         items = self._items
-        self.push = lambda visit: heappush(items, (visit.priority, visit._order, visit))
+        self.push = lambda visit: heappush(items, (visit._priority, visit._order, visit))
 
     def put_back(self, visit: Visit) -> None:
         self.push(visit)
@@ -118,7 +118,21 @@ class Ranked(ShortestFirst):
         return self._items[0][0]  # type: ignore[no-any-return]
 
 
-class Queue(Sequence[Visit]):
+class _Fixed:
+    """Refuses the methods by which a list is changed."""
+
+    def _refuse(self, *args: object, **options: object) -> NoReturn:
+        raise needs_simpy("changing its queue or users by hand")
+
+    append = extend = insert = pop = remove = clear = sort = reverse = _refuse
+    __setitem__ = __delitem__ = __iadd__ = _refuse
+
+
+class Users(_Fixed, list[Visit]):
+    """Those in service, for code that reads `resource.users`."""
+
+
+class Queue(_Fixed, Sequence[Visit]):
     """A live view of a line, for code that reads `resource.queue`."""
 
     def __init__(self, line: Line, length: Callable[[], int]) -> None:
@@ -139,7 +153,12 @@ class Queue(Sequence[Visit]):
     def __radd__(self, other: list[Any]) -> list[Any]:
         return [*other, *self]
 
-    def remove(self, visit: Visit) -> None:
+    def copy(self) -> list[Visit]:
+        return list(self)
+
+    def remove(self, visit: Visit) -> None:  # type: ignore[override]
+        if visit.outcome != "waiting" or visit._station._line is not self._line:
+            raise ValueError(f"{visit!r} is not in this queue.")
         visit.cancel()
 
     def __eq__(self, other: object) -> bool:

@@ -4,10 +4,11 @@ import contextlib
 import math
 
 import simpy
+from simpy.core import StopSimulation
 
 from procsim.engine import diagnosis
 from procsim.engine.history import History
-from procsim.engine.kernel import Halt, Timer, waiters
+from procsim.engine.kernel import Halt, is_main, waiters
 from procsim.engine.settings import no_stopping_rule, ran_out, too_many_visits
 from procsim.engine.simulation import CHUNK, Simulation
 from procsim.engine.start import Start, place
@@ -17,6 +18,9 @@ from procsim.monitoring.recorders import recorders
 PATIENCE = 2_000_000  # events without progress, after which a run is given up
 
 _BACKGROUND = ("shift", "breakdown", "repair")  # these go on for ever, and bring no customer
+
+
+__all__ = ["Observer", "Runner", "is_main"]
 
 
 class Observer:
@@ -30,35 +34,37 @@ class Observer:
         return False
 
 
-def is_main(event: simpy.Event) -> bool:
-    """Whether an event is one of the model's, and not bookkeeping that follows from one."""
-    if isinstance(event, Timer):
-        return bool(event.kind)
-    return isinstance(event, simpy.Timeout) and bool(event.callbacks)
-
-
 class Runner:
+    """Make it before the model is built, so that it has the warnings of `build` too."""
+
     def __init__(self, sim: Simulation, observer: Observer | None = None) -> None:
         self.sim, self.settings, self.census = sim, sim.settings, sim._census
         self.notes = self.census.notes = []
-        self._events = 0
+        self._events, self._began, self._given_observer = 0, sim.now, observer
+
+    def _read_rules(self) -> None:
+        sim, observer = self.sim, self._given_observer
         self._by_events = bool(sim._conditions or self.settings.events)
         self._no_rule = not (self._by_events or self.settings.until or self.settings.customers)
         self._observer = observer or (Observer() if self._by_events else None)
-        self.census.finite_only = self._no_rule and observer is None
         self.census.on_empty = self._emptied
 
     def run(self, start: Start | None, loads_known: bool) -> History:
-        sim, census, begin = self.sim, self.census, self.sim.now
+        sim, census, begin = self.sim, self.census, self._began
         sim._begin()
-        if census.finite_only and not census.sources:
+        self._read_rules()  # now, since a process may have called stop_when as it started
+        census.finite_only = self._no_rule and self._given_observer is None
+        if census.finite_only and any(source.endless for source in census.sources):
             raise no_stopping_rule()
+        if census.active <= 0 and (census.sources or self._no_rule):
+            census._end_when_empty()
+        sim._unchecked = self._observer is None
         if start is not None:
             place(start, census, sim.stations, sim._streams.made)
-        with contextlib.suppress(Halt):
+        with contextlib.suppress(Halt, StopSimulation):
             self._run_by_the_rules()
         if sim.stations and not (census.sources or census.entered):
-            self.notes.append("Nobody arrived. Start each source with sim.process(...).")
+            census.warn("no_arrivals", "Nobody arrived. Start each source with sim.process(...).")
         streams = sim._streams
         streams.check_replay()
         records = {name: item._records(final=True) for name, item in recorders(sim).items()}
@@ -89,7 +95,7 @@ class Runner:
         self._nothing_left()
 
     def _more_to_come(self, background: bool = True) -> bool:
-        events = (event for _, _, event in self.sim._agenda() if is_main(event))
+        events = (event for event in self.sim._pending() if is_main(event))
         return any(background or getattr(e, "kind", "") not in _BACKGROUND for e in events)
 
     def _emptied(self) -> None:
@@ -105,22 +111,25 @@ class Runner:
         if not self._more_to_come(background=False):
             self._nothing_left()
             raise Halt
-        if self._no_rule:
-            self.notes.append(
+        if self._no_rule and self.census.sources:
+            self.census.warn(
+                "ended_early",
                 "With no stopping rule, the run ended when its sources' last customer left. Other "
-                "processes had more to do: give until to let them."
+                "processes had more to do: give until to let them.",
             )
             raise Halt
 
     def _nothing_left(self) -> None:
         if self._by_events:
-            self.notes.append("Nothing was left to happen before the stopping rule was met.")
+            self.census.warn(
+                "ended_early", "Nothing was left to happen before the stopping rule was met."
+            )
         elif self.settings.customers and not self.census.closed:
             self.notes.append(ran_out(self.settings))
 
     def _run_to(self, until: float) -> None:
         sim, census, observer = self.sim, self.census, self._observer
-        time, moves, frozen, stalled = sim.now, -1, 0, 0
+        time, moves, frozen, stalled, events = sim.now, -1, 0, 0, 0
         while self._run_singly(until, observer) if observer else sim._advance(until, CHUNK):
             sim._sweep()
             present = len(census.present)
@@ -129,6 +138,8 @@ class Runner:
             time, moves = sim.now, 2 * census.entered - present
             if frozen >= PATIENCE:
                 raise _frozen(time)
+            if (events := events + CHUNK) >= PATIENCE and census.finite_only and not census.sources:
+                raise no_stopping_rule(f"was still going after {PATIENCE:,} events")
             if stalled >= PATIENCE + 20 * present and until == math.inf and not self._by_events:
                 raise diagnosis.stranded(sim.stations, census)
             kept = sum(item._size() for item in recorders(sim).values())

@@ -1,8 +1,8 @@
 """A station's servers: which are free, and which are off duty or broken down."""
 
 import math
+from bisect import bisect_left, insort
 from collections.abc import Callable, Iterator, Mapping
-from heapq import heappush
 from typing import Any
 
 import simpy
@@ -13,6 +13,10 @@ from procsim.errors import InputError
 from procsim.monitoring.records import DOWN, OFF
 
 MOST_ROSTERED = 100_000
+
+
+def _remove(ordered: list[Any], item: object) -> None:
+    del ordered[bisect_left(ordered, item)]  # type: ignore[call-overload]
 
 
 class Server:
@@ -42,10 +46,12 @@ class Servers:
         self.rostered = self.size = rostered  # `size` is the most it has had, or plans to have
         self.ceiling = rostered  # the most it may have from now on
         self.all: list[Server] = []
-        self.free: list[int] = []  # a heap: the lowest number takes the next job
-        self.unmade = True
+        self.free: list[int] = []  # sorted: the lowest number takes the next job
+        self.unmade = True  # whether `grow` may find another
         self.away = 0
-        self.unsettled = False  # whether somebody who finishes may not simply become free
+        self.overtime = 0  # how many hold a job although they are not rostered
+        self._broken: list[int] = []  # sorted: on duty, without a job, and down
+        self._covered: list[tuple[bool, int]] = []  # sorted: rostered, but replaced by overtime
 
     @property
     def held(self) -> int:
@@ -55,58 +61,95 @@ class Servers:
         return (server.visit for server in self.all if server.visit is not None)
 
     def grow(self) -> bool:
-        """Make one more server, if there is one more to make."""
-        number = len(self.all)
-        self.unmade = number + 1 < self.size
-        if number >= self.size:
+        """Make one more server, if the roster has a place for it."""
+        if len(self.all) >= self.rostered:
+            self.unmade = False
             return False
-        server = Server(number, *(self._staff[number] if self._staff else (None, None)))
-        server.timer = self._timer(server)
-        self.all.append(server)
-        heappush(self.free, number)
+        self.make(len(self.all) + 1)
         return True
 
+    def make(self, count: int) -> None:
+        """See that the first `count` servers exist. A new one has been idle whenever rostered."""
+        if count > self.size:
+            self.enlarge(count)
+        for number in range(len(self.all), count):
+            server = Server(number, *(self._staff[number] if self._staff else (None, None)))
+            server.timer = self._timer(server)
+            self.all.append(server)
+            if number < self.rostered:
+                self.free.append(number)
+            else:
+                server.away, server.since = OFF, self._opened
+                self.away += 1
+        self.unmade = len(self.all) < self.rostered
+
     def enlarge(self, size: float) -> None:
-        """Make every server now. Those beyond the present size have been off duty all along."""
-        if max(size, self.size) > MOST_ROSTERED:
-            raise InputError(
-                f"Shifts and breakdowns need a station of at most {MOST_ROSTERED:,} servers."
-            )
+        """Prepare for a roster of up to `size`. Any new server has been off duty all along."""
         if self._staff and size > len(self._staff):
             raise InputError(f"A shift has {size} servers, but the staff is {len(self._staff)}.")
-        known, self.size = self.size, max(size, self.size)
-        while self.grow():
-            if self.all[-1].number >= known:
-                self.all[-1].away, self.all[-1].since = OFF, self._opened
+        if MOST_ROSTERED < size < math.inf or MOST_ROSTERED < self.size < math.inf:
+            raise InputError(
+                f"Shifts and breakdowns need a station of at most {MOST_ROSTERED:,} servers, or "
+                "of unlimited servers."
+            )
+        self.size = max(size, self.size)
+        if self.size < math.inf:
+            self.make(int(self.size))
+        elif size < math.inf:
+            self.make(int(size))
 
     def give_back(self, server: Server) -> None:
         server.visit = None
-        if self.unsettled:
-            self.settle()
+        if self.overtime or server.down:
+            self.overtime -= server.number >= self.rostered
+            self._place(server)
         else:
-            heappush(self.free, server.number)
+            insort(self.free, server.number)
+
+    def set_down(self, server: Server, down: bool) -> None:
+        if server.visit is None and server.number < self.rostered:
+            if server.away == OFF:
+                _remove(self._covered, (server.down, server.number))
+            else:
+                _remove(self._broken if server.down else self.free, server.number)
+            server.down = down
+            self._place(server)
+        server.down = down
 
     def settle(self) -> None:
-        """Decide who is on duty: whoever holds a job, and then others up to the roster.
-
-        Those on overtime stand in for rostered servers, the broken ones first.
-        """
+        """Decide anew who is on duty, after the roster has changed."""
         idle = [server for server in self.all if server.visit is None]
-        places = int(self.rostered) - (len(self.all) - len(idle))
-        rostered = (server for server in idle if server.number < self.rostered)
-        on_duty = set(sorted(rostered, key=lambda server: server.down)[: max(places, 0)])
-        for server in idle:
-            away = OFF if server not in on_duty else DOWN if server.down else None
+        self.overtime = sum(s.visit is not None and s.number >= self.rostered for s in self.all)
+        self._covered = sorted((s.down, s.number) for s in idle if s.number < self.rostered)
+        self.free.clear()
+        self._broken.clear()
+        self.unmade = len(self.all) < self.rostered
+        self._put_on_duty(idle)
+
+    def _place(self, server: Server) -> None:
+        """Find the place of one server that has no job, without looking at all the others."""
+        moved = [server]
+        if server.number < self.rostered:
+            if self.overtime and (on_duty := self._broken or self.free):
+                moved.append(last := self.all[on_duty.pop()])  # it may have to make way
+                insort(self._covered, (last.down, last.number))
+            insort(self._covered, (server.down, server.number))
+        self._put_on_duty(moved)
+
+    def _put_on_duty(self, moved: list[Server]) -> None:
+        """Those on overtime stand in for rostered servers: the broken first, then the last."""
+        places = max(len(self._covered) - self.overtime, 0)
+        states: dict[Server, int | None] = dict.fromkeys(moved, OFF)
+        for down, number in self._covered[:places]:
+            insort(self._broken if down else self.free, number)
+            states[self.all[number]] = DOWN if down else None
+        del self._covered[:places]
+        for server, away in states.items():
             if away != server.away:
                 if server.away is not None:
                     self._book.spell(server.since, self._env.now, server.number, server.away)
+                self.away += (away is not None) - (server.away is not None)
                 server.away, server.since = away, self._env.now
-        self.free[:] = [server.number for server in idle if server.away is None]
-        self.away = len(idle) - len(self.free)
-        self.unsettled = any(
-            server.visit is not None and (server.number >= self.rostered or server.down)
-            for server in self.all
-        )
 
     def open_spells(self) -> Iterator[tuple[float, float, int, int]]:
         for server in self.all:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from procsim.engine.kernel import TIES
-from procsim.errors import InputError, brief, nonnegative, one_of, positive, whole
+from procsim.errors import InputError, Message, brief, nonnegative, one_of, positive, whole
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,9 +55,9 @@ def check_foreseen(visits: float, settings: Settings) -> None:
         )
 
 
-def no_stopping_rule() -> InputError:
+def no_stopping_rule(sign: str = "would never end") -> InputError:
     return InputError(
-        "The run has no stopping rule, and would never end. Give until, customers or events "
+        f"The run has no stopping rule, and {sign}. Give until, customers or events "
         "(--until 480 on the command line, until=480 in Python), or set one in the model."
     )
 
@@ -71,4 +71,5 @@ def too_many_visits(settings: Settings, time: float) -> InputError:
 
 
 def ran_out(settings: Settings) -> str:
-    return f"The arrivals ran out before all {settings.customers:,} customers came."
+    text = f"The arrivals ran out before all {settings.customers:,} customers came."
+    return Message("ended_early", text)

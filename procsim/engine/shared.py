@@ -6,6 +6,7 @@ from heapq import heappop, heappush
 from typing import Any
 
 from procsim.engine.kernel import NEAR, Timer
+from procsim.engine.lines import Users
 from procsim.engine.servers import Server
 from procsim.engine.station import Station
 from procsim.engine.visit import Visit
@@ -33,9 +34,9 @@ class SharedStation(Station):
     def count(self) -> int:
         return self._number
 
-    @property
+    @property  # type: ignore[misc]
     def users(self) -> list[Any]:  # type: ignore[override]
-        return sorted(self._present(), key=lambda visit: visit._order)
+        return Users(sorted(self._present(), key=lambda visit: visit._order))
 
     def _present(self) -> Iterator[Visit]:
         return (visit for _, _, visit in self._jobs if visit.end is None)
@@ -94,6 +95,10 @@ class SharedStation(Station):
         self._share()
         self._call()
 
+    def _break(self, server: Server, down: bool) -> None:
+        server.down = down
+        self._rearrange(())
+
     def _catch_up(self) -> None:
         now = self.env.now
         self._given += (now - self._updated) * self._rate
@@ -110,7 +115,7 @@ class SharedStation(Station):
         while len(busy) > self._number:
             self._rest()
         while len(busy) < self._number and (self._free or self._servers.grow()):
-            busy.append(self._all[heappop(self._free)])
+            busy.append(self._all[self._free.pop(0)])
             busy[-1].visit, busy[-1].since = self, now
         if self._timer is not None:
             self._timer.cancel()

@@ -105,3 +105,5 @@ def _life(station: Station, work: Any, since: float) -> Life:
     yield visit
     if station._onward is not None:
         yield from station._onward(visit)
+    elif (sources := station._ledger.sources) and sources[0].closed_population:
+        yield from sources[0].entity()  # it goes round as the other members do

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping
-from heapq import heappop
 from typing import Any, Self
 
 import pandas as pd
@@ -13,7 +12,7 @@ from procsim.engine import lines
 from procsim.engine.desk import Desk
 from procsim.engine.kernel import Entity, Life, Timer
 from procsim.engine.ledger import ledger
-from procsim.engine.visit import Release, Request, Visit
+from procsim.engine.visit import Release, Request, Visit, needs_simpy
 from procsim.errors import InputError, at, brief, nonnegative, one_of, whole, whole_or_inf
 from procsim.monitoring.frames import visits_frame
 from procsim.monitoring.recorders import Recorder
@@ -23,6 +22,18 @@ from procsim.randomness.distributions import Uniform
 from procsim.randomness.streams import Streams
 
 _pack, _INF = VISIT.pack, math.inf
+
+
+_SIMPYS_HOOKS = ("PutQueue", "GetQueue", "_do_put", "_do_get", "_trigger_put", "_trigger_get")
+
+
+def _fixed(name: str, read: Callable[["Station"], Any]) -> Any:
+    """An attribute of SimPy's resources that a station can show, but not have replaced."""
+
+    def refuse(station: "Station", value: object) -> None:
+        raise needs_simpy(f"replacing its {name}")
+
+    return property(read, refuse)
 
 
 class Station(Desk, Recorder, simpy.Resource):
@@ -54,6 +65,9 @@ class Station(Desk, Recorder, simpy.Resource):
         staff: Mapping[str, Callable[[], float]] | None = None,
     ) -> None:
         # SimPy's own lists are not made: their cost per customer grows with the line.
+        for own in set(type(self).__mro__) - set(Station.__mro__):
+            for hook in filter(vars(own).__contains__, _SIMPYS_HOOKS):
+                raise needs_simpy(f"{own.__name__}.{hook}")
         self._register(env, name, "station")
         self._staff = dict(staff or {})
         if capacity is None:
@@ -73,7 +87,14 @@ class Station(Desk, Recorder, simpy.Resource):
         self._onward: Callable[[Visit], Life] | None = None  # for the customers of a start state
         self._stop: Any = None
         self.get_queue = []
-        self.queue = self.put_queue = lines.Queue(self._line, lambda: self._waiting)  # type: ignore[assignment]
+        self._view = lines.Queue(self._line, lambda: self._waiting)
+
+    queue = put_queue = _fixed("queue", lambda station: station._view)
+    _do_put = _fixed("_do_put", lambda station: None)
+    _do_get = _fixed("_do_get", lambda station: None)
+
+    def _trigger_put(self, event: object = None) -> None:
+        """SimPy's users call this after adding capacity. A station has done it already."""
 
     def _check(self, capacity: float) -> None:
         if self.discipline == "ps" and not hasattr(self, "_share"):
@@ -120,7 +141,7 @@ class Station(Desk, Recorder, simpy.Resource):
         env = self.env
         visit: Visit = Visit()
         visit.env, visit.callbacks, visit._station = env, [], self
-        visit.arrival, visit.priority, visit._work = env.now, priority, duration
+        visit.arrival, visit._priority, visit._work = env.now, priority, duration
         visit.start = visit.end = visit._server = None
         visit._ready = False
         customer = env.active_process
@@ -135,7 +156,7 @@ class Station(Desk, Recorder, simpy.Resource):
             if not self._waiting and (
                 self._free or (self._servers.unmade and self._servers.grow())
             ):
-                self._begin(visit, self._all[heappop(self._free)])
+                self._begin(visit, self._all[self._free.pop(0)])
             else:
                 self._line.push(visit)
                 self._waiting += 1
@@ -149,8 +170,9 @@ class Station(Desk, Recorder, simpy.Resource):
         if not self._discipline_chosen:
             self._discipline_chosen = True
             self._ledger.warn(
+                "priority_unused",
                 f"Station {self.name!r} was given a priority, and ignores it. Give it discipline="
-                '"priority" or, to keep the order of arrival, discipline="fifo".'
+                '"priority" or, to keep the order of arrival, discipline="fifo".',
             )
 
     def _check_duration(self, duration: object) -> None:
@@ -180,7 +202,7 @@ class Station(Desk, Recorder, simpy.Resource):
     def request(self, priority: float = 0, preempt: bool = False) -> Request:
         """Ask for a server, as with SimPy. If the room is full, its outcome is "lost".
 
-        As with SimPy's `PriorityResource`, `preempt` is accepted and preempts nobody.
+        As with SimPy's `PriorityResource`, `preempt` preempts nobody. It gets a warning.
         """
         if priority:
             self._check_priority(priority)
@@ -192,9 +214,16 @@ class Station(Desk, Recorder, simpy.Resource):
         env = self.env
         visit: Request = Request()
         visit.env, visit.callbacks, visit._station = env, [], self
-        visit.arrival, visit.priority = env.now, priority
+        visit.arrival, visit._priority = env.now, priority
         visit.start = visit.end = visit._server = visit._work = None
         visit._ready = visit._plain = False
+        if preempt:
+            visit.preempt = True
+            self._ledger.warn(
+                "preempt_unused",
+                f"request(preempt=True) interrupts nobody at {self.name!r}. Use serve() at a "
+                'station with discipline="priority" and preempt="resume".',
+            )
         visit.proc = customer = env.active_process
         if type(customer) is not Entity and not (
             customer := self._ledger.identify(customer, visit)
@@ -205,7 +234,7 @@ class Station(Desk, Recorder, simpy.Resource):
         if not self._plain and (self._kept_out or self._full()):
             self._turn_away(visit)
         elif not self._waiting and (self._free or (self._servers.unmade and self._servers.grow())):
-            server = self._all[heappop(self._free)]
+            server = self._all[self._free.pop(0)]
             server.visit, visit._server, visit.start = visit, server, visit.arrival
             visit._post(NORMAL)
         else:
@@ -241,7 +270,8 @@ class Station(Desk, Recorder, simpy.Resource):
             request.end = now = self.env.now
             if request.callbacks is None:
                 arrival, start, customer = request.arrival, request.start, request._customer
-                customer.outcome = SERVED
+                if customer.outcome:
+                    request._settle_outcome(SERVED, held=True)
                 self._book.visits += _pack(
                     arrival,
                     start,
@@ -262,29 +292,28 @@ class Station(Desk, Recorder, simpy.Resource):
                 self._call()
         elif request._code == LOST and self.env.now > request.arrival:
             self._ledger.warn(
+                "lost_request_used",
                 f"A request that found {self.name!r} full went on as if it had a server. After "
-                'yielding a request, leave if its outcome is "lost".'
+                'yielding a request, leave if its outcome is "lost".',
             )
         release = Release(self.env, self._start_next)
-        release.request = request
+        release.request, release.resource, release.proc = request, self, self.env.active_process
         return release
 
-    def set_servers(self, count: int, *, interrupt: bool = False) -> None:
+    def set_servers(self, count: float, *, interrupt: bool = False) -> None:
         """Change the number on duty. Those who go finish their job first, unless `interrupt`."""
-        count = whole(f"The number of servers at {self.name!r}", count, 0)
-        self._roster(count, interrupt, math.inf)
+        servers = whole_or_inf(f"The number of servers at {self.name!r}", count, 0)
+        self._roster(servers, interrupt, math.inf)
 
-    def _roster(self, count: int, interrupt: bool, ceiling: float) -> None:
+    def _roster(self, count: float, interrupt: bool, ceiling: float) -> None:
         self._servers.enlarge(count)
         self._servers.rostered, self._servers.ceiling = count, ceiling
-        self._rearrange(self._all[count:] if interrupt else ())
+        self._rearrange(self._all[int(count) :] if interrupt and count < math.inf else ())
 
     def set_down(self, server: int, down: bool) -> None:
         """Break down or repair one server, numbered from 1. Its job resumes on any server."""
-        self._servers.enlarge(whole("A server's number", server))
-        chosen = self._all[server - 1]
-        chosen.down = down
-        self._rearrange([chosen] if down else ())
+        self._servers.make(whole("A server's number", server))
+        self._break(self._all[server - 1], down)
 
     @property
     def capacity(self) -> float:
@@ -310,8 +339,13 @@ class Station(Desk, Recorder, simpy.Resource):
         return self._waiting + self.count
 
     @property
-    def users(self) -> list[Any]:  # type: ignore[override]
-        return sorted(self._servers.visits(), key=lambda visit: (visit.start, visit._order))
+    def users(self) -> list[Any]:
+        visits = self._servers.visits()
+        return lines.Users(sorted(visits, key=lambda visit: (visit.start, visit._order)))
+
+    @users.setter
+    def users(self, users: object) -> None:
+        raise needs_simpy("replacing its users")
 
     @property
     def _env(self) -> simpy.Environment:  # type: ignore[override]

@@ -5,12 +5,21 @@ from typing import TYPE_CHECKING, Any, Self
 
 import simpy.resources.resource
 
-from procsim.engine.kernel import Grant, Notice, Signal, Timer
+from procsim.engine.kernel import Grant, Notice, Signal, Timer, awaited
+from procsim.errors import InputError
 from procsim.monitoring.records import BLOCKED, BUSY, IN_LINE, OUTCOMES, SERVED
 
 if TYPE_CHECKING:
     from procsim.engine.servers import Server
     from procsim.engine.station import Station
+
+
+def needs_simpy(what: str) -> InputError:
+    """The error for something that SimPy's resources allow, and a station cannot do."""
+    return InputError(
+        f"A Station keeps its own line and servers, so {what} cannot work. Keep your SimPy "
+        "resource, and get its statistics with procsim.watch(resource)."
+    )
 
 
 class Visit(Signal):
@@ -20,12 +29,12 @@ class Visit(Signal):
     """
 
     # What every visit has is in slots, and set by its station. The rest has defaults.
-    __slots__ = ("arrival", "end", "priority", "start")
+    __slots__ = ("_priority", "arrival", "end", "start")
     __slots__ += ("_customer", "_order", "_plain", "_server", "_station", "_work")  # type: ignore[assignment]
     arrival: float
     start: float | None
     end: float | None
-    priority: float
+    _priority: float
     _station: "Station"
     _customer: Any
     _order: int
@@ -42,6 +51,21 @@ class Visit(Signal):
     _holding: "Visit | None" = None  # the visit upstream, while this one is kept out
     _bound_for: "Station | None" = None  # the full station that keeps this one from leaving
     _turns: list[tuple[float, int, int]] | None = None  # time, state, server; if it is split
+
+    @property
+    def priority(self) -> float:
+        """A lower number goes first, at a station with the priority discipline."""
+        return self._priority
+
+    @priority.setter
+    def priority(self, priority: float) -> None:
+        self._priority, station = priority, self._station
+        if not (station.preempt and self._in_service):
+            station._ledger.warn(
+                "priority_unused",
+                f"A new priority does not move a visit in the line of {station.name!r}. Give the "
+                "priority when it arrives.",
+            )
 
     @property
     def outcome(self) -> str:
@@ -94,6 +118,33 @@ class Visit(Signal):
     def _blocked(self) -> bool:
         return bool(self._turns and self._turns[-1][1] == BLOCKED)
 
+    def _settle_outcome(self, code: int, held: bool) -> None:
+        """Make this visit's outcome its customer's, unless another visit says more.
+
+        Giving back a server that was `held` does not undo a failure that came meanwhile. Leaving
+        one line because another has given a server is no failure.
+        """
+        customer = self._customer
+        if code != SERVED:
+            if not self._lost_a_race():
+                customer.outcome, customer.failure = code, (self.env.now, self._order)
+        elif not (held and customer.outcome and customer.failure > (self.start, self._order)):
+            customer.outcome = SERVED
+
+    def _lost_a_race(self) -> bool:
+        """Whether the running process waited for this or another visit, and got the other."""
+        process = self.env.active_process
+        condition = getattr(process, "target", None)
+        if not (isinstance(condition, simpy.events.Condition) and condition.processed):
+            return False
+        events = awaited(condition)
+        won = [event for event in events if event.processed]
+        return getattr(self, "_event", self) in events and all(
+            isinstance(one, Visit | simpy.resources.resource.Request)
+            and not getattr(one, "_code", 0)
+            for one in won
+        )
+
     def _turn(self, state: int) -> None:
         """Note a change that a simple wait and service does not have."""
         assert self._server is not None and self.start is not None
@@ -110,6 +161,16 @@ class Request(Grant, Visit, simpy.resources.resource.Request):
     """A visit that keeps its server until it is released, exactly as SimPy's requests do."""
 
     __slots__ = ("proc",)
+    preempt = False
+
+    @property
+    def key(self) -> tuple[float, float, bool]:
+        """What a `PriorityResource` sorts its requests by."""
+        return self._priority, self.arrival, not self.preempt
+
+    @key.setter
+    def key(self, key: object) -> None:
+        raise needs_simpy("setting a request's key")
 
     @property
     def usage_since(self) -> float | None:  # type: ignore[override]

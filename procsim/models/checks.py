@@ -95,7 +95,6 @@ def _servers_before_shifts(key: str, keys: dict[str, Any]) -> float:
     with at(f"{key}.shifts"):
         table = roster(keys["shifts"], keys.get("period"))
     most, servers = max(table.values), keys.get("servers")
-    _refuse(f"{key}.shifts", servers == math.inf, "servers must be finite.")
     if staff := keys.get("staff"):
         _refuse(f"{key}.shifts", most > len(staff), f"the staff is only {len(staff)}.")
         return len(staff)

@@ -122,6 +122,25 @@ def choose(sim: Simulation, name: str, shares: Mapping[Stop, float]) -> Callable
 
 
 def shortest(first: Stop, *others: Stop) -> Callable[[], Stop]:
-    """A step that picks the stop with the fewest present, and the first named on a tie."""
+    """A step that picks the stop with the fewest present, and the first named on a tie.
+
+    It warns when that sends a customer past a free server, or to a closed station.
+    """
     stops = (first, *others)
-    return lambda: min(stops, key=lambda stop: stop.station.number)
+
+    def pick() -> Stop:
+        chosen = min(stops, key=lambda stop: stop.station.number)
+        station = chosen.station
+        if not station._has_free_server() and any(
+            stop.station._has_free_server() or (stop.station.capacity and not station.capacity)
+            for stop in stops
+        ):
+            station._ledger.warn(
+                "shortest_waits",
+                f"shortest sent a customer to wait at {station.name!r}, while another station "
+                "could serve it sooner. It counts only who is present: least_loaded also counts "
+                "the servers on duty.",
+            )
+        return chosen
+
+    return pick

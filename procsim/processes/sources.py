@@ -38,6 +38,7 @@ def arrivals(
         rate = timing.arrival_rate(gap.name, gap.distribution)
         endless = rate is not None
     source = ledger(sim).open(name, class_name, _with_batches(rate, batch), endless)
+    source.replayed = not endless
     first = ledger(sim).first_arrivals.get(name)
     times = timing.renewal_times(gap, sim.now if first is None else first, name)
     if first is not None:
@@ -80,9 +81,19 @@ def poisson_arrivals(
 def population(
     sim: simpy.Environment, size: int, entity: Callable[[], Life], *, class_name: str | None = None
 ) -> Life:
-    """A closed population: all enter now, and go round for as long as `entity` says."""
+    """A closed population: all enter now, and go round for as long as `entity` says.
+
+    The customers of a start state belong to the first source, and count towards its size.
+    """
     source = _open_timed(sim, class_name or "population", class_name, None, endless=True)
-    times = itertools.repeat(sim.now, whole("population", size))
+    source.closed_population = True
+    placed = ledger(sim).placed if source is ledger(sim).sources[0] else 0
+    if placed > whole("population", size):
+        raise InputError(
+            f"The start state has {placed} customers, and they belong to the population "
+            f"{source.name!r} of {size}. Make the population larger, or the start state smaller."
+        )
+    times = itertools.repeat(sim.now, int(size) - placed)
     yield from _admit(sim, source, times, entity, None)
 
 

@@ -1,19 +1,20 @@
 """Processes that take a station's servers away and bring them back."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterable, Sequence
 
 import simpy
 
 from procsim.engine import Station
 from procsim.engine.kernel import FIRST, Life, Timer
-from procsim.errors import InputError, nonnegative, one_of, whole
+from procsim.errors import InputError, nonnegative, one_of, whole_or_inf
 from procsim.processes.timetable import Timetable
 from procsim.randomness import Stream
 
 
 def roster(schedule: Iterable[Sequence[float]], period: float | None) -> Timetable:
-    return Timetable("shifts", schedule, period, lambda name, count: whole(name, count, 0))
+    return Timetable("shifts", schedule, period, lambda name, count: whole_or_inf(name, count, 0))
 
 
 def shifts(
@@ -35,12 +36,12 @@ def shifts(
     most = list(itertools.accumulate(reversed(table.values), max))[::-1]
     ceilings = {} if period else dict(zip(table.times, most, strict=True))
     station._servers.enlarge(most[0])
-    station._roster(int(station.capacity), False, max(station.capacity, most[0]))
+    station._roster(station.capacity, False, max(station.capacity, most[0]))
     timer = Timer(sim, "shift", station._order.change, subject=station.name)
     for time, _, count in table.spans(sim.now):
         if time > sim.now:
             yield timer.set(time)
-        station._roster(int(count), interrupt, ceilings.get(time, most[0]))
+        station._roster(count, interrupt, ceilings.get(time, most[0]))
 
 
 def breakdowns(
@@ -64,6 +65,8 @@ def breakdowns(
             station.set_down(server, kind == "breakdown")
 
     yield Timer(sim, "", FIRST).set(sim.now)  # shifts may first add servers
+    if station._servers.size == math.inf:
+        raise InputError(f"Breakdowns need a finite number of servers at {station.name!r}.")
     station._servers.enlarge(0)
     for number in range(len(station._all)):
         sim.process(cycle(number + 1))

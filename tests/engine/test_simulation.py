@@ -116,11 +116,15 @@ def test_a_fault_in_a_customer_is_raised_as_it_is():
         ps.simulate(Built(build), until=5)
 
 
+def ticks_for_ever(sim):
+    sim.process(sim.timeout(1) for _ in iter(int, 1))
+
+
 @pytest.mark.parametrize(
     ("attempt", "message"),
     [
         (lambda: ps.simulate(stream_of(1, 1)), "no stopping rule"),
-        (lambda: ps.simulate(Built(lambda sim: None)), "no stopping rule"),
+        (lambda: ps.simulate(Built(ticks_for_ever)), "no stopping rule, and was still going"),
         (lambda: ps.simulate(stream_of(0, 1), until=5), "clock would never move"),
         (lambda: ps.simulate(stream_of(1, 1), until=5, warmup=5), "must end before the run"),
         (lambda: ps.simulate(stream_of(1, 1), customers=2, warmup=9), "run ended at time 3"),

@@ -1,0 +1,94 @@
+"""Tells whether a model draws random numbers that do not come from its streams.
+
+It reads the model's code. Watching the global generators would miss a generator of the model's
+own, and a seed that leaves them in the same state after every run.
+"""
+
+import dis
+import functools
+import random
+import sys
+import sysconfig
+from collections.abc import Iterator
+from pathlib import Path
+from types import CodeType, FunctionType, MethodType, ModuleType
+
+import numpy as np
+
+_MODULES = {"random", "numpy.random"}
+_LIBRARIES = (
+    *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
+    str(Path(__file__).parents[1]),
+)
+
+
+def draws_its_own(model: object) -> bool:
+    """Whether the user's code that `model` can reach uses a generator of random numbers."""
+    reached, seen = [model], {id(model)}
+    for item in reached:
+        if _is_random(item):
+            return True
+        fresh = {id(other): other for other in _neighbours(item) if id(other) not in seen}
+        seen.update(fresh)
+        reached += fresh.values()
+    return False
+
+
+def _is_random(item: object) -> bool:
+    if isinstance(item, ModuleType):
+        return item.__name__ in _MODULES
+    kinds = (random.Random, np.random.Generator, np.random.RandomState)
+    if isinstance(item, FunctionType) and _is_users(item):
+        return "rvs" in _names(item.__code__)[1]  # how one draws from scipy.stats
+    return (
+        isinstance(getattr(item, "__self__", item) if callable(item) else item, kinds)
+        or (isinstance(item, type) and issubclass(item, kinds))
+        or item is np.random.default_rng
+    )
+
+
+def _is_users(item: type | FunctionType) -> bool:
+    file = getattr(sys.modules.get(item.__module__), "__file__", None)
+    return item.__module__ != "builtins" and not (file and file.startswith(_LIBRARIES))
+
+
+def _neighbours(item: object) -> Iterator[object]:
+    if isinstance(item, MethodType | staticmethod | classmethod):
+        yield item.__func__
+    elif isinstance(item, functools.partial):
+        yield from (item.func, *item.args)
+    elif isinstance(item, FunctionType):
+        yield from _used_by(item) if _is_users(item) else ()
+    elif isinstance(item, type):
+        yield from (*item.__bases__, *vars(item).values()) if _is_users(item) else ()
+    elif _is_users(type(item)):
+        yield from (type(item), *getattr(item, "__dict__", {}).values())
+
+
+def _used_by(function: FunctionType) -> Iterator[object]:
+    names, attributes, imports = _names(function.__code__)
+    used = [function.__globals__.get(name) for name in names]
+    used += [sys.modules.get(name) for name in imports]
+    used += function.__defaults__ or ()
+    for cell in function.__closure__ or ():
+        try:
+            used.append(cell.cell_contents)
+        except ValueError:  # it has no value yet
+            continue
+    yield from used
+    for module in (item for item in used if isinstance(item, ModuleType)):
+        yield from (vars(module).get(name) for name in attributes)
+
+
+@functools.lru_cache(maxsize=1024)
+def _names(code: CodeType) -> tuple[set[str], set[str], set[str]]:
+    """The globals, attributes and imports in this code and in the functions inside it."""
+    found: tuple[set[str], set[str], set[str]] = set(), set(), set()
+    places = {"LOAD_GLOBAL": 0, "LOAD_NAME": 0, "IMPORT_NAME": 2}
+    for step in dis.get_instructions(code):
+        if step.opcode in dis.hasname:
+            found[places.get(step.opname, 1)].add(step.argval)
+    for inner in (constant for constant in code.co_consts if isinstance(constant, CodeType)):
+        for ours, theirs in zip(found, _names(inner), strict=True):
+            ours |= theirs
+    return found
