@@ -12,8 +12,12 @@ import pytest
 from procsim.cli import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+
+
+def lines(text):
+    return {line.strip() for line in text.splitlines()} - {""}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -25,17 +29,19 @@ def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
     script = ModuleType("__main__")
     printed = ""
     for language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
+        assert language not in ("py", "python3", "bash", "shell"), "only python and sh blocks run"
         if saved := re.match(r"# (\w+\.(?:py|toml))\n", code):
             Path(saved[1]).write_text(code, encoding="utf-8")
         if language == "python":
             exec(compile(code, page.name, "exec"), vars(script))
         for line in code.replace("\\\n", "").splitlines() if language == "sh" else ():
             line = "procsim run bank" if line.startswith("make demo") else line
+            line = line.removeprefix("python -m ")
             if line.startswith("procsim "):
                 assert main(shlex.split(line, comments=True)[1:]) == 0, line
         printed += "".join(capsys.readouterr())
-        for line in code.splitlines() if language == "text" else ():
-            assert line.strip() in printed
+        if language == "text":  # whole lines: "3 servers" is also a part of "13 servers"
+            assert lines(code) - lines(printed) == set()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -3,6 +3,7 @@
 To save fresh outputs, run this file: `python tests/test_notebooks.py`. Then check their prose.
 """
 
+import os
 import re
 import tempfile
 from pathlib import Path
@@ -19,7 +20,9 @@ def executed(path):
     notebook = nbformat.read(path, as_version=4)
     with tempfile.TemporaryDirectory() as folder:
         resources = {"metadata": {"path": folder}}
-        NotebookClient(notebook, timeout=300, record_timing=False, resources=resources).execute()
+        client = NotebookClient(notebook, timeout=300, record_timing=False, resources=resources)
+        # A backend chosen in the shell would keep the figures out of the notebook.
+        client.execute(env={key: os.environ[key] for key in os.environ if key != "MPLBACKEND"})
     notebook.metadata.language_info = {"name": "python"}
     for cell in notebook.cells:
         if cell.cell_type == "code":  # a finished progress bar leaves an empty output
@@ -36,7 +39,20 @@ def text(notebook):
 
 
 def findings(notebook):
-    return re.findall(r"\d+\.\d+|True|False|<Figure", text(notebook))
+    """Every word and number. Only the spacing of tables is left out, which pandas may change."""
+    return text(notebook).split()
+
+
+@pytest.mark.parametrize(
+    ("saved", "fresh"),
+    [("servers=4", "servers=9"), ("0.5", "-0.5"), ("1.0e-3", "1.0e-5"), ("lower", "higher")],
+)
+def test_any_changed_finding_is_noticed(saved, fresh):
+    def printing(words):
+        output = nbformat.v4.new_output("stream", text=words)
+        return nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(outputs=[output])])
+
+    assert findings(printing(saved)) != findings(printing(fresh))
 
 
 def test_there_are_eight_lessons():
