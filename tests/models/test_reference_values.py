@@ -101,6 +101,7 @@ def test_busy_periods_end_at_the_same_instants_under_every_discipline():
         number = ps.simulate(Queue(discipline=discipline), customers=500).level("server.number")
         return list(number.times[number.values == 0])
 
+    assert len(ends("fifo")) > 50  # at load 0.8, one customer in five starts a busy period
     for discipline in ("lifo", "random", "sjf", "ps"):
         assert ends(discipline) == pytest.approx(ends("fifo"))
 
@@ -108,4 +109,5 @@ def test_busy_periods_end_at_the_same_instants_under_every_discipline():
 def test_littles_law_holds_in_every_run_that_ends_empty():
     metrics = ps.simulate(find("bank")).metrics
     product = metrics["clerks.throughput"] * metrics["clerks.sojourn_mean"]
+    assert product > 0
     assert metrics["clerks.number_mean"] == pytest.approx(product)

@@ -183,11 +183,15 @@ def test_the_second_customer_is_overtaken_under_lifo():
     assert ps.simulate(SecondDelay(line=2), replay=replay).end == 3
 
 
-@pytest.mark.parametrize("path", sorted(DATA.glob("[abi]*.csv")), ids=lambda path: path.stem)
-def test_the_shipped_tables_are_the_models_defaults(path):
-    name = next(
-        name for name in ("able_baker", "barber", "inventory") if path.stem.startswith(name)
-    )
-    default, table = getattr(find(name), path.stem[len(name) + 1 :]), read_distribution(path)
+@pytest.mark.parametrize(
+    ("name", "field"),
+    [
+        *(("able_baker", field) for field in ("interarrival", "able", "baker")),
+        *(("barber", field) for field in ("interarrival", "service")),
+        *(("inventory", field) for field in ("demand", "lead_time")),
+    ],
+)
+def test_the_shipped_tables_are_the_models_defaults(name, field):
+    default, table = getattr(find(name), field), read_distribution(DATA / f"{name}_{field}.csv")
     assert list(table.values) == list(default.values)
     assert table.probabilities == pytest.approx(default.probabilities)

@@ -37,6 +37,7 @@ def test_printing_gives_the_text_back(text):
     law = ps.distribution(text)
     assert str(law) == text
     assert pickle.loads(pickle.dumps(law)) == law
+    assert law != ps.Constant(99)
 
 
 def test_a_lognormal_takes_the_moments_of_its_values():

@@ -75,11 +75,12 @@ def test_a_closed_network_has_no_way_out(model):
     assert flows == [("people", "desk")]
 
 
-@settings(deadline=None, max_examples=60)
+@settings(deadline=None, max_examples=60, derandomize=True)
 @given(st.sets(st.permutations(range(6)).map(lambda order: tuple(order[:2])), max_size=14))
 def test_no_box_label_or_passing_arrow_overlaps_another(arrows):
     boxes = {key: (40 + 20 * key, 30 + 5 * key) for key in range(6)}
     slots, chains, (width, height) = layout.arrange(boxes, dict.fromkeys(arrows, (30, 16)))
+    assert slots.keys() == boxes.keys() and chains.keys() == arrows
     everything = {*slots.values(), *itertools.chain(*chains.values())}
     for one, other in itertools.combinations(everything, 2):
         beside = abs(one.x - other.x) > (one.width + other.width) / 2

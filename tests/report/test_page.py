@@ -52,6 +52,7 @@ def test_a_study_has_its_answer_table_warnings_plots_and_command(report):
     study = ps.replicate(Bank(clerks=2), replications=4, workers=1)
     page = report(study, "procsim run bank --clerks 2")
     cells = study.tables()[0].to_numpy().ravel()
+    assert "clerks.wait_mean" in cells
     wanted = {study.answer, study.warnings[0], "procsim run bank --clerks 2", *filter(None, cells)}
     assert wanted <= set(page.words)
     assert page.pictures == [
@@ -92,7 +93,8 @@ def test_users_names_stay_text(report, model):
 
 def test_plots_with_nothing_to_show_are_left_out(report, model, tmp_path):
     closed = model("interarrival = 1", "service = 1\nshifts = [[0, 0], [50, 1]]", "until = 9")
-    assert not any("Waits" in title for title in report(ps.simulate(closed)).pictures)
+    kinds = {title.split()[0] for title in report(ps.simulate(closed)).pictures}
+    assert "Queue" in kinds and "Waits" not in kinds
     ps.replicate(Inventory(), until=20, replications=3, workers=1, out=tmp_path / "saved")
     assert len(report(ps.load(tmp_path / "saved")).pictures) == 1
 

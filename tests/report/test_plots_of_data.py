@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -43,13 +45,15 @@ def test_a_qq_plot_pairs_each_value_with_its_quantile(ax, drawn, uniform):
 
 def test_rounded_values_fall_evenly_into_bars(ax):
     plots.histogram(ps.fit(np.tile(np.arange(1, 25), 10)), ax=ax)
-    assert len({round(bar.get_height(), 9) for bar in ax.patches}) == 1
+    heights = [bar.get_height() for bar in ax.patches]
+    assert len(heights) >= 6
+    assert heights == pytest.approx([1 / len(heights)] * len(heights))
 
 
 def test_values_beyond_the_bars_are_counted_and_stay_in_the_qq_plot(drawn):
     values = np.random.default_rng(0).lognormal(0, 1.5, 2000)
     fit, (left, right) = ps.fit(values), Figure().subplots(2)
-    assert "20 more" in plots.histogram(fit, ax=left).get_xlabel()
+    assert re.search(r"\b20 more", plots.histogram(fit, ax=left).get_xlabel())
     assert sum(bar.get_height() for bar in left.patches) == pytest.approx(0.99)
     assert drawn(plots.qq(fit, ax=right), "quantiles").get_ydata().max() == values.max()
 

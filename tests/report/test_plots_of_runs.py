@@ -75,9 +75,11 @@ def test_a_timeline_has_a_bar_for_each_service_and_wait(ax, drawn):
 def test_each_named_server_has_a_row_as_full_as_its_utilization(ax, drawn):
     run = ps.simulate(AbleBaker())
     run.plot("timeline", end=run.end, ax=ax)
-    for row, label in enumerate(ax.get_yticklabels()[:2]):
+    rows = [(label.get_position()[1], label.get_text()) for label in ax.get_yticklabels()]
+    assert rows[:3] == [(0, "able"), (1, "baker"), (2, "waiting")]
+    for row, name in rows[:2]:
         busy = sum(end - begin for at, begin, end in bars(drawn(ax, "busy")) if at == row)
-        utilization = run.metrics[f"support.{label.get_text()}.utilization"]
+        utilization = run.metrics[f"support.{name}.utilization"]
         assert busy / run.end == pytest.approx(utilization)
 
 
@@ -105,6 +107,7 @@ def test_the_curve_of_waits_gives_the_service_level(ax, drawn, customers):
 
 def test_theory_beside_the_waits_is_that_of_mm1(ax, drawn):
     x, y = drawn(plots.waits(ps.simulate(Queue(), customers=200), ax=ax), "theory").get_data()
+    assert y.min() < 0.25 and y.max() > 0.9
     assert y == pytest.approx(1 - 0.8 * np.exp(-0.2 * x))
 
 
@@ -169,7 +172,7 @@ def test_names_and_units_are_not_read_as_mathematics(ax, model, kind):
         (["waits", "till"], {}, "Choose from: server"),
         (["stock"], {}, "no stock to plot"),
         (["profile"], {}, "takes a Study, not a Run"),
-        ([], {"start": 20}, "cover 0 to 8"),
+        ([], {"start": 20}, r"cover 0 to 8\b"),
         ([], {"end": float("nan")}, "end must be"),
         ([], {"ax": [1, 2]}, "one matplotlib Axes"),
     ],

@@ -58,7 +58,9 @@ def test_transient_matches_uniformization_just_after_10000_servers_fill():
 def test_a_very_long_horizon_reaches_the_steady_state(rate, servers, room):
     result, steady = transient(rate, 1, servers, room=room, time=1e12), mmc(rate, 1, servers)
     assert result.pop("number_end") == approx(steady["number_mean"])
-    assert result == approx({key: steady[key] for key in result})
+    assert result == approx(
+        {key: steady[key] for key in ("number_mean", "queue_mean", "utilization")}
+    )
 
 
 def test_an_overloaded_queue_grows_at_the_excess_rate():

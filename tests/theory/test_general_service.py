@@ -113,6 +113,7 @@ def test_allen_cunneen_is_exact_for_mmc_and_mg1():
         (allen_cunneen(5, 2, 3), mmc(5, 2, 3)),
         (allen_cunneen(0.2, 0.25, service_cv=1.5), mg1(0.2, 4, 6)),
     ]:
+        assert {"wait_mean", "queue_mean", "sojourn_mean", "number_mean"} <= guess.keys()
         assert guess == approx({key: exact[key] for key in guess})
 
 

@@ -47,7 +47,8 @@ def matches_chain(generator, solve):
         for percent in (50, 90, 95):
             time, tail = result.pop(f"wait_p{percent}"), 1 - percent / 100
             assert late(time) == approx(tail) if time else late(0) <= tail
-        assert len(result) >= 8
+        optional = {"loss_fraction", "abandon_fraction", "service_level"}
+        assert expected.keys() - optional <= result.keys()
         assert result == approx({key: expected[key] for key in result}, rel=1e-8, abs=1e-11)
 
     return check
