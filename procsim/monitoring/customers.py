@@ -3,46 +3,65 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from procsim.monitoring import records
+from procsim.monitoring.groups import Groups, ManyGroups, Measures, OneGroup, Ratio
 from procsim.monitoring.records import ABANDONED, LOST, SERVED, Columns, named
 from procsim.monitoring.steps import Steps, covering
-from procsim.monitoring.window import Window, ratio, select
+from procsim.monitoring.window import Window, select
 
 
-def flow_measures(stays: Columns, window: Window) -> dict[str, float]:
-    arrival, end, outcome = stays["arrival"], stays["end"], stays["outcome"]
-    arrivals, ended = np.count_nonzero(window.holds(arrival)), window.holds(end)
-    served, lost, abandoned = (ended & (outcome == code) for code in (SERVED, LOST, ABANDONED))
-    timed = served & (arrival > -math.inf)
-    sojourns = select(end, timed) - select(arrival, timed)
+def flow_measures(stays: Columns, groups: Groups, window: Window) -> Measures:
+    """How many came, how they left, and how long the served ones stayed."""
+    arrival, end = groups.arrange(stays["arrival"]), groups.arrange(stays["end"])
+    outcome = np.ascontiguousarray(groups.arrange(stays["outcome"]))  # it is read three times
+    arrivals, ended = groups.count(window.holds(arrival)), window.holds(end)
+    done = ended & (outcome == SERVED)
+    served = groups.count(done)
+    lost, abandoned = (groups.count(ended & (outcome == code)) for code in (LOST, ABANDONED))
+    timed = done & (arrival > -math.inf)
+    sojourns, stayed = np.subtract(*select(timed, end, arrival)), groups.where(timed)
     return {
-        "arrivals": float(arrivals),
-        "served": float(np.count_nonzero(served)),
-        "lost": float(np.count_nonzero(lost)),
-        "abandoned": float(np.count_nonzero(abandoned)),
-        "loss_fraction": ratio(np.count_nonzero(lost), arrivals),
-        "abandon_fraction": ratio(np.count_nonzero(abandoned), arrivals),
-        "throughput": ratio(np.count_nonzero(served), window.length),
-        "sojourn_mean": ratio(sojourns.sum(), len(sojourns)),
+        "arrivals": arrivals,
+        "served": served,
+        "lost": lost,
+        "abandoned": abandoned,
+        "loss_fraction": Ratio(lost, arrivals),
+        "abandon_fraction": Ratio(abandoned, arrivals),
+        "throughput": Ratio(served, window.length),
+        "sojourn_mean": Ratio(stayed.sum(sojourns), stayed.sizes),
     }
 
 
 def by_class(
+    prefix: str,
     classes: Sequence[str],
-    kinds: NDArray[Any],
+    kinds: NDArray[np.integer],
     overall: dict[str, float],
-    measure: Callable[[int], dict[str, float]],
+    measure: Callable[[Groups], Measures],
 ) -> dict[str, float]:
-    """The measures of each named class. Kind 0 is the customers who have no class."""
-    found: dict[str, float] = {}
-    for kind, name in enumerate(classes[1:], 1):
-        found |= named(f"{name}.", overall if (kinds == kind).all() else measure(kind))
-    return found
+    """The metrics of each named class. Kind 0 is the customers who have no class.
+
+    `measure` is called at most once, with a group for each kind. A class that has all the rows
+    takes the `overall` values.
+    """
+    if len(classes) < 2:
+        return {}
+    everyone = int(kinds[0]) if len(kinds) and (kinds == kinds[0]).all() else None
+    if not len(kinds) or (everyone == 1 and len(classes) == 2):
+        found = [overall] * len(classes)
+    else:
+        groups = ManyGroups.by(kinds, len(classes))
+        found = groups.values(measure(groups))
+        if everyone is not None:
+            found[everyone] = overall
+    return {
+        f"{prefix}{name}.{key}": value
+        for name, values in zip(classes[1:], found[1:], strict=True)
+        for key, value in values.items()
+    }
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,17 +72,20 @@ class SystemRecords:
     classes: Sequence[str]
 
     def measures(self, window: Window) -> dict[str, float]:
-        def measure(customers: Columns) -> dict[str, float]:
-            present = window.overlaps(customers["arrival"], customers["end"]).sum()
-            return flow_measures(customers, window) | {"number_mean": ratio(present, window.length)}
+        """The metrics of the whole system, then those of each class."""
+        customers, kinds = self.customers, self.customers["kind"]
 
-        def of_class(kind: int) -> dict[str, float]:
-            return measure(records.rows(self.customers, self.customers["kind"] == kind))
+        def measure(groups: Groups) -> Measures:
+            flows = flow_measures(customers, groups, window)
+            present = groups.arrange(window.overlaps(customers["arrival"], customers["end"]))
+            return {**flows, "number_mean": Ratio(groups.sum(present), window.length)}
 
-        overall = measure(self.customers)
-        classes = by_class(self.classes, self.customers["kind"], overall, of_class)
-        return named("system.", overall | {"end_time": float(window.end)} | classes)
+        everyone = OneGroup(len(kinds))
+        [overall] = everyone.values(measure(everyone))
+        found = named("system.", overall | {"end_time": float(window.end)})
+        return found | by_class("system.", self.classes, kinds, overall, measure)
 
     def levels(self, window: Window) -> dict[str, Callable[[], Steps]]:
+        """The number in the system, as a step function that is made when it is called for."""
         arrival, end = self.customers["arrival"], self.customers["end"]
         return {"system.number": lambda: covering(arrival, end, window)}

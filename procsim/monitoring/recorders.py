@@ -14,9 +14,10 @@ import simpy
 
 from procsim.errors import InputError, brief, nonnegative
 from procsim.monitoring.frames import levels_frame
+from procsim.monitoring.groups import OneGroup, spread
 from procsim.monitoring.records import Records, named
 from procsim.monitoring.steps import Steps, lasting, level_measures
-from procsim.monitoring.window import Window, spread
+from procsim.monitoring.window import Window
 from procsim.randomness.distributions import Floats
 
 if TYPE_CHECKING:
@@ -154,7 +155,10 @@ class TallyRecords:
 
     def measures(self, window: Window) -> dict[str, float]:
         values = self.values[window.holds(self.times)]
-        found = {"count": float(len(values)), "sum": float(values.sum()), **spread(values)}
+        group = OneGroup(len(values))
+        [found] = group.values(
+            {"count": group.sizes, "sum": group.sum(values), **spread(values, group)}
+        )
         found["sd"] = float(values.std(ddof=1)) if len(values) > 1 else math.nan
         return named(_prefix(self.name), found)
 

@@ -62,10 +62,5 @@ class Records(Protocol):
     def levels(self, window: Window) -> dict[str, Callable[[], Steps]]: ...
 
 
-def rows(columns: Columns, mask: NDArray[np.bool_]) -> Columns:
-    chosen = np.flatnonzero(mask)
-    return {name: column[chosen] for name, column in columns.items()}
-
-
 def named(prefix: str, measures: Mapping[str, float]) -> dict[str, float]:
     return {prefix + name: value for name, value in measures.items()}

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from procsim.monitoring import records
 from procsim.monitoring.customers import by_class, flow_measures
+from procsim.monitoring.groups import Groups, ManyGroups, Measures, OneGroup, Ratio, spread
 from procsim.monitoring.records import BLOCKED, BUSY, DOWN, IN_LINE, OFF, Columns, named
-from procsim.monitoring.steps import Steps, counted, covering, time_at_each_count
-from procsim.monitoring.window import TIE, Window, ratio, select, spread
+from procsim.monitoring.steps import Occupancy, Steps, covering, occupancy
+from procsim.monitoring.window import TIE, Window, ratio, select
 
 #: A larger station reports no utilization for each of its servers.
 MOST_LISTED_SERVERS = 100
@@ -22,7 +22,7 @@ Spans = list[NDArray[Any]]  # begin, finish, server, and any further columns ask
 
 def spans(visits: Columns, spells: Columns, state: int, *more: str) -> Spans:
     """Every stretch spent in one state: those of simple visits, then the recorded spells."""
-    chosen = spells["state"] == state
+    chosen = (spells["state"] == state).nonzero()[0]
     found = [spells[name][chosen] for name in ("begin", "finish", "server", *more)]
     if state == IN_LINE:
         begin, finish = visits["arrival"], np.minimum(visits["start"], visits["end"])
@@ -34,8 +34,8 @@ def spans(visits: Columns, spells: Columns, state: int, *more: str) -> Spans:
         return found
     happened &= ~visits["split"]
     columns = [begin, finish, *(visits[name] for name in ("server", *more))]
-    simple = [select(column, happened) for column in columns]
-    if not chosen.any():
+    simple = select(happened, *columns)
+    if not len(chosen):
         return simple
     return [np.concatenate(pair) for pair in zip(simple, found, strict=True)]
 
@@ -54,19 +54,27 @@ class StationRecords:
         return spans(self.visits, self.spells, state, *more)
 
     def measures(self, window: Window) -> dict[str, float]:
+        """The metrics of all visits, then those of the servers, then those of each class."""
         if self.since > window.start:
             window = replace(window, start=min(self.since, window.end))
+        prefix, kinds = f"{self.name}.", self.visits["kind"]
+
+        def of_classes(groups: Groups) -> Measures:
+            return visit_measures(self.visits, groups, window, self._line(window, by_kind=True))
+
         # With a fixed number of servers, the line is whoever is present beyond them.
-        fixed = self.servers if self.servers and not len(self.spells["state"]) else None
-        overall = _people(self.visits, self.spells, window, fixed)
+        fixed = self.servers and not len(self.spells["state"])
+        line = self.servers if fixed else self._line(window)
+        everyone = OneGroup(len(kinds))
+        [overall] = everyone.values(visit_measures(self.visits, everyone, window, line))
+        servers = self._server_measures(window) if 0 < self.servers < math.inf else {}
+        found = named(prefix, overall | servers)
+        return found | by_class(prefix, self.classes, kinds, overall, of_classes)
 
-        def of_class(kind: int) -> dict[str, float]:
-            visits = records.rows(self.visits, self.visits["kind"] == kind)
-            return _people(visits, records.rows(self.spells, self.spells["kind"] == kind), window)
-
-        found = overall | (self._server_measures(window) if 0 < self.servers < math.inf else {})
-        found |= by_class(self.classes, self.visits["kind"], overall, of_class)
-        return named(f"{self.name}.", found)
+    def _line(self, window: Window, *, by_kind: bool = False) -> Occupancy:
+        begin, finish, _, kinds = self.spans(IN_LINE, "kind")
+        groups = ManyGroups.by(kinds, len(self.classes)) if by_kind else OneGroup(len(kinds))
+        return occupancy(begin, finish, groups, window)
 
     def _server_measures(self, window: Window) -> dict[str, float]:
         count = int(self.servers)
@@ -83,16 +91,17 @@ class StationRecords:
         def share(time: float, of: float) -> float:
             return min(ratio(time, of), 1.0)  # rounding must not carry it past 1
 
+        totals, on_duty = spent.sum(axis=1).tolist(), float(duty.sum())
         found = {
-            "utilization": share(spent[BUSY].sum(), duty.sum()),
-            "blocked_fraction": share(spent[BLOCKED].sum(), duty.sum()),
-            "down_fraction": share(spent[DOWN].sum(), duty.sum()),
+            "utilization": share(totals[BUSY], on_duty),
+            "blocked_fraction": share(totals[BLOCKED], on_duty),
+            "down_fraction": share(totals[DOWN], on_duty),
             **_idle(taken, count, window),
         }
         if listed > 1 or (self.staff and count == 1):
-            for number in range(count):
+            for number, times in enumerate(zip(spent[BUSY].tolist(), duty.tolist(), strict=True)):
                 name = self.staff[number] if self.staff else f"server{number + 1}"
-                found[f"{name}.utilization"] = share(spent[BUSY, number], duty[number])
+                found[f"{name}.utilization"] = share(*times)
         return found
 
     def levels(self, window: Window) -> dict[str, Callable[[], Steps]]:
@@ -115,37 +124,39 @@ class StationRecords:
         return {f"{self.name}.{name}": make for name, make in found.items()}
 
 
-def _people(
-    visits: Columns, spells: Columns, window: Window, servers: float | None = None
-) -> dict[str, float]:
-    found = flow_measures(visits, window) | _waits(visits, window)
-    number = time_at_each_count(counted(visits["arrival"], visits["end"], window), window.end)
-    if servers is None:
-        begin, finish, _ = spans(visits, spells, IN_LINE)
-        queue = time_at_each_count(counted(begin, finish, window), window.end)
-    else:
-        queue = number[int(min(servers, len(number) - 1)) :]
-    counts = np.arange(len(number))
-    mean = ratio((counts * number).sum(), window.length)
-    last = window.end + window.instant
+def visit_measures(
+    visits: Columns, groups: Groups, window: Window, line: Occupancy | float
+) -> Measures:
+    """Every measure that a group of visits has.
+
+    `line` is each group's queue, or else the number of servers beyond which visits wait.
+    """
+    found = {**flow_measures(visits, groups, window), **_waits(visits, groups, window)}
+    arrival, end = visits["arrival"], visits["end"]
+    number = occupancy(arrival, end, groups, window)
+    queue = line if isinstance(line, Occupancy) else number.beyond(line)
+    mean, last = Ratio(number.area(), window.length), window.end + window.instant
     return found | {
-        "queue_mean": ratio((np.arange(len(queue)) * queue).sum(), window.length),
-        "queue_max": float(len(queue) - 1),
+        "queue_mean": Ratio(queue.area(), window.length),
+        "queue_max": queue.peak(),
         "number_mean": mean,
-        "number_var": ratio(((counts - mean) ** 2 * number).sum(), window.length),
-        "number_end": float(np.count_nonzero((visits["arrival"] <= last) & (visits["end"] > last))),
+        "number_var": Ratio(number.squares_about(groups.divide(mean)), window.length),
+        "number_end": groups.count(groups.arrange((arrival <= last) & (end > last))),
     }
 
 
-def _waits(visits: Columns, window: Window) -> dict[str, float]:
-    started = window.holds(visits["start"])
-    waits = select(visits["wait"], started)
-    rounding = TIE * np.abs(select(visits["start"], started))
-    found = named("wait_", spread(waits))
-    found["wait_probability"] = ratio(np.count_nonzero(waits > rounding), len(waits))
+def _waits(visits: Columns, groups: Groups, window: Window) -> Measures:
+    start = groups.arrange(visits["start"])
+    started = window.holds(start)
+    start, waits = select(started, start, groups.arrange(visits["wait"]))
+    served, rounding = groups.where(started), TIE * np.abs(start)
+    found = {
+        **spread(waits, served, "wait_"),
+        "wait_probability": Ratio(served.count(waits > rounding), served.sizes),
+    }
     if window.within is not None:
         in_time = waits <= rounding + window.within * (1 + TIE)
-        found["service_level"] = ratio(np.count_nonzero(in_time), len(waits))
+        found["service_level"] = Ratio(served.count(in_time), served.sizes)
     return found
 
 
@@ -157,14 +168,17 @@ def _idle(taken: list[Spans], servers: int, window: Window) -> dict[str, float]:
         order = np.lexsort((finish, begin, server))
         begin, finish, server = begin[order], finish[order], server[order]
     elif servers > 1:  # each server's visits are already in order of time
-        order = np.argsort(server.astype(np.min_scalar_type(servers)), kind="stable")
+        server = server.astype(np.min_scalar_type(servers))
+        order = server.argsort(kind="stable")
         begin, finish, server = begin[order], finish[order], server[order]
     begin, finish = window.clip(begin), window.clip(finish)
-    last = np.flatnonzero(np.append(server[1:] != server[:-1], True)[: len(server)])
+    changes = np.empty(len(server), bool)
+    changes[:-1], changes[-1:] = server[1:] != server[:-1], True
+    last = changes.nonzero()[0]
     after = window.end - finish[last]
     finish[last] = window.start  # where the next server's first gap begins
-    gaps = begin - np.roll(finish, 1)
-    gaps = np.append(gaps[gaps > TIE * np.abs(begin)], after[after > window.instant])
+    gaps = begin - np.concatenate([finish[-1:], finish[:-1]])
+    gaps = np.concatenate([gaps[gaps > TIE * np.abs(begin)], after[after > window.instant]])
     unused = servers - len(last) if window.length else 0
     return {
         "idle_mean": ratio(gaps.sum() + unused * window.length, len(gaps) + unused),

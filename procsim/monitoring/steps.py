@@ -2,12 +2,16 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from procsim.monitoring.groups import Groups, Numbers, OneGroup
 from procsim.monitoring.window import TIE, Window, ratio
 from procsim.randomness.distributions import Floats
+
+_ONE = np.uint64(1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,34 +35,44 @@ class Steps:
         return np.asarray(np.diff(reached) / np.diff(cuts))
 
 
-def counted(begin: Floats, finish: Floats, window: Window) -> Steps:
-    """How many of these spans cover each time in the window. States of no length are kept."""
-    size, shift = len(begin), min(window.start, 0.0)
-    times = np.empty(2 * size + 1)
-    times[0] = window.start
-    np.clip(begin, window.start, window.end, out=times[1 : size + 1])
-    np.clip(finish, window.start, window.end, out=times[size + 1 :])
-    if shift:
+def _sweep(
+    begin: Floats, finish: Floats, groups: Groups, window: Window
+) -> tuple[Floats, NDArray[np.intp]]:
+    """Each time at which a span begins or finishes, and how many cover the time after it.
+
+    Spans are cut off at the window's ends. The result has two rows for each span: group after
+    group, and in order of time within a group. So each group's last count is 0.
+    """
+    times: Floats = np.empty((2, len(begin)))
+    groups.arrange(begin).clip(window.start, window.end, out=times[0])
+    groups.arrange(finish).clip(window.start, window.end, out=times[1])
+    if shift := min(window.start, 0.0):
         times -= shift
     # Times of 0 or more sort as their bits do. Trading the sign bit for one that tells a
     # finish from a beginning lets one sort in place do the work of an argsort.
-    bits = times[1:].view(np.uint64)
-    bits <<= np.uint64(1)
-    bits[size:] |= np.uint64(1)
-    bits.sort(kind="stable")
-    changes = np.zeros(2 * size + 1, np.int8)
-    changes[1:] = 1 - 2 * (bits.astype(np.int8) & 1)
-    bits >>= np.uint64(1)
+    bits: NDArray[np.uint64] = times.view(np.uint64)
+    bits <<= _ONE
+    bits[1] |= _ONE
+    slices = groups.slices
+    if len(slices) > 1:
+        bits = np.concatenate([side[rows] for rows in slices for side in bits])
+    bits = bits.ravel()
+    times = bits.view(float)
+    for rows in slices:
+        bits[2 * rows.start : 2 * rows.stop].sort(kind="stable")
+    counts = (1 - 2 * (bits.astype(np.int8) & 1)).astype(np.intp)
+    bits >>= _ONE
     if shift:
         times += shift
-    return Steps(times, changes.cumsum(dtype=np.int32))
+    return times, counts.cumsum(out=counts)
 
 
 def covering(begin: Floats, finish: Floats, window: Window) -> Steps:
-    """`counted`, fit to show: what is still under way at the end is not cut off there."""
-    steps = counted(begin, finish, window)
+    """How many of these spans cover each time. One that is under way at the end stays counted."""
+    times, counts = _sweep(begin, finish, OneGroup(len(begin)), window)
     left = np.count_nonzero((begin <= window.end) & (finish > window.end))
-    return lasting(Steps(np.append(steps.times, window.end), np.append(steps.values, left)))
+    times = np.concatenate([[window.start], times, [window.end]])
+    return lasting(Steps(times, np.concatenate([[0.0], counts, [left]])))
 
 
 def lasting(steps: Steps) -> Steps:
@@ -70,15 +84,46 @@ def lasting(steps: Steps) -> Steps:
     return Steps(times[changes], values[changes].astype(float))
 
 
-def time_at_each_count(steps: Steps, end: float) -> Floats:
-    """For how long `counted` steps were 0, 1, 2 and so on, up to the highest that lasted."""
-    lengths = np.empty(len(steps.times))
-    np.subtract(steps.times[1:], steps.times[:-1], out=lengths[:-1])
-    lengths[-1] = end - steps.times[-1]
-    brief = np.flatnonzero(lengths <= TIE * max(abs(end), abs(steps.times[0])))
-    lengths[brief[lengths[brief] <= TIE * np.abs(steps.times[brief])]] = 0
-    spent = np.bincount(steps.values, lengths)
-    return np.asarray(spent[: np.flatnonzero(spent).max(initial=0) + 1], dtype=float)
+class Occupancy(NamedTuple):
+    """For each group, the `counts` that lasted, in rising order, and the time `spent` at each."""
+
+    groups: Groups
+    counts: Floats
+    spent: Floats
+
+    def area(self) -> Numbers:
+        """The area under each group's step function."""
+        return self.groups.sum(self.counts * self.spent)
+
+    def peak(self) -> Numbers:
+        """Each group's highest count."""
+        return self.groups.last(self.counts)
+
+    def squares_about(self, means: Numbers) -> Numbers:
+        """The area under the squared distance from each group's mean."""
+        return self.groups.sum((self.counts - self.groups.repeat(means)) ** 2 * self.spent)
+
+    def beyond(self, number: float) -> "Occupancy":
+        """The same for the part of each count that is above this number."""
+        return Occupancy(self.groups, np.maximum(self.counts - number, 0), self.spent)
+
+
+def occupancy(begin: Floats, finish: Floats, groups: Groups, window: Window) -> Occupancy:
+    """For how long each group had 0, 1, 2 and so on of these spans under way.
+
+    The spans are in the order of the records. A group with no spans has no counts.
+    """
+    times, counts = _sweep(begin, finish, groups, window)
+    lengths = np.empty(len(times))
+    np.subtract(times[1:], times[:-1], out=lengths[:-1])
+    steps = groups.doubled()
+    for rows in steps.slices:  # the count is 0 after a group's last time, and before its first
+        last = rows.stop - 1
+        lengths[last] = (window.end - times[last]) + (times[rows.start] - window.start)
+    brief = (lengths <= window.instant).nonzero()[0]
+    lengths[brief[lengths[brief] <= TIE * np.abs(times[brief])]] = 0
+    del times  # to keep the peak of memory low
+    return Occupancy(*steps.histogram(counts, lengths))
 
 
 def level_measures(steps: Steps, window: Window) -> dict[str, float]:

@@ -51,19 +51,8 @@ def ratio(part: Any, whole: Any) -> float:
     return float(part / whole) if whole else math.nan
 
 
-def select(values: NDArray[Any], mask: Mask) -> NDArray[Any]:
-    """`values[mask]`, without the copy when all are chosen."""
-    return values if mask.all() else values[mask]
-
-
-def spread(values: Floats) -> dict[str, float]:
-    """The mean, maximum and percentiles of some observations."""
-    if not len(values):
-        return dict.fromkeys(("mean", "max", "p50", "p90", "p95"), math.nan)
-    ordered = np.sort(values)  # faster than numpy's own percentile, at every size
-    found = {"mean": float(values.sum() / len(values)), "max": float(ordered[-1])}
-    for percent in (50, 90, 95):
-        rank, part = divmod((len(values) - 1) * percent, 100)
-        low, high = ordered[rank], ordered[rank + (part > 0)]
-        found[f"p{percent}"] = float(low + (high - low) * part / 100)
-    return found
+def select(mask: Mask, *columns: NDArray[Any]) -> list[NDArray[Any]]:
+    """Each `column[mask]`, without the copy when all rows are chosen."""
+    if np.count_nonzero(mask) == len(mask):
+        return list(columns)
+    return [column[mask] for column in columns]

@@ -1,0 +1,230 @@
+"""Reductions that measure any number of groups of records, such as classes, in one pass.
+
+A measure is written once, in terms of `Groups`. With `ManyGroups` it comes out as an array with
+a number for each group. With `OneGroup` it is a plain number, which keeps short runs fast. Either
+way, a group's number depends only on its own rows and their order, to the last bit.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from functools import cached_property
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from procsim.monitoring.window import Mask
+from procsim.randomness.distributions import Floats
+
+Integers = NDArray[np.intp]
+Counts = int | Integers  # one for each group
+Numbers = float | NDArray[np.floating] | Integers  # one for each group
+Item = TypeVar("Item", bound=np.generic)
+
+_FIRST = np.zeros(1, np.intp)
+
+
+class Ratio(NamedTuple):
+    """A share or a mean for each group, not yet divided, so that groups can be pooled."""
+
+    part: Numbers
+    whole: Numbers
+
+
+Measures = Mapping[str, Numbers | Ratio]
+
+
+class Groups(ABC):
+    """The rows of some records, in groups. A group may be empty.
+
+    `arrange` puts the rows of each group side by side. The other methods take columns that
+    have been arranged.
+    """
+
+    sizes: Counts
+    slices: list[slice]  # the rows of each group that has any
+
+    @abstractmethod
+    def arrange(self, column: NDArray[Item]) -> NDArray[Item]:
+        """A column of the records, group after group. Within a group, rows keep their order."""
+
+    @abstractmethod
+    def where(self, chosen: Mask) -> "Groups":
+        """The groups of `column[chosen]`."""
+
+    @abstractmethod
+    def doubled(self) -> "Groups":
+        """The groups of a column that has two rows for each of these."""
+
+    @abstractmethod
+    def count(self, chosen: Mask) -> Counts:
+        """How many rows of each group are chosen."""
+
+    @abstractmethod
+    def sum(self, values: Floats) -> Numbers:
+        """The total of each group."""
+
+    @abstractmethod
+    def nth(self, values: Floats, place: Counts) -> Numbers:
+        """Each group's value at this place, counted from 0. An empty group has NaN."""
+
+    @abstractmethod
+    def last(self, values: Floats) -> Numbers:
+        """Each group's last value. An empty group has 0."""
+
+    @abstractmethod
+    def repeat(self, numbers: Numbers) -> Numbers:
+        """Give each row the number of its group, for arithmetic with a column."""
+
+    @abstractmethod
+    def histogram(self, levels: Integers, weights: Floats) -> tuple["Groups", Floats, Floats]:
+        """New groups with a row for each level that has weight; those levels; their weights.
+
+        Levels must be below the size of their group. They come out in rising order.
+        """
+
+    @abstractmethod
+    def divide(self, ratio: Ratio) -> Numbers:
+        """The quotients. Of nothing there is none (NaN), which is not the same as 0."""
+
+    @abstractmethod
+    def values(self, measures: Measures) -> list[dict[str, float]]:
+        """For each group, the value of every measure."""
+
+
+class ManyGroups(Groups):
+    """The first `sizes[0]` rows are group 0, the next `sizes[1]` are group 1, and so on.
+
+    >>> groups = ManyGroups.by(np.array([2, 0, 2]), 3)
+    >>> groups.sum(groups.arrange(np.array([1.0, 5.0, 2.0]))).tolist()
+    [5.0, 0.0, 3.0]
+    """
+
+    sizes: Integers
+
+    def __init__(self, sizes: Integers, order: Integers | None = None) -> None:
+        self.sizes, self._order = sizes, order
+        self._ends = sizes.cumsum()
+        self._starts, self._filled = self._ends - sizes, sizes.nonzero()[0]
+
+    @classmethod
+    def by(cls, labels: NDArray[np.integer], count: int) -> "ManyGroups":
+        """Group rows by their labels, which run from 0 to `count` - 1."""
+        return cls(np.bincount(labels, minlength=count), labels.argsort(kind="stable"))
+
+    @cached_property
+    def slices(self) -> list[slice]:  # type: ignore[override]
+        starts, ends = self._starts[self._filled], self._ends[self._filled]
+        return list(map(slice, starts.tolist(), ends.tolist()))
+
+    def arrange(self, column: NDArray[Item]) -> NDArray[Item]:
+        return column if self._order is None else column[self._order]
+
+    def where(self, chosen: Mask) -> Groups:
+        return ManyGroups(self.count(chosen))
+
+    def doubled(self) -> Groups:
+        return ManyGroups(2 * self.sizes)
+
+    def count(self, chosen: Mask) -> Integers:
+        return self._among(chosen.nonzero()[0])
+
+    def _among(self, rows: Integers) -> Integers:
+        return np.asarray(rows.searchsorted(self._ends) - rows.searchsorted(self._starts))
+
+    def _or_else(self, filler: float, of_filled: Floats) -> Floats:
+        found = np.full(len(self.sizes), filler)
+        found[self._filled] = of_filled
+        return found
+
+    def sum(self, values: Floats) -> Floats:
+        return self._or_else(0.0, np.add.reduceat(values, self._starts[self._filled]))
+
+    def nth(self, values: Floats, place: Counts) -> Floats:
+        return self._or_else(math.nan, values[(self._starts + place)[self._filled]])
+
+    def last(self, values: Floats) -> Floats:
+        return self._or_else(0.0, values[self._ends[self._filled] - 1])
+
+    def repeat(self, numbers: Numbers) -> Floats:
+        return np.repeat(numbers, self.sizes)
+
+    def histogram(self, levels: Integers, weights: Floats) -> tuple[Groups, Floats, Floats]:
+        cells = self._starts.repeat(self.sizes)  # each group has as many cells as rows
+        cells += levels
+        totals = np.asarray(np.bincount(cells, weights), float)
+        cells = totals.nonzero()[0]
+        sizes = self._among(cells)
+        return ManyGroups(sizes), (cells - self._starts.repeat(sizes)).astype(float), totals[cells]
+
+    def divide(self, ratio: Ratio) -> Floats:
+        return ratio.part / np.where(ratio.whole, ratio.whole, math.nan)
+
+    def values(self, measures: Measures) -> list[dict[str, float]]:
+        table = np.array([self.divide(x) if isinstance(x, Ratio) else x for x in measures.values()])
+        return [dict(zip(measures, row, strict=True)) for row in table.astype(float).T.tolist()]
+
+
+class OneGroup(Groups):
+    """All rows as one group, whose measures are plain numbers."""
+
+    sizes: int
+
+    def __init__(self, size: int) -> None:
+        self.sizes, self.slices = size, [slice(0, size)] if size else []
+
+    def arrange(self, column: NDArray[Item]) -> NDArray[Item]:
+        return column
+
+    def where(self, chosen: Mask) -> Groups:
+        return OneGroup(int(np.count_nonzero(chosen)))
+
+    def doubled(self) -> Groups:
+        return OneGroup(2 * self.sizes)
+
+    def count(self, chosen: Mask) -> int:
+        return int(np.count_nonzero(chosen))
+
+    def sum(self, values: Floats) -> float:
+        # `values.sum()` would add in another order than `ManyGroups`, and differ in the last bit.
+        return np.add.reduceat(values, _FIRST).item() if self.sizes else 0.0
+
+    def nth(self, values: Floats, place: Counts) -> float:
+        return values.item(place) if self.sizes else math.nan
+
+    def last(self, values: Floats) -> float:
+        return values.item(-1) if self.sizes else 0.0
+
+    def repeat(self, numbers: Numbers) -> Numbers:
+        return numbers
+
+    def histogram(self, levels: Integers, weights: Floats) -> tuple[Groups, Floats, Floats]:
+        totals = np.asarray(np.bincount(levels, weights), float)
+        cells = totals.nonzero()[0]
+        return OneGroup(len(cells)), cells.astype(float), totals[cells]
+
+    def divide(self, ratio: Ratio) -> Numbers:
+        return ratio.part / ratio.whole if ratio.whole else math.nan
+
+    def values(self, measures: Measures) -> list[dict[str, float]]:
+        return [
+            {k: float(self.divide(x) if isinstance(x, Ratio) else x) for k, x in measures.items()}
+        ]
+
+
+def spread(values: Floats, groups: Groups, prefix: str = "") -> Measures:
+    """The mean, maximum and percentiles of each group's observations."""
+    ordered = values.copy()
+    for rows in groups.slices:
+        ordered[rows].sort()  # faster than numpy's own percentile, at every size
+    top = groups.sizes - 1
+    found: dict[str, Numbers | Ratio] = {
+        f"{prefix}mean": Ratio(groups.sum(values), groups.sizes),
+        f"{prefix}max": groups.nth(ordered, top),
+    }
+    for percent in (50, 90, 95):
+        rank, part = top * percent // 100, top * percent % 100
+        low, high = groups.nth(ordered, rank), groups.nth(ordered, rank + (part > 0))
+        found[f"{prefix}p{percent}"] = low + (high - low) * part / 100
+    return found
