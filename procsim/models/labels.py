@@ -1,8 +1,9 @@
 """Which of a model's metrics to show first, and in what units."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Iterable, Mapping
 
 from procsim.engine import Model
+from procsim.models.shapes import network_of
 
 MOST_ROWS = 16
 
@@ -23,39 +24,71 @@ def unit(metric: str, time_unit: str) -> str:
 def headline(model: Model, metrics: Mapping[str, float]) -> list[str]:
     """The few metrics that matter, given the values that they reached."""
     names, known = list(metrics), metrics.keys()
-    occurred = {name for name in names if metrics[name] > 0}
-    things = [name.removesuffix(".queue_mean") for name in names if name.endswith(".queue_mean")]
+    occurred = {name for name, value in metrics.items() if value > 0}
+    things = _owners(names, "queue_mean")
     stations = [name for name in things if name.rpartition(".")[0] not in things]
     # Whoever never gets a server is missing from the waits, so they stand beside them.
-    always = [
-        name
+    always = {
+        station: [
+            name
+            for measure in ("service_level", *_IF_ANY)
+            if (name := f"{station}.{measure}") in (occurred if measure in _IF_ANY else known)
+        ]
         for station in stations
-        for measure in ("service_level", *_IF_ANY)
-        if (name := f"{station}.{measure}") in (occurred if measure in _IF_ANY else known)
-    ]
+    }
     if model.headline:
         emptied = {name for name in known - occurred if name.endswith(".number_end")}
-        rows = [*model.headline, *always]
-        return [name for name in dict.fromkeys(rows) if name in known - emptied]
-    stocks = [name.removesuffix(".fill_rate") for name in names if name.endswith(".fill_rate")]
+        rows = [*model.headline, *(name for beside in always.values() for name in beside)]
+        return [name for name in dict.fromkeys(rows) if name in known and name not in emptied]
+    stocks = _owners(names, "fill_rate")
     own = [f"{stock}.{measure}" for stock in stocks for measure in _OF_A_STOCK]
-    recorded = tuple(f"{name}." for name in ("system", *stations, *stocks))
-    own += [name for name in names if name.endswith("mean") and not name.startswith(recorded)]
+    recorded = {"system", *stations, *stocks}
+    own += [name for name in names if name.endswith("mean") and not _is_under(name, recorded)]
     own += [f"{station}.level_mean" for station in stations]
-    classes = [name for name in names if name.startswith("system.") and name.count(".") == 2]
-    sojourns = [name for name in classes if name.endswith(".sojourn_mean")]
-    whole = ["system.sojourn_mean", *(sojourns if 1 < len(sojourns) < 5 else ())]
-    whole += ["system.throughput"]
+    whole = _of_the_system(model, names, occurred)
     details = ["wait_mean", "wait_p90", "wait_probability", "queue_mean", "utilization"]
     for left_out in ("", "wait_probability", "wait_p90", "queue_mean"):
         details = [measure for measure in details if measure != left_out]
         rows = [
             name
             for station in stations
-            for name in (*(f"{station}.{measure}" for measure in details), *always)
-            if name.startswith(f"{station}.")
+            for name in (*(f"{station}.{measure}" for measure in details), *always[station])
         ]
         rows = [name for name in (*rows, *own, *(whole if stations else ())) if name in known]
         if len(rows) <= MOST_ROWS:
             break
     return list(dict.fromkeys(rows)) or names
+
+
+def _owners(names: Iterable[str], measure: str) -> dict[str, None]:
+    """The things that report this measure, in order."""
+    ending = f".{measure}"
+    return {name.removesuffix(ending): None for name in names if name.endswith(ending)}
+
+
+def _is_under(name: str, owners: Container[str]) -> bool:
+    while name := name.rpartition(".")[0]:
+        if name in owners:
+            return True
+    return False
+
+
+def _of_the_system(model: Model, names: Iterable[str], occurred: Container[str]) -> list[str]:
+    """The rows for the whole system. They describe customers who pass through it and leave.
+
+    A closed network has no such customers, and neither has a model of watched resources alone.
+    Where an open source is known, its rows stay even if nobody got through: that is news.
+    """
+    network = network_of(model)
+    sources = network.sources if network else {}
+    passing = {f"system.{name}" for name, source in sources.items() if not source.population}
+    if not (passing or "system.served" in occurred):
+        return []
+    owners = _owners(names, "sojourn_mean")
+    classes = [owner for owner in owners if owner.rpartition(".")[0] == "system"]
+    sojourns = [
+        f"{owner}.sojourn_mean"
+        for owner in (classes if 1 < len(classes) < 5 else ())
+        if owner in passing or f"{owner}.served" in occurred
+    ]
+    return ["system.sojourn_mean", *sojourns, "system.throughput"]
