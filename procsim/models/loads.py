@@ -1,8 +1,10 @@
 """What can be said of a network before it is run."""
 
+import itertools
 import math
 
 from procsim.engine.diagnosis import no_steady_state
+from procsim.errors import Message
 from procsim.models.network import Inflow, Network, Node, for_class
 from procsim.processes.staffing import roster
 from procsim.processes.timetable import Timetable
@@ -57,17 +59,32 @@ def _load(node: Node, rates: dict[str, float]) -> float | None:
     return work / capacity if capacity else math.inf if work else 0.0
 
 
+def _following(network: Network) -> dict[str, set[str]]:
+    """For each station, those to which a customer of any class can move from it."""
+    found: dict[str, set[str]] = {name: set() for name in network.stations}
+    routes = [source.route for source in network.sources.values()]
+    for route in routes:
+        for step, later in itertools.pairwise(route):
+            for name in step:
+                found[name].update(later)
+    for name in network.downstream(name for route in routes for name in route[-1]):
+        found[name].update(network.stations[name].onward())
+    return found
+
+
 def loads(network: Network) -> dict[str, float]:
     """The load of each station that has unlimited room and gets all that is sent its way."""
     if (rates := flows(network)) is None:
         return {}
-    links = [link for name in network.sources for link in network.links(name)]
+    following = _following(network)
     found = {name: _load(node, rates[name]) for name, node in network.stations.items()}
 
     def after(names: list[str]) -> set[str]:
+        seen = set(names)
         for name in names:
-            names += list({later for earlier, later in links if earlier == name} - set(names))
-        return set(names)
+            names += following[name] - seen
+            seen |= following[name]
+        return seen
 
     unsure = after([name for name, node in network.stations.items() if node.lossy])
     for name in network.stations:  # an overloaded station passes on less than it is sent
@@ -77,14 +94,19 @@ def loads(network: Network) -> dict[str, float]:
 
 
 def forewarnings(network: Network) -> list[str]:
-    notes = [no_steady_state(name, x) for name, x in loads(network).items() if x >= 1 - 1e-9]
+    """The warnings that a network earns by its description alone."""
+    notes: list[str] = [
+        no_steady_state(name, load) for name, load in loads(network).items() if load >= 1 - 1e-9
+    ]
     ranked = any(node.discipline == "priority" for node in network.stations.values())
     if len({source.priority for source in network.sources.values()}) > 1 and not ranked:
-        notes.append('The priorities do nothing, as no station has discipline = "priority".')
+        text = 'The priorities do nothing, as no station has discipline = "priority".'
+        notes.append(Message("priority_unused", text))
     for name, source in network.sources.items():
         if source.population and not network.trapped(name, losses=True):
-            notes.append(
+            text = (
                 f"The population {name!r} shrinks as the run goes on: whoever is lost, abandons or "
                 "has no next station is gone for good."
             )
+            notes.append(Message("population_shrinks", text))
     return notes

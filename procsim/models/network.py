@@ -7,11 +7,13 @@ depend on what somebody's `build()` is supposed to do.
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from procsim.processes.routing import leaving_share
 from procsim.randomness import Distribution
+from procsim.randomness.distributions import Floats
 
 Pairs = Sequence[Sequence[float]]
 Step = tuple[str, ...]  # one station, or several of which the shortest is taken
@@ -51,8 +53,12 @@ class Node:
     def lossy(self) -> bool:
         return self.room < math.inf or self.patience is not None
 
-    def onward(self) -> dict[str, float]:
+    def onward(self) -> Mapping[str, float]:
         """The chance of each next station. Those of a `shortest` are counted as equal."""
+        return self._onward
+
+    @cached_property
+    def _onward(self) -> dict[str, float]:  # every class asks for it
         if not isinstance(self.next, Mapping):
             return {name: 1 / len(self.next or ()) for name in self.next or ()}
         total = sum(self.next.values()) + leaving_share("next", self.next.values())
@@ -82,6 +88,8 @@ class Network:
         found = list(dict.fromkeys(names))
         seen = set(found)
         for name in found:
+            if len(found) == len(self.stations):
+                break
             fresh = [other for other in self.stations[name].onward() if other not in seen]
             found += fresh
             seen.update(fresh)
@@ -103,31 +111,47 @@ class Network:
     def trapped(self, source: str, *, losses: bool) -> list[str]:
         """The stations from which this source's customers can never leave the system."""
         reached = self.downstream(self.sources[source].route[-1])
-        onward = {name: self.stations[name].onward() for name in reached}
-        before: dict[str, list[str]] = {name: [] for name in reached}
-        exits = []
-        for name in reached:
-            node = self.stations[name]
+        closed = [name for name in reached if name not in self._open]
+
+        def loses(node: Node) -> bool:
             turned_away = node.room < math.inf and node.when_full == "lose"
-            lost = turned_away or for_class(node.patience, source) is not None
-            if sum(onward[name].values()) < 1 - 1e-12 or (losses and lost):
-                exits.append(name)
-            for following in onward[name]:
+            return turned_away or for_class(node.patience, source) is not None
+
+        exits = [name for name in closed if losses and loses(self.stations[name])]
+        return self._cut_off(closed, exits)
+
+    def _cut_off(self, names: Iterable[str], exits: list[str]) -> list[str]:
+        """Those of these stations that lead to no exit. `next` must not lead to any others."""
+        before: dict[str, list[str]] = {name: [] for name in names}
+        for name in before:
+            for following in self.stations[name].onward():
                 before[following].append(name)
         for name in exits:
             exits += before.pop(name, [])
         return list(before)
 
+    @cached_property
+    def _open(self) -> dict[str, int]:
+        """The stations from which `next` can lead out of the system, each with a number."""
+        exits = [name for name, x in self.stations.items() if sum(x.onward().values()) < 1 - 1e-12]
+        closed = set(self._cut_off(self.stations, exits))
+        return {name: row for row, name in enumerate(x for x in self.stations if x not in closed)}
+
+    @cached_property
+    def _passes(self) -> Floats:
+        """From each open station (a row), the mean number of visits to each (a column)."""
+        moves = np.zeros((len(self._open), len(self._open)))
+        for name, row in self._open.items():
+            for following, share in self.stations[name].onward().items():
+                if following in self._open:
+                    moves[row, self._open[following]] = share
+        return np.asarray(np.linalg.inv(np.eye(len(moves)) - moves), float)
+
     def visits(self, source: str) -> dict[str, float]:
-        """How often each station is visited by one customer who is never lost."""
+        """How often each station is visited by one customer who is never lost, nor trapped."""
         *first, last = self.sources[source].route
-        names = self.downstream(last)
-        onward = [self.stations[name].onward() for name in names]
-        moves = np.array([[row.get(name, 0.0) for row in onward] for name in names])
-        entry = [last.count(name) / len(last) for name in names]
-        counts = dict(
-            zip(names, np.linalg.solve(np.eye(len(names)) - moves, entry).tolist(), strict=True)
-        )
+        passes = self._passes[[self._open[name] for name in last]].mean(axis=0).tolist()
+        counts = {name: passes[self._open[name]] for name in self.downstream(last)}
         for step in first:
             for name in step:
                 counts[name] = counts.get(name, 0) + 1 / len(step)

@@ -186,9 +186,10 @@ def _work(network: Network, station: str, kinds: NDArray[Any], streams: Streams)
 
     if len({network.stream(station, "service", name) for name in network.sources}) == 1:
         return draw(next(iter(network.sources)), len(kinds))
+    sizes = np.bincount(kinds, minlength=len(network.sources) + 1)[1:].tolist()
+    drawn = [draw(name, size) for name, size in zip(network.sources, sizes, strict=True)]
     work = np.empty(len(kinds))
-    for kind, name in enumerate(network.sources, 1):
-        work[kinds == kind] = draw(name, int((kinds == kind).sum()))
+    work[kinds.argsort(kind="stable")] = np.concatenate(drawn)
     return work
 
 
