@@ -8,7 +8,7 @@ import numpy as np
 from procsim.analysis.sample import Sample
 from procsim.analysis.task import Outcome, running
 from procsim.analysis.warmup import beginning, horizon
-from procsim.errors import InputError
+from procsim.errors import InputError, Message
 from procsim.randomness.distributions import Floats
 
 # Batches are too few to show a correlation of 0.1, which already narrows an interval too much.
@@ -50,8 +50,11 @@ def correlation_warnings(
     found = [f"{name}: {r:.2f}" for name, r in of_metrics.items() if r > chance]
     found += [f"{n}: {r:.2f} between quarters" for n, r in of_levels.items() if r > TOO_CORRELATED]
     return [
-        f"Neighbouring batches are correlated ({evidence}), so the intervals are too narrow. Use a "
-        "longer run, or fewer batches."
+        Message(
+            "batches_correlated",
+            f"Neighbouring batches are correlated ({evidence}), so the intervals are too narrow. "
+            "Use a longer run, or fewer batches.",
+        )
         for evidence in found[:1]
     ]
 

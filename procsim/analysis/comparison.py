@@ -23,7 +23,7 @@ from procsim.analysis.scenarios import (
     variants,
 )
 from procsim.engine import Model
-from procsim.errors import InputError
+from procsim.errors import InputError, Message
 from procsim.randomness.distributions import Floats
 from procsim.text import json_ready, printable
 
@@ -104,19 +104,24 @@ class Comparison(Result):
     def notes(self) -> list[str]:
         study = self.scenarios[0].study
         if study.runs == 1:
-            return ["One replication has no interval."] * (not study.method.get("replayed"))
+            return (
+                []
+                if study.method.get("replayed")
+                else [Message("one_run", "One replication has no interval.")]
+            )
         sure = wording.percent(study.confidence)
-        notes = [f"± gives {sure} intervals. Those of the differences all hold together."]
+        notes = {
+            "intervals": f"± gives {sure} intervals. Those of the differences all hold together."
+        }
         if self.precision and self.precision["reached"]:
-            notes.append(f"The differences reached ± {self.precision['goal']}.")
+            notes["precision"] = f"The differences reached ± {self.precision['goal']}."
         if study.method.get("antithetic") or study.method.get("controls"):
             shares = [x.variance_saved for x in self.differences if math.isfinite(x.variance_saved)]
-            notes += (
-                [f"Variance saved against independent runs: {min(shares):z.0%} or more."]
-                if shares
-                else []
-            )
-        return notes
+            if shares:
+                notes["variance_saved"] = (
+                    f"Variance saved against independent runs: {min(shares):z.0%} or more."
+                )
+        return [Message(code, text) for code, text in notes.items()]
 
     @property
     def answer(self) -> str:
@@ -159,7 +164,7 @@ class Comparison(Result):
             "warmup": study.settings["warmup"],
             "precision": self.precision,
             "answer": self.answer,
-            "warnings": self.warnings,
+            **self._warnings_as_json(),
             "scenarios": [scenario.to_dict() for scenario in self.scenarios],
             "differences": [change._asdict() for change in self.differences],
         }

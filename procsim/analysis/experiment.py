@@ -26,7 +26,8 @@ from procsim.analysis.warmup import PILOTS, Warmup, choose_warmup
 from procsim.analysis.workers import WorkerLost, Workers
 from procsim.engine import Model
 from procsim.engine.model import model_name, parameters
-from procsim.errors import InputError, brief, one_of, whole
+from procsim.errors import InputError, Message, brief, one_of, whole
+from procsim.models.shapes import states_its_unit
 from procsim.text import json_ready
 
 BUDGET = 100_000  # replications in pursuit of a precision
@@ -94,12 +95,16 @@ class Experiment(ExitStack):
             raise InputError("Control variates need the simpy engine. Leave out the engine.")
         self._options: dict[str, Any] = given | ({"engine": "simpy"} if plan.controls else {})
         self.out = None if plan.out is None else Path(plan.out)
-        if self.out is not None:
-            folder.check_free(
-                self.out, plan.resume, folder.FIRST_SCENARIO if scenarios else JOURNAL
-            )
+        self.resumable = True
         self._scenarios = scenarios
         self._samples: list[Sample] = []
+        self._claimed = False
+        self._check_free()
+
+    def _check_free(self) -> None:
+        if self.out is not None:
+            journal = folder.FIRST_SCENARIO if self._scenarios else JOURNAL
+            folder.check_free(self.out, self.plan.resume, journal)
 
     def __enter__(self) -> Self:
         self.workers = Workers(self.plan.workers, self.plan.executor)
@@ -108,7 +113,8 @@ class Experiment(ExitStack):
         return self
 
     def _advise(self, _: object, error: BaseException | None, __: object) -> None:
-        if isinstance(error, KeyboardInterrupt | WorkerLost) and self.out is not None:
+        outside = isinstance(error, KeyboardInterrupt | WorkerLost | OSError | MemoryError)
+        if error and outside and self._claimed and self.resumable:
             error.add_note(f"What was finished is saved in {self.out}. Add --resume to go on.")
 
     def job(self, model: Model, warmup: Warmup | None = None) -> Job:
@@ -129,6 +135,10 @@ class Experiment(ExitStack):
         task = Task(job, plan.antithetic, plan.controls, plan.records, first)
         journal = None
         if self.out is not None:
+            if not self._claimed:
+                self.enter_context(folder.locked(self.out))
+                self._check_free()  # another study may have come and gone during the pilot runs
+                self._claimed = True
             own = f"scenario-{len(self._samples) + 1}" if self._scenarios else ""
             journal = Journal(self.out / own, fingerprint(task) | identity)
             self.callback(journal.close)
@@ -183,7 +193,8 @@ class Experiment(ExitStack):
             return []
         saved = sample.journal.saved
         sample.grow(saved + saved % 2 * self.plan.antithetic, self.workers)
-        return [f"{sample.journal.folder} held more replications than asked for. All were used."]
+        text = f"{sample.journal.folder} held more replications than asked for. All were used."
+        return [Message("more_saved", text)]
 
     def study(
         self, sample: Sample, shown: Sequence[str], warmup: Warmup | None, **method: Any
@@ -202,11 +213,14 @@ class Experiment(ExitStack):
             "controls": list(sample.controls()),
             "replay": list(job.replay or ()),
             "replayed": sample.replayed,
+            "unit_assumed": bool(job.replay) and not states_its_unit(job.model),
             "warmup_auto": warmup and {"pilots": PILOTS, "settled": not warmup.warnings},
         }
         settings = dataclasses.asdict(job.settings)
         del settings["replications"], settings["max_visits"]
         records = {name: pd.concat(f, ignore_index=True) for name, f in sample.records.items()}
+        if sample.journal:
+            records |= sample.journal.record_files(sample.task.first + sample.n - 1)
         warnings = [*job.warnings(), *(warmup.warnings if warmup else []), *sample.warnings]
         return Study(
             model=model_name(job.model),
@@ -225,8 +239,7 @@ class Experiment(ExitStack):
             warnings=list(dict.fromkeys([*warnings, *self._doubts(sample, shown)])),
             welch=warmup.welch if warmup else None,
             job=job,
-            records=records
-            | (folder.record_files(sample.journal.folder) if sample.journal else {}),
+            records=records,
         )
 
     def _doubts(self, sample: Sample, shown: Sequence[str]) -> Iterable[str]:
@@ -235,17 +248,31 @@ class Experiment(ExitStack):
             others = f", as did {wording.count(len(partly) - 1, 'other metric')}" * (
                 len(partly) > 1
             )
-            yield (
+            yield Message(
+                "sometimes_undefined",
                 f"{partly[0]} had no value in {gaps[partly[0]]:,} of {sample.n:,} runs{others}. "
-                "An estimate covers only the runs that had one."
+                "An estimate covers only the runs that had one.",
+            )
+        if "own_random" in sample.codes and sample.identical:
+            yield Message(
+                "identical",
+                f"All {sample.n:,} replications gave the same numbers, so the intervals mean "
+                "nothing. The model seeds its own random numbers, and every run gets the same "
+                "ones. Draw from streams instead, as in sim.stream('service', ps.Uniform(2, 6)).",
             )
         if self.plan.controls:
             streams = len(sample.controls())
             need = VALUES_PER_CONTROL * streams * (1 + self.plan.antithetic)
             if not streams:
-                yield "No control variates were used: no stream with a known mean varied."
+                yield Message(
+                    "no_controls",
+                    "No control variates were used: no stream with a known mean varied.",
+                )
             elif sample.n < need:
-                yield f"No control variates were used: {streams} streams need {need} replications."
+                yield Message(
+                    "no_controls",
+                    f"No control variates were used: {streams} streams need {need} replications.",
+                )
 
 
 def metrics_to_show(sample: Sample, asked: Sequence[str]) -> list[str]:

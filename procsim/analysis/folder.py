@@ -1,7 +1,11 @@
 """A study as a folder of JSON and CSV files."""
 
+import contextlib
+import errno
+import functools
 import json
 import os
+from collections.abc import Callable, Iterator
 from importlib import metadata
 from pathlib import Path
 from platform import python_version
@@ -9,14 +13,15 @@ from typing import Any
 
 import pandas as pd
 
-from procsim.analysis.journal import FORMAT, JOURNAL, RECORDS
-from procsim.analysis.result import Result
-from procsim.analysis.stored import damaged, read_numbers
+from procsim.analysis.journal import FORMAT, JOURNAL, RECORDS, coded, record_sizes
+from procsim.analysis.result import Result, announce
+from procsim.analysis.stored import RecordFile, damaged, read_numbers, writing
 from procsim.analysis.study import Study
-from procsim.errors import InputError, brief
+from procsim.errors import InputError, Message, brief
 from procsim.text import write_csv
 
 _DRAFT = ".procsim-draft"  # renamed when written, so that a file appears whole or not at all
+_LOCK = ".procsim-lock"
 _COLUMNS = ["mean", "half_width", "low", "high", "n"]
 FIRST_SCENARIO = f"scenario-1/{JOURNAL}"
 _OURS = (
@@ -38,22 +43,64 @@ def check_free(folder: Path, resume: bool, journal: str) -> None:
         raise InputError(f"{folder} already holds results ({found[0]}). {fix} another folder.")
 
 
+@contextlib.contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Make the folder, and keep other studies out of it. The lock ends with its process."""
+    import filelock  # slow to import, and most studies have no folder
+
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = filelock.FileLock(folder / _LOCK)
+    try:
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise InputError(
+            f"Another study is writing to {folder}. Wait for it, or stop it."
+        ) from None
+    except NotImplementedError:
+        pass  # some network drives have no locks
+    except OSError as error:
+        if error.errno not in (errno.ENOLCK, errno.EOPNOTSUPP):
+            raise
+    try:
+        yield
+    finally:
+        # Remove the file while it is still ours. A lock that is only a file removes itself.
+        if not isinstance(lock, filelock.SoftFileLock):
+            with contextlib.suppress(OSError):
+                (folder / _LOCK).unlink()
+        lock.release()
+
+
 def save(result: Result, folder: Path, name: str = "run") -> None:
+    """Write a result's tables, and last its JSON."""
     folder.mkdir(parents=True, exist_ok=True)
     frames = {"summary": result.summary()}
     if isinstance(result, Study):
         frames |= {"replications": result.replications, "welch": result.welch}
     for stem, frame in frames.items():
         if frame is not None:
-            write_csv(frame.reset_index(), folder / _DRAFT)
-            (folder / _DRAFT).replace(folder / f"{stem}.csv")
+            _write(folder / f"{stem}.csv", functools.partial(write_csv, frame.reset_index()))
     save_json(result, folder / f"{name}.json")
 
 
 def save_json(result: Result, path: Path) -> None:
+    """Write what `--json` prints, with the packages' versions and the records' lengths."""
     whole = result.to_dict() | {"versions": _versions()}
-    path.with_name(_DRAFT).write_text(json.dumps(whole, indent=2, allow_nan=False) + "\n")
-    path.with_name(_DRAFT).replace(path)
+    if isinstance(result, Study):
+        files = {name: one for name, one in result.records.items() if isinstance(one, RecordFile)}
+        whole["record_lines"] = {name: one.lines for name, one in files.items()}
+    text = json.dumps(whole, indent=2, allow_nan=False) + "\n"
+    _write(path, lambda draft: draft.write_bytes(text.encode()))
+
+
+def _write(path: Path, write: Callable[[Path], object]) -> None:
+    draft = path.with_name(_DRAFT)
+    try:
+        with writing(path):
+            write(draft)
+            draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def _versions() -> dict[str, str | None]:
@@ -67,7 +114,10 @@ def _versions() -> dict[str, str | None]:
 
 
 def load(folder: str | os.PathLike[str]) -> Study:
-    """The study that `out=` or `--out` saved in this folder."""
+    """The study that `out=` or `--out` saved in this folder.
+
+    A record file that has been cut short gives a warning here, and an error when it is read.
+    """
     folder = Path(folder)
     path = folder / "run.json"
     if not path.is_file():
@@ -79,11 +129,19 @@ def load(folder: str | os.PathLike[str]) -> Study:
                 f"{path} has format {brief(saved['format'])}, and this procsim reads format "
                 f"{FORMAT}. Upgrade procsim."
             )
-        return _study(saved, folder)
+        study = _study(saved, folder)
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         raise damaged(path, f"{type(error).__name__}: {error}") from None
+    for file in study.records.values():
+        try:
+            if isinstance(file, RecordFile):
+                file.check()
+        except InputError as error:
+            study.warnings.append(Message("records_cut", str(error)))
+            announce(study.warnings[-1:])
+    return study
 
 
 def _why_no_study(folder: Path) -> str:
@@ -109,8 +167,16 @@ def _study(saved: dict[str, Any], folder: Path) -> Study:
         raise damaged(folder / "replications.csv", f"run.json describes {rows} rows")
     copied = ("model", "parameters", "seed", "confidence", "engine", "settings", "method")
     welch = folder / "welch.csv"
+    lines, last = saved.get("record_lines", {}), int(replications.index.max())
+    sizes = {} if "record_lines" in saved else record_sizes(folder, rows)  # from procsim 0.1
+    records = {
+        name: RecordFile(path.absolute(), last, int(lines.get(name, 0)), sizes.get(name, 0))
+        for name in RECORDS
+        if (path := folder / f"{name}.csv").exists()
+    }
     return Study(
-        **{key: saved[key] for key in (*copied, "shown", "warnings")},
+        **{key: saved[key] for key in (*copied, "shown")},
+        warnings=coded(saved["warnings"], saved.get("warning_codes")),
         replications=replications,
         estimates=estimates,
         exact={
@@ -120,10 +186,5 @@ def _study(saved: dict[str, Any], folder: Path) -> Study:
         },
         units={name: row["unit"] for name, row in metrics.items()},
         welch=read_numbers(welch, "time") if welch.exists() else None,
-        records=dict(record_files(folder)),
+        records=dict(records),
     )
-
-
-def record_files(folder: Path) -> dict[str, Path]:
-    paths = {name: (folder / f"{name}.csv").absolute() for name in RECORDS}
-    return {name: path for name, path in paths.items() if path.exists()}

@@ -2,48 +2,58 @@
 
 The first line of `journal.jsonl` says what is being run. Each later line is one replication, with
 where the record files ended after it. Whatever follows the last sound line is run again.
+
+No file stays open between calls: a comparison has a journal for each of up to 1,000 scenarios, and
+Windows cannot replace or remove an open file.
 """
 
+import contextlib
+import csv
+import itertools
 import json
 import os
-import sys
+import shutil
 import zlib
-from collections.abc import Iterator
+from collections.abc import Generator, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
+from procsim.analysis.fingerprint import Fingerprint, difference
+from procsim.analysis.stored import RecordFile, count_lines, writing
 from procsim.analysis.task import Outcome
-from procsim.errors import InputError, brief
+from procsim.errors import InputError, Message, code_of
 from procsim.text import json_ready, write_csv
 
 FORMAT = 1
 JOURNAL = "journal.jsonl"
 RECORDS = ("visits", "levels")
+_RENEWAL = ".procsim-renewal"
 
 
 class Journal:
-    def __init__(self, folder: Path, fingerprint: dict[str, Any]) -> None:
-        self.folder = folder
+    """The saved replications of one study. The caller holds the folder's lock."""
+
+    def __init__(self, folder: Path, fingerprint: Fingerprint) -> None:
+        self.folder, self.fingerprint = folder, fingerprint
+        self.metrics: set[str] = set()  # those that any saved replication has
         self.saved = 0
         self._names: list[str] = []  # a line repeats the metrics' names only when they change
         self._sizes = dict.fromkeys(RECORDS, 0)
+        self._path = folder / JOURNAL
         folder.mkdir(parents=True, exist_ok=True)
-        self._file = (folder / JOURNAL).open("a+b")
-        try:
-            self._lock()
-            self._recover({"format": FORMAT} | fingerprint)
-        except BaseException:
-            self._file.close()
-            raise
+        self._recover()
 
-    def read(self) -> Outcome:
-        """The next of the `saved` replications."""
-        return next(self._earlier)[0]
+    def read(self) -> Generator[Outcome, None, None]:
+        """The `saved` replications in order, without their records."""
+        for outcome, _, _ in itertools.islice(self._lines(), self.saved):
+            yield outcome
 
     def write(self, outcome: Outcome) -> None:
+        """Save the next replication."""
         sizes = dict(self._sizes)
         for name, frame in outcome.records.items():
-            write_csv(frame, self._path(name), append=True)
+            with writing(self._records(name)):
+                write_csv(frame, self._records(name), append=True)
             sizes[name] = self._size(name)
         names = list(outcome.metrics)
         line = {
@@ -52,108 +62,143 @@ class Journal:
             "values": list(outcome.metrics.values()),
             "surplus": outcome.surplus,
             "warnings": outcome.warnings,
+            "codes": list(map(code_of, outcome.warnings)),
             "replayed": outcome.replayed,
             "sizes": sizes,
             "check": self._check_sum(sizes),
         }
         self._append(line)
+        self.metrics.update(names)
         self._names, self._sizes, self.saved = names, sizes, self.saved + 1
 
+    def renew(self, outcomes: Iterable[Outcome]) -> None:
+        """Put these in place of the saved replications, which stay until all have been written."""
+        draft = self.folder / _RENEWAL
+        shutil.rmtree(draft, ignore_errors=True)  # left by a kill
+        try:
+            renewed = Journal(draft, self.fingerprint)
+            for outcome in outcomes:
+                renewed.write(outcome)
+            for name in (*(f"{name}.csv" for name in RECORDS), JOURNAL):
+                if (draft / name).exists():
+                    with writing(self.folder / name):
+                        (draft / name).replace(self.folder / name)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+            self._recover()
+
+    def columns(self, name: str) -> list[str]:
+        """The header of the saved visits or levels."""
+        with self._records(name).open(encoding="utf-8", errors="replace", newline="") as file:
+            return next(csv.reader(file), [])
+
+    def record_files(self, last: int) -> dict[str, RecordFile]:
+        """The saved visits and levels, up to the replication with this number."""
+        self._trim_records()  # Ctrl-C may have left half a replication
+        paths = {name: self._records(name).absolute() for name in RECORDS if self._sizes[name]}
+        return {name: RecordFile(path, last, count_lines(path)) for name, path in paths.items()}
+
     def close(self) -> None:
-        self._trim_records()
-        self._file.close()
-        if not self.saved:  # so that a command which failed at once can be corrected and repeated
-            for path in (self.folder / JOURNAL, *map(self._path, RECORDS)):
-                path.unlink(missing_ok=True)
-
-    def _lock(self) -> None:
-        if sys.platform != "win32":
-            import fcntl
-
-            try:
-                fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise InputError(
-                    f"Another study is writing to {self.folder}. Wait for it, or stop it."
-                ) from None
-            except OSError:
-                pass  # some network drives have no locks
-
-    def _recover(self, header: dict[str, Any]) -> None:
-        self._file.seek(0)
-        first = self._file.readline()
-        if not first.endswith(b"\n"):
-            self._file.truncate(0)
+        """Leave only whole replications behind."""
+        with contextlib.suppress(OSError):  # resuming tidies up too, and another error may be due
             self._trim_records()
-            self._append(header)
-            return
-        self._check(first, header)
-        end = len(first)
-        for outcome, sizes, end in self._lines(self._file, len(first)):  # noqa: B007
-            self._names, self._sizes, self.saved = list(outcome.metrics), sizes, self.saved + 1
-        self._file.truncate(end)
-        self._trim_records()
-        self._earlier = self._lines(self._file, len(first))
+            if not self.saved:  # so that a command which failed at once can be mended and repeated
+                for path in (self._path, *map(self._records, RECORDS)):
+                    path.unlink(missing_ok=True)
 
-    def _check(self, line: bytes, header: dict[str, Any]) -> None:
+    def _recover(self) -> None:
+        with self._path.open("a+b") as file:
+            file.seek(0)
+            first = file.readline()
+        saved, names, sizes, end = 0, list[str](), dict.fromkeys(RECORDS, 0), 0
+        if first.endswith(b"\n"):
+            self._check(first)
+            end = len(first)
+            for outcome, sizes, end in self._lines():  # noqa: B007
+                saved, names = saved + 1, list(outcome.metrics)
+                self.metrics.update(names)
+        # All at once, or Ctrl-C would have `close` cut the records down to the lines read so far.
+        self.saved, self._names, self._sizes = saved, names, sizes
+        os.truncate(self._path, end)
+        self._trim_records()
+        if not end:
+            self._append({"format": FORMAT} | self.fingerprint)
+
+    def _check(self, line: bytes) -> None:
         try:
             before = dict(json.loads(line))
         except (ValueError, TypeError):
+            raise InputError(f"{self._path} is damaged. Start again in another folder.") from None
+        if change := difference(before, {"format": FORMAT} | self.fingerprint):
             raise InputError(
-                f"{self.folder / JOURNAL} is damaged. Start again in another folder."
-            ) from None
-        for key in header | before:
-            if before.get(key) != header.get(key):
-                change = f"{key} was {brief(before.get(key))}, and is now {brief(header.get(key))}"
-                if key == "code":
-                    change = "the model's code has changed"
-                raise InputError(
-                    f"{self.folder} holds another study: {change}. Resume with what it was "
-                    "started with, or choose another folder."
-                )
+                f"{self.folder} holds another study: {change}. Resume with what it was started "
+                "with, or choose another folder."
+            )
 
-    def _lines(self, file: BinaryIO, start: int) -> Iterator[tuple[Outcome, dict[str, int], int]]:
+    def _lines(self) -> Iterator[tuple[Outcome, dict[str, int], int]]:
         """Each sound line's outcome, the record files' sizes after it, and where it ends."""
         names: list[str] = []
-        file.seek(start)
-        for number, text in enumerate(file):
-            try:
-                line = json.loads(text)
-                names = names if line["names"] is None else line["names"]
-                metrics = dict(zip(names, map(_number, line["values"]), strict=True))
-                surplus = {name: _number(value) for name, value in line["surplus"].items()}
-                outcome = Outcome(metrics, surplus, line["warnings"], line["replayed"], {})
-                whole = line["check"] == self._check_sum(line["sizes"])
-                if not (whole and text.endswith(b"\n") and line["replication"] == number):
+        with self._path.open("rb") as file:
+            end = len(file.readline())
+            for number, text in enumerate(file):
+                try:
+                    line = json.loads(text)
+                    names = names if line["names"] is None else line["names"]
+                    outcome = _outcome(line, names)
+                    whole = line["check"] == self._check_sum(line["sizes"])
+                    if not (whole and text.endswith(b"\n") and line["replication"] == number):
+                        return
+                except (ValueError, KeyError, TypeError, AttributeError, FileNotFoundError):
                     return
-            except (ValueError, KeyError, TypeError, AttributeError, FileNotFoundError):
-                return
-            start += len(text)
-            yield outcome, line["sizes"], start
+                end += len(text)
+                yield outcome, line["sizes"], end
 
     def _check_sum(self, sizes: dict[str, int]) -> int:
         """Of the bytes before these ends, to notice a file that was cut short or saved anew."""
         total = 0
         for name in (name for name in RECORDS if sizes[name]):
-            with self._path(name).open("rb") as file:
+            with self._records(name).open("rb") as file:
                 start = file.seek(max(sizes[name] - 200, 0))
                 total = zlib.crc32(file.read(sizes[name] - start), total)
         return total
 
-    def _append(self, line: dict[str, Any]) -> None:
-        self._file.write(json.dumps(json_ready(line), separators=(",", ":")).encode() + b"\n")
-        self._file.flush()
+    def _append(self, line: Mapping[str, object]) -> None:
+        with writing(self._path), self._path.open("ab") as file:
+            file.write(json.dumps(json_ready(line), separators=(",", ":")).encode() + b"\n")
 
     def _trim_records(self) -> None:
         for name, size in self._sizes.items():
             if self._size(name) > size:
-                os.truncate(self._path(name), size)
+                os.truncate(self._records(name), size)
 
-    def _path(self, name: str) -> Path:
+    def _records(self, name: str) -> Path:
         return self.folder / f"{name}.csv"
 
     def _size(self, name: str) -> int:
-        return self._path(name).stat().st_size if self._path(name).exists() else 0
+        return self._records(name).stat().st_size if self._records(name).exists() else 0
+
+
+def record_sizes(folder: Path, replications: int) -> dict[str, int]:
+    """The bytes in each record file after so many replications, or nothing if that is not known."""
+    try:
+        with (folder / JOURNAL).open("rb") as file:
+            line = json.loads(next(itertools.islice(file, replications, None)))
+        return {name: int(line["sizes"][name]) for name in RECORDS}
+    except (OSError, StopIteration, ValueError, KeyError, TypeError):
+        return {}
+
+
+def _outcome(line: dict[str, Any], names: list[str]) -> Outcome:
+    metrics = dict(zip(names, map(_number, line["values"]), strict=True))
+    surplus = {name: _number(value) for name, value in line["surplus"].items()}
+    warnings = coded(line["warnings"], line.get("codes"))
+    return Outcome(metrics, surplus, warnings, line["replayed"], {})
+
+
+def coded(texts: list[str], codes: list[str] | None) -> list[str]:
+    """Saved warnings with their codes. Those that were saved with none get "other"."""
+    pairs = zip(codes or map(code_of, texts), texts, strict=True)
+    return [Message(code, text) for code, text in pairs]
 
 
 def _number(value: float | str | None) -> float:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 
 from procsim.analysis import wording
 from procsim.analysis.sample import ENOUGH_IF_RARE, Sample, too_rare
-from procsim.errors import InputError, brief
+from procsim.errors import InputError, Message, brief
 from procsim.randomness.distributions import Floats
 from procsim.text import exact_number, rounded
 
@@ -69,10 +69,16 @@ class Precision:
             for gauge, need in zip(gauges, needs, strict=True)
             if need > n or math.isnan(gauge.half_width)
         ]
-        warnings = [self._shortfall(gauge, need, n) for gauge, need in short]
+        warnings: list[str] = [
+            Message("precision_not_reached", self._shortfall(gauge, need, n))
+            for gauge, need in short
+        ]
         warnings += [
-            f"{gauge.name} was the same in all {n:,} replications. Something rarer than 1 run in "
-            f"{n // 3:,} could still change it."
+            Message(
+                "never_varied",
+                f"{gauge.name} was the same in all {n:,} replications. Something rarer than 1 run "
+                f"in {n // 3:,} could still change it.",
+            )
             for gauge in gauges
             if gauge.half_width == 0 and n >= ENOUGH_IF_RARE
         ]

@@ -13,7 +13,7 @@ from procsim.analysis.sample import Sample
 from procsim.analysis.study import Study
 from procsim.analysis.warmup import Warmup
 from procsim.engine import Model
-from procsim.errors import InputError, whole
+from procsim.errors import InputError, Message, whole
 
 MOST_BATCHES = 1000
 
@@ -75,6 +75,7 @@ def replicate(
     }
     with Experiment(plan | options, metric) as experiment:
         batches = None if batches is None else _check_batches(batches, experiment)
+        experiment.resumable = batches is None
         warmup = experiment.warmup([model])
         sample = experiment.sample(experiment.job(model, warmup), batches=batches)
         try:
@@ -111,7 +112,9 @@ def _so_far(experiment: Experiment, sample: Sample, warmup: Warmup | None) -> St
     except InputError:  # the metric has not appeared yet
         shown = metrics_to_show(sample, ())
     study = experiment.study(sample, shown, warmup, interrupted=True)
-    study.warnings.append(f"Interrupted after {wording.count(sample.n, 'replication')}.")
+    study.warnings.append(
+        Message("interrupted", f"Interrupted after {wording.count(sample.n, 'replication')}.")
+    )
     if sample.journal and sample.n >= sample.journal.saved - 1:  # else the folder knows more
         folder.save(study, sample.journal.folder)
     return study
@@ -147,6 +150,7 @@ def repeat_one(model: Model, options: dict[str, Any], metric: Metrics, number: i
         if options.get(name):
             raise InputError(f"--only makes one run, so it cannot be used with --{name}.")
     with Experiment(options, metric) as experiment:
+        experiment.resumable = False
         warmup = experiment.warmup([model])
         sample = experiment.sample(experiment.job(model, warmup), whole("only", number, least=0))
         sample.grow(1, experiment.workers)

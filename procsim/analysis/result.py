@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from rich.cells import cell_len
 
-from procsim.errors import ResultWarning
+from procsim.errors import ResultWarning, code_of
 from procsim.text import printable, rounded
 
 if TYPE_CHECKING:
@@ -35,6 +35,10 @@ class Result(ABC):
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints. It holds only what strict JSON allows."""
+
+    def _warnings_as_json(self) -> dict[str, list[str]]:
+        codes = list(map(code_of, self.warnings))
+        return {"warnings": list(map(str, self.warnings)), "warning_codes": codes}
 
     @property
     def heading(self) -> str:

@@ -1,5 +1,7 @@
 """The replications of one job so far, kept as columns of numbers."""
 
+import contextlib
+import itertools
 import math
 from array import array
 from collections import Counter
@@ -10,8 +12,10 @@ import pandas as pd
 
 from procsim.analysis.intervals import Estimate, estimate
 from procsim.analysis.journal import Journal
+from procsim.analysis.resumption import Resumption
 from procsim.analysis.task import Outcome, Task
 from procsim.analysis.workers import Workers
+from procsim.errors import Message, code_of
 from procsim.randomness.distributions import Floats
 
 ENOUGH_IF_RARE = 300  # runs without an event show that it comes in under 1% of them
@@ -27,7 +31,12 @@ _ZERO_IF_ABSENT = {
 class Sample:
     def __init__(self, task: Task, journal: Journal | None = None) -> None:
         self.task, self.journal = task, journal
+        self._resumption: Resumption | None = None
+        self._clear()
+
+    def _clear(self) -> None:
         self.n = 0
+        self.codes: set[str] = set()  # of the runs' warnings
         self.replayed = False
         self.records: dict[str, list[pd.DataFrame]] = {}
         self._metrics: dict[str, array[float]] = {}
@@ -36,10 +45,23 @@ class Sample:
 
     def grow(self, total: int, workers: Workers, label: str = "Replications") -> None:
         """Reach `total` replications, taking first those that an earlier attempt saved."""
-        while self.journal and self.n < min(total, self.journal.saved):
-            self._keep(self.journal.read())
+        if self.journal and self.journal.saved and not (self.n or self._resumption):
+            self._resumption = Resumption(self.task, self.journal, workers)
+        self._take_saved(total)
         for outcome in workers.map(self.task, range(self.n, total), label):
+            if self._resumption:
+                outcome, renewed = self._resumption.admit(outcome)
+                if renewed:
+                    self._clear()
+                    self._take_saved(total)
+                    workers.progress.begin(label, self.n, total)
             self.add(outcome)
+
+    def _take_saved(self, total: int) -> None:
+        if self.journal and self.n < min(total, self.journal.saved):
+            with contextlib.closing(self.journal.read()) as saved:
+                for outcome in itertools.islice(saved, self.n, total):
+                    self._keep(outcome)
 
     def add(self, outcome: Outcome) -> None:
         if self.journal:
@@ -50,8 +72,11 @@ class Sample:
         _append(self._metrics, outcome.metrics, self.n, None)
         _append(self._surplus, outcome.surplus, self.n, 0.0)
         for message in dict.fromkeys(outcome.warnings):
-            if message in self._warnings or len(self._warnings) < _MOST_WARNINGS:
+            code = code_of(message)
+            room = len(self._warnings) < _MOST_WARNINGS or code not in self.codes
+            if room or message in self._warnings:
                 self._warnings[message] += 1
+            self.codes.add(code)
         if not (self.journal and self.task.records):
             for name, frame in outcome.records.items():
                 self.records.setdefault(name, []).append(frame)
@@ -64,10 +89,17 @@ class Sample:
 
     @property
     def warnings(self) -> list[str]:
-        return [
-            message if count >= self.n else f"In {count} of {self.n} replications: {message}"
-            for message, count in self._warnings.items()
-        ]
+        """The runs' warnings: a few, and at least one of each kind."""
+        found: list[str] = []
+        for text, count in self._warnings.items():
+            share = f"In {count} of {self.n} replications: " * (count < self.n)
+            found.append(Message(code_of(text), share + text))
+        return found + (self._resumption.warnings if self._resumption else [])
+
+    @property
+    def identical(self) -> bool:
+        """Whether there are several replications, and every metric is the same in all."""
+        return self.n > 1 and all(len(np.unique(self.values(name))) == 1 for name in self.names)
 
     def values(self, metric: str) -> Floats:
         if metric not in self._metrics:

@@ -11,7 +11,7 @@ from procsim.analysis.result import Result
 from procsim.analysis.study import Study
 from procsim.engine import Model
 from procsim.engine.model import parameters, value_of, with_values
-from procsim.errors import InputError, brief
+from procsim.errors import InputError, Message, brief, code_of
 from procsim.text import json_ready
 
 MOST_SCENARIOS = 1000
@@ -76,7 +76,9 @@ def gather_warnings(scenarios: Sequence[Scenario]) -> list[str]:
         for message in scenario.study.warnings:
             owners.setdefault(message, []).append(scenario.label)
     return [
-        message if 1 < len(labels) == len(scenarios) else f"With {'; '.join(labels)}: {message}"
+        message
+        if 1 < len(labels) == len(scenarios)
+        else Message(code_of(message), f"With {'; '.join(labels)}: {message}")
         for message, labels in owners.items()
     ]
 
@@ -104,8 +106,11 @@ def left_out(study: Study, metrics: Sequence[str]) -> list[str]:
         return []
     fate = max(shares, key=shares.__getitem__)
     return [
-        f"About {shares[fate]:.0%} of the customers {fate}. They are never served, so "
-        f"{about[0]} looks better than the service is."
+        Message(
+            "unserved_left_out",
+            f"About {shares[fate]:.0%} of the customers {fate}. They are never served, so "
+            f"{about[0]} looks better than the service is.",
+        )
     ]
 
 

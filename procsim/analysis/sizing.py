@@ -15,7 +15,7 @@ from procsim.analysis.result import Result, announce
 from procsim.analysis.sample import Sample, too_rare
 from procsim.analysis.scenarios import Scenario, gather_warnings, header, left_out, save, variants
 from procsim.engine import Model
-from procsim.errors import InputError, brief
+from procsim.errors import InputError, Message, brief
 from procsim.text import exact_number, json_ready, printable
 
 BUDGET = 10_000  # replications of one value
@@ -131,9 +131,15 @@ class Sizing(Result):
     @property
     def notes(self) -> list[str]:
         study = self.scenarios[-1].study
-        notes = [f"± gives {wording.percent(study.confidence)} intervals."] * (study.runs > 1)
+        notes: list[str] = []
+        if study.runs > 1:
+            notes.append(
+                Message("intervals", f"± gives {wording.percent(study.confidence)} intervals.")
+            )
         if (hidden := len(self.scenarios) - 12) > 0:
-            notes.append(f"Not shown: {wording.count(hidden, 'smaller value')}.")
+            notes.append(
+                Message("more_values", f"Not shown: {wording.count(hidden, 'smaller value')}.")
+            )
         return notes
 
     @property
@@ -163,7 +169,7 @@ class Sizing(Result):
             "status": self.status,
             "undecided": self.undecided,
             "answer": self.answer,
-            "warnings": self.warnings,
+            **self._warnings_as_json(),
             "scenarios": [scenario.to_dict() | {"verdict": verdict} for scenario, verdict in pairs],
         }
         return dict(json_ready(header(self.scenarios) | own))

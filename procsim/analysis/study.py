@@ -4,7 +4,6 @@ import contextlib
 import math
 import pickle
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import cloudpickle
@@ -14,9 +13,9 @@ from procsim.analysis import wording
 from procsim.analysis.journal import FORMAT
 from procsim.analysis.result import Result, as_text
 from procsim.analysis.runs import Job
-from procsim.analysis.stored import read_records
+from procsim.analysis.stored import RecordFile
 from procsim.analysis.task import FEW_VISITS
-from procsim.errors import InputError
+from procsim.errors import InputError, Message
 from procsim.text import json_ready, printable, rounded
 
 
@@ -39,7 +38,7 @@ class Study(Result):
     warnings: list[str]
     welch: pd.DataFrame | None = None  # the pilot runs' averages, after warmup="auto"
     job: Job | None = None  # a loaded study has none
-    records: dict[str, pd.DataFrame | Path] = field(default_factory=dict)
+    records: dict[str, pd.DataFrame | RecordFile] = field(default_factory=dict)
 
     def summary(self) -> pd.DataFrame:
         """A row for every metric: mean, half_width, low, high and n."""
@@ -56,8 +55,8 @@ class Study(Result):
     def _records(self, name: str) -> pd.DataFrame:
         if name not in self.records:
             raise InputError(f"This study kept no {name}. Run it with records=True, or --records.")
-        if isinstance(path := self.records[name], Path):
-            self.records[name] = read_records(path)
+        if isinstance(file := self.records[name], RecordFile):
+            self.records[name] = file.read()
         return self.records[name]
 
     @property
@@ -152,29 +151,33 @@ class Study(Result):
 
     @property
     def notes(self) -> list[str]:
-        notes = []
+        notes = {}
         if any(self._exact_cell(name).endswith("*") for name in self.shown):
-            notes.append("* In steady state. A short run from empty can differ from it.")
+            notes["steady_state"] = "* In steady state. A short run from empty can differ from it."
             if any(self._exact_cell(name)[-1:].isdigit() for name in self.shown):
-                notes.append("An exact value with no star is for a run just like these.")
-        if self.model == "queue" and "replay" in self.method:
+                notes["exact_run"] = "An exact value with no star is for a run just like these."
+        if self.method.get("unit_assumed"):
             unit = self.settings["time_unit"]
-            notes.append(f"Times with no unit are taken as {unit}s: see --time-unit.")
+            notes["unit_assumed"] = f"Times with no unit are taken as {unit}s: see --time-unit."
         if 1 < len(self.replications) < 10 and "batches" not in self.method:
-            notes.append("So few replications give wide and rough intervals. Run more.")
+            notes["few_runs"] = "So few replications give wide and rough intervals. Run more."
         if "variance_saved" in self.estimates:
-            notes.append("saved: the share of the variance of plain replications that was removed.")
+            notes["variance_saved"] = (
+                "saved: the share of the variance of plain replications that was removed."
+            )
         if pilots := self.method.get("warmup_auto"):
-            notes.append(f"The warm-up was chosen from {pilots['pilots']} pilot runs.")
+            notes["pilots"] = f"The warm-up was chosen from {pilots['pilots']} pilot runs."
         if "batches" in self.method:
-            notes.append("Counts, maxima and percentiles are those of one batch.")
+            notes["batches"] = "Counts, maxima and percentiles are those of one batch."
         if (goal := self.method.get("precision")) and goal["reached"]:
-            notes.append(f"Reached ± {goal['goal']} for {', '.join(goal['metrics'])}.")
+            notes["precision"] = f"Reached ± {goal['goal']} for {', '.join(goal['metrics'])}."
         if len(self.replications) == 1 and not self.method.get("replayed"):
-            notes.append("One replication has no interval.")
+            notes["one_run"] = "One replication has no interval."
         if hidden := len(self.estimates) - len(self.shown):
-            notes.append(f"{hidden} more metrics: see --metric '*', or .summary() in Python.")
-        return notes
+            notes["more_metrics"] = (
+                f"{hidden} more metrics: see --metric '*', or .summary() in Python."
+            )
+        return [Message(code, text) for code, text in notes.items()]
 
     def to_dict(self) -> dict[str, Any]:
         metrics = self.estimates.to_dict("index")
@@ -194,7 +197,7 @@ class Study(Result):
             "settings": self.settings,
             "method": self.method,
             "answer": self.answer,
-            "warnings": self.warnings,
+            **self._warnings_as_json(),
             "shown": self.shown,
             "metrics": metrics,
         }

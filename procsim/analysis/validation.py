@@ -17,7 +17,7 @@ from procsim.analysis.replication import replicated
 from procsim.analysis.result import Result, announce
 from procsim.analysis.study import Study
 from procsim.engine import Model
-from procsim.errors import InputError, brief, positive
+from procsim.errors import InputError, Message, brief, positive
 from procsim.randomness.distributions import Floats
 from procsim.text import exact_number, json_ready, printable, rounded
 
@@ -105,7 +105,10 @@ class Validation(Result):
         finding = "A difference between the two means is not established."
         if gap["low"] > 0 or gap["high"] < 0:
             finding = f"On average the model predicts too {'little' if gap['low'] > 0 else 'much'}."
-        return ["Each observation is taken as the result of one whole run.", finding]
+        return [
+            Message("observations", "Each observation is taken as the result of one whole run."),
+            Message("bias", finding),
+        ]
 
     @property
     def answer(self) -> str:
@@ -132,7 +135,7 @@ class Validation(Result):
             "verdict": self.verdict,
             "supported": self.verdict == "supported",
             "answer": self.answer,
-            "warnings": self.warnings,
+            **self._warnings_as_json(),
         }
         return dict(json_ready({key: study[key] for key in _COPIED} | own))
 
@@ -172,14 +175,21 @@ def validate(
         )
         if result._is_fragile():
             result.warnings.append(
-                "The verdict could change within the prediction's own interval. Use more "
-                "replications."
+                Message(
+                    "fragile_verdict",
+                    "The verdict could change within the prediction's own interval. Use more "
+                    "replications.",
+                )
             )
         spread = predicted.error * math.sqrt(predicted.n)
         if len(values) >= 10 and values.std(ddof=1) > 3 * spread > 0:
             result.warnings.append(
-                "The observations vary over three times as much as the model's runs. Each must be "
-                "the metric of one whole period like a run, such as a day, and not one customer's."
+                Message(
+                    "observations_vary",
+                    "The observations vary over three times as much as the model's runs. Each "
+                    "must be the metric of one whole period like a run, such as a day, and not "
+                    "one customer's.",
+                )
             )
         if experiment.out is not None:
             folder.save(study, experiment.out)

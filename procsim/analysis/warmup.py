@@ -11,7 +11,7 @@ from procsim.analysis.intervals import estimate
 from procsim.analysis.runs import Job, Run
 from procsim.analysis.task import running
 from procsim.analysis.workers import Workers
-from procsim.errors import InputError
+from procsim.errors import InputError, Message
 from procsim.randomness.distributions import Floats
 
 PILOTS = 10
@@ -43,18 +43,24 @@ def choose_warmup(job: Job, workers: Workers) -> Warmup:
     cut = max(mser(paths.mean(axis=0)) for paths in series.values())
     memory = max(correlation_time(paths[:, BINS // 2 :]) for paths in series.values())
     bins = min(max(MARGIN * cut, MEMORIES * memory), BINS / 2)
-    warnings = []
+    warnings: list[str] = []
     if drifting := [name for name, paths in series.items() if _drifts(paths)]:
         bins = BINS / 2
         warnings.append(
-            f"{drifting[0]} is still changing at the end of the run, so the system never settles "
-            "or the run is too short. These are not steady-state estimates. Try a run ten times "
-            "as long."
+            Message(
+                "not_settled",
+                f"{drifting[0]} is still changing at the end of the run, so the system never "
+                "settles or the run is too short. These are not steady-state estimates. Try a run "
+                "ten times as long.",
+            )
         )
     elif MEMORIES * memory > BINS / 2:
         warnings.append(
-            "The run is too short to forget how it started, even with half of it dropped, so "
-            "steady-state estimates may be biased. Try a run ten times as long."
+            Message(
+                "run_too_short",
+                "The run is too short to forget how it started, even with half of it dropped, so "
+                "steady-state estimates may be biased. Try a run ten times as long.",
+            )
         )
     time = begin + float(f"{min(bins / BINS * length, min(lengths) / 2):.3g}")
     times = pd.Index(begin + (np.arange(BINS) + 0.5) * length / BINS, name="time")

@@ -9,7 +9,7 @@ from procsim import __version__
 from procsim.analysis.comparison import Comparison
 from procsim.analysis.result import Result, is_numeric
 from procsim.analysis.sizing import Sizing
-from procsim.errors import InputError
+from procsim.errors import InputError, code_of
 from procsim.inputs.calibration import Calibration
 from procsim.inputs.fitting import Fit
 from procsim.models.shapes import network_of
@@ -34,7 +34,7 @@ def write_report(result: Result, path: str | os.PathLike[str], command: str | No
         raise InputError(f"A report needs a file name that ends in .html, not {printable(path)}.")
     page = _page(result, command)
     try:
-        path.write_text(page, encoding="utf-8")
+        path.write_text(page, encoding="utf-8", newline="\n")
     except OSError as error:
         raise InputError(
             f"Cannot write {printable(path)}: {error.strerror}. Choose another place."
@@ -46,6 +46,9 @@ def _page(result: Result, command: str | None) -> str:
     pictures = [
         f"<figure>{svg}{tagged('figcaption', text)}</figure>" for svg, text in figures(result)
     ]
+    notes = [
+        note for note in result.notes if code_of(note) != "more_metrics"
+    ]  # a page has no flags
     body = [
         "<header>",
         tagged("h1", answer, "long" * (len(answer) > 160)),
@@ -55,7 +58,7 @@ def _page(result: Result, command: str | None) -> str:
         _section(
             "Results",
             *map(_table, result.tables()),
-            *(tagged("p", note, "note") for note in result.notes if "--metric" not in note),
+            *(tagged("p", note, "note") for note in notes),
         ),
         _section("Plots", f'<div class="plots">{"".join(pictures)}</div>' * bool(pictures)),
         _section("The model", *_model(result)),

@@ -1,5 +1,9 @@
+import errno
 import json
+import os
 import shutil
+import subprocess
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,15 +13,12 @@ import pytest
 import procsim as ps
 from procsim.analysis import Interrupted
 from procsim.analysis.runs import Job
-from procsim.errors import InputError
-from tests.analysis.toys import Draw, builtin
+from procsim.cli import main
+from procsim.errors import InputError, ResultWarning
+from tests.analysis.toys import Draw, builtin, contents
 
 SAMPLE = Path(__file__).parent / "format1"
 SHORT = {"until": 30, "replications": 6, "records": True}
-
-
-def contents(folder):
-    return {str(p.relative_to(folder)): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
 
 
 @pytest.fixture
@@ -111,7 +112,7 @@ def test_ctrl_c_keeps_the_estimate_and_resuming_runs_only_the_rest(tmp_path, run
     assert caught.value.study.replications.equals(whole.replications[:55])
     assert ps.load(tmp_path / "broken").method["interrupted"]
     ps.replicate(Draw(power=9), out=tmp_path / "broken", resume=True, **options)
-    assert runs == list(range(whole.runs))
+    assert runs == [*range(55), 0, *range(55, whole.runs)]  # the first again, as a check
     assert contents(tmp_path / "broken") == contents(tmp_path / "whole")
 
 
@@ -180,14 +181,120 @@ def test_a_notebooks_model_is_known_by_its_code(tmp_path):
 
 
 def test_two_studies_cannot_write_to_one_folder(tmp_path):
-    pytest.importorskip("fcntl")
-
     class Second(ps.Model):
         def build(self, sim):
             ps.replicate(Draw(), out=tmp_path, resume=True)
 
     with pytest.raises(InputError, match="Another study is writing"):
         ps.replicate(Second(), until=1, out=tmp_path)
+
+
+def test_nor_can_they_where_there_is_no_fcntl(tmp_path):
+    script = """
+import sys, warnings
+import asyncio, subprocess
+sys.modules["fcntl"] = None
+warnings.simplefilter("ignore")
+import procsim as ps
+from procsim.models.bank import Bank
+
+class Second(ps.Model):
+    def build(self, sim):
+        try:
+            ps.replicate(Bank(), until=5, out=sys.argv[1], resume=True)
+        except ValueError as error:
+            print(error)
+
+ps.replicate(Second(), until=1, replications=1, out=sys.argv[1])
+"""
+    root = Path(ps.__file__).parents[1]
+    done = subprocess.run([sys.executable, "-c", script, tmp_path], capture_output=True, cwd=root)
+    assert done.stdout.startswith(b"Another study is writing"), done.stderr
+    assert ps.load(tmp_path).runs == 1
+
+
+def test_many_scenarios_need_few_open_files(tmp_path):
+    resource = pytest.importorskip("resource")
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (len(os.listdir("/dev/fd")) + 20, limits[1]))
+    try:
+        for runs in (1, 2):
+            options = {"replications": runs, "out": tmp_path, "resume": True, "workers": 1}
+            ps.compare(Draw(), {"shift": range(40)}, **options)
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, limits)
+    assert ps.load(tmp_path / "scenario-40").runs == 2
+
+
+@pytest.mark.parametrize(("module", "name"), [("journal", "visits.csv"), ("folder", "summary.csv")])
+def test_a_full_disk_gives_the_path_and_how_to_go_on(tmp_path, monkeypatch, capsys, module, name):
+    def full(frame, path, append=False):
+        with path.open("ab") as file:
+            file.write(b"0,half a ro")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    def run(folder, replications):
+        words = f"run bank --until 20 --records --resume --replications {replications} --out"
+        return main([*words.split(), str(tmp_path / folder)])
+
+    assert run("whole", 4) == run("full", 2) == 0
+    capsys.readouterr()
+    with monkeypatch.context() as patch:
+        patch.setattr(f"procsim.analysis.{module}.write_csv", full)
+        assert run("full", 4) != 0
+    message = capsys.readouterr().err
+    assert str(tmp_path / "full" / name) in message
+    assert message.count("No space left") == message.count("--resume") == 1
+    assert ps.load(tmp_path / "full").runs == 2
+    assert run("full", 4) == 0
+    assert contents(tmp_path / "full") == contents(tmp_path / "whole")
+
+
+def test_running_out_of_memory_says_how_to_go_on(tmp_path):
+    class Greedy(ps.Model):
+        def build(self, sim):
+            raise MemoryError
+
+    with pytest.raises(MemoryError) as caught:
+        ps.replicate(Greedy(), until=1, out=tmp_path)
+    assert sum("--resume" in note for note in caught.value.__notes__) == 1
+
+
+def as_released(folder):
+    saved = json.loads((folder / "run.json").read_bytes())
+    del saved["record_lines"]
+    (folder / "run.json").write_text(json.dumps(saved))
+
+
+@pytest.mark.parametrize("released", [False, True])
+def test_a_study_has_only_its_own_records_after_a_resume_was_killed(tmp_path, released):
+    first = ps.replicate(builtin("bank"), out=tmp_path, **SHORT)
+    expected = ps.load(tmp_path).visits, ps.load(tmp_path).levels
+    if released:
+        as_released(tmp_path)
+    before = contents(tmp_path)
+    ps.replicate(builtin("bank"), out=tmp_path, resume=True, **SHORT | {"replications": 9})
+    for name in ("run.json", "summary.csv", "replications.csv"):  # a kill comes before these
+        (tmp_path / name).write_bytes(before[name])
+    with (tmp_path / "visits.csv").open("ab") as file:
+        file.write(b"9,")
+    for study in (first, ps.load(tmp_path)):
+        pd.testing.assert_frame_equal(study.visits, expected[0])
+        pd.testing.assert_frame_equal(study.levels, expected[1])
+
+
+@pytest.mark.parametrize("released", [False, True])
+@pytest.mark.parametrize("name", ["visits", "levels"])
+def test_records_cut_at_a_line_end_are_named(tmp_path, name, released):
+    ps.replicate(builtin("bank"), out=tmp_path, **SHORT)
+    if released:
+        as_released(tmp_path)
+    file = tmp_path / f"{name}.csv"
+    file.write_bytes(b"".join(file.read_bytes().splitlines(keepends=True)[:-1]))
+    with pytest.warns(ResultWarning, match=f"{name}.csv.*cut short"):
+        study = ps.load(tmp_path)
+    with pytest.raises(InputError, match=f"{name}.csv.*cut short"):
+        getattr(study, name)
 
 
 @pytest.mark.parametrize(
@@ -205,7 +312,7 @@ def test_scenarios_resume_too(tmp_path, runs, ask):
     with pytest.raises(KeyboardInterrupt):
         ask(out=tmp_path / "broken")
     result = ask(out=tmp_path / "broken", resume=True)
-    assert runs == needed
+    assert [n for n in runs if n] == [n for n in needed if n]  # only a first run is repeated
     assert contents(tmp_path / "broken") == contents(tmp_path / "whole")
     loaded = ps.load(tmp_path / "broken" / "scenario-2")
     assert loaded.to_dict() == result.scenarios[1].study.to_dict()
@@ -217,7 +324,9 @@ def test_scenarios_resume_too(tmp_path, runs, ask):
         ("run.json", lambda text: text[:200], "not as procsim wrote it"),
         ("run.json", lambda text: "[]", "not as procsim wrote it"),
         ("run.json", lambda text: json.dumps({"format": 2}), "Upgrade procsim"),
-        ("replications.csv", lambda text: text[: text.rindex("\n2,")], "describes 3 rows"),
+        ("replications.csv", lambda text: text[: text.rindex("\n2,") + 1], "describes 3 rows"),
+        ("replications.csv", lambda text: text[:-5], "cut short"),
+        ("visits.csv", lambda text: text[:-5], "cut short"),
         ("visits.csv", lambda text: text.replace(",", ";"), "no column 'replication'"),
         ("visits.csv", lambda text: text.replace(",0.0,", ",#NUM!,"), "#NUM!"),
         ("replications.csv", lambda text: "", "not as procsim wrote it"),

@@ -17,6 +17,10 @@ def builtin(name, **values):
     return with_values(find(name), values)
 
 
+def contents(folder):
+    return {str(p.relative_to(folder)): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+
+
 def mm1(load, **values):
     gaps = f"exponential(rate={load})"
     return builtin("queue", interarrival=gaps, service="exponential(mean=1)", **values)
@@ -37,6 +41,7 @@ class Draw(ps.Model):
 
     def build(self, sim):
         tally, value = ps.Tally(sim, "x"), sim.stream("x", self.law)()
+        sim.timeout(1)  # or the model is warned that it starts nothing
         if value > self.fails_above:
             raise ZeroDivisionError("the model's own fault")
         if value >= self.floor:

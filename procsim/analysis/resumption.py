@@ -1,0 +1,109 @@
+"""Keeps the replications that a study saved earlier of a piece with those that it makes now.
+
+A fingerprint cannot see into procsim, a module that the model imports or a file that it reads.
+So the first saved replication is run again. If it gives other numbers, the study is refused. If it
+gives the same and more, as when procsim has gained a metric, all saved replications are run again.
+"""
+
+import contextlib
+import math
+from collections.abc import Iterator
+
+from procsim.analysis import wording
+from procsim.analysis.journal import Journal
+from procsim.analysis.task import Outcome, Task
+from procsim.analysis.workers import Workers
+from procsim.errors import InputError, Message, code_of
+
+
+class Resumption:
+    """Checks a journal that holds replications. Raises InputError if they are another model's."""
+
+    def __init__(self, task: Task, journal: Journal, workers: Workers) -> None:
+        self._task, self._journal, self._workers = task, journal, workers
+        self._repeatable, self._renewed = True, False
+        self._left_out: dict[str, None] = {}
+        saved, now = next(journal.read()), self._first()
+        if change := _change(saved, now):
+            own_random = "own_random" in map(code_of, now.warnings)
+            self._repeatable = not (own_random or _change(now, self._first()))
+            if self._repeatable or self._other_columns(now):
+                raise self._refusal(0, change)
+        elif (
+            now.metrics.keys() != saved.metrics.keys()
+            or _said(now) != _said(saved)
+            or self._other_columns(now)
+        ):
+            self._renew()
+
+    def admit(self, outcome: Outcome) -> tuple[Outcome, bool]:
+        """A new replication as it may be saved, and whether the saved ones were just renewed."""
+        if self._renewed or outcome.metrics.keys() <= self._journal.metrics:
+            return outcome, False
+        # A metric that no saved run has is a rare class's, or a new one. Only running them tells.
+        if self._repeatable:
+            self._renew()
+            return outcome, True
+        known = self._journal.metrics
+        self._left_out |= dict.fromkeys(name for name in outcome.metrics if name not in known)
+        metrics = {name: value for name, value in outcome.metrics.items() if name in known}
+        return outcome._replace(metrics=metrics), False
+
+    @property
+    def warnings(self) -> list[str]:
+        """What could not be made sure of."""
+        if self._repeatable:
+            return []
+        text = (
+            "The model gives other numbers each time it runs, so procsim cannot check that the "
+            f"runs saved in {self._journal.folder} came from the same model."
+        )
+        if names := list(self._left_out):
+            text += (
+                f" Those runs lack {wording.count(len(names), 'metric')}, such as {names[0]}. "
+                "Such metrics are left out."
+            )
+        return [Message("resume_unchecked", text)]
+
+    def _first(self) -> Outcome:
+        (outcome,) = self._workers.map(self._task, range(1), "Checking the saved runs")
+        return outcome
+
+    def _other_columns(self, outcome: Outcome) -> bool:
+        return self._task.records and any(
+            list(frame) != self._journal.columns(name) for name, frame in outcome.records.items()
+        )
+
+    def _renew(self) -> None:
+        self._journal.renew(self._again())
+        self._renewed = True
+
+    def _again(self) -> Iterator[Outcome]:
+        runs = self._workers.map(self._task, range(self._journal.saved), "Updating the saved runs")
+        with contextlib.closing(self._journal.read()) as saved:
+            for number, (before, now) in enumerate(zip(saved, runs, strict=True)):
+                if change := _change(before, now):
+                    raise self._refusal(number, change)
+                yield now if self._task.records else now._replace(records={})
+
+    def _refusal(self, number: int, change: str) -> InputError:
+        return InputError(
+            f"{self._journal.folder} holds another study: in replication {number}, {change}. The "
+            "model, something that it imports or reads, or procsim has changed. The saved runs "
+            "are kept. Undo the change, or choose another folder."
+        )
+
+
+def _said(outcome: Outcome) -> list[tuple[str, str]]:
+    return [(code_of(text), str(text)) for text in outcome.warnings]
+
+
+def _change(before: Outcome, now: Outcome) -> str | None:
+    """The first of a run's numbers that is now missing, or differs by more than rounding."""
+    for name, old in before.metrics.items():
+        if (new := now.metrics.get(name)) is None:
+            return f"{name} is no longer measured"
+        undefined = math.isnan(old) and math.isnan(new)
+        if not (undefined or math.isclose(old, new, rel_tol=1e-8, abs_tol=1e-10)):
+            return f"{name} was {old:.10g}, and is now {new:.10g}"
+    return None
