@@ -1,18 +1,23 @@
 """Runs numbered pieces of work here or on an executor, and hands back the results in order."""
 
+import contextlib
+import functools
+import multiprocessing
 import os
+import pickle
 import signal
+import sys
 import threading
 import time
 import traceback
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, wait
+from multiprocessing.connection import Connection
 from typing import Any, TypeVar
 
-import cloudpickle
-
+from procsim.analysis.parcels import pack
 from procsim.analysis.progress import Progress
 from procsim.errors import InputError
 
@@ -20,6 +25,8 @@ T = TypeVar("T")
 
 WORTH_STARTING = 5.0  # seconds of work that repay starting processes
 CHUNK = 0.2  # seconds of work in one message: little to lose, and long beside the sending
+GRACE = 20.0  # seconds for a cluster that has lost its last worker to start another
+POLL = 1.0  # seconds between looks at a cluster that sends nothing
 
 _Reply = tuple[list[Any], float, str | None]  # results, seconds, and a fault's traceback
 
@@ -33,6 +40,10 @@ class WorkerLost(BrokenExecutor):
     """A worker died, or could not do what works in this process."""
 
 
+class _CannotUnpack(Exception):
+    """A worker could not rebuild the model from what it was sent."""
+
+
 class Workers:
     """With neither a count nor an executor, it starts processes once the work repays them."""
 
@@ -40,6 +51,7 @@ class Workers:
         self._count, self._executor = count, executor
         self._pool: Any = None  # an executor that is ours to shut down
         self._spent = 0.0
+        self._cluster = _Cluster(executor)
         self.progress = Progress()
 
     def close(self) -> None:
@@ -59,7 +71,13 @@ class Workers:
             left = len(numbers) - done
             expected = quickest * left if done > 1 or quickest > 1 else 0
             if self._should_send(left, expected) and (parcel := self._pack(work)):
-                yield from self._remote(work, parcel, numbers[done:])
+                try:
+                    for result in self._remote(work, parcel, numbers[done:]):
+                        done += 1
+                        yield result
+                except _CannotUnpack as error:
+                    self._do_without(error)
+                    yield from map(work, numbers[done:])
                 return
             began = time.perf_counter()
             result = work(number)
@@ -83,15 +101,21 @@ class Workers:
 
     def _pack(self, work: Callable[[int], T]) -> bytes | None:
         try:
-            return bytes(cloudpickle.dumps(work))
+            return pack(work)
+        except MemoryError:
+            raise
         except Exception as error:
-            if self._count is None and self._executor is None:
-                self._count = 1  # nobody asked for workers, so do without
-                return None
+            self._do_without(error)
+            return None
+
+    def _do_without(self, error: Exception) -> None:
+        """Stay in this process with a model that cannot travel, unless workers were asked for."""
+        if self._count is not None or self._executor is not None:
             raise InputError(
                 f"The model cannot be sent to workers: {error}. Make such things inside its "
                 "build(), or use one worker."
             ) from None
+        self._count = 1
 
     def _remote(self, work: Callable[[int], T], parcel: bytes, numbers: range) -> Iterator[T]:
         if self._executor is None and self._pool is None:
@@ -100,6 +124,7 @@ class Workers:
         lanes = 2 * (self._count or getattr(executor, "_max_workers", 16))
         pending: deque[tuple[range, Future[_Reply]]] = deque()
         size, key = 1, uuid.uuid4().hex
+        self._cluster.check()
         _SENT[key] = work
         try:
             while numbers or pending:
@@ -109,12 +134,13 @@ class Workers:
                         chunk, numbers = numbers[:cut], numbers[cut:]
                         pending.append((chunk, executor.submit(_run_chunk, key, parcel, chunk)))
                     chunk, future = pending.popleft()
+                    while not future.done() and not wait([future], POLL).done:
+                        self._cluster.check()
                     results, seconds, fault = future.result()
+                except (WorkerLost, MemoryError, _CannotUnpack):
+                    raise
                 except Exception as error:
-                    cause = next(iter(str(error).splitlines()), "")
-                    raise WorkerLost(
-                        f"A worker failed ({type(error).__name__}: {cause})"
-                    ) from error
+                    raise self._lost(error) from error
                 yield from results
                 if fault is not None:
                     work(chunk[len(results)])  # fail here too, with a traceback to debug
@@ -126,13 +152,77 @@ class Workers:
                     future.cancel()
             del _SENT[key]
 
+    def _lost(self, error: Exception) -> WorkerLost:
+        if self._cluster.is_gone():
+            return WorkerLost(_NO_SCHEDULER)
+        if isinstance(error, BrokenExecutor):
+            return WorkerLost(
+                f"A worker died ({type(error).__name__}). It may have run out of memory: "
+                "try fewer workers, or shorter runs."
+            )
+        if isinstance(error, CancelledError):
+            return WorkerLost("The executor cancelled the work before it was done.")
+        cause = next(iter(str(error).splitlines()), "")
+        return WorkerLost(f"A worker failed ({type(error).__name__}: {cause})")
+
+
+_NO_SCHEDULER = "The Dask scheduler no longer answers. Start it again."
+
+
+class _Cluster:
+    """Watches a Dask executor, which would wait for ever once its last worker is gone."""
+
+    def __init__(self, executor: Executor | None) -> None:
+        client = getattr(executor, "_client", None)  # Dask has no public way back to it
+        self._threads = getattr(client, "nthreads", None)
+        self._had_workers = False
+        self._empty_since: float | None = None
+
+    def _count(self) -> int | None:
+        """How many workers there are, or None if the scheduler does not say."""
+        try:
+            return len(self._threads(callback_timeout=GRACE)) if self._threads else 1
+        except Exception:  # a lost connection takes many forms
+            return None
+
+    def is_gone(self) -> bool:
+        """Whether the scheduler has stopped answering."""
+        return self._count() is None
+
+    def check(self) -> None:
+        """Raise WorkerLost if no result can come. A first worker may take as long as it likes."""
+        if (count := self._count()) is None:
+            raise WorkerLost(_NO_SCHEDULER)
+        if count or not self._had_workers:
+            self._had_workers, self._empty_since = bool(count), None
+        elif self._empty_since is None:
+            self._empty_since = time.monotonic()
+        elif time.monotonic() - self._empty_since > GRACE:
+            raise WorkerLost(
+                f"The Dask cluster lost its last worker, and none joined in {GRACE:g} seconds. "
+                "Start a worker again."
+            )
+
+
+@functools.lru_cache(maxsize=1)  # so that what a model caches lasts from one chunk to the next
+def _unpack(parcel: bytes) -> Callable[[int], object]:
+    try:
+        work: Callable[[int], object] = pickle.loads(parcel)
+    except MemoryError:
+        raise
+    except Exception as error:
+        raise _CannotUnpack(f"{type(error).__name__}: {error}") from None
+    return work
+
 
 def _run_chunk(key: str, parcel: bytes, numbers: range) -> _Reply:
-    work = _SENT.get(key) or cloudpickle.loads(parcel)
+    work = _SENT.get(key) or _unpack(parcel)
     began, results, fault = time.perf_counter(), [], None
     try:
         for number in numbers:
             results.append(work(number))
+    except MemoryError:
+        raise  # trying again in the parent could get that killed too
     except Exception:
         fault = traceback.format_exc()
     return results, time.perf_counter() - began, fault
@@ -144,18 +234,27 @@ def _cores() -> int:
     return int(loky.cpu_count())
 
 
+@functools.cache
+def _lifeline() -> tuple[Connection, Connection]:
+    """A pipe that this process holds open. On any system, its reader learns when we are gone."""
+    return multiprocessing.Pipe(duplex=False)
+
+
 def _start_pool(count: int) -> Any:
     import loky
 
     # Nested, so that it travels by value and runs before the slow imports.
-    def prepare(parent: int) -> None:
+    def prepare(lifeline: Connection) -> None:
         def follow() -> None:
-            while os.getppid() == parent:
-                time.sleep(1)
+            with contextlib.suppress(EOFError, OSError):
+                lifeline.recv_bytes()
             os._exit(1)
 
-        os.dup2(2, 1)  # what a model prints must not land in the parent's results
+        with contextlib.suppress(OSError):  # a Windows program may have no console
+            os.dup2(2, 1)  # what a model prints must not land in the parent's results
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's business
         threading.Thread(target=follow, daemon=True).start()  # a killed parent leaves no orphans
 
-    return loky.ProcessPoolExecutor(count, initializer=prepare, initargs=(os.getpid(),))
+    if sys.platform == "win32":
+        count = min(count, 60)  # Windows cannot wait for more processes at once
+    return loky.ProcessPoolExecutor(count, initializer=prepare, initargs=(_lifeline()[0],))

@@ -13,6 +13,7 @@ import pytest
 import procsim as ps
 from procsim.analysis import progress, workers
 from procsim.errors import InputError
+from procsim.models import find
 from tests.analysis.toys import Draw, builtin
 
 
@@ -52,6 +53,68 @@ print(os.getpid() in set(study.replications["pid.mean"]), study.runs)
     (tmp_path / "script.py").write_text(script)
     done = subprocess.run([sys.executable, tmp_path / "script.py"], capture_output=True, text=True)
     assert (done.stdout, done.stderr) == ("False 4\n", "")
+
+
+DECORATED = """
+import functools
+import procsim as ps
+
+class named:
+    def __init__(self, function):
+        functools.update_wrapper(self, function)
+    def __call__(self):
+        return self.__wrapped__()
+    def __reduce__(self):
+        return self.__qualname__
+
+@functools.cache
+def fibonacci(n):
+    return n if n < 2 else fibonacci(n - 1) + fibonacci(n - 2)
+
+@named
+def hundred():
+    return 100
+
+class Cached(ps.Model):
+    @staticmethod
+    @functools.lru_cache(maxsize=2, typed=True)
+    def thousand():
+        return 1000
+
+    @functools.cached_property
+    def total(self):
+        return fibonacci(10) + hundred() + self.thousand()
+
+    def build(self, sim):
+        ps.Tally(sim, "x").record(self.total)
+"""
+
+
+def test_decorated_functions_of_a_model_file_run_on_other_processes(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    (tmp_path / "cached.py").write_text(DECORATED)
+    study = ps.replicate(find(str(tmp_path / "cached.py")), until=1, replications=4, workers=2)
+    assert list(study.replications["x.mean"]) == [1155] * 4
+
+
+def test_a_model_that_a_worker_cannot_unpack_runs_here(monkeypatch, threads):
+    class Homebound:
+        def __reduce__(self):
+            return int, ("not a number",)
+
+    class Elsewhere(dict):
+        def get(self, key):
+            return None
+
+    monkeypatch.setattr(workers, "pack", lambda work: pickle.dumps(Homebound()))
+    monkeypatch.setattr(workers, "_SENT", Elsewhere())
+    monkeypatch.setattr(workers, "_cores", lambda: 2)
+    monkeypatch.setattr(workers, "_start_pool", lambda count: threads)
+    monkeypatch.setattr(threads, "shutdown", lambda **_: None)
+    monkeypatch.setattr(workers, "WORTH_STARTING", 1e-9)
+    assert ps.replicate(Draw()).replications.equals(ps.replicate(Draw(), workers=1).replications)
+    with pytest.raises(InputError, match="cannot be sent to workers: ValueError"):
+        ps.replicate(Draw(), workers=2)
 
 
 def test_processes_start_only_when_the_work_repays_them(monkeypatch, threads):
