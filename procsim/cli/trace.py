@@ -1,16 +1,19 @@
 """`procsim trace`: one run, step by step."""
 
+import contextlib
+import itertools
 import math
+import shutil
 from pathlib import Path
 from typing import Annotated, Any
 
 import pandas as pd
 from cyclopts import Group
 
-from procsim.analysis.result import aligned
 from procsim.cli.options import DEFAULT_RUN, ModelFlags, ModelName, RunFlags, flag
 from procsim.cli.output import say_json
 from procsim.errors import InputError
+from procsim.report.folding import folded
 from procsim.report.terminal import remark, say
 from procsim.report.traces import COUNTERS, follow
 from procsim.text import clock_time, write_csv
@@ -44,53 +47,75 @@ def trace(
         listed = {name: frame.to_dict("records") for name, frame in frames.items()}
         say_json({"format": 1, "view": view} | listed)
     else:
-        tables = [] if view == "customers" else _tables(view, found.rows)
+        width = shutil.get_terminal_size().columns  # 80 in a pipe
+        texts = [] if view == "customers" else _view(view, found.rows, width)
         if len(found.customers):
-            same = [
-                name
-                for name in ("class", "station", "server")
-                if found.customers[name].nunique() < 2
-            ]
-            tables.append(found.customers.drop(columns=same))
-        texts = [aligned(table.astype(object).map(_cell)) for table in tables]
+            texts += _customers(found.customers, width)
         say("\n\n".join(texts) or "Nobody visited a station. Try --view events.")
     if found.cut:
         remark("The run goes on. See more of it with --rows N.")
     if csv is not None:
-        write_csv(found.rows, csv)
+        _save(found.rows, csv)
         remark(f"Wrote {csv}")
 
 
-def _tables(view: str, frame: pd.DataFrame) -> list[pd.DataFrame]:
+def _save(frame: pd.DataFrame, path: Path) -> None:
+    try:
+        write_csv(frame, path)
+    except OSError as error:
+        with contextlib.suppress(OSError):
+            path.unlink()  # half a file would look whole, and be in the way of a second try
+        error.filename = str(path)
+        raise
+
+
+def _view(view: str, frame: pd.DataFrame, width: int) -> list[str]:
     """The view, narrowed for a terminal. The CSV has every column."""
+    frame = frame.astype(object).map(_cell)
     if view == "processes":
         frame = frame.assign(clock=frame["clock"].mask(frame["clock"].duplicated(), ""))
-        return [frame.loc[:, (frame != "").any()]]
-    kind = "event" if view == "events" else "activity"
-    frame = frame.assign(**{kind: (frame[kind] + " " + frame["where"]).str.strip()})
-    hidden = [name for name in frame if name.endswith(".line") or name.startswith("next_")]
-    frame = frame.drop(columns=["where", *hidden]).rename(columns={"number": "#"})
-    if "future" in frame:  # a long event list goes on below its row
-        frame = frame.assign(future=frame["future"].map(_wrapped)).explode("future").astype(object)
-        frame.loc[frame.index.duplicated(), frame.columns[:-1]] = ""
-    things = {name.rpartition(".")[0] for name in frame if "." in name}
-    if len(things) == 1 and not any(name.endswith(".value") for name in frame):
-        return [frame.rename(columns=lambda name: name.rpartition(".")[2])]
-    counters = [name for name in frame if name.endswith(COUNTERS)]
-    return [
-        frame.drop(columns=counters),
-        *([frame.loc[frame["#"] != "", ["#", "clock", *counters]]] if counters else []),
-    ]
+        frame = frame.loc[:, (frame != "").any()]
+        return folded(frame, width, list(frame), [])
+    count, kind = ("#", "event") if view == "events" else ("step", "activity")
+    frame = frame.rename(columns={"number": "#"})
+    names = [name for name in frame if "." in name and not name.endswith(".line")]
+    things = list(dict.fromkeys(map(_owner, names)))
+    frame[kind] = (frame[kind] + " " + frame["where"]).str.strip()
+    if "lost_at" in frame:
+        lost = " (lost)" if len(things) == 1 else " (lost at " + frame["lost_at"] + ")"
+        frame[kind] = frame[kind].mask(frame["lost_at"] != "", frame[kind] + lost)
+    # Each thing's state, with a demand before what it left. Then each one's counters.
+    names.sort(
+        key=lambda name: (
+            name.endswith(COUNTERS),
+            things.index(_owner(name)),
+            not name.endswith((".demand", ".short")),
+        )
+    )
+    groups = [list(group) for _, group in itertools.groupby(names, _owner)]
+    if len(things) == 1 and not any(name.endswith(".value") for name in names):
+        groups = [[name.rpartition(".")[2] for name in names]]
+        frame = frame.rename(columns=dict(zip(names, groups[0], strict=True)))
+    keys = [name for name in (count, "clock", "period") if name in frame]
+    what = [name for name in ("time", kind) if name in frame]
+    future = [["future"]] if "future" in frame else []
+    return folded(frame, width, keys, [what, *groups, *future])
 
 
-def _wrapped(future: str) -> list[str]:
-    lines: list[str] = []
-    for event in future.split("; "):
-        if lines and len(lines[-1] + event) < 36:
-            lines[-1] += f"; {event}"
-        else:
-            lines.append(event)
-    return lines
+def _owner(column: str) -> str:
+    return column.rpartition(".")[0]
+
+
+def _customers(visits: pd.DataFrame, width: int) -> list[str]:
+    same = [name for name in ("class", "station", "server") if visits[name].nunique() < 2]
+    table = visits.drop(columns=same).astype(object).map(_cell)
+    keys = [name for name in ("customer", "station") if name in table]
+    rest = [name for name in table if name not in keys]
+    if len(tables := folded(table, width, keys, [rest])) == 1:
+        return tables
+    # Too wide: what happened to the customer comes first, and then what concerns the server.
+    server = [name for name in rest if name in ("server", "server_idle")]
+    return folded(table, width, keys, [[name for name in rest if name not in server], server])
 
 
 def _cell(value: Any) -> str:

@@ -112,6 +112,10 @@ class Stock(Recorder, simpy.Container):
             f"{self.name}.on_order": self.on_order,
         }
 
+    def _demands_from(self, first: int) -> list[tuple[float, float]]:
+        """Each demand from this one on, with the part of it that was not met. For a trace."""
+        return list(zip(self._demands.values[first:], self._shortfalls.values[first:], strict=True))
+
     def _size(self) -> int:
         return len(self._demands.times) + len(self._levels[0].times)
 

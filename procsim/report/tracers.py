@@ -4,23 +4,34 @@ import itertools
 import linecache
 import math
 from collections import defaultdict
+from pathlib import Path
+from types import CodeType
 from typing import Any
 
 import simpy
 
-from procsim.engine import Simulation, Station, Visit
+from procsim import engine, processes
+from procsim.engine import Simulation, Station, Stock, Visit
 from procsim.engine.kernel import Timer, awaited, generator, waiters
 from procsim.engine.ledger import known_customer
 from procsim.engine.running import Observer, is_main
 from procsim.engine.servers import Server
 from procsim.monitoring.recorders import recorders
-from procsim.monitoring.records import SERVED, VISIT
+from procsim.monitoring.records import LOST, SERVED, VISIT
 from procsim.text import clock_time
 
 MOST_ROWS = 200_000
 MOST_LISTED = 20  # waiting customers or future events in one cell
 
 Row = dict[str, Any]
+
+
+_TEMPLATES = {Path(package.__path__[0]) for package in (engine, processes)}
+
+
+def _is_template(code: CodeType) -> bool:
+    """Whether this is procsim's own code, such as a route, whose names and lines help nobody."""
+    return Path(code.co_filename).parent in _TEMPLATES
 
 
 def _listed(items: list[str], joint: str) -> str:
@@ -45,17 +56,17 @@ class Tracer(Observer):
     def _note(self) -> None:
         self.full = sum(item._visits() for item in recorders(self.sim).values()) >= self.limit
 
-    def word(self, function: str, kind: int) -> str:
+    def word(self, code: CodeType | None, kind: int) -> str:
         """Entities go by their class, or else by the name of their generator function."""
-        return (
-            self.sim._census.classes[kind] if kind or function in ("follow", "_life") else function
-        )
+        if kind or code is None or _is_template(code):
+            return self.sim._census.classes[kind]
+        return code.co_name
 
     def name(self, process: Any) -> str:
         customer = known_customer(process)
         if customer is None:
             return str(process.name)
-        return f"{self.word(process.name, customer.kind)} {customer.number}"
+        return f"{self.word(generator(process).gi_code, customer.kind)} {customer.number}"
 
     def describe(self, event: simpy.Event) -> tuple[str, str]:
         """The kind of an event, and where it happens or to whom."""
@@ -81,13 +92,17 @@ def _processes(event: simpy.Event) -> list[simpy.Process]:
 
 
 class EventTracer(Tracer):
-    """A row for the start and for each event: the state, the counters and the event list."""
+    """A row for the start and for each event: the state, the counters and the event list.
+
+    `details` has a row for each of those, with what only some runs have: losses and demands.
+    """
 
     def __init__(self, sim: Simulation, limit: float) -> None:
         super().__init__(sim, limit)
         self._event = ("start", "")
-        self._read: dict[str, int] = defaultdict(int)  # bytes of each station's finished visits
+        self._read: dict[str, int] = defaultdict(int)  # how far each one's records were read
         self._totals: Row = defaultdict(int)
+        self.details: list[Row] = []
 
     def before(self, event: simpy.Event) -> None:
         self._event = self.describe(event)
@@ -95,8 +110,11 @@ class EventTracer(Tracer):
     def _note(self) -> None:
         row: Row = {"number": len(self.rows), "clock": self.sim.now}
         row["event"], row["where"] = self._event
+        self.details.append({})
         for recorder in recorders(self.sim).values():
             row |= recorder._state()
+            if isinstance(recorder, Stock):
+                self.details[-1] |= self._demands(recorder)
         for station in self.sim.stations.values():
             row |= self._counters(station)
         coming = [(time, event) for time, _, event in self.sim._agenda() if is_main(event)]
@@ -110,11 +128,20 @@ class EventTracer(Tracer):
         self.rows.append(row)
         self.full = len(self.rows) > self.limit
 
+    def _demands(self, stock: Stock) -> Row:
+        fresh = stock._demands_from(self._read[stock.name])
+        self._read[stock.name] += len(fresh)
+        demand, short = map(sum, zip(*fresh, strict=True)) if fresh else (math.nan, math.nan)
+        return {f"{stock.name}.demand": demand, f"{stock.name}.short": short}
+
     def _counters(self, station: Station) -> Row:
         name, totals = station.name, self._totals
         fresh = VISIT.columns(station._book.visits[self._read[name] :])
         self._read[name] = len(station._book.visits)
         totals[f"{name}.served"] += int((fresh["outcome"] == SERVED).sum())
+        if (fresh["outcome"] == LOST).any():
+            before = self.details[-1].get("lost_at")
+            self.details[-1]["lost_at"] = f"{before}, {name}" if before else name
         totals[f"{name}.waited"] += float(fresh["wait"][abs(fresh["start"]) < math.inf].sum())
         if self.rows:
             last = self.rows[-1]
@@ -168,7 +195,7 @@ class ChainTracer(Tracer):
                 del current[process]
             if kind == "arrival":
                 source = next(one for one in sim._census.sources if one.alarm is event)
-                word = self.word(getattr(source.entity, "__name__", "customer"), source.kind)
+                word = self.word(getattr(source.entity, "__code__", None), source.kind)
                 # Only the very next to enter has a number that is certain.
                 who = f"{word} {entering + 1}" if entering == sim._census.entered else word
                 origin = f" from {source.name}" * (len(sim._census.sources) > 1)
@@ -201,5 +228,5 @@ class ChainTracer(Tracer):
         life = generator(process)
         frame = life.gi_frame
         line = linecache.getline(frame.f_code.co_filename, frame.f_lineno).strip()
-        own = process.name not in ("follow", "_life")
+        own = not _is_template(life.gi_code)
         return {"entity": self.name(process), "state": ", ".join(states), "at": line * own}

@@ -68,20 +68,29 @@ def follow(
     customers = _customers(history)
     if view == "customers":
         return Trace(customers, customers, cut)
-    if view == "processes":
+    if not isinstance(tracer, EventTracer):
         columns = ["clock", "chain", "entity", "state", "time", "at"]
         frame = pd.DataFrame(tracer.rows, columns=columns)
         return Trace(
             frame.fillna(dict.fromkeys(("chain", "entity", "state", "at"), "")), customers, cut
         )
-    frame = pd.DataFrame(tracer.rows)
+    frame, details = pd.DataFrame(tracer.rows), pd.DataFrame(tracer.details)
     if view == "activities":
-        frame, unfinished = _scan(frame, step, history.end, limit)
+        frame, unfinished = _scan(frame, details, step, history.end, limit)
         cut |= unfinished
+    else:
+        frame = frame.join(details)
+    if "lost_at" in frame:
+        frame["lost_at"] = [place if isinstance(place, str) else "" for place in frame["lost_at"]]
+    if job.settings.time_unit == "period":  # period p runs from clock p - 1 to p
+        clock = frame["time"].fillna(frame["clock"]) if view == "activities" else frame["clock"]
+        frame["period"] = (clock // 1 + 1).where(clock < (job.settings.until or math.inf))
     return Trace(frame, customers, cut)
 
 
-def _scan(events: pd.DataFrame, step: float, end: float, limit: int) -> tuple[pd.DataFrame, bool]:
+def _scan(
+    events: pd.DataFrame, details: pd.DataFrame, step: float, end: float, limit: int
+) -> tuple[pd.DataFrame, bool]:
     """The events by the step of a fixed-step clock that first finds their condition true."""
     state = [name for name in events if "." in name and not name.endswith((".line", *COUNTERS))]
     begin = events["clock"].iloc[0]
@@ -92,20 +101,19 @@ def _scan(events: pd.DataFrame, step: float, end: float, limit: int) -> tuple[pd
     by_step = dict(list(events.iloc[1:].groupby(events["clock"].map(step_of))))
     latest = events.iloc[0]
     found: list[dict[str, object]] = []
+    columns = ["step", "clock", "time", "activity", "where", *state, *details]
     last = step_of(end)
     for number in range(0 if 0 in by_step else 1, last + 1):
         if len(found) >= limit:
-            return pd.DataFrame(found), True
+            return pd.DataFrame(found, columns=columns), True
         at = {"step": number, "clock": begin + number * step}
         if number not in by_step:
             nothing = {"time": math.nan, "activity": "nothing", "where": ""}
             found.append(at | nothing | dict(latest[state]))
         for _, latest in by_step.get(number, pd.DataFrame()).iterrows():
             ran = {"time": latest["clock"], "activity": latest["event"], "where": latest["where"]}
-            found.append(at | ran | dict(latest[state]))
-    return pd.DataFrame(
-        found, columns=["step", "clock", "time", "activity", "where", *state]
-    ), False
+            found.append(at | ran | dict(latest[state]) | dict(details.loc[latest.name]))
+    return pd.DataFrame(found, columns=columns), False
 
 
 def _customers(history: History) -> pd.DataFrame:

@@ -4,7 +4,8 @@ import pandas as pd
 import pytest
 
 from procsim.cli import main
-from procsim.models import NAMES
+from procsim.models import NAMES, data_folder
+from procsim.report.traces import VIEWS
 
 RATES = ["--arrival-rate", "2", "--service-rate", "1.25"]
 
@@ -20,6 +21,35 @@ def test_a_trace_is_printed_and_saved_but_overwrites_nothing(tmp_path, capsys):
     assert "departure barber 35" in capsys.readouterr().out
     assert list(pd.read_csv(tmp_path / "t.csv")["clock"]) == [0, 5, 10, 35, 65]
     assert main([*words, "--csv", str(tmp_path / "t.csv")]) == 2
+
+
+@pytest.mark.parametrize("view", VIEWS)
+@pytest.mark.parametrize("name", [*NAMES, *(p.name for p in data_folder().glob("[ecp]*.toml"))])
+def test_a_trace_fits_80_columns(monkeypatch, capsys, name, view):
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.chdir(data_folder())
+    assert main(["trace", name, "--view", view]) == 0
+    assert 0 < max(map(len, capsys.readouterr().out.splitlines())) <= 80
+
+
+def test_a_folded_trace_has_all_that_a_wide_one_has(monkeypatch, capsys):
+    words = {}
+    for width in ("80", "500"):
+        monkeypatch.setenv("COLUMNS", width)
+        main(["trace", str(data_folder() / "emergency_department.toml")])
+        words[width] = {word.strip("-;") for word in capsys.readouterr().out.split()}
+    assert words["80"] == words["500"] > {"imaging.queue_area", "server_idle"}
+
+
+def test_a_trace_says_who_is_lost_and_what_was_demanded(monkeypatch, capsys):
+    monkeypatch.setenv("COLUMNS", "80")
+    main(["trace", "queue", "--room", "0", "--replay=interarrival=sequence(1, 1)", "--service=5"])
+    lines = [line.split()[:4] for line in capsys.readouterr().out.splitlines()]
+    assert lines[3:5] == [["1", "1", "arrival", "1"], ["2", "2", "arrival", "(lost)"]]
+    main(["trace", "inventory", "--until", "2", "--replay", "demand=sequence(3, 70)"])
+    lines = [line.split() for line in capsys.readouterr().out.splitlines()]
+    assert lines[0][:7] == ["#", "clock", "period", "event", "demand", "short", "level"]
+    assert lines[3][:8] == ["1", "1", "2", "timeout", "(periods)", "70", "13", "0"]
 
 
 @pytest.mark.parametrize(

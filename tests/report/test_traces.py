@@ -1,8 +1,11 @@
+from pathlib import Path
+
 import pytest
 import simpy
 
 import procsim as ps
 from procsim.models import NAMES, data_folder, find
+from procsim.processes import scheduled_arrivals
 from procsim.report.traces import VIEWS
 from tests.support import Built
 
@@ -10,7 +13,7 @@ MODELS = [*NAMES, *map(str, data_folder().glob("[ecp]*.toml"))]
 
 
 @pytest.mark.parametrize("view", VIEWS)
-@pytest.mark.parametrize("name", MODELS, ids=lambda name: name.rpartition("/")[2])
+@pytest.mark.parametrize("name", MODELS, ids=lambda name: Path(name).name)
 def test_every_view_of_every_model_is_short_by_default(name, view):
     frame = ps.trace(find(name), view)
     steps = frame["clock"].nunique() if view == "processes" else len(frame)
@@ -56,3 +59,26 @@ def test_a_users_own_model_is_traced_whatever_it_names_things():
         [2, 2, 20],
     ]
     assert list(ps.trace(Built(build), "customers", rows=3)["outcome"]).count("served") == 3
+
+
+@pytest.mark.parametrize("view", ["events", "activities"])
+def test_an_inventory_shows_each_periods_demand(view):
+    rows = ps.trace(find("inventory"), view, until=3, replay={"demand": [3, 0, 70]})
+    columns = ["period", "stock.demand", "stock.short", "stock.level"]
+    expected = [[1, 3, 0, 57], [2, 0, 0, 57], [3, 70, 13, 0], [-1, -1, -1, 0]]
+    # The scan has no row for the start.
+    assert rows[columns].fillna(-1).values.tolist() == expected[view == "activities" :]
+
+
+def test_an_entity_keeps_its_name_and_line_whatever_it_is_called():
+    def build(sim):
+        desk = ps.Station(sim, 1, name="desk", room=0)
+
+        def follow():
+            yield desk.serve(5)
+
+        sim.process(scheduled_arrivals(sim, [1, 2], follow))
+
+    rows = ps.trace(Built(build), "processes")
+    assert ["follow 1", "yield desk.serve(5)"] in rows[["entity", "at"]].values.tolist()
+    assert list(ps.trace(Built(build))["lost_at"]) == ["", "", "desk", ""]
