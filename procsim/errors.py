@@ -60,12 +60,15 @@ def at(place: str) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from None
 
 
+USERS_CODE = "__procsim_users_code__"  # a global that marks a module as a user's model file
+
+
 def users_line(error: BaseException) -> str | None:
-    """Where a user's model file was when this was raised, if it was running at all."""
+    """Where a user's model file or script was when this was raised, if it was running at all."""
     frames = [
         (frame.f_code.co_filename, line)
         for frame, line in traceback.walk_tb(error.__traceback__)
-        if frame.f_globals.get("__name__", "").startswith(("procsim_model_", "__main__"))
+        if USERS_CODE in frame.f_globals or frame.f_globals.get("__name__") == "__main__"
     ]
     return next((f"{file}, line {line}" for file, line in reversed(frames)), None)
 

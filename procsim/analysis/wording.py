@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from procsim.errors import unknown
+from procsim.errors import InputError, unknown
 from procsim.text import exact_number, printable, rounded
 
 _MEASURES = {
@@ -39,12 +39,17 @@ def choose(patterns: str | Iterable[str], names: Sequence[str]) -> list[str]:
             ends = [name for name in names if name.endswith(f".{pattern}")]
             found = [name for name in ends if name.count(".") == min(n.count(".") for n in ends)]
         if not found:
-            error = unknown("metric", pattern, names)
-            if str(pattern).endswith("service_level"):
-                error.args = (f"{pattern} needs --within T: the wait that counts as in time.",)
-            raise error
+            raise _unknown_metric(str(pattern), names)
         chosen += found
     return list(dict.fromkeys(chosen))
+
+
+def _unknown_metric(pattern: str, names: Sequence[str]) -> InputError:
+    if not pattern.rpartition(".")[2].startswith("service_level"):
+        return unknown("metric", pattern, names)
+    if levels := [name for name in names if name.endswith(".service_level")]:
+        return unknown("metric", pattern, levels)
+    return InputError(f"{pattern} needs --within T: the wait that counts as in time.")
 
 
 def phrase(metric: str) -> str:

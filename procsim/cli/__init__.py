@@ -1,17 +1,19 @@
 """The `procsim` command. A command's module is imported only when that command runs."""
 
-import os
+import errno
 import sys
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
+from decimal import Decimal, InvalidOperation
 from typing import TYPE_CHECKING
 
-from cyclopts import App, CycloptsError, Parameter
+from cyclopts import App, ArgumentCollection, CycloptsError, Parameter
 
+from procsim import __version__
 from procsim.cli import output
-from procsim.errors import InputError, ResultWarning, one_of, users_line
-from procsim.report.terminal import remark, results_only
+from procsim.errors import USERS_CODE, InputError, ResultWarning, brief, one_of, users_line
+from procsim.report.terminal import remark, results_only, say
 
 if TYPE_CHECKING:
     from procsim.engine import Model
@@ -30,6 +32,8 @@ _COMMANDS = {
     "validate": "Check a model against observed values.",
 }
 _TAKE_A_MODEL = ("run", "trace", "compare", "size", "validate")
+_DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
+_NO_MEMORY = "Memory ran out. Try shorter runs or fewer workers. If you can, leave out --records."
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -39,12 +43,14 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def run_model(model: "type[Model]") -> None:
     """`procsim run` on this class, for the `__main__` block of a model's module."""
+    from procsim.models import built_in_at
+
     module = sys.modules[model.__module__]
-    package, _, name = getattr(module.__spec__, "name", "").rpartition(".")
-    if package == "procsim.models":
-        sys.exit(_main(["run", name.replace("_", "-"), *sys.argv[1:]]))
-    name = f"{getattr(module, '__file__', sys.argv[0])}:{model.__name__}"
-    sys.exit(_main(["run", name, *sys.argv[1:]], model))
+    file = getattr(module, "__file__", sys.argv[0])
+    if name := built_in_at(file):  # the imported class is the one that theory is known for
+        sys.exit(_main(["run", name, *sys.argv[1:]]))
+    vars(module)[USERS_CODE] = True
+    sys.exit(_main(["run", f"{file}:{model.__name__}", *sys.argv[1:]], model))
 
 
 def _main(words: list[str], model: "type[Model] | None" = None) -> int:
@@ -59,27 +65,32 @@ def _main(words: list[str], model: "type[Model] | None" = None) -> int:
         return _fail(f"Error: {error}{where}", error, 2)
     except BrokenExecutor as error:
         return _fail(f"Error: {error}", error, 1)
-    except BrokenPipeError:
-        # The reader has gone, as `head` does. Python would complain again on its last flush.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except MemoryError as error:
+        error.__traceback__ = None  # its frames hold the memory
+        return _fail(f"Error: {_NO_MEMORY}", error, 1)
+    except BrokenPipeError:  # the reader has gone, as `head` does
         return 141
     except OSError as error:
-        if hasattr(error, "failed_run"):  # a fault in the user's model
+        full = error.errno in _DISK_FULL
+        if hasattr(error, "failed_run") and not full:  # a fault in the user's model
             raise
         where = f"{error.filename}: " if error.filename else ""
-        return _fail(f"Error: {where}{error.strerror or error}.", error, 2)
+        cause = "The disk is full. Make room on it" if full else error.strerror or error
+        return _fail(f"Error: {where}{cause}.", error, 2)
     except KeyboardInterrupt as interrupt:
         return _fail("Interrupted.", interrupt, 130)
     return 0
 
 
 def _fail(message: str, error: BaseException, code: int) -> int:
-    remark("\n".join([message, *getattr(error, "__notes__", [])]))
+    remark("\n".join(dict.fromkeys([message, *getattr(error, "__notes__", [])])))
     return code
 
 
 def _dispatch(words: list[str]) -> None:
-    if words and words[0] not in ("--help", "-h", "--version"):
+    if "--version" in words:
+        return say(__version__)
+    if words and words[0] not in ("--help", "-h"):
         one_of("command", words[0], _COMMANDS)
     if words[2:] and words[0] in _TAKE_A_MODEL and words[1][:1] == "-" and "--help" not in words:
         raise InputError(
@@ -88,6 +99,7 @@ def _dispatch(words: list[str]) -> None:
     app = App(
         name="procsim",
         help="Queueing and discrete-event simulation, with statistics that can be trusted.",
+        version=__version__,
         help_format="plaintext",
         default_parameter=Parameter(negative=(), json_list=False, json_dict=False),
     )
@@ -95,14 +107,32 @@ def _dispatch(words: list[str]) -> None:
         function = "list_models" if name == "list" else name
         text = None if words[:1] == [name] else purpose  # its own page shows its docstring
         app.command(f"procsim.cli.{name}:{function}", name=name, help=text, sort_key=place)
+    if words and words[0] in _COMMANDS:
+        known = app[words[0]].assemble_argument_collection()
+        _refuse_fractions(known, words)
+        names = (name for one in known for name in one.names if name.startswith("--"))
+        flags = [name for name in names if not name.startswith("--empty-")]
+        output.invocation.flags = [*flags, "--version"]
     command, bound, _ = app.parse_args(words, print_error=False, exit_on_error=False)
     takes_a_model = len(words) > 1 and words[0] in _TAKE_A_MODEL and words[1][:1] != "-"
-    if takes_a_model:
-        known = app[words[0]].assemble_argument_collection()
-        names = (name for one in known for name in one.names if name.startswith("--"))
-        output.invocation.flags = [name for name in names if not name.startswith("--empty-")]
     command(*bound.args, **bound.kwargs)
     if takes_a_model and {"--help", "-h"} & {*words}:
         from procsim.cli.options import print_model_help
 
         print_model_help(words[1])
+
+
+def _refuse_fractions(known: ArgumentCollection, words: list[str]) -> None:
+    """cyclopts would round the value of a whole-number flag. It may be written 1e3 or 2.0."""
+    whole = {name for one in known if one.hint in (int, int | None) for name in one.names}
+    for word, following in zip(words, [*words[1:], ""], strict=True):
+        name, equals, value = word.partition("=")
+        if name.replace("_", "-") not in whole:
+            continue
+        text = value if equals else following
+        try:
+            number = Decimal(text)
+        except InvalidOperation:
+            continue  # cyclopts reads it, or says why not
+        if not number.is_finite() or number != number.to_integral_value():
+            raise InputError(f"{name} must be a whole number, not {brief(text)}.")

@@ -1,15 +1,14 @@
 """The one way that a command prints its result and its warnings, and writes its report."""
 
 import json
-import shlex
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Group, Parameter
 
-from procsim.errors import InputError
-from procsim.report.terminal import remark, say
+from procsim.errors import InputError, Message, code_of
+from procsim.report.terminal import command_line, remark, say
 from procsim.text import json_ready
 
 if TYPE_CHECKING:
@@ -26,7 +25,7 @@ class Invocation:
     words: list[str]
     model: "type[Model] | None" = None  # from `run_model`, whose file must not be run again
     flags: list[str] = field(default_factory=list)  # all that the command knows
-    warned: list[str] = field(default_factory=list)
+    warned: list[Message] = field(default_factory=list)
 
 
 invocation = Invocation([])
@@ -64,7 +63,7 @@ class Output:
         if self.report is not None:
             from procsim.report.page import write_report
 
-            write_report(result, self.report, shlex.join(["procsim", *invocation.words]))
+            write_report(result, self.report, command_line(["procsim", *invocation.words]))
             remark(f"Wrote {self.report}")
 
 
@@ -78,5 +77,5 @@ def say_json(content: object) -> None:
 def show_warning(message: Warning | str, *_: object, **__: object) -> None:
     """Print a warning as a plain line, once. It can stand in for `warnings.showwarning`."""
     if str(message) not in invocation.warned:
-        invocation.warned.append(str(message))
+        invocation.warned.append(Message(code_of(message), str(message)))
         remark(f"Warning: {message}")

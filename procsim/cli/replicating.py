@@ -1,8 +1,8 @@
 """The flags of the commands that replicate, and how they reach the library."""
 
 import dataclasses
+import logging
 import re
-import shlex
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -17,14 +17,20 @@ from procsim.cli.options import RunFlags, flag, split
 from procsim.cli.output import OUTPUT, show_warning
 from procsim.engine import Model
 from procsim.engine.model import value_of
-from procsim.errors import InputError, brief
+from procsim.errors import InputError, Message, brief
+from procsim.report.terminal import command_line
 
 QUESTION = Group("Question", sort_key=0)
 STUDY = Group("Replications", sort_key=3)
 _WHERE = Group("Workers", sort_key=4)
 
+_DASK_LOGGERS = (
+    *("distributed.client", "distributed.batched", "distributed.core"),
+    *("tornado.application", "concurrent.futures"),
+)
+
 Metric = Annotated[
-    tuple[str, ...], flag("A metric to show, or a pattern such as '*'.", "NAME", QUESTION)
+    tuple[str, ...], flag('A metric to show, or a pattern such as "*".', "NAME", QUESTION)
 ]
 Vary = Annotated[
     tuple[str, ...], flag("Values to try, as servers=2,3,4 or servers=1..9.", "NAME=LIST", QUESTION)
@@ -67,6 +73,7 @@ def replicating(
         if (address := options.pop("scheduler")) is not None:
             if study.workers is not None:
                 raise InputError("--scheduler uses the cluster's workers. Leave out --workers.")
+            stack.enter_context(_without_dask_logs())
             client = stack.enter_context(_connect(address))
             options["executor"] = client.get_executor(pure=False)
             options["workers"] = max(2, sum(client.nthreads().values()))
@@ -116,6 +123,20 @@ def _expand(item: str) -> list[str]:
     return [str(value) for value in range(low, high + 1)]
 
 
+@contextmanager
+def _without_dask_logs() -> Iterator[None]:
+    """Dask logs a traceback for each thing that a lost scheduler breaks. One message is enough."""
+    loggers = [logging.getLogger(name) for name in _DASK_LOGGERS]
+    were = [logger.disabled for logger in loggers]
+    for logger in loggers:
+        logger.disabled = True
+    try:
+        yield
+    finally:
+        for logger, was in zip(loggers, were, strict=True):
+            logger.disabled = was
+
+
 def _connect(address: str) -> Any:
     try:
         from distributed import Client, comm
@@ -132,7 +153,8 @@ def _connect(address: str) -> Any:
             "`dask scheduler` printed."
         ) from None
     if not client.nthreads():
-        show_warning("The Dask cluster has no workers yet. Waiting for one to join.")
+        text = "The Dask cluster has no workers yet. Waiting for one to join."
+        show_warning(Message("no_workers", text))
     return client
 
 
@@ -158,4 +180,4 @@ def _command(
         elif given is not None:
             for value in given if isinstance(given, tuple) else [given]:
                 words += [f"--{option}", spelled(value)]
-    return shlex.join([*words, *["--antithetic"] * antithetic, "--only", str(number)])
+    return command_line([*words, *["--antithetic"] * antithetic, "--only", str(number)])

@@ -2,13 +2,14 @@
 
 import hashlib
 import importlib
+import importlib.machinery
 import importlib.util
 import inspect
 import sys
 from pathlib import Path
 
 from procsim.engine import Model
-from procsim.errors import InputError, one_of, unknown
+from procsim.errors import USERS_CODE, InputError, one_of, unknown
 
 NAMES = (
     "queue",
@@ -33,16 +34,23 @@ def data_folder() -> Path:
     return package / "data" if (package / "data").is_dir() else package.parent / "data"
 
 
+def built_in_at(file: str) -> str | None:
+    """The name of the course model whose source is this very file. A copy of one has none."""
+    here = Path(__file__).resolve().parent
+    names = {here / f"{name.replace('-', '_')}.py": name for name in NAMES}
+    return names.get(Path(file).resolve())
+
+
 def find(text: str) -> Model:
     """The model for a built-in name, a `.toml` file, or `file.py[:Class]`."""
     file, _, chosen = text.rpartition(":")
-    if not file.endswith(".py"):
+    if not file.lower().endswith(".py"):  # there is no colon, or only that of a drive, as in C:
         file, chosen = text, ""
     if file.lower().endswith(".toml"):
         from procsim.models.file import load_model  # pydantic is slow to import
 
         return load_model(file)
-    if file.endswith(".py"):
+    if file.lower().endswith(".py"):
         return _from_script(Path(file), chosen)
     if (name := text.replace("_", "-")) not in NAMES:
         error = unknown("model", text, NAMES)
@@ -58,9 +66,11 @@ def _from_script(path: Path, chosen: str) -> Model:
     if not path.is_file():
         raise InputError(f"There is no file {str(path)!r}. Check the path.")
     name = "procsim_model_" + hashlib.sha256(path.read_bytes()).hexdigest()[:12]
-    spec = importlib.util.spec_from_file_location(name, path.resolve())
+    loader = importlib.machinery.SourceFileLoader(name, str(path.resolve()))
+    spec = importlib.util.spec_from_file_location(name, path.resolve(), loader=loader)
     assert spec is not None
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    vars(module)[USERS_CODE] = True
     folder = path.resolve().parent
     if str(folder) not in sys.path:  # so that it can import its neighbours, as a script can
         sys.path.append(str(folder))

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import pytest
 
 import procsim as ps
-from procsim.cli import main, run_model
+from procsim.cli import main, output, run_model
+from procsim.errors import Message, ResultWarning
 
 
 def test_help_lists_the_commands_without_the_slow_imports():
@@ -44,9 +45,31 @@ def test_a_users_module_runs_its_own_class(monkeypatch, capsys):
     assert json.loads(capsys.readouterr().out)["metrics"]["x.mean"]["mean"] == -2.5
 
 
-def test_the_version(capsys):
-    assert main(["--version"]) == 0
+@pytest.mark.parametrize("words", ["", "run bank", "trace", "theory M/M/1", "list"])
+def test_the_version(capsys, words):
+    assert main([*words.split(), "--version"]) == 0
     assert capsys.readouterr().out.strip() == ps.__version__
+
+
+def test_a_whole_number_may_be_written_with_a_point_or_an_exponent(capsys):
+    assert main(["run", "bank", "--seed", "1e3", "--replications=2.0", "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert (found["seed"], found["replications"]) == (1000, 2)
+
+
+def test_a_printed_warning_keeps_its_code(monkeypatch, capsys):
+    monkeypatch.setattr(output, "invocation", output.Invocation([]))
+    for warning in (Message("a", "A."), ResultWarning(Message("b", "B.")), "C.", "A."):
+        output.show_warning(warning)
+    assert [message.code for message in output.invocation.warned] == ["a", "b", "other"]
+    assert capsys.readouterr().err == "Warning: A.\nWarning: B.\nWarning: C.\n"
+
+
+def test_bad_input_in_a_users_file_gives_its_line(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    (tmp_path / "OWN.PY").write_text("import procsim\n\nprocsim.Exponential(mean=-1)\n")
+    assert main(["run", str(tmp_path / "OWN.PY")]) == 2
+    assert "OWN.PY, line 3." in capsys.readouterr().err
 
 
 def test_a_terminal_without_unicode_still_gets_the_answer(monkeypatch):
@@ -73,6 +96,17 @@ def test_a_terminal_without_unicode_still_gets_the_answer(monkeypatch):
         ("run bank --service expo(mean=1)", "Unknown distribution"),
         ("run bank --set clerks", "NAME=VALUE"),
         ("run bank --seed x", "--seed"),
+        ("run bank --seed 1.6", "--seed must be a whole number, not '1.6'"),
+        ("run bank --replications 2.7", "--replications must be a whole number"),
+        ("run bank --max_visits=25e-1", "whole number"),
+        ("run bank --only 0.4", "whole number"),
+        ("run bank --clerks 2.5", "whole number"),
+        ("trace bank --rows 2.5", "whole number"),
+        ("compare bank --vary clerks=2,3 --workers 1.2", "whole number"),
+        ("calibrate log.csv --servers 1.5", "whole number"),
+        ("theory M/M/1 --population 3.5", "whole number"),
+        ("run bank --metric clerks.service_level", "needs --within"),
+        ("run bank --within 5 --metric system.service_level", "mean 'clerks.service_level'"),
         ("run bank --until -5", "above 0"),
         ("run bank --warmup 500", "warm-up"),
         ("run bank --warmup soon", "the word auto"),

@@ -1,5 +1,6 @@
 import json
 import shlex
+import sys
 
 import pytest
 
@@ -119,6 +120,7 @@ def test_a_models_fields_are_flags_and_appear_in_its_help(run, faulty, capsys):
         ["compare", "--vary", "limit=1,0.95", "--antithetic"],
     ],
 )
+@pytest.mark.skipif(sys.platform == "win32", reason="reads the command as sh would")
 def test_a_fault_keeps_its_traceback_and_gives_the_command_that_repeats_it(faulty, words):
     with pytest.raises(FileNotFoundError) as first:
         main([words[0], faulty, *words[1:], "--until", "1", "--seed", "8"])

@@ -1,0 +1,130 @@
+"""When the machine fails: one message, no traceback, and no waiting for ever."""
+
+import errno
+import os
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
+import pytest
+
+import procsim as ps
+from procsim.cli import main
+from tests.support import Built
+
+MODEL = """
+import errno, os, pathlib, time
+import procsim as ps
+
+class Failing(ps.Model):
+    settings = ps.Settings(until=1, replications=6)
+
+    def build(self, sim):
+        ps.Tally(sim, "x").record(1)
+        {failure}
+"""
+COMMAND = "import sys, procsim.analysis.workers as w, procsim.cli as c; w.GRACE, w.POLL = 2, 0.1"
+COMMAND = [sys.executable, "-c", f"{COMMAND}; sys.exit(c.main())"]
+
+
+@pytest.fixture
+def failing(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+
+    def write(failure):
+        (tmp_path / "failing.py").write_text(MODEL.format(failure=failure))
+        return ["run", str(tmp_path / "failing.py"), "--out", str(tmp_path / "out")]
+
+    return write
+
+
+def assert_one_message(err, start):
+    assert err.startswith(start), err
+    assert (err.count("Error: "), err.count("--resume"), "Traceback" in err) == (1, 1, False), err
+
+
+@pytest.mark.parametrize(
+    ("failure", "workers", "code", "start"),
+    [
+        ("bytearray(2**62)", "1", 1, "Error: Memory ran out."),
+        ("raise OSError(errno.ENOSPC, 'No room', 'a')", "1", 2, "Error: a: The disk is full."),
+        (f"os.getpid() == {os.getpid()} or os._exit(9)", "2", 1, "Error: A worker died"),
+    ],
+    ids=["memory", "disk", "killed worker"],
+)
+def test_a_failing_machine_gets_one_message(failing, capfd, failure, workers, code, start):
+    assert main([*failing(failure), "--workers", workers]) == code
+    assert_one_message(capfd.readouterr().err, start)
+
+
+def test_a_run_that_exhausted_a_workers_memory_is_not_tried_here():
+    tries = []
+
+    def build(sim):
+        tries.append(sim)
+        raise MemoryError
+
+    with ThreadPoolExecutor(1) as executor, pytest.raises(MemoryError):
+        ps.replicate(Built(build), until=1, replications=1, executor=executor)
+    assert len(tries) == 1
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_output_to_a_full_disk():
+    with open("/dev/full", "w") as full:
+        done = subprocess.run([*COMMAND, "--version"], stdout=full, stderr=subprocess.PIPE)
+    assert done.returncode == 2
+    assert done.stderr == b"Error: the output: The disk is full. Make room on it.\n"
+
+
+def test_half_a_trace_is_not_left_on_a_full_disk(tmp_path, monkeypatch, capsys):
+    def write_half(frame, path):
+        path.write_text("number,clo")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("procsim.cli.trace.write_csv", write_half)
+    assert main(["trace", "barber", "--csv", str(tmp_path / "t.csv")]) == 2
+    assert "t.csv: The disk is full" in capsys.readouterr().err
+    assert not (tmp_path / "t.csv").exists()
+
+
+def test_a_dask_cluster_loses_its_last_worker_and_then_its_scheduler(failing, tmp_path):
+    pytest.importorskip("distributed")
+    words = failing("pathlib.Path('begun').touch(); time.sleep(600)")
+
+    def until_there_is(name, process):
+        deadline = time.monotonic() + 120
+        while not (tmp_path / name).exists():
+            assert process.poll() is None and time.monotonic() < deadline
+            time.sleep(0.05)
+
+    with ExitStack() as stack:
+
+        def start(*command, errors=subprocess.DEVNULL):
+            process = subprocess.Popen(command, cwd=tmp_path, stderr=errors, text=True)
+            stack.enter_context(process)
+            stack.callback(process.kill)
+            return process
+
+        dask = [sys.executable, "-m", "dask"]
+        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        local += ["--scheduler-file", "scheduler.json"]
+        scheduler = start(*dask, "scheduler", "--port", "0", *local)
+        until_there_is("scheduler.json", scheduler)
+        distributed = sys.modules["distributed"]
+        with distributed.Client(scheduler_file=str(tmp_path / "scheduler.json")) as client:
+            words += ["--resume", "--scheduler", client.scheduler.address]
+        for victim, message in [
+            ("worker", "Error: The Dask cluster lost its last worker"),
+            ("scheduler", "Error: The Dask scheduler no longer answers"),
+        ]:
+            worker = start(*dask, "worker", "--no-nanny", "--nthreads", "1", *local)
+            run = start(*COMMAND, *words, errors=subprocess.PIPE)
+            until_there_is("begun", run)
+            (worker if victim == "worker" else scheduler).kill()
+            err = run.communicate(timeout=120)[1]
+            assert run.returncode == 1
+            assert_one_message(err.split("Waiting for one to join.\n")[-1], message)
+            (tmp_path / "begun").unlink()
