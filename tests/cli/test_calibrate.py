@@ -32,6 +32,8 @@ def test_json_holds_the_three_waits_and_the_skipped_rows(command, capsys):
     assert content["replayed"] == {"wait_mean": 45 / 4, "service_mean": 45}
     assert content["fitted"]["low"] < content["fitted"]["wait_mean"] < content["fitted"]["high"]
     assert "does not reproduce" in content["warnings"][-1]
+    assert content["warning_codes"][-1] == "log_not_reproduced"
+    assert len(content["warning_codes"]) == len(content["warnings"])
 
 
 def test_the_written_model_runs_to_the_fitted_wait(command, tmp_path, capsys):

@@ -23,6 +23,8 @@ def test_json_ranks_the_fits_and_lists_the_skipped_rows(durations, capsys):
     assert (content["n"], content["mean"]) == (200, pytest.approx(values.mean()))
     assert content["fits"] == sorted(content["fits"], key=lambda fit: fit["aic"])
     assert content["skipped"][0]["line"] == 202
+    assert content["skipped"][0]["code"] == "not_a_number"
+    assert content["warning_codes"] == ["rows_skipped"]
 
 
 def test_the_answer_can_be_pasted_and_warnings_go_to_standard_error(durations, capsys):
