@@ -73,9 +73,9 @@ class RecordFile:
 
 def count_lines(path: Path) -> int:
     """How many lines a file has. Unlike its size, that outlasts a change of line ends."""
-    with path.open("rb") as file:
-        blocks = iter(functools.partial(file.read, 1 << 20), b"")
-        return sum(block.count(b"\n") for block in blocks)
+    with path.open(encoding="latin-1") as file:  # any bytes, and any line ends
+        blocks = iter(functools.partial(file.read, 1 << 20), "")
+        return sum(block.count("\n") for block in blocks)
 
 
 def _ends_a_line(path: Path) -> bool:
@@ -94,7 +94,9 @@ def _read_records(path: Path, last: int) -> pd.DataFrame:
         frame = frame[~later].copy()
     for name in (name for name, kind in kinds.items() if kind is str):
         frame[name] = frame[name].map(from_cell)
-    if "server" in frame and all(map(str.isdecimal, frame["server"].dropna().unique())):
+    if "server" in frame and all(
+        name.removesuffix(".0").isdecimal() for name in frame["server"].dropna().unique()
+    ):
         frame["server"] = frame["server"].astype(float).astype("Int64")  # not named, but numbered
     return frame
 

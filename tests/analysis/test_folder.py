@@ -260,6 +260,16 @@ def test_running_out_of_memory_says_how_to_go_on(tmp_path):
     assert sum("--resume" in note for note in caught.value.__notes__) == 1
 
 
+@pytest.mark.parametrize(
+    ("old", "new"), [(b"\n", b"\r\n"), (b"\n", b"\r"), (b"clerks,1,", b"clerks,1.0,")]
+)
+def test_records_that_were_saved_again_whole_read_the_same(tmp_path, old, new):
+    visits = ps.replicate(builtin("bank"), out=tmp_path, **SHORT).visits
+    file = tmp_path / "visits.csv"
+    file.write_bytes(file.read_text("utf-8").encode().replace(old, new))
+    pd.testing.assert_frame_equal(ps.load(tmp_path).visits, visits)
+
+
 def as_released(folder):
     saved = json.loads((folder / "run.json").read_bytes())
     del saved["record_lines"]
