@@ -1,5 +1,6 @@
 """Which of a model's metrics to show first, and in what units."""
 
+import functools
 from collections.abc import Container, Iterable, Mapping
 
 from procsim.engine import Model
@@ -14,7 +15,13 @@ _SHORT = {"second": "s", "minute": "min", "hour": "h"}
 
 
 def unit(metric: str, time_unit: str) -> str:
-    measure, short = metric.rpartition(".")[2], _SHORT.get(time_unit, time_unit)
+    """The unit that a metric is shown with, or "" for a count or a share."""
+    return _unit(metric.rpartition(".")[2], time_unit)
+
+
+@functools.lru_cache(maxsize=1024)  # every class at every station has the same few measures
+def _unit(measure: str, time_unit: str) -> str:
+    short = _SHORT.get(time_unit, time_unit)
     if measure == "throughput" or measure.endswith("cost_mean"):
         return f"/{short}"
     counted = measure.endswith(("_probability", "_count"))
