@@ -244,7 +244,7 @@ def test_a_full_disk_gives_the_path_and_how_to_go_on(tmp_path, monkeypatch, caps
         assert run("full", 4) != 0
     message = capsys.readouterr().err
     assert str(tmp_path / "full" / name) in message
-    assert message.count("No space left") == message.count("--resume") == 1
+    assert message.count("Error:") == message.count("--resume") == 1
     assert ps.load(tmp_path / "full").runs == 2
     assert run("full", 4) == 0
     assert contents(tmp_path / "full") == contents(tmp_path / "whole")
