@@ -93,7 +93,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
 
 
 def one_of(kind: str, name: str, known: Iterable[str]) -> str:
-    choices = list(known)
+    choices = known if isinstance(known, dict) and isinstance(name, str) else list(known)
     if name not in choices:
         raise unknown(kind, name, choices)
     return name

@@ -200,14 +200,17 @@ class Experiment(ExitStack):
         self, sample: Sample, shown: Sequence[str], warmup: Warmup | None, **method: Any
     ) -> Study:
         job, plan = sample.task.job, self.plan
-        found = {name: sample.estimate(sample.values(name)) for name in sample.names}
+        # In a large model most metrics repeat, as all zeros do. Each series is estimated once.
+        series, which = sample.distinct()
+        distinct = [sample.estimate(values) for values in series]
         estimates = pd.DataFrame(
-            [one.interval(plan.confidence) | {"n": one.n} for one in found.values()],
-            index=pd.Index(list(found), name="metric"),
+            [one.interval(plan.confidence) | {"n": one.n} for one in distinct],
             columns=["mean", "half_width", "low", "high", "n"],
         )
         if plan.antithetic or plan.controls:
-            estimates["variance_saved"] = [one.variance_saved for one in found.values()]
+            estimates["variance_saved"] = [one.variance_saved for one in distinct]
+        found = dict.fromkeys(sample.names)
+        estimates = estimates.take(which).set_axis(pd.Index(sample.names, name="metric"))
         used = {
             "antithetic": plan.antithetic,
             "controls": list(sample.controls()),
@@ -278,5 +281,6 @@ class Experiment(ExitStack):
 def metrics_to_show(sample: Sample, asked: Sequence[str]) -> list[str]:
     if asked:
         return wording.choose(asked, sample.names)
-    peaks = {name: np.nan_to_num(sample.values(name)).max() for name in sample.names}
+    highest = np.nan_to_num(sample.table()).max(axis=1, initial=0)
+    peaks = dict(zip(sample.names, highest.tolist(), strict=True))
     return sample.task.job.headline(peaks)  # a loss is shown if there ever was one

@@ -106,6 +106,19 @@ class Sample:
             return np.full(self.n, math.nan)
         return np.array(self._metrics[metric][: self.n])
 
+    def table(self) -> Floats:
+        """A row for each metric in `names`, and a column for each replication."""
+        return np.frombuffer(b"".join(self._packed())).reshape(len(self._metrics), self.n)
+
+    def distinct(self) -> tuple[list[Floats], list[int]]:
+        """The different rows of `table`, and which of them each metric has."""
+        places: dict[bytes, int] = {}
+        which = [places.setdefault(row, len(places)) for row in self._packed()]
+        return [np.frombuffer(row) for row in places], which
+
+    def _packed(self) -> list[bytes]:
+        return [column.tobytes()[: column.itemsize * self.n] for column in self._metrics.values()]
+
     def controls(self) -> dict[str, Floats]:
         """The streams' surpluses that can serve as control variates."""
         found = {name: np.array(self._surplus[name][: self.n]) for name in sorted(self._surplus)}
@@ -121,7 +134,7 @@ class Sample:
 
     def frame(self) -> pd.DataFrame:
         index = pd.RangeIndex(self.task.first, self.task.first + self.n, name="replication")
-        return pd.DataFrame({name: self.values(name) for name in self.names}, index=index)
+        return pd.DataFrame(self.table().T, index, self.names, copy=True)
 
 
 def too_rare(values: Floats) -> bool:
