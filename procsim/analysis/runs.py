@@ -25,7 +25,8 @@ from procsim.models.exact import Exact, exact
 from procsim.models.loads import forewarnings
 from procsim.models.network import Network
 from procsim.models.shapes import network_of, states_its_unit
-from procsim.monitoring import Steps, frames
+from procsim.monitoring import Level, Steps, frames
+from procsim.monitoring.recorders import recorders
 from procsim.randomness import Distribution, Sequence, Uniforms
 from procsim.randomness.parsing import feed
 from procsim.randomness.streams import Streams
@@ -147,7 +148,7 @@ class Job:
             )
         if sim._was_run or sim.now > began:
             runner.notes.append(_OWN_RUN)
-        elif others or not (self.start or sim.peek() < math.inf):
+        elif others or not (self.start or sim.peek() < math.inf or _has_recorded(sim)):
             runner.notes.append(_OWN_ENVIRONMENT)
         if self._draws_its_own:
             runner.notes.append(_OWN_RANDOM)
@@ -177,6 +178,11 @@ class Job:
 
     def unit(self, metric: str) -> str:
         return labels.unit(metric, self.settings.time_unit)
+
+
+def _has_recorded(sim: Simulation) -> bool:
+    """Whether it has a recorder that means something, or is warned of, with no time passing."""
+    return not all(isinstance(recorder, Level) for recorder in recorders(sim).values())
 
 
 def _feeds(replay: Any) -> dict[str, Distribution | Uniforms]:

@@ -175,7 +175,7 @@ class Study(Result):
             notes["one_run"] = "One replication has no interval."
         if hidden := len(self.estimates) - len(self.shown):
             notes["more_metrics"] = (
-                f"{hidden} more metrics: see --metric '*', or .summary() in Python."
+                f'{hidden} more metrics: see --metric "*", or .summary() in Python.'
             )
         return [Message(code, text) for code, text in notes.items()]
 

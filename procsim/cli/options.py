@@ -20,10 +20,11 @@ _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".o
 
 _MODEL = Group("Model", sort_key=1)
 _RUN = Group("Each run", sort_key=2)
+_PLAIN = Group("Flags")
 _FILES = Group("Reading tables", sort_key=6)
 
 
-def flag(text: str, metavar: str | None = None, group: Group | None = None) -> Parameter:
+def flag(text: str, metavar: str | None = None, group: Group = _PLAIN) -> Parameter:
     return Parameter(help=text, metavar=metavar, group=group, show_default=False)
 
 

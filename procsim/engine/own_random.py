@@ -48,6 +48,8 @@ def _is_random(item: object) -> bool:
 
 
 def _is_users(item: type | FunctionType) -> bool:
+    if item.__module__ == "__main__":  # on a worker, that module is the worker's own
+        return True
     file = getattr(sys.modules.get(item.__module__), "__file__", None)
     return item.__module__ != "builtins" and not (file and file.startswith(_LIBRARIES))
 

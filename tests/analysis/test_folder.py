@@ -96,7 +96,7 @@ def test_results_are_not_overwritten(tmp_path):
 def test_a_study_that_failed_at_once_leaves_its_folder_free(tmp_path):
     with pytest.raises(ZeroDivisionError):
         ps.compare(Draw(fails_above=0), {"shift": [1, 2]}, out=tmp_path)
-    with pytest.raises(InputError):
+    with pytest.raises(InputError, match="typo"):
         ps.replicate(Draw(), replay={"typo": [1]}, out=tmp_path)
     assert contents(tmp_path) == {}
     assert ps.replicate(Draw(), out=tmp_path).runs == 40

@@ -41,7 +41,6 @@ class Draw(ps.Model):
 
     def build(self, sim):
         tally, value = ps.Tally(sim, "x"), sim.stream("x", self.law)()
-        sim.timeout(1)  # or the model is warned that it starts nothing
         if value > self.fails_above:
             raise ZeroDivisionError("the model's own fault")
         if value >= self.floor:

@@ -1,5 +1,6 @@
 import io
 import json
+import re
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -18,7 +19,13 @@ def test_help_lists_the_commands_without_the_slow_imports():
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert "slow: set()" in done.stdout
-    assert all(name in done.stdout for name in ("run", "compare", "size", "validate"))
+    for name in ("run", "compare", "size", "validate"):
+        assert re.search(rf"^\W*{name} ", done.stdout, re.MULTILINE)
+
+
+def test_the_help_of_theory_lists_its_flags(capsys):
+    main(["theory", "--help"])
+    assert "--arrival-rate" in capsys.readouterr().out
 
 
 def test_a_built_in_module_runs_as_the_command_does(capsys):

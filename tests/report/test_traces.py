@@ -9,7 +9,8 @@ from procsim.processes import scheduled_arrivals
 from procsim.report.traces import VIEWS
 from tests.support import Built
 
-MODELS = [*NAMES, *map(str, data_folder().glob("[ecp]*.toml"))]
+FILES = ("emergency_department", "call_centre", "production_line")
+MODELS = [*NAMES, *(str(data_folder() / f"{name}.toml") for name in FILES)]
 
 
 @pytest.mark.parametrize("view", VIEWS)
