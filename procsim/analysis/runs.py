@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self, TypedDict, Unpack
@@ -11,42 +10,21 @@ import cloudpickle
 import pandas as pd
 
 from procsim.analysis.result import Result, announce
-from procsim.engine import Model, Settings, Simulation, Start
-from procsim.engine.diagnosis import growing
+from procsim.engine import Model, Settings, Simulation, Start, running
 from procsim.engine.history import History
-from procsim.engine.ledger import new_ledgers
 from procsim.engine.model import fields, model_name, parameters
-from procsim.engine.own_random import draws_its_own
-from procsim.engine.running import Observer, Runner
 from procsim.engine.settings import overridden
-from procsim.errors import InputError, Message, at, brief, code_of, one_of, whole
+from procsim.engine.spec import RunSpec
+from procsim.errors import InputError, at, brief, code_of, one_of, whole
 from procsim.models import labels, recursive
 from procsim.models.exact import Exact, exact
-from procsim.models.loads import forewarnings
+from procsim.models.loads import forewarnings, loads
 from procsim.models.network import Network
 from procsim.models.shapes import network_of, states_its_unit
-from procsim.monitoring import Level, Steps, frames
-from procsim.monitoring.recorders import recorders
+from procsim.monitoring import Steps, frames
 from procsim.randomness import Distribution, Sequence, Uniforms
 from procsim.randomness.parsing import feed
-from procsim.randomness.streams import Streams
 from procsim.text import json_ready
-
-_OWN_RUN = Message(
-    "own_run",
-    "build() runs the simulation itself, so the stopping rule may come too late. Remove "
-    "sim.run(...) from it: procsim runs the model. To stop at a time, give until.",
-)
-_OWN_ENVIRONMENT = Message(
-    "own_environment",
-    "build() starts nothing in sim, or also uses another environment, which is not measured. "
-    "Remove any simpy.Environment() and its run(), and start processes with sim.process(...).",
-)
-_OWN_RANDOM = Message(
-    "own_random",
-    "The model draws from random, numpy.random or scipy, which the seed and the replication do not "
-    'control. Use streams: gap = sim.stream("gap", "exponential(mean=5)"), and then gap().',
-)
 
 
 class RunOptions(TypedDict, total=False):
@@ -69,16 +47,10 @@ class RunOptions(TypedDict, total=False):
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
-    """All that decides a run's numbers, except its replication number."""
+class Job(RunSpec):
+    """A run's specification, with the engine that will make it."""
 
-    model: Model
-    settings: Settings
-    seed: int
     engine: str
-    replay: Mapping[str, Distribution | Uniforms]
-    start: Start | None
-    stop: Callable[[Simulation], object] | None
 
     @classmethod
     def of(cls, model: Model, **options: Unpack[RunOptions]) -> Self:
@@ -110,53 +82,17 @@ class Job:
                 f"until ({settings.until:g}) is a clock time, and must be after the start's clock "
                 f"({start.clock:g})."
             )
-        obstacle = recursive.obstacle(model, settings)
-        if start or stop:
-            obstacle = "it takes no start state and no stopping condition"
+        obstacle = recursive.obstacle(RunSpec(model, settings, seed, replay, start, stop))
         if one_of("engine", engine, ("auto", "simpy", "recursion")) == "recursion" and obstacle:
             raise InputError(
                 f"The recursion cannot run {model_name(model)}: {obstacle}. Use the simpy engine."
             )
         engine = "simpy" if obstacle or engine == "simpy" else "recursion"
-        return cls(model, settings, seed, engine, replay, start, stop)
+        return cls(model, settings, seed, replay, start, stop, engine)
 
     def run(self, replication: int = 0, mirror: bool = False) -> "Run":
-        if self.engine == "recursion" and (network := network_of(self.model)):
-            streams = Streams(self.seed, replication, self.replay, mirror)
-            history = recursive.run(network, self.settings, streams)
-        else:
-            history = self.execute(self.simulation(replication, mirror))
-        if not (self._overloaded or "overload" in map(code_of, history.warnings)):
-            history.warnings += growing(history)
-        return Run(self, replication, history)
-
-    def simulation(self, replication: int, mirror: bool = False) -> Simulation:
-        sim = Simulation(settings=self.settings)
-        sim._prepare(Streams(self.seed, replication, self.replay, mirror), self.start)
-        return sim
-
-    def execute(self, sim: Simulation, observer: Observer | None = None) -> History:
-        if self.stop is not None:
-            sim.stop_when(self.stop)
-        runner, began = Runner(sim, observer), sim.now
-        with new_ledgers() as others:
-            returned = self.model.build(sim)  # type: ignore[func-returns-value]
-        if returned is not None:
-            raise InputError(
-                "build() must not yield or return anything. Write the generator inside it, and "
-                "start it with sim.process(...)."
-            )
-        if sim._was_run or sim.now > began:
-            runner.notes.append(_OWN_RUN)
-        elif others or not (self.start or sim.peek() < math.inf or _has_recorded(sim)):
-            runner.notes.append(_OWN_ENVIRONMENT)
-        if self._draws_its_own:
-            runner.notes.append(_OWN_RANDOM)
-        return runner.run(self.start, loads_known=self._network is not None)
-
-    @functools.cached_property
-    def _draws_its_own(self) -> bool:
-        return draws_its_own(self.model)
+        engine = recursive if self.engine == "recursion" else running
+        return Run(self, replication, engine.run(self, replication, mirror))
 
     @functools.cached_property
     def _network(self) -> Network | None:
@@ -164,8 +100,9 @@ class Job:
         return None if self.replay else network_of(self.model)
 
     @functools.cached_property
-    def _overloaded(self) -> bool:
-        return "overload" in map(code_of, self.warnings())
+    def loads(self) -> Mapping[str, float] | None:
+        """The stations' loads, where the model's structure gives them."""
+        return loads(self._network) if self._network else None
 
     def exact(self) -> dict[str, Exact]:
         return {} if self.replay or self.start or self.stop else exact(self.model, self.settings)
@@ -178,11 +115,6 @@ class Job:
 
     def unit(self, metric: str) -> str:
         return labels.unit(metric, self.settings.time_unit)
-
-
-def _has_recorded(sim: Simulation) -> bool:
-    """Whether it has a recorder that means something, or is warned of, with no time passing."""
-    return not all(isinstance(recorder, Level) for recorder in recorders(sim).values())
 
 
 def _feeds(replay: Any) -> dict[str, Distribution | Uniforms]:
@@ -219,12 +151,7 @@ def _arrivals_are_replayed(model: Model, replay: Mapping[str, Any]) -> bool:
     given = [*replay.values(), *fields(model).values()]
     if not any(isinstance(values, Sequence | Uniforms) for values in given):
         return False
-    sim = Simulation(settings=model.settings)
-    sim._prepare(Streams(0, 0, replay), None)
-    sim._census.notes = []  # the real run will warn
-    model.build(sim)
-    sim._begin()
-    return bool(sources := sim._census.sources) and all(source.replayed for source in sources)
+    return running.arrivals_are_replayed(RunSpec(model, model.settings, 0, replay, None, None))
 
 
 class Run(Result):
@@ -308,6 +235,6 @@ def simulate(model: Model, *, replication: int = 0, **options: Unpack[RunOptions
     """Run a model once. The options override its settings; `replay` feeds streams given numbers."""
     job = Job.of(model, **options)
     run = job.run(whole("replication", replication, 0))
-    run.warnings = [*job.warnings(), *run.warnings]
+    run.warnings = list(dict.fromkeys([*job.warnings(), *run.warnings]))
     announce(run.warnings)
     return run

@@ -14,6 +14,8 @@ from procsim.monitoring.window import Window
 
 @dataclass(eq=False)
 class History:
+    """The records of a run from `begin` to `end`, by the name of what made them."""
+
     settings: Settings
     begin: float
     end: float
@@ -36,6 +38,7 @@ class History:
 
     @property
     def stations(self) -> list[StationRecords]:
+        """The records of every line, those of watched resources included."""
         found: list[StationRecords] = []
         for records in self.records.values():
             if isinstance(records, WatchRecords):
@@ -45,6 +48,7 @@ class History:
         return found
 
     def measure(self, start: float, end: float) -> dict[str, float]:
+        """Every metric of this stretch of the run."""
         window = Window(start, end, end >= self.end, self.settings.within)
         found: dict[str, float] = {}
         for records in self.records.values():
@@ -55,6 +59,7 @@ class History:
         return found
 
     def levels(self) -> dict[str, Callable[[], Steps]]:
+        """For each step function's name, a function that makes it."""
         window = Window(self.begin, self.end)
         return {
             name: make

@@ -1,4 +1,4 @@
-"""The one module that touches SimPy's private attributes.
+"""The event loop, and the only code that reads SimPy's private attributes.
 
 SimPy's public interface cannot schedule at an exact time, cancel an event, make times tie that
 differ only by rounding, or start a process without spending two events on it. All of that is
@@ -8,7 +8,7 @@ done here, on SimPy's own heap and with SimPy's own event classes.
 import math
 from collections.abc import Callable, Generator, Iterator
 from heapq import heapify, heappop, heappush
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import simpy
 from simpy.core import StopSimulation
@@ -21,11 +21,14 @@ Life = Generator[simpy.Event, Any, Any]
 
 NEAR = 1 + TIE
 
+_Heap = list[tuple[float, float, int, simpy.Event]]  # time, priority, order of scheduling
+
 
 class _Cancelled(tuple[()]):
     """The callbacks of a cancelled timer: none, whoever comes to wait for it or gives up."""
 
-    def append(self, callback: Any) -> None: ...
+    def append(self, callback: object) -> None:
+        """Do nothing."""
 
     remove = append
 
@@ -33,7 +36,7 @@ class _Cancelled(tuple[()]):
 _CANCELLED: Any = _Cancelled()
 
 
-class Order(NamedTuple):
+class Ties(NamedTuple):
     """What goes first at one instant. SimPy starts processes at 0 and ends timeouts at 1."""
 
     departure: float  # a service ends
@@ -46,8 +49,8 @@ class Order(NamedTuple):
 
 
 TIES = {
-    "departures_first": Order(0.1, 0.2, 0.3, 0.4, 0.5, patience=2, arrival=3),
-    "arrivals_first": Order(1.1, 1.2, 1.3, 1.4, 1.5, patience=2, arrival=0.5),
+    "departures_first": Ties(0.1, 0.2, 0.3, 0.4, 0.5, patience=2, arrival=3),
+    "arrivals_first": Ties(1.1, 1.2, 1.3, 1.4, 1.5, patience=2, arrival=0.5),
 }
 FIRST, LAST = 0.05, 9
 
@@ -56,12 +59,12 @@ class Halt(Exception):
     """Raised by an event to end the run."""
 
 
-def _drop_cancelled(queue: list[Any]) -> None:
+def _drop_cancelled(queue: _Heap) -> None:
     queue[:] = [entry for entry in queue if entry[3].callbacks is not _CANCELLED]
     heapify(queue)
 
 
-def _drop_cancelled_head(queue: list[Any]) -> None:
+def _drop_cancelled_head(queue: _Heap) -> None:
     while queue and queue[0][3].callbacks is _CANCELLED:
         heappop(queue)
 
@@ -85,7 +88,7 @@ def _skip_cancelled(env: Any) -> None:
     env.step, env._procsim_skips = step_and_skip, True
 
 
-def _resume_later(event: Any, callbacks: list[Any], stopper: Any) -> None:
+def _call_the_rest_later(event: Any, callbacks: list[Any], stopper: Any) -> None:
     """As SimPy does when a callback stops the run: the others are called when it goes on."""
     if others := list(callbacks[callbacks.index(stopper) + 1 :]):
         event.callbacks = others
@@ -100,7 +103,7 @@ class Clock(simpy.Environment):
     __slots__ = ("active_process", "now")
     now: float
     active_process: Any
-    _queue: list[Any]
+    _queue: _Heap  # type: ignore[assignment]
 
     def __init__(self, initial_time: float = 0) -> None:
         super().__init__(initial_time)
@@ -109,7 +112,8 @@ class Clock(simpy.Environment):
         for name in ("timeout", "event"):  # SimPy binds these early for its own class
             setattr(self, name, getattr(self, name))
 
-    def schedule(self, event: simpy.Event, priority: Any = NORMAL, delay: float = 0) -> None:
+    def schedule(self, event: simpy.Event, priority: float = NORMAL, delay: float = 0) -> None:
+        """As in SimPy, but a delay that is NaN or negative is refused."""
         if not delay >= 0:
             process = f" in process {self._active_proc.name!r}" if self._active_proc else ""
             raise InputError(f"A delay{process} is {delay}. It must be a number, 0 or more.")
@@ -117,10 +121,11 @@ class Clock(simpy.Environment):
 
     def peek(self) -> float:
         """The time of the next event, or infinity if there is none."""
-        return float(self._queue[0][0]) if self._open_instant(math.inf) else math.inf
+        return float(self._queue[0][0]) if _open_instant(self, math.inf) else math.inf
 
     def step(self) -> None:
-        self._open_instant(math.inf)
+        """Run the next event."""
+        _open_instant(self, math.inf)
         self._stepping = True  # SimPy may stop between callbacks, so none may run inside another
         try:
             super().step()
@@ -128,90 +133,101 @@ class Clock(simpy.Environment):
             self._stepping = False
             _drop_cancelled_head(self._queue)  # a tracer reads the head before the next step
 
-    def _alone(self) -> bool:
-        """Whether nothing else is due now, so that what would come next may be done at once."""
-        queue = self._queue
-        return not (self._stepping or (queue and queue[0][0] <= self._now))
-
-    def _advance(self, until: float, count: int) -> bool:
-        """Run up to `count` events, those at `until` included. False if none is left by then."""
-        if getattr(self.step, "__func__", None) is not Clock.step:  # replaced, as by a tracer
-            return all(self._open_instant(until) and not self.step() for _ in range(count))  # type: ignore[func-returns-value]
-        queue, now = self._queue, self._now
-        for _ in range(count):
-            if not queue:
-                return False
-            entry = heappop(queue)
-            time, _, _, event = entry
-            callbacks = event.callbacks
-            if callbacks is _CANCELLED:
-                continue
-            if time > now:
-                if time >= until or (queue and queue[0][0] <= time * NEAR):
-                    heappush(queue, entry)
-                    if not self._open_instant(until):
-                        return False
-                    time, _, _, event = heappop(queue)
-                    callbacks = event.callbacks
-                self._now = now = time
-            event.callbacks = None
-            try:
-                for callback in callbacks:
-                    callback(event)
-            except StopSimulation:
-                _resume_later(event, callbacks, callback)
-                raise
-            if not event._ok and not event.defused:
-                raise event._value
-        return True
-
-    def _open_instant(self, until: float) -> bool:
-        """Give the events of the next instant one time, so that their priorities decide."""
-        queue = self._queue
-        _drop_cancelled_head(queue)
-        if not queue or queue[0][0] > until * NEAR or queue[0][0] == math.inf:
-            return False
-        if (first := queue[0][0]) > self._now:
-            tied = []
-            while queue and queue[0][0] <= first * NEAR:
-                if (entry := heappop(queue))[3].callbacks is not _CANCELLED:
-                    tied.append(entry)
-            if tied[-1][0] != first:  # the shortest to write is the one meant on paper
-                first = min((entry[0] for entry in tied), key=lambda time: len(repr(time)))
-            for entry in tied:
-                heappush(queue, (min(first, until), *entry[1:]))
-        return True
-
-    def _next(self, until: float) -> simpy.Event | None:
-        return self._queue[0][3] if self._open_instant(until) else None
-
-    def _begin(self) -> None:
-        """Start the processes that are waiting to be started, but none that those start."""
-        queue, starting = self._queue, (self._now, URGENT)
-        if queue and queue[0][:2] <= starting:
-            self._advance(self._now, sum(entry[:2] == starting for entry in queue))
-
-    def _jump(self, time: float) -> None:
-        self._now = max(time, self._now)
-
-    def _sweep(self) -> None:
-        """Drop cancelled timers before they pile up."""
-        if len(self._queue) > 2 * self._swept + 10_000:
-            _drop_cancelled(self._queue)
-            self._swept = len(self._queue)
-
-    def _pending(self) -> Iterator[simpy.Event]:
-        """All that is to come, in no order."""
-        return (entry[3] for entry in self._queue if entry[3].callbacks is not _CANCELLED)
-
-    def _agenda(self) -> Iterator[tuple[float, int, simpy.Event]]:
-        """The time, place in order of scheduling, and event of all that is to come."""
-        for time, _, place, event in sorted(self._queue):
-            if event.callbacks is not _CANCELLED:
-                yield time, place, event
-
 
 Clock._now, Clock._active_proc = Clock.now, Clock.active_process
+
+
+def nothing_else_due(clock: Clock) -> bool:
+    """Whether nothing else is due now, so that what would come next may be done at once."""
+    queue = clock._queue
+    return not (clock._stepping or (queue and queue[0][0] <= clock._now))
+
+
+def advance(clock: Clock, until: float, count: int) -> bool:
+    """Run up to `count` events, those at `until` included. False if none is left by then."""
+    if getattr(clock.step, "__func__", None) is not Clock.step:  # replaced, as by a tracer
+        return all(_open_instant(clock, until) and not clock.step() for _ in range(count))  # type: ignore[func-returns-value]
+    queue, now = clock._queue, clock._now
+    for _ in range(count):
+        if not queue:
+            return False
+        entry = heappop(queue)
+        time, _, _, event = entry
+        callbacks = event.callbacks
+        if callbacks is _CANCELLED:
+            continue
+        if time > now:
+            if time >= until or (queue and queue[0][0] <= time * NEAR):
+                heappush(queue, entry)
+                if not _open_instant(clock, until):
+                    return False
+                time, _, _, event = heappop(queue)
+                callbacks = event.callbacks
+            clock._now = now = time
+        event.callbacks = None  # type: ignore[assignment]
+        try:
+            for callback in callbacks:
+                callback(event)
+        except StopSimulation:
+            _call_the_rest_later(event, callbacks, callback)
+            raise
+        if not event._ok and not event.defused:
+            raise event._value
+    return True
+
+
+def _open_instant(clock: Clock, until: float) -> bool:
+    """Give the events of the next instant one time, so that their priorities decide."""
+    queue = clock._queue
+    _drop_cancelled_head(queue)
+    if not queue or queue[0][0] > until * NEAR or queue[0][0] == math.inf:
+        return False
+    if (first := queue[0][0]) > clock._now:
+        tied = []
+        while queue and queue[0][0] <= first * NEAR:
+            if (entry := heappop(queue))[3].callbacks is not _CANCELLED:
+                tied.append(entry)
+        if tied[-1][0] != first:  # the shortest to write is the one meant on paper
+            first = min((entry[0] for entry in tied), key=lambda time: len(repr(time)))
+        for entry in tied:
+            heappush(queue, (min(first, until), *entry[1:]))
+    return True
+
+
+def next_event(clock: Clock, until: float) -> simpy.Event | None:
+    """The event that comes next, if one does by `until`."""
+    return clock._queue[0][3] if _open_instant(clock, until) else None
+
+
+def start_processes(clock: Clock) -> None:
+    """Start the processes that are waiting to be started, but none that those start."""
+    queue, starting = clock._queue, (clock._now, URGENT)
+    if queue and queue[0][:2] <= starting:
+        advance(clock, clock._now, sum(entry[:2] == starting for entry in queue))
+
+
+def jump(clock: Clock, time: float) -> None:
+    """Move the clock on to this time, with no event."""
+    clock._now = max(time, clock._now)
+
+
+def sweep(clock: Clock) -> None:
+    """Drop cancelled timers before they pile up."""
+    if len(clock._queue) > 2 * clock._swept + 10_000:
+        _drop_cancelled(clock._queue)
+        clock._swept = len(clock._queue)
+
+
+def pending(clock: Clock) -> Iterator[simpy.Event]:
+    """All that is to come, in no order."""
+    return (entry[3] for entry in clock._queue if entry[3].callbacks is not _CANCELLED)
+
+
+def agenda(clock: Clock) -> Iterator[tuple[float, int, simpy.Event]]:
+    """The time, place in order of scheduling, and event of all that is to come."""
+    for time, _, place, event in sorted(clock._queue):
+        if event.callbacks is not _CANCELLED:
+            yield time, place, event
 
 
 class Timer(simpy.Event):
@@ -222,17 +238,19 @@ class Timer(simpy.Event):
 
     def __init__(
         self,
-        env: Any,
+        env: simpy.Environment,
         kind: str,
         priority: float,
-        action: Callable[[Any], None] | None = None,
+        action: Callable[["Timer"], None] | None = None,
         subject: Any = None,
     ) -> None:
         self.env, self.kind, self.priority, self.subject = env, kind, priority, subject
         self._actions: Any = (action,) if action else None
-        self._queue, self._ids, self._ok, self._value = env._queue, env._eid, True, None
+        self._queue: _Heap = env._queue  # type: ignore[assignment]
+        self._ids, self._ok, self._value = env._eid, True, None
 
     def set(self, time: float) -> "Timer":
+        """Make it happen at this clock time."""
         self.callbacks = self._actions or []
         self.time = time
         heappush(self._queue, (time, self.priority, next(self._ids), self))
@@ -244,35 +262,42 @@ class Timer(simpy.Event):
         if not isinstance(self.env, Clock):
             _skip_cancelled(self.env)
 
+    def replacement(self) -> "Timer":
+        """Cancel it, and give one like it that can be set."""
+        action = self._actions[0] if self._actions else None
+        fresh = Timer(self.env, self.kind, self.priority, action, self.subject)
+        self.cancel()
+        return fresh
+
 
 class Signal(simpy.Event):
     """An event that is cheap to make, and whose value is itself without a reference cycle."""
 
-    __slots__ = ("_ready", "callbacks", "env")
-    env: Any
+    __slots__ = ("callbacks", "env", "is_ready")
     usual: ClassVar[type]  # the subclass that customers wait for most
-    _ready: bool
+    is_ready: bool
     _ok = True
     __init__ = object.__init__  # its maker fills it in, which saves a call
 
     @property
     def _value(self) -> Any:
-        return self if self._ready else PENDING
+        return self if self.is_ready else PENDING
 
-    def _post(self, priority: float) -> None:
-        self._ready = True
+    def resume_later(self, priority: float) -> None:
+        """Resume whoever waits for it at this instant, in the turn of this priority."""
+        self.is_ready = True
         env = self.env
-        heappush(env._queue, (env._now, priority, next(env._eid), self))
+        heappush(env._queue, (env._now, priority, next(env._eid), self))  # type: ignore[misc]
 
-    def _fire(self) -> None:
+    def resume_now(self) -> None:
         """Resume whoever waits for it now, without a turn on the heap."""
-        self._ready = True
+        self.is_ready = True
         callbacks, self.callbacks = self.callbacks, None  # type: ignore[assignment]
         try:
             for callback in callbacks:
                 callback(self)
         except StopSimulation:
-            _resume_later(self, callbacks, callback)
+            _call_the_rest_later(self, callbacks, callback)
             raise
 
 
@@ -281,7 +306,7 @@ class Grant(Signal):
 
     @property
     def _value(self) -> Any:
-        return None if self._ready else PENDING
+        return None if self.is_ready else PENDING
 
 
 class Notice(simpy.Event):
@@ -289,24 +314,17 @@ class Notice(simpy.Event):
 
     _ok, _value = True, None
 
-    def __init__(self, env: Any, callback: Callable[[Any], None]) -> None:
+    def __init__(self, env: simpy.Environment, callback: Callable[[simpy.Event], None]) -> None:
         self.env, self.callbacks = env, [callback]
         heappush(env._queue, (env._now, NORMAL, next(env._eid), self))
 
 
 class Entity(simpy.Process):
-    """A customer's process, made by `spawn`. It spends no event on its end unless awaited."""
+    """A process that is made by `spawn`. It spends no event on its end unless awaited."""
 
     __slots__ = ("_generator", "_leave", "_ok", "_target", "_value", "callbacks", "env")
-    __slots__ += ("entered", "failure", "kind", "number", "outcome")  # type: ignore[assignment]
-    env: Any
-    entered: float
-    failure: tuple[float, int]
-    kind: int
-    number: int
-    outcome: int
     _generator: Any
-    _leave: Callable[["Entity"], None]
+    _leave: Callable[[Any], None]
     __init__ = object.__init__
 
     def _resume(self, event: Any) -> None:
@@ -355,7 +373,10 @@ def is_main(event: simpy.Event) -> bool:
     return isinstance(event, simpy.Timeout) and bool(event.callbacks)
 
 
-def spawn(env: Any, entity: Entity, life: Life, leave: Callable[[Entity], None]) -> None:
+_E = TypeVar("_E", bound=Entity)
+
+
+def spawn(env: simpy.Environment, entity: _E, life: Life, leave: Callable[[_E], None]) -> None:
     """Start an entity at once, where SimPy would spend an event on it."""
     entity.env, entity.callbacks, entity._value = env, [], PENDING
     entity._generator, entity._leave = life, leave
@@ -364,21 +385,22 @@ def spawn(env: Any, entity: Entity, life: Life, leave: Callable[[Entity], None])
     env._active_proc = outer
 
 
-def environment(resource: Any) -> simpy.Environment:
-    env: simpy.Environment = resource._env
-    return env
+def environment(resource: simpy.Resource | simpy.Container | simpy.Store) -> simpy.Environment:
+    """The environment that a resource belongs to."""
+    return resource._env
 
 
 def generator(process: simpy.Process) -> Any:
+    """The generator that a process runs."""
     return process._generator
 
 
-def awaited(event: Any) -> list[simpy.Event]:
+def awaited(event: simpy.Event) -> list[simpy.Event]:
     """An event itself, or the events of a condition."""
     return [leaf for part in getattr(event, "_events", ()) for leaf in awaited(part)] or [event]
 
 
-def waiters(event: simpy.Event) -> list[Any]:
+def waiters(event: simpy.Event) -> list[simpy.Event]:
     """The processes and conditions that wait for an event."""
     owners = (getattr(callback, "__self__", None) for callback in event.callbacks or ())
     return [owner for owner in owners if isinstance(owner, simpy.Event) and owner is not event]

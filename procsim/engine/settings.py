@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from procsim.engine.kernel import TIES
-from procsim.errors import InputError, Message, brief, nonnegative, one_of, positive, whole
+from procsim.errors import InputError, brief, nonnegative, one_of, positive, whole
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,32 +44,3 @@ def overridden(settings: Settings, given: dict[str, Any]) -> Settings:
     if any(rule in given for rule in rules):
         given = dict.fromkeys(rules) | given
     return replace(settings, **given)
-
-
-def check_foreseen(visits: float, settings: Settings) -> None:
-    if visits > settings.max_visits:
-        raise InputError(
-            f"This run would have about {visits:,.0f} visits, and the limit is "
-            f"{settings.max_visits:,}. Use shorter runs and more replications, or raise "
-            "--max-visits: each visit needs up to 200 bytes."
-        )
-
-
-def no_stopping_rule(sign: str = "would never end") -> InputError:
-    return InputError(
-        f"The run has no stopping rule, and {sign}. Give until, customers or events "
-        "(--until 480 on the command line, until=480 in Python), or set one in the model."
-    )
-
-
-def too_many_visits(settings: Settings, time: float) -> InputError:
-    return InputError(
-        f"The run was stopped at time {time:g}, at the limit of {settings.max_visits:,} visits "
-        "(a customer still present counts as five). Look for an overloaded station, run for less "
-        "time, or raise --max-visits: each visit needs up to 200 bytes."
-    )
-
-
-def ran_out(settings: Settings) -> str:
-    text = f"The arrivals ran out before all {settings.customers:,} customers came."
-    return Message("ended_early", text)

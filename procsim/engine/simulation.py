@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import simpy
 from simpy.core import StopSimulation
 
-from procsim.engine.census import Census
+from procsim.engine import kernel
+from procsim.engine.context import Context
 from procsim.engine.kernel import Clock, Life, is_main
 from procsim.engine.settings import Settings
-from procsim.engine.start import Start
 from procsim.engine.station import Station
 from procsim.errors import InputError, nonnegative, whole
 from procsim.monitoring.recorders import recorders
@@ -23,6 +24,18 @@ class Simulation(Clock):
     """A `simpy.Environment` with named random streams, and a rule for ties.
 
     `simulate` makes one for each run of a model. It can also be used by hand, as any environment.
+
+    Args:
+        initial_time: Where the clock starts.
+        seed: The seed of all its streams.
+        replication: Another number gives other draws from the same seed.
+        settings: Its tie rule and the like. By hand, `run` says when to stop.
+
+    >>> sim = Simulation(seed=1)
+    >>> visit = Station(sim).serve(4)
+    >>> sim.run()
+    >>> sim.now
+    4.0
     """
 
     def __init__(
@@ -34,45 +47,72 @@ class Simulation(Clock):
         settings: Settings | None = None,
     ) -> None:
         super().__init__(nonnegative("initial_time", initial_time))
-        self._was_run = False  # by hand
-        self._unchecked = False  # whether it is running with no look at conditions
         self.settings = settings or Settings()
-        self._streams = Streams(whole("seed", seed, 0), whole("replication", replication, 0), {})
-        self._census = Census(self, self.settings)
-        self._conditions: list[Callable[[Simulation], object]] = []
+        streams = Streams(whole("seed", seed, 0), whole("replication", replication, 0), {})
+        self._context = Context(self, self.settings, streams)
 
     def stream(self, name: str, distribution: object) -> Stream:
-        """Draws that depend only on the seed, the replication and this name. Call it for one."""
-        return self._streams.stream(name, distribution)
+        """A function that gives the next draw from `distribution`, or from its text, at each call.
+
+        The draws depend only on the seed, the replication and `name`.
+
+        >>> service = Simulation().stream("service", "uniform(2, 6)")
+        >>> 2 <= service() <= 6
+        True
+        """
+        return self._context.streams.stream(name, distribution)
 
     def process(self, generator: Life) -> simpy.Process:
+        """Start `generator` as a process, as SimPy does."""
         process = simpy.Process(self, generator)
-        self._census.note_start(process, self.active_process)
+        self._context.customers.note_start(process, self.active_process)
         return process
 
     def enter(self, life: Life, class_name: str | None = None) -> simpy.Process | None:
-        """Start a customer's process now, as a source does. None if the doors have closed."""
-        census = self._census
-        return None if census.closed else census.enter(life, census.kind(class_name))
+        """Start the generator `life` as a customer of a class now, as a source does.
+
+        Returns its process, or None if the doors have closed.
+
+        >>> sim = Simulation()
+        >>> desk = Station(sim)
+        >>> def customer():
+        ...     yield desk.serve(3)
+        >>> sim.enter(customer(), "urgent").is_alive
+        True
+        """
+        customers = self._context.customers
+        return None if customers.closed else customers.enter(life, customers.class_id(class_name))
 
     def stop_when(self, condition: Callable[["Simulation"], object]) -> None:
-        """End the run after the first event that makes `condition(sim)` true."""
-        if self._unchecked:
+        """End the run after the first event that makes `condition(sim)` true.
+
+        >>> sim = Simulation()
+        >>> desk = Station(sim)
+        >>> visits = [desk.serve(5) for _ in range(9)]
+        >>> sim.stop_when(lambda sim: len(desk.queue) < 7)
+        >>> sim.run()
+        >>> sim.now
+        10.0
+        """
+        if not self._context.checks_conditions:
             raise InputError("The run has begun. Call stop_when before it, as in build().")
-        self._conditions.append(condition)
+        self._context.conditions.append(partial(condition, self))
 
     @property
     def stations(self) -> Mapping[str, Station]:
+        """Its stations, by name."""
         return {name: item for name, item in recorders(self).items() if isinstance(item, Station)}
 
-    def run(self, until: Any = None) -> Any:
-        """As SimPy's `run`, except that events at exactly `until` happen, and `stop_when` holds."""
-        self._was_run = True
-        goal = until if isinstance(until, simpy.Event) else None
-        if goal is not None and goal.callbacks is None:
-            return goal.value
-        end = math.inf
+    def run(self, until: float | simpy.Event | None = None) -> Any:
+        """Run to a clock time, to an event (whose value is returned), or until nothing is left.
+
+        It differs from SimPy's `run` in that events at exactly `until` happen.
+        """
+        self._context.was_run_by_hand = True
+        goal, end = until if isinstance(until, simpy.Event) else None, math.inf
         if goal is not None:
+            if goal.processed:
+                return goal.value
             goal.callbacks.append(StopSimulation.callback)
         elif until not in (None, math.inf) and (end := nonnegative("until", until)) < self.now:
             raise InputError(f"until ({until}) is before the clock ({self.now}).")
@@ -82,29 +122,23 @@ class Simulation(Clock):
         except StopSimulation as stop:
             return stop.args[0] if stop.args else None
         finally:
-            self._unchecked = False
+            self._context.checks_conditions = True
             if goal is not None and StopSimulation.callback in (goal.callbacks or ()):
                 goal.callbacks.remove(StopSimulation.callback)  # it must not stop a later run
         if goal is not None:
             raise RuntimeError(f"Nothing is left to happen, and {goal} has not happened.")
         if end < math.inf:
-            self._jump(end)
+            kernel.jump(self, end)
         return None
 
     def _run_until_met(self, end: float) -> bool:
         """Whether a condition ended the run. It is checked as a model's run checks it."""
-        self._begin()
-        self._unchecked = not self._conditions
-        while self._advance(end, CHUNK if self._unchecked else 1):
-            self._sweep()
-            coming = self._next(self.now)
-            if (coming is None or is_main(coming)) and any(met(self) for met in self._conditions):
+        context = self._context
+        kernel.start_processes(self)
+        context.checks_conditions = bool(context.conditions)
+        while kernel.advance(self, end, 1 if context.conditions else CHUNK):
+            kernel.sweep(self)
+            coming = kernel.next_event(self, self.now)
+            if (coming is None or is_main(coming)) and context.condition_is_met():
                 return True
         return False
-
-    def _prepare(self, streams: Streams, start: Start | None) -> None:
-        self._streams = streams
-        if start is not None:
-            self._jump(start.clock)
-            self._census.first_arrivals = dict(start.next_arrival)
-            self._census.placed = sum(map(len, [*start.serving.values(), *start.waiting.values()]))

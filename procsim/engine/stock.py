@@ -1,9 +1,9 @@
 """A stock of goods, with its demands, orders and costs."""
 
 import math
-from typing import Any
 
 import simpy
+from simpy.resources.container import ContainerGet, ContainerPut
 
 from procsim.engine.kernel import FIRST, Timer
 from procsim.errors import nonnegative
@@ -16,9 +16,18 @@ _ROUNDING = 1e-12  # a shortfall below this share of the demand comes of adding 
 class Stock(Recorder, simpy.Container):
     """A `simpy.Container` that keeps an inventory's records.
 
-    Demand that cannot be met is lost, or with `backorders` is met from later deliveries.
-    `order_cost` is per order, and `holding_cost` per unit and time unit. `shortage_cost` is per
-    unit lost, or with backorders per unit owed and time unit.
+    Args:
+        env: The simulation, or any SimPy environment.
+        level: What it holds at the start.
+        name: The first part of its metrics' names.
+        backorders: If true, demand that cannot be met waits for a delivery. Otherwise it is lost.
+        order_cost: For each order.
+        holding_cost: For each unit and time unit.
+        shortage_cost: For each unit lost, or with backorders for each unit owed and time unit.
+
+    >>> shelf = Stock(simpy.Environment(), 5)
+    >>> shelf.demand(8), shelf.level
+    (5.0, 0.0)
     """
 
     def __init__(
@@ -67,7 +76,7 @@ class Stock(Recorder, simpy.Container):
         return met
 
     def order(self, amount: float, lead_time: float = 0) -> None:
-        """Order an amount. It is delivered before anything else at its instant."""
+        """Order an amount, to come after `lead_time`, before anything else at that instant."""
         amount = self._amount("an order", amount)
         due = self.env.now + self._amount("a lead time", lead_time)
         self._orders.add(amount)
@@ -84,7 +93,7 @@ class Stock(Recorder, simpy.Container):
 
     # SimPy's hooks for custom resources, so that plain put() and get() are recorded too.
 
-    def _do_put(self, event: Any) -> bool | None:
+    def _do_put(self, event: ContainerPut) -> bool | None:
         owed = min(self.backlog, event.amount)
         self.backlog -= owed
         event.amount -= owed
@@ -92,7 +101,7 @@ class Stock(Recorder, simpy.Container):
         self._note()
         return done
 
-    def _do_get(self, event: Any) -> bool | None:
+    def _do_get(self, event: ContainerGet) -> bool | None:
         done = super()._do_get(event)
         self._note()
         return done
@@ -105,15 +114,15 @@ class Stock(Recorder, simpy.Container):
             if not series.values or series.values[-1] != value:
                 series.add(value)
 
-    def _state(self) -> dict[str, Any]:
+    def _state(self) -> dict[str, float]:
         return {
             f"{self.name}.level": self.level,
             f"{self.name}.backlog": self.backlog,
             f"{self.name}.on_order": self.on_order,
         }
 
-    def _demands_from(self, first: int) -> list[tuple[float, float]]:
-        """Each demand from this one on, with the part of it that was not met. For a trace."""
+    def demands(self, first: int = 0) -> list[tuple[float, float]]:
+        """Each demand so far from number `first` on, with the part of it that was not met."""
         return list(zip(self._demands.values[first:], self._shortfalls.values[first:], strict=True))
 
     def _size(self) -> int:

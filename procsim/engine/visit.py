@@ -1,7 +1,8 @@
 """One customer's stay at one station, which is also the event that it waits for."""
 
 import math
-from typing import TYPE_CHECKING, Any, Self
+from types import TracebackType
+from typing import TYPE_CHECKING, Self
 
 import simpy.resources.resource
 
@@ -10,8 +11,14 @@ from procsim.errors import InputError
 from procsim.monitoring.records import BLOCKED, BUSY, IN_LINE, OUTCOMES, SERVED
 
 if TYPE_CHECKING:
-    from procsim.engine.servers import Server
+    from procsim.engine.customers import Customer
     from procsim.engine.station import Station
+    from procsim.engine.station.allocator import Allocator
+    from procsim.engine.station.jobs import Job
+    from procsim.engine.station.servers import Server
+
+#: From a clock time on, a visit is in a state, and counts as the user of these servers.
+Turn = tuple[float, int, tuple["Server", ...]]
 
 
 def needs_simpy(what: str) -> InputError:
@@ -22,136 +29,172 @@ def needs_simpy(what: str) -> InputError:
     )
 
 
-class Visit(Signal):
-    """What `Station.serve` returns, and what yielding it gives back.
+class VisitState(Signal):
+    """The part of a visit that its station works with. It is not for users, and may change.
 
-    `arrival`, `start` (the first) and `end` are clock times, and None until they have happened.
+    SimPy's users put attributes of their own on requests, so these names are long on purpose.
     """
 
-    # What every visit has is in slots, and set by its station. The rest has defaults.
-    __slots__ = ("_priority", "arrival", "end", "start")
-    __slots__ += ("_customer", "_order", "_plain", "_server", "_station", "_work")  # type: ignore[assignment]
+    # What every visit has is in slots, which its maker fills in. The rest has defaults.
+    __slots__ = (
+        "arrival",
+        "at_allocator",
+        "end",
+        "held_server",
+        "is_plain",
+        "line_priority",
+        "made_by",
+        "sequence_number",
+        "start",
+        "work_left",
+    )
     arrival: float
     start: float | None
     end: float | None
-    _priority: float
-    _station: "Station"
-    _customer: Any
-    _order: int
-    _server: "Server | None"
-    _work: Any  # still to do; None until a named server draws it, and for a request
-    _plain: bool  # whether the station may skip every check for the attributes below
+    at_allocator: "Allocator"
+    made_by: "Customer"
+    sequence_number: int  # its place in the order of all arrivals
+    line_priority: float
+    held_server: "Server | None"  # the last one that it had, or the first of several
+    work_left: float | None  # None for a request, and until a named server draws it
+    is_plain: bool  # whether its station may ignore everything below
 
-    _whole: Any = None  # the work to start again with, once it has been interrupted
-    _code = SERVED  # the outcome, once it has ended
-    _hold = False
-    _undecided = False  # a request that is lost unless room is made this instant
-    _patience: float | None = None
-    _timer: Timer | None = None  # at which patience runs out
-    _holding: "Visit | None" = None  # the visit upstream, while this one is kept out
-    _bound_for: "Station | None" = None  # the full station that keeps this one from leaving
-    _turns: list[tuple[float, int, int]] | None = None  # time, state, server; if it is split
+    outcome_code = SERVED  # once it has ended
+    current_job: "Job | None" = None
+    first_work: float | None = None  # to start again with, once it has been interrupted
+    keeps_server = False  # after its service, until it has a place at the next station
+    patience_limit: float | None = None
+    patience_timer: Timer | None = None
+    is_undecided = False  # a request that is lost unless room is made this instant
+    upstream_visit: "Visit | None" = None  # which keeps its server while this one is kept out
+    bound_for: "Allocator | None" = None  # the full station that keeps this one from leaving
+    state_turns: list[Turn] | None = None  # only if it did not simply wait and then get served
+
+    @property
+    def is_in_service(self) -> bool:
+        """Whether it has its servers now. It may be done, and blocked."""
+        if self.held_server is None:  # under processor sharing a job has no server of its own
+            return self.start is not None and self.end is None
+        return self.held_server.user is self or self.current_job is not None
+
+    @property
+    def is_blocked(self) -> bool:
+        """Whether its service is done, and it kept its server after that."""
+        return bool(self.state_turns and self.state_turns[-1][1] == BLOCKED)
+
+    def note_turn(self, state: int, servers: tuple["Server", ...] = ()) -> None:
+        """Note a change of state that a simple wait and service does not have."""
+        if self.state_turns is None:
+            self.state_turns = [(self.arrival, IN_LINE, ())]
+            if self.start is not None and self.held_server is not None:
+                self.state_turns.append((self.start, BUSY, (self.held_server,)))
+        self.state_turns.append((self.env.now, state, servers))
+        self.is_plain = False
+
+    def stop_patience(self) -> None:
+        """It will not give up any more."""
+        if self.patience_timer is not None:
+            self.patience_timer.cancel()
+            self.patience_timer = None
+
+    def pass_on_outcome(self, held: bool, event: simpy.Event | None = None) -> None:
+        """Make its outcome that of its customer, unless another visit says more.
+
+        Giving back a server that was `held` does not undo a failure that came meanwhile. Leaving
+        one line because another has given a server is no failure. `event` is what the customer
+        waited for, if that is not the visit itself.
+        """
+        customer, code = self.made_by, self.outcome_code
+        if code != SERVED:
+            if not _lost_a_race(event or self):
+                customer.outcome, customer.failure = code, (self.env.now, self.sequence_number)
+        elif customer.outcome and not (
+            held and customer.failure > (self.start, self.sequence_number)
+        ):
+            customer.outcome = SERVED
+
+
+def _lost_a_race(event: simpy.Event) -> bool:
+    """Whether the running process waited for this or another visit, and got the other."""
+    condition = getattr(event.env.active_process, "target", None)
+    if not (isinstance(condition, simpy.events.Condition) and condition.processed):
+        return False
+    events = awaited(condition)
+    return event in events and all(
+        isinstance(won, Visit | simpy.resources.resource.Request)
+        and getattr(won, "outcome_code", SERVED) == SERVED
+        for won in events
+        if won.processed
+    )
+
+
+class Visit(VisitState):
+    """What `Station.serve` returns, and what yielding it gives back.
+
+    `arrival`, `start` (the first) and `end` are clock times, and None until they have happened.
+
+    >>> import procsim as ps
+    >>> sim = ps.Simulation()
+    >>> desk = ps.Station(sim)
+    >>> first, second = desk.serve(4), desk.serve(1)
+    >>> sim.run()
+    >>> second.wait, second.end, second.outcome
+    (4.0, 5.0, 'served')
+    """
+
+    __slots__ = ()
 
     @property
     def priority(self) -> float:
         """A lower number goes first, at a station with the priority discipline."""
-        return self._priority
+        return self.line_priority
 
     @priority.setter
     def priority(self, priority: float) -> None:
-        self._priority, station = priority, self._station
-        if not (station.preempt and self._in_service):
-            station._ledger.warn(
-                "priority_unused",
-                f"A new priority does not move a visit in the line of {station.name!r}. Give the "
-                "priority when it arrives.",
-            )
+        self.at_allocator.change_priority(self, priority)
 
     @property
     def outcome(self) -> str:
-        """ "served", "lost" or "abandoned"; until then "waiting" or "in_service"."""
-        if self.end is not None or self._code or self._blocked:
-            return OUTCOMES[self._code]
-        return "in_service" if self._in_service else "waiting"
+        """One of "served", "lost" and "abandoned"; until then "waiting" or "in_service"."""
+        if self.end is not None or self.outcome_code or self.is_blocked:
+            return OUTCOMES[self.outcome_code]
+        return "in_service" if self.is_in_service else "waiting"
 
     @property
     def wait(self) -> float:
-        """Its whole time in the line so far."""
-        if self._turns:
-            ends = [*(turn[0] for turn in self._turns[1:]), self._latest]
-            spells = zip(self._turns, ends, strict=True)
+        """Its whole time in the line so far. NaN if it was lost."""
+        latest = self.env.now if self.end is None else self.end
+        if turns := self.state_turns:
+            spells = zip(turns, [*(turn[0] for turn in turns[1:]), latest], strict=True)
             return sum(end - time for (time, state, _), end in spells if state == IN_LINE)
         if self.start is not None:
             return self.start - self.arrival
-        return math.nan if self.outcome == "lost" else self._latest - self.arrival
+        return math.nan if self.outcome == "lost" else latest - self.arrival
 
     @property
     def server(self) -> int | str | None:
         """The name of its server, or the number from 1."""
-        return None if self._server is None else self._server.name or self._server.number + 1
+        server = self.held_server
+        return None if server is None else server.name or server.number + 1
 
     def cancel(self) -> None:
         """Leave now, from the line or from service. An interrupted process should do this."""
-        self._station._cancel(self)
+        self.at_allocator.cancel(self)
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, kind: Any, error: Any, traceback: Any) -> None:
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
         if kind is not GeneratorExit:  # which only means that the run is over
             self.cancel()
 
     def __repr__(self) -> str:
-        return f"<Visit to {self._station.name!r} at {self.arrival:g}: {self.outcome}>"
-
-    @property
-    def _latest(self) -> float:
-        return self.env.now if self.end is None else self.end
-
-    @property
-    def _in_service(self) -> bool:
-        if self._server is None:  # under processor sharing a job has no server of its own
-            return self.start is not None and self.end is None
-        return self._server.visit is self
-
-    @property
-    def _blocked(self) -> bool:
-        return bool(self._turns and self._turns[-1][1] == BLOCKED)
-
-    def _settle_outcome(self, code: int, held: bool) -> None:
-        """Make this visit's outcome its customer's, unless another visit says more.
-
-        Giving back a server that was `held` does not undo a failure that came meanwhile. Leaving
-        one line because another has given a server is no failure.
-        """
-        customer = self._customer
-        if code != SERVED:
-            if not self._lost_a_race():
-                customer.outcome, customer.failure = code, (self.env.now, self._order)
-        elif not (held and customer.outcome and customer.failure > (self.start, self._order)):
-            customer.outcome = SERVED
-
-    def _lost_a_race(self) -> bool:
-        """Whether the running process waited for this or another visit, and got the other."""
-        process = self.env.active_process
-        condition = getattr(process, "target", None)
-        if not (isinstance(condition, simpy.events.Condition) and condition.processed):
-            return False
-        events = awaited(condition)
-        won = [event for event in events if event.processed]
-        return getattr(self, "_event", self) in events and all(
-            isinstance(one, Visit | simpy.resources.resource.Request)
-            and not getattr(one, "_code", 0)
-            for one in won
-        )
-
-    def _turn(self, state: int) -> None:
-        """Note a change that a simple wait and service does not have."""
-        assert self._server is not None and self.start is not None
-        if self._turns is None:
-            self._turns = [(self.arrival, IN_LINE, -1), (self.start, BUSY, self._server.number)]
-        self._turns.append((self.env.now, state, self._server.number))
-        self._plain = False
+        return f"<Visit to {self.at_allocator.name!r} at {self.arrival:g}: {self.outcome}>"
 
 
 Signal.usual = Visit
@@ -160,13 +203,14 @@ Signal.usual = Visit
 class Request(Grant, Visit, simpy.resources.resource.Request):
     """A visit that keeps its server until it is released, exactly as SimPy's requests do."""
 
-    __slots__ = ("proc",)
+    __slots__ = ("proc", "resource")
+    resource: "Station"
     preempt = False
 
     @property
     def key(self) -> tuple[float, float, bool]:
         """What a `PriorityResource` sorts its requests by."""
-        return self._priority, self.arrival, not self.preempt
+        return self.line_priority, self.arrival, not self.preempt
 
     @key.setter
     def key(self, key: object) -> None:
@@ -174,27 +218,33 @@ class Request(Grant, Visit, simpy.resources.resource.Request):
 
     @property
     def usage_since(self) -> float | None:  # type: ignore[override]
+        """SimPy's name for `start`."""
         return self.start
 
     @property
     def time(self) -> float:
+        """SimPy's name for `arrival`."""
         return self.arrival
 
-    @property
-    def resource(self) -> "Station":  # type: ignore[override]
-        return self._station
-
     def cancel(self) -> None:
-        if not self._ready:
-            self._station._cancel(self)
+        """Leave the line. As in SimPy, a request that has its server keeps it."""
+        if not self.is_ready:
+            self.at_allocator.cancel(self)
 
-    def __exit__(self, kind: Any, error: Any, traceback: Any) -> None:
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
         if kind is not GeneratorExit:
-            if not self._ready:
-                self._station._cancel(self)
-            self._station.release(self)
+            if not self.is_ready:
+                self.at_allocator.cancel(self)
+            self.resource.release(self)
 
 
 class Release(Notice, simpy.resources.resource.Release):
-    def __exit__(self, kind: Any, error: Any, traceback: Any) -> None:
+    """What `Station.release` returns. The next in line gets the server when it is run."""
+
+    def __exit__(self, *error: object) -> None:
         pass

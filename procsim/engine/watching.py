@@ -12,12 +12,14 @@ from typing import Any
 
 import pandas as pd
 import simpy
+from simpy.resources.base import Get, Put
 
-from procsim.engine.book import Book
+from procsim.engine.context import context_of
+from procsim.engine.customers import CustomerRecord
 from procsim.engine.kernel import environment
-from procsim.engine.ledger import Customer, known_customer, ledger
 from procsim.engine.reporting import on_access, reporting
-from procsim.engine.servers import Servers
+from procsim.engine.station.log import VisitLog
+from procsim.engine.station.servers import Servers
 from procsim.engine.visit import Visit
 from procsim.errors import InputError, brief
 from procsim.monitoring.frames import visits_frame
@@ -27,40 +29,47 @@ from procsim.monitoring.station import StationRecords
 from procsim.monitoring.steps import Steps
 from procsim.monitoring.window import Window
 
+_Resource = simpy.Resource | simpy.Container | simpy.Store
+_Event = Put[Any] | Get[Any]
+
 
 class _Stays:
-    """The visits made through one of a resource's queues."""
+    """The visits made through one of a resource's queues. Each is known by SimPy's event."""
 
-    def __init__(self, env: Any, name: str, servers: float, counts: bool = True) -> None:
+    def __init__(
+        self, env: simpy.Environment, name: str, servers: float, counts: bool = True
+    ) -> None:
         self.env, self.name, self.counts = env, name, counts  # towards its customer's outcome
-        self.ledger, self.book, self.since = ledger(env), Book(), env.now
-        self.servers = Servers(env, servers, {}, self.book, lambda server: None)  # type: ignore[arg-type,return-value]
-        self.present: dict[Any, Visit] = {}
-        self._taken_out: dict[Any, Visit] = {}  # of the line this instant, perhaps to be put back
+        self.context, self.log, self.since = context_of(env), VisitLog(), env.now
+        self.servers = Servers(env, servers, self.log)
+        self.present: dict[_Event, Visit] = {}
+        self._taken_out: dict[
+            _Event, Visit
+        ] = {}  # of the line this instant, perhaps to be put back
         self._instant = env.now
 
-    def arrive(self, event: Any) -> None:
+    def arrive(self, event: _Event) -> None:
+        """An event joins the queue."""
         if self._taken_out and self._instant < self.env.now:
             self._write_taken_out()
         if visit := self._taken_out.pop(event, None):
-            self.present[event], visit.end, visit._code = visit, None, SERVED
+            self.present[event], visit.end, visit.outcome_code = visit, None, SERVED
         if event in self.present:
             return
         visit = self.present[event] = Visit()
-        visit.env, visit._event = self.env, event
-        visit.start = visit.end = visit._server = None
-        visit.arrival, visit._order = self.env.now, next(self.ledger.visits)
-        visit._customer = known_customer(event.proc)
-        if visit._customer is None:
-            visit._customer = stranger = Customer()
-            stranger.number, stranger.kind, stranger.outcome = visit._order, 0, SERVED
+        visit.env = self.env
+        visit.start = visit.end = visit.held_server = None
+        visit.arrival, visit.sequence_number = self.env.now, next(self.context.sequence)
+        known = self.context.customers.known(event.proc)
+        visit.made_by = known or CustomerRecord(visit.sequence_number)
 
-    def held_before(self, event: Any) -> None:
+    def held_before(self, event: _Event) -> None:
         """It held the resource before the watch began, since a time that is not known."""
         self.start(event)
         self.present[event].arrival = self.present[event].start = -math.inf
 
-    def start(self, event: Any) -> None:
+    def start(self, event: _Event) -> None:
+        """A request is granted."""
         if event not in self.present:
             self.arrive(event)
         visit, servers = self.present[event], self.servers
@@ -68,60 +77,60 @@ class _Stays:
         beyond = not (servers.free or servers.grow())  # a subclass may admit more than its capacity
         if beyond:
             self.set_capacity(servers.held + 1)
-        visit.start, visit._server = self.env.now, servers.all[servers.free.pop(0)]
-        visit._server.visit = visit
+        server = servers.take()
+        assert server is not None
+        visit.start, visit.held_server, server.user = self.env.now, server, visit
         if beyond:
             self.set_capacity(rostered)
 
     def set_capacity(self, capacity: float) -> None:
+        """Follow a change of the resource's capacity."""
         if capacity != self.servers.rostered:
-            self.servers.enlarge(capacity)
-            self.servers.rostered = capacity
-            self.servers.settle()
+            self.servers.set_roster(capacity)
 
-    def leave_line(self, event: Any) -> None:
+    def leave_line(self, event: _Event) -> None:
+        """An event is taken out of the queue."""
         if event.triggered or event not in self.present:  # it has been granted
             return
         if self._instant < self.env.now:
             self._write_taken_out()
         self._taken_out[event], self._instant = self._end(event, ABANDONED), self.env.now
 
-    def leave(self, event: Any, code: int) -> None:
+    def leave(self, event: _Event, code: int) -> None:
+        """A visit ends with this outcome."""
         if event in self.present:
-            self.book.write(self._end(event, code))
+            self.log.write(self._end(event, code))
 
-    def _end(self, event: Any, code: int) -> Visit:
+    def _end(self, event: _Event, code: int) -> Visit:
         visit = self.present.pop(event)
-        visit.end, visit._code = self.env.now, code
-        if server := visit._server:
+        visit.end, visit.outcome_code = self.env.now, code
+        if server := visit.held_server:
             self.servers.give_back(server)
             if event.callbacks is not None:  # granted in the instant it gave up
-                visit.start, visit._server, visit._code = None, None, ABANDONED
+                visit.start, visit.held_server, visit.outcome_code = None, None, ABANDONED
         elif code == SERVED:
             visit.start = visit.end
         if self.counts:
-            visit._settle_outcome(visit._code, held=server is not None)
+            visit.pass_on_outcome(server is not None, event)
         return visit
 
     def _write_taken_out(self) -> None:
         for visit in self._taken_out.values():
-            self.book.write(visit)
+            self.log.write(visit)
         self._taken_out.clear()
 
     def records(self, final: bool) -> StationRecords:
-        return self.book.records(
-            self.name,
-            self.servers.size,
-            self.ledger.classes,
-            [*self.present.values(), *self._taken_out.values()],
-            self.servers.open_spells(),
-            final=final,
-            since=self.since,
-        )
+        """What has been written, and what is still under way."""
+        present = [*self.present.values(), *self._taken_out.values()]
+        columns = self.log.columns(present, self.servers.open_spells(), final=final)
+        classes = tuple(self.context.customers.classes)
+        return StationRecords(self.name, *columns, self.servers.size, classes, since=self.since)
 
 
 @dataclass(frozen=True, eq=False)
 class WatchRecords:
+    """What one watched resource recorded: its queues, and the content of a container or store."""
+
     stations: list[StationRecords]
     level: LevelRecords | None
 
@@ -129,36 +138,38 @@ class WatchRecords:
         return [*self.stations, *([self.level] if self.level else [])]
 
     def measures(self, window: Window) -> dict[str, float]:
+        """The metrics of all its parts."""
         return {name: x for part in self._parts() for name, x in part.measures(window).items()}
 
     def levels(self, window: Window) -> dict[str, Callable[[], Steps]]:
+        """The step functions of all its parts."""
         return {name: x for part in self._parts() for name, x in part.levels(window).items()}
 
 
 class Watch(Recorder):
     """What `watch` returns: `metrics()`, `visits()` and `levels()`, as a station has them."""
 
-    def __init__(self, resource: Any, name: str | None) -> None:
+    def __init__(self, resource: _Resource, name: str | None) -> None:
         self._register(environment(resource), name, type(resource).__name__.lower())
-        self._resource = resource
+        self._resource: Any = resource
         self._level: Series | None = None
         if isinstance(resource, simpy.Resource):
             self._watch_servers(resource)
         else:
             self._watch_content(resource)
 
-    def _watch_servers(self, resource: Any) -> None:
+    def _watch_servers(self, resource: simpy.Resource) -> None:
         stays = _Stays(self.env, self.name, _whole(resource.capacity))
         self._stays = [stays]
 
         def resized() -> None:
             stays.set_capacity(_whole(resource.capacity))
 
-        def granted(request: Any) -> None:
+        def granted(request: _Event) -> None:
             resized()  # a subclass may calculate its capacity
             stays.start(request)
 
-        def gone(request: Any) -> None:  # with no release under way, it was preempted
+        def gone(request: _Event) -> None:  # with no release under way, it was preempted
             stays.leave(request, SERVED if resource.get_queue else ABANDONED)
 
         for request in resource.users:
@@ -169,7 +180,7 @@ class Watch(Recorder):
         reporting(resource, ["put_queue", "queue"], stays.arrive, stays.leave_line)
         on_access(resource, "_capacity", written=resized)
 
-    def _watch_content(self, resource: Any) -> None:
+    def _watch_content(self, resource: _Resource) -> None:
         self._level = Series(self.env, self.name)
         self._key = "_level" if isinstance(resource, simpy.Container) else "items"
         self._level.add(self._content())
@@ -178,7 +189,7 @@ class Watch(Recorder):
         self._stays = [gets, puts]
         for queue, stays in (("get_queue", gets), ("put_queue", puts)):
 
-            def gone(event: Any, stays: _Stays = stays) -> None:
+            def gone(event: _Event, stays: _Stays = stays) -> None:
                 if event.triggered:
                     stays.leave(event, SERVED)
                     self._note_content()
@@ -205,6 +216,7 @@ class Watch(Recorder):
         return content if self._key == "_level" else len(content)
 
     def visits(self) -> pd.DataFrame:
+        """A row for each request, get or put so far, in order of arrival."""
         return visits_frame(self._records().stations)
 
     def _records(self, final: bool = False) -> WatchRecords:
@@ -214,9 +226,9 @@ class Watch(Recorder):
         return WatchRecords([stays.records(final) for stays in self._stays], level)
 
     def _visits(self) -> int:
-        return sum(len(stays.book) for stays in self._stays)
+        return sum(len(stays.log) for stays in self._stays)
 
-    def _state(self) -> dict[str, Any]:
+    def _state(self) -> dict[str, float]:
         name, resource = self.name, self._resource
         if self._level:
             return {f"{name}.level": self._content(), f"{name}.queue": len(resource.get_queue)}
@@ -228,15 +240,23 @@ def _whole(capacity: float) -> float:
     return capacity if capacity == math.inf else max(math.ceil(capacity), 0)
 
 
-def watch(resource: Any, name: str | None = None) -> Watch:
+def watch(resource: _Resource, name: str | None = None) -> Watch:
     """Record a SimPy resource, container or store from now on.
 
-    For a container or a store, the waits are those of `get`; those of `put` are under
-    `<name>.put`. A request that is preempted counts as abandoned.
+    Its metrics begin with `name`. For a container or a store, the waits are those of `get`; those
+    of `put` are under `<name>.put`. A request that is preempted counts as abandoned.
+
+    >>> env = simpy.Environment()
+    >>> pump = simpy.Resource(env)
+    >>> watched = watch(pump, "pump")
+    >>> request = pump.request()
+    >>> env.run(until=10)
+    >>> watched.metrics()["pump.utilization"]
+    1.0
     """
     if isinstance(resource, Recorder):
         raise InputError(f"{resource.name!r} keeps its own statistics: call its metrics().")
-    if not isinstance(resource, simpy.Resource | simpy.Container | simpy.Store):
+    if not isinstance(resource, _Resource):
         raise InputError(
             f"watch takes a SimPy resource, container or store, not {brief(resource)}."
         )

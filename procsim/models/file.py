@@ -14,7 +14,7 @@ from procsim.models.checks import network_from
 from procsim.models.network import Step, for_class
 from procsim.models.schema import validated
 from procsim.processes import Stop
-from procsim.processes.routing import follow
+from procsim.processes.routing import resume_with
 from procsim.text import read_settings_text
 
 
@@ -126,7 +126,6 @@ class FileModel(Model):
     def _steps(self, sim: Simulation, source: str, stations: Mapping[str, Station]) -> list[Any]:
         """A class's route, with a stop of its own at every station that it can reach."""
         network, inflow = self.network, self.network.sources[source]
-        unclaimed = {name for name, station in stations.items() if station._onward is None}
 
         def stream(name: str, key: str) -> Callable[[], float] | None:
             law = for_class(getattr(network.stations[name], key), source)
@@ -152,15 +151,10 @@ class FileModel(Model):
                 by_stop = {stops[following]: share for following, share in shares.items()}
                 stops[name].next = processes.choose(sim, f"{name}.next", by_stop)
         steps = [step(names) for names in inflow.route]
-        for place, names in enumerate(inflow.route[:-1]):  # where those of a start state go on to
-            for name in unclaimed.intersection(names):
-                stations[name]._onward = partial(_resume, steps[place + 1 :])
-                unclaimed.remove(name)
+        for place, names in reversed(list(enumerate(inflow.route[:-1]))):  # the first time counts
+            for name in names:
+                resume_with(stops[name], steps[place + 1 :])
         return steps
-
-
-def _resume(steps: list[Any], visit: Any) -> Any:
-    return follow(iter(steps[1:]), steps[0], visit)
 
 
 def _flat(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:

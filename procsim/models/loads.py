@@ -3,7 +3,7 @@
 import itertools
 import math
 
-from procsim.engine.diagnosis import no_steady_state
+from procsim.engine.overload import overload_warnings
 from procsim.errors import Message
 from procsim.models.network import Inflow, Network, Node, for_class
 from procsim.processes.staffing import roster
@@ -95,9 +95,7 @@ def loads(network: Network) -> dict[str, float]:
 
 def forewarnings(network: Network) -> list[str]:
     """The warnings that a network earns by its description alone."""
-    notes: list[str] = [
-        no_steady_state(name, load) for name, load in loads(network).items() if load >= 1 - 1e-9
-    ]
+    notes = overload_warnings(loads(network))
     ranked = any(node.discipline == "priority" for node in network.stations.values())
     if len({source.priority for source in network.sources.values()}) > 1 and not ranked:
         text = 'The priorities do nothing, as no station has discipline = "priority".'

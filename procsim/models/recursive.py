@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from procsim.engine import Model, Settings, recursion
+from procsim.engine import Settings, recursion, stopping
 from procsim.engine.history import History
 from procsim.engine.kernel import NEAR
-from procsim.engine.settings import check_foreseen, no_stopping_rule, ran_out, too_many_visits
+from procsim.engine.overload import overload_warnings
+from procsim.engine.spec import RunSpec
 from procsim.models.loads import long_run_rate
 from procsim.models.network import Inflow, Network, Node, for_class
 from procsim.models.shapes import builtin_name, network_of
@@ -36,8 +37,11 @@ def _path(network: Network, source: str) -> list[str] | None:
     return path if certain and len(set(path)) == len(path) else None
 
 
-def obstacle(model: Model, settings: Settings) -> str | None:
-    """Why the recursion cannot run this model, if it cannot."""
+def obstacle(spec: RunSpec) -> str | None:
+    """Why the recursion cannot make this run, if it cannot."""
+    model, settings = spec.model, spec.settings
+    if spec.start or spec.stop:
+        return "it takes no start state and no stopping condition"
     network = network_of(model)
     if network is None or builtin_name(model) not in ("queue", "checkout", "file"):
         return "its processes are Python code; only queue, checkout and model files are data"
@@ -62,10 +66,14 @@ def obstacle(model: Model, settings: Settings) -> str | None:
     return None
 
 
-def run(network: Network, settings: Settings, streams: Streams) -> History:
+def run(spec: RunSpec, replication: int = 0, mirror: bool = False) -> History:
+    """Make one replication, or its antithetic twin if `mirror`."""
+    network, settings = network_of(spec.model), spec.settings
+    assert network is not None
+    streams = spec.streams(replication, mirror)
     path = _path(network, next(iter(network.sources))) or []
     classes = ("customer", *network.sources) if network.from_file else ("customer",)
-    horizon = math.inf if settings.until is None or settings.drain else settings.until
+    horizon = stopping.cut_off(settings)
     entered, kinds = _sources(network, settings, streams, len(path))
     count = len(entered)
     records: dict[str, Records] = {}
@@ -91,31 +99,27 @@ def run(network: Network, settings: Settings, streams: Streams) -> History:
     if len(path) > 1:
         left = np.full(count, math.inf)
         left[customers - 1] = times
-    last = float(left.max(initial=0))
-    end = (
-        last if settings.until is None or count == settings.customers else max(last, settings.until)
-    )
-    end = min(end, horizon)
+    end = stopping.end_time(settings, float(left.max(initial=0)), count)
     if horizon < math.inf:
         left = np.where(left > horizon * NEAR, math.inf, left)
     columns = {"arrival": entered, "end": left, "kind": kinds, "outcome": np.zeros(count, np.uint8)}
     records = {name: records[name] for name in network.stations}
     records["system"] = SystemRecords(columns, classes)
     streams.check_replay()
-    short = settings.customers and count < settings.customers and settings.until is None
-    notes = [ran_out(settings)] if short else []
-    return History(settings, 0.0, end, records, streams.replayed(), warnings=notes)
+    history = History(settings, 0.0, end, records, streams.replayed())
+    history.warnings += stopping.shortfall(settings, count)
+    history.warnings += overload_warnings(spec.loads or {}, history.stations)
+    return history
 
 
 def _sources(
     network: Network, settings: Settings, streams: Streams, stations: int
 ) -> tuple[Floats, NDArray[Any]]:
     """All arrival times in order, and each one's class."""
-    until = math.inf if settings.until is None else settings.until
     most = min(settings.customers or math.inf, settings.max_visits // stations + 1)
     rate = sum(long_run_rate(source) or 0 for source in network.sources.values())
-    if rate and (expected := min(rate * until, settings.customers or math.inf)) < math.inf:
-        check_foreseen(expected * stations, settings)
+    if rate:
+        stopping.check_forecast(settings, rate, visits=stations)
     parts = [
         _times(network, name, source, streams, settings, int(most))
         for name, source in network.sources.items()
@@ -126,15 +130,14 @@ def _sources(
     if len(parts) > 1:
         order = recursion.in_order(times)[: int(most)]
         times, kinds = np.maximum.accumulate(times[order]), kinds[order]
-    if len(times) * stations > settings.max_visits:
-        raise too_many_visits(settings, times[-1])
+    stopping.check_visits(settings, len(times) * stations, times.max(initial=0))
     return times, kinds
 
 
 def _times(
     network: Network, name: str, source: Inflow, streams: Streams, settings: Settings, most: int
 ) -> Floats:
-    until = math.inf if settings.until is None else settings.until * NEAR
+    until = stopping.last_arrival(settings) * NEAR
     endless, times = False, iter(source.times or ())
     if source.interarrival is not None:
         gaps = streams.blocks(network.stream(name, "interarrival"), source.interarrival)
@@ -144,8 +147,8 @@ def _times(
         table = Timetable("rates", source.rates, source.period)
         endless = table.long_run > 0
         times = timing.poisson_times(table, streams.stream(f"{name}.rates", Exponential(mean=1)), 0)
-    if endless and not (settings.until or settings.customers):
-        raise no_stopping_rule()
+    if endless and not stopping.has_rule(settings):
+        raise stopping.no_stopping_rule()
     if source.interarrival is not None and source.batch is None:
         return _renewal(gaps, until, most)
     times = itertools.takewhile(lambda time: time <= until, times)

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, ValidationInfo
 
 from procsim.engine.kernel import TIES
-from procsim.engine.lines import DISCIPLINES
+from procsim.engine.station.rules import DISCIPLINES
 from procsim.errors import InputError, at, brief, nonnegative, one_of, positive, unknown, whole
 from procsim.errors import whole_or_inf as count_or_inf
 from procsim.models.network import Step

@@ -57,7 +57,7 @@ class Recorder(ABC):
         """The records so far. `final` hands them over, which saves a copy."""
 
     @abstractmethod
-    def _state(self) -> dict[str, Any]:
+    def _state(self) -> dict[str, float]:
         """The columns that it adds to a trace."""
 
     def _visits(self) -> int:
@@ -85,6 +85,35 @@ class Recorder(ABC):
     def levels(self) -> pd.DataFrame:
         """Its step functions: `name`, `time`, and the `value` from that time on."""
         return levels_frame(self._records().levels(Window(self._since, self.env.now)))
+
+
+# Users derive classes from recorders, so the methods that procsim needs have private names, which
+# cannot clash with theirs. These functions are the way to them.
+
+
+def records_of(recorder: Recorder) -> Records:
+    """A copy of what it has recorded so far."""
+    return recorder._records()
+
+
+def final_records(env: simpy.Environment) -> dict[str, Records]:
+    """The records of everything in this environment, handed over at the end of a run."""
+    return {name: one._records(final=True) for name, one in recorders(env).items()}
+
+
+def state_of(recorder: Recorder) -> dict[str, float]:
+    """Its state now, as the columns of a trace."""
+    return recorder._state()
+
+
+def finished_visits(recorder: Recorder) -> int:
+    """How many of its visits have ended."""
+    return recorder._visits()
+
+
+def size_of(recorder: Recorder) -> int:
+    """How many records it holds that are not visits."""
+    return recorder._size()
 
 
 def _prefix(name: str) -> str:
@@ -140,7 +169,7 @@ class Level(Recorder):
     def _records(self, final: bool = False) -> LevelRecords:
         return LevelRecords(self.name, self._series.steps())
 
-    def _state(self) -> dict[str, Any]:
+    def _state(self) -> dict[str, float]:
         return {f"{self.name}.value": self.value}
 
     def _size(self) -> int:
@@ -188,7 +217,7 @@ class Tally(Recorder):
     def _records(self, final: bool = False) -> TallyRecords:
         return TallyRecords(self.name, np.array(self._series.times), np.array(self._series.values))
 
-    def _state(self) -> dict[str, Any]:
+    def _state(self) -> dict[str, float]:
         return {f"{self.name}.value": self._series.values[-1] if self.count else math.nan}
 
     def _size(self) -> int:

@@ -18,6 +18,13 @@ def reorder(
     """If the stock's position is at or below `point`, order one `lot`, or enough to reach `up_to`.
 
     Call it after each demand for continuous review, or once a period for periodic review.
+    `lead_time()` gives the time until the order comes.
+
+    >>> import procsim as ps
+    >>> shelf = Stock(ps.Simulation(), 2)
+    >>> reorder(shelf, 5, lambda: 4, up_to=20)
+    >>> shelf.on_order
+    18.0
     """
     if (lot is None) == (up_to is None):
         raise InputError("reorder takes either lot= or up_to=.")

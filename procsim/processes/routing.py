@@ -1,12 +1,15 @@
 """A customer's way from station to station."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 
 import simpy
 
 from procsim.engine import Simulation, Station, Visit
+from procsim.engine.context import context_of
 from procsim.engine.kernel import Life, Timer
+from procsim.engine.start import Stay
+from procsim.engine.station import allocator_of
 from procsim.errors import InputError
 from procsim.randomness import Discrete
 from procsim.randomness.tables import ROUNDING, check_shares
@@ -16,12 +19,21 @@ from procsim.randomness.tables import ROUNDING, check_shares
 class Stop:
     """A station, and what one kind of customer does there.
 
-    `service` and `patience` are drawn on arrival, and `balk(station)` says whether to turn away.
-    `next` is where to go when the route has no further step.
+    Args:
+        station: Where it goes.
+        service: A stream of service times, drawn on arrival. Named servers have their own.
+        priority: A lower number goes first, under the priority discipline.
+        patience: A stream of how long each will wait.
+        balk: Given the station, says whether to turn away.
+        next: The step to take when the route has no further one.
+
+    >>> sim = Simulation()
+    >>> triage = Stop(Station(sim, name="triage"), sim.stream("triage", 2))
+    >>> triage.next = Stop(Station(sim, name="doctor"), sim.stream("doctor", 10))
     """
 
     station: Station
-    service: Callable[[], float] | None = None  # named servers have their own
+    service: Callable[[], float] | None = None
     _: KW_ONLY
     priority: float = 0
     patience: Callable[[], float] | None = None
@@ -29,9 +41,9 @@ class Stop:
     next: "Step | None" = None
 
     def __post_init__(self) -> None:
-        if self.station._onward is None:  # the customers of a start state act as the first stop's
-            self.station._stop = self
-            self.station._onward = lambda visit: follow(iter(()), self.next, visit)
+        stays = context_of(self.station.env).stays
+        if self.station.name not in stays:  # the customers of a start state act as the first stop's
+            stays[self.station.name] = Stay(self, lambda visit: follow(iter(()), self.next, visit))
 
 
 #: A stop, or a function that picks one. Picking None leaves the system.
@@ -43,27 +55,42 @@ def route(first: Step, *further: Step) -> Life:
 
     Whoever is lost or abandons goes no further. One whose next station is full and blocks keeps
     the server until there is room.
+
+    >>> sim = Simulation()
+    >>> cut, weld = Stop(Station(sim), lambda: 1), Stop(Station(sim), lambda: 9)
+    >>> sim.run(sim.enter(route(cut, weld))).end
+    10.0
     """
     return follow(iter(further), first, None)
 
 
+def resume_with(stop: Stop, steps: Sequence[Step]) -> None:
+    """Have a start state's customers take these steps after this stop, if it is their first."""
+    stay = context_of(stop.station.env).stays[stop.station.name]
+    if stay.stop is stop:
+        stay.onward = lambda visit: follow(iter(steps[1:]), steps[0], visit)
+
+
 def follow(further: Iterator[Step], step: Step | None, visit: Visit | None) -> Life:
-    held = visit if visit is not None and visit._hold else None
+    """Take `step` and then the `further` ones, coming from `visit`. Returns the last visit."""
+    context = None
+    held = visit if visit is not None and visit.keeps_server else None
     try:
         while step is not None and (stop := step if isinstance(step, Stop) else step()):
             station, following = stop.station, next(further, None)
-            if station._ledger.blocking or stop.patience or stop.balk or stop.service is None:
+            context = context or context_of(station.env)
+            if context.blocking or stop.patience or stop.balk or stop.service is None:
                 if held is not None and station.when_full != "block":
                     held.cancel()  # and arrive as others do, once this instant's servers are free
                     held = None
-                    yield Timer(station.env, "", station._order.move).set(station.env.now)
+                    yield Timer(station.env, "", context.ties.move).set(station.env.now)
                 visit = _join(stop, visit, held, goes_on=bool(following or stop.next))
                 yield visit
-                held = visit if visit._hold else None
+                held = visit if visit.keeps_server else None
             else:
                 visit = station.serve(stop.service(), stop.priority)
                 yield visit
-            if visit._code:
+            if visit.outcome_code:
                 return visit
             step = following or stop.next
     except simpy.Interrupt:
@@ -80,15 +107,15 @@ def _join(stop: Stop, previous: Visit | None, held: Visit | None, goes_on: bool)
     station = stop.station
     if previous is not None and held is None and station.when_full == "block":
         raise InputError(
-            f"{station.name!r} cannot block {previous._station.name!r}, whose servers are shared. "
-            'Use when_full = "lose", or another discipline than ps.'
+            f"{station.name!r} cannot block {previous.at_allocator.name!r}, whose servers are "
+            'shared. Use when_full = "lose", or another discipline than ps.'
         )
     return station.serve(
         stop.service and stop.service(),
         priority=stop.priority,
         patience=stop.patience and stop.patience(),
         balk=stop.balk is not None and stop.balk(station),
-        hold=goes_on and station._ledger.blocking and station.discipline != "ps",
+        hold=goes_on and context_of(station.env).blocking and station.discipline != "ps",
         holding=held,
     )
 
@@ -101,9 +128,13 @@ def leaving_share(name: str, shares: Collection[float]) -> float:
 
 
 def choose(sim: Simulation, name: str, shares: Mapping[Stop, float]) -> Callable[[], Stop | None]:
-    """A step that picks a stop by chance. Whoever is left over leaves.
+    """A step that picks a stop by its probability in `shares`. The rest leave.
 
     It draws from the stream `name`: 1 for the first stop, 2 for the second, and 0 to leave.
+
+    >>> sim = Simulation()
+    >>> check = Stop(Station(sim), lambda: 1)
+    >>> check.next = choose(sim, "rework", {check: 0.2})
     """
     table = dict(enumerate(shares.values(), 1)) | {0: leaving_share(name, shares.values())}
     draw = sim.stream(name, Discrete({float(place): share for place, share in table.items()}))
@@ -125,17 +156,23 @@ def shortest(first: Stop, *others: Stop) -> Callable[[], Stop]:
     """A step that picks the stop with the fewest present, and the first named on a tie.
 
     It warns when that sends a customer past a free server, or to a closed station.
+
+    >>> sim = Simulation()
+    >>> a, b = Stop(Station(sim), lambda: 1), Stop(Station(sim), lambda: 1)
+    >>> shortest(a, b)() is a
+    True
     """
     stops = (first, *others)
 
     def pick() -> Stop:
         chosen = min(stops, key=lambda stop: stop.station.number)
         station = chosen.station
-        if not station._has_free_server() and any(
-            stop.station._has_free_server() or (stop.station.capacity and not station.capacity)
+        if not allocator_of(station).has_free_server() and any(
+            allocator_of(stop.station).has_free_server()
+            or (stop.station.capacity and not station.capacity)
             for stop in stops
         ):
-            station._ledger.warn(
+            context_of(station.env).warn(
                 "shortest_waits",
                 f"shortest sent a customer to wait at {station.name!r}, while another station "
                 "could serve it sooner. It counts only who is present: least_loaded also counts "

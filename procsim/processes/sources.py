@@ -1,8 +1,4 @@
-"""Sources of customers. Each starts `entity()`, a generator, for every arrival.
-
-Customers of a source with a `class_name` get measures of their own. With `batch`, each arrival
-brings as many as it draws.
-"""
+"""Sources of customers: processes that start a generator for every arrival."""
 
 import itertools
 from collections.abc import Callable, Iterable, Sequence
@@ -10,8 +6,9 @@ from types import GeneratorType
 
 import simpy
 
+from procsim.engine.context import context_of
+from procsim.engine.customers import Source
 from procsim.engine.kernel import NEAR, Life
-from procsim.engine.ledger import Source, ledger
 from procsim.engine.simulation import Simulation
 from procsim.errors import InputError, brief, whole
 from procsim.processes import times as timing
@@ -29,7 +26,24 @@ def arrivals(
     class_name: str | None = None,
     batch: Draw | None = None,
 ) -> Life:
-    """An arrival after every `gap()`, the first included. A replayed sequence ends the source."""
+    """A source with an arrival after every gap, the first included.
+
+    Args:
+        sim: The simulation.
+        gap: A stream of the times between arrivals. A replayed sequence ends the source.
+        entity: The generator function of one customer.
+        class_name: Gives these customers metrics of their own.
+        batch: A stream of how many come at each arrival.
+
+    >>> sim = Simulation()
+    >>> def customer():
+    ...     print(sim.now)
+    ...     yield sim.timeout(1)
+    >>> _ = sim.process(arrivals(sim, sim.stream("gap", 4), customer))
+    >>> sim.run(until=9)
+    4.0
+    8.0
+    """
     if not callable(gap):
         raise InputError(f"arrivals takes a stream of gaps, from sim.stream(), not {brief(gap)}.")
     name, rate, endless = class_name or "arrivals", None, True
@@ -37,13 +51,14 @@ def arrivals(
         name = class_name or gap.name.removesuffix(".interarrival")
         rate = timing.arrival_rate(gap.name, gap.distribution)
         endless = rate is not None
-    source = ledger(sim).open(name, class_name, _with_batches(rate, batch), endless)
-    source.replayed = not endless
-    first = ledger(sim).first_arrivals.get(name)
+    rate = _with_batches(rate, batch)
+    source = Source(name, entity, class_name, rate, endless=endless, replayed=not endless)
+    start = context_of(sim).start
+    first = start.next_arrival.get(name) if start else None
     times = timing.renewal_times(gap, sim.now if first is None else first, name)
     if first is not None:
         times = itertools.chain([first], times)
-    yield from _admit(sim, source, times, entity, batch)
+    yield from _admit(sim, source, times, batch)
 
 
 def scheduled_arrivals(
@@ -54,11 +69,19 @@ def scheduled_arrivals(
     class_name: str | None = None,
     batch: Draw | None = None,
 ) -> Life:
-    """An arrival at each of these clock times. Those already past are left out."""
-    name, now = class_name or "arrivals", sim.now
-    source = _open_timed(sim, name, class_name, None, endless=False)
-    coming = (time for time in timing.checked_times(times, name) if time * NEAR >= now)
-    yield from _admit(sim, source, coming, entity, batch)
+    """A source with an arrival at each of these clock `times`. Those already past are left out.
+
+    The other arguments are those of `arrivals`.
+
+    >>> sim = Simulation()
+    >>> _ = sim.process(scheduled_arrivals(sim, [30, 60], lambda: (yield sim.timeout(5))))
+    >>> sim.run()
+    >>> sim.now
+    65.0
+    """
+    source, now = Source(class_name or "arrivals", entity, class_name), sim.now
+    coming = (time for time in timing.checked_times(times, source.name) if time * NEAR >= now)
+    yield from _admit(sim, _keeping_its_times(sim, source), coming, batch)
 
 
 def poisson_arrivals(
@@ -70,39 +93,56 @@ def poisson_arrivals(
     class_name: str | None = None,
     batch: Draw | None = None,
 ) -> Life:
-    """Poisson arrivals whose rate changes: `rates` holds [from time, rate], and may repeat."""
+    """A source of Poisson arrivals whose rate changes.
+
+    `rates` holds pairs of [from time, rate], and repeats after `period`. The other arguments are
+    those of `arrivals`.
+
+    >>> sim = Simulation()
+    >>> _ = sim.process(poisson_arrivals(sim, [[0, 2], [60, 0]], lambda: (yield sim.timeout(0))))
+    >>> sim.run()
+    >>> 50 < sim.now < 60
+    True
+    """
     name, table = class_name or "arrivals", Timetable("rates", rates, period)
     rate = _with_batches(table.long_run, batch) if period or len(table.times) == 1 else None
-    source = _open_timed(sim, name, class_name, rate, endless=table.long_run > 0)
-    unit_gap = sim.stream(f"{name}.rates", Exponential(mean=1))
-    yield from _admit(sim, source, timing.poisson_times(table, unit_gap, sim.now), entity, batch)
+    source = Source(name, entity, class_name, rate, endless=table.long_run > 0)
+    times = timing.poisson_times(table, sim.stream(f"{name}.rates", Exponential(mean=1)), sim.now)
+    yield from _admit(sim, _keeping_its_times(sim, source), times, batch)
 
 
 def population(
     sim: simpy.Environment, size: int, entity: Callable[[], Life], *, class_name: str | None = None
 ) -> Life:
-    """A closed population: all enter now, and go round for as long as `entity` says.
+    """A closed population of this `size`: all enter now, and go round as long as `entity` says.
 
-    The customers of a start state belong to the first source, and count towards its size.
+    The customers of a start state belong to the first source, and count towards its size. The
+    other arguments are those of `arrivals`.
+
+    >>> sim = Simulation()
+    >>> def machine():
+    ...     while True:
+    ...         yield sim.timeout(10)
+    >>> _ = sim.process(population(sim, 5, machine))
     """
-    source = _open_timed(sim, class_name or "population", class_name, None, endless=True)
-    source.closed_population = True
-    placed = ledger(sim).placed if source is ledger(sim).sources[0] else 0
+    name, context = class_name or "population", context_of(sim)
+    source = Source(name, entity, class_name, endless=True, is_population=True)
+    placed = context.start.size if context.start and not context.customers.sources else 0
     if placed > whole("population", size):
         raise InputError(
             f"The start state has {placed} customers, and they belong to the population "
-            f"{source.name!r} of {size}. Make the population larger, or the start state smaller."
+            f"{name!r} of {size}. Make the population larger, or the start state smaller."
         )
     times = itertools.repeat(sim.now, int(size) - placed)
-    yield from _admit(sim, source, times, entity, None)
+    yield from _admit(sim, _keeping_its_times(sim, source), times, None)
 
 
-def _open_timed(
-    sim: simpy.Environment, name: str, class_name: str | None, rate: float | None, endless: bool
-) -> Source:
-    if name in ledger(sim).first_arrivals:
-        raise InputError(f"Source {name!r} keeps its own times. Leave it out of next_arrival.")
-    return ledger(sim).open(name, class_name, rate, endless)
+def _keeping_its_times(sim: simpy.Environment, source: Source) -> Source:
+    if (start := context_of(sim).start) and source.name in start.next_arrival:
+        raise InputError(
+            f"Source {source.name!r} keeps its own times. Leave it out of next_arrival."
+        )
+    return source
 
 
 def _with_batches(rate: float | None, batch: Draw | None) -> float | None:
@@ -112,17 +152,13 @@ def _with_batches(rate: float | None, batch: Draw | None) -> float | None:
 
 
 def _admit(
-    sim: simpy.Environment,
-    source: Source,
-    times: Iterable[float],
-    entity: Callable[[], Life],
-    batch: Draw | None,
+    sim: simpy.Environment, source: Source, times: Iterable[float], batch: Draw | None
 ) -> Life:
-    book, alarm, kind = ledger(sim), source.alarm, source.kind
-    source.entity = entity
+    customers, entity = context_of(sim).customers, source.entity
+    alarm, class_id = customers.open(source), customers.class_id(source.class_name)
     if not callable(entity):
         raise _no_generator(source)
-    for time in () if book.closed else times:
+    for time in () if customers.closed else times:
         now = sim.now
         yield alarm.set(time if time > now * NEAR else now)
         size = 1 if batch is None else timing.batch_size(batch, source.name)
@@ -130,12 +166,12 @@ def _admit(
             life = entity()
             if type(life) is not GeneratorType:
                 raise _no_generator(source)
-            book.enter(life, kind)
-            if book.closed:
+            customers.enter(life, class_id)
+            if customers.closed:
                 return
             if size := size - 1:
                 yield alarm.set(sim.now)  # one by one, even those who come together
-    book.exhaust()
+    customers.exhaust()
 
 
 def _no_generator(source: Source) -> InputError:

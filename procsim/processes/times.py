@@ -10,6 +10,7 @@ from procsim.randomness.streams import Exhausted
 
 
 def renewal_times(gap: Callable[[], float], time: float, name: str) -> Iterator[float]:
+    """An arrival after every gap from `time` on, until a replayed sequence runs out."""
     error = 0.0  # what rounding has dropped from the sum, so that 0.1 a million times stays exact
     checked = isinstance(gap, Stream)
     while True:
@@ -57,6 +58,7 @@ def poisson_times(rates: Timetable, unit_gap: Callable[[], float], since: float)
 
 
 def checked_times(times: Iterable[float], name: str) -> Iterator[float]:
+    """The times, each checked to be a number and no earlier than the last."""
     latest = 0.0
     for time in times:
         if nonnegative(f"An arrival time of {name!r}", time) < latest:
@@ -67,6 +69,7 @@ def checked_times(times: Iterable[float], name: str) -> Iterator[float]:
 
 
 def batch_size(batch: Callable[[], float], name: str) -> int:
+    """Draw how many come together, which must be a whole number."""
     size = batch()
     if not (0 <= size < math.inf and size == int(size)):
         raise InputError(

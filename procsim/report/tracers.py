@@ -12,12 +12,13 @@ import simpy
 
 from procsim import engine, processes
 from procsim.engine import Simulation, Station, Stock, Visit
-from procsim.engine.kernel import Timer, awaited, generator, waiters
-from procsim.engine.ledger import known_customer
-from procsim.engine.running import Observer, is_main
-from procsim.engine.servers import Server
-from procsim.monitoring.recorders import recorders
-from procsim.monitoring.records import LOST, SERVED, VISIT
+from procsim.engine.context import context_of
+from procsim.engine.kernel import Timer, agenda, awaited, generator, is_main, next_event, waiters
+from procsim.engine.running import Observer
+from procsim.engine.station import allocator_of
+from procsim.engine.station.servers import Server
+from procsim.monitoring.recorders import finished_visits, recorders, state_of
+from procsim.monitoring.records import LOST, SERVED
 from procsim.text import clock_time
 
 MOST_ROWS = 200_000
@@ -42,7 +43,7 @@ class Tracer(Observer):
     """Ends the run when enough visits have. It also has the names that all views use."""
 
     def __init__(self, sim: Simulation, limit: float) -> None:
-        self.sim, self.limit = sim, limit
+        self.sim, self.limit, self._customers = sim, limit, context_of(sim).customers
         self.rows: list[Row] = []
         self.full = False
         self._seen = 0
@@ -54,32 +55,34 @@ class Tracer(Observer):
         return self.full
 
     def _note(self) -> None:
-        self.full = sum(item._visits() for item in recorders(self.sim).values()) >= self.limit
+        self.full = (
+            sum(finished_visits(item) for item in recorders(self.sim).values()) >= self.limit
+        )
 
-    def word(self, code: CodeType | None, kind: int) -> str:
+    def word(self, code: CodeType | None, class_id: int) -> str:
         """Entities go by their class, or else by the name of their generator function."""
-        if kind or code is None or _is_template(code):
-            return self.sim._census.classes[kind]
+        if class_id or code is None or _is_template(code):
+            return self._customers.classes[class_id]
         return code.co_name
 
-    def name(self, process: Any) -> str:
-        customer = known_customer(process)
+    def name(self, process: simpy.Process) -> str:
+        customer = self._customers.known(process)
         if customer is None:
             return str(process.name)
-        return f"{self.word(generator(process).gi_code, customer.kind)} {customer.number}"
+        return f"{self.word(generator(process).gi_code, customer.class_id)} {customer.number}"
 
     def describe(self, event: simpy.Event) -> tuple[str, str]:
         """The kind of an event, and where it happens or to whom."""
         if not isinstance(event, Timer):
             return "timeout", f"({', '.join(map(self.name, _processes(event)))})"
         subject = event.subject
-        if isinstance(subject, Server):
-            station = subject.visit._station
+        if isinstance(subject, Server) and subject.visit:
+            station = subject.visit.at_allocator
             which = subject.name or f"server {subject.number + 1}"
-            return event.kind, station.name + f" {which}" * (station._servers.size > 1)
+            return event.kind, station.name + f" {which}" * (station.servers.size > 1)
         if isinstance(subject, Visit):
-            return event.kind, subject._station.name
-        if event.kind == "arrival" and len(self.sim._census.sources) == 1:
+            return event.kind, subject.at_allocator.name
+        if event.kind == "arrival" and len(self._customers.sources) == 1:
             return event.kind, ""
         return event.kind, subject if isinstance(subject, str) else f"of {clock_time(subject)}"
 
@@ -112,12 +115,12 @@ class EventTracer(Tracer):
         row["event"], row["where"] = self._event
         self.details.append({})
         for recorder in recorders(self.sim).values():
-            row |= recorder._state()
+            row |= state_of(recorder)
             if isinstance(recorder, Stock):
                 self.details[-1] |= self._demands(recorder)
         for station in self.sim.stations.values():
             row |= self._counters(station)
-        coming = [(time, event) for time, _, event in self.sim._agenda() if is_main(event)]
+        coming = [(time, event) for time, _, event in agenda(self.sim) if is_main(event)]
         for kind in ("arrival", "departure"):
             times = (time for time, event in coming if getattr(event, "kind", "") == kind)
             row[f"next_{kind}"] = next(times, math.nan)
@@ -129,15 +132,15 @@ class EventTracer(Tracer):
         self.full = len(self.rows) > self.limit
 
     def _demands(self, stock: Stock) -> Row:
-        fresh = stock._demands_from(self._read[stock.name])
+        fresh = stock.demands(self._read[stock.name])
         self._read[stock.name] += len(fresh)
         demand, short = map(sum, zip(*fresh, strict=True)) if fresh else (math.nan, math.nan)
         return {f"{stock.name}.demand": demand, f"{stock.name}.short": short}
 
     def _counters(self, station: Station) -> Row:
         name, totals = station.name, self._totals
-        fresh = VISIT.columns(station._book.visits[self._read[name] :])
-        self._read[name] = len(station._book.visits)
+        fresh = allocator_of(station).log.since(self._read[name])
+        self._read[name] += len(fresh["outcome"])
         totals[f"{name}.served"] += int((fresh["outcome"] == SERVED).sum())
         if (fresh["outcome"] == LOST).any():
             before = self.details[-1].get("lost_at")
@@ -147,7 +150,7 @@ class EventTracer(Tracer):
             last = self.rows[-1]
             totals[f"{name}.area"] += last.get(f"{name}.queue", 0) * (self.sim.now - last["clock"])
         started = (visit.wait for visit in station.users if visit.start > -math.inf)
-        line = itertools.islice(station._line, MOST_LISTED + 1)
+        line = itertools.islice(allocator_of(station).line, MOST_LISTED + 1)
         return {
             f"{name}.line": _listed([clock_time(visit.arrival) for visit in line], ", "),
             f"{name}.served": totals[f"{name}.served"],
@@ -161,12 +164,12 @@ class ChainTracer(Tracer):
 
     def __init__(self, sim: Simulation, limit: float) -> None:
         super().__init__(sim, limit)
-        self._alive: list[Any] = []
+        self._alive: list[simpy.Process] = []
         self._instants = 0
         self._mark = 0  # where this instant's rows begin
         # Only a traced run keeps a list of its processes.
         sim.process = self._noting(sim.process)  # type: ignore[method-assign]
-        sim._census.enter = self._noting(sim._census.enter)  # type: ignore[method-assign]
+        self._customers.enter = self._noting(self._customers.enter)  # type: ignore[method-assign]
 
     def _noting(self, start: Any) -> Any:
         def noted(*args: Any, **named: Any) -> Any:
@@ -183,22 +186,25 @@ class ChainTracer(Tracer):
             self._mark, self._instants = len(self.rows), self._instants + 1
         self._alive = [process for process in self._alive if process.is_alive]
         current = dict.fromkeys(self._alive)
-        future, entering = [], sim._census.entered
+        future, entering = [], self._customers.entered
         # On the future chain, entities with the same time stand in the order they joined it.
-        for time, _, event in sorted(sim._agenda(), key=lambda entry: entry[:2]):
+        for time, _, event in sorted(agenda(sim), key=lambda entry: entry[:2]):
             kind, subject = getattr(event, "kind", ""), getattr(event, "subject", event)
             movers = _processes(event)
             if kind == "departure":
-                movers = _processes(subject.visit if isinstance(subject, Server) else subject)
+                movers = _processes(getattr(subject, "visit", subject))
             movers = [process for process in dict.fromkeys(movers) if process in current]
             for process in movers:
                 del current[process]
             if kind == "arrival":
-                source = next(one for one in sim._census.sources if one.alarm is event)
-                word = self.word(getattr(source.entity, "__code__", None), source.kind)
+                source = next(
+                    one for one, timer in self._customers.sources.items() if timer is event
+                )
+                code = getattr(source.entity, "__code__", None)
+                word = self.word(code, self._customers.class_id(source.class_name))
                 # Only the very next to enter has a number that is certain.
-                who = f"{word} {entering + 1}" if entering == sim._census.entered else word
-                origin = f" from {source.name}" * (len(sim._census.sources) > 1)
+                who = f"{word} {entering + 1}" if entering == self._customers.entered else word
+                origin = f" from {source.name}" * (len(self._customers.sources) > 1)
                 future.append({"entity": who, "state": f"enters{origin}", "time": time})
                 entering += 1
             elif kind in ("", "departure"):
@@ -209,18 +215,18 @@ class ChainTracer(Tracer):
         rows = [{"chain": "current"} | self._entry(process) for process in held_up]
         rows += [{"chain": "future"} | entry for entry in future]
         self.rows += [{"clock": sim.now} | row for row in rows or [{}]]
-        self.full = self._instants >= self.limit and sim._next(sim.now) is None
+        self.full = self._instants >= self.limit and next_event(sim, sim.now) is None
 
-    def _entry(self, process: Any) -> Row:
+    def _entry(self, process: simpy.Process) -> Row:
         target, states = process.target, []
         for visit in awaited(target):
-            if isinstance(visit, Visit) and visit._holding is not None:
-                states.append(f"is blocked by {visit._station.name}")
+            if isinstance(visit, Visit) and visit.upstream_visit is not None:
+                states.append(f"is blocked by {visit.at_allocator.name}")
             elif isinstance(visit, Visit) and visit.outcome == "waiting":
-                states.append(f"waits for {visit._station.name}")
-        customer = known_customer(process)
+                states.append(f"waits for {visit.at_allocator.name}")
+        customer = self._customers.known(process)
         for name, station in self.sim.stations.items():
-            if any(visit._customer is customer for visit in station.users):
+            if any(visit.made_by is customer for visit in station.users):
                 states.append(f"uses {name}")
         if not states:
             kind = type(target).__name__

@@ -8,6 +8,8 @@ import pandas as pd
 from procsim.analysis.runs import Job, RunOptions
 from procsim.engine import Model
 from procsim.engine.history import History
+from procsim.engine.kernel import next_event
+from procsim.engine.running import Runner
 from procsim.errors import InputError, one_of, positive, whole
 from procsim.monitoring import frames
 from procsim.monitoring.records import BLOCKED, BUSY, DOWN, OFF
@@ -59,12 +61,13 @@ def follow(
     asked = any(options.get(rule) for rule in ("until", "customers", "events", "stop"))
     limit = (MOST_ROWS if asked else SHORT) if rows is None else min(whole("rows", rows), MOST_ROWS)
     job = Job.of(model, **options | {"engine": "simpy", "warmup": 0})
-    sim = job.simulation(whole("replication", replication, 0))
+    runner = Runner(job, whole("replication", replication, 0))
+    sim = runner.sim
     kinds = {"processes": ChainTracer, "customers": Tracer}
     tracer = kinds.get(one_of("view", view, VIEWS), EventTracer)(sim, limit)
 
-    history = job.execute(sim, tracer)
-    cut = tracer.full and sim._next(job.settings.until or math.inf) is not None
+    history = runner.run(tracer)
+    cut = tracer.full and next_event(sim, job.settings.until or math.inf) is not None
     customers = _customers(history)
     if view == "customers":
         return Trace(customers, customers, cut)

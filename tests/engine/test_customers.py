@@ -173,9 +173,11 @@ def test_a_station_made_late_is_measured_from_then():
     assert one_station(late, until=10).metrics["late.utilization"] == 0.5
 
 
-def test_a_subclass_cannot_silently_lose_processor_sharing():
+def test_a_subclass_keeps_processor_sharing():
     class Cpu(ps.Station):
         pass
 
-    with pytest.raises(ps.InputError, match="not a subclass"):
-        Cpu(ps.Simulation(), discipline="ps")
+    cpu = Cpu(sim := ps.Simulation(), discipline="ps")
+    visits = [cpu.serve(1), cpu.serve(1)]
+    sim.run()
+    assert [visit.end for visit in visits] == [2, 2]

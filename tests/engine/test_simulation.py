@@ -152,7 +152,7 @@ def test_bad_input_is_refused_with_its_cause(attempt, message):
 
 
 def test_a_run_that_cannot_end_says_why(monkeypatch):
-    monkeypatch.setattr(running, "PATIENCE", 100_000)
+    monkeypatch.setattr(running, "MOST_IDLE_EVENTS", 100_000)
     with pytest.raises(ps.InputError, match="1 wait at 's', which has no server on duty"):
         jobs_at([(6, 1)], beside=lambda sim, s: shifts(sim, s, [[5, 0]]), until=9, drain=True)
 

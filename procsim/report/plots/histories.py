@@ -9,7 +9,7 @@ from procsim.analysis.task import running
 from procsim.engine import Settings, Simulation
 from procsim.engine.history import History
 from procsim.errors import InputError, nonnegative, one_of
-from procsim.monitoring.recorders import Recorder
+from procsim.monitoring.recorders import Recorder, records_of
 from procsim.monitoring.station import StationRecords
 from procsim.monitoring.stock import StockRecords
 from procsim.report.plots.canvas import NothingToPlot
@@ -74,7 +74,7 @@ def history_of(source: Recorded) -> History:
             return repeat(source, 1)[0]._history
         case Recorder(env=env):
             settings = env.settings if isinstance(env, Simulation) else Settings(time_unit="")
-            records = {source.name: source._records()}
+            records = {source.name: records_of(source)}
             return History(settings, source._since, env.now, records, False)
     raise InputError(
         f"This plot takes a run, a study, a station or a stock, not a {type(source).__name__}."

@@ -3,51 +3,77 @@
 import math
 from bisect import bisect_left, insort
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 import simpy
 
-from procsim.engine.book import Book
-from procsim.engine.kernel import Timer
+from procsim.engine.kernel import NEAR, Timer
+from procsim.engine.station.log import Spell, VisitLog
+from procsim.engine.visit import Visit
 from procsim.errors import InputError
 from procsim.monitoring.records import DOWN, OFF
 
+if TYPE_CHECKING:
+    from procsim.engine.station.jobs import Job
+    from procsim.engine.station.sharing import SharingAllocator
+
 MOST_ROSTERED = 100_000
 
+_Key = TypeVar("_Key", int, tuple[bool, int])
 
-def _remove(ordered: list[Any], item: object) -> None:
-    del ordered[bisect_left(ordered, item)]  # type: ignore[call-overload]
+
+def _remove(ordered: list[_Key], item: _Key) -> None:
+    del ordered[bisect_left(ordered, item)]
 
 
 class Server:
+    """One server. Its `timer` ends the service of its `user`."""
+
     timer: Timer
 
     def __init__(self, number: int, name: str | None, draw: Callable[[], float] | None) -> None:
         self.number, self.name, self.draw = number, name, draw  # numbers count from 0
-        self.visit: Any = None
+        self.user: Visit | Job | SharingAllocator | None = None
         self.down = False
-        self.away: int | None = None  # OFF or DOWN, and never while it holds a visit
+        self.away: int | None = None  # OFF or DOWN, and never while it has a user
         self.since = 0.0
+
+    @property
+    def visit(self) -> Visit | None:
+        """The visit that it serves, or the first of them."""
+        user = self.user
+        return user if isinstance(user, Visit) else next(iter(getattr(user, "visits", ())), None)
+
+    def is_working(self, now: float) -> bool:
+        """Whether its service goes on after this instant."""
+        return self.timer.time > now * NEAR
+
+    def reset_timer(self) -> None:
+        """Call off the end of its service."""
+        self.timer = self.timer.replacement()
 
 
 class Servers:
-    """Made as they are first needed, so that there may be any number."""
+    """Equal servers under one roster. They are made when first needed, so there may be any number.
+
+    `staff` gives names and service times. `timer` makes the timer of each server.
+    """
 
     def __init__(
         self,
         env: simpy.Environment,
         rostered: float,
-        staff: Mapping[str, Callable[[], float]],
-        book: Book,
-        timer: Callable[[Server], Timer],
+        log: VisitLog,
+        staff: Mapping[str, Callable[[], float]] | None = None,
+        timer: Callable[[Server], Timer] | None = None,
     ) -> None:
-        self._env, self._book, self._timer = env, book, timer
-        self._staff, self._opened = list(staff.items()), env.now
+        self._env, self._log, self._timer = env, log, timer
+        self._staff, self._opened = list((staff or {}).items()), env.now
         self.rostered = self.size = rostered  # `size` is the most it has had, or plans to have
         self.ceiling = rostered  # the most it may have from now on
         self.all: list[Server] = []
         self.free: list[int] = []  # sorted: the lowest number takes the next job
-        self.unmade = True  # whether `grow` may find another
+        self.unmade = rostered > 0  # whether `grow` may find another
         self.away = 0
         self.overtime = 0  # how many hold a job although they are not rostered
         self._broken: list[int] = []  # sorted: on duty, without a job, and down
@@ -55,10 +81,12 @@ class Servers:
 
     @property
     def held(self) -> int:
+        """How many have a user."""
         return len(self.all) - len(self.free) - self.away
 
-    def visits(self) -> Iterator[Any]:
-        return (server.visit for server in self.all if server.visit is not None)
+    def take(self) -> Server | None:
+        """The free server with the lowest number, if any is free. The caller gives it a user."""
+        return self.all[self.free.pop(0)] if self.free or self.grow() else None
 
     def grow(self) -> bool:
         """Make one more server, if the roster has a place for it."""
@@ -74,7 +102,8 @@ class Servers:
             self.enlarge(count)
         for number in range(len(self.all), count):
             server = Server(number, *(self._staff[number] if self._staff else (None, None)))
-            server.timer = self._timer(server)
+            if self._timer:
+                server.timer = self._timer(server)
             self.all.append(server)
             if number < self.rostered:
                 self.free.append(number)
@@ -99,7 +128,8 @@ class Servers:
             self.make(int(size))
 
     def give_back(self, server: Server) -> None:
-        server.visit = None
+        """Take a server from its user. It becomes free, unless it is down or its shift is over."""
+        server.user = None
         if self.overtime or server.down:
             self.overtime -= server.number >= self.rostered
             self._place(server)
@@ -107,7 +137,8 @@ class Servers:
             insort(self.free, server.number)
 
     def set_down(self, server: Server, down: bool) -> None:
-        if server.visit is None and server.number < self.rostered:
+        """Break down or repair a server. One that has a user keeps it."""
+        if server.user is None and server.number < self.rostered:
             if server.away == OFF:
                 _remove(self._covered, (server.down, server.number))
             else:
@@ -116,10 +147,12 @@ class Servers:
             self._place(server)
         server.down = down
 
-    def settle(self) -> None:
-        """Decide anew who is on duty, after the roster has changed."""
-        idle = [server for server in self.all if server.visit is None]
-        self.overtime = sum(s.visit is not None and s.number >= self.rostered for s in self.all)
+    def set_roster(self, count: float, ceiling: float = math.inf) -> None:
+        """Decide anew who is on duty: whoever has a user, and then others up to `count`."""
+        self.enlarge(count)
+        self.rostered, self.ceiling = count, ceiling
+        idle = [server for server in self.all if server.user is None]
+        self.overtime = sum(s.user is not None and s.number >= self.rostered for s in self.all)
         self._covered = sorted((s.down, s.number) for s in idle if s.number < self.rostered)
         self.free.clear()
         self._broken.clear()
@@ -147,11 +180,12 @@ class Servers:
         for server, away in states.items():
             if away != server.away:
                 if server.away is not None:
-                    self._book.spell(server.since, self._env.now, server.number, server.away)
+                    self._log.write_spell(server.since, self._env.now, server.number, server.away)
                 self.away += (away is not None) - (server.away is not None)
                 server.away, server.since = away, self._env.now
 
-    def open_spells(self) -> Iterator[tuple[float, float, int, int]]:
+    def open_spells(self) -> Iterator[Spell]:
+        """The spells of those who are away now."""
         for server in self.all:
             if server.away is not None:
                 yield server.since, math.inf, server.number, server.away

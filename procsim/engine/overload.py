@@ -1,0 +1,92 @@
+"""Whether a station is given more work than it can do. This is the one place that judges it."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from procsim.errors import Message
+from procsim.monitoring.records import SERVED
+from procsim.monitoring.station import StationRecords
+from procsim.randomness.streams import Streams
+from procsim.randomness.tables import Sequence
+
+_CONSEQUENCE = "the longer the run, the longer the waits."
+
+
+class Load(NamedTuple):
+    """Work offered over work possible, at a station with unlimited room."""
+
+    value: float
+    relative_error: float = 0  # the standard error as a share, if it is estimated from a run
+
+
+def overload_warnings(
+    loads: Mapping[str, Load | float], stations: Iterable[StationRecords] = (), begin: float = 0
+) -> list[str]:
+    """A warning for each station that has no steady state.
+
+    A load decides, and one that is estimated must pass 1 by five standard errors. If no load is
+    too high, the records of `stations` are searched for a line that grew from `begin` on.
+    """
+    found: list[str] = []
+    for name, load in loads.items():
+        value, error = load if isinstance(load, Load) else Load(load)
+        if value * (1 - 5 * error) >= 1 - 1e-9:
+            text = (
+                f"The load on {name!r} is {'above 1' if error > 1e-9 else f'{value:.3g}'} with "
+                f"unlimited room, so there is no steady state: {_CONSEQUENCE}"
+            )
+            found.append(Message("overload", text))
+    return found or [
+        Message(
+            "line_grows",
+            f"The line at {station.name!r} grew throughout the run, so it probably has no steady "
+            f"state: {_CONSEQUENCE}",
+        )
+        for station in stations
+        if _grew(station, begin)
+    ]
+
+
+def _grew(station: StationRecords, begin: float) -> bool:
+    """Whether the line grew steadily up to the last arrival, by far more than chance allows."""
+    arrival, end = station.visits["arrival"], station.visits["end"]
+    last, count = arrival.max(initial=begin), len(arrival)
+    line = np.count_nonzero(end > last) - station.servers
+    if not line > max(5 * math.sqrt(count), count / 20):
+        return False
+    middle = (begin + last) / 2
+    earlier = np.count_nonzero((arrival <= middle) & (end > middle)) - station.servers
+    return bool(0.25 * line < earlier < 0.75 * line)
+
+
+def measured_load(
+    station: StationRecords, streams: Streams, rate: float | None, length: float
+) -> Load | None:
+    """The load that a run of this `length` shows, if every visit was one plain service.
+
+    `rate` is the station's arrival rate, if it is known. The mean service time is that of the
+    stream behind the visits, where one can be matched to them.
+    """
+    visits = station.visits
+    done = visits["outcome"] == SERVED
+    if len(station.spells["state"]) or station.staff or not done.any():
+        return None
+    if not (done | (visits["end"] == math.inf)).all():
+        return None
+    count = len(done)
+    rate, variance = (count / length, 1 / count) if rate is None else (rate, 0.0)
+    start, end = visits["start"][done], visits["end"][done]
+    times = end - start
+    first = np.argmin(visits["order"][done])
+    distribution = streams.drawn(count, times[first], 1e-9 * end[first])
+    times = times[np.isfinite(times)]
+    if distribution is not None and not isinstance(distribution, Sequence):
+        mean = distribution.mean
+    elif len(times) >= 10 and (mean := times.mean()):
+        variance += times.var() / mean**2 / len(times)
+    else:
+        return None
+    return Load(rate * mean / station.servers, math.sqrt(variance))
