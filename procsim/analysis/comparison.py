@@ -8,11 +8,9 @@ import numpy as np
 import pandas as pd
 
 from procsim.analysis import wording
+from procsim.analysis.execution.replications import Sample
 from procsim.analysis.experiment import Experiment, Metrics, metrics_to_show
-from procsim.analysis.intervals import estimate
-from procsim.analysis.precision import Gauge
 from procsim.analysis.result import Result, announce
-from procsim.analysis.sample import Sample
 from procsim.analysis.scenarios import (
     Scenario,
     Vary,
@@ -22,6 +20,8 @@ from procsim.analysis.scenarios import (
     save,
     variants,
 )
+from procsim.analysis.statistics.intervals import estimate
+from procsim.analysis.statistics.precision import Gauge
 from procsim.engine import Model
 from procsim.errors import InputError, Message
 from procsim.randomness.distributions import Floats

@@ -14,16 +14,16 @@ import numpy as np
 import pandas as pd
 
 from procsim.analysis import folder, wording
-from procsim.analysis.fingerprint import fingerprint
-from procsim.analysis.intervals import VALUES_PER_CONTROL
-from procsim.analysis.journal import JOURNAL, Journal
-from procsim.analysis.precision import LEAST, Gauge, Precision
+from procsim.analysis.execution.replications import Sample
+from procsim.analysis.execution.replicator import Task
+from procsim.analysis.execution.warmup import PILOTS, Warmup, choose_warmup
+from procsim.analysis.execution.workers import WorkerLost, Workers
 from procsim.analysis.runs import Job, RunOptions
-from procsim.analysis.sample import Sample
+from procsim.analysis.statistics.intervals import VALUES_PER_CONTROL
+from procsim.analysis.statistics.precision import LEAST, Gauge, Precision
+from procsim.analysis.storage.fingerprint import fingerprint
+from procsim.analysis.storage.journal import JOURNAL, Journal
 from procsim.analysis.study import Study
-from procsim.analysis.task import Task
-from procsim.analysis.warmup import PILOTS, Warmup, choose_warmup
-from procsim.analysis.workers import WorkerLost, Workers
 from procsim.engine import Model
 from procsim.engine.model import model_name, parameters
 from procsim.errors import InputError, Message, brief, one_of, whole

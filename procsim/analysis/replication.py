@@ -5,13 +5,13 @@ from concurrent.futures import Executor
 from typing import Any
 
 from procsim.analysis import folder, wording
-from procsim.analysis.batches import correlation_warnings, fill_with_batches, lag_one
+from procsim.analysis.execution.batches import correlation_warnings, fill_with_batches, lag_one
+from procsim.analysis.execution.replications import Sample
+from procsim.analysis.execution.warmup import Warmup
 from procsim.analysis.experiment import Experiment, Metrics, metrics_to_show
-from procsim.analysis.precision import Gauge
 from procsim.analysis.result import announce
-from procsim.analysis.sample import Sample
+from procsim.analysis.statistics.precision import Gauge
 from procsim.analysis.study import Study
-from procsim.analysis.warmup import Warmup
 from procsim.engine import Model
 from procsim.errors import InputError, Message, whole
 

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, Self
 import pandas as pd
 
 from procsim.analysis import wording
+from procsim.analysis.execution.replications import Sample, too_rare
 from procsim.analysis.experiment import Experiment
 from procsim.analysis.result import Result, announce
-from procsim.analysis.sample import Sample, too_rare
 from procsim.analysis.scenarios import Scenario, gather_warnings, header, left_out, save, variants
 from procsim.engine import Model
 from procsim.errors import InputError, Message, brief

@@ -10,11 +10,11 @@ import cloudpickle
 import pandas as pd
 
 from procsim.analysis import wording
-from procsim.analysis.journal import FORMAT
+from procsim.analysis.execution.replicator import FEW_VISITS
 from procsim.analysis.result import Result, as_text
 from procsim.analysis.runs import Job
-from procsim.analysis.stored import RecordFile
-from procsim.analysis.task import FEW_VISITS
+from procsim.analysis.storage.journal import FORMAT
+from procsim.analysis.storage.tables import RecordFile
 from procsim.errors import InputError, Message
 from procsim.text import json_ready, printable, rounded
 

@@ -12,9 +12,9 @@ import pandas as pd
 
 from procsim.analysis import folder, wording
 from procsim.analysis.experiment import Experiment
-from procsim.analysis.intervals import Estimate, difference, estimate, proportion
 from procsim.analysis.replication import replicated
 from procsim.analysis.result import Result, announce
+from procsim.analysis.statistics.intervals import Estimate, difference, estimate, proportion
 from procsim.analysis.study import Study
 from procsim.engine import Model
 from procsim.errors import InputError, Message, brief, positive

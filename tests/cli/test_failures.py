@@ -25,7 +25,8 @@ class Failing(ps.Model):
         ps.Tally(sim, "x").record(1)
         {failure}
 """
-COMMAND = "import sys, procsim.analysis.workers as w, procsim.cli as c; w.GRACE, w.POLL = 2, 0.1"
+COMMAND = "import sys, procsim.analysis.execution.workers as w, procsim.cli as c"
+COMMAND += "; w.GRACE, w.POLL = 2, 0.1"
 COMMAND = [sys.executable, "-c", f"{COMMAND}; sys.exit(c.main())"]
 
 

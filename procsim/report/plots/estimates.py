@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from procsim.analysis import wording
-from procsim.analysis.intervals import estimate
+from procsim.analysis.statistics.intervals import estimate
 from procsim.analysis.study import Study
 from procsim.report.plots import canvas, histories
 from procsim.report.plots.canvas import BLUE, GREY, REFERENCE

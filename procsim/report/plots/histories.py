@@ -3,9 +3,9 @@
 import weakref
 from collections.abc import Iterable
 
+from procsim.analysis.execution.replicator import running
 from procsim.analysis.runs import Job, Run
 from procsim.analysis.study import Study
-from procsim.analysis.task import running
 from procsim.engine import Settings, Simulation
 from procsim.engine.history import History
 from procsim.errors import InputError, nonnegative, one_of

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from procsim.analysis import wording
-from procsim.analysis.intervals import estimate
+from procsim.analysis.execution.warmup import horizon
 from procsim.analysis.runs import Job, Run
+from procsim.analysis.statistics.intervals import estimate
 from procsim.analysis.study import Study
-from procsim.analysis.warmup import horizon
 from procsim.errors import InputError, positive
 from procsim.models.shapes import network_of
 from procsim.randomness.distributions import Floats

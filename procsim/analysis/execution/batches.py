@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from procsim.analysis.sample import Sample
-from procsim.analysis.task import Outcome, running
-from procsim.analysis.warmup import beginning, horizon
+from procsim.analysis.execution.replications import Sample
+from procsim.analysis.execution.replicator import Outcome, running
+from procsim.analysis.execution.warmup import beginning, horizon
 from procsim.errors import InputError, Message
 from procsim.randomness.distributions import Floats
 

@@ -18,9 +18,9 @@ from collections.abc import Generator, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from procsim.analysis.fingerprint import Fingerprint, difference
-from procsim.analysis.stored import RecordFile, count_lines, writing
-from procsim.analysis.task import Outcome
+from procsim.analysis.execution.replicator import Outcome
+from procsim.analysis.storage.fingerprint import Fingerprint, difference
+from procsim.analysis.storage.tables import RecordFile, count_lines, writing
 from procsim.errors import InputError, Message, code_of
 from procsim.text import json_ready, write_csv
 

@@ -10,9 +10,9 @@ import math
 from collections.abc import Iterator
 
 from procsim.analysis import wording
-from procsim.analysis.journal import Journal
-from procsim.analysis.task import Outcome, Task
-from procsim.analysis.workers import Workers
+from procsim.analysis.execution.replicator import Outcome, Task
+from procsim.analysis.execution.workers import Workers
+from procsim.analysis.storage.journal import Journal
 from procsim.errors import InputError, Message, code_of
 
 

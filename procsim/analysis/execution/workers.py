@@ -17,8 +17,8 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future,
 from multiprocessing.connection import Connection
 from typing import Any, TypeVar
 
-from procsim.analysis.parcels import pack
-from procsim.analysis.progress import Progress
+from procsim.analysis.execution.parcels import pack
+from procsim.analysis.execution.progress import Progress
 from procsim.errors import InputError
 
 T = TypeVar("T")

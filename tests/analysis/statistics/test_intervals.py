@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from procsim.analysis.intervals import difference, estimate, proportion
+from procsim.analysis.statistics.intervals import difference, estimate, proportion
 
 VALUES = np.random.default_rng(1).exponential(2, 40)
 

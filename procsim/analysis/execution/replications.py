@@ -10,11 +10,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from procsim.analysis.intervals import Estimate, estimate
-from procsim.analysis.journal import Journal
-from procsim.analysis.resumption import Resumption
-from procsim.analysis.task import Outcome, Task
-from procsim.analysis.workers import Workers
+from procsim.analysis.execution.replicator import Outcome, Task
+from procsim.analysis.execution.resumption import Resumption
+from procsim.analysis.execution.workers import Workers
+from procsim.analysis.statistics.intervals import Estimate, estimate
+from procsim.analysis.storage.journal import Journal
 from procsim.errors import Message, code_of
 from procsim.randomness.distributions import Floats
 

@@ -6,8 +6,8 @@ import json
 import sys
 from pathlib import Path
 
-from procsim.analysis.digests import digest, outline, whole
-from procsim.analysis.task import Task
+from procsim.analysis.execution.replicator import Task
+from procsim.analysis.storage.digests import digest, outline, whole
 from procsim.engine import Model
 from procsim.engine.model import model_name, parameters
 from procsim.errors import brief

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 from procsim.analysis import wording
-from procsim.analysis.sample import ENOUGH_IF_RARE, Sample, too_rare
+from procsim.analysis.execution.replications import ENOUGH_IF_RARE, Sample, too_rare
 from procsim.errors import InputError, Message, brief
 from procsim.randomness.distributions import Floats
 from procsim.text import exact_number, rounded

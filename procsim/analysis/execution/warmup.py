@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from procsim.analysis.intervals import estimate
+from procsim.analysis.execution.replicator import running
+from procsim.analysis.execution.workers import Workers
 from procsim.analysis.runs import Job, Run
-from procsim.analysis.task import running
-from procsim.analysis.workers import Workers
+from procsim.analysis.statistics.intervals import estimate
 from procsim.errors import InputError, Message
 from procsim.randomness.distributions import Floats
 

@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import pytest
 
 import procsim as ps
-from procsim.analysis import progress, workers
+from procsim.analysis.execution import progress, workers
 from procsim.errors import InputError
 from procsim.models import find
 from tests.analysis.toys import Draw, builtin

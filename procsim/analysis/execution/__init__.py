@@ -1,0 +1,1 @@
+"""Makes replications, here or on workers, and collects their numbers."""
