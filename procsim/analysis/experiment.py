@@ -27,7 +27,7 @@ from procsim.analysis.study import Study
 from procsim.engine import Model
 from procsim.engine.model import model_name, parameters
 from procsim.errors import InputError, Message, brief, one_of, whole
-from procsim.models.shapes import states_its_unit
+from procsim.network.shapes import states_its_unit
 from procsim.text import json_ready
 
 BUDGET = 100_000  # replications in pursuit of a precision

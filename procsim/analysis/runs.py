@@ -16,12 +16,13 @@ from procsim.engine.model import fields, model_name, parameters
 from procsim.engine.settings import overridden
 from procsim.engine.spec import RunSpec
 from procsim.errors import InputError, at, brief, code_of, one_of, whole
-from procsim.models import labels, recursive
-from procsim.models.exact import Exact, exact
-from procsim.models.loads import forewarnings, loads
-from procsim.models.network import Network
-from procsim.models.shapes import network_of, states_its_unit
+from procsim.models import labels
 from procsim.monitoring import Steps, frames
+from procsim.network import recursion
+from procsim.network.description import Network
+from procsim.network.exact import Exact, exact
+from procsim.network.loads import forewarnings, loads
+from procsim.network.shapes import network_of, states_its_unit
 from procsim.randomness import Distribution, Sequence, Uniforms
 from procsim.randomness.parsing import feed
 from procsim.text import json_ready
@@ -82,7 +83,7 @@ class Job(RunSpec):
                 f"until ({settings.until:g}) is a clock time, and must be after the start's clock "
                 f"({start.clock:g})."
             )
-        obstacle = recursive.obstacle(RunSpec(model, settings, seed, replay, start, stop))
+        obstacle = recursion.obstacle(RunSpec(model, settings, seed, replay, start, stop))
         if one_of("engine", engine, ("auto", "simpy", "recursion")) == "recursion" and obstacle:
             raise InputError(
                 f"The recursion cannot run {model_name(model)}: {obstacle}. Use the simpy engine."
@@ -91,7 +92,7 @@ class Job(RunSpec):
         return cls(model, settings, seed, replay, start, stop, engine)
 
     def run(self, replication: int = 0, mirror: bool = False) -> "Run":
-        engine = recursive if self.engine == "recursion" else running
+        engine = recursion if self.engine == "recursion" else running
         return Run(self, replication, engine.run(self, replication, mirror))
 
     @functools.cached_property

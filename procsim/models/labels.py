@@ -4,7 +4,7 @@ import functools
 from collections.abc import Container, Iterable, Mapping
 
 from procsim.engine import Model
-from procsim.models.shapes import network_of
+from procsim.network.shapes import network_of
 
 MOST_ROWS = 16
 

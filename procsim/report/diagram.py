@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from rich.cells import cell_len
 
 from procsim.analysis.wording import count
-from procsim.models.network import ByClass, Inflow, Network, Node
+from procsim.network.description import ByClass, Inflow, Network, Node
 from procsim.report import layout
 from procsim.report.layout import Point, Size, Slot
 from procsim.report.markup import escaped, tagged

@@ -12,7 +12,7 @@ from procsim.analysis.sizing import Sizing
 from procsim.errors import InputError, code_of
 from procsim.inputs.calibration import Calibration
 from procsim.inputs.fitting import Fit
-from procsim.models.shapes import network_of
+from procsim.network.shapes import network_of
 from procsim.report.diagram import diagram
 from procsim.report.figures import figures, study_of
 from procsim.report.markup import escaped, tagged

@@ -9,7 +9,7 @@ import procsim as ps
 from procsim.models import data_folder
 from procsim.models.feedback_network import FeedbackNetwork
 from procsim.models.file import parse_model
-from procsim.models.shapes import network_of
+from procsim.network.shapes import network_of
 from procsim.report import layout
 from procsim.report.diagram import diagram
 

@@ -11,7 +11,7 @@ from procsim.analysis.storage.digests import digest, outline, whole
 from procsim.engine import Model
 from procsim.engine.model import model_name, parameters
 from procsim.errors import brief
-from procsim.models.shapes import network_of
+from procsim.network.shapes import network_of
 from procsim.text import json_ready
 
 Fingerprint = dict[str, object]

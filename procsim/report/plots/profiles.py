@@ -11,7 +11,7 @@ from procsim.analysis.runs import Job, Run
 from procsim.analysis.statistics.intervals import estimate
 from procsim.analysis.study import Study
 from procsim.errors import InputError, positive
-from procsim.models.shapes import network_of
+from procsim.network.shapes import network_of
 from procsim.randomness.distributions import Floats
 from procsim.report.plots import canvas, histories
 from procsim.report.plots.canvas import BLUE, REFERENCE

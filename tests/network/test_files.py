@@ -9,7 +9,7 @@ from procsim.models import data_folder, find
 from procsim.text import MAX_SETTINGS_BYTES
 from tests.support import toml
 
-SAMPLE = Path(__file__).parent / "format_1" / "every_key.toml"
+SAMPLE = Path(__file__).parents[1] / "models" / "format_1" / "every_key.toml"
 SOURCE = 'sources.a = { interarrival = 2, route = "desk" }\n'
 DESK = "[stations.desk]\nservice = 1\n"
 

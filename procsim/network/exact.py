@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 from procsim import theory
 from procsim.engine import Model, Settings
 from procsim.errors import InputError
-from procsim.models.loads import flows, long_run_rate
-from procsim.models.network import Inflow, Network, Node, for_class
-from procsim.models.shapes import builtin_name, network_of
 from procsim.monitoring.records import named
+from procsim.network.description import Inflow, Network, Node, for_class
+from procsim.network.loads import flows, long_run_rate
+from procsim.network.shapes import builtin_name, network_of
 from procsim.randomness import Discrete, Distribution, Exponential, Sequence
 
 Measures = dict[str, float]

@@ -15,12 +15,12 @@ from procsim.engine.history import History
 from procsim.engine.kernel import NEAR
 from procsim.engine.overload import overload_warnings
 from procsim.engine.spec import RunSpec
-from procsim.models.loads import long_run_rate
-from procsim.models.network import Inflow, Network, Node, for_class
-from procsim.models.shapes import builtin_name, network_of
 from procsim.monitoring.customers import SystemRecords
 from procsim.monitoring.records import IN_SERVICE, SPELL, WAITING, Columns, Records
 from procsim.monitoring.station import StationRecords
+from procsim.network.description import Inflow, Network, Node, for_class
+from procsim.network.loads import long_run_rate
+from procsim.network.shapes import builtin_name, network_of
 from procsim.processes import times as timing
 from procsim.processes.timetable import Timetable
 from procsim.randomness import Exponential

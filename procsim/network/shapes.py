@@ -7,7 +7,7 @@ another `build()` never inherits theory or a shortcut that no longer fits it.
 from typing import Any
 
 from procsim.engine import Model
-from procsim.models.network import Inflow, Network, Node
+from procsim.network.description import Inflow, Network, Node
 from procsim.randomness import Distribution, Exponential
 
 

@@ -5,7 +5,7 @@ import math
 
 from procsim.engine.overload import overload_warnings
 from procsim.errors import Message
-from procsim.models.network import Inflow, Network, Node, for_class
+from procsim.network.description import Inflow, Network, Node, for_class
 from procsim.processes.staffing import roster
 from procsim.processes.timetable import Timetable
 from procsim.randomness import Distribution, Sequence

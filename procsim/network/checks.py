@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from procsim.errors import InputError, at, one_of
-from procsim.models.network import Inflow, Network, Node, for_class
-from procsim.models.schema import FileTable
+from procsim.network.description import Inflow, Network, Node, for_class
+from procsim.network.schema import FileTable
 from procsim.processes.staffing import roster
 from procsim.processes.times import arrival_rate
 from procsim.processes.timetable import Timetable

@@ -12,7 +12,7 @@ from procsim.engine.kernel import TIES
 from procsim.engine.station.rules import DISCIPLINES
 from procsim.errors import InputError, at, brief, nonnegative, one_of, positive, unknown, whole
 from procsim.errors import whole_or_inf as count_or_inf
-from procsim.models.network import Step
+from procsim.network.description import Step
 from procsim.processes.routing import leaving_share
 from procsim.processes.times import checked_times
 from procsim.randomness import Distribution, distribution

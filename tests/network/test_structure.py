@@ -5,7 +5,7 @@ import simpy
 
 import procsim as ps
 from procsim.models.file import parse_model
-from procsim.models.loads import forewarnings, loads
+from procsim.network.loads import forewarnings, loads
 from tests.support import Built
 
 CLOSED = """
