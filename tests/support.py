@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 import procsim as ps
-from procsim.analysis.runs import Job
+from procsim.analysis.runs import Simulator
 from procsim.models.file import parse_model
 from procsim.processes import scheduled_arrivals
 
@@ -46,7 +46,7 @@ def column(run, name):
 
 def sample(model, replications, **options):
     """Each metric's values over the first replications of seed 0."""
-    job = Job.of(model, **options)
+    job = Simulator.of(model, **options)
     runs = [job.run(number).metrics for number in range(replications)]
     return {name: np.array([run[name] for run in runs]) for name in runs[0]}
 

@@ -184,8 +184,8 @@ def compare(model: Model, vary: Vary, *, metric: Metrics = None, **options: Any)
         raise InputError("A comparison needs two scenarios or more, as in --vary servers=2,3.")
     with Experiment(options, metric, scenarios=True) as experiment:
         warmup = experiment.warmup([variant for _, variant in models])
-        jobs = [experiment.job(variant, warmup) for _, variant in models]
-        samples = [experiment.sample(job) for job in jobs]
+        simulators = [experiment.simulator(variant, warmup) for _, variant in models]
+        samples = [experiment.sample(simulator) for simulator in simulators]
 
         names: list[str] = []
 

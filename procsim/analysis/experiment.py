@@ -18,7 +18,7 @@ from procsim.analysis.execution.replications import Sample
 from procsim.analysis.execution.replicator import Task
 from procsim.analysis.execution.warmup import PILOTS, Warmup, choose_warmup
 from procsim.analysis.execution.workers import WorkerLost, Workers
-from procsim.analysis.runs import Job, RunOptions
+from procsim.analysis.runs import RunOptions, Simulator
 from procsim.analysis.statistics.intervals import VALUES_PER_CONTROL
 from procsim.analysis.statistics.precision import LEAST, Gauge, Precision
 from procsim.analysis.storage.fingerprint import fingerprint
@@ -117,22 +117,22 @@ class Experiment(ExitStack):
         if error and outside and self._claimed and self.resumable:
             error.add_note(f"What was finished is saved in {self.out}. Add --resume to go on.")
 
-    def job(self, model: Model, warmup: Warmup | None = None) -> Job:
-        """The checked job. Until an automatic warm-up is chosen, it has none."""
+    def simulator(self, model: Model, warmup: Warmup | None = None) -> Simulator:
+        """The checked simulator. Until an automatic warm-up is chosen, it has none."""
         chosen: dict[str, Any] = {"warmup": warmup.time if warmup else 0} if self.auto else {}
-        return Job.of(model, **self._options | chosen)
+        return Simulator.of(model, **self._options | chosen)
 
     def warmup(self, models: Iterable[Model]) -> Warmup | None:
         """The automatic warm-up that suits all of these models, if one was asked for."""
         if not self.auto:
             return None
-        found = [choose_warmup(self.job(model), self.workers) for model in models]
+        found = [choose_warmup(self.simulator(model), self.workers) for model in models]
         warnings = list(dict.fromkeys(text for one in found for text in one.warnings))
         return max(found, key=lambda one: one.time)._replace(warnings=warnings)
 
-    def sample(self, job: Job, first: int = 0, **identity: Any) -> Sample:
+    def sample(self, simulator: Simulator, first: int = 0, **identity: Any) -> Sample:
         plan = self.plan
-        task = Task(job, plan.antithetic, plan.controls, plan.records, first)
+        task = Task(simulator, plan.antithetic, plan.controls, plan.records, first)
         journal = None
         if self.out is not None:
             if not self._claimed:
@@ -182,7 +182,9 @@ class Experiment(ExitStack):
             sample.grow(1, self.workers)
             if sample.replayed:
                 return pair
-            count = LEAST if plan.precision is not None else sample.task.job.settings.replications
+            count = (
+                LEAST if plan.precision is not None else sample.task.simulator.settings.replications
+            )
         if sequential:
             count = max(count, LEAST * pair)
         return min(count + count % pair, plan.max_replications or count + 1)
@@ -199,7 +201,7 @@ class Experiment(ExitStack):
     def study(
         self, sample: Sample, shown: Sequence[str], warmup: Warmup | None, **method: Any
     ) -> Study:
-        job, plan = sample.task.job, self.plan
+        simulator, plan = sample.task.simulator, self.plan
         # In a large model most metrics repeat, as all zeros do. Each series is estimated once.
         series, which = sample.distinct()
         distinct = [sample.estimate(values) for values in series]
@@ -214,34 +216,36 @@ class Experiment(ExitStack):
         used = {
             "antithetic": plan.antithetic,
             "controls": list(sample.controls()),
-            "replay": list(job.replay or ()),
+            "replay": list(simulator.replay or ()),
             "replayed": sample.replayed,
-            "unit_assumed": bool(job.replay) and not states_its_unit(job.model),
+            "unit_assumed": bool(simulator.replay) and not states_its_unit(simulator.model),
             "warmup_auto": warmup and {"pilots": PILOTS, "settled": not warmup.warnings},
         }
-        settings = dataclasses.asdict(job.settings)
+        settings = dataclasses.asdict(simulator.settings)
         del settings["replications"], settings["max_visits"]
         records = {name: pd.concat(f, ignore_index=True) for name, f in sample.records.items()}
         if sample.journal:
             records |= sample.journal.record_files(sample.task.first + sample.n - 1)
-        warnings = [*job.warnings(), *(warmup.warnings if warmup else []), *sample.warnings]
+        warnings = [*simulator.warnings(), *(warmup.warnings if warmup else []), *sample.warnings]
         return Study(
-            model=model_name(job.model),
-            parameters=json_ready(parameters(job.model)),
-            seed=job.seed,
+            model=model_name(simulator.model),
+            parameters=json_ready(parameters(simulator.model)),
+            seed=simulator.seed,
             confidence=float(plan.confidence),
-            engine=job.engine,
+            engine=simulator.engine,
             settings=json_ready(settings),
             method={k: v for k, v in used.items() if v}
             | {k: v for k, v in method.items() if v is not None},
             replications=sample.frame(),
             estimates=estimates,
-            exact={name: (x.value, x.kind) for name, x in job.exact().items() if name in found},
-            units={name: job.unit(name) for name in found},
+            exact={
+                name: (x.value, x.kind) for name, x in simulator.exact().items() if name in found
+            },
+            units={name: simulator.unit(name) for name in found},
             shown=[name for name in shown if name in found],
             warnings=list(dict.fromkeys([*warnings, *self._doubts(sample, shown)])),
             welch=warmup.welch if warmup else None,
-            job=job,
+            simulator=simulator,
             records=records,
         )
 
@@ -283,4 +287,4 @@ def metrics_to_show(sample: Sample, asked: Sequence[str]) -> list[str]:
         return wording.choose(asked, sample.names)
     highest = np.nan_to_num(sample.table()).max(axis=1, initial=0)
     peaks = dict(zip(sample.names, highest.tolist(), strict=True))
-    return sample.task.job.headline(peaks)  # a loss is shown if there ever was one
+    return sample.task.simulator.headline(peaks)  # a loss is shown if there ever was one

@@ -77,7 +77,7 @@ def replicate(
         batches = None if batches is None else _check_batches(batches, experiment)
         experiment.resumable = batches is None
         warmup = experiment.warmup([model])
-        sample = experiment.sample(experiment.job(model, warmup), batches=batches)
+        sample = experiment.sample(experiment.simulator(model, warmup), batches=batches)
         try:
             if batches is None:
                 study = replicated(experiment, sample, warmup)
@@ -152,7 +152,9 @@ def repeat_one(model: Model, options: dict[str, Any], metric: Metrics, number: i
     with Experiment(options, metric) as experiment:
         experiment.resumable = False
         warmup = experiment.warmup([model])
-        sample = experiment.sample(experiment.job(model, warmup), whole("only", number, least=0))
+        sample = experiment.sample(
+            experiment.simulator(model, warmup), whole("only", number, least=0)
+        )
         sample.grow(1, experiment.workers)
         study = experiment.study(
             sample, metrics_to_show(sample, experiment.metric), warmup, only=number

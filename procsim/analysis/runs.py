@@ -48,7 +48,7 @@ class RunOptions(TypedDict, total=False):
 
 
 @dataclass(frozen=True, eq=False)
-class Job(RunSpec):
+class Simulator(RunSpec):
     """A run's specification, with the engine that will make it."""
 
     engine: str
@@ -158,74 +158,74 @@ def _arrivals_are_replayed(model: Model, replay: Mapping[str, Any]) -> bool:
 class Run(Result):
     """One replication: `metrics`, and the frames `visits` and `levels`."""
 
-    def __init__(self, job: Job, replication: int, history: History) -> None:
-        self._job, self._history = job, history
-        self.seed, self.replication, self.engine = job.seed, replication, job.engine
-        self.end, self.time_unit = history.end, job.settings.time_unit
+    def __init__(self, simulator: Simulator, replication: int, history: History) -> None:
+        self.simulator, self.history = simulator, history
+        self.seed, self.replication, self.engine = simulator.seed, replication, simulator.engine
+        self.end, self.time_unit = history.end, simulator.settings.time_unit
         self.replayed, self.surplus = history.replayed, history.surplus
         self.warnings = list(history.warnings)
 
     @functools.cached_property
     def metrics(self) -> dict[str, float]:
-        return self.measure(self._history.start, self.end)
+        return self.measure(self.history.start, self.end)
 
     def measure(self, start: float, end: float) -> dict[str, float]:
         """The metrics of any stretch of the run."""
-        if not self._history.begin <= start <= end <= self.end:
+        if not self.history.begin <= start <= end <= self.end:
             raise InputError(
-                f"The run covers {self._history.begin:g} to {self.end:g}, not {start:g} to {end:g}."
+                f"The run covers {self.history.begin:g} to {self.end:g}, not {start:g} to {end:g}."
             )
-        return self._history.measure(start, end)
+        return self.history.measure(start, end)
 
     @functools.cached_property
     def visits(self) -> pd.DataFrame:
         """A row for each visit, in order of arrival. The warm-up is included."""
-        return frames.visits_frame(self._history.stations)
+        return frames.visits_frame(self.history.stations)
 
     @functools.cached_property
     def levels(self) -> pd.DataFrame:
         """Every step function: `name`, `time`, and the `value` from that time on."""
-        return frames.levels_frame(self._history.levels())
+        return frames.levels_frame(self.history.levels())
 
     @property
     def level_names(self) -> list[str]:
-        return list(self._history.levels())
+        return list(self.history.levels())
 
     def level(self, name: str) -> Steps:
         """One step function, such as "clerks.queue"."""
-        levels = self._history.levels()
+        levels = self.history.levels()
         return levels[one_of("level", name, levels)]()
 
     def spells(self, station: str) -> pd.DataFrame:
         """A row for each stretch that a customer waited, or a server was busy, blocked or away."""
-        stations = {records.name: records for records in self._history.stations}
+        stations = {records.name: records for records in self.history.stations}
         return frames.spells_frame(stations[one_of("station", station, stations)], self.end)
 
     @property
     def answer(self) -> str:
         return (
-            f"One run of {model_name(self._job.model)} to time {self.end:g}, seed {self.seed}. "
-            "One run has no confidence interval: use replicate for that."
+            f"One run of {model_name(self.simulator.model)} to time {self.end:g}, "
+            f"seed {self.seed}. One run has no confidence interval: use replicate for that."
         )
 
     def summary(self) -> pd.DataFrame:
         """The few metrics that matter most. All of them are in `metrics`."""
-        names = self._job.headline(self.metrics)
+        names = self.simulator.headline(self.metrics)
         columns = {
             "value": [self.metrics[name] for name in names],
-            "unit": [self._job.unit(name) for name in names],
+            "unit": [self.simulator.unit(name) for name in names],
         }
         return pd.DataFrame(columns, pd.Index(names, name="metric"))
 
     # Plain pickle cannot carry a lambda as the stopping rule, or a model made in a function.
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_job": cloudpickle.dumps(self._job)}
+        return vars(self) | {"simulator": cloudpickle.dumps(self.simulator)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _job=cloudpickle.loads(state["_job"]))
+        vars(self).update(state, simulator=cloudpickle.loads(state["simulator"]))
 
     def to_dict(self) -> dict[str, Any]:
-        model = self._job.model
+        model = self.simulator.model
         found = {"format": 1, "model": model_name(model), "parameters": parameters(model)}
         keys = ("seed", "replication", "engine", "time_unit", "warnings", "metrics")
         found |= {key: getattr(self, key) for key in keys}
@@ -234,8 +234,8 @@ class Run(Result):
 
 def simulate(model: Model, *, replication: int = 0, **options: Unpack[RunOptions]) -> Run:
     """Run a model once. The options override its settings; `replay` feeds streams given numbers."""
-    job = Job.of(model, **options)
-    run = job.run(whole("replication", replication, 0))
-    run.warnings = list(dict.fromkeys([*job.warnings(), *run.warnings]))
+    simulator = Simulator.of(model, **options)
+    run = simulator.run(whole("replication", replication, 0))
+    run.warnings = list(dict.fromkeys([*simulator.warnings(), *run.warnings]))
     announce(run.warnings)
     return run

@@ -195,10 +195,10 @@ def size(
     verdicts = []
     with Experiment(options, [one.metric for one in targets], scenarios=True) as experiment:
         for _, variant in models:
-            experiment.job(variant)  # a bad value is refused before any work
+            experiment.simulator(variant)  # a bad value is refused before any work
         for values, variant in models:
             warmup = experiment.warmup([variant])
-            sample = experiment.sample(experiment.job(variant, warmup))
+            sample = experiment.sample(experiment.simulator(variant, warmup))
             if not scenarios:
                 experiment.check_names(sample)
                 targets = [

@@ -12,7 +12,7 @@ import pandas as pd
 from procsim.analysis import wording
 from procsim.analysis.execution.replicator import FEW_VISITS
 from procsim.analysis.result import Result, as_text
-from procsim.analysis.runs import Job
+from procsim.analysis.runs import Simulator
 from procsim.analysis.storage.journal import FORMAT
 from procsim.analysis.storage.tables import RecordFile
 from procsim.errors import InputError, Message
@@ -37,7 +37,7 @@ class Study(Result):
     shown: list[str]  # the metrics of the table
     warnings: list[str]
     welch: pd.DataFrame | None = None  # the pilot runs' averages, after warmup="auto"
-    job: Job | None = None  # a loaded study has none
+    simulator: Simulator | None = None  # a loaded study has none
     records: dict[str, pd.DataFrame | RecordFile] = field(default_factory=dict)
 
     def summary(self) -> pd.DataFrame:
@@ -209,14 +209,14 @@ class Study(Result):
         forms = []
         for dumps in (pickle.dumps, cloudpickle.dumps):
             with contextlib.suppress(Exception):
-                forms.append(dumps(self.job))
-        return vars(self) | {"job": forms}
+                forms.append(dumps(self.simulator))
+        return vars(self) | {"simulator": forms}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, job=None)  # the results do not need it
-        for form in state["job"]:
+        vars(self).update(state, simulator=None)  # the results do not need it
+        for form in state["simulator"]:
             with contextlib.suppress(Exception):
-                self.job = pickle.loads(form)
+                self.simulator = pickle.loads(form)
                 return
 
 

@@ -160,7 +160,7 @@ def validate(
         raise InputError(f"assurance must be between 0 and 1, as in 0.9, not {brief(assurance)}.")
     with Experiment(options, metric) as experiment:
         warmup = experiment.warmup([model])
-        sample = experiment.sample(experiment.job(model, warmup))
+        sample = experiment.sample(experiment.simulator(model, warmup))
         experiment.check_names(sample)
         if len(names := wording.choose(metric, sample.names)) != 1:
             raise InputError(f"Validation takes one metric. Choose from: {', '.join(names[:15])}.")

@@ -85,7 +85,7 @@ def _chosen(result: Result) -> Iterator[Plot]:
         case Validation():
             yield partial(plots.agreement, result)
         case Study():
-            if result.job is not None:
+            if result.simulator is not None:
                 yield from _of_records(result, result.estimates["mean"].to_dict())
             yield from (partial(plot, result) for plot in (plots.convergence, plots.welch))
         case Run():

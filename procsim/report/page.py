@@ -96,7 +96,7 @@ def _table(table: pd.DataFrame) -> str:
 
 def _model(result: Result) -> list[str]:
     study = study_of(result)
-    network = network_of(study.job.model) if study and study.job else None
+    network = network_of(study.simulator.model) if study and study.simulator else None
     parts = []
     if study and network:
         if isinstance(result, Comparison | Sizing):

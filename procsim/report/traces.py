@@ -5,7 +5,7 @@ from typing import NamedTuple, Unpack
 
 import pandas as pd
 
-from procsim.analysis.runs import Job, RunOptions
+from procsim.analysis.runs import RunOptions, Simulator
 from procsim.engine import Model
 from procsim.engine.history import History
 from procsim.engine.kernel import next_event
@@ -60,14 +60,14 @@ def follow(
         raise InputError("The recursion has no events to trace. Leave out the engine.")
     asked = any(options.get(rule) for rule in ("until", "customers", "events", "stop"))
     limit = (MOST_ROWS if asked else SHORT) if rows is None else min(whole("rows", rows), MOST_ROWS)
-    job = Job.of(model, **options | {"engine": "simpy", "warmup": 0})
-    runner = Runner(job, whole("replication", replication, 0))
+    simulator = Simulator.of(model, **options | {"engine": "simpy", "warmup": 0})
+    runner = Runner(simulator, whole("replication", replication, 0))
     sim = runner.sim
     kinds = {"processes": ChainTracer, "customers": Tracer}
     tracer = kinds.get(one_of("view", view, VIEWS), EventTracer)(sim, limit)
 
     history = runner.run(tracer)
-    cut = tracer.full and next_event(sim, job.settings.until or math.inf) is not None
+    cut = tracer.full and next_event(sim, simulator.settings.until or math.inf) is not None
     customers = _customers(history)
     if view == "customers":
         return Trace(customers, customers, cut)
@@ -85,9 +85,9 @@ def follow(
         frame = frame.join(details)
     if "lost_at" in frame:
         frame["lost_at"] = [place if isinstance(place, str) else "" for place in frame["lost_at"]]
-    if job.settings.time_unit == "period":  # period p runs from clock p - 1 to p
+    if simulator.settings.time_unit == "period":  # period p runs from clock p - 1 to p
         clock = frame["time"].fillna(frame["clock"]) if view == "activities" else frame["clock"]
-        frame["period"] = (clock // 1 + 1).where(clock < (job.settings.until or math.inf))
+        frame["period"] = (clock // 1 + 1).where(clock < (simulator.settings.until or math.inf))
     return Trace(frame, customers, cut)
 
 

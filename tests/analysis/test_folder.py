@@ -12,7 +12,7 @@ import pytest
 
 import procsim as ps
 from procsim.analysis import Interrupted
-from procsim.analysis.runs import Job
+from procsim.analysis.runs import Simulator
 from procsim.cli import main
 from procsim.errors import InputError, ResultWarning
 from tests.analysis.toys import Draw, builtin, contents
@@ -28,7 +28,7 @@ def runs(monkeypatch):
     class Log(list):
         stop_after = None
 
-    log, run = Log(), Job.run
+    log, run = Log(), Simulator.run
 
     def logged(job, replication=0, mirror=False):
         if len(log) == log.stop_after:
@@ -37,7 +37,7 @@ def runs(monkeypatch):
         log.append(replication)
         return run(job, replication, mirror)
 
-    monkeypatch.setattr(Job, "run", logged)
+    monkeypatch.setattr(Simulator, "run", logged)
     return log
 
 
@@ -226,7 +226,9 @@ def test_many_scenarios_need_few_open_files(tmp_path):
     assert ps.load(tmp_path / "scenario-40").runs == 2
 
 
-@pytest.mark.parametrize(("module", "name"), [("journal", "visits.csv"), ("folder", "summary.csv")])
+@pytest.mark.parametrize(
+    ("module", "name"), [("storage.journal", "visits.csv"), ("folder", "summary.csv")]
+)
 def test_a_full_disk_gives_the_path_and_how_to_go_on(tmp_path, monkeypatch, capsys, module, name):
     def full(frame, path, append=False):
         with path.open("ab") as file:

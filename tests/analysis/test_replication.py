@@ -97,7 +97,7 @@ def test_a_study_pickles_even_with_a_local_stopping_rule():
     study = ps.replicate(mm1(0.5), stop=lambda sim: sim.now > 9, replications=3)
     copy = pickle.loads(pickle.dumps(study))
     assert copy.to_dict() == study.to_dict()
-    assert copy.job.run(2).metrics["server.served"] == study.replications["server.served"][2]
+    assert copy.simulator.run(2).metrics["server.served"] == study.replications["server.served"][2]
 
 
 def test_a_users_names_stay_text():

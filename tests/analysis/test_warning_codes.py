@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import procsim as ps
-from procsim.analysis.runs import Job
+from procsim.analysis.runs import Simulator
 from procsim.errors import Message, ResultWarning, code_of
 from procsim.models.file import parse_model
 from procsim.report.page import write_report
@@ -14,7 +14,7 @@ from tests.analysis.toys import Draw, builtin
 @pytest.fixture
 def warn(monkeypatch):
     """Call it with a function from a replication's number to the warnings of that run."""
-    run = Job.run
+    run = Simulator.run
 
     def install(warnings):
         def warned(job, replication=0, mirror=False):
@@ -22,7 +22,7 @@ def warn(monkeypatch):
             found.warnings = warnings(replication)
             return found
 
-        monkeypatch.setattr(Job, "run", warned)
+        monkeypatch.setattr(Simulator, "run", warned)
 
     return install
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import procsim as ps
-from procsim.analysis.runs import Job
+from procsim.analysis.runs import Simulator
 from procsim.models import find
 from procsim.models.queue import Queue
 from procsim.models.second_delay import SecondDelay
@@ -77,7 +77,7 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_a_course_model_gives_its_reference_values(case):
     model, replications, options, references = CASES[case]
-    found, exact = sample(model, replications, **options), Job.of(model, **options).exact()
+    found, exact = sample(model, replications, **options), Simulator.of(model, **options).exact()
     for name, (value, error, sharp) in references.items():
         assert_agrees(found[name], value, error, sharp=sharp)
         if not error:  # then theory knows it, unless it is only the long run that is known

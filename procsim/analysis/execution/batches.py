@@ -20,8 +20,11 @@ TOO_CORRELATED = 0.4
 def fill_with_batches(sample: Sample, count: int) -> dict[str, float]:
     """Add a row for each batch. Returns each level's correlation between quarters of batches."""
     task = sample.task
-    with running(task.job, task.first) as run:
-        start, end = max(task.job.settings.warmup, beginning(task.job)), horizon(task.job, run)
+    with running(task.simulator, task.first) as run:
+        start, end = (
+            max(task.simulator.settings.warmup, beginning(task.simulator)),
+            horizon(task.simulator, run),
+        )
         if not end > start:
             raise InputError(f"The run ended at time {end:g}, leaving nothing to cut into batches.")
         whole = task.outcome(run, task.first)

@@ -1,4 +1,4 @@
-"""The replications of one job so far, kept as columns of numbers."""
+"""The replications of one simulator so far, kept as columns of numbers."""
 
 import contextlib
 import itertools

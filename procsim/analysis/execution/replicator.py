@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from procsim.analysis.runs import Job, Run
+from procsim.analysis.runs import Run, Simulator
 from procsim.errors import InputError, users_line
 
 FEW_VISITS = 30  # a replay this short is shown customer by customer
@@ -25,7 +25,7 @@ class Outcome(NamedTuple):
 class Task:
     """Call it with a replication's place in the study."""
 
-    job: Job
+    simulator: Simulator
     antithetic: bool = False
     controls: bool = False
     records: bool = False
@@ -33,7 +33,7 @@ class Task:
 
     def __call__(self, place: int) -> Outcome:
         number = self.first + place
-        with running(self.job, number, self.antithetic) as run:
+        with running(self.simulator, number, self.antithetic) as run:
             return self.outcome(run, number)
 
     def outcome(self, run: Run, number: int) -> Outcome:
@@ -49,15 +49,21 @@ class Task:
 
 
 @contextmanager
-def running(job: Job, number: int, antithetic: bool = False) -> Iterator[Run]:
+def running(simulator: Simulator, number: int, antithetic: bool = False) -> Iterator[Run]:
     """The finished run. A failure in it, or in measuring it, says which run it was."""
     replication, mirror = divmod(number, 2) if antithetic else (number, 0)
     try:
-        yield job.run(replication, bool(mirror))
+        yield simulator.run(replication, bool(mirror))
     except Exception as error:
         # Bad input that fails the first run would have failed any.
         if number or not isinstance(error, InputError) or users_line(error):
             twin = ", mirrored," if mirror else ""
-            error.add_note(f"This happened in replication {replication}{twin} of seed {job.seed}.")
-            vars(error)["failed_run"] = (job.model, number, antithetic)  # for the command line
+            error.add_note(
+                f"This happened in replication {replication}{twin} of seed {simulator.seed}."
+            )
+            vars(error)["failed_run"] = (
+                simulator.model,
+                number,
+                antithetic,
+            )  # for the command line
         raise

@@ -9,7 +9,7 @@ import pandas as pd
 
 from procsim.analysis.execution.replicator import running
 from procsim.analysis.execution.workers import Workers
-from procsim.analysis.runs import Job, Run
+from procsim.analysis.runs import Run, Simulator
 from procsim.analysis.statistics.intervals import estimate
 from procsim.errors import InputError, Message
 from procsim.randomness.distributions import Floats
@@ -27,10 +27,10 @@ class Warmup(NamedTuple):
     warnings: list[str]
 
 
-def choose_warmup(job: Job, workers: Workers) -> Warmup:
+def choose_warmup(simulator: Simulator, workers: Workers) -> Warmup:
     """The longest warm-up that any level needs, and at most half of the run."""
-    pilots = list(workers.map(functools.partial(_pilot, job), range(PILOTS), "Pilot runs"))
-    begin = beginning(job)
+    pilots = list(workers.map(functools.partial(_pilot, simulator), range(PILOTS), "Pilot runs"))
+    begin = beginning(simulator)
     lengths = [end - begin for end, _ in pilots]
     length = float(np.mean(lengths))
     names = [name for name in pilots[0][1] if all(name in levels for _, levels in pilots)]
@@ -68,24 +68,24 @@ def choose_warmup(job: Job, workers: Workers) -> Warmup:
     return Warmup(time, pd.DataFrame(welch, index=times), warnings)
 
 
-def beginning(job: Job) -> float:
-    return job.start.clock if job.start else 0.0
+def beginning(simulator: Simulator) -> float:
+    return simulator.start.clock if simulator.start else 0.0
 
 
-def horizon(job: Job, run: Run) -> float:
+def horizon(simulator: Simulator, run: Run) -> float:
     """When arrivals stopped. After that the system empties, which is no part of steady state."""
-    end = min(run.end, math.inf if job.settings.until is None else job.settings.until)
-    if "system.number" in run.level_names and end != job.settings.until:
+    end = min(run.end, math.inf if simulator.settings.until is None else simulator.settings.until)
+    if "system.number" in run.level_names and end != simulator.settings.until:
         number = run.level("system.number")
         rises = np.flatnonzero(np.diff(number.values) > 0)
-        if len(rises) and (last := float(number.times[rises[-1] + 1])) > job.settings.warmup:
+        if len(rises) and (last := float(number.times[rises[-1] + 1])) > simulator.settings.warmup:
             return last
     return float(end)
 
 
-def _pilot(job: Job, place: int) -> tuple[float, dict[str, Floats]]:
-    with running(job, FIRST_PILOT + place) as run:
-        begin, end = beginning(job), horizon(job, run)
+def _pilot(simulator: Simulator, place: int) -> tuple[float, dict[str, Floats]]:
+    with running(simulator, FIRST_PILOT + place) as run:
+        begin, end = beginning(simulator), horizon(simulator, run)
         edges = np.linspace(begin, end, BINS + 1)
         return end, {name: run.level(name).means(edges) for name in run.level_names if end > begin}
 

@@ -25,21 +25,21 @@ _DIGESTS = {
 
 def fingerprint(task: Task) -> Fingerprint:
     """The study's identity, as plain JSON values."""
-    job = task.job
-    settings = dataclasses.asdict(job.settings)
+    simulator = task.simulator
+    settings = dataclasses.asdict(simulator.settings)
     del settings["replications"], settings["max_visits"]  # they change no replication
     parts = {
-        "model": model_name(job.model),
-        **{f"parameter {name}": value for name, value in parameters(job.model).items()},
-        "seed": job.seed,
+        "model": model_name(simulator.model),
+        **{f"parameter {name}": value for name, value in parameters(simulator.model).items()},
+        "seed": simulator.seed,
         **settings,
-        "engine": job.engine,
+        "engine": simulator.engine,
         **{name: getattr(task, name) for name in ("antithetic", "controls", "records", "first")},
-        "replay": job.replay,
-        "start": job.start,
-        "stop": job.stop,
+        "replay": simulator.replay,
+        "start": simulator.start,
+        "stop": simulator.stop,
     }
-    return {name: _short(value) for name, value in parts.items()} | _digests(job.model)
+    return {name: _short(value) for name, value in parts.items()} | _digests(simulator.model)
 
 
 def difference(saved: Fingerprint, now: Fingerprint) -> str | None:

@@ -4,7 +4,7 @@ import weakref
 from collections.abc import Iterable
 
 from procsim.analysis.execution.replicator import running
-from procsim.analysis.runs import Job, Run
+from procsim.analysis.runs import Run, Simulator
 from procsim.analysis.study import Study
 from procsim.engine import Settings, Simulation
 from procsim.engine.history import History
@@ -31,25 +31,25 @@ _COUNTS = {
 }
 
 
-def job_of(study: Study) -> Job:
-    if study.job is None:
+def simulator_of(study: Study) -> Simulator:
+    if study.simulator is None:
         raise InputError(
             "This plot repeats some runs, and a study that was loaded has no model to repeat. "
             "Call replicate again with the same seed."
         )
-    return study.job
+    return study.simulator
 
 
 def repeat(study: Study, most: int = MOST_RUNS) -> list[Run]:
     """The study's first runs. They are kept while it lives, for the next plot."""
     runs, mirrored = _repeated.setdefault(study, []), bool(study.method.get("antithetic"))
-    size = sum(_size(run._history) for run in runs)
+    size = sum(_size(run.history) for run in runs)
     for number in study.replications.index[len(runs) : min(study.runs, most)]:
         if size >= MOST_RECORDS:
             break
-        with running(job_of(study), int(number), mirrored) as run:
+        with running(simulator_of(study), int(number), mirrored) as run:
             runs.append(run)
-            size += _size(run._history)
+            size += _size(run.history)
     return runs[:most]
 
 
@@ -69,9 +69,9 @@ def extent(study: Study, used: int) -> str:
 def history_of(source: Recorded) -> History:
     match source:
         case Run():
-            return source._history
+            return source.history
         case Study():
-            return repeat(source, 1)[0]._history
+            return repeat(source, 1)[0].history
         case Recorder(env=env):
             settings = env.settings if isinstance(env, Simulation) else Settings(time_unit="")
             records = {source.name: records_of(source)}

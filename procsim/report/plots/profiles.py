@@ -7,7 +7,7 @@ import numpy as np
 
 from procsim.analysis import wording
 from procsim.analysis.execution.warmup import horizon
-from procsim.analysis.runs import Job, Run
+from procsim.analysis.runs import Run, Simulator
 from procsim.analysis.statistics.intervals import estimate
 from procsim.analysis.study import Study
 from procsim.errors import InputError, positive
@@ -32,14 +32,14 @@ def profile(
     model file's own period is the default.
     """
     canvas.expect("profile", study, Study)
-    history, job = histories.history_of(study), histories.job_of(study)
+    history, simulator = histories.history_of(study), histories.simulator_of(study)
     names = list(history.levels())
     names += [x.removesuffix("on_duty") + "utilization" for x in names if x.endswith(".on_duty")]
     name = histories.usual_level(history) if name is None else histories.pick("level", name, names)
     runs = histories.repeat(study)
-    start, end = histories.stretch(history, None, min(horizon(job, run) for run in runs))
+    start, end = histories.stretch(history, None, min(horizon(simulator, run) for run in runs))
     if period is None:
-        period = _own_period(job, end - start)
+        period = _own_period(simulator, end - start)
     elif not 1 <= (end - start) / positive("period", period) <= MOST_PERIODS:
         raise InputError(
             f"Each run measures {end - start:g} of time, which must hold from 1 to "
@@ -76,15 +76,15 @@ def profile(
     else:
         canvas.from_zero(ax)
     title, counted = histories.described(name)
-    time = canvas.timed("time", job.settings.time_unit)
+    time = canvas.timed("time", simulator.settings.time_unit)
     if period is not None:
         ax.set_xticks(edges[:: BINS // 6])
-        time = canvas.timed(f"time into each period of {period:g}", job.settings.time_unit)
+        time = canvas.timed(f"time into each period of {period:g}", simulator.settings.time_unit)
     return canvas.finish(ax, f"{title}, in {histories.extent(study, len(runs))}", time, counted)
 
 
-def _own_period(job: Job, length: float) -> float | None:
-    network = network_of(job.model)
+def _own_period(simulator: Simulator, length: float) -> float | None:
+    network = network_of(simulator.model)
     parts = [*network.sources.values(), *network.stations.values()] if network else []
     periods = [period for part in parts if (period := getattr(part, "period", None))]
     longest = max(periods, default=math.inf)

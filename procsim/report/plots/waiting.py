@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from procsim.analysis.runs import Job, Run
+from procsim.analysis.runs import Run, Simulator
 from procsim.analysis.study import Study
 from procsim.engine import Settings
 from procsim.engine.history import History
@@ -24,10 +24,10 @@ def waits(source: Recorded, station: str | None = None, *, ax: "Axes | None" = N
     history = histories.history_of(source)
     station = histories.station_of(history, station).name
     title, samples = f"Waits at {station}", [_waits(history, station)]
-    job = source._job if isinstance(source, Run) else None
+    simulator = source.simulator if isinstance(source, Run) else None
     if isinstance(source, Study):
-        job, runs = source.job, histories.repeat(source)
-        samples = [_waits(run._history, station) for run in runs]
+        simulator, runs = source.simulator, histories.repeat(source)
+        samples = [_waits(run.history, station) for run in runs]
         title += f", in {histories.extent(source, len(runs))}"
     if not (samples := [sample for sample in samples if len(sample)]):
         raise canvas.NothingToPlot(
@@ -49,7 +49,7 @@ def waits(source: Recorded, station: str | None = None, *, ax: "Axes | None" = N
     ax = canvas.axes(ax)
     corners = canvas.stairs(np.r_[0, times, max(reach, times[-1])], np.r_[0, shares])
     grid = reach * np.linspace(0, 1, 40) ** 1.5  # closer where the curve bends
-    law = _theory(job, station, grid) if job else []
+    law = _theory(simulator, station, grid) if simulator else []
     ax.plot(*corners, color=BLUE, label="simulated" if law else "")
     if law:
         ax.plot(grid, law, label="theory, in steady state", **REFERENCE)
@@ -68,11 +68,11 @@ def _waits(history: History, station: str) -> Floats:
     return np.asarray(found[np.isfinite(found)])
 
 
-def _theory(job: Job, station: str, times: Floats) -> list[float]:
+def _theory(simulator: Simulator, station: str, times: Floats) -> list[float]:
     """The wait's distribution function, or nothing where it is not known."""
     found = []
     for time in times:
-        exact = dataclasses.replace(job, settings=Settings(within=time)).exact()
+        exact = dataclasses.replace(simulator, settings=Settings(within=time)).exact()
         if (share := exact.get(f"{station}.service_level")) is None:
             return []
         found.append(share.value)
