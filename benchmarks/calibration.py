@@ -16,7 +16,8 @@ from unittest import mock
 import pandas as pd
 from make_synthetic_log import synthetic_log
 
-from procsim.inputs import calibrate, calibration
+from procsim.inputs import calibrate
+from procsim.inputs.calibration import steps
 
 
 def seconds(work: Callable[..., object], *arguments: object) -> float:
@@ -34,7 +35,7 @@ def with_pandas(path: Path) -> None:
 
 def with_procsim(path: Path) -> float:
     """The seconds that `calibrate` takes outside its simulation."""
-    simulate, simulating = calibration._simulate, 0.0
+    simulate, simulating = steps._simulate, 0.0
 
     def timed(*arguments: object) -> object:
         nonlocal simulating
@@ -43,7 +44,7 @@ def with_procsim(path: Path) -> float:
         simulating += time.process_time() - began
         return study
 
-    with mock.patch.object(calibration, "_simulate", timed):
+    with mock.patch.object(steps, "_simulate", timed):
         return seconds(lambda: calibrate(path, replications=2)) - simulating
 
 

@@ -141,7 +141,7 @@ def _times(
     endless, times = False, iter(source.times or ())
     if source.interarrival is not None:
         gaps = streams.blocks(network.stream(name, "interarrival"), source.interarrival)
-        endless = timing.arrival_rate(gaps.name, gaps.law) is not None
+        endless = timing.arrival_rate(gaps.name, gaps.distribution) is not None
         times = timing.renewal_times(Stream(gaps), 0.0, name)
     elif source.rates is not None:
         table = Timetable("rates", source.rates, source.period)
@@ -162,7 +162,11 @@ def _renewal(gaps: Blocks, until: float, most: int) -> Floats:
     """The times of `timing.renewal_times`, drawn in as few blocks as can be."""
     drawn = np.empty(0)
     while True:
-        expected = (until - drawn.sum()) / gaps.law.mean if gaps.law.mean > 0 else math.inf
+        expected = (
+            (until - drawn.sum()) / gaps.distribution.mean
+            if gaps.distribution.mean > 0
+            else math.inf
+        )
         size = int(min(most - len(drawn), max(expected, 0) * 1.02 + 200))
         block = gaps.take(size)
         drawn = np.concatenate([drawn, block]) if len(drawn) else block
@@ -170,7 +174,7 @@ def _renewal(gaps: Blocks, until: float, most: int) -> Floats:
         if len(times) == most or (len(times) and times[-1] > until):
             break
         if len(block) < size:
-            if timing.arrival_rate(gaps.name, gaps.law) is not None:
+            if timing.arrival_rate(gaps.name, gaps.distribution) is not None:
                 gaps.fail()
             break
     return times[: np.searchsorted(times, until, side="right")]

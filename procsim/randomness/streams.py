@@ -23,8 +23,10 @@ class Exhausted(InputError):
 class Blocks:
     """A stream's values, many at a time. How they are cut into blocks does not change them."""
 
-    def __init__(self, name: str, law: Distribution, seed: int, replication: int, mirror: bool):
-        self.name, self.law = name, law
+    def __init__(
+        self, name: str, distribution: Distribution, seed: int, replication: int, mirror: bool
+    ):
+        self.name, self.distribution = name, distribution
         self._mirror = mirror
         self.taken = 0
         key = hashlib.sha256(f"{seed} {replication} {name}".encode(errors="replace"))
@@ -35,11 +37,11 @@ class Blocks:
         """The next values. Fewer than `count` means that the draw after them would `fail`."""
         if self._fault is not None:
             return np.empty(0)
-        if isinstance(self.law, Sequence):
-            values = self.law.values[self.taken : self.taken + count]
+        if isinstance(self.distribution, Sequence):
+            values = self.distribution.values[self.taken : self.taken + count]
         else:
             u = self._generator.random(count)
-            values = self.law.ppf(1 - u if self._mirror else u)
+            values = self.distribution.ppf(1 - u if self._mirror else u)
             if count and not (values.min() >= 0 and values.max() < math.inf):
                 first = int(np.argmin((values >= 0) & (values < math.inf)))
                 self._fault, values = float(values[first]), values[:first]
@@ -53,7 +55,7 @@ class Blocks:
                 "Give it more, or stop the run sooner."
             )
         raise InputError(
-            f"Stream {self.name!r} drew {self._fault} from {self.law}. "
+            f"Stream {self.name!r} drew {self._fault} from {self.distribution}. "
             "Use a distribution whose values are finite and 0 or more."
         )
 
@@ -70,7 +72,7 @@ class _Draws:
 
     def surplus(self) -> float:
         used = self.values[: len(self.values) - operator.length_hint(self.unused)]
-        return self.earlier + float((used - self.blocks.law.mean).sum())
+        return self.earlier + float((used - self.blocks.distribution.mean).sum())
 
     def __iter__(self) -> Iterator[Iterator[float]]:
         size = 128  # short runs should not pay for long blocks
@@ -95,7 +97,7 @@ class Stream(functools.partial[float]):
     def __new__(cls, blocks: Blocks) -> Self:
         draws = _Draws(blocks)
         stream = super().__new__(cls, next, itertools.chain.from_iterable(draws))
-        stream.name, stream.distribution, stream._draws = blocks.name, blocks.law, draws
+        stream.name, stream.distribution, stream._draws = blocks.name, blocks.distribution, draws
         return stream
 
     def __repr__(self) -> str:
@@ -147,8 +149,8 @@ class Streams:
 
     def replayed(self) -> bool:
         """Whether given numbers took the place of everything that would have been random."""
-        laws = [blocks.law for blocks in self._blocks.values()]
-        drawn = [blocks.law for blocks in self._blocks.values() if blocks.taken]
+        laws = [blocks.distribution for blocks in self._blocks.values()]
+        drawn = [blocks.distribution for blocks in self._blocks.values() if blocks.taken]
         return any(isinstance(law, Sequence) for law in laws) and all(
             isinstance(law, Sequence) or law.sd == 0 for law in drawn
         )

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from procsim.errors import InputError, Message, brief, unknown
-from procsim.inputs import numerals
+from procsim.inputs.tables import numerals
 from procsim.text import printable
 
 MAX_BYTES = 256 * 2**20  # of a file, and of what a workbook unpacks to

@@ -10,12 +10,12 @@ import pandas as pd
 
 from procsim.analysis.wording import count
 from procsim.errors import Message, code_of
-from procsim.inputs import names
-from procsim.inputs.arrivals import Arrivals, describe
-from procsim.inputs.fitting import Fit, fit_values
-from procsim.inputs.log import Log
-from procsim.inputs.servers import Services
-from procsim.inputs.times import DAY
+from procsim.inputs.calibration.arrivals import Arrivals, describe
+from procsim.inputs.calibration.log import Log
+from procsim.inputs.calibration.servers import Services
+from procsim.inputs.fitting.choice import Fit, fit_values
+from procsim.inputs.tables import vocabulary
+from procsim.inputs.tables.times import DAY
 from procsim.randomness import Distribution, Exponential
 from procsim.text import exact_number, rounded
 
@@ -39,7 +39,7 @@ class Draft:
 
     @property
     def unit(self) -> float:
-        return names.SECONDS[self.time_unit]
+        return vocabulary.SECONDS[self.time_unit]
 
     @property
     def unserved(self) -> int:
@@ -210,7 +210,7 @@ class Draft:
 
 
 def draft(log: Log, servers: int | None, time_unit: str) -> Draft:
-    unit, arrivals, services = names.SECONDS[time_unit], describe(log.periods), Services(log)
+    unit, arrivals, services = vocabulary.SECONDS[time_unit], describe(log.periods), Services(log)
     gap: Distribution | None = None
     if arrivals.poisson:
         gap = Exponential(mean=float(_number(1 / arrivals.rates[0] / unit, 4)))

@@ -14,12 +14,13 @@ from procsim.analysis import Study, replicate, wording
 from procsim.analysis.result import Result, announce
 from procsim.engine import Model
 from procsim.errors import InputError, Message, ResultWarning, brief, code_of, whole
-from procsim.inputs import names, verdict
-from procsim.inputs.draft import Draft, draft
-from procsim.inputs.fitting import Fit
-from procsim.inputs.log import find_roles, read_log
-from procsim.inputs.readers import skipped_note
-from procsim.inputs.table import Skipped, Source, read_table
+from procsim.inputs.calibration import verdict
+from procsim.inputs.calibration.draft import Draft, draft
+from procsim.inputs.calibration.log import find_roles, read_log
+from procsim.inputs.fitting.choice import Fit
+from procsim.inputs.readers.values import skipped_note
+from procsim.inputs.tables import vocabulary
+from procsim.inputs.tables.table import Skipped, Source, read_table
 from procsim.text import json_ready, printable, rounded
 
 CUSTOMERS = 200_000  # to simulate for the check, within the least and most replications
@@ -167,8 +168,10 @@ def calibrate(
     roles = find_roles(table, given)
     if time_unit is None:
         own = table.kind(roles.arrival) == "number" and table.unit(roles.arrival)
-        time_unit = next((name for name, size in names.SECONDS.items() if size == own), "minute")
-    time_unit = names.unit_name(time_unit)
+        time_unit = next(
+            (name for name, size in vocabulary.SECONDS.items() if size == own), "minute"
+        )
+    time_unit = vocabulary.unit_name(time_unit)
     log = read_log(table, roles, date_order, time_unit)
     found = draft(log, servers, time_unit)
     text = found.text(brief(Path(table.name).name) if table.from_file else "a data frame")

@@ -10,9 +10,9 @@ import pandas as pd
 
 from procsim.analysis.result import Result, announce
 from procsim.errors import Message, code_of
-from procsim.inputs.likelihood import Candidate, Sample, candidates
-from procsim.inputs.readers import column_values
-from procsim.inputs.table import Skipped, Source, read_table
+from procsim.inputs.fitting.likelihood import Candidate, Sample, candidates
+from procsim.inputs.readers.values import column_values
+from procsim.inputs.tables.table import Skipped, Source, read_table
 from procsim.randomness import Constant, Discrete, Distribution, Empirical
 from procsim.randomness.distributions import Floats
 from procsim.text import json_ready, rounded

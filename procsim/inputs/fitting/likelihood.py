@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from procsim.errors import InputError
-from procsim.inputs.families import FAMILIES, Family, erlang
+from procsim.inputs.fitting.families import FAMILIES, Family, erlang
 from procsim.randomness.distributions import Distribution, Floats
 
 RESAMPLES = 999

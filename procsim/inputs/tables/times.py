@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from procsim.inputs import names, numerals
+from procsim.inputs.tables import numerals, vocabulary
 from procsim.randomness.distributions import Floats
 
 DAY = 86400.0
@@ -74,7 +74,11 @@ def _match(shape: str) -> tuple[re.Match[str], ...]:
             return (date, found) if date else (found,)
     amounts = tuple(re.finditer(_AMOUNT, shape))
     complete = "".join(amount[0] for amount in amounts) == shape
-    return amounts if complete and all(amount[3] in names.UNIT_WORDS for amount in amounts) else ()
+    return (
+        amounts
+        if complete and all(amount[3] in vocabulary.UNIT_WORDS for amount in amounts)
+        else ()
+    )
 
 
 def is_time(cell: str) -> bool:
@@ -105,7 +109,7 @@ def read(cells: Sequence[str]) -> Times:
                 spoiled = rows[np.isnan(seconds)]
                 times.day_first[spoiled] = times.month_first[spoiled] = np.nan
             else:
-                amount = (fields.whole(1) + fields.fraction(2)) * names.UNIT_WORDS[found[3]]
+                amount = (fields.whole(1) + fields.fraction(2)) * vocabulary.UNIT_WORDS[found[3]]
                 times.seconds[rows] = np.nan_to_num(times.seconds[rows]) + amount
     # 12.05.30 is a date or a time of day, and a column of times soon holds an impossible date.
     dotted = np.array([shape in ("0.00.00", "00.00.00") for shape in shapes])[codes]
@@ -163,7 +167,7 @@ class _Fields:
             return day_first, day_first if points else _days(year, first, second)
         month = self.whole("month")
         if name := self.named.get("name"):
-            known = (names.key(name).startswith(tuple(starts.split())) for starts in _MONTHS)
+            known = (vocabulary.key(name).startswith(tuple(starts.split())) for starts in _MONTHS)
             month += next((number for number, found in enumerate(known, 1) if found), 0)
         days = _days(year, month, self.whole("day"))
         return days, days

@@ -5,7 +5,7 @@ from scipy import special
 
 from procsim.analysis import Study
 from procsim.errors import code_of
-from procsim.inputs.draft import STATION, Draft
+from procsim.inputs.calibration.draft import STATION, Draft
 
 TOLERANCE = 0.1  # a long log proves any difference, and one this small changes no decision
 _DEPENDENT = ("trend", "autocorrelation", "sorted_values")  # codes of a fit's warnings

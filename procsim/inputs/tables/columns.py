@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from procsim.errors import Message, brief, one_of
-from procsim.inputs import files, names, numerals, times
-from procsim.inputs.table import Table
-from procsim.inputs.times import DAY
+from procsim.inputs.tables import files, numerals, times, vocabulary
+from procsim.inputs.tables.table import Table
+from procsim.inputs.tables.times import DAY
 from procsim.randomness.distributions import Floats
 
 T = TypeVar("T")
@@ -183,7 +183,7 @@ def by_role(table: Table, role: str, advice: str = "Rename or delete one.") -> i
     found = table.having(role)
     if len(found) > 1:  # "arrival date" beside "arrival time"
         found = [c for c in found if not moments(table, c, table.sample(c)).dates_only] or found
-    found = [c for c in found if names.key(table.header[c]) == role] or found
+    found = [c for c in found if vocabulary.key(table.header[c]) == role] or found
     if len(found) > 1:
         raise table.error(f"the {role} could be any of {table.listing(found)}. {advice}")
     return found[0] if found else None
@@ -200,7 +200,7 @@ def date_column(table: Table) -> int | None:
     """The column that gives the day of clock times, if it is plain which one that is."""
     timed = [c for c in range(len(table.header)) if table.kind(c) == "time"]
     dates = [c for c in timed if moments(table, c, table.sample(c)).dates_only]
-    named = [c for c in dates if names.role(table.header[c]) in ("date", "arrival")]
+    named = [c for c in dates if vocabulary.role(table.header[c]) in ("date", "arrival")]
     named = named or [
         c for c in table.having("date") if c not in timed and table.kind(c) != "missing"
     ]
@@ -217,7 +217,7 @@ def days(table: Table, column: int) -> Moments:
     """The midnight that starts each row's day. Days that have names are set two days apart."""
     cells = table.cells[:, column]
     codes, distinct = pd.factorize(cells)
-    blank = np.array([names.is_missing(cell) for cell in distinct])[codes]
+    blank = np.array([vocabulary.is_missing(cell) for cell in distinct])[codes]
     if blank.mean() > 0.5 and not blank[0]:
         codes = codes[np.maximum.accumulate(np.where(blank, 0, np.arange(len(cells))))]
         blank[:] = False
@@ -234,7 +234,7 @@ def days(table: Table, column: int) -> Moments:
         return Moments("stamp", first, None if read.month_first is None else second)
     if table.kind(column) == "number":
         return Moments("stamp", np.floor(read.values)[codes] * DAY)
-    labels = pd.factorize(np.array([names.key(cell) for cell in distinct], dtype=object))[0]
+    labels = pd.factorize(np.array([vocabulary.key(cell) for cell in distinct], dtype=object))[0]
     blank |= cells == files.UNSAVED
     return Moments("stamp", np.where(blank, np.nan, labels[codes] * 2 * DAY))
 

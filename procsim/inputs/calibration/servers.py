@@ -5,8 +5,8 @@ import statistics
 import numpy as np
 
 from procsim.engine.recursion import kiefer_wolfowitz
-from procsim.inputs.likelihood import resolution
-from procsim.inputs.log import Log
+from procsim.inputs.calibration.log import Log
+from procsim.inputs.fitting.likelihood import resolution
 from procsim.randomness.distributions import Floats
 
 

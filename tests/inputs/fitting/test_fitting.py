@@ -6,8 +6,9 @@ import pytest
 from scipy import stats
 
 from procsim.errors import ResultWarning
-from procsim.inputs import fit, fitting, likelihood
-from procsim.inputs.families import FAMILIES
+from procsim.inputs import fit
+from procsim.inputs.fitting import choice, likelihood
+from procsim.inputs.fitting.families import FAMILIES
 from procsim.randomness import distribution
 
 
@@ -103,7 +104,7 @@ def test_few_values_are_warned_of():
 
 def test_a_trend_and_autocorrelation_are_warned_of_and_independence_is_not(rng):
     values = rng.gamma(4, 1, 1000)
-    assert fitting._dependence(values) == []
+    assert choice._dependence(values) == []
     assert "trend" in fit(values * np.linspace(1, 2, 1000)).warnings[0]
     assert "autocorrelation" in fit(values[1:] + values[:-1]).warnings[0]
 

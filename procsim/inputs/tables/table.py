@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from procsim.errors import InputError, Message, brief, code_of, one_of, unknown
-from procsim.inputs import files, names, numerals, times
+from procsim.inputs.tables import files, numerals, times, vocabulary
 from procsim.text import printable
 
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
@@ -85,12 +85,16 @@ class Table:
         return [c for c in range(len(self.header)) if self.kind(c) in ("number", "time")]
 
     def unit(self, column: int) -> float | None:
-        return self.units.get(column) or names.unit(self.header[column])
+        return self.units.get(column) or vocabulary.unit(self.header[column])
 
     def find(self, name: str | int) -> int:
         """The column that a user named, or gave the number of, counting from 1."""
         text = str(name)
-        for form in (str.strip, names.key, lambda name: names.key(re.sub(r"[(\[].*", "", name))):
+        for form in (
+            str.strip,
+            vocabulary.key,
+            lambda name: vocabulary.key(re.sub(r"[(\[].*", "", name)),
+        ):
             found = [c for c, own in enumerate(self.header) if form(own) == form(text) != ""]
             if len(found) > 1:
                 numbers = " and ".join(str(column + 1) for column in found)
@@ -106,7 +110,7 @@ class Table:
 
     def having(self, role: str) -> list[int]:
         """The columns whose names show this role."""
-        found = [c for c, name in enumerate(self.header) if names.role(name) == role]
+        found = [c for c, name in enumerate(self.header) if vocabulary.role(name) == role]
         return [c for c in found if self.kind(c) != "text"] or found
 
 
@@ -121,7 +125,7 @@ def read_table(
     """Read a file or a frame. The `expected` column names help to find the header."""
     mark = _DECIMALS[one_of("decimal mark", decimal, _DECIMALS)] if decimal is not None else None
     if isinstance(source, str | os.PathLike):
-        keys = {names.key(str(name)) for name in expected if name is not None}
+        keys = {vocabulary.key(str(name)) for name in expected if name is not None}
         table = _from_file(Path(os.path.expanduser(source)), keys - {""}, sheet, mark, encoding)
     else:
         table = _from_frame(source)
@@ -219,7 +223,7 @@ def _head(rows: files.Rows) -> list[tuple[int, list[str]]]:
 def _sheet_rows(
     data: bytes, name: str, keys: set[str], sheet: str | int | None, notes: list[Message]
 ) -> files.Rows:
-    from procsim.inputs import workbooks  # openpyxl is slow to import
+    from procsim.inputs.tables import workbooks  # openpyxl is slow to import
 
     sheets = workbooks.sheets(data, name)
     if sheet is not None:
@@ -232,8 +236,8 @@ def _sheet_rows(
     for title, rows in sheets.items():
         head = [row for _, row in _head(rows())]
         filled = sum(not _VALUES.isdisjoint(map(_kind, row)) for row in head)
-        named = any(names.key(cell) in keys for row in head for cell in row)
-        known = any(names.role(cell) for row in head for cell in row)
+        named = any(vocabulary.key(cell) in keys for row in head for cell in row)
+        known = any(vocabulary.role(cell) for row in head for cell in row)
         if filled:
             merits[title] = (filled > 1, named, filled > 5, known)
     if not merits:
@@ -257,7 +261,7 @@ def _kind(cell: str) -> str:
         return "number"
     if times.is_time(cell):
         return "time"
-    return "missing" if names.is_missing(cell) and cell.strip() != "%" else "text"
+    return "missing" if vocabulary.is_missing(cell) and cell.strip() != "%" else "text"
 
 
 def _usual(kinds: Iterable[str]) -> str:
@@ -270,7 +274,7 @@ def _usual(kinds: Iterable[str]) -> str:
 
 
 def _known(cells: Iterable[str], keys: set[str]) -> int:
-    return sum(2 * (names.key(cell) in keys) + bool(names.role(cell)) for cell in cells)
+    return sum(2 * (vocabulary.key(cell) in keys) + bool(vocabulary.role(cell)) for cell in cells)
 
 
 def _layout(
@@ -300,7 +304,7 @@ def _layout(
         return found["text"] - found["number"] - found["time"], _known(head[index][1], keys)
 
     def holds_units(index: int) -> bool:
-        return 0 < index < len(head) and all(map(names.is_unit, head[index][1]))
+        return 0 < index < len(head) and all(map(vocabulary.is_unit, head[index][1]))
 
     rivals = [i for i in range(first) if merit(i)[0] > 0 and not holds_units(i)]
     if not any(merit(i)[1] for i in rivals):  # a line such as "Servers, 3" may pass for data
@@ -308,7 +312,11 @@ def _layout(
     if rivals == [0] and len(head[0][1]) == 1 and _SPOILED.search(head[0][1][0].strip()):
         return [], {}, head  # a bare column whose first value is at fault
     if not rivals:
-        if first > 0 and all(map(names.is_unit, head[first - 1][1])) and merit(first - 1)[0] > 0:
+        if (
+            first > 0
+            and all(map(vocabulary.is_unit, head[first - 1][1]))
+            and merit(first - 1)[0] > 0
+        ):
             return head[first - 1][1], {}, head[valued.index(True) :]
         return [], {}, head[0 if len(usual) == 1 else valued.index(True) :]
     top = max(reversed(rivals), key=merit)
@@ -322,7 +330,7 @@ def _layout(
             )
         )
     if holds_units(top + 1):
-        stated = {c: names.unit(f"in {cell}") for c, cell in enumerate(head[top + 1][1])}
+        stated = {c: vocabulary.unit(f"in {cell}") for c, cell in enumerate(head[top + 1][1])}
         if any(stated.values()) or top + 1 < first:
             return [name.strip() for name in header], stated, head[top + 2 :]
     return [name.strip() for name in header], {}, head[top + 1 :]
@@ -332,22 +340,26 @@ def _set_totals_aside(table: Table) -> None:
     """Remove the rows labelled as totals: anywhere by their first cell, at the foot by any."""
 
     def labelled(cell: str, labels: set[str]) -> bool:
-        found = [word for word in names.words(cell) if word != "grand"]
+        found = [word for word in vocabulary.words(cell) if word != "grand"]
         return bool(found) and found[0] in labels
 
     cells = table.cells
     worded = {cell for cell in cells[:, 0].tolist() if cell > "@"}
-    labels = {cell for cell in worded if len(cell) < 14 and names.key(cell) in names.TOTALS}
+    labels = {
+        cell for cell in worded if len(cell) < 14 and vocabulary.key(cell) in vocabulary.TOTALS
+    }
     rows = set(np.flatnonzero(pd.Series(cells[:, 0]).isin(labels)).tolist() if labels else ())
     foot = []
     for row in range(len(cells) - 1, max(len(cells) - 9, 0), -1):
-        if not any(labelled(cell, names.TOTALS | names.STATISTICS) for cell in cells[row]):
+        if not any(
+            labelled(cell, vocabulary.TOTALS | vocabulary.STATISTICS) for cell in cells[row]
+        ):
             break
         foot.append(row)
     # Max may be a customer, and "average" a rating: a label is a word that the data lacks.
     above = {cell for column in cells[: len(cells) - len(foot)][-files.HEAD :] for cell in column}
     new = [[cell for cell in cells[row] if cell not in above - labels] for row in foot]
-    if any(labelled(cell, names.TOTALS) for row in new for cell in row):
+    if any(labelled(cell, vocabulary.TOTALS) for row in new for cell in row):
         rows.update(foot)
     if rows:
         table.totals = [

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from procsim.errors import InputError, Message, ResultWarning
-from procsim.inputs import columns, names, numerals
-from procsim.inputs.table import Skipped, Source, Table, read_table
+from procsim.inputs.tables import columns, numerals, vocabulary
+from procsim.inputs.tables.table import Skipped, Source, Table, read_table
 from procsim.randomness import Discrete, Distribution, Empirical, Sequence
 from procsim.randomness.distributions import Floats
 from procsim.randomness.tables import ROUNDING
@@ -89,7 +89,7 @@ def _measures(table: Table) -> list[int]:
             return columns.moments(table, column, table.sample(column)).kind == "stamp"
         name, start = table.header[column], numerals.read(table.cells[:50, column].tolist(), ".")
         counts_up = len(start) > 2 and start[0] in (0, 1) and (np.diff(start) == 1).all()
-        return names.is_counter(name) or (not name and counts_up)
+        return vocabulary.is_counter(name) or (not name and counts_up)
 
     found = table.value_columns()
     return [column for column in found if not beside_the_point(column)] or found
@@ -103,7 +103,10 @@ def _only_column(table: Table) -> int:
 
 
 def _in_unit(table: Table, column: int, time_unit: str | None) -> tuple[Floats, str | None]:
-    hours = time_unit is not None and names.UNIT_WORDS.get(names.key(time_unit)) == columns.HOUR
+    hours = (
+        time_unit is not None
+        and vocabulary.UNIT_WORDS.get(vocabulary.key(time_unit)) == columns.HOUR
+    )
     values, own = columns.durations(table, column, columns.HOUR if hours else 60)
     if own is None:
         return values, time_unit
@@ -116,9 +119,9 @@ def _in_unit(table: Table, column: int, time_unit: str | None) -> tuple[Floats, 
             )
         )
     if time_unit is None:
-        return values, next(name for name, seconds in names.SECONDS.items() if seconds == own)
-    time_unit = names.unit_name(time_unit)
-    return _convert(values, own, names.SECONDS[time_unit]), time_unit
+        return values, next(name for name, seconds in vocabulary.SECONDS.items() if seconds == own)
+    time_unit = vocabulary.unit_name(time_unit)
+    return _convert(values, own, vocabulary.SECONDS[time_unit]), time_unit
 
 
 def _convert(values: Floats, own: float | None, wanted: float) -> Floats:
@@ -172,8 +175,8 @@ def read_replay(
         gaps, order, gap_unit = _gaps(table, arrival, date_order, {service: services})
         services = services[order]
     if gap_unit or service_unit:
-        time_unit = names.unit_name(time_unit)
-        wanted = names.SECONDS[time_unit]
+        time_unit = vocabulary.unit_name(time_unit)
+        wanted = vocabulary.SECONDS[time_unit]
         for column, own, other in (
             (first, gap_unit, service_unit),
             (service, service_unit, gap_unit),
@@ -229,11 +232,13 @@ def read_distribution(
     """A frequency table as a `Discrete` in the table's order, or one column as an `Empirical`."""
     table = read_table(source, sheet=sheet, decimal=decimal, encoding=encoding)
     found = [
-        c for c in _measures(table) if not names.key(table.header[c]).startswith(("cum", "kum"))
+        c
+        for c in _measures(table)
+        if not vocabulary.key(table.header[c]).startswith(("cum", "kum"))
     ]
     if len(found) == 1 and len(table.value_columns()) == 2 and table.having("weight"):
         found = table.value_columns()  # the values are headed "number", as of customers
-    weights = [c for c in found if names.role(table.header[c]) == "weight"]
+    weights = [c for c in found if vocabulary.role(table.header[c]) == "weight"]
     plain = [c for c in found if c not in weights]
     if len(found) == 2 and len(weights) != 1:
         plain, weights = found[:1], found[1:]
@@ -270,7 +275,7 @@ def _frequencies(table: Table, column: int, values: Floats, weight: int) -> Disc
     cells = table.cells[:, weight]
     percent = any("%" in cell for cell in cells)
     percent |= not {"%", "percent", "percentage", "pct"}.isdisjoint(
-        names.words(table.header[weight])
+        vocabulary.words(table.header[weight])
     )
     cells[:] = [cell.strip().removesuffix("%") for cell in cells]
     weights = columns.numbers(table, weight)
@@ -279,7 +284,7 @@ def _frequencies(table: Table, column: int, values: Floats, weight: int) -> Disc
         values, weights = values[:-1], weights[:-1]
     _require(table, {column: values, weight: weights})
     total = weights.sum()
-    chances = names.key(table.header[weight]).startswith("prob")
+    chances = vocabulary.key(table.header[weight]).startswith("prob")
     counts = total > 0 and (weights % 1 == 0).all() and not (percent or chances)
     if not counts and min(abs(total - 1), abs(total / 100 - 1)) > ROUNDING:
         listed = ", ".join(f"{share:g}" for share in weights[:20])

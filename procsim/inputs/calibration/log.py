@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from procsim.errors import Message
-from procsim.inputs import columns, files, names, periods
-from procsim.inputs.columns import Moments
-from procsim.inputs.periods import Periods
-from procsim.inputs.table import Skipped, Table
-from procsim.inputs.times import DAY
+from procsim.inputs.calibration import periods
+from procsim.inputs.calibration.periods import Periods
+from procsim.inputs.tables import columns, files, vocabulary
+from procsim.inputs.tables.columns import Moments
+from procsim.inputs.tables.table import Skipped, Table
+from procsim.inputs.tables.times import DAY
 from procsim.randomness.distributions import Floats
 
 Name = str | int | None
@@ -50,7 +51,7 @@ def find_roles(table: Table, given: dict[str, Name]) -> Roles:
     found = {role: table.find(name) for role, name in given.items() if name is not None}
     if "end" in found and "duration" in found:
         raise table.error("give --end or --duration, not both.")
-    if "end" in found and names.role(table.header[found["end"]]) == "service":
+    if "end" in found and vocabulary.role(table.header[found["end"]]) == "service":
         found["duration"] = found.pop("end")
     for role in "arrival", "start", "end", "duration":
         if role not in found and not (
@@ -207,7 +208,7 @@ def _to_seconds(table: Table, found: dict[int, Moments], time_unit: str) -> floa
             f"{table.listing(plain)} holds numbers, and another column clock times. "
             "Give a column of service times as --duration."
         )
-    unit = next(filter(None, map(table.unit, plain)), names.SECONDS[time_unit])
+    unit = next(filter(None, map(table.unit, plain)), vocabulary.SECONDS[time_unit])
     for column in plain:
         found[column].values = found[column].values * (table.unit(column) or unit)
     return unit
@@ -223,7 +224,7 @@ def _durations(table: Table, roles: Roles, unit: float | None, time_unit: str) -
                 "If that is wrong, give --time-unit.",
             )
         )
-    return values * (own or unit or names.SECONDS[time_unit])
+    return values * (own or unit or vocabulary.SECONDS[time_unit])
 
 
 def _on_days(times: Floats, days: Floats, kind: str) -> Floats:
@@ -238,7 +239,11 @@ def _on_days(times: Floats, days: Floats, kind: str) -> Floats:
 
 
 def _no_start(cells: np.ndarray) -> list[bool]:
-    blank = {cell for cell in set(cells.tolist()) if names.is_missing(cell) or names.has_left(cell)}
+    blank = {
+        cell
+        for cell in set(cells.tolist())
+        if vocabulary.is_missing(cell) or vocabulary.has_left(cell)
+    }
     return [cell in blank for cell in cells.tolist()]
 
 

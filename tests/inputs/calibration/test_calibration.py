@@ -13,7 +13,7 @@ import pytest
 from procsim.errors import InputError
 from procsim.inputs import calibrate
 
-SYNTHETIC = Path(__file__).parents[2] / "data" / "synthetic_log.csv"
+SYNTHETIC = Path(__file__).parents[3] / "data" / "synthetic_log.csv"
 
 
 @pytest.fixture

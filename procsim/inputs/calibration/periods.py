@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from procsim.inputs.times import DAY
+from procsim.inputs.tables.times import DAY
 from procsim.randomness.distributions import Floats
 
 _ROUND_TIMES = (3600, 1800, 900, 300, 60)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from procsim.inputs.likelihood import resolution
-from procsim.inputs.periods import Periods
+from procsim.inputs.calibration.periods import Periods
+from procsim.inputs.fitting.likelihood import resolution
 from procsim.randomness.distributions import Floats
 
 LEVEL = 0.01  # of the test of a steady rate

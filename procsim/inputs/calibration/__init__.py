@@ -1,0 +1,5 @@
+"""From a log of visits to a model of one station, checked against that log."""
+
+from procsim.inputs.calibration.steps import Calibration, calibrate
+
+__all__ = ["Calibration", "calibrate"]

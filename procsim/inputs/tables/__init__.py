@@ -1,0 +1,1 @@
+"""Tables: from a file or a data frame to cells, and from cells to numbers and times."""
