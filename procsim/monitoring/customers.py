@@ -1,38 +1,18 @@
-"""Counts and sojourns, of visits to a station or of customers in the whole system."""
+"""The metrics of customers: by class, and in the whole system."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from procsim.monitoring.groups import Groups, ManyGroups, Measures, OneGroup, Ratio
-from procsim.monitoring.records import ABANDONED, LOST, SERVED, Columns, named
+from procsim.monitoring import catalogue
+from procsim.monitoring.groups import Groups, ManyGroups, Measures, OneGroup, divided
+from procsim.monitoring.measure import evaluate
+from procsim.monitoring.quantities import Stays
+from procsim.monitoring.records import Columns, named
 from procsim.monitoring.steps import Steps, covering
-from procsim.monitoring.window import Window, select
-
-
-def flow_measures(stays: Columns, groups: Groups, window: Window) -> Measures:
-    """How many came, how they left, and how long the served ones stayed."""
-    arrival, end = groups.arrange(stays["arrival"]), groups.arrange(stays["end"])
-    outcome = np.ascontiguousarray(groups.arrange(stays["outcome"]))  # it is read three times
-    arrivals, ended = groups.count(window.holds(arrival)), window.holds(end)
-    done = ended & (outcome == SERVED)
-    served = groups.count(done)
-    lost, abandoned = (groups.count(ended & (outcome == code)) for code in (LOST, ABANDONED))
-    timed = done & (arrival > -math.inf)
-    sojourns, stayed = np.subtract(*select(timed, end, arrival)), groups.where(timed)
-    return {
-        "arrivals": arrivals,
-        "served": served,
-        "lost": lost,
-        "abandoned": abandoned,
-        "loss_fraction": Ratio(lost, arrivals),
-        "abandon_fraction": Ratio(abandoned, arrivals),
-        "throughput": Ratio(served, window.length),
-        "sojourn_mean": Ratio(stayed.sum(sojourns), stayed.sizes),
-    }
+from procsim.monitoring.window import Window
 
 
 def by_class(
@@ -76,13 +56,11 @@ class SystemRecords:
         customers, kinds = self.customers, self.customers["kind"]
 
         def measure(groups: Groups) -> Measures:
-            flows = flow_measures(customers, groups, window)
-            present = groups.arrange(window.overlaps(customers["arrival"], customers["end"]))
-            return {**flows, "number_mean": Ratio(groups.sum(present), window.length)}
+            return evaluate(catalogue.SYSTEM, Stays(customers, groups, window))
 
         everyone = OneGroup(len(kinds))
         [overall] = everyone.values(measure(everyone))
-        found = named("system.", overall | {"end_time": float(window.end)})
+        found = named("system.", overall | divided(evaluate(catalogue.RUN, window)))
         return found | by_class("system.", self.classes, kinds, overall, measure)
 
     def levels(self, window: Window) -> dict[str, Callable[[], Steps]]:

@@ -208,23 +208,12 @@ class OneGroup(Groups):
         return ratio.part / ratio.whole if ratio.whole else math.nan
 
     def values(self, measures: Measures) -> list[dict[str, float]]:
-        return [
-            {k: float(self.divide(x) if isinstance(x, Ratio) else x) for k, x in measures.items()}
-        ]
+        return [divided(measures)]
 
 
-def spread(values: Floats, groups: Groups, prefix: str = "") -> Measures:
-    """The mean, maximum and percentiles of each group's observations."""
-    ordered = values.copy()
-    for rows in groups.slices:
-        ordered[rows].sort()  # faster than numpy's own percentile, at every size
-    top = groups.sizes - 1
-    found: dict[str, Numbers | Ratio] = {
-        f"{prefix}mean": Ratio(groups.sum(values), groups.sizes),
-        f"{prefix}max": groups.nth(ordered, top),
+def divided(measures: Measures) -> dict[str, float]:
+    """The value of every measure of one group. A ratio of nothing is NaN."""
+    return {
+        name: float((x.part / x.whole if x.whole else math.nan) if isinstance(x, Ratio) else x)
+        for name, x in measures.items()
     }
-    for percent in (50, 90, 95):
-        rank, part = top * percent // 100, top * percent % 100
-        low, high = groups.nth(ordered, rank), groups.nth(ordered, rank + (part > 0))
-        found[f"{prefix}p{percent}"] = low + (high - low) * part / 100
-    return found

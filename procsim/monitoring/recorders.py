@@ -13,10 +13,13 @@ import pandas as pd
 import simpy
 
 from procsim.errors import InputError, brief, nonnegative
+from procsim.monitoring import catalogue
 from procsim.monitoring.frames import levels_frame
-from procsim.monitoring.groups import OneGroup, spread
+from procsim.monitoring.groups import OneGroup, divided
+from procsim.monitoring.measure import evaluate
+from procsim.monitoring.quantities import Heights, Observations
 from procsim.monitoring.records import Records, named
-from procsim.monitoring.steps import Steps, lasting, level_measures
+from procsim.monitoring.steps import Steps, lasting
 from procsim.monitoring.window import Window
 from procsim.randomness.distributions import Floats
 
@@ -144,7 +147,9 @@ class LevelRecords:
     steps: Steps
 
     def measures(self, window: Window) -> dict[str, float]:
-        return named(_prefix(self.name), level_measures(self.steps, window))
+        """Its metrics in this window."""
+        found = evaluate(catalogue.LEVEL, Heights(self.steps, window))
+        return named(_prefix(self.name), divided(found))
 
     def levels(self, window: Window) -> dict[str, Callable[[], Steps]]:
         return {self.name: lambda: lasting(self.steps)}
@@ -183,13 +188,10 @@ class TallyRecords:
     values: Floats
 
     def measures(self, window: Window) -> dict[str, float]:
+        """Its metrics, of the observations made in this window."""
         values = self.values[window.holds(self.times)]
-        group = OneGroup(len(values))
-        [found] = group.values(
-            {"count": group.sizes, "sum": group.sum(values), **spread(values, group)}
-        )
-        found["sd"] = float(values.std(ddof=1)) if len(values) > 1 else math.nan
-        return named(_prefix(self.name), found)
+        found = evaluate(catalogue.TALLY, Observations(values, OneGroup(len(values))))
+        return named(_prefix(self.name), divided(found))
 
     def levels(self, window: Window) -> dict[str, Callable[[], Steps]]:
         return {}

@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from procsim.monitoring.customers import by_class, flow_measures
-from procsim.monitoring.groups import Groups, ManyGroups, Measures, OneGroup, Ratio, spread
-from procsim.monitoring.records import BLOCKED, BUSY, DOWN, IN_LINE, OFF, Columns, named
-from procsim.monitoring.steps import Occupancy, Steps, covering, occupancy
-from procsim.monitoring.window import TIE, Window, ratio, select
+from procsim.monitoring import catalogue
+from procsim.monitoring.customers import by_class
+from procsim.monitoring.groups import Groups, ManyGroups, Measures, OneGroup, divided
+from procsim.monitoring.measure import evaluate
+from procsim.monitoring.quantities import Crowd, IdleSpells, Presence, ServerTime, Stays, Waits
+from procsim.monitoring.records import BLOCKED, BUSY, DOWN, IN_LINE, OFF, STATES, Columns, named
+from procsim.monitoring.steps import Steps, covering
+from procsim.monitoring.window import TIE, Window, select
 
 #: A larger station reports no utilization for each of its servers.
 MOST_LISTED_SERVERS = 100
@@ -58,50 +61,65 @@ class StationRecords:
         if self.since > window.start:
             window = replace(window, start=min(self.since, window.end))
         prefix, kinds = f"{self.name}.", self.visits["kind"]
+        overall = divided(self.visit_measures(OneGroup(len(kinds)), window))
+        found = named(prefix, overall | divided(self.server_measures(window)))
+        return found | by_class(
+            prefix, self.classes, kinds, overall, lambda groups: self.visit_measures(groups, window)
+        )
 
-        def of_classes(groups: Groups) -> Measures:
-            return visit_measures(self.visits, groups, window, self._line(window, by_kind=True))
+    def visit_measures(self, groups: Groups, window: Window) -> Measures:
+        """The measures of visits, not yet divided. `groups` holds all as one, or each class."""
+        visits = self.visits
+        stays = Stays(visits, groups, window)
+        found = evaluate(catalogue.FLOWS, stays)
+        found |= evaluate(catalogue.WAITS, Waits(visits, groups, window))
+        number = Crowd.of(visits["arrival"], visits["end"], groups, window)
+        if isinstance(groups, OneGroup):
+            queue = self._beyond_servers(number, window) or self._queue(window)
+        else:
+            queue = self._queue(window, by_class=True)
+        return found | evaluate(catalogue.PRESENCE, Presence(stays, queue, number))
 
-        # With a fixed number of servers, the line is whoever is present beyond them.
-        fixed = self.servers and not len(self.spells["state"])
-        line = self.servers if fixed else self._line(window)
-        everyone = OneGroup(len(kinds))
-        [overall] = everyone.values(visit_measures(self.visits, everyone, window, line))
-        servers = self._server_measures(window) if 0 < self.servers < math.inf else {}
-        found = named(prefix, overall | servers)
-        return found | by_class(prefix, self.classes, kinds, overall, of_classes)
-
-    def _line(self, window: Window, *, by_kind: bool = False) -> Occupancy:
+    def _queue(self, window: Window, *, by_class: bool = False) -> Crowd:
         begin, finish, _, kinds = self.spans(IN_LINE, "kind")
-        groups = ManyGroups.by(kinds, len(self.classes)) if by_kind else OneGroup(len(kinds))
-        return occupancy(begin, finish, groups, window)
+        groups = ManyGroups.by(kinds, len(self.classes)) if by_class else OneGroup(len(kinds))
+        return Crowd.of(begin, finish, groups, window)
 
-    def _server_measures(self, window: Window) -> dict[str, float]:
+    def _beyond_servers(self, number: Crowd, window: Window) -> Crowd | None:
+        """The queue as the number present beyond the servers, which saves a sort. None if it isn't.
+
+        With no spells, a visit in service has one server to itself, so the queue is never shorter
+        than that. It is longer whenever a server idles beside it. So the two are the same just
+        when their areas are, and the area under the queue is the time waited.
+        """
+        if not self.servers or len(self.spells["state"]):
+            return None
+        queue = Crowd(number.counts.beyond(self.servers), window)
+        left_line = np.minimum(self.visits["start"], self.visits["end"])
+        waited = np.add.reduce(window.overlaps(self.visits["arrival"], left_line))
+        return queue if abs(waited - queue.mean.part) <= 100 * TIE * waited else None
+
+    def server_measures(self, window: Window) -> Measures:
+        """The measures of all servers and then of each, not yet divided. Empty if unlimited."""
+        if not 0 < self.servers < math.inf:
+            return {}
         count = int(self.servers)
         listed = count if count <= MOST_LISTED_SERVERS else 1
         states = [BUSY, *((BLOCKED, DOWN, OFF) if len(self.spells["state"]) else ())]
         taken = [self.spans(state) for state in states]
-        spent = np.zeros((5, listed))
+        spent = np.zeros((len(STATES), listed))
         for state, (begin, finish, server) in zip(states, taken, strict=True):
             lengths = window.overlaps(begin, finish)
             spent[state] = np.bincount(server, lengths, listed) if listed > 1 else lengths.sum()
         duty = window.length * count / listed - spent[OFF]
         duty[duty <= window.instant * count] = 0
-
-        def share(time: float, of: float) -> float:
-            return min(ratio(time, of), 1.0)  # rounding must not carry it past 1
-
-        totals, on_duty = spent.sum(axis=1).tolist(), float(duty.sum())
-        found = {
-            "utilization": share(totals[BUSY], on_duty),
-            "blocked_fraction": share(totals[BLOCKED], on_duty),
-            "down_fraction": share(totals[DOWN], on_duty),
-            **_idle(taken, count, window),
-        }
+        together = ServerTime(spent.sum(axis=1).tolist(), float(duty.sum()))
+        found = evaluate(catalogue.SERVERS, together)
+        found |= evaluate(catalogue.IDLENESS, _idle(taken, count, window))
         if listed > 1 or (self.staff and count == 1):
-            for number, times in enumerate(zip(spent[BUSY].tolist(), duty.tolist(), strict=True)):
+            for number, time in enumerate(map(ServerTime, spent.T.tolist(), duty.tolist())):
                 name = self.staff[number] if self.staff else f"server{number + 1}"
-                found[f"{name}.utilization"] = share(*times)
+                found |= evaluate(catalogue.EACH_SERVER, time, f"{name}.")
         return found
 
     def levels(self, window: Window) -> dict[str, Callable[[], Steps]]:
@@ -124,43 +142,7 @@ class StationRecords:
         return {f"{self.name}.{name}": make for name, make in found.items()}
 
 
-def visit_measures(
-    visits: Columns, groups: Groups, window: Window, line: Occupancy | float
-) -> Measures:
-    """Every measure that a group of visits has.
-
-    `line` is each group's queue, or else the number of servers beyond which visits wait.
-    """
-    found = {**flow_measures(visits, groups, window), **_waits(visits, groups, window)}
-    arrival, end = visits["arrival"], visits["end"]
-    number = occupancy(arrival, end, groups, window)
-    queue = line if isinstance(line, Occupancy) else number.beyond(line)
-    mean, last = Ratio(number.area(), window.length), window.end + window.instant
-    return found | {
-        "queue_mean": Ratio(queue.area(), window.length),
-        "queue_max": queue.peak(),
-        "number_mean": mean,
-        "number_var": Ratio(number.squares_about(groups.divide(mean)), window.length),
-        "number_end": groups.count(groups.arrange((arrival <= last) & (end > last))),
-    }
-
-
-def _waits(visits: Columns, groups: Groups, window: Window) -> Measures:
-    start = groups.arrange(visits["start"])
-    started = window.holds(start)
-    start, waits = select(started, start, groups.arrange(visits["wait"]))
-    served, rounding = groups.where(started), TIE * np.abs(start)
-    found = {
-        **spread(waits, served, "wait_"),
-        "wait_probability": Ratio(served.count(waits > rounding), served.sizes),
-    }
-    if window.within is not None:
-        in_time = waits <= rounding + window.within * (1 + TIE)
-        found["service_level"] = Ratio(served.count(in_time), served.sizes)
-    return found
-
-
-def _idle(taken: list[Spans], servers: int, window: Window) -> dict[str, float]:
+def _idle(taken: list[Spans], servers: int, window: Window) -> IdleSpells:
     """Idle spells are the gaps between a server's other spells, cut off at the window's ends."""
     begin, finish, server = taken[0]
     if len(taken) > 1:
@@ -180,7 +162,5 @@ def _idle(taken: list[Spans], servers: int, window: Window) -> dict[str, float]:
     gaps = begin - np.concatenate([finish[-1:], finish[:-1]])
     gaps = np.concatenate([gaps[gaps > TIE * np.abs(begin)], after[after > window.instant]])
     unused = servers - len(last) if window.length else 0
-    return {
-        "idle_mean": ratio(gaps.sum() + unused * window.length, len(gaps) + unused),
-        "idle_max": float(window.length if unused else gaps.max(initial=0)),
-    }
+    longest = window.length if unused else gaps.max(initial=0)
+    return IdleSpells(gaps.sum() + unused * window.length, len(gaps) + unused, longest)

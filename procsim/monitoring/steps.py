@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from procsim.monitoring.groups import Groups, Numbers, OneGroup
-from procsim.monitoring.window import TIE, Window, ratio
+from procsim.monitoring.window import TIE, Window
 from procsim.randomness.distributions import Floats
 
 _ONE = np.uint64(1)
@@ -124,15 +124,3 @@ def occupancy(begin: Floats, finish: Floats, groups: Groups, window: Window) -> 
     lengths[brief[lengths[brief] <= TIE * np.abs(times[brief])]] = 0
     del times  # to keep the peak of memory low
     return Occupancy(*steps.histogram(counts, lengths))
-
-
-def level_measures(steps: Steps, window: Window) -> dict[str, float]:
-    """The time average, extremes and last value, over the part of the window that it covers."""
-    lengths = np.diff(window.clip(steps.times), append=window.end)
-    held = steps.values[lengths > TIE * np.abs(steps.times)]
-    return {
-        "mean": ratio((steps.values * lengths).sum(), lengths.sum()),
-        "min": float(held.min()) if len(held) else math.nan,
-        "max": float(held.max()) if len(held) else math.nan,
-        "end": steps.at(window.end),
-    }

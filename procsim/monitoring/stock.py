@@ -5,13 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from procsim.monitoring import catalogue
+from procsim.monitoring.groups import Measures, divided
+from procsim.monitoring.measure import evaluate
+from procsim.monitoring.quantities import Heights, StockTotals
 from procsim.monitoring.records import named
-from procsim.monitoring.steps import Steps, lasting, level_measures
-from procsim.monitoring.window import Window, ratio
+from procsim.monitoring.steps import Steps, lasting
+from procsim.monitoring.window import Window
 
 
 @dataclass(frozen=True, eq=False)
 class StockRecords:
+    """What one stock recorded, and what an order, a unit held and a unit short cost."""
+
     name: str
     level: Steps
     backlog: Steps
@@ -25,28 +31,32 @@ class StockRecords:
     shortage_cost: float
 
     def measures(self, window: Window) -> dict[str, float]:
+        """Its metrics in this window."""
+        return named(f"{self.name}.", divided(self.undivided(window)))
+
+    def undivided(self, window: Window) -> Measures:
+        """Its measures, with shares and means as ratios that can be pooled."""
         demand, short = (
-            amounts.values[window.holds(amounts.times)].sum()
+            float(amounts.values[window.holds(amounts.times)].sum())
             for amounts in (self.demands, self.shortfalls)
         )
-        orders = np.count_nonzero(window.holds(self.orders.times))
-        level = level_measures(self.level, window)
-        backlog = level_measures(self.backlog, window)["mean"]
-        shortage = backlog if self.backorders else ratio(short, window.length)
-        costs = {
-            "order_cost_mean": self.order_cost * ratio(orders, window.length),
-            "holding_cost_mean": self.holding_cost * level["mean"],
-            "shortage_cost_mean": self.shortage_cost * shortage,
-        }
-        found = named("level_", level) | {
-            "demand": float(demand),
-            "fill_rate": ratio(demand - short, demand),
-            "lost": 0.0 if self.backorders else float(short),
-            "backlog_mean": backlog,
-            "orders": float(orders),
-            "cost_mean": sum(costs.values()),
-        }
-        return named(f"{self.name}.", found | costs)
+        orders = int(np.count_nonzero(window.holds(self.orders.times)))
+        level, backlog = Heights(self.level, window), Heights(self.backlog, window).mean
+        # A stock that was made during the window is charged its mean for the whole of it.
+        means = divided({"held": level.mean, "owed": backlog})
+        held, owed = means["held"] * window.length, means["owed"] * window.length
+        totals = StockTotals(
+            length=window.length,
+            backlog=backlog,
+            demand=demand,
+            short=short,
+            lost=0.0 if self.backorders else short,
+            orders=orders,
+            order_cost=self.order_cost * orders,
+            holding_cost=self.holding_cost * held,
+            shortage_cost=self.shortage_cost * (owed if self.backorders else short),
+        )
+        return evaluate(catalogue.STOCK_LEVEL, level) | evaluate(catalogue.STOCK, totals)
 
     def levels(self, window: Window) -> dict[str, Callable[[], Steps]]:
         return {

@@ -1,6 +1,5 @@
 """The stretch of a run that statistics cover, and when two times count as one."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,11 +43,6 @@ class Window:
         lengths = self.clip(finish)
         lengths -= self.clip(begin)
         return lengths
-
-
-def ratio(part: Any, whole: Any) -> float:
-    """A share or a mean. Of nothing there is none, which is not the same as 0."""
-    return float(part / whole) if whole else math.nan
 
 
 def select(mask: Mask, *columns: NDArray[Any]) -> list[NDArray[Any]]:

@@ -9,8 +9,8 @@ import pytest
 import procsim as ps
 from procsim.models.file import FileModel
 from procsim.monitoring.groups import ManyGroups, OneGroup
-from procsim.monitoring.records import SERVED
-from procsim.monitoring.station import visit_measures
+from procsim.monitoring.records import SERVED, SPELL
+from procsim.monitoring.station import StationRecords
 from procsim.monitoring.window import Window
 
 
@@ -24,15 +24,20 @@ def test_a_group_has_the_same_bits_alone_and_among_others(seed):
         arrival, wait, work = arrival.round(), wait.round(), work.round()
     visits = {"arrival": arrival, "wait": wait, "start": arrival + wait}
     visits |= {"end": arrival + wait + work, "outcome": rng.choice([SERVED, 2], size)}
+    visits |= {"kind": labels, "server": 0 * labels, "split": np.zeros(size, bool)}
     window = Window(float(rng.choice([-5, 0, 20])), 90.0, within=2)
 
+    def measured(visits, groups):
+        records = StationRecords("desk", visits, SPELL.columns(bytearray()), 0, "0123456")
+        return groups.values(records.visit_measures(groups, window))
+
     groups = ManyGroups.by(labels, 7)
-    together = groups.values(visit_measures(visits, groups, window, 2))
+    together = measured(visits, groups)
     assert len(together) == 7
     for label, found in enumerate(together):
         own = {name: column[labels == label] for name, column in visits.items()}
         group = OneGroup(len(own["arrival"]))
-        assert repr([found]) == repr(group.values(visit_measures(own, group, window, 2)))
+        assert repr([found]) == repr(measured(own, group))
 
 
 def naive_measures(visits, start, end):

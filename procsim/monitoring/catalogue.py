@@ -1,0 +1,261 @@
+"""Every measure that procsim reports: its formula, and what its value means.
+
+A metric's name is an owner and a measure. `lookup` is the one place that takes it apart:
+
+>>> metric = lookup("doctor.urgent.wait_mean")
+>>> metric.owner, metric.measure.label, metric.measure.unit.text("minute")
+('doctor.urgent', 'mean wait', 'min')
+
+To add a measure, add a `Measure` to one of the tables below, and describe it in docs/metrics.md.
+Metrics are reported in the order of their table.
+"""
+
+import functools
+import math
+from dataclasses import replace
+from typing import NamedTuple, Never
+
+from procsim.monitoring.groups import Ratio
+from procsim.monitoring.measure import Measure, Pooling, Unit
+from procsim.monitoring.quantities import (
+    Heights,
+    IdleSpells,
+    Observations,
+    Presence,
+    ServerTime,
+    Stays,
+    StockTotals,
+    Waits,
+)
+from procsim.monitoring.records import BLOCKED, BUSY, DOWN
+from procsim.monitoring.window import Window
+
+__all__ = ["MEASURES", "UNKNOWN", "Entry", "Metric", "Pooling", "Unit", "lookup", "unit"]
+
+COUNT, SHARE, TIME, RATE, OWN = Unit.COUNT, Unit.SHARE, Unit.TIME, Unit.RATE, Unit.OWN
+SUM, RATIO, MAX, MIN = Pooling.SUM, Pooling.RATIO, Pooling.MAX, Pooling.MIN
+LAST, NONE = Pooling.LAST, Pooling.NONE
+
+# An entry has two lines: what it is, and then its formula with any further facts.
+# fmt: off
+
+#: Of a station, of the system, and of each class in either.
+FLOWS: list[Measure[Stays]] = [
+    Measure("arrivals", "number of arrivals", COUNT, SUM,
+            lambda stays: stays.arrivals, absent=0),
+    Measure("served", "number served", COUNT, SUM,
+            lambda stays: stays.served, absent=0),
+    Measure("lost", "number lost", COUNT, SUM,
+            lambda stays: stays.lost, absent=0),
+    Measure("abandoned", "number who give up", COUNT, SUM,
+            lambda stays: stays.abandoned, absent=0),
+    Measure("loss_fraction", "share lost", SHARE, RATIO,
+            lambda stays: Ratio(stays.lost, stays.arrivals), rank=3),
+    Measure("abandon_fraction", "share who give up", SHARE, RATIO,
+            lambda stays: Ratio(stays.abandoned, stays.arrivals), rank=4),
+    Measure("throughput", "throughput", RATE, RATIO,
+            lambda stays: Ratio(stays.served, stays.length), absent=0),
+    Measure("sojourn_mean", "mean time spent", TIME, RATIO,
+            lambda stays: stays.sojourn, about_waiting=True, rank=7),
+]
+
+#: Of a station, and of each class there.
+WAITS: list[Measure[Waits]] = [
+    Measure("wait_mean", "mean wait", TIME, RATIO,
+            lambda waits: waits.mean(), about_waiting=True, rank=0),
+    Measure("wait_max", "longest wait", TIME, MAX,
+            lambda waits: waits.largest(), about_waiting=True),
+    Measure("wait_p50", "median wait", TIME, NONE,
+            lambda waits: waits.percentile(50), about_waiting=True),
+    Measure("wait_p90", "90th percentile of the wait", TIME, NONE,
+            lambda waits: waits.percentile(90), about_waiting=True),
+    Measure("wait_p95", "95th percentile of the wait", TIME, NONE,
+            lambda waits: waits.percentile(95), about_waiting=True),
+    Measure("wait_probability", "share who wait", SHARE, RATIO,
+            lambda waits: waits.share_positive(), about_waiting=True),
+    Measure("service_level", "service level", SHARE, RATIO,
+            lambda waits: waits.share_in_time(), about_waiting=True, rank=5),
+]
+
+#: Of a station, and of each class there.
+PRESENCE: list[Measure[Presence]] = [
+    Measure("queue_mean", "mean queue", COUNT, RATIO,
+            lambda present: present.queue.mean, absent=0, about_waiting=True),
+    Measure("queue_max", "longest queue", COUNT, MAX,
+            lambda present: present.queue.counts.peak(), absent=0, about_waiting=True),
+    Measure("number_mean", "mean number present", COUNT, RATIO,
+            lambda present: present.number.mean, absent=0),
+    Measure("number_var", "variance of the number present", COUNT, NONE,
+            lambda present: present.number.variance(), absent=0, centre="number_mean"),
+    Measure("number_end", "number present at the end", COUNT, LAST,
+            lambda present: present.stays.present_at_end(), absent=0),
+]
+
+#: Of each server, and of a station's servers together.
+EACH_SERVER: list[Measure[ServerTime]] = [
+    Measure("utilization", "utilization", SHARE, RATIO,
+            lambda time: time.share(BUSY), rank=6),
+]
+
+#: Of a station's servers together.
+SERVERS: list[Measure[ServerTime]] = [
+    *EACH_SERVER,
+    Measure("blocked_fraction", "share of time blocked", SHARE, RATIO,
+            lambda time: time.share(BLOCKED)),
+    Measure("down_fraction", "share of time broken down", SHARE, RATIO,
+            lambda time: time.share(DOWN)),
+]
+
+#: Of a station's servers together. A window's ends cut spells in two, so these do not pool.
+IDLENESS: list[Measure[IdleSpells]] = [
+    Measure("idle_mean", "mean idle spell", TIME, NONE,
+            lambda spells: Ratio(spells.total, spells.number)),
+    Measure("idle_max", "longest idle spell", TIME, NONE,
+            lambda spells: spells.longest),
+]
+
+#: Of the system, and of each class in it.
+SYSTEM: list[Measure[Stays]] = [
+    *FLOWS,
+    Measure("number_mean", "mean number present", COUNT, RATIO,
+            lambda stays: Ratio(stays.time_present(), stays.length), absent=0),
+]
+
+#: Of the run. They are reported under "system".
+RUN: list[Measure[Window]] = [
+    Measure("end_time", "time at the end", TIME, LAST,
+            lambda window: window.end),
+]
+
+#: Of a stock's level.
+STOCK_LEVEL: list[Measure[Heights]] = [
+    Measure("level_mean", "mean level", COUNT, RATIO,
+            lambda level: level.mean),
+    Measure("level_min", "lowest level", COUNT, MIN,
+            lambda level: level.lowest),
+    Measure("level_max", "highest level", COUNT, MAX,
+            lambda level: level.highest),
+    Measure("level_end", "level at the end", COUNT, LAST,
+            lambda level: level.last),
+]
+
+#: Of a stock.
+STOCK: list[Measure[StockTotals]] = [
+    Measure("demand", "demand", COUNT, SUM,
+            lambda stock: stock.demand),
+    Measure("fill_rate", "fill rate", SHARE, RATIO,
+            lambda stock: Ratio(stock.demand - stock.short, stock.demand), rank=2),
+    Measure("lost", "number lost", COUNT, SUM,
+            lambda stock: stock.lost, absent=0),
+    Measure("backlog_mean", "mean backlog", COUNT, RATIO,
+            lambda stock: stock.backlog),
+    Measure("orders", "number of orders", COUNT, SUM,
+            lambda stock: stock.orders),
+    Measure("cost_mean", "mean cost", RATE, RATIO,
+            lambda stock: Ratio(stock.order_cost + stock.holding_cost + stock.shortage_cost,
+                                stock.length), rank=1),
+    Measure("order_cost_mean", "mean cost of orders", RATE, RATIO,
+            lambda stock: Ratio(stock.order_cost, stock.length)),
+    Measure("holding_cost_mean", "mean cost of holding", RATE, RATIO,
+            lambda stock: Ratio(stock.holding_cost, stock.length)),
+    Measure("shortage_cost_mean", "mean cost of shortage", RATE, RATIO,
+            lambda stock: Ratio(stock.shortage_cost, stock.length)),
+]
+
+#: Of a user's `Level`.
+LEVEL: list[Measure[Heights]] = [
+    Measure("mean", "mean", OWN, RATIO,
+            lambda level: level.mean),
+    Measure("min", "minimum", OWN, MIN,
+            lambda level: level.lowest),
+    Measure("max", "maximum", OWN, MAX,
+            lambda level: level.highest),
+    Measure("end", "value at the end", OWN, LAST,
+            lambda level: level.last),
+]
+
+#: Of a user's `Tally`.
+TALLY: list[Measure[Observations]] = [
+    Measure("count", "count", COUNT, SUM,
+            lambda values: values.count, absent=0),
+    Measure("sum", "sum", OWN, SUM,
+            lambda values: values.total(), absent=0),
+    Measure("mean", "mean", OWN, RATIO,
+            lambda values: values.mean()),
+    Measure("max", "maximum", OWN, MAX,
+            lambda values: values.largest()),
+    Measure("p50", "median", OWN, NONE,
+            lambda values: values.percentile(50)),
+    Measure("p90", "90th percentile", OWN, NONE,
+            lambda values: values.percentile(90)),
+    Measure("p95", "95th percentile", OWN, NONE,
+            lambda values: values.percentile(95)),
+    Measure("sd", "standard deviation", OWN, NONE,
+            lambda values: values.deviation()),
+]
+
+# fmt: on
+
+#: Any entry, for those who read its facts and do not call its formula.
+Entry = Measure[Never]
+
+_OF_USERS: list[Entry] = [*LEVEL, *TALLY]
+
+#: Every entry. Those that share a name differ only in their formulas.
+ENTRIES: list[Entry] = [*SYSTEM, *WAITS, *PRESENCE, *SERVERS, *IDLENESS, *RUN]
+ENTRIES += [*STOCK_LEVEL, *STOCK, *_OF_USERS]
+
+#: The entry for each name of a measure.
+MEASURES: dict[str, Entry] = {entry.name: entry for entry in ENTRIES}
+
+#: Stands in where a name has no entry, as in a study that a later version wrote.
+UNKNOWN: Entry = Measure("", "value", OWN, NONE, lambda _: math.nan)
+
+_STATISTICS = {entry.name for entry in _OF_USERS}
+
+
+class Metric(NamedTuple):
+    """A metric's name, taken apart.
+
+    Attributes:
+        owner: What was measured: a station, "station.class", "system", a stock, a tally and so
+            on. It is "" for the bare name of a measure.
+        measure: Its entry in the catalogue, or `UNKNOWN`.
+        built_in: False for a user's level or tally, and for an unknown measure.
+    """
+
+    owner: str
+    measure: Entry
+    built_in: bool
+
+
+@functools.lru_cache(maxsize=1 << 16)
+def lookup(name: str) -> Metric:
+    """The owner and the measure of any metric. It needs only the name, and it never fails.
+
+    A level or a tally with a dot in its name joins its measures on with "_":
+
+    >>> [(x.owner, x.measure.name) for x in map(lookup, ["cash.mean", "till.cash_mean"])]
+    [('cash', 'mean'), ('till.cash', 'mean')]
+
+    So a tally "ward.wait" reports "ward.wait_mean", which is read as the mean wait at "ward".
+    """
+    owner, _, last = name.rpartition(".")
+    if last in MEASURES:
+        return Metric(owner, MEASURES[last], last not in _STATISTICS)
+    subject, _, statistic = last.rpartition("_")
+    if not (owner and subject and statistic in _STATISTICS):
+        return Metric(owner, UNKNOWN, False)
+    measure = MEASURES[statistic]
+    # Users name their own records as ours are named: "ward.wait_sd" is a time, like a wait.
+    like = MEASURES.get(f"{subject.partition('_')[0]}_mean", UNKNOWN)
+    if like.unit is TIME and measure.unit is OWN:
+        measure = replace(measure, unit=TIME)
+    elif last.endswith("cost_mean"):
+        measure = replace(measure, unit=RATE)
+    return Metric(f"{owner}.{subject}", replace(measure, about_waiting=like.about_waiting), False)
+
+
+def unit(name: str, time_unit: str) -> str:
+    """The unit that a metric is shown with, such as "min", or "" for a count or a share."""
+    return lookup(name).measure.unit.text(time_unit)

@@ -1,0 +1,169 @@
+"""What the catalogue's formulas are written in: records, reduced to a window.
+
+Each class does the work that several measures share, once. Those that take `Groups` give a
+number for each group.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from procsim.monitoring.groups import Counts, Groups, Numbers, Ratio
+from procsim.monitoring.records import ABANDONED, LOST, SERVED, Columns
+from procsim.monitoring.steps import Occupancy, Steps, occupancy
+from procsim.monitoring.window import TIE, Window, select
+from procsim.randomness.distributions import Floats
+
+
+class Observations:
+    """Values that all weigh the same, such as waits. They are arranged in `groups`."""
+
+    def __init__(self, values: Floats, groups: Groups) -> None:
+        self.values, self.groups, self.count = values, groups, groups.sizes
+        self._ordered = values.copy()
+        for rows in groups.slices:
+            self._ordered[rows].sort()  # faster than numpy's own percentile, at every size
+
+    def total(self) -> Numbers:
+        """Their sum."""
+        return self.groups.sum(self.values)
+
+    def mean(self) -> Ratio:
+        """Their sum over their count."""
+        return Ratio(self.groups.sum(self.values), self.count)
+
+    def largest(self) -> Numbers:
+        """The largest, or NaN if there is none."""
+        return self.groups.nth(self._ordered, self.count - 1)
+
+    def percentile(self, percent: int) -> Numbers:
+        """This percentile, interpolated between its two neighbours."""
+        rank, part = divmod((self.count - 1) * percent, 100)
+        low = self.groups.nth(self._ordered, rank)
+        return low + (self.groups.nth(self._ordered, rank + (part > 0)) - low) * part / 100
+
+    def deviation(self) -> float:
+        """The sample standard deviation of all groups together. It takes two values."""
+        return float(self.values.std(ddof=1)) if len(self.values) > 1 else math.nan
+
+
+class Stays:
+    """Visits to a station, or customers in the system: how many came, and how they left."""
+
+    def __init__(self, stays: Columns, groups: Groups, window: Window) -> None:
+        self.columns, self.groups, self.window = stays, groups, window
+        self.length = window.length
+        arrival, end = groups.arrange(stays["arrival"]), groups.arrange(stays["end"])
+        outcome = np.ascontiguousarray(groups.arrange(stays["outcome"]))  # it is read three times
+        self.arrivals, ended = groups.count(window.holds(arrival)), window.holds(end)
+        done = ended & (outcome == SERVED)
+        self.served = groups.count(done)
+        self.lost = groups.count(ended & (outcome == LOST))
+        self.abandoned = groups.count(ended & (outcome == ABANDONED))
+        timed = done & (arrival > -math.inf)
+        sojourns, stayed = np.subtract(*select(timed, end, arrival)), groups.where(timed)
+        self.sojourn = Ratio(stayed.sum(sojourns), stayed.sizes)
+
+    def time_present(self) -> Numbers:
+        """The total time that they were present within the window."""
+        inside = self.window.overlaps(self.columns["arrival"], self.columns["end"])
+        return self.groups.sum(self.groups.arrange(inside))
+
+    def present_at_end(self) -> Counts:
+        """How many are present once everything at the window's end has happened."""
+        last = self.window.end + self.window.instant
+        present = (self.columns["arrival"] <= last) & (self.columns["end"] > last)
+        return self.groups.count(self.groups.arrange(present))
+
+
+class Waits(Observations):
+    """The waits of the visits whose service started in the window."""
+
+    def __init__(self, visits: Columns, groups: Groups, window: Window) -> None:
+        start = groups.arrange(visits["start"])
+        started = window.holds(start)
+        start, waits = select(started, start, groups.arrange(visits["wait"]))
+        super().__init__(waits, groups.where(started))
+        self._within, self._rounding = window.within, TIE * np.abs(start)
+
+    def share_positive(self) -> Ratio:
+        """The share that are longer than an error of rounding."""
+        return Ratio(self.groups.count(self.values > self._rounding), self.count)
+
+    def share_in_time(self) -> Ratio | None:
+        """The share that are at most the window's `within`, or None if it has none."""
+        if self._within is None:
+            return None
+        in_time = self.values <= self._rounding + self._within * (1 + TIE)
+        return Ratio(self.groups.count(in_time), self.count)
+
+
+class Crowd:
+    """How many of some spans of time are under way at once: visits that wait, or are present."""
+
+    def __init__(self, counts: Occupancy, window: Window) -> None:
+        self.counts, self.mean = counts, Ratio(counts.area(), window.length)
+
+    @classmethod
+    def of(cls, begin: Floats, finish: Floats, groups: Groups, window: Window) -> "Crowd":
+        """The crowd of these spans, which are in the order of the records."""
+        return cls(occupancy(begin, finish, groups, window), window)
+
+    def variance(self) -> Ratio:
+        """The variance about its own mean, weighted by time."""
+        squares = self.counts.squares_about(self.counts.groups.divide(self.mean))
+        return Ratio(squares, self.mean.whole)
+
+
+class Presence(NamedTuple):
+    """Who is at a station: those in its `queue`, and the `number` who wait or are in service."""
+
+    stays: Stays
+    queue: Crowd
+    number: Crowd
+
+
+class ServerTime(NamedTuple):
+    """The time that some servers `spent` in each of the `STATES`, and their time `on_duty`."""
+
+    spent: list[float]
+    on_duty: float
+
+    def share(self, state: int) -> Ratio:
+        """The share of the time on duty that went to this state."""
+        return Ratio(min(self.spent[state], self.on_duty), self.on_duty)  # rounding could pass 1
+
+
+class IdleSpells(NamedTuple):
+    """The stretches in which a server was free: their `total` length, `number` and `longest`."""
+
+    total: float
+    number: int
+    longest: float
+
+
+class Heights:
+    """A step function, over the part of the window that it covers."""
+
+    def __init__(self, steps: Steps, window: Window) -> None:
+        lengths = np.diff(window.clip(steps.times), append=window.end)
+        held = steps.values[lengths > TIE * np.abs(steps.times)]
+        self.mean = Ratio(float((steps.values * lengths).sum()), float(lengths.sum()))
+        self.lowest = float(held.min()) if len(held) else math.nan
+        self.highest = float(held.max()) if len(held) else math.nan
+        self.last = steps.at(window.end)
+
+
+class StockTotals(NamedTuple):
+    """What happened to a stock in a window of this `length`. Costs are totals, not rates."""
+
+    length: float
+    backlog: Ratio
+    demand: float
+    short: float  # the demand that was not met at once
+    lost: float
+    orders: int
+    order_cost: float
+    holding_cost: float
+    shortage_cost: float
