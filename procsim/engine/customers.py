@@ -63,13 +63,10 @@ class Source:
 class _Family:
     """What is known of an ordinary process: who started it, and whom it started."""
 
-    __slots__ = ("ancestor", "came_late", "customer", "latest_child")
-
-    def __init__(self) -> None:
-        self.ancestor: CustomerProcess | None = None  # the customer it descends from
-        self.latest_child = 0  # by `id`, so that a finished child is not kept alive
-        self.came_late = False  # it was started after the doors had closed
-        self.customer: Customer | None = None  # known from its first visit
+    ancestor: CustomerProcess | None = None  # the customer it descends from
+    latest_child = 0  # by `id`, so that a finished child is not kept alive
+    came_late = False  # it was started after the doors had closed
+    customer: Customer | None = None  # known from its first visit
 
 
 class CustomerRegistry:
@@ -218,9 +215,9 @@ class CustomerRegistry:
         """
         if process is None:
             return self._adopt(visit, None)
-        owner = self._guess_owner(process) if process.callbacks else process
-        family = self._family(process)
+        is_awaited, family = bool(process.callbacks), self._family(process)
         if family.customer is None:
+            owner = self._guess_owner(process) if is_awaited else process
             if owner is process:
                 family.customer = self._adopt(process, family.ancestor)
             else:
@@ -250,7 +247,8 @@ class CustomerRegistry:
         return process
 
     def _family(self, process: simpy.Event) -> _Family:
-        if (family := self._families.get(process)) is None:
+        family = self._families.get(process)
+        if family is None:
             family = self._families[process] = _Family()
             process.callbacks.append(self._families.pop)  # type: ignore[arg-type]
         return family

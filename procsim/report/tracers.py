@@ -49,6 +49,7 @@ class Tracer(Observer):
         self._seen = 0
 
     def after(self) -> bool:
+        """Write down what the event changed. True once the trace is long enough."""
         self._note()
         self._seen += 1
         self.full |= max(self._seen, len(self.rows)) > MOST_ROWS
@@ -66,6 +67,7 @@ class Tracer(Observer):
         return code.co_name
 
     def name(self, process: simpy.Process) -> str:
+        """A process as a trace calls it, such as "part 3"."""
         customer = self._customers.known(process)
         if customer is None:
             return str(process.name)
@@ -108,6 +110,7 @@ class EventTracer(Tracer):
         self.details: list[Row] = []
 
     def before(self, event: simpy.Event) -> None:
+        """Describe the event now, since it may have lost its subject afterwards."""
         self._event = self.describe(event)
 
     def _note(self) -> None:

@@ -98,6 +98,18 @@ class Allocator:
             self.line.push(visit)
             self.waiting += 1
 
+    def ask(self, request: Request) -> None:
+        """`admit`, for a request to a station with unlimited room. Runs for most requests."""
+        if not self.waiting and (self._free or (self.servers.unmade and self.servers.grow())):
+            request.held_server = server = self._all[self._free.pop(0)]
+            server.user, request.start = request, request.arrival
+            request.resume_later(NORMAL)
+        else:
+            self.line.push(request)
+            self.waiting += 1
+            if self._free:  # freed this instant: as in SimPy, any request wakes the head
+                self.start_next()
+
     def admit(self, visit: Visit) -> None:
         """Give a visit a server, or a place in the line."""
         if not self.waiting and (self._free or (self.servers.unmade and self.servers.grow())):
@@ -107,11 +119,10 @@ class Allocator:
         if visit.patience_limit is not None:
             timer = Timer(self.env, "abandonment", self.context.ties.patience, self._give_up, visit)
             visit.patience_timer = timer.set(self.env.now + visit.patience_limit)
-        if self._free:
-            if type(visit) is Request:  # as in SimPy, any request wakes the head of the line
-                self.start_next()
-        elif self.rules.preempt:
+        if not self._free and self.rules.preempt:
             self._preempt()
+        elif type(visit) is Request:
+            self.start_next()
 
     def put_back(self, visit: Visit) -> None:
         """Return an interrupted visit to the line. It is never lost for lack of room."""

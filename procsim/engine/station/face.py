@@ -242,7 +242,7 @@ class Station(Recorder, simpy.Resource):
         elif not self._identify(visit, process):
             return visit
         if self._is_open_to_all:
-            allocator.admit(visit)
+            allocator.ask(visit)
         else:
             allocator.entrance.arrive(visit, None)
         return visit

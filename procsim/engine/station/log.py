@@ -56,6 +56,8 @@ class VisitLog:
         elif end is None:
             code, end = IN_SERVICE if visit.is_in_service else WAITING, math.inf
         split = self._write_turns(visit, end) if visit.state_turns else self._shared
+        if code == SERVED and not split and visit.held_server is not None:
+            return self.write_served(visit, visit.held_server.number)
         self._visits += _pack(
             visit.arrival,
             math.inf if visit.start is None else visit.start,
@@ -71,11 +73,12 @@ class VisitLog:
 
     def _write_turns(self, visit: Visit, end: float) -> bool:
         """Write a spell for each of its turns, unless its own times say it all."""
-        turns, who = visit.state_turns or [], (visit.made_by.number, visit.made_by.class_id)
+        turns = visit.state_turns or []
         if turns[-1][:2] == (end, BLOCKED):  # it was free to leave at once
             turns = turns[:-1]
             if len(turns) == 2 and len(turns[1][2]) == 1:
                 return False
+        who = visit.made_by.number, visit.made_by.class_id
         finishes = [*(turn[0] for turn in turns[1:]), end]
         for (begin, state, servers), finish in zip(turns, finishes, strict=True):
             if begin < finish:
