@@ -9,6 +9,7 @@ from typing import Any, Self, TypedDict, Unpack
 import cloudpickle
 import pandas as pd
 
+from procsim.analysis.headline import headline
 from procsim.analysis.result import Result, announce
 from procsim.engine import Model, Settings, Simulation, Start, running
 from procsim.engine.history import History
@@ -16,8 +17,7 @@ from procsim.engine.model import fields, model_name, parameters
 from procsim.engine.settings import overridden
 from procsim.engine.spec import RunSpec
 from procsim.errors import InputError, at, brief, code_of, one_of, whole
-from procsim.models import labels
-from procsim.monitoring import Steps, frames
+from procsim.monitoring import Steps, catalogue, frames
 from procsim.network import recursion
 from procsim.network.description import Network
 from procsim.network.exact import Exact, exact
@@ -112,10 +112,10 @@ class Simulator(RunSpec):
         return forewarnings(self._network) if self._network else []
 
     def headline(self, metrics: Mapping[str, float]) -> list[str]:
-        return labels.headline(self.model, metrics)
+        return headline(self.model, metrics)
 
     def unit(self, metric: str) -> str:
-        return labels.unit(metric, self.settings.time_unit)
+        return catalogue.unit(metric, self.settings.time_unit)
 
 
 def _feeds(replay: Any) -> dict[str, Distribution | Uniforms]:

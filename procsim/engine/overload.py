@@ -80,7 +80,7 @@ def measured_load(
     rate, variance = (count / length, 1 / count) if rate is None else (rate, 0.0)
     start, end = visits["start"][done], visits["end"][done]
     times = end - start
-    first = np.argmin(visits["order"][done])
+    first = np.argmin(visits["sequence"][done])
     distribution = streams.drawn(count, times[first], 1e-9 * end[first])
     times = times[np.isfinite(times)]
     if distribution is not None and not isinstance(distribution, Sequence):

@@ -18,22 +18,22 @@ from procsim.monitoring.window import Window
 def by_class(
     prefix: str,
     classes: Sequence[str],
-    kinds: NDArray[np.integer],
+    class_ids: NDArray[np.integer],
     overall: dict[str, float],
     measure: Callable[[Groups], Measures],
 ) -> dict[str, float]:
-    """The metrics of each named class. Kind 0 is the customers who have no class.
+    """The metrics of each named class. Class 0 is the customers who have no class.
 
-    `measure` is called at most once, with a group for each kind. A class that has all the rows
+    `measure` is called at most once, with a group for each class. A class that has all the rows
     takes the `overall` values.
     """
     if len(classes) < 2:
         return {}
-    everyone = int(kinds[0]) if len(kinds) and (kinds == kinds[0]).all() else None
-    if not len(kinds) or (everyone == 1 and len(classes) == 2):
+    everyone = int(class_ids[0]) if len(class_ids) and (class_ids == class_ids[0]).all() else None
+    if not len(class_ids) or (everyone == 1 and len(classes) == 2):
         found = [overall] * len(classes)
     else:
-        groups = ManyGroups.by(kinds, len(classes))
+        groups = ManyGroups.by(class_ids, len(classes))
         found = groups.values(measure(groups))
         if everyone is not None:
             found[everyone] = overall
@@ -53,15 +53,15 @@ class SystemRecords:
 
     def measures(self, window: Window) -> dict[str, float]:
         """The metrics of the whole system, then those of each class."""
-        customers, kinds = self.customers, self.customers["kind"]
+        customers, class_ids = self.customers, self.customers["class_id"]
 
         def measure(groups: Groups) -> Measures:
             return evaluate(catalogue.SYSTEM, Stays(customers, groups, window))
 
-        everyone = OneGroup(len(kinds))
+        everyone = OneGroup(len(class_ids))
         [overall] = everyone.values(measure(everyone))
         found = named("system.", overall | divided(evaluate(catalogue.RUN, window)))
-        return found | by_class("system.", self.classes, kinds, overall, measure)
+        return found | by_class("system.", self.classes, class_ids, overall, measure)
 
     def levels(self, window: Window) -> dict[str, Callable[[], Steps]]:
         """The number in the system, as a step function that is made when it is called for."""

@@ -30,9 +30,9 @@ def _visits(station: StationRecords) -> pd.DataFrame:
     waited = np.isfinite(visits["start"]) | (visits["outcome"] == ABANDONED)
     return pd.DataFrame(
         {
-            "order": visits["order"],
+            "sequence": visits["sequence"],
             "customer": visits["customer"].astype(np.int64),
-            "class": np.array(station.classes, dtype=object)[visits["kind"]],
+            "class": np.array(station.classes, dtype=object)[visits["class_id"]],
             "station": station.name,
             "server": _servers(station, visits["server"]),
             "arrival": _known(visits["arrival"]),
@@ -52,7 +52,7 @@ def visits_frame(stations: Sequence[StationRecords]) -> pd.DataFrame:
     if any(station.staff for station in stations):
         frames = [frame.astype({"server": object}) for frame in frames]
     frame = pd.concat([frame for frame in frames if len(frame)] or frames[:1])
-    frame = frame.sort_values(["arrival", "order"], na_position="first", ignore_index=True)
+    frame = frame.sort_values(["arrival", "sequence"], na_position="first", ignore_index=True)
     return frame[VISIT_COLUMNS]
 
 

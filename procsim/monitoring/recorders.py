@@ -81,9 +81,9 @@ class Recorder(ABC):
 
     def plot(self, kind: str | None = None, *args: Any, **options: Any) -> "Axes":
         """Its usual picture, or that of the function called `kind` in `procsim.report.plots`."""
-        from procsim.report.plots import _plot
+        from procsim.report.plots import draw
 
-        return _plot(self, kind, *args, **options)
+        return draw(self, kind, *args, **options)
 
     def levels(self) -> pd.DataFrame:
         """Its step functions: `name`, `time`, and the `value` from that time on."""

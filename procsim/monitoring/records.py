@@ -43,15 +43,15 @@ VISIT = Layout(
     start="d",
     end="d",
     wait="d",
-    order="I",
+    sequence="I",
     customer="I",
     server="i",
-    kind="H",
+    class_id="H",
     outcome="B",
     split="?",
 )
-SPELL = Layout(begin="d", finish="d", server="i", customer="I", kind="H", state="B")
-CUSTOMER = Layout(arrival="d", end="d", kind="H", outcome="B")
+SPELL = Layout(begin="d", finish="d", server="i", customer="I", class_id="H", state="B")
+CUSTOMER = Layout(arrival="d", end="d", class_id="H", outcome="B")
 
 
 class Records(Protocol):

@@ -60,11 +60,15 @@ class StationRecords:
         """The metrics of all visits, then those of the servers, then those of each class."""
         if self.since > window.start:
             window = replace(window, start=min(self.since, window.end))
-        prefix, kinds = f"{self.name}.", self.visits["kind"]
-        overall = divided(self.visit_measures(OneGroup(len(kinds)), window))
+        prefix, class_ids = f"{self.name}.", self.visits["class_id"]
+        overall = divided(self.visit_measures(OneGroup(len(class_ids)), window))
         found = named(prefix, overall | divided(self.server_measures(window)))
         return found | by_class(
-            prefix, self.classes, kinds, overall, lambda groups: self.visit_measures(groups, window)
+            prefix,
+            self.classes,
+            class_ids,
+            overall,
+            lambda groups: self.visit_measures(groups, window),
         )
 
     def visit_measures(self, groups: Groups, window: Window) -> Measures:
@@ -77,12 +81,14 @@ class StationRecords:
         if isinstance(groups, OneGroup):
             queue = self._beyond_servers(number, window) or self._queue(window)
         else:
-            queue = self._queue(window, by_class=True)
+            queue = self._queue(window, each_class=True)
         return found | evaluate(catalogue.PRESENCE, Presence(stays, queue, number))
 
-    def _queue(self, window: Window, *, by_class: bool = False) -> Crowd:
-        begin, finish, _, kinds = self.spans(IN_LINE, "kind")
-        groups = ManyGroups.by(kinds, len(self.classes)) if by_class else OneGroup(len(kinds))
+    def _queue(self, window: Window, *, each_class: bool = False) -> Crowd:
+        begin, finish, _, class_ids = self.spans(IN_LINE, "class_id")
+        groups = (
+            ManyGroups.by(class_ids, len(self.classes)) if each_class else OneGroup(len(class_ids))
+        )
         return Crowd.of(begin, finish, groups, window)
 
     def _beyond_servers(self, number: Crowd, window: Window) -> Crowd | None:

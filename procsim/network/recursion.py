@@ -74,18 +74,18 @@ def run(spec: RunSpec, replication: int = 0, mirror: bool = False) -> History:
     path = _path(network, next(iter(network.sources))) or []
     classes = ("customer", *network.sources) if network.from_file else ("customer",)
     horizon = stopping.cut_off(settings)
-    entered, kinds = _sources(network, settings, streams, len(path))
+    entered, class_ids = _sources(network, settings, streams, len(path))
     count = len(entered)
     records: dict[str, Records] = {}
     times, customers = entered, np.arange(1, count + 1, dtype=np.uint32)
-    their_kinds = kinds
+    their_class_ids = class_ids
     for name in [*path, *(name for name in network.stations if name not in path)]:
         if records:  # those who left the last station in time, in the order they left
             order = recursion.in_order(times[: len(times) if name in path else 0])
             order = order[times[order] <= horizon * NEAR]
-            arriving = np.maximum.accumulate(times[order]), customers[order], their_kinds[order]
+            arriving = np.maximum.accumulate(times[order]), customers[order], their_class_ids[order]
         else:
-            arriving = times, customers, their_kinds
+            arriving = times, customers, their_class_ids
         work = _work(network, name, arriving[2], streams)
         first = settings.ties == "arrivals_first" and not records
         visits, ends = _visits(network.stations[name], *arriving, work, horizon, first)
@@ -94,7 +94,7 @@ def run(spec: RunSpec, replication: int = 0, mirror: bool = False) -> History:
             name, visits, spells, network.stations[name].servers, classes
         )
         if name in path:
-            times, customers, their_kinds = ends, arriving[1], arriving[2]
+            times, customers, their_class_ids = ends, arriving[1], arriving[2]
     left = times
     if len(path) > 1:
         left = np.full(count, math.inf)
@@ -102,7 +102,12 @@ def run(spec: RunSpec, replication: int = 0, mirror: bool = False) -> History:
     end = stopping.end_time(settings, float(left.max(initial=0)), count)
     if horizon < math.inf:
         left = np.where(left > horizon * NEAR, math.inf, left)
-    columns = {"arrival": entered, "end": left, "kind": kinds, "outcome": np.zeros(count, np.uint8)}
+    columns = {
+        "arrival": entered,
+        "end": left,
+        "class_id": class_ids,
+        "outcome": np.zeros(count, np.uint8),
+    }
     records = {name: records[name] for name in network.stations}
     records["system"] = SystemRecords(columns, classes)
     streams.check_replay()
@@ -126,12 +131,12 @@ def _sources(
     ]
     times = parts[0] if len(parts) == 1 else np.concatenate(parts)
     numbers = np.arange(len(parts), dtype=np.uint16) + np.uint16(network.from_file)
-    kinds = numbers.repeat([len(part) for part in parts])
+    class_ids = numbers.repeat([len(part) for part in parts])
     if len(parts) > 1:
         order = recursion.in_order(times)[: int(most)]
-        times, kinds = np.maximum.accumulate(times[order]), kinds[order]
+        times, class_ids = np.maximum.accumulate(times[order]), class_ids[order]
     stopping.check_visits(settings, len(times) * stations, times.max(initial=0))
-    return times, kinds
+    return times, class_ids
 
 
 def _times(
@@ -180,7 +185,7 @@ def _renewal(gaps: Blocks, until: float, most: int) -> Floats:
     return times[: np.searchsorted(times, until, side="right")]
 
 
-def _work(network: Network, station: str, kinds: NDArray[Any], streams: Streams) -> Floats:
+def _work(network: Network, station: str, class_ids: NDArray[Any], streams: Streams) -> Floats:
     """The service times of these visits, drawn in their order of arrival."""
 
     def draw(source: str, count: int) -> Floats:
@@ -192,11 +197,11 @@ def _work(network: Network, station: str, kinds: NDArray[Any], streams: Streams)
         return values if len(values) == count else blocks.fail()
 
     if len({network.stream(station, "service", name) for name in network.sources}) == 1:
-        return draw(next(iter(network.sources)), len(kinds))
-    sizes = np.bincount(kinds, minlength=len(network.sources) + 1)[1:].tolist()
+        return draw(next(iter(network.sources)), len(class_ids))
+    sizes = np.bincount(class_ids, minlength=len(network.sources) + 1)[1:].tolist()
     drawn = [draw(name, size) for name, size in zip(network.sources, sizes, strict=True)]
-    work = np.empty(len(kinds))
-    work[kinds.argsort(kind="stable")] = np.concatenate(drawn)
+    work = np.empty(len(class_ids))
+    work[class_ids.argsort(kind="stable")] = np.concatenate(drawn)
     return work
 
 
@@ -204,7 +209,7 @@ def _visits(
     node: Node,
     arrival: Floats,
     customers: NDArray[Any],
-    kinds: NDArray[Any],
+    class_ids: NDArray[Any],
     work: Floats,
     horizon: float,
     arrivals_first: bool,
@@ -227,5 +232,5 @@ def _visits(
         "wait": wait,
         "outcome": outcome,
     }
-    who = {"order": customers, "customer": customers, "kind": kinds, "server": server}
+    who = {"sequence": customers, "customer": customers, "class_id": class_ids, "server": server}
     return columns | who | {"split": np.zeros(len(arrival), bool)}, ends

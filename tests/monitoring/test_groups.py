@@ -24,7 +24,7 @@ def test_a_group_has_the_same_bits_alone_and_among_others(seed):
         arrival, wait, work = arrival.round(), wait.round(), work.round()
     visits = {"arrival": arrival, "wait": wait, "start": arrival + wait}
     visits |= {"end": arrival + wait + work, "outcome": rng.choice([SERVED, 2], size)}
-    visits |= {"kind": labels, "server": 0 * labels, "split": np.zeros(size, bool)}
+    visits |= {"class_id": labels, "server": 0 * labels, "split": np.zeros(size, bool)}
     window = Window(float(rng.choice([-5, 0, 20])), 90.0, within=2)
 
     def measured(visits, groups):

@@ -39,7 +39,7 @@ __all__ = [
 ]
 
 
-def _plot(result: Any, kind: str | None, *args: Any, **options: Any) -> "Axes":
+def draw(result: Any, kind: str | None, *args: Any, **options: Any) -> "Axes":
     """What `.plot()` does: call the function of this name, or the one that suits the result."""
     name = _usual(result) if kind is None else one_of("plot", kind, __all__)
     axes: Axes = globals()[name](result, *args, **options)

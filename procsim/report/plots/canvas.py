@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from procsim.errors import InputError, brief
-from procsim.models.labels import unit
+from procsim.monitoring.catalogue import unit
 from procsim.randomness.distributions import Floats
 from procsim.text import printable
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from procsim.analysis.validation import Validation
 from procsim.inputs.calibration import Calibration
-from procsim.models.labels import unit
+from procsim.monitoring.catalogue import unit
 from procsim.report.plots import canvas
 from procsim.report.plots.canvas import BLUE, GREY, ORANGE, RED, REFERENCE, SKY
 from procsim.text import exact_number, rounded

@@ -1,35 +1,23 @@
-"""Which of a model's metrics to show first, and in what units."""
+"""Which of a model's metrics to show first."""
 
-import functools
 from collections.abc import Container, Iterable, Mapping
 
 from procsim.engine import Model
+from procsim.monitoring.catalogue import lookup
 from procsim.network.shapes import network_of
 
 MOST_ROWS = 16
 
-_IN_TIME = ("wait_", "sojourn_", "idle_", "end_time")
 _OF_A_STOCK = ("level_mean", "fill_rate", "lost", "backlog_mean", "orders", "cost_mean")
 _IF_ANY = ("loss_fraction", "abandon_fraction", "blocked_fraction", "down_fraction")
-_SHORT = {"second": "s", "minute": "min", "hour": "h"}
-
-
-def unit(metric: str, time_unit: str) -> str:
-    """The unit that a metric is shown with, or "" for a count or a share."""
-    return _unit(metric.rpartition(".")[2], time_unit)
-
-
-@functools.lru_cache(maxsize=1024)  # every class at every station has the same few measures
-def _unit(measure: str, time_unit: str) -> str:
-    short = _SHORT.get(time_unit, time_unit)
-    if measure == "throughput" or measure.endswith("cost_mean"):
-        return f"/{short}"
-    counted = measure.endswith(("_probability", "_count"))
-    return short if measure.startswith(_IN_TIME) and not counted else ""
 
 
 def headline(model: Model, metrics: Mapping[str, float]) -> list[str]:
-    """The few metrics that matter, given the values that they reached."""
+    """The few metrics that matter, given the values that they reached.
+
+    They are those that the model names, or else the usual ones of its stations, stocks, levels
+    and tallies, and of the system. Details are dropped while there are more than `MOST_ROWS`.
+    """
     names, known = list(metrics), metrics.keys()
     occurred = {name for name, value in metrics.items() if value > 0}
     things = _owners(names, "queue_mean")
@@ -44,13 +32,13 @@ def headline(model: Model, metrics: Mapping[str, float]) -> list[str]:
         for station in stations
     }
     if model.headline:
-        emptied = {name for name in known - occurred if name.endswith(".number_end")}
+        emptied = {name for name in known - occurred if lookup(name).measure.name == "number_end"}
         rows = [*model.headline, *(name for beside in always.values() for name in beside)]
         return [name for name in dict.fromkeys(rows) if name in known and name not in emptied]
     stocks = _owners(names, "fill_rate")
     own = [f"{stock}.{measure}" for stock in stocks for measure in _OF_A_STOCK]
     recorded = {"system", *stations, *stocks}
-    own += [name for name in names if name.endswith("mean") and not _is_under(name, recorded)]
+    own += [name for name in names if _is_a_mean(name) and not _is_under(name, recorded)]
     own += [f"{station}.level_mean" for station in stations]
     whole = _of_the_system(model, names, occurred)
     details = ["wait_mean", "wait_p90", "wait_probability", "queue_mean", "utilization"]
@@ -69,8 +57,11 @@ def headline(model: Model, metrics: Mapping[str, float]) -> list[str]:
 
 def _owners(names: Iterable[str], measure: str) -> dict[str, None]:
     """The things that report this measure, in order."""
-    ending = f".{measure}"
-    return {name.removesuffix(ending): None for name in names if name.endswith(ending)}
+    return {one.owner: None for one in map(lookup, names) if one.measure.name == measure}
+
+
+def _is_a_mean(name: str) -> bool:
+    return lookup(name).measure.name.endswith("mean")
 
 
 def _is_under(name: str, owners: Container[str]) -> bool:
