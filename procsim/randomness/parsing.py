@@ -8,21 +8,20 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from procsim.errors import InputError, brief, one_of
-from procsim.randomness import distributions as laws
-from procsim.randomness import tables
+from procsim.randomness import distributions, tables
 from procsim.randomness.distributions import Distribution
 
 MAX_TEXT = 1_000_000  # characters
 
 _EXAMPLES: dict[Callable[..., Any], str] = {
-    laws.Exponential: "exponential(mean=4)",
-    laws.Uniform: "uniform(2, 6)",
-    laws.Triangular: "triangular(low=1, mode=2, high=5)",
-    laws.Erlang: "erlang(k=2, mean=1.1)",
-    laws.Gamma: "gamma(mean=4, sd=2)",
-    laws.Lognormal: "lognormal(mean=10, sd=5)",
-    laws.Normal: "normal(mean=16, sd=2)",
-    laws.Weibull: "weibull(shape=2, scale=3)",
+    distributions.Exponential: "exponential(mean=4)",
+    distributions.Uniform: "uniform(2, 6)",
+    distributions.Triangular: "triangular(low=1, mode=2, high=5)",
+    distributions.Erlang: "erlang(k=2, mean=1.1)",
+    distributions.Gamma: "gamma(mean=4, sd=2)",
+    distributions.Lognormal: "lognormal(mean=10, sd=5)",
+    distributions.Normal: "normal(mean=16, sd=2)",
+    distributions.Weibull: "weibull(shape=2, scale=3)",
     tables.Discrete: "discrete({5: 0.4, 10: 0.6})",
     tables.Empirical: "empirical([3.1, 4.7, 2.2])",
     tables.Sequence: "sequence([1, 2, 2])",
@@ -40,9 +39,9 @@ def distribution(value: object) -> Distribution:
     if isinstance(value, Distribution):
         return value
     if isinstance(value, numbers.Real):
-        return laws.Constant(value)  # type: ignore[arg-type]
+        return distributions.Constant(value)  # type: ignore[arg-type]
     if hasattr(value, "ppf") and hasattr(value, "dist"):
-        return laws.FromScipy(value)
+        return distributions.FromScipy(value)
     raise InputError(
         f"{brief(value)} is not a distribution. Give a number, or one such as exponential(mean=4)."
     )

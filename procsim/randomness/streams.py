@@ -11,8 +11,8 @@ from typing import NoReturn, Self
 import numpy as np
 
 from procsim.errors import InputError, at, unknown
+from procsim.randomness import parsing
 from procsim.randomness.distributions import Distribution, Floats
-from procsim.randomness.parsing import distribution
 from procsim.randomness.tables import Sequence, Uniforms
 
 
@@ -100,6 +100,16 @@ class Stream(functools.partial[float]):
         stream.name, stream.distribution, stream._draws = blocks.name, blocks.distribution, draws
         return stream
 
+    def surplus(self) -> float:
+        """The sum of the draws so far, less the sum that their distribution's mean predicts."""
+        return self._draws.surplus()
+
+    def has_given(self, count: int, first: float, rounding: float) -> bool:
+        """Whether it has given `count` values, the first of them within `rounding` of `first`."""
+        draws = self._draws
+        used = draws.blocks.taken - operator.length_hint(draws.unused)
+        return used == count and abs(draws.first - first) <= rounding
+
     def __repr__(self) -> str:
         return f"Stream({self.name!r}, {self.distribution})"
 
@@ -116,23 +126,29 @@ class Streams:
     ) -> None:
         self._seed, self._replication, self._mirror = seed, replication, mirror
         self._replay = replay
-        self._laws: dict[str, Distribution] = {}
+        self._declared: dict[str, Distribution] = {}
         self._blocks: dict[str, Blocks] = {}
         self.made: dict[str, Stream] = {}
 
     def blocks(self, name: str, given: object) -> Blocks:
         with at(f"Stream {name!r}"):
-            law = distribution(given)
-        first = self._laws.setdefault(name, law)
-        if first is not law and first != law:
+            distribution = parsing.distribution(given)
+        first = self._declared.setdefault(name, distribution)
+        if first is not distribution and first != distribution:
             raise InputError(
                 f"Two streams are named {name!r}, with different distributions. Give each its "
                 "own name."
             )
         if name not in self._blocks:
-            fed = self._replay.get(name, law)
-            law = Sequence(law.ppf(fed.u)) if isinstance(fed, Uniforms) else fed
-            self._blocks[name] = Blocks(name, law, self._seed, self._replication, self._mirror)
+            replayed = self._replay.get(name, distribution)
+            distribution = (
+                Sequence(distribution.ppf(replayed.u))
+                if isinstance(replayed, Uniforms)
+                else replayed
+            )
+            self._blocks[name] = Blocks(
+                name, distribution, self._seed, self._replication, self._mirror
+            )
         return self._blocks[name]
 
     def stream(self, name: str, given: object) -> Stream:
@@ -149,16 +165,16 @@ class Streams:
 
     def replayed(self) -> bool:
         """Whether given numbers took the place of everything that would have been random."""
-        laws = [blocks.distribution for blocks in self._blocks.values()]
+        declared = [blocks.distribution for blocks in self._blocks.values()]
         drawn = [blocks.distribution for blocks in self._blocks.values() if blocks.taken]
-        return any(isinstance(law, Sequence) for law in laws) and all(
-            isinstance(law, Sequence) or law.sd == 0 for law in drawn
+        return any(isinstance(distribution, Sequence) for distribution in declared) and all(
+            isinstance(distribution, Sequence) or distribution.sd == 0 for distribution in drawn
         )
 
     def surplus(self) -> dict[str, float]:
         """Each random stream's draws less their mean, summed. By Wald's identity it averages 0."""
         return {
-            name: stream._draws.surplus()
+            name: stream.surplus()
             for name, stream in self.made.items()
             if not isinstance(stream.distribution, Sequence) and stream.distribution.sd > 0
         }
@@ -166,8 +182,6 @@ class Streams:
     def drawn(self, count: int, first: float, rounding: float) -> Distribution | None:
         """The distribution of the stream that has given `count` values, starting with `first`."""
         for stream in self.made.values():
-            draws = stream._draws
-            used = draws.blocks.taken - operator.length_hint(draws.unused)
-            if used == count and abs(draws.first - first) <= rounding:
+            if stream.has_given(count, first, rounding):
                 return stream.distribution
         return None

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import betainc
 
 from procsim.errors import whole_or_inf
-from procsim.theory.chains import likely, occupancy, stationary
-from procsim.theory.checks import require_few_states, scale, scale_or_zero
+from procsim.theory.chains import likely_states, occupancy, stationary
+from procsim.theory.checks import checked_scale, checked_scale_or_zero, require_few_states
 from procsim.theory.markovian import mmc
-from procsim.theory.measures import Measures, from_wait_law
+from procsim.theory.measures import Measures, from_wait_distribution
 
 
 def erlang_a(
@@ -25,9 +25,9 @@ def erlang_a(
 
     Waits are those of served customers under FIFO. The fractions are shares of all arrivals.
     """
-    arrival_rate = scale("arrival_rate", arrival_rate)
-    service_rate = scale("service_rate", service_rate)
-    patience_rate = scale_or_zero("patience_rate", patience_rate)
+    arrival_rate = checked_scale("arrival_rate", arrival_rate)
+    service_rate = checked_scale("service_rate", service_rate)
+    patience_rate = checked_scale_or_zero("patience_rate", patience_rate)
     servers, room = whole_or_inf("servers", servers), whole_or_inf("room", room, least=0)
     if patience_rate == 0 or room == 0 or servers == math.inf:
         patient = mmc(arrival_rate, service_rate, servers, room=room, within=within)
@@ -46,7 +46,7 @@ def erlang_a(
     served = probabilities[servers:-1] * capacity / leaving
     served /= served.sum() + probabilities[:servers].sum()
     wait = float((served * np.cumsum(1 / leaving)).sum())
-    ahead = likely(served)
+    ahead = likely_states(served)
 
     def survival(time: float) -> float:
         done = betainc(ahead + 1, capacity / patience_rate + 1, -math.expm1(-patience_rate * time))
@@ -54,7 +54,7 @@ def erlang_a(
 
     measures = occupancy(probabilities, service_rate, servers)
     measures |= {"wait_mean": wait, "sojourn_mean": wait + 1 / service_rate}
-    measures |= from_wait_law(survival, wait, within)
+    measures |= from_wait_distribution(survival, wait, within)
     measures["abandon_fraction"] = patience_rate * measures["queue_mean"] / arrival_rate
     if room < math.inf:
         measures["loss_fraction"] = float(probabilities[-1]) if places == room else 0.0

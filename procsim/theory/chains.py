@@ -21,14 +21,14 @@ def stationary(ratios: Array) -> Array:
 
 
 def moments(probabilities: Array) -> tuple[float, float]:
-    """The mean and variance of a law on 0, 1, 2, ..."""
+    """The mean and variance of a distribution on 0, 1, 2, ..."""
     states = np.arange(len(probabilities))
     mean = float((probabilities * states).sum())
     return mean, float((probabilities * (states - mean) ** 2).sum())
 
 
 def occupancy(probabilities: Array, service_rate: float, servers: float) -> Measures:
-    """The time averages of a station, given the law of the number present."""
+    """The time averages of a station, given the distribution of the number present."""
     present = np.arange(len(probabilities))
     serving = np.minimum(present, float(servers))
     busy = float((probabilities * serving).sum())
@@ -41,6 +41,6 @@ def occupancy(probabilities: Array, service_rate: float, servers: float) -> Meas
     }
 
 
-def likely(weights: Array) -> NDArray[np.intp]:
+def likely_states(weights: Array) -> NDArray[np.intp]:
     """The states that can change a sum: special functions are too slow to spend on the rest."""
     return np.flatnonzero(weights > 1e-18 * weights.max(initial=0.0))

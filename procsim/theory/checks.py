@@ -5,7 +5,7 @@ from procsim.errors import InputError, nonnegative, positive
 MAX_STATES = 2_000_000
 
 
-def scale(name: str, value: object) -> float:
+def checked_scale(name: str, value: object) -> float:
     """A rate or a duration, far enough from the ends of floating point to multiply and square."""
     number = positive(name, value)
     if not 1e-30 <= number <= 1e30:
@@ -13,8 +13,8 @@ def scale(name: str, value: object) -> float:
     return number
 
 
-def scale_or_zero(name: str, value: object) -> float:
-    return scale(name, value) if nonnegative(name, value) else 0.0
+def checked_scale_or_zero(name: str, value: object) -> float:
+    return checked_scale(name, value) if nonnegative(name, value) else 0.0
 
 
 def require_stable(

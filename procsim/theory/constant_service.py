@@ -7,17 +7,17 @@ from scipy.special import gammainc, log1p
 
 from procsim.errors import whole_or_inf
 from procsim.theory.chains import Array
-from procsim.theory.checks import require_few_states, require_stable, scale
+from procsim.theory.checks import checked_scale, require_few_states, require_stable
 from procsim.theory.markovian import mmc
-from procsim.theory.measures import Measures, from_mean_wait, from_wait_law
+from procsim.theory.measures import Measures, from_mean_wait, from_wait_distribution
 
 
 def mdc(
     arrival_rate: float, service_time: float, servers: float = 1, *, within: float | None = None
 ) -> Measures:
     """Poisson arrivals, every service taking `service_time`, and unlimited room."""
-    arrival_rate = scale("arrival_rate", arrival_rate)
-    service_time = scale("service_time", service_time)
+    arrival_rate = checked_scale("arrival_rate", arrival_rate)
+    service_time = checked_scale("service_time", service_time)
     servers = whole_or_inf("servers", servers)
     if servers == math.inf:  # only the mean service time matters
         return mmc(arrival_rate, 1 / service_time, servers, within=within)
@@ -43,7 +43,7 @@ def mdc(
 
     return {
         **from_mean_wait(arrival_rate, service_time, servers, wait),
-        **from_wait_law(survival, wait, within),
+        **from_wait_distribution(survival, wait, within),
         # Present now are the queue of one service time ago and the arrivals since.
         "number_var": float((jumps * sizes**2).sum()) + load,
     }

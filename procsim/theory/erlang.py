@@ -4,24 +4,24 @@ import numpy as np
 
 from procsim.errors import whole
 from procsim.theory.chains import Array, stationary
-from procsim.theory.checks import require_few_states, require_stable, scale_or_zero
+from procsim.theory.checks import checked_scale_or_zero, require_few_states, require_stable
 
 
 def erlang_b(load: float, servers: int) -> float:
     """The share of arrivals lost when there is no room to wait. `load` is in erlangs."""
-    load, servers = scale_or_zero("load", load), whole("servers", servers, least=0)
+    load, servers = checked_scale_or_zero("load", load), whole("servers", servers, least=0)
     return float(truncated_poisson(load, servers)[-1])
 
 
 def erlang_c(load: float, servers: int) -> float:
     """The share of arrivals who wait in M/M/c. `load` is in erlangs."""
-    load, servers = scale_or_zero("load", load), whole("servers", servers)
+    load, servers = checked_scale_or_zero("load", load), whole("servers", servers)
     require_stable(f"M/M/{servers}", load / servers)
     lost = erlang_b(load, servers)
     return servers * lost / (servers - load + load * lost)
 
 
 def truncated_poisson(load: float, servers: int) -> Array:
-    """The law of the number of busy servers when nobody can wait."""
+    """The distribution of the number of busy servers when nobody can wait."""
     require_few_states(servers, "Give fewer servers.")
     return stationary(load / np.arange(1.0, servers + 1))

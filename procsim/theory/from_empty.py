@@ -12,7 +12,7 @@ from scipy.special import binom
 
 from procsim.errors import InputError, whole_or_inf
 from procsim.theory.chains import Array
-from procsim.theory.checks import scale
+from procsim.theory.checks import checked_scale
 from procsim.theory.measures import Measures
 
 Transform = NDArray[np.complex128]
@@ -31,10 +31,10 @@ def transient(
     time: float,
 ) -> Measures:
     """The expected number present at `time`, and the expected averages up to it, at any load."""
-    time = scale("time", time)
+    time = checked_scale("time", time)
     # From here on the horizon is the unit of time.
-    arrivals = scale("arrival_rate", arrival_rate) * time
-    services = scale("service_rate", service_rate) * time
+    arrivals = checked_scale("arrival_rate", arrival_rate) * time
+    services = checked_scale("service_rate", service_rate) * time
     servers, room = whole_or_inf("servers", servers), whole_or_inf("room", room, least=0)
 
     # Servers and places that will never be needed cost nothing.

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 from procsim.errors import InputError, brief, one_of, whole_or_inf
-from procsim.theory.checks import require_stable, scale, scale_or_zero
+from procsim.theory.checks import checked_scale, checked_scale_or_zero, require_stable
 from procsim.theory.erlang import erlang_c
 from procsim.theory.measures import Measures, from_mean_wait, nobody_waits
 
@@ -70,11 +70,11 @@ def allen_cunneen(
 
     A cv is sd / mean. The result is exact for M/M/c and M/G/1, and best under heavy load.
     """
-    arrival_rate = scale("arrival_rate", arrival_rate)
-    service_rate = scale("service_rate", service_rate)
+    arrival_rate = checked_scale("arrival_rate", arrival_rate)
+    service_rate = checked_scale("service_rate", service_rate)
     servers = whole_or_inf("servers", servers)
-    arrival_cv = scale_or_zero("arrival_cv", arrival_cv)
-    service_cv = scale_or_zero("service_cv", service_cv)
+    arrival_cv = checked_scale_or_zero("arrival_cv", arrival_cv)
+    service_cv = checked_scale_or_zero("service_cv", service_cv)
     load, wait = arrival_rate / service_rate, 0.0
     if servers < math.inf:
         require_stable(f"G/G/{servers}", load / servers)
@@ -91,7 +91,7 @@ def _checked(row: Sequence[float], of: str = "") -> tuple[float, float, float]:
             f"Each class must be (arrival_rate, service_mean, service_sd), not {brief(row)}."
         ) from None
     return (
-        scale(f"arrival_rate{of}", rate),
-        scale(f"service_mean{of}", mean),
-        scale_or_zero(f"service_sd{of}", sd),
+        checked_scale(f"arrival_rate{of}", rate),
+        checked_scale(f"service_mean{of}", mean),
+        checked_scale_or_zero(f"service_sd{of}", sd),
     )

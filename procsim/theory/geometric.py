@@ -1,4 +1,4 @@
-"""The law of the line when every server is busy, in closed form so that any room costs the same."""
+"""The length of the line when every server is busy, in closed form: any room costs the same."""
 
 import math
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from procsim.theory.chains import Array
 
 @dataclass(frozen=True)
 class Geometric:
-    """The law on 0 .. size − 1 with P(j) proportional to exp(slope × j).
+    """The distribution on 0 .. size − 1 with P(j) proportional to exp(slope × j).
 
     The size may be infinite if the slope is negative.
     """
@@ -45,7 +45,7 @@ class Geometric:
         return (n - 1 - mean if self.slope > 0 else mean), variance
 
     def outlasts(self, time: float) -> float:
-        """P(j + 1 exponential stages of mean 1 take longer than `time`), with j from this law."""
+        """P(j + 1 exponential stages of mean 1 take longer than `time`), for a random j."""
         if self.size == math.inf:
             return math.exp(time * math.expm1(self.slope))
         # Only a j near `time` leaves the answer in doubt. More than 2,000 of those are taken in

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from procsim.errors import InputError, brief, probability, whole
 from procsim.theory.chains import Array
-from procsim.theory.checks import scale_or_zero
+from procsim.theory.checks import checked_scale_or_zero
 
 Ticks = NDArray[np.int64]
 
@@ -47,7 +47,7 @@ def first_waits(
 def _table(name: str, table: Mapping[float, float]) -> tuple[Array, Array]:
     if not isinstance(table, Mapping):
         raise InputError(f"{name} must be a table of {{value: probability}}, not {brief(table)}.")
-    values = np.array([scale_or_zero(f"Each value of {name}", value) for value in table])
+    values = np.array([checked_scale_or_zero(f"Each value of {name}", value) for value in table])
     chances = np.array([probability(f"Each chance in {name}", p) for p in table.values()])
     total = float(chances.sum())
     if abs(total - 1) > 0.005:  # thirds written as 0.333 pass

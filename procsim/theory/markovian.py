@@ -7,10 +7,15 @@ from scipy.special import expit
 
 from procsim.errors import InputError, whole, whole_or_inf
 from procsim.theory.chains import Array, moments, stationary
-from procsim.theory.checks import require_few_states, require_stable, scale, scale_or_zero
+from procsim.theory.checks import (
+    checked_scale,
+    checked_scale_or_zero,
+    require_few_states,
+    require_stable,
+)
 from procsim.theory.erlang import truncated_poisson
 from procsim.theory.geometric import Geometric
-from procsim.theory.measures import Measures, from_mean_wait, from_wait_law, nobody_waits
+from procsim.theory.measures import Measures, from_mean_wait, from_wait_distribution, nobody_waits
 
 
 def mmc(
@@ -25,8 +30,8 @@ def mmc(
 
     `servers` and `room` may be `math.inf`. Waits are those of served customers under FIFO.
     """
-    arrival_rate = scale("arrival_rate", arrival_rate)
-    service_rate = scale("service_rate", service_rate)
+    arrival_rate = checked_scale("arrival_rate", arrival_rate)
+    service_rate = checked_scale("service_rate", service_rate)
     servers, room = whole_or_inf("servers", servers), whole_or_inf("room", room, least=0)
     load = arrival_rate / service_rate
     if servers == math.inf:
@@ -55,12 +60,12 @@ def mmc(
         ahead = Geometric(slope, room)  # whoever gets in did not find the room full
         waiting = float(expit(log_edge + ahead.log_total()))
         rate = servers * service_rate
-        law = from_wait_law(lambda t: waiting * ahead.outlasts(rate * t), wait, within)
+        waits = from_wait_distribution(lambda t: waiting * ahead.outlasts(rate * t), wait, within)
     else:
-        law = nobody_waits(within)
+        waits = nobody_waits(within)
     return {
         **from_mean_wait(busy * service_rate, 1 / service_rate, servers, wait),
-        **law,
+        **waits,
         "utilization": busy / servers,
         "number_var": some_free * free_var + all_busy * line_var + between,
         **({"loss_fraction": all_busy * line.last()} if room < math.inf else {}),
@@ -71,7 +76,9 @@ def state_probabilities(
     arrival_rate: float, service_rate: float, servers: int = 1, *, room: int
 ) -> Array:
     """P0..PK: the share of time with each number present in M/M/c/K, where K = servers + room."""
-    load = scale_or_zero("arrival_rate", arrival_rate) / scale("service_rate", service_rate)
+    load = checked_scale_or_zero("arrival_rate", arrival_rate) / checked_scale(
+        "service_rate", service_rate
+    )
     servers, room = whole("servers", servers), whole("room", room, least=0)
     require_few_states(servers + room, "Give fewer servers or less room.")
     return stationary(load / np.minimum(np.arange(1.0, servers + room + 1), servers))

@@ -1,4 +1,4 @@
-"""Measures that follow from a mean wait, or from the law of the wait."""
+"""Measures that follow from a mean wait, or from the distribution of the wait."""
 
 import math
 from collections.abc import Callable
@@ -21,7 +21,9 @@ def from_mean_wait(rate: float, service_mean: float, servers: float, wait: float
     }
 
 
-def from_wait_law(survival: Survival, mean: float, within: float | None = None) -> Measures:
+def from_wait_distribution(
+    survival: Survival, mean: float, within: float | None = None
+) -> Measures:
     """The share who wait, the percentiles and the service level, given t -> P(wait > t)."""
     waiting = min(float(survival(0.0)), 1.0)
     measures = {"wait_probability": waiting}
@@ -37,7 +39,7 @@ def from_wait_law(survival: Survival, mean: float, within: float | None = None) 
 
 
 def nobody_waits(within: float | None = None) -> Measures:
-    return from_wait_law(lambda _: 0.0, 0.0, within)
+    return from_wait_distribution(lambda _: 0.0, 0.0, within)
 
 
 def _invert(survival: Survival, tail: float, high: float) -> float:

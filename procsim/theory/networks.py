@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from procsim.errors import InputError, brief, one_of, probability, whole_or_inf
-from procsim.theory.checks import require_stable, scale, scale_or_zero
+from procsim.theory.checks import checked_scale, checked_scale_or_zero, require_stable
 from procsim.theory.markovian import mmc
 from procsim.theory.measures import Measures
 
@@ -28,9 +28,9 @@ def jackson(
     names = _stations("service_rates", service_rates, service_rates)
     if "system" in names:
         raise InputError("'system' stands for the whole network. Give the station another name.")
-    rates = {a: scale(f"service_rates[{a!r}]", service_rates[a]) for a in names}
+    rates = {a: checked_scale(f"service_rates[{a!r}]", service_rates[a]) for a in names}
     outside = {
-        a: scale_or_zero(f"arrival_rates[{a!r}]", arrival_rates[a])
+        a: checked_scale_or_zero(f"arrival_rates[{a!r}]", arrival_rates[a])
         for a in _stations("arrival_rates", arrival_rates, names)
     }
     counts = dict.fromkeys(names, 1.0) | {
@@ -42,7 +42,7 @@ def jackson(
         raise InputError("Nobody enters the network. Give a station an arrival rate above 0.")
 
     # An arrival sees the rest of the network in steady state, so although the flows are not
-    # Poisson, the wait of one visit has the same law as in M/M/c.
+    # Poisson, the wait of one visit has the same distribution as in M/M/c.
     flows, results = _flows(outside, moves), {}
     for name in names:
         if name in flows:

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.special import gammaincc
 
 from procsim.errors import whole, whole_or_inf
-from procsim.theory.chains import likely, occupancy, stationary
-from procsim.theory.checks import require_few_states, scale
-from procsim.theory.measures import Measures, from_wait_law
+from procsim.theory.chains import likely_states, occupancy, stationary
+from procsim.theory.checks import checked_scale, require_few_states
+from procsim.theory.measures import Measures, from_wait_distribution
 
 
 def finite_source(
@@ -14,8 +14,8 @@ def finite_source(
 ) -> Measures:
     """Each member who is away from the station comes at `arrival_rate`; service is exponential."""
     population, servers = whole("population", population), whole_or_inf("servers", servers)
-    arrival_rate = scale("arrival_rate", arrival_rate)
-    service_rate = scale("service_rate", service_rate)
+    arrival_rate = checked_scale("arrival_rate", arrival_rate)
+    service_rate = checked_scale("service_rate", service_rate)
     require_few_states(population, "Treat so large a population as Poisson arrivals.")
     used = int(min(servers, population))
     present = np.arange(1.0, population + 1)
@@ -27,10 +27,10 @@ def finite_source(
     # Arrivals are not Poisson: they see each state in proportion to the members then away.
     seen = probabilities[:-1] * away
     queued = seen[used:] / seen.sum()
-    ahead = likely(queued)
+    ahead = likely_states(queued)
 
     def survival(time: float) -> float:
         return float((queued[ahead] * gammaincc(ahead + 1, used * service_rate * time)).sum())
 
     measures |= {"wait_mean": wait, "sojourn_mean": wait + 1 / service_rate}
-    return measures | from_wait_law(survival, wait)
+    return measures | from_wait_distribution(survival, wait)

@@ -27,22 +27,24 @@ SAME_AS = {
 
 @pytest.mark.parametrize("text", SAME_AS)
 def test_quantiles_and_moments_are_those_of_scipy(text):
-    law, reference, u = ps.distribution(text), SAME_AS[text], np.linspace(0.001, 0.999, 50)
-    assert law.ppf(u) == pytest.approx(reference.ppf(u), rel=1e-9)
-    assert (law.mean, law.sd) == pytest.approx((reference.mean(), reference.std()))
+    distribution, reference, u = ps.distribution(text), SAME_AS[text], np.linspace(0.001, 0.999, 50)
+    assert distribution.ppf(u) == pytest.approx(reference.ppf(u), rel=1e-9)
+    assert (distribution.mean, distribution.sd) == pytest.approx(
+        (reference.mean(), reference.std())
+    )
 
 
 @pytest.mark.parametrize("text", [*SAME_AS, "4", "sequence([1, 2, 2])"])
 def test_printing_gives_the_text_back(text):
-    law = ps.distribution(text)
-    assert str(law) == text
-    assert pickle.loads(pickle.dumps(law)) == law
-    assert law != ps.Constant(99)
+    distribution = ps.distribution(text)
+    assert str(distribution) == text
+    assert pickle.loads(pickle.dumps(distribution)) == distribution
+    assert distribution != ps.Constant(99)
 
 
 def test_a_lognormal_takes_the_moments_of_its_values():
-    law = ps.distribution("lognormal(mean=10, sd=5)")
-    assert (law.mu, law.sigma) == pytest.approx((2.1910, 0.4724), abs=5e-5)
+    distribution = ps.distribution("lognormal(mean=10, sd=5)")
+    assert (distribution.mu, distribution.sigma) == pytest.approx((2.1910, 0.4724), abs=5e-5)
 
 
 def test_a_normal_warns_when_the_cut_moves_its_mean():

@@ -1,5 +1,6 @@
 """From a log of visits to a model of one station, checked against that log."""
 
-from procsim.inputs.calibration.steps import Calibration, calibrate
+from procsim.inputs.calibration.result import Calibration
+from procsim.inputs.calibration.steps import calibrate
 
 __all__ = ["Calibration", "calibrate"]

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from procsim.inputs.calibration.periods import Periods
-from procsim.inputs.fitting.likelihood import resolution
+from procsim.inputs.fitting.rounding import resolution
 from procsim.randomness.distributions import Floats
 
 LEVEL = 0.01  # of the test of a steady rate
@@ -35,7 +35,7 @@ class Arrivals:
         return len(self.rates) == 1 and self.variability is None
 
 
-def describe(periods: Periods) -> Arrivals:
+def fit_arrivals(periods: Periods) -> Arrivals:
     offset, n = periods.offset, len(periods.offset)
     within = np.diff(periods.index) == 0
     gaps = np.diff(offset)[within].round(6)

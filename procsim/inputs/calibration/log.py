@@ -1,6 +1,5 @@
 """A table of arrival, start and end times as customers on one time line, in seconds."""
 
-import itertools
 import math
 from dataclasses import dataclass
 
@@ -9,13 +8,12 @@ import numpy as np
 from procsim.errors import Message
 from procsim.inputs.calibration import periods
 from procsim.inputs.calibration.periods import Periods
-from procsim.inputs.tables import columns, files, vocabulary
-from procsim.inputs.tables.columns import Moments
+from procsim.inputs.calibration.roles import Roles
+from procsim.inputs.tables import columns, files, headings, timeline, vocabulary
 from procsim.inputs.tables.table import Skipped, Table
-from procsim.inputs.tables.times import DAY
+from procsim.inputs.tables.timeline import Moments
+from procsim.inputs.tables.times import DAY, HOUR
 from procsim.randomness.distributions import Floats
-
-Name = str | int | None
 
 
 @dataclass
@@ -35,73 +33,10 @@ class Log:
         return ~np.isnan(self.service)
 
 
-@dataclass
-class Roles:
-    """Which column holds what. `end` holds service times if `duration`."""
-
-    arrival: int
-    start: int
-    end: int
-    duration: bool
-    date: int | None
-
-
-def find_roles(table: Table, given: dict[str, Name]) -> Roles:
-    """`given` holds the names for "arrival", "start", "end", "duration" and "date", or None."""
-    found = {role: table.find(name) for role, name in given.items() if name is not None}
-    if "end" in found and "duration" in found:
-        raise table.error("give --end or --duration, not both.")
-    if "end" in found and vocabulary.role(table.header[found["end"]]) == "service":
-        found["duration"] = found.pop("end")
-    for role in "arrival", "start", "end", "duration":
-        if role not in found and not (
-            role in ("end", "duration") and {"end", "duration"} & {*found}
-        ):
-            word = "service" if role == "duration" else role
-            if (column := columns.by_role(table, word, f"Say which with --{role}.")) is not None:
-                found[role] = column
-    last = "duration" if "duration" in found else "end"
-    if missing := [role for role in ("arrival", "start", last) if role not in found]:
-        found |= _by_order(table, found, missing)
-    if len(set(found.values())) < len(found):
-        raise table.error("the arrival, start, end and date must each have a column of their own.")
-    return Roles(found["arrival"], found["start"], found[last], last != "end", found.get("date"))
-
-
-def _by_order(table: Table, found: dict[str, int], missing: list[str]) -> dict[str, int]:
-    """Whatever their names, three columns of times that follow one another row by row will do."""
-    read = {
-        column: columns.moments(table, column, table.sample(column))
-        for column in table.value_columns()
-        if table.kind(column) == "time"
-    }
-    read = {column: times for column, times in read.items() if not times.dates_only}
-    guesses = []
-    if len(read) == 3 and len({times.kind for times in read.values()}) == 1:
-        for order in itertools.permutations(read):
-            steps = np.diff([read[column].values for column in order], axis=0)
-            steps = steps[:, ~np.isnan(steps).any(axis=0)]
-            guess = dict(zip(("arrival", "start", "end"), order, strict=True))
-            agrees = all(guess.get(role) == found[role] for role in found if role != "date")
-            # A column of durations is always earlier than clock times, but by far more.
-            near = steps.size and np.median(steps, axis=1).max() < 2 * columns.HOUR
-            if agrees and near and (steps >= 0).all(axis=0).mean() >= 0.9:
-                guesses.append(guess)
-    if len(guesses) != 1:
-        flags = " ".join(f"--{role} COLUMN" for role in missing)
-        instead = " (--duration may stand in for --end)" if "end" in missing else ""
-        raise table.error(f"name the columns with {flags}{instead}. It has {table.listing()}.")
-    listed = ", ".join(f"{table.label(c)} as the {role}" for role, c in guesses[0].items())
-    table.warnings.append(
-        Message("columns_assumed", f"From the order of their times, took {listed}.")
-    )
-    return guesses[0]
-
-
 def read_log(table: Table, roles: Roles, date_order: str | None, time_unit: str) -> Log:
     timed = [roles.arrival, roles.start] + [roles.end] * (not roles.duration)
-    found = {column: columns.moments(table, column) for column in timed}
-    columns.decode_numbers(table, found)
+    found = {column: timeline.moments(table, column) for column in timed}
+    timeline.numbers_to_times(table, found)
     arrival = found[roles.arrival]
     unit = _to_seconds(table, found, time_unit)
     for times in found.values():
@@ -112,14 +47,14 @@ def read_log(table: Table, roles: Roles, date_order: str | None, time_unit: str)
     durations = _durations(table, roles, unit, time_unit) if roles.duration else None
     date = roles.date
     if date is None and arrival.kind != "stamp":
-        date = columns.date_column(table)
+        date = headings.date_column(table)
     elif arrival.kind == "stamp":
         date = None
     clock, turn = None, DAY
     if date is not None:
-        found[date] = columns.days(table, date)
+        found[date] = timeline.midnights(table, date)
     elif arrival.kind == "clock":
-        clock, turn = columns.undated(table, arrival.values)
+        clock, turn = timeline.unroll_clock(table, arrival.values)
 
     def build(order: str) -> Log:
         read = {column: times.reading(order) for column, times in found.items()}
@@ -163,11 +98,13 @@ def read_log(table: Table, roles: Roles, date_order: str | None, time_unit: str)
         if came[0] == came[-1]:
             raise table.error(f"all the arrivals in {table.label(roles.arrival)} are at one time.")
         gone = came + np.nan_to_num(wait) + np.nan_to_num(service)
-        split = periods.split(came, gone, by_clock=arrival.kind != "number", dated=date is not None)
+        split = periods.split_periods(
+            came, gone, by_clock=arrival.kind != "number", dated=date is not None
+        )
         skipped = sorted(skipped + table.totals + table.broken)
         return Log(table.lines[rows], came, wait, service, split, skipped, durations is None)
 
-    return columns.either_order(table, found, date_order, build, _same)
+    return timeline.in_date_order(table, found, date_order, build, _same)
 
 
 def _on_the_clock(first: Floats, second: Floats, turn: float, *, both_clocks: bool) -> Floats:
@@ -181,8 +118,8 @@ def _on_the_clock(first: Floats, second: Floats, turn: float, *, both_clocks: bo
     # A time such as 36:00 says itself that it is on the next day. There is one exception: where
     # visits are short, 0:01 and then 24:04 are of one night, the first typed and the second summed.
     known = gone[~np.isnan(gone)]
-    short = len(known) > 0 and np.median(np.abs(known)) < 2 * columns.HOUR
-    same_night = short & (first < 6 * columns.HOUR) & (second < DAY + 6 * columns.HOUR)
+    short = len(known) > 0 and np.median(np.abs(known)) < 2 * HOUR
+    same_night = short & (first < 6 * HOUR) & (second < DAY + 6 * HOUR)
     return np.where((second >= DAY) & ~same_night, plain, gone)
 
 
@@ -194,7 +131,9 @@ def _to_seconds(table: Table, found: dict[int, Moments], time_unit: str) -> floa
             and (unsaved := table.cells[:, column] == files.UNSAVED).any()
         ):
             row = int(unsaved.argmax())
-            raise table.error(f"{columns.fault(table, column, row)}, and no row is usable.", row)
+            raise table.error(
+                f"{columns.why_unusable(table, column, row)}, and no row is usable.", row
+            )
         if table.kind(column) in ("text", "missing") or times.dates_only:
             raise table.error(
                 f"{table.label(column)} holds no times of day. Name a column of numbers, or of "
@@ -215,7 +154,7 @@ def _to_seconds(table: Table, found: dict[int, Moments], time_unit: str) -> floa
 
 
 def _durations(table: Table, roles: Roles, unit: float | None, time_unit: str) -> Floats:
-    values, own = columns.durations(table, roles.end, columns.lead(table, roles.arrival))
+    values, own = columns.durations(table, roles.end, timeline.leading_unit(table, roles.arrival))
     if own is None and unit is None:
         table.warnings.append(
             Message(
@@ -252,13 +191,13 @@ def _reason(
 ) -> Message:
     for column, values in read.items():
         if math.isnan(values[row]) and not (unserved[row] and column in (roles.start, roles.end)):
-            return columns.fault(table, column, row)
+            return columns.why_unusable(table, column, row)
     if wait < 0 and unserved[row]:
         return Message("leaves_before_arrival", "leaves before arriving")
     if wait < 0:
         return Message("start_before_arrival", "service starts before the arrival")
     if roles.duration:
-        return columns.fault(table, roles.end, row, -1)
+        return columns.why_unusable(table, roles.end, row, -1)
     return Message("end_before_start", "service ends before it starts")
 
 

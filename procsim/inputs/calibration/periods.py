@@ -29,7 +29,7 @@ class Periods:
         return np.diff([np.clip(edge - self.opens, 0, spans).sum() for edge in edges])
 
 
-def split(arrival: Floats, gone: Floats, *, by_clock: bool, dated: bool) -> Periods:
+def split_periods(arrival: Floats, gone: Floats, *, by_clock: bool, dated: bool) -> Periods:
     """`arrival` is sorted, and `gone` says when each left. Without `by_clock` they may be plain
     numbers, whose days count only if the log shows them."""
     n = len(arrival)

@@ -6,7 +6,7 @@ import numpy as np
 
 from procsim.engine.recursion import kiefer_wolfowitz
 from procsim.inputs.calibration.log import Log
-from procsim.inputs.fitting.likelihood import resolution
+from procsim.inputs.fitting.rounding import resolution
 from procsim.randomness.distributions import Floats
 
 

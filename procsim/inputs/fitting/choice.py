@@ -1,103 +1,23 @@
-"""Fitting a distribution to observed durations."""
+"""Chooses the distribution to use for some durations, and warns of what may mislead."""
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from procsim.analysis.result import Result, announce
-from procsim.errors import Message, code_of
-from procsim.inputs.fitting.likelihood import Candidate, Sample, candidates
+from procsim.analysis.result import announce
+from procsim.errors import Message
+from procsim.inputs.fitting.dependence import CRITICAL_Z, LEVEL, dependence_warnings
+from procsim.inputs.fitting.empirical import empirical
+from procsim.inputs.fitting.likelihood import Candidate, ScaledSample, candidates
+from procsim.inputs.fitting.result import Fit
 from procsim.inputs.readers.values import column_values
-from procsim.inputs.tables.table import Skipped, Source, read_table
-from procsim.randomness import Constant, Discrete, Distribution, Empirical
+from procsim.inputs.tables.reading import Source, read_table
+from procsim.randomness import Constant
 from procsim.randomness.distributions import Floats
-from procsim.text import json_ready, rounded
+from procsim.text import rounded
 
-LEVEL = 0.01  # of the tests of fit, trend and autocorrelation
-_Z = 2.576  # the two-sided normal quantile for LEVEL
 FEW = 30
-MAX_EMPIRICAL = 1000  # values in the text of an empirical distribution
-
-
-@dataclass(eq=False, repr=False)
-class Fit(Result):
-    """Distributions fitted to some durations. `distribution` is the one to use."""
-
-    values: Floats
-    fits: list[Candidate]  # by rising AIC
-    distribution: Distribution
-    resolution: float  # the step that the values were rounded to, or 0
-    time_unit: str | None
-    skipped: list[Skipped]
-    warnings: list[str]
-
-    @property
-    def heading(self) -> str:
-        unit = f", in {self.time_unit}s" if self.time_unit else ""
-        mean, sd = self.values.mean(), self.values.std(ddof=min(len(self.values) - 1, 1))
-        count = f"{len(self.values):,} value{'s' * (len(self.values) > 1)}"
-        return f"{count}{unit}: mean {rounded(mean)}, sd {rounded(sd)}"
-
-    @property
-    def notes(self) -> list[str]:
-        return [f"A lower AIC is better. A p-value below {LEVEL} rejects the family."]
-
-    @property
-    def answer(self) -> str:
-        if isinstance(self.distribution, Constant):
-            return f"Use the constant {self.distribution}: the values do not vary."
-        if self._empirical:
-            return "No family is shown to fit. Use the empirical distribution of the values."
-        return (
-            f"Use {self.distribution}\n"
-            "It has the lowest AIC of those that pass the test and keep the mean."
-        )
-
-    @property
-    def _empirical(self) -> bool:
-        return isinstance(self.distribution, Empirical | Discrete)
-
-    def __str__(self) -> str:
-        # On one line, to be pasted, and first, so that its length does not hide the answer.
-        text = f"The empirical distribution:\n{self.distribution}\n\n" if self._empirical else ""
-        return text + super().__str__()
-
-    def tables(self) -> list[pd.DataFrame]:
-        def cell(value: float, places: int) -> str:
-            return "-" if math.isnan(value) else f"{value:.{places}f}"
-
-        rows = [
-            (str(c.distribution), cell(c.aic, 1), cell(c.ks, 3), cell(c.p_value, 3))
-            for c in self.fits
-        ]
-        return [pd.DataFrame(rows, columns=["distribution", "AIC", "KS", "p-value"])] * bool(rows)
-
-    def summary(self) -> pd.DataFrame:
-        """One row for each family, best first."""
-        rows = [
-            (str(c.distribution), c.distribution.mean, c.distribution.sd, c.aic, c.ks, c.p_value)
-            for c in self.fits
-        ]
-        columns = ["distribution", "mean", "sd", "aic", "ks", "p_value"]
-        return pd.DataFrame(rows, columns=columns).set_index("distribution")
-
-    def to_dict(self) -> dict[str, Any]:
-        content = {
-            "format": 1,
-            "n": len(self.values),
-            "mean": self.values.mean(),
-            "time_unit": self.time_unit,
-            "recommended": self.distribution,
-            "fits": [vars(candidate) for candidate in self.fits],
-            "skipped": [row.to_dict() for row in self.skipped],
-            "warnings": self.warnings,
-            "warning_codes": [code_of(message) for message in self.warnings],
-        }
-        return dict(json_ready(content))
 
 
 def fit(
@@ -137,12 +57,12 @@ def fit_values(values: Floats, time_unit: str | None, *, differences: bool = Fal
         constant = Constant(float(f"{values[0]:.10g}"))
         only = Candidate(constant, math.nan, 0.0, math.nan)
         return Fit(values, [only], constant, 0.0, time_unit, [], notes)
-    sample = Sample(values, differences)
+    sample = ScaledSample(values, differences)
     fits = candidates(sample)
     # A family can pass the test and still have a tail that takes its mean far from the values'.
-    leeway = max(0.1, _Z * sample.sd / math.sqrt(sample.n)) + sample.step / 2
+    leeway = max(0.1, CRITICAL_Z * sample.sd / math.sqrt(sample.n)) + sample.step / 2
     passed = (c.distribution for c in fits if c.p_value >= LEVEL)
-    near = (law for law in passed if abs(law.mean / sample.scale - 1) <= leeway)
+    near = (each for each in passed if abs(each.mean / sample.scale - 1) <= leeway)
     chosen = next(near, None) or empirical(values)
     # Two readings of a clock agree now and then, which is no sign of missing values.
     if (zeros := int((values == 0).sum())) > differences * len(values) / 50:
@@ -172,67 +92,11 @@ def fit_values(values: Floats, time_unit: str | None, *, differences: bool = Fal
             )
         )
     return Fit(
-        values, fits, chosen, sample.resolution, time_unit, [], [*notes, *_dependence(values)]
+        values,
+        fits,
+        chosen,
+        sample.resolution,
+        time_unit,
+        [],
+        [*notes, *dependence_warnings(values)],
     )
-
-
-def empirical(values: Floats) -> Distribution:
-    """The values' own distribution, with their mean, in a text short enough to paste."""
-    distinct, counts = np.unique(values, return_counts=True)
-    if len(values) > MAX_EMPIRICAL and len(distinct) <= MAX_EMPIRICAL // 2:
-        return _table(distinct, counts)
-    if len(values) <= MAX_EMPIRICAL:
-        return Empirical(_short(np.sort(values)))
-    # Neighbours merge into their mean. The groups shrink towards the top, since the few longest
-    # values carry much of the variance, and so of the wait.
-    ranks = (1 - np.linspace(1, 0, MAX_EMPIRICAL // 2, endpoint=False) ** 3) * len(values)
-    firsts = np.unique(ranks.astype(int))
-    counts = np.diff(firsts, append=len(values))
-    return _table(np.add.reduceat(np.sort(values), firsts) / counts, counts)
-
-
-def _short(values: Floats) -> list[float]:
-    return [float(f"{value:.7g}") for value in values.tolist()]
-
-
-def _table(values: Floats, counts: np.ndarray) -> Discrete:
-    shares = pd.Series(counts / counts.sum()).groupby(_short(values)).sum()
-    return Discrete(dict(zip(shares.index.tolist(), _short(shares.to_numpy()), strict=True)))
-
-
-def _dependence(values: Floats) -> list[Message]:
-    """Warnings for what independent draws would not show. Ranks keep outliers from deciding."""
-    n = len(values)
-    if n < 10:
-        return []
-    steps = np.diff(values)
-    if (steps >= 0).all() or (steps <= 0).all():
-        return [
-            Message(
-                "sorted_values",
-                "The values only rise or only fall: they are sorted, clock times, or a trend.",
-            )
-        ]
-    # A long series is judged on pairs of neighbours from all along it.
-    rows = np.arange(0, n - 1, n // 100_000 + 1)
-    ranks = pd.DataFrame({"at": rows, "value": values[rows], "next": values[rows + 1]}).rank()
-    trend, lag = ranks.corr().loc["value", ["at", "next"]]
-    least = max(_Z / math.sqrt(len(rows)), 0.05)
-    if abs(trend) > least:
-        return [
-            Message(
-                "trend",
-                f"The values have a trend: their mean is {rounded(values[: n // 2].mean())} in the "
-                f"first half and {rounded(values[n // 2 :].mean())} in the second (rank "
-                f"correlation {trend:.2f}). One distribution does not describe them all.",
-            )
-        ]
-    if abs(lag) > least:
-        return [
-            Message(
-                "autocorrelation",
-                f"The values show autocorrelation ({lag:.2f} between neighbours). A model draws "
-                "them independently, so its waits will differ, and the p-values are unreliable.",
-            )
-        ]
-    return []

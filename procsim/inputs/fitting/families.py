@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from procsim import randomness as laws
+from procsim import randomness
 from procsim.errors import InputError
 from procsim.randomness.distributions import Distribution, Floats
 
@@ -24,8 +24,8 @@ class Family:
     start: Callable[[float, float, float], list[float]]  # from the sd, the least and the greatest
     cdf: Curve
     log_pdf: Curve
-    law: Callable[[Floats, float], Distribution]  # from the parameters and the scale
-    chosen: int = 0  # parameters that were picked beforehand, which AIC also counts
+    distribution: Callable[[Floats, float], Distribution]  # from the parameters and the scale
+    preset: int = 0  # parameters that were picked beforehand, which AIC also counts
 
 
 def _tidy(value: float, against: float = math.inf, way: Callable[[float], int] = round) -> float:
@@ -51,10 +51,10 @@ def _normal_log_pdf(z: Floats, log_sd: float) -> Any:
 
 def _normal(t: Floats, scale: float) -> Distribution:
     with warnings.catch_warnings(action="ignore"):
-        law = _moments(laws.Normal, t[0] * scale, math.exp(t[1]) * scale)
-    if law.mean > 1.01 * t[0] * scale:
+        distribution = _moments(randomness.Normal, t[0] * scale, math.exp(t[1]) * scale)
+    if distribution.mean > 1.01 * t[0] * scale:
         raise InputError("The cut at zero would make the mean in this normal's text misleading.")
-    return law
+    return distribution
 
 
 def _corners(t: Floats) -> tuple[float, float, float]:
@@ -85,7 +85,7 @@ def _triangular(t: Floats, scale: float) -> Distribution:
     low, mode, high = (corner * scale for corner in _corners(t))
     low, high = _ends(low, high)
     mode = low if mode < high * 1e-4 else _tidy(mode, high - low)
-    return laws.Triangular(low, min(max(mode, low), high), high)
+    return randomness.Triangular(low, min(max(mode, low), high), high)
 
 
 def erlang(k: int) -> Family:
@@ -93,8 +93,8 @@ def erlang(k: int) -> Family:
         lambda sd, low, high: [0.0],
         lambda x, t: special.gammainc(k, x * k / np.exp(t[0])),
         lambda x, t: _gamma_log_pdf(x, k, np.exp(t[0])),
-        lambda t, scale: laws.Erlang(k=k, mean=_tidy(math.exp(t[0]) * scale)),
-        chosen=1,
+        lambda t, scale: randomness.Erlang(k=k, mean=_tidy(math.exp(t[0]) * scale)),
+        preset=1,
     )
 
 
@@ -103,14 +103,14 @@ FAMILIES = {
         lambda sd, low, high: [0.0],
         lambda x, t: -np.expm1(-x / np.exp(t[0])),
         lambda x, t: -t[0] - x / np.exp(t[0]),
-        lambda t, scale: laws.Exponential(mean=_tidy(math.exp(t[0]) * scale)),
+        lambda t, scale: randomness.Exponential(mean=_tidy(math.exp(t[0]) * scale)),
     ),
     "gamma": Family(  # the logarithms of the mean and of the shape
         lambda sd, low, high: [0.0, -2 * math.log(sd)],
         lambda x, t: special.gammainc(np.exp(t[1]), x * np.exp(t[1] - t[0])),
         lambda x, t: _gamma_log_pdf(x, np.exp(t[1]), np.exp(t[0])),
         lambda t, scale: _moments(
-            laws.Gamma, math.exp(t[0]) * scale, math.exp(t[0] - t[1] / 2) * scale
+            randomness.Gamma, math.exp(t[0]) * scale, math.exp(t[0] - t[1] / 2) * scale
         ),
     ),
     "lognormal": Family(  # mu, and the logarithm of sigma
@@ -118,7 +118,7 @@ FAMILIES = {
         lambda x, t: special.ndtr((np.log(x) - t[0]) / np.exp(t[1])),
         lambda x, t: _normal_log_pdf((np.log(x) - t[0]) / np.exp(t[1]), t[1]) - np.log(x),
         lambda t, scale: _moments(
-            laws.Lognormal,
+            randomness.Lognormal,
             mean := math.exp(t[0] + math.exp(2 * t[1]) / 2) * scale,
             mean * math.sqrt(math.expm1(math.exp(2 * t[1]))),
         ),
@@ -127,7 +127,7 @@ FAMILIES = {
         lambda sd, low, high: [0.0, -math.log(max(sd, min(high - 1, 10) / 10))],
         lambda x, t: -np.expm1(-((x / np.exp(t[0])) ** np.exp(t[1]))),
         lambda x, t: t[1] + (z := np.exp(t[1]) * (np.log(x) - t[0])) - np.exp(z) - np.log(x),
-        lambda t, scale: laws.Weibull(
+        lambda t, scale: randomness.Weibull(
             shape=_tidy(math.exp(t[1])),
             scale=_tidy(math.exp(t[0]) * scale, math.exp(t[0] - t[1]) * scale),
         ),
@@ -146,7 +146,7 @@ FAMILIES = {
         lambda sd, low, high: [low, high],
         lambda x, t: np.clip((x - abs(t[0])) / (t[1] - abs(t[0])), 0, 1),
         lambda x, t: np.log(((x >= abs(t[0])) & (x <= t[1])) / (t[1] - abs(t[0]))),
-        lambda t, scale: laws.Uniform(*_ends(abs(t[0]) * scale, t[1] * scale)),
+        lambda t, scale: randomness.Uniform(*_ends(abs(t[0]) * scale, t[1] * scale)),
     ),
     "triangular": Family(  # the ends, and an angle that places the mode between them
         lambda sd, low, high: [

@@ -8,14 +8,11 @@ import numpy as np
 
 from procsim.errors import InputError
 from procsim.inputs.fitting.families import FAMILIES, Family, erlang
+from procsim.inputs.fitting.rounding import resolution
 from procsim.randomness.distributions import Distribution, Floats
 
 RESAMPLES = 999
 CELLS = 200  # of the test
-
-_DECADES = [digit * 10.0**power for power in range(-6, 5) for digit in (1, 2.5, 5)]
-_CLOCK = [count * unit for count in (1, 5, 10, 15, 30) for unit in (1 / 3600, 1 / 60, 1, 60)]
-_STEPS = sorted({*_DECADES, *_CLOCK, 3600, 1 / 1440, 1 / 86400}, reverse=True)
 
 
 @dataclass(frozen=True)
@@ -28,21 +25,7 @@ class Candidate:
     p_value: float
 
 
-def resolution(distinct: Floats) -> float:
-    """The step that these sorted, distinct values were rounded to, or 0."""
-    some = distinct[:: len(distinct) // 2000 + 1]
-    apart = np.diff(distinct)
-    apart = apart[apart > 1e-11 * distinct[1:]]  # 0.1 + 0.2 and 0.3 are one value
-    closest = apart.min() if len(apart) else 0
-    for step in _STEPS:
-        # The slack is for seconds written as minutes with a few decimals.
-        slack = 0.04 if len(distinct) > 8 else 1e-3
-        if step <= 1.1 * closest and np.abs(some / step - np.round(some / step)).max() < slack:
-            return step
-    return 0.0
-
-
-class Sample:
+class ScaledSample:
     """Values scaled to a mean of 1. A rounded value stands for the interval around it.
 
     With `differences`, each is the difference of two rounded clock readings. Its error is then
@@ -97,36 +80,39 @@ class Sample:
         return x, counts
 
 
-def candidates(sample: Sample) -> list[Candidate]:
+def candidates(sample: ScaledSample) -> list[Candidate]:
     """Every family that can describe the sample, by rising AIC."""
     found = []
     points = sample.condensed()
     with np.errstate(all="ignore"):  # the search steps outside the families' ranges
-        fitted = {name: (f, _maximize(sample, f, *points)) for name, f in FAMILIES.items()}
+        fitted = {name: (f, maximize(sample, f, *points)) for name, f in FAMILIES.items()}
         shape = np.exp(fitted["gamma"][1][1])
         if 1.5 < shape < 100:
             orders = map(erlang, {max(math.floor(shape), 2), math.ceil(shape)})
             fitted["erlang"] = max(
-                ((family, _maximize(sample, family, *points)) for family in orders),
+                ((family, maximize(sample, family, *points)) for family in orders),
                 key=lambda pair: sample.log_likelihood(pair[0], pair[1], *points),
             )
         for family, t in fitted.values():
-            parameters = len(t) + family.chosen
+            parameters = len(t) + family.preset
             if len(sample.x) <= parameters:
                 continue
             try:
-                law = family.law(t, sample.scale)
+                distribution = family.distribution(t, sample.scale)
             except (InputError, OverflowError):
                 continue
             fit = sample.log_likelihood(family, t, sample.x, sample.counts)
             if fit > -math.inf:
                 aic = 2 * parameters - 2 * (fit - sample.n * math.log(sample.scale))
-                ks, p_value = _distance(sample, family, t), _p_value(sample, family, t, law)
-                found.append(Candidate(law, aic, ks, p_value))
+                ks, p_value = (
+                    _distance(sample, family, t),
+                    bootstrap_p_value(sample, family, t, distribution),
+                )
+                found.append(Candidate(distribution, aic, ks, p_value))
     return sorted(found, key=lambda candidate: candidate.aic)
 
 
-def _maximize(sample: Sample, family: Family, x: Floats, counts: Floats) -> Floats:
+def maximize(sample: ScaledSample, family: Family, x: Floats, counts: Floats) -> Floats:
     from scipy.optimize import minimize
 
     def cost(t: Floats) -> float:
@@ -141,7 +127,7 @@ def _maximize(sample: Sample, family: Family, x: Floats, counts: Floats) -> Floa
     return t
 
 
-def _distance(sample: Sample, family: Family, t: Floats) -> float:
+def _distance(sample: ScaledSample, family: Family, t: Floats) -> float:
     # Between neighbours in this selection lies at most 1/20,000 of the distinct values.
     rows = np.arange(0, len(sample.x), len(sample.x) // 20_000 + 1)
     x, half = sample.x[rows], sample.step / 2 * sample.coarse
@@ -150,13 +136,15 @@ def _distance(sample: Sample, family: Family, t: Floats) -> float:
     return float(max(np.abs(above).max(), np.abs(below).max()))
 
 
-def _p_value(sample: Sample, family: Family, t: Floats, law: Distribution) -> float:
+def bootstrap_p_value(
+    sample: ScaledSample, family: Family, t: Floats, distribution: Distribution
+) -> float:
     """A parametric bootstrap of the Kolmogorov–Smirnov distance over up to `CELLS` cells.
 
     The tabulated p-values are far too high for parameters taken from the same data. So each
     resample is refitted, by one step of Fisher scoring, which costs the same for any sample size.
     """
-    edges = law.ppf(np.arange(1, CELLS) / CELLS) / sample.scale
+    edges = distribution.ppf(np.arange(1, CELLS) / CELLS) / sample.scale
     if sample.step:
         edges = (np.floor(edges / sample.step) + 0.5) * sample.step
         edges = np.append(edges, edges[-1] + sample.step)

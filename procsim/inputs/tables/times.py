@@ -15,6 +15,7 @@ import pandas as pd
 from procsim.inputs.tables import numerals, vocabulary
 from procsim.randomness.distributions import Floats
 
+HOUR = 3600.0
 DAY = 86400.0
 
 _MONTHS = [

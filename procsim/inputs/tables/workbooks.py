@@ -14,7 +14,7 @@ from openpyxl.styles.numbers import STRIP_RE
 from openpyxl.utils.datetime import MAC_EPOCH, from_excel, to_excel
 
 from procsim.errors import InputError
-from procsim.inputs.tables import files
+from procsim.inputs.tables import files, frames
 
 MAX_ROWS = 2**20  # as in Excel
 
@@ -51,10 +51,10 @@ def sheets(data: bytes, name: str) -> dict[str, Callable[[], files.Rows]]:
                 unsure = has_formulas and isinstance(cell, ReadOnlyCell) and cell.data_type == "n"
                 return files.UNSAVED if unsure and formulas.at(cell).data_type == "f" else ""
             if not _is_elapsed_time(cell):
-                return files.as_text(cell.value)
+                return frames.as_text(cell.value)
             if cell.value.date() in _AROUND_LEAP_DAY:
-                return files.as_text(from_1904.at(cell).value - MAC_EPOCH)
-            return files.as_text(from_excel(to_excel(cell.value, book.epoch), timedelta=True))
+                return frames.as_text(from_1904.at(cell).value - MAC_EPOCH)
+            return frames.as_text(from_excel(to_excel(cell.value, book.epoch), timedelta=True))
 
         count = 0
         try:
@@ -93,7 +93,7 @@ def _is_elapsed_time(cell: ReadOnlyCell) -> bool:
 
     Such a cell shows no date, and counts a few days from the start of the calendar.
     """
-    if not (isinstance(cell.value, datetime.datetime) and cell.value.year < files.FIRST_REAL_YEAR):
+    if not (isinstance(cell.value, datetime.datetime) and cell.value.year < frames.FIRST_REAL_YEAR):
         return False
     shown = set(re.sub(r"\\.", "", STRIP_RE.sub("", cell.number_format)).lower())
     return bool(shown & {"h", "s"}) and not shown & {"d", "y"}

@@ -64,10 +64,10 @@ def test_the_synthetic_log_gives_back_its_servers_rates_and_service(synthetic):
     true, minutes = np.array([0.3, 0.65, 0.4]), 20 * np.array([120, 180, 180])
     assert starts.tolist() == [0, 120, 300]
     assert (np.abs(rates - true) < 4 * np.sqrt(true / minutes)).all()
-    law, error = synthetic.service.distribution, 2 / synthetic.rows**0.5
-    assert model["stations"]["server"]["service"] == str(law)
-    assert str(law).startswith("lognormal")
-    assert (law.mean, law.sd) == pytest.approx((4, 2), abs=4 * error)
+    distribution, error = synthetic.service.distribution, 2 / synthetic.rows**0.5
+    assert model["stations"]["server"]["service"] == str(distribution)
+    assert str(distribution).startswith("lognormal")
+    assert (distribution.mean, distribution.sd) == pytest.approx((4, 2), abs=4 * error)
 
 
 def test_the_synthetic_log_is_replayed_exactly_and_reproduced(synthetic):
@@ -95,8 +95,10 @@ def test_the_hours_of_closing_are_no_gap_between_arrivals(rng, opens, closes):
 def test_a_system_that_never_closes_gets_a_warm_up_and_agrees_with_theory(rng):
     result = quick(queue(rng, poisson(rng, [0.1] * 10, 0, 1440), 1), replications=20)
     assert content(result)["run"]["warmup"] > 0
-    rate, law = result.profile["fitted"][0], result.service.distribution
-    exact = rate * (law.mean**2 + law.sd**2) / 2 / (1 - rate * law.mean)  # Pollaczek–Khinchine
+    rate, distribution = result.profile["fitted"][0], result.service.distribution
+    exact = (
+        rate * (distribution.mean**2 + distribution.sd**2) / 2 / (1 - rate * distribution.mean)
+    )  # Pollaczek–Khinchine
     assert result.fitted["wait_mean"] == pytest.approx(exact, abs=2 * result.fitted["half_width"])
 
 

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from procsim.errors import InputError
-from procsim.inputs.calibration.log import find_roles, read_log
+from procsim.inputs.calibration.log import read_log
+from procsim.inputs.calibration.roles import find_roles
 from procsim.inputs.calibration.servers import Services
-from procsim.inputs.tables.table import read_table
+from procsim.inputs.tables.reading import read_table
 
 # Seconds after the first arrival. The waits are 0, 60, 120 and 0.
 VISITS = [(0, 0, 120), (60, 120, 300), (180, 300, 360), (600, 600, 840)]

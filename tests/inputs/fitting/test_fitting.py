@@ -7,7 +7,8 @@ from scipy import stats
 
 from procsim.errors import ResultWarning
 from procsim.inputs import fit
-from procsim.inputs.fitting import choice, likelihood
+from procsim.inputs.fitting import likelihood
+from procsim.inputs.fitting.dependence import dependence_warnings
 from procsim.inputs.fitting.families import FAMILIES
 from procsim.randomness import distribution
 
@@ -32,17 +33,17 @@ def test_estimates_aic_and_distance_agree_with_scipy(rng):
         ("uniform", stats.uniform, {}),
     ]:
         parameters = theirs.fit(values, **fixed)
-        law, ours = theirs(*parameters), candidate(result, family)
-        aic = 2 * (len(parameters) - len(fixed)) - 2 * law.logpdf(values).sum()
+        reference, ours = theirs(*parameters), candidate(result, family)
+        aic = 2 * (len(parameters) - len(fixed)) - 2 * reference.logpdf(values).sum()
         assert ours.aic == pytest.approx(aic, abs=0.01)
-        assert ours.ks == pytest.approx(stats.kstest(values, law.cdf).statistic, abs=1e-4)
+        assert ours.ks == pytest.approx(stats.kstest(values, reference.cdf).statistic, abs=1e-4)
         moments = ours.distribution.mean, ours.distribution.sd
-        assert moments == pytest.approx((law.mean(), law.std()), rel=1e-3)
+        assert moments == pytest.approx((reference.mean(), reference.std()), rel=1e-3)
     assert result.summary()["aic"].is_monotonic_increasing
 
 
 @pytest.mark.parametrize(
-    ("family", "law"),
+    ("family", "reference"),
     [
         ("lognormal", stats.lognorm(0.6, scale=3)),
         ("weibull", stats.weibull_min(2, scale=3)),
@@ -51,20 +52,24 @@ def test_estimates_aic_and_distance_agree_with_scipy(rng):
         ("triangular", stats.triang(0.25, 1, 4)),
     ],
 )
-def test_the_true_family_ranks_first_and_its_text_reads_back(rng, family, law):
-    best = fit(law.rvs(5000, random_state=rng)).fits[0].distribution
+def test_the_true_family_ranks_first_and_its_text_reads_back(rng, family, reference):
+    best = fit(reference.rvs(5000, random_state=rng)).fits[0].distribution
     assert str(best).startswith(family)
-    assert distribution(str(best)).mean == pytest.approx(law.mean(), abs=4 * law.std() / 5000**0.5)
+    assert distribution(str(best)).mean == pytest.approx(
+        reference.mean(), abs=4 * reference.std() / 5000**0.5
+    )
 
 
 @pytest.mark.parametrize("places", [9, 0])
 def test_p_values_are_uniform_although_the_parameters_are_estimated(rng, places):
     family, found = FAMILIES["exponential"], []
     for _ in range(150):
-        sample = likelihood.Sample(rng.exponential(4, 100).round(places))
+        sample = likelihood.ScaledSample(rng.exponential(4, 100).round(places))
         with np.errstate(all="ignore"):
-            t = likelihood._maximize(sample, family, *sample.condensed())
-        found.append(likelihood._p_value(sample, family, t, family.law(t, sample.scale)))
+            t = likelihood.maximize(sample, family, *sample.condensed())
+        found.append(
+            likelihood.bootstrap_p_value(sample, family, t, family.distribution(t, sample.scale))
+        )
     # The tabulated test would give a mean near 0.66.
     assert np.mean(found) == pytest.approx(0.5, abs=4 * (1 / 12 / len(found)) ** 0.5)
 
@@ -104,7 +109,7 @@ def test_few_values_are_warned_of():
 
 def test_a_trend_and_autocorrelation_are_warned_of_and_independence_is_not(rng):
     values = rng.gamma(4, 1, 1000)
-    assert choice._dependence(values) == []
+    assert dependence_warnings(values) == []
     assert "trend" in fit(values * np.linspace(1, 2, 1000)).warnings[0]
     assert "autocorrelation" in fit(values[1:] + values[:-1]).warnings[0]
 

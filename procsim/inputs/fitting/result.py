@@ -1,0 +1,93 @@
+"""What `fit` returns."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from procsim.analysis.result import Result
+from procsim.errors import code_of
+from procsim.inputs.fitting.dependence import LEVEL
+from procsim.inputs.fitting.likelihood import Candidate
+from procsim.inputs.tables.table import Skipped
+from procsim.randomness import Constant, Discrete, Distribution, Empirical
+from procsim.randomness.distributions import Floats
+from procsim.text import json_ready, rounded
+
+
+@dataclass(eq=False, repr=False)
+class Fit(Result):
+    """Distributions fitted to some durations. `distribution` is the one to use."""
+
+    values: Floats
+    fits: list[Candidate]  # by rising AIC
+    distribution: Distribution
+    resolution: float  # the step that the values were rounded to, or 0
+    time_unit: str | None
+    skipped: list[Skipped]
+    warnings: list[str]
+
+    @property
+    def heading(self) -> str:
+        unit = f", in {self.time_unit}s" if self.time_unit else ""
+        mean, sd = self.values.mean(), self.values.std(ddof=min(len(self.values) - 1, 1))
+        count = f"{len(self.values):,} value{'s' * (len(self.values) > 1)}"
+        return f"{count}{unit}: mean {rounded(mean)}, sd {rounded(sd)}"
+
+    @property
+    def notes(self) -> list[str]:
+        return [f"A lower AIC is better. A p-value below {LEVEL} rejects the family."]
+
+    @property
+    def answer(self) -> str:
+        if isinstance(self.distribution, Constant):
+            return f"Use the constant {self.distribution}: the values do not vary."
+        if self._empirical:
+            return "No family is shown to fit. Use the empirical distribution of the values."
+        return (
+            f"Use {self.distribution}\n"
+            "It has the lowest AIC of those that pass the test and keep the mean."
+        )
+
+    @property
+    def _empirical(self) -> bool:
+        return isinstance(self.distribution, Empirical | Discrete)
+
+    def __str__(self) -> str:
+        # On one line, to be pasted, and first, so that its length does not hide the answer.
+        text = f"The empirical distribution:\n{self.distribution}\n\n" if self._empirical else ""
+        return text + super().__str__()
+
+    def tables(self) -> list[pd.DataFrame]:
+        def cell(value: float, places: int) -> str:
+            return "-" if math.isnan(value) else f"{value:.{places}f}"
+
+        rows = [
+            (str(c.distribution), cell(c.aic, 1), cell(c.ks, 3), cell(c.p_value, 3))
+            for c in self.fits
+        ]
+        return [pd.DataFrame(rows, columns=["distribution", "AIC", "KS", "p-value"])] * bool(rows)
+
+    def summary(self) -> pd.DataFrame:
+        """One row for each family, best first."""
+        rows = [
+            (str(c.distribution), c.distribution.mean, c.distribution.sd, c.aic, c.ks, c.p_value)
+            for c in self.fits
+        ]
+        columns = ["distribution", "mean", "sd", "aic", "ks", "p_value"]
+        return pd.DataFrame(rows, columns=columns).set_index("distribution")
+
+    def to_dict(self) -> dict[str, Any]:
+        content = {
+            "format": 1,
+            "n": len(self.values),
+            "mean": self.values.mean(),
+            "time_unit": self.time_unit,
+            "recommended": self.distribution,
+            "fits": [vars(candidate) for candidate in self.fits],
+            "skipped": [row.to_dict() for row in self.skipped],
+            "warnings": self.warnings,
+            "warning_codes": [code_of(message) for message in self.warnings],
+        }
+        return dict(json_ready(content))

@@ -1,0 +1,94 @@
+"""From the text of a CSV or TSV file to rows of cells, each with its line number."""
+
+import csv
+import itertools
+import re
+from collections import Counter
+
+from procsim.errors import InputError, Message, brief
+from procsim.inputs.tables import numerals
+from procsim.inputs.tables.files import HEAD, Rows
+
+_ONE_COLUMN = "\x1f"  # a separator that no table uses
+
+
+def find_separator(text: str, name: str, decimal: str | None, notes: list[Message]) -> str:
+    """The character between the cells."""
+    start = text[: 2**18].splitlines()
+    lines = list(itertools.islice((line for line in start if line.strip()), HEAD))
+    if lines and (declared := re.fullmatch(r'"?sep=([^"])"?', lines[0].strip(" "), re.I)):
+        return declared[1]
+    body = [line for line in lines if re.search(r"\d", line)] or lines
+    shares = {}
+    for mark in "\t;|,":
+        widths = Counter(len(_split(line, mark)) for line in body)
+        shares[mark] = (len(body) - widths[1]) / max(len(body), 1)
+    best = max(shares.values())
+    if best == 0:
+        return ","
+    # Commas come last, since they may be decimal marks between other separators.
+    mark = next(mark for mark, share in shares.items() if share >= 0.6 * best)
+    return _ONE_COLUMN if mark == "," and _commas_in_numbers(lines, name, decimal, notes) else mark
+
+
+def _split(line: str, mark: str) -> list[str]:
+    return next(csv.reader([line[:100_000]], delimiter=mark, skipinitialspace=True), [])
+
+
+def _commas_in_numbers(
+    lines: list[str], name: str, decimal: str | None, notes: list[Message]
+) -> bool:
+    """Whether lines such as 3,5 are one number each, and not two."""
+    whole = [line for line in lines if numerals.is_number(line)]
+    if len(whole) < 0.8 * sum(bool(re.match(r"[^,]*,\s*\d|\s*[-+]?\d", line)) for line in lines):
+        return False
+    split = [line for line in whole if "," in line]
+    if not split or decimal == ",":
+        return bool(split)
+    if above := lines[: lines.index(whole[0])]:
+        unit = re.search(r",\s+(s|sec|min|h|с|мин)\W*$", above[-1])  # as in "time, min"
+        return bool(unit) or len(_split(above[-1], ",")) == 1
+    if decimal == ".":
+        return False
+    if len({line.partition(",")[0] for line in split}) == len(whole):
+        raise InputError(
+            f"{name}: {brief(split[0])} may be one number or two columns. Give --decimal comma "
+            "for one number or --decimal point for two, or add a header."
+        )
+    notes.append(
+        Message(
+            "comma_assumed_decimal",
+            f"{name} has no header: {brief(split[0])} was read as one number. "
+            "If it is two columns, give --decimal point.",
+        )
+    )
+    return True
+
+
+def text_rows(text: str, mark: str, notes: list[Message]) -> Rows:
+    """Quoted cells may span lines, but after a misplaced quote each line is a row."""
+    lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    if '"' not in text:
+        yield from enumerate(map(str.split, lines, itertools.repeat(mark)), 1)
+        return
+    ended = (line + "\n" for line in lines)
+    reader = csv.reader(ended, delimiter=mark, skipinitialspace=True, strict=True)
+    done = 0
+    try:
+        for row in reader:
+            if reader.line_num > done + 1 and _holds_rows(row, mark):
+                notes.append(
+                    Message(
+                        "quoted_lines",
+                        f"Lines {done + 1} to {reader.line_num} are one row, because a quoted cell "
+                        "spans them. If they are separate rows, remove the quotation marks.",
+                    )
+                )
+            yield done + 1, row
+            done = reader.line_num
+    except csv.Error:
+        yield from enumerate((_split(line, mark) for line in lines[done:]), done + 1)
+
+
+def _holds_rows(row: list[str], mark: str) -> bool:
+    return any("\n" in cell and cell.count(mark) >= max(len(row) - 1, 1) for cell in row)

@@ -1,0 +1,142 @@
+"""The one reader of tables, for text files, workbooks and data frames."""
+
+import itertools
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from procsim.errors import InputError, Message, brief, one_of, unknown
+from procsim.inputs.tables import delimited, files, vocabulary
+from procsim.inputs.tables.frames import frame_table
+from procsim.inputs.tables.layout import count_known_names, find_header, set_totals_aside
+from procsim.inputs.tables.table import VALUE_KINDS, Skipped, Table, cell_kind
+from procsim.text import printable
+
+Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
+_DECIMALS = {".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
+
+
+def read_table(
+    source: Source,
+    expected: Iterable[str | int | None] = (),
+    *,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Table:
+    """Read a file or a frame. The `expected` column names help to find the header."""
+    mark = _DECIMALS[one_of("decimal mark", decimal, _DECIMALS)] if decimal is not None else None
+    if isinstance(source, str | os.PathLike):
+        keys = {vocabulary.key(str(name)) for name in expected if name is not None}
+        table = _from_file(Path(os.path.expanduser(source)), keys - {""}, sheet, mark, encoding)
+    else:
+        table = frame_table(source)
+    table.decimal = mark
+    if len(table.cells):
+        set_totals_aside(table)
+    if not len(table.cells):
+        first = "".join(f" Line {row.line}: {row.reason}." for row in table.broken[:1])
+        raise table.error(f"there are no rows of numbers or times.{first}")
+    return table
+
+
+def _from_file(
+    path: Path, keys: set[str], sheet: str | int | None, decimal: str | None, encoding: str | None
+) -> Table:
+    name, data = printable(path), files.read_bytes(path)
+    notes: list[Message] = []
+    mark = None
+    if data.startswith(b"PK\x03\x04"):
+        rows = _sheet_rows(data, name, keys, sheet, notes)
+    elif sheet is not None:
+        raise InputError(f"{name} is not a workbook, so it has no sheets. Leave out --sheet.")
+    else:
+        text = files.decode(
+            data,
+            name,
+            encoding,
+            lambda start: count_known_names(re.split(r'[,;\t|"\r\n]', start), keys),
+        )
+        mark = delimited.find_separator(text, name, decimal, notes)
+        rows = delimited.text_rows(text, mark, notes)
+    head = _head(rows)
+    header, units, body = find_header(head, keys, notes)
+    width = max([len(header), *(len(row) for _, row in body)])
+    if mark and sum(len(row) > len(header) for _, row in body) < len(body) / 2 and header[1:]:
+        width = len(header)
+    cells: list[str] = []
+    lines: list[int] = []
+    broken = []
+    most = files.MAX_CELLS // max(width, 1)
+    for line, row in itertools.chain(body, rows):
+        if not (row and (row[0].strip() or "".join(row).strip())):
+            continue
+        if len(row) != width:
+            if mark and "".join(row[width:]).strip():
+                broken.append(
+                    Skipped(
+                        line,
+                        Message(
+                            "extra_cells", f"has {len(row)} cells, and the table {width} columns"
+                        ),
+                    )
+                )
+                continue
+            if row[0] == "```":
+                continue
+            row = row[:width] + [""] * (width - len(row))
+        cells += row
+        lines.append(line)
+        if len(lines) > most:
+            raise files.too_many_cells(name)
+    grid = np.fromiter(cells, object, len(cells)).reshape(len(lines), width)
+    header += [""] * (width - len(header))
+    return Table(name, header, grid, np.array(lines), None, mark, units, [], broken, notes)
+
+
+def _head(rows: files.Rows) -> list[tuple[int, list[str]]]:
+    filled = (
+        (line, row)
+        for line, row in rows
+        if "".join(row).strip() and not row[0].startswith(("```", "sep="))
+    )
+    return list(itertools.islice(filled, files.HEAD))
+
+
+def _sheet_rows(
+    data: bytes, name: str, keys: set[str], sheet: str | int | None, notes: list[Message]
+) -> files.Rows:
+    from procsim.inputs.tables import workbooks  # openpyxl is slow to import
+
+    sheets = workbooks.sheets(data, name)
+    if sheet is not None:
+        by_number = dict(zip(map(str, itertools.count(1)), sheets, strict=False))
+        titles = by_number | {title.strip().casefold(): title for title in sheets}
+        if (title := titles.get(str(sheet).strip().casefold())) is None:
+            raise InputError(f"{name}: {unknown('sheet', sheet, sheets)}")
+        return sheets[title]()
+    merits = {}
+    for title, rows in sheets.items():
+        head = [row for _, row in _head(rows())]
+        filled = sum(not VALUE_KINDS.isdisjoint(map(cell_kind, row)) for row in head)
+        named = any(vocabulary.key(cell) in keys for row in head for cell in row)
+        known = any(vocabulary.role(cell) for row in head for cell in row)
+        if filled:
+            merits[title] = (filled > 1, named, filled > 5, known)
+    if not merits:
+        return iter(())
+    chosen = max(merits, key=merits.__getitem__)
+    if others := [brief(title) for title in merits if title != chosen and merits[title][0]]:
+        notes.append(
+            Message(
+                "sheet_assumed",
+                f"Read the sheet {brief(chosen)}, and not {', '.join(others[:5])}. "
+                "Give --sheet to read another.",
+            )
+        )
+    return sheets[chosen]()

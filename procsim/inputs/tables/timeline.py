@@ -1,0 +1,202 @@
+"""Columns of dates and clock times, as points on one time line."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from procsim.errors import Message, brief, one_of
+from procsim.inputs.tables import files, numerals, times, vocabulary
+from procsim.inputs.tables.columns import numbers
+from procsim.inputs.tables.table import Table
+from procsim.inputs.tables.times import DAY, HOUR
+from procsim.randomness.distributions import Floats
+
+T = TypeVar("T")
+_ORDERS = {"dmy": "dmy", "mdy": "mdy", "day-first": "dmy", "month-first": "mdy"}
+_SERIAL_1970 = 25569  # a spreadsheet's number for the first day of 1970
+
+
+@dataclass
+class Moments:
+    """A column of points in time, with NaN where a cell is not one."""
+
+    kind: str  # "number" in the table's own unit; or in seconds "clock", or "stamp" since 1970
+    values: Floats
+    month_first: Floats | None = None  # another reading of `values`, if there is one
+    zone: float | None = None  # if stated, `values` are in UTC and this is the first cell's offset
+
+    def reading(self, order: str) -> Floats:
+        return self.month_first if order == "mdy" and self.month_first is not None else self.values
+
+    @property
+    def dates_only(self) -> bool:
+        either = np.fmax(self.values, self.reading("mdy"))
+        return self.kind == "stamp" and not np.nansum(either % DAY)
+
+
+def moments(table: Table, column: int, cells: list[str] | None = None) -> Moments:
+    """The whole column, or only these cells of it."""
+    if table.kind(column) != "time":
+        return Moments("number", numerals.read(cells, ".") if cells else numbers(table, column))
+    read = times.read(cells or table.cells[:, column].tolist())
+    dated = ~np.isnan(np.fmax(read.day_first, read.month_first))
+    if dated.sum() * 2 <= (dated | ~np.isnan(read.seconds)).sum():
+        scale = np.where((read.short == 1) & (table.unit(column) == 60), 60, 1)  # mm:ss
+        return Moments("clock", np.where(dated, np.nan, read.seconds / scale))
+    zones = read.zone[~np.isnan(read.zone)]
+    zone = float(zones[0]) if len(zones) else None
+    seconds = np.nan_to_num(read.seconds) - np.nan_to_num(read.zone, nan=zone or 0)
+    same = np.array_equal(read.day_first, read.month_first, equal_nan=True)
+    other = None if same else read.month_first * DAY + seconds
+    return Moments("stamp", read.day_first * DAY + seconds, other, zone)
+
+
+def numbers_to_times(table: Table, found: dict[int, Moments]) -> None:
+    """Turn columns of spreadsheet dates, spreadsheet times or Unix times into what they mean."""
+    plain = {c: m for c, m in found.items() if m.kind == "number" and not table.unit(c)}
+    values = np.concatenate([np.empty(0), *(m.values[:5000] for m in plain.values())])
+    values = np.unique(values[~np.isnan(values)])
+    if len(values) < 2:
+        return
+    low, high = np.quantile(values, [0.02, 0.98], method="nearest")
+    # Numbers that run past a hundred and never end in 60 to 99 are times such as 0930 or 093015.
+    packed = len(values) >= 15 and low // 100 < high // 100 and 0 <= low < high < 240_000
+    packed = packed and np.isin(values % 100, range(60)).all() and (values % 10_000 < 6000).all()
+    packed = packed and len(np.unique(values % 100)) >= 10
+    on_seconds = np.allclose(values * DAY, np.round(values * DAY), rtol=0, atol=0.05)
+    on_seconds &= not np.allclose(values, values.round(4), rtol=0, atol=1e-9)
+    if packed:
+        what, kind, scale, shift = "clock times without colons", "clock", 1.0, 0
+        for column in plain.values():
+            digits = column.values * (100 if high < 2400 else 1)
+            column.values = digits // 10_000 * HOUR + digits // 100 % 100 * 60 + digits % 100
+    elif 32874 < low < high < 73050 and (on_seconds or np.median(np.diff(values)) < 0.02):
+        what, kind, scale, shift = "spreadsheet dates", "stamp", DAY, _SERIAL_1970
+    elif 0 <= low < high < 1 and on_seconds:
+        what, kind, scale, shift = "spreadsheet times of day", "clock", DAY, 0
+    elif 1e9 < low < high < 4e9 or 1e12 < low < high < 4e12:
+        what, kind, scale, shift = "Unix times", "stamp", 1 if high < 4e9 else 0.001, 0
+    else:
+        return
+    for column in plain.values():
+        seconds = (column.values - shift) * scale
+        column.kind, column.values = kind, seconds.round(0 if scale == DAY and on_seconds else 3)
+    table.warnings.append(
+        Message(
+            "numbers_read_as_times",
+            f"The numbers in {table.listing(plain)} were read as {what}. If they are not, add "
+            "their unit, such as (min), to the column's name.",
+        )
+    )
+
+
+def leading_unit(table: Table, arrival: int | None) -> float:
+    """The likely unit of the 2 in a duration 2:15: hours, if the clock is read to the minute."""
+    if arrival is None or table.kind(arrival) != "time" or table.unit(arrival) == 60:
+        return 60.0
+    return 60.0 if np.nansum(times.read(table.sample(arrival)).seconds % 60) else HOUR
+
+
+def midnights(table: Table, column: int) -> Moments:
+    """The midnight that starts each row's day. Days that have names are set two days apart."""
+    cells = table.cells[:, column]
+    codes, distinct = pd.factorize(cells)
+    blank = np.array([vocabulary.is_missing(cell) for cell in distinct])[codes]
+    if blank.mean() > 0.5 and not blank[0]:
+        codes = codes[np.maximum.accumulate(np.where(blank, 0, np.arange(len(cells))))]
+        blank[:] = False
+        table.warnings.append(
+            Message(
+                "dates_filled_down",
+                f"Blank cells of {table.label(column)} take the day above them.",
+            )
+        )
+    read = moments(table, column, distinct.tolist())
+    if read.kind == "stamp":
+        local = (read.reading(order) + (read.zone or 0) for order in ("dmy", "mdy"))
+        first, second = (values[codes] // DAY * DAY for values in local)
+        return Moments("stamp", first, None if read.month_first is None else second)
+    if table.kind(column) == "number":
+        return Moments("stamp", np.floor(read.values)[codes] * DAY)
+    labels = pd.factorize(np.array([vocabulary.key(cell) for cell in distinct], dtype=object))[0]
+    blank |= cells == files.UNSAVED
+    return Moments("stamp", np.where(blank, np.nan, labels[codes] * 2 * DAY))
+
+
+def in_date_order(
+    table: Table,
+    found: dict[int, Moments],
+    date_order: str | None,
+    build: Callable[[str], T],
+    same: Callable[[T, T], bool],
+) -> T:
+    """`build` under the order of day and month that is given or proven, or that does not matter."""
+    if date_order is not None:
+        return build(_ORDERS[one_of("date order", date_order, _ORDERS)])
+    open_ = {c: m for c, m in found.items() if m.month_first is not None}
+    day, month = (
+        sum(np.isnan(m.reading(order)).sum() for m in open_.values()) for order in ("dmy", "mdy")
+    )
+    if not open_ or day != month:
+        return build("dmy" if day <= month else "mdy")
+    first = build("dmy")
+    if same(first, build("mdy")):
+        return first
+    column, read = next(iter(open_.items()))
+    row = int(
+        np.argmax(np.abs(np.nan_to_num(read.values) - np.nan_to_num(read.reading("mdy"))) > 0)
+    )
+    raise table.error(
+        f"{brief(table.cells[row, column])} may have the day or the month first, and the result "
+        "depends on it. Give --date-order dmy or --date-order mdy.",
+        row,
+    )
+
+
+def unroll_clock(table: Table, clock: Floats) -> tuple[Floats, float]:
+    """Clock times that have no date on one time line, and the seconds in a turn of the clock."""
+    rows = np.flatnonzero(~np.isnan(clock))
+    known, line = clock[rows], clock.copy()
+    if len(rows) < 2:
+        return line, DAY
+    if known.max() > DAY:
+        table.warnings.append(
+            Message(
+                "times_past_24_hours",
+                "The times go past 24:00, and were read as hours since the start. If they are "
+                "minutes and seconds, add (mm:ss) to the names of the columns.",
+            )
+        )
+        return line, math.inf
+    steps = np.diff(known)
+    in_order = (steps < 0).sum() <= max(1, len(steps) / 5)
+    twelve = known.min() >= HOUR and known.max() < 13 * HOUR and steps.min() < -10 * HOUR
+    turn = DAY / 2 if in_order and twelve else DAY
+    if in_order and steps.min() < -0.75 * turn:
+        turns = np.cumsum((steps < -0.75 * turn).astype(int) - (steps > 0.75 * turn))
+        line[rows[1:]] += turns * turn
+        if turn < DAY:
+            table.warnings.append(
+                Message("twelve_hour_clock", "The times were read as those of a 12-hour clock.")
+            )
+    else:
+        ordered = np.sort(known)
+        widest = int(np.argmax(np.diff(ordered)))
+        over_midnight = ordered[0] + DAY - ordered[-1]
+        if over_midnight < min(6 * HOUR, (ordered[widest + 1] - ordered[widest]) / 2):
+            line[rows] += DAY * (known <= ordered[widest])
+    back = np.diff(line[rows]) < -np.ptp(line[rows]) / 3
+    if in_order and back.any() and len(rows) > 10:
+        table.warnings.append(
+            Message(
+                "times_go_back",
+                f"The times go back at line {table.lines[rows[back.argmax() + 1]]}, and were read "
+                "as unsorted rows of one day. If a new day starts there, the results are wrong: "
+                "add a date column.",
+            )
+        )
+    return line, turn
