@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from heapq import heappop, heappush, heapreplace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -20,12 +19,29 @@ _ROOMY = 1 + 1.01 * TIE  # so that rounding never hides the server that `waits` 
 
 
 def lindley(gaps: ArrayLike, services: ArrayLike) -> Floats:
-    """Each customer's wait at one server. `gaps[j]` is the time before arrival j."""
+    """Each customer's wait at one first-in, first-out server that starts empty.
+
+    Args:
+        gaps: The time before each arrival. The first is counted from time 0.
+        services: Each customer's service time. There must be as many as there are gaps.
+
+    >>> lindley([0, 2, 2], [5, 1, 1]).tolist()
+    [0.0, 3.0, 2.0]
+    """
     return kiefer_wolfowitz(gaps, services, 1)
 
 
 def kiefer_wolfowitz(gaps: ArrayLike, services: ArrayLike, servers: float) -> Floats:
-    """Each customer's wait in one line for equal servers. `gaps[j]` comes before arrival j."""
+    """Each customer's wait in one first-in, first-out line for equal servers that start empty.
+
+    Args:
+        gaps: The time before each arrival. The first is counted from time 0.
+        services: Each customer's service time. There must be as many as there are gaps.
+        servers: How many there are. It may be `math.inf`.
+
+    >>> kiefer_wolfowitz([0, 1, 1], [5, 5, 5], servers=2).tolist()
+    [0.0, 0.0, 3.0]
+    """
     between, work = checked_values("gaps", gaps), checked_values("services", services)
     if len(between) != len(work):
         raise InputError(
@@ -46,6 +62,7 @@ def running_sum(gaps: Floats) -> Floats:
 
 
 def waits(arrivals: Floats, work: Floats, servers: float) -> Floats:
+    """Each customer's wait, from sorted arrival times and service times. Nothing is checked."""
     if servers >= len(work):
         return np.zeros(len(work))
     if servers == 1:
@@ -83,7 +100,7 @@ def _first_free(arrivals: Floats, work: Floats, servers: int) -> Floats:
     return found
 
 
-def assign(starts: Floats, ends: Floats, servers: float, arrivals_first: bool) -> NDArray[Any]:
+def assign(starts: Floats, ends: Floats, servers: float, arrivals_first: bool) -> NDArray[np.int32]:
     """Who serves each customer: the lowest-numbered server that is free, counting from 0."""
     if servers == 1:
         return np.zeros(len(starts), np.int32)

@@ -1,4 +1,4 @@
-"""The course models, a module each, and the models that users write as files."""
+"""The course models, a module each, and `find`, which also finds the models of users."""
 
 import hashlib
 import importlib
@@ -29,7 +29,11 @@ __all__ = ["NAMES", "data_folder", "find"]
 
 
 def data_folder() -> Path:
-    """Where the example tables and model files are, in an installation or in a clone."""
+    """Where the example tables and model files are, in an installation or in a clone.
+
+    >>> (data_folder() / "call_centre.toml").is_file()
+    True
+    """
     package = Path(__file__).parents[1]
     return package / "data" if (package / "data").is_dir() else package.parent / "data"
 
@@ -42,12 +46,23 @@ def built_in_at(file: str) -> str | None:
 
 
 def find(text: str) -> Model:
-    """The model for a built-in name, a `.toml` file, or `file.py[:Class]`."""
+    """The model that this text names on the command line, with its default parameters.
+
+    Args:
+        text: One of `NAMES`, the path of a `.toml` file, or that of a `.py` file, whose code is
+            run. If it defines several models, name one, as in "shop.py:Mall".
+
+    Raises:
+        InputError: If there is no such model, or its file has a fault.
+
+    >>> find("bank").clerks
+    3
+    """
     file, _, chosen = text.rpartition(":")
     if not file.lower().endswith(".py"):  # there is no colon, or only that of a drive, as in C:
         file, chosen = text, ""
     if file.lower().endswith(".toml"):
-        from procsim.models.file import load_model  # pydantic is slow to import
+        from procsim.models.file import load_model  # a course model needs none of it
 
         return load_model(file)
     if file.lower().endswith(".py"):

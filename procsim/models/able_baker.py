@@ -28,6 +28,7 @@ class AbleBaker(ps.Model):
     )
 
     def build(self, sim: ps.Simulation) -> None:
+        """Make the support line with its two servers, and start the calls."""
         staff = {"able": sim.stream("able", self.able), "baker": sim.stream("baker", self.baker)}
         support = ps.Station(sim, name="support", staff=staff)
 

@@ -22,6 +22,7 @@ class Bank(ps.Model):
     settings = ps.Settings(until=420, drain=True)
 
     def build(self, sim: ps.Simulation) -> None:
+        """Make the clerks, and start the arrivals."""
         clerks = ps.Station(sim, self.clerks, name="clerks")
         gap = sim.stream("interarrival", ps.Exponential(rate=self.arrival_rate))
         service = sim.stream("service", self.service)

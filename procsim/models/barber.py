@@ -31,6 +31,7 @@ class Barber(ps.Model):
     )
 
     def build(self, sim: ps.Simulation) -> None:
+        """Make the barber, and start the arrivals."""
         barber = ps.Station(sim, 1, name="barber")
         haircut = sim.stream("service", self.service)
 

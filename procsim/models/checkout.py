@@ -20,6 +20,7 @@ class Checkout(ps.Model):
     settings = ps.Settings(customers=100_000, replications=10)
 
     def build(self, sim: ps.Simulation) -> None:
+        """Make the till, and start the arrivals."""
         till = ps.Station(sim, 1, name="server")
         service = sim.stream("service", self.service)
 

@@ -28,6 +28,7 @@ class FeedbackNetwork(ps.Model):
     settings = ps.Settings(until=600)
 
     def build(self, sim: ps.Simulation) -> None:
+        """Make the two stations, join them, and start the arrivals at each."""
         if not self.p:
             raise InputError("With p = 0 nobody can ever leave. Give p a value above 0.")
         q1 = Stop(

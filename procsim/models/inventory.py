@@ -33,6 +33,7 @@ class Inventory(ps.Model):
     settings = ps.Settings(until=365, time_unit="period")
 
     def build(self, sim: ps.Simulation) -> None:
+        """Make the stock, and start its review in each period."""
         stock = ps.Stock(
             sim,
             self.initial,

@@ -19,6 +19,7 @@ class Lathe(ps.Model):
     settings = ps.Settings(until=480)
 
     def build(self, sim: ps.Simulation) -> None:
+        """Make the lathe, and start the arrivals of parts."""
         lathe = ps.Station(sim, 1, name="lathe")
         turning = sim.stream("service", self.service)
 

@@ -31,6 +31,7 @@ class LoadingDock(ps.Model):
     )
 
     def build(self, sim: ps.Simulation) -> None:
+        """Make the dock, and start the arrivals of trucks."""
         dock = ps.Station(sim, 1, name="dock", room=self.room)
         unloading = sim.stream("service", self.service)
 

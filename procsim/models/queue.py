@@ -35,6 +35,7 @@ class Queue(ps.Model):
     )
 
     def build(self, sim: ps.Simulation) -> None:
+        """Make the servers, and start the arrivals."""
         server = ps.Station(
             sim, self.servers, name="server", room=self.room, discipline=self.discipline
         )

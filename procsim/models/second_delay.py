@@ -26,6 +26,7 @@ class SecondDelay(ps.Model):
     headline = ("second.wait_mean", "system.end_time")
 
     def build(self, sim: ps.Simulation) -> None:
+        """Make the server, start the arrivals, and say when to stop."""
         server = ps.Station(sim, 1, name="server", discipline=self.discipline)
         service = sim.stream("service", self.service)
         second = ps.Tally(sim, "second.wait")

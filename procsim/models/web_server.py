@@ -30,6 +30,7 @@ class WebServer(ps.Model):
     )
 
     def build(self, sim: ps.Simulation) -> None:
+        """Make the processor, and start the arrivals of jobs."""
         cpu = ps.Station(sim, 1, name="cpu", discipline=self.discipline)
         work = sim.stream("service", self.service)
         first = ps.Tally(sim, "first.sojourn")

@@ -2,78 +2,136 @@
 
 A model file is read into this. Theory and the recursion engine work from it, so they never
 depend on what somebody's `build()` is supposed to do.
+
+Each field of `SourceSpec` and `StationSpec` is a key of the file, and is declared only here: its
+name, its type, the reader that checks it (see `values`), and the default that means "not used".
 """
 
+import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import MISSING, dataclass, field, fields
 from functools import cached_property
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from procsim.processes.routing import leaving_share
+from procsim.engine.station.rules import DISCIPLINES, PREEMPTIONS, WHEN_FULL
+from procsim.errors import positive, whole
+from procsim.network import values
+from procsim.network.graph import Graph
+from procsim.network.steps import Step
+from procsim.network.values import ByClass, Pairs
 from procsim.randomness import Distribution
 from procsim.randomness.distributions import Floats
 
-Pairs = Sequence[Sequence[float]]
-Step = tuple[str, ...]  # one station, or several of which the shortest is taken
-ByClass = Distribution | Mapping[str, Distribution] | None
+
+@dataclass(frozen=True, kw_only=True)
+class SourceSpec:
+    """A table [sources.NAME]: when the customers of one class arrive, and where they go."""
+
+    route: Annotated[tuple[Step, ...], values.route]
+    interarrival: Annotated[Distribution | None, values.distribution] = None
+    rates: Annotated[Pairs | None, values.pairs] = None
+    times: Annotated[Sequence[float] | None, values.times] = None
+    population: Annotated[int | None, whole] = None
+    period: Annotated[float | None, positive] = None
+    batch: Annotated[Distribution | None, values.distribution] = None
+    priority: Annotated[float, values.priority] = 0
+
+
+# The keys that `building` gives to stops and to processes. Every other key goes to `Station`.
+_AROUND_A_STATION = (
+    *("service", "patience", "next"),
+    *("shifts", "period", "on_shift_end"),
+    *("uptime", "repair"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Inflow:
-    route: tuple[Step, ...]
-    interarrival: Distribution | None = None
-    rates: Pairs | None = None
-    times: Sequence[float] | None = None
-    population: int | None = None
-    period: float | None = None
-    batch: Distribution | None = None
-    priority: float = 0
+class StationSpec:
+    """A table [stations.NAME]: a station's servers and line, and what customers do there."""
 
-
-@dataclass(frozen=True, kw_only=True)
-class Node:
-    servers: float = 1
-    service: ByClass = None
-    discipline: str = "fifo"
-    preempt: str | None = None
-    room: float = math.inf
-    when_full: str = "lose"
-    patience: ByClass = None
-    shifts: Pairs | None = None
-    period: float | None = None
-    on_shift_end: str = "finish"
-    uptime: Distribution | None = None
-    repair: Distribution | None = None
-    staff: Mapping[str, Distribution] = field(default_factory=dict)
-    next: Step | Mapping[str, float] | None = None
+    servers: Annotated[float, values.count_or_inf(1)] = 1
+    service: Annotated[ByClass, values.by_class] = None
+    discipline: Annotated[str, values.choice(*DISCIPLINES)] = "fifo"
+    preempt: Annotated[str | None, values.choice(*PREEMPTIONS)] = None
+    room: Annotated[float, values.count_or_inf(0)] = math.inf
+    when_full: Annotated[str, values.choice(*WHEN_FULL)] = "lose"
+    patience: Annotated[ByClass, values.by_class] = None
+    shifts: Annotated[Pairs | None, values.pairs] = None
+    period: Annotated[float | None, positive] = None
+    on_shift_end: Annotated[str, values.choice("finish", "interrupt")] = "finish"
+    uptime: Annotated[Distribution | None, values.distribution] = None
+    repair: Annotated[Distribution | None, values.distribution] = None
+    staff: Annotated[Mapping[str, Distribution], values.by_name] = field(default_factory=dict)
+    next: Annotated[Step | None, values.next_step] = None
 
     @property
     def lossy(self) -> bool:
+        """Whether its room or its customers' patience can hold back some of the flow."""
         return self.room < math.inf or self.patience is not None
 
     def onward(self) -> Mapping[str, float]:
         """The chance of each next station. Those of a `shortest` are counted as equal."""
-        return self._onward
+        return self.next.chances if self.next else {}
 
-    @cached_property
-    def _onward(self) -> dict[str, float]:  # every class asks for it
-        if not isinstance(self.next, Mapping):
-            return {name: 1 / len(self.next or ()) for name in self.next or ()}
-        total = sum(self.next.values()) + leaving_share("next", self.next.values())
-        return {name: share / total for name, share in self.next.items() if share}
+    def rules(self) -> dict[str, Any]:
+        """The arguments for `StationRules`, and so for `Station`, with no streams made yet."""
+        keys = (key.name for key in fields(self) if key.name not in _AROUND_A_STATION)
+        return {key: getattr(self, key) for key in keys}
 
 
-def for_class(laws: ByClass, name: str) -> Distribution | None:
-    return laws.get(name) if isinstance(laws, Mapping) else laws
+def for_class(given: ByClass, name: str) -> Distribution | None:
+    """The distribution that holds for this class, if there is one."""
+    return given.get(name) if isinstance(given, Mapping) else given
+
+
+#: What a calculation allows for: each type of spec or step, with the keys of it.
+Known = Mapping[type, Collection[str]]
+
+
+class Unknown(NamedTuple):
+    """Something in a network that a calculation does not allow for."""
+
+    owner: str  # such as "station 'desk'"
+    key: str
+
+
+def _unknown_keys(part: SourceSpec | StationSpec | Step, known: Known) -> Iterator[str]:
+    """The keys that are in use and not known. An empty table counts as not in use."""
+    for key in fields(part):  # type: ignore[arg-type]
+        value = getattr(part, key.name)
+        unused = key.default is not MISSING and value == key.default
+        if not (key.name in known.get(type(part), ()) or unused or value == {}):
+            yield key.name
+        for step in value if isinstance(value, tuple) else [value]:
+            if isinstance(step, Step):
+                if type(step) not in known:
+                    yield key.name
+                yield from _unknown_keys(step, known)
 
 
 @dataclass(frozen=True)
 class Network:
-    sources: Mapping[str, Inflow]
-    stations: Mapping[str, Node]
+    """Sources and stations by name. Each source's customers are a class of that name."""
+
+    sources: Mapping[str, SourceSpec]
+    stations: Mapping[str, StationSpec]
     from_file: bool = True  # a course model has no classes, and its streams have bare names
+
+    def unknown_to(self, known: Known) -> Unknown | None:
+        """The first key in use, or key with a form of step, that is not among the `known`.
+
+        Whatever calculates from a network asks this first, and gives no answer if there is one.
+        So a new key never gives a wrong number: it gives none, until the calculation lists it.
+        """
+        parts: list[tuple[str, SourceSpec | StationSpec]] = [
+            *((f"station {name!r}", station) for name, station in self.stations.items()),
+            *((f"source {name!r}", source) for name, source in self.sources.items()),
+        ]
+        found = (Unknown(owner, key) for owner, part in parts for key in _unknown_keys(part, known))
+        return next(found, None)
 
     def stream(self, owner: str, key: str, class_name: str | None = None) -> str:
         """The name of the stream for a key of a source or a station."""
@@ -84,58 +142,71 @@ class Network:
         return f"{owner}.{key}"
 
     def downstream(self, names: Iterable[str]) -> list[str]:
-        """These stations, and all that `next` can lead to from them."""
-        found = list(dict.fromkeys(names))
-        seen = set(found)
-        for name in found:
-            if len(found) == len(self.stations):
-                break
-            fresh = [other for other in self.stations[name].onward() if other not in seen]
-            found += fresh
-            seen.update(fresh)
-        return found
+        """These stations, and all that `next` can lead to from them, the nearest first."""
+        return self._forward.reachable(names)
+
+    def after_route(self, source: str) -> list[str]:
+        """The stations at which this source's customers follow `next`."""
+        return self.downstream(self.sources[source].route[-1].stations)
 
     def reached(self, source: str) -> list[str]:
-        route = self.sources[source].route
-        on_route = [name for step in route for name in step]
-        return list(dict.fromkeys([*on_route, *self.downstream(route[-1])]))
+        """All the stations that this source's customers can come to."""
+        on_route = [name for step in self.sources[source].route for name in step.stations]
+        return list(dict.fromkeys([*on_route, *self.after_route(source)]))
 
-    def links(self, source: str) -> list[tuple[str, str]]:
-        """Every move from one station to another that this source's customers can make."""
-        route = self.sources[source].route
-        moves = [(a, b) for at in range(1, len(route)) for a in route[at - 1] for b in route[at]]
-        return moves + [
-            (a, b) for a in self.downstream(route[-1]) for b in self.stations[a].onward()
-        ]
+    def links(self) -> list[tuple[str, str]]:
+        """Every move from one station to another that a customer of any class can make."""
+        routes = [source.route for source in self.sources.values()]
+        steps = (pair for route in routes for pair in itertools.pairwise(route))
+        moves = [move for a, b in steps for move in itertools.product(a.stations, b.stations)]
+        after = self.downstream(name for route in routes for name in route[-1].stations)
+        moves += [(a, b) for a in after for b in self.stations[a].onward()]
+        return list(dict.fromkeys(moves))
+
+    def moves_on(self, source: str) -> bool:
+        """Whether this source's customers can make more than one visit."""
+        first, *further = self.sources[source].route
+        return bool(further) or any(self.stations[name].onward() for name in first.stations)
 
     def trapped(self, source: str, *, losses: bool) -> list[str]:
-        """The stations from which this source's customers can never leave the system."""
-        reached = self.downstream(self.sources[source].route[-1])
-        closed = [name for name in reached if name not in self._open]
+        """The stations from which this source's customers can never leave the system.
 
-        def loses(node: Node) -> bool:
-            turned_away = node.room < math.inf and node.when_full == "lose"
-            return turned_away or for_class(node.patience, source) is not None
+        With `losses`, to be turned away or to abandon counts as a way out.
+        """
 
+        def loses(station: StationSpec) -> bool:
+            turned_away = station.room < math.inf and station.when_full == "lose"
+            return turned_away or for_class(station.patience, source) is not None
+
+        closed = [name for name in self.after_route(source) if name not in self._open]
         exits = [name for name in closed if losses and loses(self.stations[name])]
-        return self._cut_off(closed, exits)
+        saved = set(self._backward.reachable(exits))
+        return [name for name in closed if name not in saved]
 
-    def _cut_off(self, names: Iterable[str], exits: list[str]) -> list[str]:
-        """Those of these stations that lead to no exit. `next` must not lead to any others."""
-        before: dict[str, list[str]] = {name: [] for name in names}
-        for name in before:
-            for following in self.stations[name].onward():
-                before[following].append(name)
-        for name in exits:
-            exits += before.pop(name, [])
-        return list(before)
+    def visits(self, source: str) -> dict[str, float]:
+        """How often each station is visited by one customer who is never lost, nor trapped."""
+        *first, last = self.sources[source].route
+        passes = self._passes[[self._open[name] for name in last.stations]].mean(axis=0).tolist()
+        counts = {name: passes[self._open[name]] for name in self.after_route(source)}
+        for step in first:
+            for name, chance in step.chances.items():
+                counts[name] = counts.get(name, 0) + chance
+        return counts
+
+    @cached_property
+    def _forward(self) -> Graph:
+        return Graph({name: station.onward() for name, station in self.stations.items()})
+
+    @cached_property
+    def _backward(self) -> Graph:
+        return self._forward.reversed()
 
     @cached_property
     def _open(self) -> dict[str, int]:
         """The stations from which `next` can lead out of the system, each with a number."""
         exits = [name for name, x in self.stations.items() if sum(x.onward().values()) < 1 - 1e-12]
-        closed = set(self._cut_off(self.stations, exits))
-        return {name: row for row, name in enumerate(x for x in self.stations if x not in closed)}
+        found = set(self._backward.reachable(exits))
+        return {name: row for row, name in enumerate(x for x in self.stations if x in found)}
 
     @cached_property
     def _passes(self) -> Floats:
@@ -146,19 +217,3 @@ class Network:
                 if following in self._open:
                     moves[row, self._open[following]] = share
         return np.asarray(np.linalg.inv(np.eye(len(moves)) - moves), float)
-
-    def visits(self, source: str) -> dict[str, float]:
-        """How often each station is visited by one customer who is never lost, nor trapped."""
-        *first, last = self.sources[source].route
-        passes = self._passes[[self._open[name] for name in last]].mean(axis=0).tolist()
-        counts = {name: passes[self._open[name]] for name in self.downstream(last)}
-        for step in first:
-            for name in step:
-                counts[name] = counts.get(name, 0) + 1 / len(step)
-        return counts
-
-    @property
-    def picks_shortest(self) -> bool:
-        steps = [step for source in self.sources.values() for step in source.route]
-        steps += [node.next for node in self.stations.values() if isinstance(node.next, tuple)]
-        return any(len(step) > 1 for step in steps)

@@ -3,29 +3,49 @@
 import contextlib
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from procsim import theory
 from procsim.engine import Model, Settings
 from procsim.errors import InputError
+from procsim.models.second_delay import SecondDelay
 from procsim.monitoring.records import named
-from procsim.network.description import Inflow, Network, Node, for_class
+from procsim.network.description import Known, Network, SourceSpec, StationSpec, for_class
 from procsim.network.loads import flows, long_run_rate
-from procsim.network.shapes import builtin_name, network_of
+from procsim.network.shapes import network_of
+from procsim.network.steps import RandomStep, ShortestStep, StationStep
 from procsim.randomness import Discrete, Distribution, Exponential, Sequence
 
 Measures = dict[str, float]
+
+# What the formulas allow for. A network with anything else gets no exact values.
+_KNOWN: Known = {
+    SourceSpec: ("route", "interarrival", "rates", "times", "population", "period", "priority"),
+    StationSpec: (
+        *("servers", "service", "discipline", "preempt"),
+        *("room", "when_full", "patience", "next"),
+    ),
+    StationStep: ("station",),
+    RandomStep: ("shares",),
+    ShortestStep: ("among",),  # it has no flows, but a closed loop may begin with it
+}
 
 _OF_ORDER = ("wait_p50", "wait_p90", "wait_p95", "service_level")  # these hold under FIFO only
 _OF_SYSTEM = ("sojourn_mean", "number_mean", "throughput", "loss_fraction", "abandon_fraction")
 
 
 class Exact(NamedTuple):
+    """A metric's value by theory, and what it is the value of."""
+
     value: float
     kind: str  # "exact" for this very run, or "steady state"
 
 
 def exact(model: Model, settings: Settings) -> dict[str, Exact]:
+    """Theory's value of each metric that has one, for a run with these settings.
+
+    It is empty for a model whose structure is not known, or that no formula covers.
+    """
     network = network_of(model)
     found: dict[str, Exact] = {}
     for kind, calculate in (("steady state", _steady), ("exact", _from_empty)):
@@ -33,28 +53,24 @@ def exact(model: Model, settings: Settings) -> dict[str, Exact]:
         with contextlib.suppress(InputError):
             values = calculate(network, settings) if network and _simple(network) else {}
             found |= {name: Exact(value, kind) for name, value in values.items()}
-    if builtin_name(model) == "second_delay" and settings == model.settings:
+    if type(model) is SecondDelay and settings == model.settings:
         found |= _second_wait(model)
     return found
 
 
 def _simple(network: Network) -> bool:
-    nodes = network.stations.values()
-    laws = [for_class(node.service, name) for node in nodes for name in network.sources]
-    return not (
-        any(node.shifts or node.uptime or node.staff for node in nodes)
-        or any(source.batch for source in network.sources.values())
-        or any(isinstance(law, Sequence) for law in laws)
-    )
+    stations = network.stations.values()
+    services = (for_class(one.service, name) for one in stations for name in network.sources)
+    return not (network.unknown_to(_KNOWN) or any(isinstance(x, Sequence) for x in services))
 
 
-def _poisson(source: Inflow) -> bool:
+def _poisson(source: SourceSpec) -> bool:
     return isinstance(source.interarrival, Exponential) or len(source.rates or ()) == 1
 
 
-def _exponential_rate(laws: list[Distribution | None]) -> float | None:
+def _exponential_rate(distributions: list[Distribution | None]) -> float | None:
     """The rate, if these are all one exponential distribution."""
-    means = {law.mean if isinstance(law, Exponential) else None for law in laws}
+    means = {one.mean if isinstance(one, Exponential) else None for one in distributions}
     return 1 / mean if len(means) == 1 and (mean := means.pop()) else None
 
 
@@ -65,20 +81,20 @@ def _steady(network: Network, settings: Settings) -> Measures:
     if rates is None or not all(map(_poisson, network.sources.values())):
         return {}
     rates = {name: by_class for name, by_class in rates.items() if sum(by_class.values())}
-    alone = len(rates) == 1 and not any(map(network.links, network.sources))
+    alone = len(rates) == 1 and not any(map(network.moves_on, network.sources))
     found: Measures = {}
     for name, by_class in rates.items():
-        node = network.stations[name]
+        station = network.stations[name]
         ranks = {source: network.sources[source].priority for source in by_class}
-        measures = _markovian(node, by_class, ranks, settings.within, alone)
+        measures = _markovian(station, by_class, ranks, settings.within, alone)
         if not measures and alone:
-            measures = _general(node, by_class, ranks, settings.within)
+            measures = _general(station, by_class, ranks, settings.within)
         if not measures:
             return {}
         found |= named(f"{name}.", measures)
         if alone:
             found |= {f"system.{key}": measures[key] for key in _OF_SYSTEM if key in measures}
-    if not alone and rates:  # a Jackson network, and Little's law over the whole of it
+    if not alone and rates:  # a Jackson network, and Little's service over the whole of it
         entering = sum(long_run_rate(source) or 0 for source in network.sources.values())
         number = sum(found[f"{name}.number_mean"] for name in rates)
         whole = {"number_mean": number, "sojourn_mean": number / entering, "throughput": entering}
@@ -86,63 +102,76 @@ def _steady(network: Network, settings: Settings) -> Measures:
     return found
 
 
-def _in_turn(node: Node, ranks: Mapping[str, float]) -> bool:
-    equal = node.discipline == "priority" and len(set(ranks.values())) == 1
-    return node.discipline == "fifo" or equal
+def _in_turn(station: StationSpec, ranks: Mapping[str, float]) -> bool:
+    equal = station.discipline == "priority" and len(set(ranks.values())) == 1
+    return station.discipline == "fifo" or equal
 
 
 def _markovian(
-    node: Node, rates: Measures, ranks: Measures, within: float | None, alone: bool
+    station: StationSpec, rates: Measures, ranks: Measures, within: float | None, alone: bool
 ) -> Measures:
     """Stations whose number present is that of M/M/c/K, perhaps with abandonment."""
-    laws = [for_class(node.service, name) for name in rates]
+    services = [for_class(station.service, name) for name in rates]
     arriving = sum(rates.values())
-    work = sum(rate * law.mean for rate, law in zip(rates.values(), laws, strict=True) if law)
+    work = sum(
+        rate * service.mean
+        for rate, service in zip(rates.values(), services, strict=True)
+        if service
+    )
     # With no line, only the mean of the service time matters.
-    no_line = node.discipline == "ps" or node.servers == math.inf or node.room == 0
+    no_line = station.discipline == "ps" or station.servers == math.inf or station.room == 0
     # Priorities leave the number present alone, but not the flow of each class to other stations.
-    ranked = node.discipline == "priority" and not _in_turn(node, ranks)
-    unchanged = not ranked or (alone and not node.preempt)
-    if not work or (node.lossy and not alone) or not unchanged:
+    ranked = station.discipline == "priority" and not _in_turn(station, ranks)
+    unchanged = not ranked or (alone and not station.preempt)
+    if not work or (station.lossy and not alone) or not unchanged:
         return {}
-    if not (no_line or (_exponential_rate(laws) and node.discipline != "sjf")):
+    if not (no_line or (_exponential_rate(services) and station.discipline != "sjf")):
         return {}
-    shape = arriving, arriving / work, node.servers
-    if node.patience is not None:
-        patience = _exponential_rate([for_class(node.patience, name) for name in rates])
-        if not (patience and _in_turn(node, ranks)):
+    shape = arriving, arriving / work, station.servers
+    if station.patience is not None:
+        patience = _exponential_rate([for_class(station.patience, name) for name in rates])
+        if not (patience and _in_turn(station, ranks)):
             return {}
-        return theory.erlang_a(*shape, patience, room=node.room, within=within)
-    found = theory.mmc(*shape, room=node.room, within=within)
-    if node.discipline == "ps":
+        return theory.erlang_a(*shape, patience, room=station.room, within=within)
+    found = theory.mmc(*shape, room=station.room, within=within)
+    if station.discipline == "ps":
         return {key: x for key, x in found.items() if not key.startswith(("wait", "queue", "serv"))}
-    if _in_turn(node, ranks):
+    if _in_turn(station, ranks):
         return found
     found = {key: x for key, x in found.items() if key not in _OF_ORDER}
-    if node.discipline == "priority" and alone:
-        found |= {key: x for key, x in _general(node, rates, ranks, within).items() if "." in key}
+    if station.discipline == "priority" and alone:
+        found |= {
+            key: x for key, x in _general(station, rates, ranks, within).items() if "." in key
+        }
     return found
 
 
-def _general(node: Node, rates: Measures, ranks: Measures, within: float | None) -> Measures:
+def _general(
+    station: StationSpec, rates: Measures, ranks: Measures, within: float | None
+) -> Measures:
     """M/D/c and M/G/1, with priorities too."""
-    laws = {name: law for name in rates if (law := for_class(node.service, name))}
-    if node.lossy or node.discipline in ("sjf", "ps") or node.preempt == "restart":
+    services = {name: service for name in rates if (service := for_class(station.service, name))}
+    if station.lossy or station.discipline in ("sjf", "ps") or station.preempt == "restart":
         return {}
     arriving = sum(rates.values())
-    mean = sum(rates[name] * law.mean for name, law in laws.items()) / arriving
-    squares = sum(rates[name] * (law.sd**2 + (law.mean - mean) ** 2) for name, law in laws.items())
-    if node.discipline != "priority" or _in_turn(node, ranks):
-        if squares <= 1e-24 * arriving * mean**2 and _in_turn(node, ranks):
-            return theory.mdc(arriving, mean, int(node.servers), within=within)
+    mean = sum(rates[name] * service.mean for name, service in services.items()) / arriving
+    squares = sum(
+        rates[name] * (service.sd**2 + (service.mean - mean) ** 2)
+        for name, service in services.items()
+    )
+    if station.discipline != "priority" or _in_turn(station, ranks):
+        if squares <= 1e-24 * arriving * mean**2 and _in_turn(station, ranks):
+            return theory.mdc(arriving, mean, int(station.servers), within=within)
         return (
-            theory.mg1(arriving, mean, math.sqrt(squares / arriving)) if node.servers == 1 else {}
+            theory.mg1(arriving, mean, math.sqrt(squares / arriving))
+            if station.servers == 1
+            else {}
         )
-    if node.servers != 1 or len(set(ranks.values())) < len(ranks):
+    if station.servers != 1 or len(set(ranks.values())) < len(ranks):
         return {}
     names = sorted(rates, key=ranks.__getitem__)
-    classes = [(rates[name], laws[name].mean, laws[name].sd) for name in names]
-    results = theory.mg1_priority(classes, preemptive=bool(node.preempt))
+    classes = [(rates[name], services[name].mean, services[name].sd) for name in names]
+    results = theory.mg1_priority(classes, preemptive=bool(station.preempt))
     found: Measures = {}
     for name, result in zip(names, results, strict=True):
         found |= named(f"{name}.", {key: x for key, x in result.items() if key != "utilization"})
@@ -172,13 +201,13 @@ def _machine_repair(network: Network) -> Measures:
 def _from_empty(network: Network, settings: Settings) -> Measures:
     if len(network.sources) != 1 or len(network.stations) != 1 or settings.events:
         return {}
-    [(members, source)], [(name, node)] = network.sources.items(), network.stations.items()
-    gaps, service = source.interarrival, for_class(node.service, members)
-    if network.links(members) or node.patience or node.discipline in ("sjf", "ps"):
+    [(members, source)], [(name, station)] = network.sources.items(), network.stations.items()
+    gaps, service = source.interarrival, for_class(station.service, members)
+    if network.moves_on(members) or station.patience or station.discipline in ("sjf", "ps"):
         return {}
     until, warmup, customers = settings.until, settings.warmup, settings.customers
     if isinstance(gaps, Discrete) and isinstance(service, Discrete):
-        plain = node.servers == 1 and node.discipline == "fifo" and not node.lossy
+        plain = station.servers == 1 and station.discipline == "fifo" and not station.lossy
         if plain and customers and customers <= 200 and not (until or warmup):
             waits = theory.first_waits(_table(gaps), _table(service), customers)
             return {f"{name}.wait_mean": float(waits.mean())}
@@ -186,23 +215,23 @@ def _from_empty(network: Network, settings: Settings) -> Measures:
         return {}
     if until is None or customers or settings.drain:
         return {}
-    shape = 1 / gaps.mean, 1 / service.mean, node.servers
-    found = theory.transient(*shape, room=node.room, time=until)
+    shape = 1 / gaps.mean, 1 / service.mean, station.servers
+    found = theory.transient(*shape, room=station.room, time=until)
     if warmup:
-        before = theory.transient(*shape, room=node.room, time=warmup)
+        before = theory.transient(*shape, room=station.room, time=warmup)
         for key in found.keys() - {"number_end"}:
             found[key] = (until * found[key] - warmup * before[key]) / (until - warmup)
     return named(f"{name}.", found) | {"system.number_mean": found["number_mean"]}
 
 
-def _table(law: Discrete) -> dict[float, float]:
-    return dict(zip(law.values.tolist(), law.probabilities.tolist(), strict=True))
+def _table(times: Discrete) -> dict[float, float]:
+    return dict(zip(times.values.tolist(), times.probabilities.tolist(), strict=True))
 
 
-def _second_wait(model: Any) -> dict[str, Exact]:
+def _second_wait(model: SecondDelay) -> dict[str, Exact]:
     """It waits only if it comes during the first service: for the rest of that service under
     FIFO, and for a whole busy period under LIFO."""
-    arriving, serving = (_exponential_rate([law]) for law in (model.interarrival, model.service))
+    arriving, serving = (_exponential_rate([one]) for one in (model.interarrival, model.service))
     if not (arriving and serving) or model.line or model.discipline == "random":
         return {}
     clearing = serving if model.discipline == "fifo" else serving - arriving

@@ -1,31 +1,51 @@
-"""The model that a TOML file describes, built from the same templates that users import."""
+"""The model that a TOML file describes."""
 
 import copy
 import tomllib
-from collections.abc import Callable, Iterator, Mapping
-from functools import partial
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
-from procsim import processes
-from procsim.engine import Model, Settings, Simulation, Station
+from procsim.engine import Model, Settings, Simulation
+from procsim.engine.model import model_name, parameter_name, parameters, with_values
 from procsim.errors import InputError, at, one_of
+from procsim.network import building
 from procsim.network.checks import network_from
-from procsim.network.description import Step, for_class
-from procsim.network.schema import validated
-from procsim.processes import Stop
-from procsim.processes.routing import resume_with
 from procsim.text import read_settings_text
 
 
 def load_model(path: str | Path) -> Model:
-    """The model in a TOML file. Reading it runs no code."""
+    """The model in a TOML file. Reading it runs no code.
+
+    Args:
+        path: The file. Its name, without `.toml`, becomes the model's name.
+
+    Raises:
+        InputError: For the first fault in the file. The message names the file and the key.
+
+    >>> from procsim.models import data_folder
+    >>> load_model(data_folder() / "call_centre.toml")
+    <Model 'call_centre': stations 'agents'>
+    """
     with at(str(path)):
         text = read_settings_text(Path(path))
     return parse_model(text, str(path))
 
 
 def parse_model(text: str, name: str) -> Model:
+    """The model in this TOML text, as `load_model` would read it from a file.
+
+    Args:
+        text: What the file would hold.
+        name: Stands for the file's name, in results and in errors.
+
+    >>> text = '''
+    ... sources.callers = { interarrival = 5, route = "desk" }
+    ... stations.desk = { service = 4 }
+    ... '''
+    >>> parse_model(text, "office.toml")
+    <Model 'office': stations 'desk'>
+    """
     try:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -37,127 +57,76 @@ def parse_model(text: str, name: str) -> Model:
 
 
 class FileModel(Model):
+    """A model made from a file's tables. Its parameters are their keys, such as `run.until`.
+
+    Args:
+        data: The tables, as `tomllib` reads them. They are checked, and described in `network`.
+        file: The file's name, for results and errors.
+    """
+
     def __init__(self, data: dict[str, Any], file: str) -> None:
+        from procsim.network.schema import validated  # pydantic is slow to import
+
         self.data, self.file = data, file
         with at(file):
             tables = validated(data)
-            self.network = network_from(tables)
+            self.network = network_from(tables.sources, tables.stations)
             with at("run"):
-                self.settings = Settings(time_unit=tables.time_unit, **tables.run.given())  # type: ignore[misc]
+                self.settings = Settings(time_unit=tables.time_unit, **tables.run)  # type: ignore[misc]
 
     def __repr__(self) -> str:
-        return f"<Model {self._name()!r}: stations {', '.join(map(repr, self.network.stations))}>"
-
-    def _name(self) -> str:
-        return Path(self.file).stem
-
-    def _parameters(self) -> dict[str, Any]:
-        return {key: value for key, value in _flat(self.data, "") if key != "format"}
-
-    def _key(self, name: str) -> str:
-        return name
-
-    def _with(self, changes: Mapping[str, Any]) -> Self:
-        data = copy.deepcopy(self.data)
-        for dotted, value in changes.items():
-            *path, key = dotted.split(".")
-            table = data
-            with at(f"{self.file}: {dotted}"):
-                if not path and key not in data:
-                    one_of("key", key, self._parameters())
-                if len(path) > 1 and path[0] in ("sources", "stations"):
-                    one_of(path[0][:-1], path[1], data[path[0]])
-                for part in path:
-                    if not isinstance(table := table.setdefault(part, {}), dict):
-                        raise InputError(f"{part} is one value, not a table. Set the whole of it.")
-                if value is None or (isinstance(value, str) and value == "none"):
-                    del table[one_of("key to remove", key, table)]
-                    continue
-            table[key] = _from_text(value) if isinstance(value, str) else value
-        return type(self)(data, self.file)
+        stations = ", ".join(map(repr, self.network.stations))
+        return f"<Model {model_name(self)!r}: stations {stations}>"
 
     def build(self, sim: Simulation) -> None:
-        network = self.network
-        stations = {name: self._station(sim, name) for name in network.stations}
-        for name, source in network.sources.items():
-            emptying = sim.settings.drain if sim.settings.until else sim.settings.customers
-            if source.population and emptying and network.trapped(name, losses=True):
+        """Make the file's stations and streams, and start its sources."""
+        emptying = sim.settings.drain if sim.settings.until else sim.settings.customers
+        for name, source in self.network.sources.items():
+            if source.population and emptying and self.network.trapped(name, losses=True):
                 raise InputError(
                     f"{self.file}: sources.{name}.population never leaves, so the system can never "
                     "empty. Stop at until, without drain or customers."
                 )
-            life = partial(processes.route, *self._steps(sim, name, stations))
-            options: dict[str, Any] = {"class_name": name}
-            if source.batch is not None:
-                options["batch"] = sim.stream(f"{name}.batch", source.batch)
-            if source.interarrival is not None:
-                gap = sim.stream(f"{name}.interarrival", source.interarrival)
-                arrivals = processes.arrivals(sim, gap, life, **options)
-            elif source.rates is not None:
-                options["period"] = source.period
-                arrivals = processes.poisson_arrivals(sim, source.rates, life, **options)
-            elif source.times is not None:
-                arrivals = processes.scheduled_arrivals(sim, source.times, life, **options)
-            else:
-                arrivals = processes.population(sim, source.population or 0, life, **options)
-            sim.process(arrivals)
-
-    def _station(self, sim: Simulation, name: str) -> Station:
-        node = self.network.stations[name]
-        station = Station(
-            sim,
-            node.servers,
-            name=name,
-            discipline=node.discipline,
-            room=node.room,
-            when_full=node.when_full,
-            preempt=node.preempt,
-            staff={who: sim.stream(f"{name}.staff.{who}", law) for who, law in node.staff.items()},
-        )
-        if node.shifts is not None:
-            options: dict[str, Any] = {"period": node.period, "on_shift_end": node.on_shift_end}
-            sim.process(processes.shifts(sim, station, node.shifts, **options))
-        if node.uptime is not None:
-            uptime = sim.stream(f"{name}.uptime", node.uptime)
-            repair = sim.stream(f"{name}.repair", node.repair)
-            sim.process(processes.breakdowns(sim, station, uptime, repair))
-        return station
-
-    def _steps(self, sim: Simulation, source: str, stations: Mapping[str, Station]) -> list[Any]:
-        """A class's route, with a stop of its own at every station that it can reach."""
-        network, inflow = self.network, self.network.sources[source]
-
-        def stream(name: str, key: str) -> Callable[[], float] | None:
-            law = for_class(getattr(network.stations[name], key), source)
-            return None if law is None else sim.stream(network.stream(name, key, source), law)
-
-        def step(names: Step) -> Any:
-            return processes.shortest(*map(stops.get, names)) if names[1:] else stops[names[0]]  # type: ignore[arg-type]
-
-        stops = {
-            name: Stop(
-                stations[name],
-                stream(name, "service"),
-                priority=inflow.priority,
-                patience=stream(name, "patience"),
-            )
-            for name in network.reached(source)
-        }
-        for name in network.downstream(inflow.route[-1]):
-            node = network.stations[name]
-            if isinstance(node.next, tuple):
-                stops[name].next = step(node.next)
-            elif shares := node.onward():
-                by_stop = {stops[following]: share for following, share in shares.items()}
-                stops[name].next = processes.choose(sim, f"{name}.next", by_stop)
-        steps = [step(names) for names in inflow.route]
-        for place, names in reversed(list(enumerate(inflow.route[:-1]))):  # the first time counts
-            for name in names:
-                resume_with(stops[name], steps[place + 1 :])
-        return steps
+        building.build(self.network, sim)
 
 
-def _flat(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+@model_name.register
+def _name(model: FileModel) -> str:
+    return Path(model.file).stem
+
+
+@parameters.register
+def _parameters(model: FileModel) -> dict[str, object]:
+    return {key: value for key, value in _flat(model.data, "") if key != "format"}
+
+
+@parameter_name.register
+def _parameter_name(model: FileModel, name: str) -> str:
+    return name  # it may be a key that the file does not have yet
+
+
+@with_values.register
+def _with_values(model: FileModel, changes: Mapping[str, object]) -> FileModel:
+    data = copy.deepcopy(model.data)
+    for dotted, value in changes.items():
+        *path, key = dotted.split(".")
+        table = data
+        with at(f"{model.file}: {dotted}"):
+            if not path and key not in data:
+                one_of("key", key, parameters(model))
+            if len(path) > 1 and path[0] in ("sources", "stations"):
+                one_of(path[0][:-1], path[1], data[path[0]])
+            for part in path:
+                if not isinstance(table := table.setdefault(part, {}), dict):
+                    raise InputError(f"{part} is one value, not a table. Set the whole of it.")
+            if value is None or (isinstance(value, str) and value == "none"):
+                del table[one_of("key to remove", key, table)]
+                continue
+        table[key] = _from_text(value) if isinstance(value, str) else value
+    return type(model)(data, model.file)
+
+
+def _flat(table: Mapping[str, object], prefix: str) -> Iterator[tuple[str, object]]:
     for key, value in table.items():
         if isinstance(value, dict):
             yield from _flat(value, f"{prefix}{key}.")
@@ -165,7 +134,7 @@ def _flat(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
             yield prefix + key, value
 
 
-def _from_text(text: str) -> Any:
+def _from_text(text: str) -> object:
     """A value as TOML would read it. On a command line, text needs no quotes."""
     try:
         return tomllib.loads(f"value = {text}")["value"]

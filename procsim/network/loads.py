@@ -1,17 +1,32 @@
 """What can be said of a network before it is run."""
 
-import itertools
 import math
 
 from procsim.engine.overload import overload_warnings
 from procsim.errors import Message
-from procsim.network.description import Inflow, Network, Node, for_class
+from procsim.network.description import Known, Network, SourceSpec, StationSpec, for_class
+from procsim.network.graph import Graph
+from procsim.network.steps import RandomStep, ShortestStep, StationStep
 from procsim.processes.staffing import roster
 from procsim.processes.timetable import Timetable
 from procsim.randomness import Distribution, Sequence
 
+# What the flows and loads allow for. A network with anything else gets none.
+_KNOWN: Known = {
+    SourceSpec: (
+        *("route", "interarrival", "rates", "times", "population"),
+        *("period", "batch", "priority"),
+    ),
+    StationSpec: (
+        *("servers", "service", "discipline", "preempt", "room", "when_full", "patience"),
+        *("shifts", "period", "on_shift_end", "uptime", "repair", "staff", "next"),
+    ),
+    StationStep: ("station",),
+    RandomStep: ("shares",),
+}
 
-def long_run_rate(source: Inflow) -> float | None:
+
+def long_run_rate(source: SourceSpec) -> float | None:
     """Customers per time unit, for a source that goes on in the same way for ever."""
     rate = None
     if source.rates is not None and (source.period or len(source.rates) == 1):
@@ -22,81 +37,74 @@ def long_run_rate(source: Inflow) -> float | None:
 
 
 def flows(network: Network) -> dict[str, dict[str, float]] | None:
-    """The rate at which each class comes to each station, if nobody is lost on the way."""
+    """The rate at which each class comes to each station, if nobody is lost on the way.
+
+    None if there are no such rates, or if they cannot be told from the description.
+    """
     found: dict[str, dict[str, float]] = {name: {} for name in network.stations}
-    if network.picks_shortest or len(network.stations) > 500:
+    if len(network.stations) > 500 or network.unknown_to(_KNOWN):
         return None
     for name, source in network.sources.items():
         if (rate := long_run_rate(source)) is None or network.trapped(name, losses=False):
             return None
-        for station, visits in network.visits(name).items():
-            found[station][name] = rate * visits
+        for visited, visits in network.visits(name).items():
+            found[visited][name] = rate * visits
     return found
 
 
-def _overtime(node: Node, laws: list[Distribution]) -> float:
+def _overtime(station: StationSpec, services: list[Distribution]) -> float:
     """The most that overtime can add to the mean number of servers (by Lorden's bound)."""
-    counts = roster(node.shifts or (), node.period).values
+    counts = roster(station.shifts or (), station.period).values
     leaving = sum(max(a - b, 0) for a, b in zip(counts, [*counts[1:], counts[0]], strict=True))
-    rest = max((law.mean + law.sd**2 / law.mean for law in laws), default=0)
-    return leaving * rest / (node.period or math.inf)
+    rest = max((service.mean + service.sd**2 / service.mean for service in services), default=0)
+    return leaving * rest / (station.period or math.inf)
 
 
-def _load(node: Node, rates: dict[str, float]) -> float | None:
-    if node.shifts and (node.staff or not node.period):
+def _load(station: StationSpec, rates: dict[str, float]) -> float | None:
+    if station.shifts and (station.staff or not station.period):
         return None
-    if node.staff:
+    if station.staff:
         work = sum(rates.values())
-        capacity = sum(1 / law.mean if law.mean else math.inf for law in node.staff.values())
+        capacity = sum(
+            1 / service.mean if service.mean else math.inf for service in station.staff.values()
+        )
     else:
-        laws = {name: for_class(node.service, name) for name in rates}
-        work = sum(rates[name] * law.mean for name, law in laws.items() if law)
-        capacity = roster(node.shifts, node.period).long_run if node.shifts else node.servers
-        if node.shifts and node.on_shift_end == "finish" and node.discipline != "ps":
-            capacity += _overtime(node, [law for law in laws.values() if law and law.mean])
-    if node.uptime and node.repair and node.repair.mean:
-        capacity *= node.uptime.mean / (node.uptime.mean + node.repair.mean)
+        services = {name: for_class(station.service, name) for name in rates}
+        work = sum(rates[name] * service.mean for name, service in services.items() if service)
+        capacity = (
+            roster(station.shifts, station.period).long_run if station.shifts else station.servers
+        )
+        if station.shifts and station.on_shift_end == "finish" and station.discipline != "ps":
+            capacity += _overtime(
+                station, [service for service in services.values() if service and service.mean]
+            )
+    if station.uptime and station.repair and station.repair.mean:
+        capacity *= station.uptime.mean / (station.uptime.mean + station.repair.mean)
     return work / capacity if capacity else math.inf if work else 0.0
-
-
-def _following(network: Network) -> dict[str, set[str]]:
-    """For each station, those to which a customer of any class can move from it."""
-    found: dict[str, set[str]] = {name: set() for name in network.stations}
-    routes = [source.route for source in network.sources.values()]
-    for route in routes:
-        for step, later in itertools.pairwise(route):
-            for name in step:
-                found[name].update(later)
-    for name in network.downstream(name for route in routes for name in route[-1]):
-        found[name].update(network.stations[name].onward())
-    return found
 
 
 def loads(network: Network) -> dict[str, float]:
     """The load of each station that has unlimited room and gets all that is sent its way."""
     if (rates := flows(network)) is None:
         return {}
-    following = _following(network)
-    found = {name: _load(node, rates[name]) for name, node in network.stations.items()}
-
-    def after(names: list[str]) -> set[str]:
-        seen = set(names)
-        for name in names:
-            names += following[name] - seen
-            seen |= following[name]
-        return seen
-
-    unsure = after([name for name, node in network.stations.items() if node.lossy])
+    following: dict[str, list[str]] = {name: [] for name in network.stations}
+    for before, later in network.links():
+        following[before].append(later)
+    after = Graph(following).reachable
+    found = {name: _load(station, rates[name]) for name, station in network.stations.items()}
+    unsure = set(after(name for name, station in network.stations.items() if station.lossy))
     for name in network.stations:  # an overloaded station passes on less than it is sent
         if name not in unsure and (found[name] or 0) >= 1:
-            unsure |= after([name]) - {name}
+            unsure |= set(after([name])) - {name}
     return {name: load for name, load in found.items() if load is not None and name not in unsure}
 
 
 def forewarnings(network: Network) -> list[str]:
     """The warnings that a network earns by its description alone."""
+    if network.unknown_to({**_KNOWN, ShortestStep: ("among",)}):
+        return []
     notes = overload_warnings(loads(network))
-    ranked = any(node.discipline == "priority" for node in network.stations.values())
+    ranked = any(station.discipline == "priority" for station in network.stations.values())
     if len({source.priority for source in network.sources.values()}) > 1 and not ranked:
         text = 'The priorities do nothing, as no station has discipline = "priority".'
         notes.append(Message("priority_unused", text))

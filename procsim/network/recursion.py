@@ -5,7 +5,6 @@ It reads the same streams as the processes would, and writes the same records.
 
 import itertools
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,20 +17,39 @@ from procsim.engine.spec import RunSpec
 from procsim.monitoring.customers import SystemRecords
 from procsim.monitoring.records import IN_SERVICE, SPELL, WAITING, Columns, Records
 from procsim.monitoring.station import StationRecords
-from procsim.network.description import Inflow, Network, Node, for_class
+from procsim.network.description import Known, Network, SourceSpec, StationSpec, for_class
 from procsim.network.loads import long_run_rate
-from procsim.network.shapes import builtin_name, network_of
+from procsim.network.shapes import is_data, network_of
+from procsim.network.steps import RandomStep, StationStep
 from procsim.processes import times as timing
 from procsim.processes.timetable import Timetable
 from procsim.randomness import Exponential
 from procsim.randomness.distributions import Floats
 from procsim.randomness.streams import Blocks, Stream, Streams
 
+Integers = NDArray[np.integer]
+
+# What this engine allows for. A network with anything else is left to the SimPy engine.
+_KNOWN: Known = {
+    SourceSpec: ("route", "interarrival", "rates", "times", "period", "batch", "priority"),
+    StationSpec: ("servers", "service", "next"),
+    StationStep: ("station",),
+    RandomStep: ("shares",),
+}
+_IN_SERIES = "not everyone passes the same stations once, in the same order"
+_REASONS = {  # for the keys where "it has this key" would not be clear
+    "discipline": "{owner} is not FIFO",
+    "room": "{owner} has limited room",
+    "population": "a population is closed",
+    "route": _IN_SERIES,
+    "next": _IN_SERIES,
+}
+
 
 def _path(network: Network, source: str) -> list[str] | None:
     """The stations that every customer of a source visits, if that is settled and none repeats."""
     route = network.sources[source].route
-    path = [step[0] for step in route[:-1]] + network.downstream(route[-1])
+    path = [step.stations[0] for step in route[:-1]] + network.after_route(source)
     onward = [network.stations[name].onward() for name in path[len(route) - 1 :]]
     certain = all(list(shares.values()) == [1] for shares in onward[:-1]) and not onward[-1]
     return path if certain and len(set(path)) == len(path) else None
@@ -43,31 +61,24 @@ def obstacle(spec: RunSpec) -> str | None:
     if spec.start or spec.stop:
         return "it takes no start state and no stopping condition"
     network = network_of(model)
-    if network is None or builtin_name(model) not in ("queue", "checkout", "file"):
+    if network is None or not is_data(model):
         return "its processes are Python code; only queue, checkout and model files are data"
     if settings.events:
         return "it has no events to count"
-    for name, node in network.stations.items():
-        if node.discipline != "fifo":
-            return f"station {name!r} is not FIFO"
-        if node.room < math.inf:
-            return f"station {name!r} has limited room"
-        for key in ("patience", "shifts", "uptime", "staff"):
-            if getattr(node, key):
-                return f"station {name!r} has {key}"
-    if any(source.population for source in network.sources.values()):
-        return "a population is closed"
+    if unknown := network.unknown_to(_KNOWN):
+        reason = _REASONS.get(unknown.key, "{owner} has {key}")
+        return reason.format(owner=unknown.owner, key=unknown.key)
     sizes = (getattr(source.batch, "values", [1]) for source in network.sources.values())
     if settings.until is None and any(0 in values for values in sizes):
         return "a batch may be empty, and the run has no until"
     paths = [_path(network, name) for name in network.sources]
-    if network.picks_shortest or paths[0] is None or paths.count(paths[0]) < len(paths):
-        return "not everyone passes the same stations once, in the same order"
+    if paths[0] is None or paths.count(paths[0]) < len(paths):
+        return _IN_SERIES
     return None
 
 
 def run(spec: RunSpec, replication: int = 0, mirror: bool = False) -> History:
-    """Make one replication, or its antithetic twin if `mirror`."""
+    """Make one replication, or its antithetic twin if `mirror`. There must be no `obstacle`."""
     network, settings = network_of(spec.model), spec.settings
     assert network is not None
     streams = spec.streams(replication, mirror)
@@ -119,7 +130,7 @@ def run(spec: RunSpec, replication: int = 0, mirror: bool = False) -> History:
 
 def _sources(
     network: Network, settings: Settings, streams: Streams, stations: int
-) -> tuple[Floats, NDArray[Any]]:
+) -> tuple[Floats, Integers]:
     """All arrival times in order, and each one's class."""
     most = min(settings.customers or math.inf, settings.max_visits // stations + 1)
     rate = sum(long_run_rate(source) or 0 for source in network.sources.values())
@@ -140,7 +151,7 @@ def _sources(
 
 
 def _times(
-    network: Network, name: str, source: Inflow, streams: Streams, settings: Settings, most: int
+    network: Network, name: str, source: SourceSpec, streams: Streams, settings: Settings, most: int
 ) -> Floats:
     until = stopping.last_arrival(settings) * NEAR
     endless, times = False, iter(source.times or ())
@@ -185,14 +196,14 @@ def _renewal(gaps: Blocks, until: float, most: int) -> Floats:
     return times[: np.searchsorted(times, until, side="right")]
 
 
-def _work(network: Network, station: str, class_ids: NDArray[Any], streams: Streams) -> Floats:
+def _work(network: Network, station: str, class_ids: Integers, streams: Streams) -> Floats:
     """The service times of these visits, drawn in their order of arrival."""
 
     def draw(source: str, count: int) -> Floats:
-        law = for_class(network.stations[station].service, source)
-        if law is None:
+        distribution = for_class(network.stations[station].service, source)
+        if distribution is None:
             return np.empty(0)
-        blocks = streams.blocks(network.stream(station, "service", source), law)
+        blocks = streams.blocks(network.stream(station, "service", source), distribution)
         values = blocks.take(count)
         return values if len(values) == count else blocks.fail()
 
@@ -206,26 +217,26 @@ def _work(network: Network, station: str, class_ids: NDArray[Any], streams: Stre
 
 
 def _visits(
-    node: Node,
+    station: StationSpec,
     arrival: Floats,
-    customers: NDArray[Any],
-    class_ids: NDArray[Any],
+    customers: Integers,
+    class_ids: Integers,
     work: Floats,
     horizon: float,
     arrivals_first: bool,
 ) -> tuple[Columns, Floats]:
     """A station's records, and when each visit would end if the run went on."""
-    wait = recursion.waits(arrival, work, node.servers)
+    wait = recursion.waits(arrival, work, station.servers)
     start = arrival + wait
     end = ends = start + work
-    server = recursion.assign(start, end, node.servers, arrivals_first)
+    server = recursion.assign(start, end, station.servers, arrivals_first)
     outcome = np.zeros(len(arrival), np.uint8)
     if horizon < math.inf:
         late, unstarted = end > horizon * NEAR, start > horizon * NEAR
         outcome[late], outcome[unstarted] = IN_SERVICE, WAITING
         end = np.where(late, math.inf, end)
         start[unstarted], server[unstarted] = math.inf, -1
-    columns: dict[str, Any] = {
+    columns: dict[str, NDArray[np.generic]] = {
         "arrival": arrival,
         "start": start,
         "end": end,

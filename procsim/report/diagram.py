@@ -7,7 +7,9 @@ from collections.abc import Iterator, Mapping
 from rich.cells import cell_len
 
 from procsim.analysis.wording import count
-from procsim.network.description import ByClass, Inflow, Network, Node
+from procsim.network.description import Network, SourceSpec, StationSpec
+from procsim.network.steps import ShortestStep
+from procsim.network.values import ByClass
 from procsim.report import layout
 from procsim.report.layout import Point, Size, Slot
 from procsim.report.markup import escaped, tagged
@@ -34,6 +36,7 @@ _ARROW = (
 
 
 def diagram(network: Network, time_unit: str) -> str:
+    """HTML with a picture of the network, or with a note if it has too many parts for one."""
     too_large = tagged("p", "The model has too many parts for a diagram.", "note")
     if len(network.sources) + len(network.stations) > MOST_BOXES:
         return too_large
@@ -89,21 +92,24 @@ def _arrows(network: Network) -> dict[tuple[Box, Box], list[str]]:
 
 def _moves(network: Network, source: str) -> Iterator[tuple[Box, Box, str]]:
     route = network.sources[source].route
-    steps = [[("source", source)], *([("station", name) for name in step] for step in route)]
+    steps = [
+        [("source", source)],
+        *([("station", name) for name in step.stations] for step in route),
+    ]
     for tails, heads in itertools.pairwise(steps):
         for tail, head in itertools.product(tails, heads):
             yield tail, head, "if shortest" * (len(heads) > 1)
-    for name in network.downstream(route[-1]):
-        node = network.stations[name]
-        shares = {("station", following): share for following, share in node.onward().items()}
+    for name in network.after_route(source):
+        station = network.stations[name]
+        shares = {("station", following): share for following, share in station.onward().items()}
         if (leaving := 1 - sum(shares.values())) > 1e-12:
             shares[_EXIT] = leaving
         for head, share in shares.items():
-            how = "if shortest" if isinstance(node.next, tuple) else f"{100 * share:.4g}%"
+            how = "if shortest" if isinstance(station.next, ShortestStep) else f"{100 * share:.4g}%"
             yield ("station", name), head, how * (len(shares) > 1)
 
 
-def _of_source(source: Inflow) -> Iterator[str]:
+def _of_source(source: SourceSpec) -> Iterator[str]:
     if source.interarrival is not None:
         yield f"mean gap {source.interarrival.mean:.4g}"
     elif source.rates is not None:
@@ -116,31 +122,33 @@ def _of_source(source: Inflow) -> Iterator[str]:
         yield f"mean batch {source.batch.mean:.4g}"
 
 
-def _of_station(node: Node) -> Iterator[str]:
-    if node.staff:
-        yield f"staff: {', '.join(node.staff)}"
-    elif node.shifts:
-        yield f"{_range([servers for _, servers in node.shifts])} servers, in shifts"
+def _of_station(station: StationSpec) -> Iterator[str]:
+    if station.staff:
+        yield f"staff: {', '.join(station.staff)}"
+    elif station.shifts:
+        yield f"{_range([servers for _, servers in station.shifts])} servers, in shifts"
     else:
         yield (
             "no limit on servers"
-            if node.servers == math.inf
-            else count(int(node.servers), "server")
+            if station.servers == math.inf
+            else count(int(station.servers), "server")
         )
-    yield f"mean service {_means(node.staff or node.service)}"
-    if node.discipline in _ORDERS:
-        yield _ORDERS[node.discipline] + ", preempting" * bool(node.preempt)
-    if node.room < math.inf:
-        fate = "blocked" if node.when_full == "block" else "lost"
-        yield f"room for {node.room:g}, then {fate}"
-    if node.patience is not None:
-        yield f"mean patience {_means(node.patience)}"
-    if node.uptime is not None:
-        yield f"breaks down, mean uptime {node.uptime.mean:.4g}"
+    yield f"mean service {_means(station.staff or station.service)}"
+    if station.discipline in _ORDERS:
+        yield _ORDERS[station.discipline] + ", preempting" * bool(station.preempt)
+    if station.room < math.inf:
+        fate = "blocked" if station.when_full == "block" else "lost"
+        yield f"room for {station.room:g}, then {fate}"
+    if station.patience is not None:
+        yield f"mean patience {_means(station.patience)}"
+    if station.uptime is not None:
+        yield f"breaks down, mean uptime {station.uptime.mean:.4g}"
 
 
-def _means(laws: ByClass) -> str:
-    return _range([x.mean for x in (laws.values() if isinstance(laws, Mapping) else [laws]) if x])
+def _means(given: ByClass) -> str:
+    return _range(
+        [x.mean for x in (given.values() if isinstance(given, Mapping) else [given]) if x]
+    )
 
 
 def _range(values: list[float]) -> str:

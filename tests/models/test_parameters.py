@@ -4,7 +4,7 @@ from dataclasses import dataclass
 import pytest
 
 import procsim as ps
-from procsim.engine.model import describe, with_values
+from procsim.engine.model import describe, model_name, parameters, with_values
 from procsim.models import NAMES, find
 from procsim.randomness import Uniforms
 
@@ -73,3 +73,13 @@ def test_a_course_model_reports_its_headline_and_every_stream_can_be_replayed(na
     halves = {stream: Uniforms([0.5] * 2000) for stream in run.surplus}
     first, second = (ps.simulate(model, seed=seed, replay=halves, **options) for seed in (1, 2))
     assert first.replayed and first.metrics == pytest.approx(second.metrics, nan_ok=True)
+
+
+def test_a_parameter_may_have_any_name():
+    @dataclass(frozen=True)
+    class Named(ps.Model):
+        name: str = "x"
+        parameters: int = 1
+
+    model = with_values(Named(), {"parameters": "2"})
+    assert (model_name(model), parameters(model)) == ("named", {"name": "x", "parameters": 2})

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from procsim.errors import InputError, one_of, whole_or_inf
 
 DISCIPLINES = ("fifo", "lifo", "random", "priority", "sjf", "ps")
+WHEN_FULL = ("lose", "block")
+PREEMPTIONS = ("resume", "restart")
 
 
 class RuleError(InputError):
@@ -34,9 +36,9 @@ class StationRules:
     def __post_init__(self) -> None:
         whole_or_inf("room", self.room, 0)
         one_of("discipline", self.discipline or "fifo", DISCIPLINES)
-        one_of("when_full", self.when_full, ("lose", "block"))
+        one_of("when_full", self.when_full, WHEN_FULL)
         if self.preempt:
-            one_of("preempt", self.preempt, ("resume", "restart"))
+            one_of("preempt", self.preempt, PREEMPTIONS)
             if self.discipline != "priority":
                 raise RuleError('preempt needs discipline = "priority".', "preempt")
         if self.staff and self.discipline in ("ps", "sjf"):
