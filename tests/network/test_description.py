@@ -9,8 +9,8 @@ import pytest
 
 import procsim as ps
 from procsim.engine.spec import RunSpec
-from procsim.models.bank import Bank
 from procsim.models.file import FileModel
+from procsim.models.loading_dock import LoadingDock
 from procsim.models.queue import Queue
 from procsim.models.second_delay import SecondDelay
 from procsim.network import recursion
@@ -73,7 +73,7 @@ def test_a_new_form_of_step_stops_every_calculation():
     assert answers(model) == [False] * 3
 
 
-@pytest.mark.parametrize("original", [Queue(), Bank(), SecondDelay(), toml(MM1)], ids=repr)
+@pytest.mark.parametrize("original", [Queue(), LoadingDock(), SecondDelay(), toml(MM1)], ids=repr)
 def test_a_subclass_inherits_nothing_even_under_the_same_name(original):
     base = type(original)
     twin = type(base.__name__, (base,), {"__module__": base.__module__})
