@@ -1,24 +1,27 @@
 """Records as pandas frames."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from procsim.monitoring.records import ABANDONED, LOST, OUTCOMES, STATES, Columns
 from procsim.monitoring.station import StationRecords
 from procsim.monitoring.steps import Steps
+from procsim.randomness.distributions import Floats
 
 VISIT_COLUMNS = ["customer", "class", "station", "server", "arrival", "start", "end", "wait"]
 VISIT_COLUMNS += ["outcome"]
 
 
-def _known(times: Any) -> Any:
+def _known(times: Floats) -> Floats:
     return np.where(np.isfinite(times), times, np.nan)
 
 
-def _servers(station: StationRecords, numbers: Any) -> Any:
+def _servers(
+    station: StationRecords, numbers: NDArray[np.integer]
+) -> NDArray[np.object_] | pd.arrays.IntegerArray:
     """Servers by name, or else by number from 1."""
     if station.staff:
         return np.array([*station.staff, None], dtype=object)[numbers]

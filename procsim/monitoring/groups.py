@@ -8,24 +8,24 @@ way, a group's number depends only on its own rows and their order, to the last 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from procsim.monitoring.window import Mask
+from procsim.monitoring.window import Item, Mask
 from procsim.randomness.distributions import Floats
 
 Integers = NDArray[np.intp]
 Counts = int | Integers  # one for each group
 Numbers = float | NDArray[np.floating] | Integers  # one for each group
-Item = TypeVar("Item", bound=np.generic)
 
 _FIRST = np.zeros(1, np.intp)
 
 
-class Ratio(NamedTuple):
+@dataclass(slots=True)  # quicker to make than a named tuple, and a run makes dozens
+class Ratio:
     """A share or a mean for each group, not yet divided, so that groups can be pooled."""
 
     part: Numbers
@@ -115,19 +115,24 @@ class ManyGroups(Groups):
 
     @cached_property
     def slices(self) -> list[slice]:  # type: ignore[override]
+        """The rows of each group that has any."""
         starts, ends = self._starts[self._filled], self._ends[self._filled]
         return list(map(slice, starts.tolist(), ends.tolist()))
 
     def arrange(self, column: NDArray[Item]) -> NDArray[Item]:
+        """The column, group after group."""
         return column if self._order is None else column[self._order]
 
     def where(self, chosen: Mask) -> Groups:
+        """The groups of the chosen rows."""
         return ManyGroups(self.count(chosen))
 
     def doubled(self) -> Groups:
+        """The same groups, with twice the rows."""
         return ManyGroups(2 * self.sizes)
 
     def count(self, chosen: Mask) -> Integers:
+        """How many rows of each group are chosen."""
         return self._among(chosen.nonzero()[0])
 
     def _among(self, rows: Integers) -> Integers:
@@ -139,18 +144,23 @@ class ManyGroups(Groups):
         return found
 
     def sum(self, values: Floats) -> Floats:
+        """The total of each group."""
         return self._or_else(0.0, np.add.reduceat(values, self._starts[self._filled]))
 
     def nth(self, values: Floats, place: Counts) -> Floats:
+        """Each group's value at this place, or NaN if it is empty."""
         return self._or_else(math.nan, values[(self._starts + place)[self._filled]])
 
     def last(self, values: Floats) -> Floats:
+        """Each group's last value, or 0 if it is empty."""
         return self._or_else(0.0, values[self._ends[self._filled] - 1])
 
     def repeat(self, numbers: Numbers) -> Floats:
+        """For each row, the number of its group."""
         return np.repeat(numbers, self.sizes)
 
     def histogram(self, levels: Integers, weights: Floats) -> tuple[Groups, Floats, Floats]:
+        """The levels that have weight in each group, and their weights."""
         cells = self._starts.repeat(self.sizes)  # each group has as many cells as rows
         cells += levels
         totals = np.asarray(np.bincount(cells, weights), float)
@@ -159,9 +169,11 @@ class ManyGroups(Groups):
         return ManyGroups(sizes), (cells - self._starts.repeat(sizes)).astype(float), totals[cells]
 
     def divide(self, ratio: Ratio) -> Floats:
+        """Each group's quotient, or NaN where the whole is 0."""
         return ratio.part / np.where(ratio.whole, ratio.whole, math.nan)
 
     def values(self, measures: Measures) -> list[dict[str, float]]:
+        """For each group, the value of every measure."""
         table = np.array([self.divide(x) if isinstance(x, Ratio) else x for x in measures.values()])
         return [dict(zip(measures, row, strict=True)) for row in table.astype(float).T.tolist()]
 
@@ -175,39 +187,50 @@ class OneGroup(Groups):
         self.sizes, self.slices = size, [slice(0, size)] if size else []
 
     def arrange(self, column: NDArray[Item]) -> NDArray[Item]:
+        """The column as it is."""
         return column
 
     def where(self, chosen: Mask) -> Groups:
+        """One group of the chosen rows."""
         return OneGroup(int(np.count_nonzero(chosen)))
 
     def doubled(self) -> Groups:
+        """One group with twice the rows."""
         return OneGroup(2 * self.sizes)
 
     def count(self, chosen: Mask) -> int:
+        """How many rows are chosen."""
         return int(np.count_nonzero(chosen))
 
     def sum(self, values: Floats) -> float:
+        """The total."""
         # `values.sum()` would add in another order than `ManyGroups`, and differ in the last bit.
         return np.add.reduceat(values, _FIRST).item() if self.sizes else 0.0
 
     def nth(self, values: Floats, place: Counts) -> float:
+        """The value at this place, or NaN if there are no rows."""
         return values.item(place) if self.sizes else math.nan
 
     def last(self, values: Floats) -> float:
+        """The last value, or 0 if there are no rows."""
         return values.item(-1) if self.sizes else 0.0
 
     def repeat(self, numbers: Numbers) -> Numbers:
+        """The number itself, which numpy applies to every row."""
         return numbers
 
     def histogram(self, levels: Integers, weights: Floats) -> tuple[Groups, Floats, Floats]:
+        """The levels that have weight, and their weights."""
         totals = np.asarray(np.bincount(levels, weights), float)
         cells = totals.nonzero()[0]
         return OneGroup(len(cells)), cells.astype(float), totals[cells]
 
     def divide(self, ratio: Ratio) -> Numbers:
+        """The quotient, or NaN if the whole is 0."""
         return ratio.part / ratio.whole if ratio.whole else math.nan
 
     def values(self, measures: Measures) -> list[dict[str, float]]:
+        """The value of every measure, in a list of one."""
         return [divided(measures)]
 
 

@@ -5,7 +5,8 @@ number for each group.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -55,12 +56,14 @@ class Stays:
         self.columns, self.groups, self.window = stays, groups, window
         self.length = window.length
         arrival, end = groups.arrange(stays["arrival"]), groups.arrange(stays["end"])
-        outcome = np.ascontiguousarray(groups.arrange(stays["outcome"]))  # it is read three times
+        outcome = groups.arrange(stays["outcome"])
         self.arrivals, ended = groups.count(window.holds(arrival)), window.holds(end)
         done = ended & (outcome == SERVED)
         self.served = groups.count(done)
-        self.lost = groups.count(ended & (outcome == LOST))
-        self.abandoned = groups.count(ended & (outcome == ABANDONED))
+        self.lost = self.abandoned = 0 * self.served
+        if np.count_nonzero(done) < np.count_nonzero(ended):  # in most models all are served
+            self.lost = groups.count(ended & (outcome == LOST))
+            self.abandoned = groups.count(ended & (outcome == ABANDONED))
         timed = done & (arrival > -math.inf)
         sojourns, stayed = np.subtract(*select(timed, end, arrival)), groups.where(timed)
         self.sojourn = Ratio(stayed.sum(sojourns), stayed.sizes)
@@ -116,7 +119,8 @@ class Crowd:
         return Ratio(squares, self.mean.whole)
 
 
-class Presence(NamedTuple):
+@dataclass(slots=True)
+class Presence:
     """Who is at a station: those in its `queue`, and the `number` who wait or are in service."""
 
     stays: Stays
@@ -124,10 +128,11 @@ class Presence(NamedTuple):
     number: Crowd
 
 
-class ServerTime(NamedTuple):
+@dataclass(slots=True)
+class ServerTime:
     """The time that some servers `spent` in each of the `STATES`, and their time `on_duty`."""
 
-    spent: list[float]
+    spent: Sequence[float]
     on_duty: float
 
     def share(self, state: int) -> Ratio:
@@ -135,7 +140,8 @@ class ServerTime(NamedTuple):
         return Ratio(min(self.spent[state], self.on_duty), self.on_duty)  # rounding could pass 1
 
 
-class IdleSpells(NamedTuple):
+@dataclass(slots=True)
+class IdleSpells:
     """The stretches in which a server was free: their `total` length, `number` and `longest`."""
 
     total: float
@@ -147,7 +153,8 @@ class Heights:
     """A step function, over the part of the window that it covers."""
 
     def __init__(self, steps: Steps, window: Window) -> None:
-        lengths = np.diff(window.clip(steps.times), append=window.end)
+        edges = np.concatenate([window.clip(steps.times), [window.end]])
+        lengths = edges[1:] - edges[:-1]
         held = steps.values[lengths > TIE * np.abs(steps.times)]
         self.mean = Ratio(float((steps.values * lengths).sum()), float(lengths.sum()))
         self.lowest = float(held.min()) if len(held) else math.nan
@@ -155,7 +162,8 @@ class Heights:
         self.last = steps.at(window.end)
 
 
-class StockTotals(NamedTuple):
+@dataclass(slots=True)
+class StockTotals:
     """What happened to a stock in a window of this `length`. Costs are totals, not rates."""
 
     length: float

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from array import array
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -26,12 +26,15 @@ from procsim.randomness.distributions import Floats
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_REGISTRY = "_procsim_recorders"  # our attribute on an environment, which may be a plain SimPy one
+
 
 def recorders(env: simpy.Environment) -> dict[str, "Recorder"]:
     """Everything that records in this environment, by name."""
-    if not hasattr(env, "_procsim_recorders"):
-        env._procsim_recorders = {}  # type: ignore[attr-defined]
-    return env._procsim_recorders  # type: ignore[attr-defined, no-any-return]
+    if not hasattr(env, _REGISTRY):
+        setattr(env, _REGISTRY, {})
+    found: dict[str, Recorder] = getattr(env, _REGISTRY)
+    return found
 
 
 class Recorder(ABC):
@@ -72,15 +75,26 @@ class Recorder(ABC):
         return 0
 
     def metrics(self, *, warmup: float = 0, within: float | None = None) -> dict[str, float]:
-        """The measures from `warmup` until now. `within` is the wait for `service_level`."""
+        """Its metrics so far, by name. The run can go on afterwards.
+
+        Args:
+            warmup: The clock time from which to measure. It must not be later than now.
+            within: The longest wait that counts as in time. Without it there is no `service_level`.
+        """
         start = max(warmup, self._since) if nonnegative("warmup", warmup) else self._since
         if start > self.env.now:
             raise InputError(f"The warm-up ({warmup}) is past the clock ({self.env.now}). Run on.")
         within = None if within is None else nonnegative("within", within)
         return self._records().measures(Window(start, self.env.now, within=within))
 
-    def plot(self, kind: str | None = None, *args: Any, **options: Any) -> "Axes":
-        """Its usual picture, or that of the function called `kind` in `procsim.report.plots`."""
+    def plot(self, kind: str | None = None, *args: object, **options: object) -> "Axes":
+        """Draw it, and return the matplotlib axes.
+
+        Args:
+            kind: The name of a function in `procsim.report.plots`. By default, its usual picture.
+            *args: Passed on to that function.
+            **options: Passed on too, such as `ax`.
+        """
         from procsim.report.plots import draw
 
         return draw(self, kind, *args, **options)
@@ -102,6 +116,11 @@ def records_of(recorder: Recorder) -> Records:
 def final_records(env: simpy.Environment) -> dict[str, Records]:
     """The records of everything in this environment, handed over at the end of a run."""
     return {name: one._records(final=True) for name, one in recorders(env).items()}
+
+
+def made_at(recorder: Recorder) -> float:
+    """The clock time at which it began to record."""
+    return recorder._since
 
 
 def state_of(recorder: Recorder) -> dict[str, float]:
@@ -132,17 +151,21 @@ class Series:
         self.times, self.values = array("d"), array("d")
 
     def add(self, value: float) -> None:
+        """Note a value at the present time. Raises `InputError` unless it is a finite number."""
         if not (isinstance(value, numbers.Real | np.bool_) and math.isfinite(value)):
             raise InputError(f"{self._name!r} takes finite numbers, not {brief(value)}.")
         self.times.append(self._env.now)
         self.values.append(value)
 
     def steps(self) -> Steps:
+        """A copy of the times and values so far."""
         return Steps(np.array(self.times), np.array(self.values))
 
 
 @dataclass(frozen=True, eq=False)
 class LevelRecords:
+    """What one level recorded."""
+
     name: str
     steps: Steps
 
@@ -152,11 +175,28 @@ class LevelRecords:
         return named(_prefix(self.name), divided(found))
 
     def levels(self, window: Window) -> dict[str, Callable[[], Steps]]:
+        """Its one step function, which is made only when it is called for."""
         return {self.name: lambda: lasting(self.steps)}
 
 
 class Level(Recorder):
-    """A number that changes in steps. It reports its time-weighted mean, min, max and end."""
+    """A number that changes in steps, such as the cash in a till. Set `value` to change it.
+
+    It reports its `mean` (weighted by time), `min`, `max` and `end`.
+
+    Args:
+        env: The simulation, or any SimPy environment.
+        name: The first part of its metrics' names. Nothing else in `env` may have this name.
+        value: Its value at the start.
+
+    >>> env = simpy.Environment()
+    >>> cash = Level(env, "cash", 10)
+    >>> env.run(until=3)
+    >>> cash.value += 20
+    >>> env.run(until=4)
+    >>> cash.metrics()
+    {'cash.mean': 15.0, 'cash.min': 10.0, 'cash.max': 30.0, 'cash.end': 30.0}
+    """
 
     def __init__(self, env: simpy.Environment, name: str, value: float = 0) -> None:
         self._register(env, name, "level")
@@ -165,6 +205,7 @@ class Level(Recorder):
 
     @property
     def value(self) -> float:
+        """Its value now. Setting it records the change, and takes only a finite number."""
         return self._series.values[-1]
 
     @value.setter
@@ -183,6 +224,8 @@ class Level(Recorder):
 
 @dataclass(frozen=True, eq=False)
 class TallyRecords:
+    """What one tally recorded: `values`, and the `times` at which they were observed."""
+
     name: str
     times: Floats
     values: Floats
@@ -194,21 +237,37 @@ class TallyRecords:
         return named(_prefix(self.name), divided(found))
 
     def levels(self, window: Window) -> dict[str, Callable[[], Steps]]:
+        """Nothing: observations are not a step function."""
         return {}
 
 
 class Tally(Recorder):
-    """Observations. It reports their count, sum, mean, sd, max and percentiles."""
+    """Observations that all weigh the same, such as the size of each sale.
+
+    It reports their `count`, `sum`, `mean`, `sd`, `max`, `p50`, `p90` and `p95`.
+
+    Args:
+        env: The simulation, or any SimPy environment.
+        name: The first part of its metrics' names. Nothing else in `env` may have this name.
+
+    >>> sales = Tally(simpy.Environment(), "sale")
+    >>> sales.record(4)
+    >>> sales.record(8)
+    >>> sales.metrics()["sale.mean"]
+    6.0
+    """
 
     def __init__(self, env: simpy.Environment, name: str) -> None:
         self._register(env, name, "tally")
         self._series = Series(env, self.name)
 
     def record(self, value: float) -> None:
+        """Add one observation, made now. Raises `InputError` unless `value` is a finite number."""
         self._series.add(value)
 
     @property
     def count(self) -> int:
+        """How many observations it has, those of the warm-up included."""
         return len(self._series.times)
 
     def observations(self) -> pd.DataFrame:

@@ -21,23 +21,28 @@ SERVED, LOST, ABANDONED, WAITING, IN_SERVICE = range(5)
 STATES = ("waiting", "busy", "blocked", "down", "off")
 IN_LINE, BUSY, BLOCKED, DOWN, OFF = range(5)
 
-Columns = Mapping[str, NDArray[Any]]
+#: A column holds times, whole numbers or flags. Only its name tells which.
+Column = NDArray[Any]
+Columns = Mapping[str, Column]
 
 
 class Layout:
     """Rows packed as bytes, which is the fastest way to add one and the smallest to keep it."""
 
     def __init__(self, **fields: str) -> None:
+        """Each keyword is a field, and its value is the field's code in the `struct` module."""
         self.pack = struct.Struct("".join(fields.values())).pack  # widest first, so unpadded
         self._type = np.dtype(list(fields.items()))
         self.size = self._type.itemsize
 
     def columns(self, rows: bytearray) -> Columns:
+        """Each field of these rows as an array. The arrays share their memory with `rows`."""
         table = np.frombuffer(rows, self._type)
         return {name: table[name] for name in self._type.names or ()}
 
 
-# A visit that is `split` did not simply wait and then get served: spells tell its story.
+# A visit that is not `split` waited once, and then had one server to itself until its end. Spells
+# tell the story of any other. `sequence` is its place in the order of all arrivals.
 VISIT = Layout(
     arrival="d",
     start="d",
@@ -57,10 +62,13 @@ CUSTOMER = Layout(arrival="d", end="d", class_id="H", outcome="B")
 class Records(Protocol):
     """What one station, stock, level or tally recorded."""
 
-    def measures(self, window: Window) -> dict[str, float]: ...
+    def measures(self, window: Window) -> dict[str, float]:
+        """Its metrics in this window, by their full names."""
 
-    def levels(self, window: Window) -> dict[str, Callable[[], Steps]]: ...
+    def levels(self, window: Window) -> dict[str, Callable[[], Steps]]:
+        """Its step functions by name. Each is made only when it is called for."""
 
 
 def named(prefix: str, measures: Mapping[str, float]) -> dict[str, float]:
+    """The same values, with `prefix` before each name."""
     return {prefix + name: value for name, value in measures.items()}

@@ -3,30 +3,49 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from procsim.monitoring import catalogue
 from procsim.monitoring.customers import by_class
-from procsim.monitoring.groups import Groups, ManyGroups, Measures, OneGroup, divided
+from procsim.monitoring.groups import (
+    Groups,
+    ManyGroups,
+    Measures,
+    Numbers,
+    OneGroup,
+    Ratio,
+    divided,
+)
 from procsim.monitoring.measure import evaluate
 from procsim.monitoring.quantities import Crowd, IdleSpells, Presence, ServerTime, Stays, Waits
-from procsim.monitoring.records import BLOCKED, BUSY, DOWN, IN_LINE, OFF, STATES, Columns, named
+from procsim.monitoring.records import (
+    BLOCKED,
+    BUSY,
+    DOWN,
+    IN_LINE,
+    OFF,
+    STATES,
+    Column,
+    Columns,
+    named,
+)
 from procsim.monitoring.steps import Steps, covering
 from procsim.monitoring.window import TIE, Window, select
 
 #: A larger station reports no utilization for each of its servers.
 MOST_LISTED_SERVERS = 100
 
-Spans = list[NDArray[Any]]  # begin, finish, server, and any further columns asked for
+Spans = list[Column]  # begin, finish, server, and any further columns asked for
 
 
 def spans(visits: Columns, spells: Columns, state: int, *more: str) -> Spans:
     """Every stretch spent in one state: those of simple visits, then the recorded spells."""
-    chosen = (spells["state"] == state).nonzero()[0]
-    found = [spells[name][chosen] for name in ("begin", "finish", "server", *more)]
+
+    def recorded() -> Spans:
+        chosen = (spells["state"] == state).nonzero()[0]
+        return [spells[name][chosen] for name in ("begin", "finish", "server", *more)]
+
     if state == IN_LINE:
         begin, finish = visits["arrival"], np.minimum(visits["start"], visits["end"])
         happened = begin < finish
@@ -34,17 +53,19 @@ def spans(visits: Columns, spells: Columns, state: int, *more: str) -> Spans:
         begin, finish = visits["start"], visits["end"]
         happened = begin < math.inf
     else:
-        return found
+        return recorded()
     happened &= ~visits["split"]
     columns = [begin, finish, *(visits[name] for name in ("server", *more))]
     simple = select(happened, *columns)
-    if not len(chosen):
+    if not len(spells["state"]) or not len((found := recorded())[0]):
         return simple
     return [np.concatenate(pair) for pair in zip(simple, found, strict=True)]
 
 
 @dataclass(frozen=True, eq=False)
 class StationRecords:
+    """What one station recorded: rows of `VISIT` and of `SPELL`, and names for their numbers."""
+
     name: str
     visits: Columns
     spells: Columns
@@ -54,6 +75,7 @@ class StationRecords:
     since: float = -math.inf  # when it was made
 
     def spans(self, state: int, *more: str) -> Spans:
+        """Begin, finish, server and any `more` columns of every stretch spent in this state."""
         return spans(self.visits, self.spells, state, *more)
 
     def measures(self, window: Window) -> dict[str, float]:
@@ -61,8 +83,10 @@ class StationRecords:
         if self.since > window.start:
             window = replace(window, start=min(self.since, window.end))
         prefix, class_ids = f"{self.name}.", self.visits["class_id"]
-        overall = divided(self.visit_measures(OneGroup(len(class_ids)), window))
-        found = named(prefix, overall | divided(self.server_measures(window)))
+        servers = self.server_measures(window)
+        busy = used.part if isinstance(used := servers.get("utilization"), Ratio) else None
+        overall = divided(self.visit_measures(OneGroup(len(class_ids)), window, busy))
+        found = named(prefix, overall | divided(servers))
         return found | by_class(
             prefix,
             self.classes,
@@ -71,15 +95,21 @@ class StationRecords:
             lambda groups: self.visit_measures(groups, window),
         )
 
-    def visit_measures(self, groups: Groups, window: Window) -> Measures:
-        """The measures of visits, not yet divided. `groups` holds all as one, or each class."""
+    def visit_measures(
+        self, groups: Groups, window: Window, busy: Numbers | None = None
+    ) -> Measures:
+        """The measures of visits, not yet divided.
+
+        `groups` holds all visits as one, or each class. `busy` is the servers' busy time in the
+        window, which only saves finding it again.
+        """
         visits = self.visits
         stays = Stays(visits, groups, window)
         found = evaluate(catalogue.FLOWS, stays)
         found |= evaluate(catalogue.WAITS, Waits(visits, groups, window))
         number = Crowd.of(visits["arrival"], visits["end"], groups, window)
         if isinstance(groups, OneGroup):
-            queue = self._beyond_servers(number, window) or self._queue(window)
+            queue = self._beyond_servers(number, window, busy) or self._queue(window)
         else:
             queue = self._queue(window, each_class=True)
         return found | evaluate(catalogue.PRESENCE, Presence(stays, queue, number))
@@ -91,19 +121,20 @@ class StationRecords:
         )
         return Crowd.of(begin, finish, groups, window)
 
-    def _beyond_servers(self, number: Crowd, window: Window) -> Crowd | None:
+    def _beyond_servers(self, number: Crowd, window: Window, busy: Numbers | None) -> Crowd | None:
         """The queue as the number present beyond the servers, which saves a sort. None if it isn't.
 
         With no spells, a visit in service has one server to itself, so the queue is never shorter
         than that. It is longer whenever a server idles beside it. So the two are the same just
-        when their areas are, and the area under the queue is the time waited.
+        when their areas are, that is, when the rest of the time present is all busy time.
         """
         if not self.servers or len(self.spells["state"]):
             return None
         queue = Crowd(number.counts.beyond(self.servers), window)
-        left_line = np.minimum(self.visits["start"], self.visits["end"])
-        waited = np.add.reduce(window.overlaps(self.visits["arrival"], left_line))
-        return queue if abs(waited - queue.mean.part) <= 100 * TIE * waited else None
+        if busy is None:
+            busy = window.overlaps(*self.spans(BUSY)[:2]).sum()
+        present = number.mean.part
+        return queue if abs(present - queue.mean.part - busy) <= 10 * TIE * present else None
 
     def server_measures(self, window: Window) -> Measures:
         """The measures of all servers and then of each, not yet divided. Empty if unlimited."""
@@ -113,22 +144,28 @@ class StationRecords:
         listed = count if count <= MOST_LISTED_SERVERS else 1
         states = [BUSY, *((BLOCKED, DOWN, OFF) if len(self.spells["state"]) else ())]
         taken = [self.spans(state) for state in states]
-        spent = np.zeros((len(STATES), listed))
+        spent = [[0.0] * listed] * len(STATES)  # by state, then by server
         for state, (begin, finish, server) in zip(states, taken, strict=True):
             lengths = window.overlaps(begin, finish)
-            spent[state] = np.bincount(server, lengths, listed) if listed > 1 else lengths.sum()
-        duty = window.length * count / listed - spent[OFF]
-        duty[duty <= window.instant * count] = 0
-        together = ServerTime(spent.sum(axis=1).tolist(), float(duty.sum()))
+            spent[state] = (
+                np.bincount(server, lengths, listed).tolist()
+                if listed > 1
+                else [float(lengths.sum())]
+            )
+        rostered, none = window.length * count / listed, window.instant * count
+        duty = [rostered - off if rostered - off > none else 0.0 for off in spent[OFF]]
+        together = ServerTime(list(map(math.fsum, spent)), math.fsum(duty))
         found = evaluate(catalogue.SERVERS, together)
         found |= evaluate(catalogue.IDLENESS, _idle(taken, count, window))
         if listed > 1 or (self.staff and count == 1):
-            for number, time in enumerate(map(ServerTime, spent.T.tolist(), duty.tolist())):
+            for number, time in enumerate(map(ServerTime, zip(*spent, strict=True), duty)):
                 name = self.staff[number] if self.staff else f"server{number + 1}"
                 found |= evaluate(catalogue.EACH_SERVER, time, f"{name}.")
         return found
 
     def levels(self, window: Window) -> dict[str, Callable[[], Steps]]:
+        """Its step functions by name. Each is made only when it is called for."""
+
         def count(state: int) -> Steps:
             begin, finish, _ = self.spans(state)
             return covering(begin, finish, window)
@@ -168,5 +205,7 @@ def _idle(taken: list[Spans], servers: int, window: Window) -> IdleSpells:
     gaps = begin - np.concatenate([finish[-1:], finish[:-1]])
     gaps = np.concatenate([gaps[gaps > TIE * np.abs(begin)], after[after > window.instant]])
     unused = servers - len(last) if window.length else 0
-    longest = window.length if unused else gaps.max(initial=0)
-    return IdleSpells(gaps.sum() + unused * window.length, len(gaps) + unused, longest)
+    longest = window.length if unused else np.maximum.reduce(gaps, initial=0)
+    return IdleSpells(
+        float(np.add.reduce(gaps)) + unused * window.length, len(gaps) + unused, longest
+    )

@@ -16,18 +16,29 @@ _ONE = np.uint64(1)
 
 @dataclass(frozen=True, eq=False)
 class Steps:
-    """`values[i]` holds from `times[i]` until the next time, and the last value from then on."""
+    """A function of time that changes in steps, such as the length of a queue.
+
+    Args:
+        times: When it changes, in rising order.
+        values: `values[i]` holds from `times[i]` until the next time. The last holds from then on.
+
+    >>> queue = Steps(np.array([0.0, 2.0, 3.0]), np.array([0.0, 4.0, 1.0]))
+    >>> queue.at(2.5)
+    4.0
+    >>> queue.means([0, 4, 10]).tolist()
+    [1.25, 1.0]
+    """
 
     times: Floats
     values: Floats
 
     def at(self, time: float) -> float:
-        """The value once everything at this time has happened."""
+        """The value once everything at this `time` has happened. Before the first time, NaN."""
         index = np.searchsorted(self.times, time + TIE * abs(time), side="right") - 1
         return float(self.values[index]) if index >= 0 else math.nan
 
     def means(self, edges: ArrayLike) -> Floats:
-        """The time average between each edge and the next."""
+        """The time average between each of the rising `edges` and the next."""
         cuts = np.asarray(edges, dtype=float)
         areas = np.concatenate([[0], np.cumsum(self.values[:-1] * np.diff(self.times))])
         index = np.maximum(np.searchsorted(self.times, cuts, side="right") - 1, 0)

@@ -59,6 +59,7 @@ class StockRecords:
         return evaluate(catalogue.STOCK_LEVEL, level) | evaluate(catalogue.STOCK, totals)
 
     def levels(self, window: Window) -> dict[str, Callable[[], Steps]]:
+        """Its step functions by name. Each is made only when it is called for."""
         return {
             f"{self.name}.level": lambda: lasting(self.level),
             f"{self.name}.backlog": lambda: lasting(self.backlog),

@@ -1,7 +1,7 @@
 """The stretch of a run that statistics cover, and when two times count as one."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,10 +12,13 @@ from procsim.randomness.distributions import Floats
 TIE = 1e-12
 
 Mask = NDArray[np.bool_]
+Item = TypeVar("Item", bound=np.generic)
 
 
 @dataclass(frozen=True)
 class Window:
+    """The time from `start` to `end`. It includes `start`, and `end` too if it is `closed`."""
+
     start: float
     end: float
     closed: bool = True  # a batch leaves what happens at its end to the next batch
@@ -23,6 +26,7 @@ class Window:
 
     @property
     def length(self) -> float:
+        """How long it lasts."""
         return self.end - self.start
 
     @property
@@ -31,11 +35,14 @@ class Window:
         return TIE * max(abs(self.start), abs(self.end))
 
     def holds(self, times: Floats) -> Mask:
+        """Which of these times lie inside. A time that ties with an end counts as that end."""
         slack = TIE * abs(self.end)
         before = times <= self.end + slack if self.closed else times < self.end - slack
-        return before & (times >= self.start - TIE * abs(self.start))
+        before &= times >= self.start - TIE * abs(self.start)
+        return before
 
     def clip(self, times: Floats) -> Floats:
+        """These times, with each one that lies outside moved to the nearer end."""
         return times.clip(self.start, self.end)
 
     def overlaps(self, begin: Floats, finish: Floats) -> Floats:
@@ -45,7 +52,7 @@ class Window:
         return lengths
 
 
-def select(mask: Mask, *columns: NDArray[Any]) -> list[NDArray[Any]]:
+def select(mask: Mask, *columns: NDArray[Item]) -> list[NDArray[Item]]:
     """Each `column[mask]`, without the copy when all rows are chosen."""
     if np.count_nonzero(mask) == len(mask):
         return list(columns)

@@ -5,7 +5,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 from procsim.analysis.comparison import Comparison
 from procsim.analysis.result import Result
@@ -20,13 +20,16 @@ from procsim.report.markup import escaped
 from procsim.report.plots.canvas import NothingToPlot
 from procsim.report.plots.histories import history_of, stocks_of
 
-Plot = partial[Any]
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Plot = partial["Axes"]
 
 MOST_METRICS = 3
 MOST_STATIONS = 2
 
 _INCHES = (4.8, 3.3)  # narrow enough for its words to be read on a phone
-_CAPTIONS: dict[Callable[..., Any], str] = {
+_CAPTIONS: dict[Callable[..., "Axes"], str] = {
     plots.agreement: "The shaded range is where the observed values should fall.",
     plots.arrivals: "How fast customers came, and how fast the model sends them.",
     plots.convergence: "The shaded interval narrows as the evidence grows.",
@@ -94,7 +97,7 @@ def _chosen(result: Result) -> Iterator[Plot]:
 
 def _of_records(result: Run | Study, means: dict[str, float]) -> Iterator[Plot]:
     history, several = history_of(result), isinstance(result, Study) and result.runs > 1
-    across: Callable[..., Any] = plots.profile if several else plots.level
+    across: Callable[..., Axes] = plots.profile if several else plots.level
     over_time = partial(across, result)
     stations, stocks = [station.name for station in history.stations], list(stocks_of(history))
     stations.sort(key=lambda name: -means.get(f"{name}.queue_mean", 0))

@@ -13,6 +13,7 @@ from procsim.errors import InputError, code_of
 from procsim.inputs.calibration import Calibration
 from procsim.inputs.fitting import Fit
 from procsim.network.shapes import network_of
+from procsim.randomness import Discrete, Empirical
 from procsim.report.diagram import diagram
 from procsim.report.figures import figures, study_of
 from procsim.report.markup import escaped, tagged
@@ -24,7 +25,23 @@ _MOST_SKIPPED = 50
 
 
 def write_report(result: Result, path: str | os.PathLike[str], command: str | None = None) -> None:
-    """Write the answer, warnings, tables, plots and model, and the `command` that gave them."""
+    """Write a result as one web page: its answer, warnings, tables, plots and model.
+
+    Args:
+        result: What `simulate`, `replicate`, `compare`, `size`, `validate`, `fit` or `calibrate`
+            returned.
+        path: The file to write. Its name must end in .html. A file of that name is replaced.
+        command: The command that gave the result, to be shown on the page.
+
+    Raises:
+        InputError: If `result` is not a result, or the file cannot be written.
+
+    >>> import tempfile
+    >>> import procsim as ps
+    >>> from procsim.models.bank import Bank
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_report(ps.simulate(Bank()), f"{folder}/bank.html")
+    """
     if not isinstance(result, Result):
         raise InputError(
             f"A report takes a result, such as that of replicate, not a {type(result).__name__}."
@@ -107,7 +124,7 @@ def _model(result: Result) -> list[str]:
         parts.append(diagram(network, study.settings["time_unit"]))
     if isinstance(result, Calibration):
         parts.append(_folded("Its file", result.text))
-    elif isinstance(result, Fit) and result._empirical:
+    elif isinstance(result, Fit) and isinstance(result.distribution, Empirical | Discrete):
         parts.append(_folded("The empirical distribution", str(result.distribution)))
     elif study and study.parameters:
         lines = (f"{name} = {value}" for name, value in study.parameters.items())

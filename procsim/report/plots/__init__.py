@@ -1,6 +1,6 @@
 """Pictures of results. Each function draws on `ax`, or on new axes, and returns the axes."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from procsim.analysis.comparison import Comparison
 from procsim.analysis.sizing import Sizing
@@ -39,14 +39,14 @@ __all__ = [
 ]
 
 
-def draw(result: Any, kind: str | None, *args: Any, **options: Any) -> "Axes":
-    """What `.plot()` does: call the function of this name, or the one that suits the result."""
+def draw(result: object, kind: str | None, *args: object, **options: object) -> "Axes":
+    """What `.plot()` does: call the function named `kind`, or the one that suits the result."""
     name = _usual(result) if kind is None else one_of("plot", kind, __all__)
     axes: Axes = globals()[name](result, *args, **options)
     return axes
 
 
-def _usual(result: Any) -> str:
+def _usual(result: object) -> str:
     match result:
         case Comparison() | Sizing():
             return "scenarios"

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from procsim.errors import InputError, brief
-from procsim.monitoring.catalogue import unit
+from procsim.monitoring.catalogue import Unit
 from procsim.randomness.distributions import Floats
 from procsim.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, SKY, ORANGE, RED, GREEN, PINK = (
@@ -40,6 +41,7 @@ class NothingToPlot(InputError):
 
 
 def axes(ax: "Axes | None") -> "Axes":
+    """These axes, or for None new ones, in the shared look."""
     from matplotlib.axes import Axes
     from matplotlib.ticker import AutoLocator
 
@@ -102,23 +104,29 @@ def from_zero(ax: "Axes") -> None:
     ax.autoscale_view()
 
 
-def whole_ticks(axis: Any) -> None:
-    axis.get_major_locator().set_params(integer=True)
+def whole_ticks(axis: "Axis") -> None:
+    """Put ticks only at whole numbers, unless the user has chosen another kind of ticks."""
+    from matplotlib.ticker import MaxNLocator
+
+    if isinstance(ticks := axis.get_major_locator(), MaxNLocator):
+        ticks.set_params(integer=True)
 
 
 def short(text: str, letters: int) -> str:
+    """The text on one line, cut off with an ellipsis if it has more than so many letters."""
     text = " ".join(printable(text).split("\n"))
     return text if len(text) <= letters else f"{text[: letters - 1]}…"
 
 
 def wrapped(text: str, letters: int, lines: int = 3) -> str:
+    """The text in at most so many lines of so many letters. The rest is cut off."""
     parts = textwrap.wrap(printable(text), letters)
     return "\n".join([*parts[: lines - 1], short(" ".join(parts[lines - 1 :]), letters)]).rstrip()
 
 
 def timed(what: str, time_unit: str | None) -> str:
     """An axis label with its unit. A plain SimPy environment has none."""
-    return f"{what} ({unit('wait_mean', time_unit)})" if time_unit else what
+    return f"{what} ({Unit.TIME.text(time_unit)})" if time_unit else what
 
 
 def stairs(edges: Floats, values: Floats) -> tuple[Floats, Floats]:
@@ -127,6 +135,7 @@ def stairs(edges: Floats, values: Floats) -> tuple[Floats, Floats]:
 
 
 def expect(plot: str, result: object, *kinds: type) -> None:
+    """Raise `InputError`, naming the plot, unless the result is of one of these types."""
     if not isinstance(result, kinds):
         wanted = " or a ".join(kind.__name__ for kind in kinds)
         raise InputError(f"The {plot} plot takes a {wanted}, not a {type(result).__name__}.")

@@ -25,7 +25,18 @@ _MOST_LABELS = 8
 def scenarios(
     result: Comparison | Sizing, metric: str | None = None, *, ax: "Axes | None" = None
 ) -> "Axes":
-    """Each scenario's estimate and interval. A sizing adds its verdicts and its target."""
+    """Each scenario's estimate and interval. A sizing adds its verdicts and its target.
+
+    Args:
+        result: A result of `compare` or `size`.
+        metric: Its name. By default, the first that the result is about.
+        ax: The matplotlib axes to draw on, which are returned. By default, new ones.
+
+    >>> import procsim as ps
+    >>> from procsim.models.bank import Bank
+    >>> result = ps.compare(Bank(), {"clerks": [3, 4]}, replications=5)
+    >>> ax = scenarios(result, "clerks.wait_mean")
+    """
     canvas.expect("scenarios", result, Comparison, Sizing)
     studies = [scenario.study for scenario in result.scenarios]
     known = dict.fromkeys([*result.metrics, *(x for one in studies for x in one.estimates.index)])
@@ -66,7 +77,18 @@ def scenarios(
 def differences(
     comparison: Comparison, metric: str | None = None, *, ax: "Axes | None" = None
 ) -> "Axes":
-    """Each scenario less the first. An interval that misses 0 establishes a difference."""
+    """Each scenario less the first. An interval that misses 0 establishes a difference.
+
+    Args:
+        comparison: A result of `compare`.
+        metric: One of the metrics that were compared. By default, the first.
+        ax: The matplotlib axes to draw on, which are returned. By default, new ones.
+
+    >>> import procsim as ps
+    >>> from procsim.models.bank import Bank
+    >>> result = ps.compare(Bank(), {"clerks": [3, 4]}, replications=5)
+    >>> ax = differences(result, "clerks.wait_mean")
+    """
     canvas.expect("differences", comparison, Comparison)
     metric = histories.pick("compared metric", metric, comparison.metrics)
     changes = [change for change in comparison.differences if change.metric == metric]

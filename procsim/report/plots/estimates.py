@@ -16,7 +16,17 @@ if TYPE_CHECKING:
 
 
 def convergence(study: Study, metric: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
-    """A metric's estimate and interval as runs are added, with theory's value if it is known."""
+    """A metric's estimate and interval as runs are added, with theory's value if it is known.
+
+    Args:
+        study: A result of `replicate` or `load`, with at least two runs or batches.
+        metric: Its name. By default, the first in the study's table that has an interval.
+        ax: The matplotlib axes to draw on, which are returned. By default, new ones.
+
+    >>> import procsim as ps
+    >>> from procsim.models.bank import Bank
+    >>> ax = convergence(ps.replicate(Bank(), replications=5), "clerks.wait_mean")
+    """
     canvas.expect("convergence", study, Study)
     defined = (name for name in study.shown if study.estimates.loc[name, "n"] > 1)
     metric = next(defined, None) if metric is None else metric
@@ -54,7 +64,17 @@ def convergence(study: Study, metric: str | None = None, *, ax: "Axes | None" = 
 
 
 def welch(study: Study, name: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
-    """A level's smoothed mean over the pilot runs, and the warm-up that was chosen from them."""
+    """A level's smoothed mean over the pilot runs, and the warm-up that was chosen from them.
+
+    Args:
+        study: A result of `replicate` with `warmup="auto"`.
+        name: The level. By default, the first that is not always 0.
+        ax: The matplotlib axes to draw on, which are returned. By default, new ones.
+
+    >>> import procsim as ps
+    >>> from procsim.models.queue import Queue
+    >>> ax = welch(ps.replicate(Queue(), until=2000, warmup="auto", replications=2))
+    """
     canvas.expect("welch", study, Study)
     if study.welch is None:
         raise canvas.NothingToPlot(

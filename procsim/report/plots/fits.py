@@ -17,7 +17,15 @@ if TYPE_CHECKING:
 
 
 def histogram(result: Fit | Calibration, *, ax: "Axes | None" = None) -> "Axes":
-    """The share of the values in each bar, and the share that the fit expects there."""
+    """The share of the values in each bar, and the share that the fit expects there.
+
+    Args:
+        result: A result of `fit`, or of `calibrate`, whose service times are shown.
+        ax: The matplotlib axes to draw on, which are returned. By default, new ones.
+
+    >>> import procsim as ps
+    >>> ax = histogram(ps.fit(np.random.default_rng(1).exponential(4, 50)))
+    """
     fit, what = _fit("histogram", result)
     law, name = _law(fit)
     edges = _edges(fit)
@@ -36,7 +44,15 @@ def histogram(result: Fit | Calibration, *, ax: "Axes | None" = None) -> "Axes":
 
 
 def qq(result: Fit | Calibration, *, ax: "Axes | None" = None) -> "Axes":
-    """The sorted values against the fit's quantiles. A good fit keeps to the diagonal."""
+    """The sorted values against the fit's quantiles. A good fit keeps to the diagonal.
+
+    Args:
+        result: A result of `fit`, or of `calibrate`, whose service times are shown.
+        ax: The matplotlib axes to draw on, which are returned. By default, new ones.
+
+    >>> import procsim as ps
+    >>> ax = qq(ps.fit(np.random.default_rng(1).exponential(4, 50)))
+    """
     fit, what = _fit("qq", result)
     (law, name), values = _law(fit), np.sort(fit.values)
     ranks = np.arange(n := len(values))

@@ -9,7 +9,7 @@ from procsim.analysis.study import Study
 from procsim.engine import Settings, Simulation
 from procsim.engine.history import History
 from procsim.errors import InputError, nonnegative, one_of
-from procsim.monitoring.recorders import Recorder, records_of
+from procsim.monitoring.recorders import Recorder, made_at, records_of
 from procsim.monitoring.station import StationRecords
 from procsim.monitoring.stock import StockRecords
 from procsim.report.plots.canvas import NothingToPlot
@@ -32,6 +32,7 @@ _COUNTS = {
 
 
 def simulator_of(study: Study) -> Simulator:
+    """What can repeat the study's runs. Raises `InputError` for a study that was loaded."""
     if study.simulator is None:
         raise InputError(
             "This plot repeats some runs, and a study that was loaded has no model to repeat. "
@@ -66,7 +67,8 @@ def extent(study: Study, used: int) -> str:
     return f"{used:,} runs" if used > 1 else "one run"
 
 
-def history_of(source: Recorded) -> History:
+def history_of(source: object) -> History:
+    """The records of a run, of a study's first run, or of a recorder so far."""
     match source:
         case Run():
             return source.history
@@ -75,13 +77,14 @@ def history_of(source: Recorded) -> History:
         case Recorder(env=env):
             settings = env.settings if isinstance(env, Simulation) else Settings(time_unit="")
             records = {source.name: records_of(source)}
-            return History(settings, source._since, env.now, records, False)
+            return History(settings, made_at(source), env.now, records, False)
     raise InputError(
         f"This plot takes a run, a study, a station or a stock, not a {type(source).__name__}."
     )
 
 
 def titled(title: str, source: Recorded) -> str:
+    """The title, which for a study says that only one run is shown."""
     return f"{title}, in one run" if isinstance(source, Study) else title
 
 
@@ -108,11 +111,13 @@ def pick(kind: str, name: str | None, known: Iterable[str]) -> str:
 
 
 def station_of(history: History, name: str | None) -> StationRecords:
+    """The records of the station with this name, or for None of the first."""
     stations = {station.name: station for station in history.stations}
     return stations[pick("station", name, stations)]
 
 
 def stocks_of(history: History) -> dict[str, StockRecords]:
+    """The records of each stock, by name."""
     return {name: x for name, x in history.records.items() if isinstance(x, StockRecords)}
 
 

@@ -26,7 +26,19 @@ def level(
     end: float | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """A level such as "clerks.queue". The shaded area is its mean times the time shown."""
+    """A level such as "clerks.queue". The shaded area is its mean times the time shown.
+
+    Args:
+        source: A run, a station or other recorder, or a study, whose first run is shown.
+        name: The level. By default, the first station's queue, or else the first level.
+        start: The first clock time to show. By default, the end of the warm-up.
+        end: The last clock time to show. By default, the end of the run.
+        ax: The matplotlib axes to draw on, which are returned. By default, new ones.
+
+    >>> import procsim as ps
+    >>> from procsim.models.bank import Bank
+    >>> ax = level(ps.simulate(Bank()), "clerks.queue", end=60)
+    """
     history = histories.history_of(source)
     levels = history.levels()
     name = histories.usual_level(history) if name is None else histories.pick("level", name, levels)
@@ -55,7 +67,19 @@ def stock(
     end: float | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """A stock's sawtooth, with its orders and shortages. By default, up to 25 orders."""
+    """A stock's sawtooth, with its orders and shortages. By default, up to 25 orders.
+
+    Args:
+        source: A run, a stock, or a study, whose first run is shown.
+        name: The stock. By default, the first.
+        start: The first clock time to show. By default, the end of the warm-up.
+        end: The last clock time to show.
+        ax: The matplotlib axes to draw on, which are returned. By default, new ones.
+
+    >>> import procsim as ps
+    >>> from procsim.models.inventory import Inventory
+    >>> ax = stock(ps.simulate(Inventory()))
+    """
     history = histories.history_of(source)
     stocks = histories.stocks_of(history)
     records = stocks[histories.pick("stock", name, stocks)]

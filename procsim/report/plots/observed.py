@@ -6,7 +6,7 @@ import numpy as np
 
 from procsim.analysis.validation import Validation
 from procsim.inputs.calibration import Calibration
-from procsim.monitoring.catalogue import unit
+from procsim.monitoring.catalogue import Unit
 from procsim.report.plots import canvas
 from procsim.report.plots.canvas import BLUE, GREY, ORANGE, RED, REFERENCE, SKY
 from procsim.text import exact_number, rounded
@@ -16,7 +16,18 @@ if TYPE_CHECKING:
 
 
 def arrivals(calibration: Calibration, *, ax: "Axes | None" = None) -> "Axes":
-    """The log's arrival rate through a period, and the model's."""
+    """The log's arrival rate through a period, and the model's.
+
+    Args:
+        calibration: A result of `calibrate`.
+        ax: The matplotlib axes to draw on, which are returned. By default, new ones.
+
+    >>> import pandas as pd
+    >>> import procsim as ps
+    >>> came = np.random.default_rng(1).exponential(5, 60).cumsum()
+    >>> log = pd.DataFrame({"arrival": came, "start": came, "end": came + 1})
+    >>> ax = arrivals(ps.calibrate(log, time_unit="minute", replications=2))
+    """
     canvas.expect("arrivals", calibration, Calibration)
     rates, time_unit = calibration.profile, calibration.time_unit
     edges = np.r_[rates["start"], rates["end"].iloc[-1]]
@@ -27,11 +38,21 @@ def arrivals(calibration: Calibration, *, ax: "Axes | None" = None) -> "Axes":
     ax.set_xlim(edges[0], edges[-1])
     canvas.from_zero(ax)
     time = canvas.timed("time into the period", time_unit)
-    return canvas.finish(ax, "Arrival rate", time, f"arrivals {unit('throughput', time_unit)}")
+    return canvas.finish(ax, "Arrival rate", time, f"arrivals {Unit.RATE.text(time_unit)}")
 
 
 def agreement(result: Calibration | Validation, *, ax: "Axes | None" = None) -> "Axes":
-    """What was observed, against the range in which the model puts it."""
+    """What was observed, against the range in which the model puts it.
+
+    Args:
+        result: A result of `calibrate` or `validate`.
+        ax: The matplotlib axes to draw on, which are returned. By default, new ones.
+
+    >>> import procsim as ps
+    >>> from procsim.models.bank import Bank
+    >>> claim = {"metric": "clerks.wait_mean", "tolerance": 2, "assurance": 0.8}
+    >>> ax = agreement(ps.validate(Bank(), [1.5, 0.8, 2.1], replications=5, **claim))
+    """
     canvas.expect("agreement", result, Calibration, Validation)
     if isinstance(result, Calibration):
         return _of_waits(result, canvas.axes(ax))

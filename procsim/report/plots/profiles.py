@@ -11,6 +11,7 @@ from procsim.analysis.runs import Run, Simulator
 from procsim.analysis.statistics.intervals import estimate
 from procsim.analysis.study import Study
 from procsim.errors import InputError, positive
+from procsim.monitoring.catalogue import lookup
 from procsim.network.shapes import network_of
 from procsim.randomness.distributions import Floats
 from procsim.report.plots import canvas, histories
@@ -30,6 +31,16 @@ def profile(
 
     With a `period`, such as a day, all periods after the warm-up are laid over one another. A
     model file's own period is the default.
+
+    Args:
+        study: A result of `replicate`. Its first runs are repeated, so it cannot be a loaded one.
+        name: The level, or "STATION.utilization". By default, the first station's queue.
+        period: The length of time after which the pattern repeats.
+        ax: The matplotlib axes to draw on, which are returned. By default, new ones.
+
+    >>> import procsim as ps
+    >>> from procsim.models.bank import Bank
+    >>> ax = profile(ps.replicate(Bank(), replications=5), "clerks.utilization")
     """
     canvas.expect("profile", study, Study)
     history, simulator = histories.history_of(study), histories.simulator_of(study)
@@ -107,9 +118,9 @@ def _path(run: Run, name: str, cuts: Floats) -> Floats:
         return total(np.where(lengths > 0, means * lengths, 0))
 
     with np.errstate(divide="ignore", invalid="ignore"):
-        if name in run.level_names or not name.endswith(".utilization"):
+        station, measure, _ = lookup(name)
+        if name in run.level_names or measure.name != "utilization":
             return area(name) / total(lengths)
-        station = name.removesuffix(".utilization")
         duty = area(f"{station}.on_duty")
         # With nobody on duty there is no utilization, and rounding must not make one.
         return np.where(duty > 1e-6 * total(lengths), area(f"{station}.busy") / duty, np.nan)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from procsim.engine.recursion import assign
+from procsim.monitoring.groups import Integers
 from procsim.monitoring.records import IN_LINE, STATES
 from procsim.randomness.distributions import Floats
 from procsim.report.plots import canvas, histories
@@ -36,7 +37,19 @@ def timeline(
     end: float | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """A row for each server, above those who wait. Bars carry customers' numbers if they fit."""
+    """A row for each server, above those who wait. Bars carry customers' numbers if they fit.
+
+    Args:
+        source: A run, a station, or a study, whose first run is shown.
+        station: Its name. By default, the first.
+        start: The first clock time to show. By default, the end of the warm-up.
+        end: The last clock time to show. By default, 30 arrivals are shown.
+        ax: The matplotlib axes to draw on, which are returned. By default, new ones.
+
+    >>> import procsim as ps
+    >>> from procsim.models.bank import Bank
+    >>> ax = timeline(ps.simulate(Bank()), "clerks")
+    """
     history = histories.history_of(source)
     records = histories.station_of(history, station)
     start, last = histories.stretch(history, start, end)
@@ -81,7 +94,9 @@ def _lanes(begin: Floats, finish: Floats) -> NDArray[np.int64]:
     return lanes
 
 
-def _bars(ax: "Axes", state: str, begin: Floats, finish: Floats, row: Any, outlined: bool) -> None:
+def _bars(
+    ax: "Axes", state: str, begin: Floats, finish: Floats, row: Integers, outlined: bool
+) -> None:
     from matplotlib.collections import PolyCollection
 
     x = np.stack([begin, finish, finish, begin], axis=1)
@@ -90,7 +105,7 @@ def _bars(ax: "Axes", state: str, begin: Floats, finish: Floats, row: Any, outli
     ax.add_collection(PolyCollection(list(np.stack([x, y], axis=2)), **look, **_LOOKS[state]))
 
 
-def _number(ax: "Axes", middle: Floats, row: Any, customer: Any, share: Floats) -> None:
+def _number(ax: "Axes", middle: Floats, row: Integers, customer: Integers, share: Floats) -> None:
     inches = share * ax.bbox.width / ax.figure.dpi
     for x, y, number, room in zip(middle, row, customer, inches, strict=True):
         if number and room > 0.03 + 0.07 * len(str(number)):

@@ -20,7 +20,17 @@ if TYPE_CHECKING:
 
 
 def waits(source: Recorded, station: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
-    """The share who waited at most each time. For a study, its mean over the runs."""
+    """The share who waited at most each time. For a study, its mean over the runs.
+
+    Args:
+        source: A run, a station, or a study, whose first runs are repeated.
+        station: Its name. By default, the first.
+        ax: The matplotlib axes to draw on, which are returned. By default, new ones.
+
+    >>> import procsim as ps
+    >>> from procsim.models.bank import Bank
+    >>> ax = waits(ps.simulate(Bank()), "clerks")
+    """
     history = histories.history_of(source)
     station = histories.station_of(history, station).name
     title, samples = f"Waits at {station}", [_waits(history, station)]
