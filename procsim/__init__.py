@@ -4,7 +4,7 @@ Names are imported when first used, so that the command line starts quickly.
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from procsim.analysis import compare, load, replicate, simulate, size, validate
@@ -88,7 +88,7 @@ def __dir__() -> list[str]:
 
 if not TYPE_CHECKING:
 
-    def __getattr__(name: str) -> Any:
+    def __getattr__(name: str) -> object:
         if name in _PACKAGES:
             return importlib.import_module(f"procsim.{name}")
         if name not in __all__:

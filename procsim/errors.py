@@ -93,6 +93,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
 
 
 def one_of(kind: str, name: str, known: Iterable[str]) -> str:
+    """Return `name` if it is in `known`. If not, raise `InputError` for an unknown `kind`."""
     choices = known if isinstance(known, dict) and isinstance(name, str) else list(known)
     if name not in choices:
         raise unknown(kind, name, choices)
@@ -110,24 +111,28 @@ def _number(value: object) -> float:
 
 
 def nonnegative(name: str, value: object) -> float:
+    """Return `value` as a finite float, 0 or more, or raise `InputError` about `name`."""
     if not 0 <= (number := _number(value)) < math.inf:
         raise InputError(f"{name} must be a finite number, 0 or more, not {brief(value)}.")
     return number
 
 
 def positive(name: str, value: object) -> float:
+    """Return `value` as a finite float above 0, or raise `InputError` about `name`."""
     if not 0 < (number := _number(value)) < math.inf:
         raise InputError(f"{name} must be a finite number above 0, not {brief(value)}.")
     return number
 
 
 def probability(name: str, value: object) -> float:
+    """Return `value` as a float from 0 to 1, or raise `InputError` about `name`."""
     if not 0 <= (number := _number(value)) <= 1:
         raise InputError(f"{name} must be a probability from 0 to 1, not {brief(value)}.")
     return number
 
 
 def whole(name: str, value: object, least: int = 1) -> int:
+    """Return `value` as an int, `least` or more, or raise `InputError` about `name`."""
     number = _number(value)
     if not (number.is_integer() and number >= least):
         raise InputError(f"{name} must be a whole number, {least} or more, not {brief(value)}.")
@@ -135,4 +140,5 @@ def whole(name: str, value: object, least: int = 1) -> int:
 
 
 def whole_or_inf(name: str, value: object, least: int = 1) -> float:
+    """As `whole`, but `math.inf` is allowed too."""
     return math.inf if _number(value) == math.inf else whole(name, value, least)

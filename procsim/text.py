@@ -6,9 +6,12 @@ import math
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from procsim.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
@@ -47,7 +50,7 @@ def rounded(value: float | None, half_width: float | None = None) -> str:
     return f"{value:z.{max(places, 0)}f}"
 
 
-def json_ready(value: Any) -> Any:
+def json_ready(value: object) -> Any:
     """Plain JSON values: NaN becomes null, and what JSON lacks becomes its text."""
     if isinstance(value, Mapping):
         return {str(key): json_ready(item) for key, item in value.items()}
@@ -63,16 +66,16 @@ def json_ready(value: Any) -> Any:
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
-def _inert(cell: Any) -> Any:
+def _inert(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
 
 
-def from_cell(cell: Any) -> Any:
+def from_cell(cell: object) -> object:
     """Undo the apostrophe that `write_csv` puts before text."""
     return cell[1:] if isinstance(cell, str) and cell.startswith("'") else cell
 
 
-def write_csv(frame: Any, path: Path, *, append: bool = False) -> None:
+def write_csv(frame: "pd.DataFrame", path: Path, *, append: bool = False) -> None:
     """Save a frame's columns. Text that a spreadsheet would run gets a leading apostrophe."""
     frame = frame.rename(columns=_inert)
     for name in frame.select_dtypes(exclude=["number", "bool"]):

@@ -7,7 +7,7 @@ random numbers, and makes antithetic runs and a replay of uniform numbers work f
 import math
 import warnings
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,11 +16,18 @@ from scipy import special
 from procsim.errors import InputError, ResultWarning, nonnegative, positive, whole
 from procsim.text import exact_number
 
+if TYPE_CHECKING:
+    from scipy.stats.distributions import rv_frozen
+
 Floats = NDArray[np.float64]
 
 
 class Distribution(ABC):
-    """A law of values that are 0 or more. `str()` gives text that `distribution()` reads back."""
+    """The base class of distributions. Their values are durations or amounts, 0 or more.
+
+    Each has a `mean` and a standard deviation `sd`. `str()` gives text that `distribution()`
+    reads back. To draw values in a model, give it to `sim.stream()`.
+    """
 
     mean: float
     sd: float
@@ -29,7 +36,11 @@ class Distribution(ABC):
 
     @abstractmethod
     def ppf(self, u: Floats) -> Floats:
-        """The values for these uniform numbers: the inverse of the distribution function."""
+        """Turn uniform numbers into values: the inverse of the distribution function.
+
+        Args:
+            u: Numbers from 0 to 1. For example, 0.5 gives the median.
+        """
 
     def _describe(self, mean: float, sd: float, *unnamed: float, **named: float) -> None:
         parts = [exact_number(value) for value in unnamed]
@@ -50,15 +61,37 @@ class Distribution(ABC):
 
 
 class Constant(Distribution):
+    """The same value every time.
+
+    Args:
+        value: The value, 0 or more.
+
+    >>> Constant(4).sd
+    0.0
+    """
+
     def __init__(self, value: float) -> None:
         self.mean, self.sd = nonnegative("A constant", value), 0.0
         self._text = exact_number(value)
 
     def ppf(self, u: Floats) -> Floats:
+        """The value for each uniform number in `u`."""
         return np.full(np.shape(u), self.mean)
 
 
 class Exponential(Distribution):
+    """The time between events that happen at random, such as Poisson arrivals.
+
+    Give either `mean` or `rate`, by name.
+
+    Args:
+        mean: The mean time.
+        rate: The events per unit of time, which is 1 / mean.
+
+    >>> Exponential(rate=0.25).mean
+    4.0
+    """
+
     def __init__(self, *unnamed: float, mean: float | None = None, rate: float | None = None):
         if unnamed or (mean is None) == (rate is None):
             raise InputError(
@@ -73,10 +106,21 @@ class Exponential(Distribution):
             self._describe(1 / rate, 1 / rate, rate=rate)
 
     def ppf(self, u: Floats) -> Floats:
+        """The value for each uniform number in `u`."""
         return np.log(1 - u) * -self.mean + 0.0
 
 
 class Uniform(Distribution):
+    """Every value between two ends is equally likely.
+
+    Args:
+        low: The least value.
+        high: The greatest value.
+
+    >>> Uniform(2, 6).mean
+    4.0
+    """
+
     def __init__(self, low: float, high: float) -> None:
         self.low, self.high = nonnegative("uniform: low", low), nonnegative("uniform: high", high)
         if low > high:
@@ -84,10 +128,22 @@ class Uniform(Distribution):
         self._describe((low + high) / 2, (high - low) / math.sqrt(12), low, high)
 
     def ppf(self, u: Floats) -> Floats:
+        """The value for each uniform number in `u`."""
         return self.low + u * (self.high - self.low)
 
 
 class Triangular(Distribution):
+    """Values between two ends, most often near the mode. It is useful when you have no data.
+
+    Args:
+        low: The least value.
+        mode: The most likely value.
+        high: The greatest value.
+
+    >>> Triangular(1, 2, 6).mean
+    3.0
+    """
+
     def __init__(self, low: float, mode: float, high: float) -> None:
         self.low = low = nonnegative("triangular: low", low)
         self.mode = mode = nonnegative("triangular: mode", mode)
@@ -100,6 +156,7 @@ class Triangular(Distribution):
         self._describe((low + mode + high) / 3, sd, low=low, mode=mode, high=high)
 
     def ppf(self, u: Floats) -> Floats:
+        """The value for each uniform number in `u`."""
         width, rise = self.high - self.low, self.mode - self.low
         left = self.low + np.sqrt(u * width * rise)
         right = self.high - np.sqrt((1 - u) * width * (width - rise))
@@ -107,17 +164,36 @@ class Triangular(Distribution):
 
 
 class Gamma(Distribution):
+    """Positive values with any mean and spread. If `sd` equals `mean`, it is exponential.
+
+    Args:
+        mean: The mean of the values.
+        sd: Their standard deviation.
+
+    >>> Gamma(mean=4, sd=2).shape
+    4.0
+    """
+
     def __init__(self, *, mean: float, sd: float) -> None:
         mean, sd = positive("gamma: mean", mean), positive("gamma: sd", sd)
         self.shape = positive("gamma: (mean / sd) squared", mean / sd * (mean / sd))
         self._describe(mean, sd, mean_=mean, sd_=sd)
 
     def ppf(self, u: Floats) -> Floats:
+        """The value for each uniform number in `u`."""
         return np.asarray(special.gammaincinv(self.shape, u) * (self.mean / self.shape))
 
 
 class Erlang(Gamma):
-    """The sum of `k` exponential phases; `mean` is that of the sum."""
+    """The sum of several exponential phases that have the same mean.
+
+    Args:
+        k: The number of phases.
+        mean: The mean of the whole sum.
+
+    >>> Erlang(k=4, mean=6).sd
+    3.0
+    """
 
     def __init__(self, *, k: int, mean: float) -> None:
         self.shape, mean = whole("erlang: k", k), positive("erlang: mean", mean)
@@ -125,7 +201,17 @@ class Erlang(Gamma):
 
 
 class Lognormal(Distribution):
-    """`mean` and `sd` are those of the values; `mu` and `sigma` those of their logarithm."""
+    """Positive values, a few of them very large. Service times often look like this.
+
+    The attributes `mu` and `sigma` are the mean and the sd of the values' logarithm.
+
+    Args:
+        mean: The mean of the values.
+        sd: Their standard deviation.
+
+    >>> round(Lognormal(mean=10, sd=5).sigma, 3)
+    0.472
+    """
 
     def __init__(self, *, mean: float, sd: float) -> None:
         mean, sd = positive("lognormal: mean", mean), positive("lognormal: sd", sd)
@@ -134,11 +220,23 @@ class Lognormal(Distribution):
         self._describe(mean, sd, mean_=mean, sd_=sd)
 
     def ppf(self, u: Floats) -> Floats:
+        """The value for each uniform number in `u`."""
         return np.asarray(np.exp(self.mu + self.sigma * special.ndtri(u)))
 
 
 class Normal(Distribution):
-    """A normal cut off at zero. `mu` and `sigma` are as given; `mean` and `sd` follow the cut."""
+    """A normal distribution without its values below zero.
+
+    The cut raises the mean, and you get a warning if it does so by over 1%. The attributes
+    `mean` and `sd` are those after the cut. `mu` and `sigma` are the numbers that you gave.
+
+    Args:
+        mean: The mean before the cut.
+        sd: The standard deviation before the cut.
+
+    >>> round(Normal(16, 2).mean, 3)
+    16.0
+    """
 
     def __init__(self, mean: float, sd: float) -> None:
         self.mu, self.sigma = positive("normal: mean", mean), positive("normal: sd", sd)
@@ -155,11 +253,22 @@ class Normal(Distribution):
             warnings.warn(self._warning, ResultWarning, stacklevel=2)
 
     def ppf(self, u: Floats) -> Floats:
+        """The value for each uniform number in `u`."""
         z = special.ndtri(self._cut + u * (1 - self._cut))
         return np.asarray(np.maximum(self.mu + self.sigma * z, 0.0))
 
 
 class Weibull(Distribution):
+    """A common distribution for the time until a machine fails.
+
+    Args:
+        shape: Above 1, failure becomes more likely with age. At 1 it is exponential.
+        scale: The value that 63% of the values are below.
+
+    >>> Weibull(shape=1, scale=3).mean
+    3.0
+    """
+
     def __init__(self, *, shape: float, scale: float) -> None:
         self.shape = positive("weibull: shape", shape)
         self.scale = positive("weibull: scale", scale)
@@ -168,17 +277,19 @@ class Weibull(Distribution):
         self._describe(scale * first, sd, shape=shape, scale=scale)
 
     def ppf(self, u: Floats) -> Floats:
+        """The value for each uniform number in `u`."""
         return np.asarray(self.scale * (-np.log1p(-u)) ** (1 / self.shape))
 
 
 class FromScipy(Distribution):
     """A frozen `scipy.stats` distribution. Its text names it, but cannot be read back."""
 
-    def __init__(self, frozen: Any) -> None:
+    def __init__(self, frozen: "rv_frozen") -> None:
         self._frozen = frozen
         self.mean, self.sd = float(frozen.mean()), float(frozen.std())
         parts = [*map(str, frozen.args), *(f"{key}={item}" for key, item in frozen.kwds.items())]
         self._text = f"scipy.stats.{frozen.dist.name}({', '.join(parts)})"
 
     def ppf(self, u: Floats) -> Floats:
+        """The value for each uniform number in `u`."""
         return np.asarray(self._frozen.ppf(u), dtype=float)

@@ -4,7 +4,7 @@ import ast
 import inspect
 import numbers
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from procsim.errors import InputError, brief, one_of
@@ -13,7 +13,7 @@ from procsim.randomness.distributions import Distribution
 
 MAX_TEXT = 1_000_000  # characters
 
-_EXAMPLES: dict[Callable[..., Any], str] = {
+_EXAMPLES: dict[type, str] = {
     distributions.Exponential: "exponential(mean=4)",
     distributions.Uniform: "uniform(2, 6)",
     distributions.Triangular: "triangular(low=1, mode=2, high=5)",
@@ -26,14 +26,24 @@ _EXAMPLES: dict[Callable[..., Any], str] = {
     tables.Empirical: "empirical([3.1, 4.7, 2.2])",
     tables.Sequence: "sequence([1, 2, 2])",
 }
-_FEEDS: dict[Callable[..., Any], str] = {
+_FEEDS: dict[type, str] = {
     tables.Uniforms: "uniforms([0.12, 0.94])",
     tables.Dice: "dice([1, 4, 6])",
 }
 
 
 def distribution(value: object) -> Distribution:
-    """A distribution from its text, a number, or a frozen `scipy.stats` distribution."""
+    """Make a distribution from its text or from a number.
+
+    The text is never run as code. Text that cannot be read raises `InputError`.
+
+    Args:
+        value: Text such as "exponential(mean=4)", a number for a constant, or a frozen
+            `scipy.stats` distribution. A `Distribution` is returned as it is.
+
+    >>> distribution("uniform(2, 6)").mean
+    4.0
+    """
     if isinstance(value, str):
         value = _parse(value, _EXAMPLES)
     if isinstance(value, Distribution):
@@ -47,16 +57,16 @@ def distribution(value: object) -> Distribution:
     )
 
 
-def feed(value: Any) -> Distribution | tables.Uniforms:
+def feed(value: object) -> Distribution | tables.Uniforms:
     """What a stream replays: a list of values, uniform numbers, dice, or the text of these."""
     if isinstance(value, str):
         value = _parse(value, _EXAMPLES | _FEEDS)
     if isinstance(value, Distribution | tables.Uniforms):
         return value
-    return tables.Sequence([float(value)] if isinstance(value, numbers.Real) else value)
+    return tables.Sequence([float(value)] if isinstance(value, numbers.Real) else value)  # type: ignore[arg-type]
 
 
-def _parse(text: str, examples: Mapping[Callable[..., Any], str]) -> Any:
+def _parse(text: str, examples: Mapping[type, str]) -> object:
     if len(text) > MAX_TEXT:
         raise InputError(
             f"The text of a distribution may have {MAX_TEXT:,} characters, and this has "

@@ -49,6 +49,7 @@ class Blocks:
         return values
 
     def fail(self) -> NoReturn:
+        """Raise the error that says why `take` gave too few values."""
         if self._fault is None:
             raise Exhausted(
                 f"The sequence for stream {self.name!r} ran out after {self.taken} values. "
@@ -131,6 +132,7 @@ class Streams:
         self.made: dict[str, Stream] = {}
 
     def blocks(self, name: str, given: object) -> Blocks:
+        """The blocks of the stream `name`. `given` is its distribution, the same at every call."""
         with at(f"Stream {name!r}"):
             distribution = parsing.distribution(given)
         first = self._declared.setdefault(name, distribution)
@@ -152,13 +154,14 @@ class Streams:
         return self._blocks[name]
 
     def stream(self, name: str, given: object) -> Stream:
-        """Asking again by the same name continues the same stream."""
+        """The stream `name`, of the distribution `given`. Asking again continues that stream."""
         blocks = self.blocks(name, given)
         if name not in self.made:
             self.made[name] = Stream(blocks)
         return self.made[name]
 
     def check_replay(self) -> None:
+        """Raise `InputError` if values were given for a stream that the model never made."""
         for name in self._replay:
             if name not in self._blocks:
                 raise unknown("stream to replay", name, self._blocks)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 
@@ -28,9 +27,10 @@ def check_shares(name: str, shares: Iterable[float], *, complete: bool) -> float
     return total
 
 
-def checked_values(name: str, given: Any) -> Floats:
+def checked_values(name: str, given: object) -> Floats:
+    """Return `given` as a read-only array of finite numbers, 0 or more. Errors use `name`."""
     try:
-        values = np.array(given if isinstance(given, np.ndarray) else list(given), dtype=float)
+        values = np.array(given if isinstance(given, np.ndarray) else list(given), dtype=float)  # type: ignore[call-overload]
     except (TypeError, ValueError, OverflowError):
         values = np.empty((0, 0))
     if values.ndim != 1:
@@ -46,7 +46,16 @@ def _listed(owner: object, values: Floats) -> str:
 
 
 class Discrete(Distribution):
-    """Values with their probabilities. Uniform numbers map to them in the order given."""
+    """A few possible values, each with its probability.
+
+    Uniform numbers map to the values in the order given.
+
+    Args:
+        table: Each value with its probability. The probabilities must sum to 1.
+
+    >>> Discrete({5: 0.4, 10: 0.6}).mean
+    8.0
+    """
 
     def __init__(self, table: Mapping[float, float]) -> None:
         if not isinstance(table, Mapping):
@@ -60,6 +69,7 @@ class Discrete(Distribution):
         self._text = f"discrete({{{', '.join(pairs)}}})"
 
     def ppf(self, u: Floats) -> Floats:
+        """The value for each uniform number in `u`."""
         possible = self.probabilities > 0
         # Rounded, so that a uniform number on a boundary falls as it does on paper.
         edges = np.cumsum(self.probabilities[possible])[:-1].round(14)
@@ -67,7 +77,14 @@ class Discrete(Distribution):
 
 
 class Empirical(Distribution):
-    """Observed values, each equally likely."""
+    """Draws from observed values. Each observation is equally likely.
+
+    Args:
+        values: The observations, at least one.
+
+    >>> Empirical([2, 3, 7]).mean
+    4.0
+    """
 
     def __init__(self, values: Iterable[float]) -> None:
         self.values = checked_values("empirical", values)
@@ -80,12 +97,22 @@ class Empirical(Distribution):
         return _listed(self, self.values)
 
     def ppf(self, u: Floats) -> Floats:
+        """The value for each uniform number in `u`."""
         rank = np.ceil(u * len(self._sorted)).astype(int) - 1
         return np.asarray(self._sorted[np.maximum(rank, 0)])
 
 
 class Sequence(Distribution):
-    """Values replayed in order. As gaps they end the source when they run out."""
+    """Values that are used in order, with no randomness.
+
+    If they are the times between arrivals, the arrivals end when the values run out.
+
+    Args:
+        values: The values, in the order of use.
+
+    >>> Sequence([1, 2, 2])
+    sequence([1, 2, 2])
+    """
 
     def __init__(self, values: Iterable[float]) -> None:
         self.values = checked_values("sequence", values)
@@ -96,11 +123,19 @@ class Sequence(Distribution):
         return _listed(self, self.values)
 
     def ppf(self, u: Floats) -> Floats:
+        """Always raise `InputError`: a sequence does not use uniform numbers."""
         raise InputError("A sequence takes no uniform numbers or dice: replay its values instead.")
 
 
 class Uniforms:
-    """Uniform numbers to replay through a stream's own distribution."""
+    """Uniform numbers to replay through a stream's own distribution.
+
+    Args:
+        values: Numbers from 0 up to, but not including, 1.
+
+    >>> Discrete({5: 0.4, 10: 0.6}).ppf(Uniforms([0.12, 0.94]).u).tolist()
+    [5.0, 10.0]
+    """
 
     def __init__(self, values: Iterable[float]) -> None:
         self.values = self.u = checked_values("uniforms", values)
@@ -112,7 +147,14 @@ class Uniforms:
 
 
 class Dice(Uniforms):
-    """Rolls of a die to replay: each face stands for its sixth of the uniform numbers."""
+    """Rolls of a die to replay: each face stands for its sixth of the uniform numbers.
+
+    Args:
+        values: Whole numbers from 1 to 6.
+
+    >>> Discrete({5: 0.5, 10: 0.5}).ppf(Dice([3, 4]).u).tolist()
+    [5.0, 10.0]
+    """
 
     def __init__(self, values: Iterable[float]) -> None:
         self.values = checked_values("dice", values)

@@ -21,9 +21,24 @@ def erlang_a(
     room: float = math.inf,
     within: float | None = None,
 ) -> Measures:
-    """M/M/c/K with abandonment; `patience_rate` is 1 / mean patience.
+    """The exact long-run measures of M/M/c whose customers may give up waiting.
 
-    Waits are those of served customers under FIFO. The fractions are shares of all arrivals.
+    Patience is exponential. Waits are those of served customers, first come first served. The
+    fractions are shares of all arrivals.
+
+    Args:
+        arrival_rate: The mean number of arrivals per unit of time.
+        service_rate: The customers that one busy server finishes per unit of time.
+        servers: The number of servers.
+        patience_rate: 1 / mean patience. With 0, nobody gives up.
+        room: The number of waiting places.
+        within: Also give `service_level`, the share who wait no longer than this.
+
+    Returns:
+        The measures of `mmc`, and `abandon_fraction`.
+
+    >>> round(erlang_a(1, 1, 1, patience_rate=1)["abandon_fraction"], 3)
+    0.368
     """
     arrival_rate = checked_scale("arrival_rate", arrival_rate)
     service_rate = checked_scale("service_rate", service_rate)

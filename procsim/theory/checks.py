@@ -14,12 +14,14 @@ def checked_scale(name: str, value: object) -> float:
 
 
 def checked_scale_or_zero(name: str, value: object) -> float:
+    """As `checked_scale`, but 0 is allowed too."""
     return checked_scale(name, value) if nonnegative(name, value) else 0.0
 
 
 def require_stable(
     system: str, load: float, fix: str = "Add servers, serve faster or lower the arrival rate."
 ) -> None:
+    """Raise `InputError`, naming `system` and the `fix`, if the `load` per server is 1 or more."""
     # The margin catches a load that is 1 on paper, such as 0.3 / (3 × 0.1).
     if load > 1 - 1e-12:
         raise InputError(
@@ -29,6 +31,7 @@ def require_stable(
 
 
 def require_few_states(states: float, fix: str) -> None:
+    """Raise `InputError`, with the `fix`, if so many `states` would take too long."""
     if states > MAX_STATES:
         raise InputError(
             f"The exact result needs {states:,.0f} states, over the limit of {MAX_STATES:,}. {fix}"

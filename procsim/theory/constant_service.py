@@ -15,7 +15,22 @@ from procsim.theory.measures import Measures, from_mean_wait, from_wait_distribu
 def mdc(
     arrival_rate: float, service_time: float, servers: float = 1, *, within: float | None = None
 ) -> Measures:
-    """Poisson arrivals, every service taking `service_time`, and unlimited room."""
+    """The exact long-run measures of M/D/c: Poisson arrivals and a constant service time.
+
+    The room is unlimited, so the load per server must be below 1.
+
+    Args:
+        arrival_rate: The mean number of arrivals per unit of time.
+        service_time: The length of every service.
+        servers: The number of servers.
+        within: Also give `service_level`, the share who wait no longer than this.
+
+    Returns:
+        The measures by name, such as `wait_mean`, `queue_mean` and `utilization`.
+
+    >>> round(mdc(0.8, 1)["wait_mean"], 3)
+    2.0
+    """
     arrival_rate = checked_scale("arrival_rate", arrival_rate)
     service_time = checked_scale("service_time", service_time)
     servers = whole_or_inf("servers", servers)

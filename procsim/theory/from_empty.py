@@ -30,7 +30,22 @@ def transient(
     room: float = math.inf,
     time: float,
 ) -> Measures:
-    """The expected number present at `time`, and the expected averages up to it, at any load."""
+    """The exact measures of M/M/c for a limited time, starting empty. The load may be above 1.
+
+    Args:
+        arrival_rate: The mean number of arrivals per unit of time.
+        service_rate: The customers that one busy server finishes per unit of time.
+        servers: The number of servers.
+        room: The number of waiting places.
+        time: The length of the run.
+
+    Returns:
+        The expected number present at the end, `number_end`. Also the expected averages over the
+        run: `number_mean`, `queue_mean` and, with finite servers, `utilization`.
+
+    >>> round(transient(2, 1, math.inf, time=1)["number_end"], 3)
+    1.264
+    """
     time = checked_scale("time", time)
     # From here on the horizon is the unit of time.
     arrivals = checked_scale("arrival_rate", arrival_rate) * time

@@ -12,7 +12,20 @@ from procsim.theory.measures import Measures, from_mean_wait, nobody_waits
 def mg1(
     arrival_rate: float, service_mean: float, service_sd: float, *, discipline: str = "fifo"
 ) -> Measures:
-    """Poisson arrivals at one server, under "fifo" or "ps" (processor sharing: no line)."""
+    """The exact long-run measures of M/G/1: Poisson arrivals, any service times, one server.
+
+    Args:
+        arrival_rate: The mean number of arrivals per unit of time.
+        service_mean: The mean service time.
+        service_sd: The standard deviation of the service times.
+        discipline: "fifo", or "ps" for processor sharing, which has no line.
+
+    Returns:
+        The measures by name, such as `wait_mean`, `queue_mean` and `utilization`.
+
+    >>> round(mg1(0.8, 1, 0.5)["wait_mean"], 3)
+    2.5
+    """
     rate, mean, sd = _checked((arrival_rate, service_mean, service_sd))
     one_of("discipline", discipline, ("fifo", "ps"))
     load = rate * mean
@@ -30,9 +43,18 @@ def mg1(
 
 
 def mg1_priority(classes: Iterable[Sequence[float]], *, preemptive: bool = False) -> list[Measures]:
-    """The measures of each (arrival_rate, service_mean, service_sd), most urgent first.
+    """The exact long-run measures of M/G/1 with priority classes.
 
-    A preempted job resumes where it stopped, and its wait is its whole time in line.
+    Args:
+        classes: One (arrival_rate, service_mean, service_sd) for each class, most urgent first.
+        preemptive: Whether a more urgent arrival interrupts a service. That service later
+            resumes where it stopped, and its wait is its whole time in line.
+
+    Returns:
+        The measures of each class, in the same order.
+
+    >>> [round(each["wait_mean"], 3) for each in mg1_priority([(0.25, 1, 1), (0.25, 1, 1)])]
+    [0.667, 1.333]
     """
     rows = list(classes) if isinstance(classes, Iterable) else []
     if not rows:
@@ -66,9 +88,23 @@ def allen_cunneen(
     arrival_cv: float = 1.0,
     service_cv: float = 1.0,
 ) -> Measures:
-    """An approximation to G/G/c: the M/M/c wait times the mean of the two squared cvs.
+    """Approximate long-run measures of G/G/c: any arrivals and any service times.
 
-    A cv is sd / mean. The result is exact for M/M/c and M/G/1, and best under heavy load.
+    The wait is that of M/M/c, times the mean of the two squared cvs. The result is exact for
+    M/M/c and M/G/1. Otherwise it is best under heavy load.
+
+    Args:
+        arrival_rate: The mean number of arrivals per unit of time.
+        service_rate: The customers that one busy server finishes per unit of time.
+        servers: The number of servers.
+        arrival_cv: The sd of the times between arrivals, divided by their mean.
+        service_cv: The sd of the service times, divided by their mean.
+
+    Returns:
+        The measures by name, such as `wait_mean`, `queue_mean` and `utilization`.
+
+    >>> round(allen_cunneen(0.8, 1, service_cv=0.5)["wait_mean"], 3)
+    2.5
     """
     arrival_rate = checked_scale("arrival_rate", arrival_rate)
     service_rate = checked_scale("service_rate", service_rate)

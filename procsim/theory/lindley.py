@@ -20,9 +20,17 @@ WORK_PER_CUSTOMER = 1000  # numpy's overhead, in the same unit
 def first_waits(
     gaps: Mapping[float, float], services: Mapping[float, float], customers: int
 ) -> Array:
-    """The expected wait of each of the first `customers` at one FIFO server that starts empty.
+    """The exact mean wait of each of the first customers, at one server that starts empty.
 
-    `gaps` and `services` are tables of {value: probability}. Any load will do.
+    Service is first come first served. The load may be above 1.
+
+    Args:
+        gaps: Each possible time between arrivals, with its probability.
+        services: Each possible service time, with its probability.
+        customers: How many customers to calculate.
+
+    >>> first_waits({1: 0.5, 3: 0.5}, {2: 1}, 3).round(3).tolist()
+    [0.0, 0.5, 0.75]
     """
     gap, gap_chance = _table("gaps", gaps)
     service, service_chance = _table("services", services)

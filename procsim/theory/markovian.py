@@ -26,9 +26,24 @@ def mmc(
     room: float = math.inf,
     within: float | None = None,
 ) -> Measures:
-    """Poisson arrivals and exponential service, with `room` places to wait.
+    """The exact long-run measures of M/M/c: Poisson arrivals and exponential service.
 
-    `servers` and `room` may be `math.inf`. Waits are those of served customers under FIFO.
+    `servers` and `room` may be `math.inf`. Waits are those of served customers, first come first
+    served. With unlimited room, a load of 1 or more per server raises `InputError`.
+
+    Args:
+        arrival_rate: The mean number of arrivals per unit of time.
+        service_rate: The customers that one busy server finishes per unit of time.
+        servers: The number of servers.
+        room: The number of waiting places.
+        within: Also give `service_level`, the share who wait no longer than this.
+
+    Returns:
+        The measures by name, such as `wait_mean`, `queue_mean` and `utilization`. With limited
+        room there is also `loss_fraction`.
+
+    >>> round(mmc(0.8, 1)["wait_mean"], 3)
+    4.0
     """
     arrival_rate = checked_scale("arrival_rate", arrival_rate)
     service_rate = checked_scale("service_rate", service_rate)
@@ -75,7 +90,20 @@ def mmc(
 def state_probabilities(
     arrival_rate: float, service_rate: float, servers: int = 1, *, room: int
 ) -> Array:
-    """P0..PK: the share of time with each number present in M/M/c/K, where K = servers + room."""
+    """The share of time with each number of customers present, in M/M/c with limited room.
+
+    Args:
+        arrival_rate: The mean number of arrivals per unit of time.
+        service_rate: The customers that one busy server finishes per unit of time.
+        servers: The number of servers.
+        room: The number of waiting places.
+
+    Returns:
+        An array of the probabilities of 0, 1, 2 and so on, up to `servers + room`.
+
+    >>> state_probabilities(1, 1, room=3).tolist()
+    [0.2, 0.2, 0.2, 0.2, 0.2]
+    """
     load = checked_scale_or_zero("arrival_rate", arrival_rate) / checked_scale(
         "service_rate", service_rate
     )

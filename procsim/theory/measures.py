@@ -39,6 +39,7 @@ def from_wait_distribution(
 
 
 def nobody_waits(within: float | None = None) -> Measures:
+    """The measures of the wait when it is always 0. `within` adds the service level."""
     return from_wait_distribution(lambda _: 0.0, 0.0, within)
 
 

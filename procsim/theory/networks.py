@@ -20,10 +20,20 @@ def jackson(
     servers: Mapping[str, float],
     routing: Routing,
 ) -> dict[str, Measures]:
-    """The measures per visit at each station, and under "system" those of a whole stay.
+    """The exact long-run measures of an open network of M/M/c stations.
 
-    `service_rates` names the stations. One left out of the other mappings has no arrivals from
-    outside, one server, and no next station. `routing[a][b]` is the chance of going from a to b.
+    Args:
+        arrival_rates: The rate of arrivals from outside, by station. The default is 0.
+        service_rates: The service rate of one server, by station. It must name every station.
+        servers: The number of servers, by station. The default is 1.
+        routing: `routing[a][b]` is the probability of going from a to b. The others leave.
+
+    Returns:
+        The measures of one visit, by station. Under "system" are those of a whole stay.
+
+    >>> network = jackson({"a": 1}, {"a": 2, "b": 3}, {}, {"a": {"b": 1}})
+    >>> round(network["system"]["sojourn_mean"], 3)
+    1.5
     """
     names = _stations("service_rates", service_rates, service_rates)
     if "system" in names:

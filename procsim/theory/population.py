@@ -12,7 +12,22 @@ from procsim.theory.measures import Measures, from_wait_distribution
 def finite_source(
     population: int, arrival_rate: float, service_rate: float, servers: float = 1
 ) -> Measures:
-    """Each member who is away from the station comes at `arrival_rate`; service is exponential."""
+    """The exact long-run measures of a station with a fixed group of customers.
+
+    An example is a few machines that share a mechanic. All times are exponential.
+
+    Args:
+        population: The size of the group.
+        arrival_rate: The rate at which one member comes, while it is away from the station.
+        service_rate: The customers that one busy server finishes per unit of time.
+        servers: The number of servers.
+
+    Returns:
+        The measures by name, such as `wait_mean`, `queue_mean` and `utilization`.
+
+    >>> round(finite_source(2, 1, 1)["utilization"], 3)
+    0.8
+    """
     population, servers = whole("population", population), whole_or_inf("servers", servers)
     arrival_rate = checked_scale("arrival_rate", arrival_rate)
     service_rate = checked_scale("service_rate", service_rate)

@@ -19,7 +19,7 @@ _WIDTHS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400,
 
 @dataclass
 class Arrivals:
-    """Times are in seconds."""
+    """The observed and the fitted arrival rate of a log. Times are in seconds."""
 
     edges: Floats  # of the bins in which arrivals were counted
     observed: Floats  # the rate in each bin
@@ -32,10 +32,12 @@ class Arrivals:
 
     @property
     def poisson(self) -> bool:
+        """Whether the arrivals look like a Poisson stream with one steady rate."""
         return len(self.rates) == 1 and self.variability is None
 
 
 def fit_arrivals(periods: Periods) -> Arrivals:
+    """Fit one rate to the arrivals in `periods`, or steps of rates if it clearly changes."""
     offset, n = periods.offset, len(periods.offset)
     within = np.diff(periods.index) == 0
     gaps = np.diff(offset)[within].round(6)

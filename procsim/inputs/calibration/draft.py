@@ -21,7 +21,10 @@ STATION = "server"
 
 @dataclass
 class Draft:
-    """The distributions are in `time_unit`. Everything that comes from the log is in seconds."""
+    """The parts of a model, with the evidence for each.
+
+    The distributions are in `time_unit`. Everything that comes from the log is in seconds.
+    """
 
     log: Log
     time_unit: str
@@ -36,10 +39,12 @@ class Draft:
 
     @property
     def unit(self) -> float:
+        """The seconds in the model's unit of time."""
         return vocabulary.SECONDS[self.time_unit]
 
     @property
     def unserved(self) -> int:
+        """How many customers left without service."""
         return len(self.log.arrival) - len(self.services.arrival)
 
     @property
@@ -59,9 +64,11 @@ class Draft:
 
     @property
     def customers_per_run(self) -> float:
+        """The mean number of arrivals that one run measures."""
         return len(self.log.arrival) / self.runs
 
     def profile(self) -> pd.DataFrame:
+        """The `observed` and `fitted` arrival rates, from each `start` to `end`."""
         edges, steps = self.arrivals.edges, self.arrivals.starts
         fitted = self.arrivals.rates[np.searchsorted(steps, edges[:-1], "right") - 1]
         times = {"start": edges[:-1] / self.unit, "end": edges[1:] / self.unit}
@@ -70,6 +77,7 @@ class Draft:
 
 
 def draft_model(log: Log, servers: int | None, time_unit: str) -> Draft:
+    """Estimate a model in `time_unit` from `log`. If `servers` is None, estimate that too."""
     unit, arrivals, services = (
         vocabulary.SECONDS[time_unit],
         fit_arrivals(log.periods),
@@ -109,4 +117,5 @@ def _patience(log: Log, unit: float) -> Distribution | None:
 
 
 def significant(value: float, digits: int) -> str:
+    """`value` as text, rounded to so many significant `digits`."""
     return exact_number(float(f"{value:.{digits}g}"))

@@ -30,10 +30,19 @@ class Log:
 
     @property
     def served(self) -> np.ndarray:
+        """For each row, whether the customer was served."""
         return ~np.isnan(self.service)
 
 
 def read_log(table: Table, roles: Roles, date_order: str | None, time_unit: str) -> Log:
+    """Read the customers of `table`. Raises `InputError` if too few rows can be used.
+
+    Args:
+        table: The log. What is assumed is added to its warnings.
+        roles: Which column holds what.
+        date_order: "dmy" or "mdy", for dates such as 01/02/2024.
+        time_unit: The unit of numbers whose header states none.
+    """
     timed = [roles.arrival, roles.start] + [roles.end] * (not roles.duration)
     found = {column: timeline.moments(table, column) for column in timed}
     timeline.numbers_to_times(table, found)

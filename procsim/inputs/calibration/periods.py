@@ -30,8 +30,15 @@ class Periods:
 
 
 def split_periods(arrival: Floats, gone: Floats, *, by_clock: bool, dated: bool) -> Periods:
-    """`arrival` is sorted, and `gone` says when each left. Without `by_clock` they may be plain
-    numbers, whose days count only if the log shows them."""
+    """Split a log into periods, and lay them over one another.
+
+    Args:
+        arrival: The arrival times, sorted.
+        gone: When each customer left.
+        by_clock: Whether these are clock times. Plain numbers have days only if the log shows
+            them.
+        dated: Whether the log has a column of dates.
+    """
     n = len(arrival)
     of_day = np.sort(arrival % DAY)
     lulls = np.diff(of_day, append=of_day[0] + DAY)

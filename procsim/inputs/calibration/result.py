@@ -18,7 +18,26 @@ from procsim.text import json_ready, printable, rounded
 
 @dataclass(eq=False, repr=False)
 class Calibration(Result):
-    """A model fitted to a log. `observed`, `replayed` and `fitted` compare the two."""
+    """A model fitted to a log, as `calibrate` returns it.
+
+    Attributes:
+        model: The model, ready to run.
+        text: The text of its file.
+        time_unit: The unit of all its times.
+        rows: The rows that were used.
+        unserved: The customers who left without service.
+        periods: The days or opening periods in the log.
+        servers: The servers in the model.
+        profile: The `observed` and `fitted` arrival rates, from each `start` to `end`.
+        service: The fit of the service times.
+        observed: The mean wait and service time in the log.
+        replayed: The same, for the log's own customers at the model's servers.
+        fitted: The same, for runs of the model.
+        study: Those runs.
+        reason: Why the model does not reproduce the log, or None if it does.
+        skipped: The rows that were not used.
+        warnings: What to know before you trust the model.
+    """
 
     model: Model
     text: str  # of the model's file
@@ -40,14 +59,17 @@ class Calibration(Result):
 
     @property
     def reproduces(self) -> bool:
+        """Whether the model's mean wait is consistent with the log's."""
         return self.reason is None
 
     @property
     def heading(self) -> str:
+        """The log and each part of the model, in a few lines."""
         return self._heading
 
     @property
     def notes(self) -> list[str]:
+        """What "replayed" and "fitted" mean in the table."""
         chance = wording.span(self.fitted["log_low"], self.fitted["log_high"])
         return [
             "Replayed: the log's own customers, in order of arrival, at the model's servers.",
@@ -57,6 +79,7 @@ class Calibration(Result):
 
     @property
     def answer(self) -> str:
+        """Whether the model reproduces the log, and if not, the likely reason."""
         observed, replayed, fitted = map(_wait, self._sides().values())
         waits = (
             f"the mean wait is {observed} {self.time_unit}s observed, {replayed} replayed and "
@@ -74,6 +97,7 @@ class Calibration(Result):
         return frame[["wait_mean", "low", "high", "service_mean"]]
 
     def tables(self) -> list[pd.DataFrame]:
+        """The printed table of waits. Use `summary` for its numbers."""
         rows = []
         for name, side in self._sides().items():
             interval = wording.span(side["low"], side["high"]) if "low" in side else ""
@@ -82,6 +106,7 @@ class Calibration(Result):
         return [pd.DataFrame(rows, columns=columns)]
 
     def to_dict(self) -> dict[str, Any]:
+        """The result as plain values, as `--json` prints it."""
         steps = self.profile[self.profile["fitted"].diff() != 0]
         content = {
             "format": 1,
@@ -104,7 +129,11 @@ class Calibration(Result):
         return dict(json_ready(content))
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Save the model's file. A different file of that name is never replaced."""
+        """Save the model's file. A different file of that name is never replaced.
+
+        Args:
+            path: Where to save it. The name must end in .toml.
+        """
         path, content = Path(os.path.expanduser(path)), self.text.encode()
         if path.suffix != ".toml":
             raise InputError(f"A model's file needs a name that ends in .toml: {printable(path)}.")

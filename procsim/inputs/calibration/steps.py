@@ -42,10 +42,36 @@ def calibrate(
     date_order: str | None = None,
     encoding: str | None = None,
 ) -> Calibration:
-    """Fit a model to a file or frame with a row for each customer, and check it against them.
+    """Build a model of one station from a log, and check that it reproduces the log's waits.
 
-    Columns that are not named are looked for. `time_unit` is that of the model, and of numbers
-    whose header states none; by default it is the arrival column's own, or else the minute.
+    The log has a row for each customer. Give a column by its name, or its number from 1. Columns
+    with usual names, such as "arrival", are found without help.
+
+    Args:
+        source: The path of a CSV, TSV or xlsx file, or a data frame.
+        arrival: The column of arrival times.
+        start: The column of the times when service began.
+        end: The column of the times when service ended.
+        duration: A column of service times, in place of `end`.
+        date: The column of dates, beside clock times.
+        servers: The number of servers. By default it is estimated.
+        time_unit: The unit of the model, and of numbers whose header states none. The default is
+            the unit of the arrival column, or else the minute.
+        replications: The runs of the model for the check. By default 5 to 400.
+        seed: The seed of those runs.
+        sheet: The name or number of a workbook's sheet.
+        decimal: The decimal mark, "point" or "comma", if the file does not show it.
+        date_order: "dmy" or "mdy", for dates such as 01/02/2024.
+        encoding: The encoding of a text file, such as "cp1252". By default it is detected.
+
+    Returns:
+        A `Calibration`. Check its `reproduces` before you use its `model`.
+
+    >>> import pandas as pd
+    >>> log = pd.DataFrame({"arrival": [0, 1, 2, 3], "start": [0, 2, 4, 6], "end": [2, 4, 6, 8]})
+    >>> result = calibrate(log, replications=2)
+    >>> result.servers, result.observed["wait_mean"]
+    (1, 1.5)
     """
     from procsim.models.file import parse_model  # pydantic is slow to import
 

@@ -9,6 +9,7 @@ from procsim.text import rounded
 
 
 def heading(draft: Draft) -> str:
+    """The log and each part of the `draft`, in a few lines for the terminal."""
     rates = draft.arrivals.rates * draft.unit
     stream = f"steady, with gaps of {_named(draft.gap)}"
     if draft.gap is None:
@@ -28,6 +29,7 @@ def heading(draft: Draft) -> str:
 
 
 def model_text(draft: Draft, origin: str) -> str:
+    """The `draft` as a model file. A comment names the `origin` of its log."""
     periods, (warmup, until) = draft.log.periods, draft.window
     lines = [*_comment(f"Calibrated from {origin}: {_extent(draft)}."), "format = 1"]
     lines += [f'time_unit = "{draft.time_unit}"', "", "[run]"]

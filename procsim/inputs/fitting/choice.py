@@ -29,7 +29,26 @@ def fit(
     encoding: str | None = None,
     time_unit: str | None = None,
 ) -> Fit:
-    """Fit each family by maximum likelihood to a column of durations, or to a list of them."""
+    """Fit distributions to observed durations, and choose one to use.
+
+    Each family is fitted by maximum likelihood. The choice has the lowest AIC of those that pass
+    a test of fit and keep the mean. If none does, it is the empirical distribution.
+
+    Args:
+        source: A list of durations, a data frame, or the path of a CSV, TSV or xlsx file.
+        column: The column's name, or its number from 1. It is needed if there are several.
+        sheet: The name or number of a workbook's sheet.
+        decimal: The decimal mark, "point" or "comma", if the file does not show it.
+        encoding: The encoding of a text file, such as "cp1252". By default it is detected.
+        time_unit: The unit to convert to, such as "minute", if the table shows its own unit.
+
+    Returns:
+        A `Fit`. Print it to compare the families, or use its `distribution` in a model.
+
+    >>> durations = np.random.default_rng(1).exponential(4, size=500)
+    >>> round(fit(durations).distribution.mean)
+    4
+    """
     table = read_table(source, [column], sheet=sheet, decimal=decimal, encoding=encoding)
     read = column_values(table, column, time_unit, least=0)
     if not ((read.values == 0) | ((read.values > 1e-100) & (read.values < 1e100))).all():
@@ -41,7 +60,10 @@ def fit(
 
 
 def fit_values(values: Floats, time_unit: str | None, *, differences: bool = False) -> Fit:
-    """`differences` says that each value is one clock reading less another."""
+    """Fit to `values` in `time_unit`. Warnings are kept in the result, and are not issued.
+
+    `differences` says that each value is one clock reading less another.
+    """
     notes: list[str] = []
     if len(values) < FEW:
         few = "is only 1 value" if len(values) == 1 else f"are only {len(values)} values"

@@ -7,7 +7,6 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -16,11 +15,13 @@ from procsim import randomness
 from procsim.errors import InputError
 from procsim.randomness.distributions import Distribution, Floats
 
-Curve = Callable[[Floats, Floats], Any]
+Curve = Callable[[Floats, Floats], Floats]
 
 
 @dataclass(frozen=True)
 class Family:
+    """A family of distributions, as functions of values `x` and a vector of parameters `t`."""
+
     start: Callable[[float, float, float], list[float]]  # from the sd, the least and the greatest
     cdf: Curve
     log_pdf: Curve
@@ -40,12 +41,15 @@ def _moments(family: Callable[..., Distribution], mean: float, sd: float) -> Dis
     return family(mean=_tidy(mean, sd), sd=_tidy(sd))
 
 
-def _gamma_log_pdf(x: Floats, shape: float, mean: float) -> Any:
+def _gamma_log_pdf(x: Floats, shape: float, mean: float) -> Floats:
     rate = shape / mean
-    return shape * np.log(rate) + (shape - 1) * np.log(x) - rate * x - special.gammaln(shape)
+    logs: Floats = (
+        shape * np.log(rate) + (shape - 1) * np.log(x) - rate * x - special.gammaln(shape)
+    )
+    return logs
 
 
-def _normal_log_pdf(z: Floats, log_sd: float) -> Any:
+def _normal_log_pdf(z: Floats, log_sd: float) -> Floats:
     return -z * z / 2 - log_sd - math.log(2 * math.pi) / 2
 
 
@@ -62,17 +66,18 @@ def _corners(t: Floats) -> tuple[float, float, float]:
     return low, low + (t[1] - low) * math.sin(t[2]) ** 2, t[1]
 
 
-def _triangular_cdf(x: Floats, t: Floats) -> Any:
+def _triangular_cdf(x: Floats, t: Floats) -> Floats:
     low, mode, high = _corners(t)
     x = np.clip(x, low, high)
     left = (x - low) ** 2 / max((high - low) * (mode - low), 1e-300)
     return np.where(x <= mode, left, 1 - (high - x) ** 2 / ((high - low) * (high - mode)))
 
 
-def _triangular_log_pdf(x: Floats, t: Floats) -> Any:
+def _triangular_log_pdf(x: Floats, t: Floats) -> Floats:
     low, mode, high = _corners(t)
     height = np.where(x < mode, (x - low) / (mode - low), (high - x) / (high - mode))
-    return np.log(2 * height / (high - low))
+    logs: Floats = np.log(2 * height / (high - low))
+    return logs
 
 
 def _ends(low: float, high: float) -> tuple[float, float]:
@@ -89,6 +94,7 @@ def _triangular(t: Floats, scale: float) -> Distribution:
 
 
 def erlang(k: int) -> Family:
+    """The family of Erlang distributions with `k` phases."""
     return Family(
         lambda sd, low, high: [0.0],
         lambda x, t: special.gammainc(k, x * k / np.exp(t[0])),

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -48,11 +47,13 @@ class ScaledSample:
         # A zero is a value too small to record.
         self.floor = 0.0 if self.x[0] else (self.step or self.x[1]) / 2
 
-    def cdf(self, family: Family, x: Floats, t: Floats) -> Any:
+    def cdf(self, family: Family, x: Floats, t: Floats) -> Floats:
+        """The probability of a value up to each `x`, in `family` with the parameters `t`."""
         shifted = np.maximum(x + self.shifts[:, None], 0)
-        return family.cdf(shifted, t).mean(axis=0) * (x > 0)
+        return np.asarray(family.cdf(shifted, t).mean(axis=0) * (x > 0))
 
     def log_likelihood(self, family: Family, t: Floats, x: Floats, counts: Floats) -> float:
+        """The log-likelihood of the parameters `t`, for values `x` seen `counts` times each."""
         if self.coarse:
             half = self.step / 2
             chance = self.cdf(family, x + half, t) - self.cdf(family, x - half, t)
@@ -113,6 +114,7 @@ def candidates(sample: ScaledSample) -> list[Candidate]:
 
 
 def maximize(sample: ScaledSample, family: Family, x: Floats, counts: Floats) -> Floats:
+    """The most likely parameters of `family`, for values `x` seen `counts` times each."""
     from scipy.optimize import minimize
 
     def cost(t: Floats) -> float:
@@ -152,7 +154,7 @@ def bootstrap_p_value(
     inside = sample.cdf(family, edges, t)
     edges = edges[(inside > 1e-6) & (inside < 1 - 1e-6)]
 
-    def shares(t: Floats) -> Any:
+    def shares(t: Floats) -> Floats:
         return np.diff(sample.cdf(family, edges, t), prepend=0, append=1)
 
     expected = np.maximum(shares(t), 1e-12)

@@ -18,7 +18,17 @@ from procsim.text import json_ready, rounded
 
 @dataclass(eq=False, repr=False)
 class Fit(Result):
-    """Distributions fitted to some durations. `distribution` is the one to use."""
+    """Distributions fitted to some durations, as `fit` returns them.
+
+    Attributes:
+        values: The durations that were used.
+        fits: The best fit of each family, lowest AIC first.
+        distribution: The one to use.
+        resolution: The step that the values were rounded to, or 0.
+        time_unit: The unit of the values, if it is known.
+        skipped: The rows that were not used.
+        warnings: What may make the fit misleading.
+    """
 
     values: Floats
     fits: list[Candidate]  # by rising AIC
@@ -30,6 +40,7 @@ class Fit(Result):
 
     @property
     def heading(self) -> str:
+        """The number of values, with their mean and standard deviation."""
         unit = f", in {self.time_unit}s" if self.time_unit else ""
         mean, sd = self.values.mean(), self.values.std(ddof=min(len(self.values) - 1, 1))
         count = f"{len(self.values):,} value{'s' * (len(self.values) > 1)}"
@@ -37,10 +48,12 @@ class Fit(Result):
 
     @property
     def notes(self) -> list[str]:
+        """How to read the table."""
         return [f"A lower AIC is better. A p-value below {LEVEL} rejects the family."]
 
     @property
     def answer(self) -> str:
+        """Which distribution to use, and why."""
         if isinstance(self.distribution, Constant):
             return f"Use the constant {self.distribution}: the values do not vary."
         if self._empirical:
@@ -60,6 +73,8 @@ class Fit(Result):
         return text + super().__str__()
 
     def tables(self) -> list[pd.DataFrame]:
+        """The printed table of the families. Use `summary` for its numbers."""
+
         def cell(value: float, places: int) -> str:
             return "-" if math.isnan(value) else f"{value:.{places}f}"
 
@@ -79,6 +94,7 @@ class Fit(Result):
         return pd.DataFrame(rows, columns=columns).set_index("distribution")
 
     def to_dict(self) -> dict[str, Any]:
+        """The result as plain values, as `--json` prints it."""
         content = {
             "format": 1,
             "n": len(self.values),

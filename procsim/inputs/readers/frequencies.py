@@ -29,7 +29,25 @@ def read_distribution(
     encoding: str | None = None,
     time_unit: str | None = None,
 ) -> Distribution:
-    """A frequency table as a `Discrete` in the table's order, or one column as an `Empirical`."""
+    """Read a frequency table, or one column of observations, as a distribution.
+
+    A frequency table has values beside their probabilities, percentages or counts. A row that
+    cannot be used raises `InputError`.
+
+    Args:
+        source: The path of a CSV, TSV or xlsx file, or a data frame.
+        sheet: The name or number of a workbook's sheet.
+        decimal: The decimal mark, "point" or "comma", if the file does not show it.
+        encoding: The encoding of a text file, such as "cp1252". By default it is detected.
+        time_unit: The unit to convert to, such as "minute", if the table shows its own unit.
+
+    Returns:
+        A `Discrete` in the order of the frequency table, or an `Empirical` of the one column.
+
+    >>> import pandas as pd
+    >>> read_distribution(pd.DataFrame({"service": [5, 10], "count": [2, 3]}))
+    discrete({5: 0.4, 10: 0.6})
+    """
     table = read_table(source, sheet=sheet, decimal=decimal, encoding=encoding)
     found = [
         c

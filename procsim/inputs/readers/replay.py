@@ -20,9 +20,26 @@ def read_replay(
     date_order: str | None = None,
     time_unit: str = "minute",
 ) -> dict[str, Sequence]:
-    """The "interarrival" and "service" times of a table's customers, in order of arrival.
+    """Read a table with a row for each customer, for the `replay` option of a run.
 
-    Arrivals that are numbers count from 0; clock times and dates count from the first arrival.
+    It needs the columns "arrival" (or "interarrival") and "service". Arrivals that are numbers
+    count from 0. Clock times and dates count from the first arrival. A row that cannot be used
+    raises `InputError`.
+
+    Args:
+        source: The path of a CSV, TSV or xlsx file, or a data frame.
+        sheet: The name or number of a workbook's sheet.
+        decimal: The decimal mark, "point" or "comma", if the file does not show it.
+        encoding: The encoding of a text file, such as "cp1252". By default it is detected.
+        date_order: "dmy" or "mdy", for dates such as 01/02/2024.
+        time_unit: The unit to convert to, such as "minute", if the table shows its own unit.
+
+    Returns:
+        The "interarrival" and the "service" times, in order of arrival.
+
+    >>> import pandas as pd
+    >>> read_replay(pd.DataFrame({"arrival": [1, 3], "service": [4, 2]}))
+    {'interarrival': sequence([1, 2]), 'service': sequence([4, 2])}
     """
     table = read_table(source, sheet=sheet, decimal=decimal, encoding=encoding)
     arrival, gap, service = (

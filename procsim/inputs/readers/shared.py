@@ -15,6 +15,7 @@ UNLABELLED_TOTAL = Message("totals_row", "the total of the values above it")
 
 
 def ends_in_total(table: Table, values: Floats) -> bool:
+    """Whether the last of a file's `values` seems to be the sum of the others."""
     if not table.from_file or len(values) < 6 or values.min() < 0 or table.totals:
         return False
     total = values[:-1].sum()
@@ -36,6 +37,7 @@ def measure_columns(table: Table) -> list[int]:
 
 
 def column_in_unit(table: Table, column: int, time_unit: str | None) -> tuple[Floats, str | None]:
+    """The durations in `column` and their unit. They are converted if the table shows its own."""
     hours = time_unit is not None and vocabulary.UNIT_WORDS.get(vocabulary.key(time_unit)) == HOUR
     values, own = columns.durations(table, column, HOUR if hours else 60)
     if own is None:
@@ -55,6 +57,7 @@ def column_in_unit(table: Table, column: int, time_unit: str | None) -> tuple[Fl
 
 
 def convert(values: Floats, own: float | None, wanted: float) -> Floats:
+    """`values` changed from the unit `own`, if known, to `wanted`. Both are in seconds."""
     return values if own in (None, wanted) else values * (own or 1) / wanted
 
 
@@ -70,5 +73,6 @@ def require_usable(table: Table, read: dict[int, Floats]) -> None:
 
 
 def issue_warnings(table: Table) -> None:
+    """Warn the caller of a reader about what was assumed or skipped in `table`."""
     for message in table.warnings + skipped_note(table.totals):
         warnings.warn(message, ResultWarning, stacklevel=3)

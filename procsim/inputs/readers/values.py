@@ -20,7 +20,14 @@ from procsim.randomness.distributions import Floats
 
 @dataclass(eq=False)
 class Values:
-    """The usable values of one column, in the order of the file."""
+    """The usable values of one column, in the order of the file.
+
+    Attributes:
+        values: The numbers.
+        skipped: The rows that were not used, each with its line and reason.
+        warnings: What was assumed, and a count of the skipped rows.
+        time_unit: The unit, if you asked for one or the table shows it.
+    """
 
     values: Floats
     skipped: list[Skipped]
@@ -37,7 +44,22 @@ def read_values(
     encoding: str | None = None,
     time_unit: str | None = None,
 ) -> Values:
-    """One column of numbers or durations, in `time_unit` where the table shows its own unit."""
+    """Read one column of numbers or durations.
+
+    A row that cannot be used is left out, and is listed in the result's `skipped`.
+
+    Args:
+        source: The path of a CSV, TSV or xlsx file, or a data frame.
+        column: The column's name, or its number from 1. It is needed if there are several.
+        sheet: The name or number of a workbook's sheet.
+        decimal: The decimal mark, "point" or "comma", if the file does not show it.
+        encoding: The encoding of a text file, such as "cp1252". By default it is detected.
+        time_unit: The unit to convert to, such as "minute", if the table shows its own unit.
+
+    >>> import pandas as pd
+    >>> read_values(pd.DataFrame({"wait (s)": [30, 90]}), time_unit="minute").values.tolist()
+    [0.5, 1.5]
+    """
     table = read_table(source, [column], sheet=sheet, decimal=decimal, encoding=encoding)
     return column_values(table, column, time_unit, least=-math.inf)
 
@@ -45,6 +67,7 @@ def read_values(
 def column_values(
     table: Table, name: str | int | None, time_unit: str | None, least: float
 ) -> Values:
+    """Read the column `name`, or the only one, in `time_unit`. Skip values below `least`."""
     column = _only_column(table) if name is None else table.find(name)
     values, time_unit = column_in_unit(table, column, time_unit)
     usable = values >= least

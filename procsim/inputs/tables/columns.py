@@ -31,6 +31,7 @@ def why_unusable(table: Table, column: int, row: int, value: float = math.nan) -
 
 
 def numbers(table: Table, column: int) -> Floats:
+    """The numbers in `column`, or NaN. Raises `InputError` if the decimal mark is unclear."""
     cells = table.cells[:, column].tolist()
     return numerals.read(cells, table.decimal or _decimal_mark(table, column, cells))
 

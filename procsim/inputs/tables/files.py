@@ -27,6 +27,7 @@ _CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, *range(1253, 1258), 93
 
 
 def read_bytes(path: Path) -> bytes:
+    """The content of the file at `path`. Raises `InputError` if it is unreadable or too large."""
     name = printable(path)
     try:
         with path.open("rb") as file:
@@ -46,6 +47,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def too_many_cells(name: str) -> InputError:
+    """The error for the file `name`, which has over `MAX_CELLS` cells."""
     return InputError(f"{name} has over {MAX_CELLS:,} cells. Save fewer days or columns.")
 
 

@@ -1,7 +1,7 @@
 """From a data frame, or any cell that has a type, to text."""
 
 import datetime
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from procsim.inputs.tables.table import Table
 FIRST_REAL_YEAR = 1910  # a spreadsheet's earlier dates are times, counted from 1900 or 1904
 
 
-def as_text(cell: Any) -> str:
+def as_text(cell: object) -> str:
     """A typed cell as text that can be read in only one way."""
     if isinstance(cell, str):
         return cell
@@ -49,7 +49,8 @@ def _elapsed(cell: object) -> object:
     return from_excel(to_excel(cell.replace(tzinfo=None), epoch), timedelta=True)
 
 
-def frame_table(frame: Any) -> Table:
+def frame_table(frame: "pd.DataFrame | pd.Series | Iterable[float]") -> Table:
+    """A table from a data frame, a series or a list. Anything else raises `InputError`."""
     if not isinstance(frame, pd.DataFrame | pd.Series):
         try:
             frame = pd.Series(frame if isinstance(frame, np.ndarray) else list(frame))

@@ -16,6 +16,7 @@ _SPOILED = re.compile(r"^#[A-Z/]{3}|^[-+]?inf(inity)?$|^\D{1,8}\d+[.,]\d+$")  # 
 
 
 def count_known_names(cells: Iterable[str], keys: set[str]) -> int:
+    """A score for `cells` as a header: 2 for each name in `keys`, and 1 for each usual name."""
     return sum(2 * (vocabulary.key(cell) in keys) + bool(vocabulary.role(cell)) for cell in cells)
 
 

@@ -27,6 +27,7 @@ def tidy(cell: str) -> str:
 
 
 def is_number(cell: str) -> bool:
+    """Whether `cell` is a number, with either decimal mark."""
     cell = tidy(cell)
     return any(written.fullmatch(cell) for written in _WRITTEN.values())
 

@@ -49,13 +49,16 @@ class Table:
     _kinds: dict[int, str] = field(default_factory=dict)
 
     def label(self, column: int) -> str:
+        """How a message names `column`: by its header, or else its number."""
         return brief(self.header[column]) if self.header[column] else f"column {column + 1}"
 
     def listing(self, columns: Iterable[int] | None = None) -> str:
+        """The labels of `columns`, or of all columns, for a message."""
         labels = [self.label(c) for c in columns or range(len(self.header))]
         return ", ".join(labels[:15]) + (", ..." if len(labels) > 15 else "")
 
     def error(self, message: str, row: int | None = None) -> InputError:
+        """An error with `message`, which names the file and the line of `row`."""
         place = "" if row is None else f", line {self.lines[row]}"
         return InputError(f"{self.name}{place}: {message}")
 
@@ -74,9 +77,11 @@ class Table:
         return self._kinds[column]
 
     def value_columns(self) -> list[int]:
+        """The columns that hold numbers or times."""
         return [c for c in range(len(self.header)) if self.kind(c) in ("number", "time")]
 
     def unit(self, column: int) -> float | None:
+        """The seconds in the unit of `column`, if the table states it."""
         return self.units.get(column) or vocabulary.unit(self.header[column])
 
     def find(self, name: str | int) -> int:
@@ -107,6 +112,7 @@ class Table:
 
 
 def cell_kind(cell: str) -> str:
+    """What `cell` holds: "number", "time", "formula", "missing" or "text"."""
     if cell == files.UNSAVED:
         return "formula"
     if numerals.is_number(cell.strip().removesuffix("%")):
@@ -117,6 +123,7 @@ def cell_kind(cell: str) -> str:
 
 
 def usual_kind(kinds: Iterable[str]) -> str:
+    """The kind of a column whose cells have these `kinds`. Missing cells do not count."""
     counts = Counter(kinds)
     if counts["text"] > sum(counts[kind] for kind in VALUE_KINDS):
         return "text"

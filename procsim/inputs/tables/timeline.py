@@ -30,10 +30,12 @@ class Moments:
     zone: float | None = None  # if stated, `values` are in UTC and this is the first cell's offset
 
     def reading(self, order: str) -> Floats:
+        """The values if dates have this `order`, "dmy" or "mdy"."""
         return self.month_first if order == "mdy" and self.month_first is not None else self.values
 
     @property
     def dates_only(self) -> bool:
+        """Whether these are dates with no time of day."""
         either = np.fmax(self.values, self.reading("mdy"))
         return self.kind == "stamp" and not np.nansum(either % DAY)
 

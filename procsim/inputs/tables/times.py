@@ -83,10 +83,12 @@ def _match(shape: str) -> tuple[re.Match[str], ...]:
 
 
 def is_time(cell: str) -> bool:
+    """Whether `cell` is written like a date, a clock time or a duration."""
     return bool(_match(numerals.tidy(cell).lower().translate(_ZEROS)))
 
 
 def read(cells: Sequence[str]) -> Times:
+    """Read the date and the time in each of `cells`. What cannot be read is NaN."""
     times = Times(*np.full((5, len(cells)), np.nan))
     text = "\0".join(cells)
     if not text.isascii() or " \0" in text or "\0 " in text or "\t" in text or text != text.strip():

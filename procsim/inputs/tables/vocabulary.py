@@ -23,6 +23,7 @@ def words(name: str) -> list[str]:
 
 
 def key(name: str) -> str:
+    """`name` without case, accents, spaces or punctuation, for comparing names."""
     return "".join(words(name))
 
 
@@ -111,14 +112,17 @@ def is_counter(name: str) -> bool:
 
 
 def is_missing(cell: str) -> bool:
+    """Whether `cell` is blank, or says so, as "n/a" does."""
     return key(cell) in _MISSING
 
 
 def has_left(cell: str) -> bool:
+    """Whether `cell` says that the customer left without service."""
     return key(cell) in _set("left abandoned reneged balked unserved notserved gaveup hungup lwbs")
 
 
 def is_unit(cell: str) -> bool:
+    """Whether `cell` holds no words but units, as in a row below the header."""
     return set(words(cell)) <= UNIT_WORDS.keys() | _set("hh mm ss dd yy yyyy in %")
 
 
