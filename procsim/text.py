@@ -34,7 +34,7 @@ def clock_time(value: float) -> str:
 
 
 def rounded(value: float | None, half_width: float | None = None) -> str:
-    """A number with as many digits as its uncertainty supports, or else four."""
+    """`value` as text, with the digits that its `half_width` supports, or else with four."""
     if value is None or math.isnan(value):
         return "-"
     if math.isinf(value):
@@ -76,7 +76,13 @@ def from_cell(cell: object) -> object:
 
 
 def write_csv(frame: "pd.DataFrame", path: Path, *, append: bool = False) -> None:
-    """Save a frame's columns. Text that a spreadsheet would run gets a leading apostrophe."""
+    """Save a frame's columns. Text that a spreadsheet would run gets a leading apostrophe.
+
+    Args:
+        frame: The data. Its index is not saved.
+        path: The file.
+        append: Add the rows to the file, and do not replace it.
+    """
     frame = frame.rename(columns=_inert)
     for name in frame.select_dtypes(exclude=["number", "bool"]):
         frame[name] = frame[name].map(_inert)

@@ -21,7 +21,15 @@ class Exhausted(InputError):
 
 
 class Blocks:
-    """A stream's values, many at a time. How they are cut into blocks does not change them."""
+    """A stream's values, many at a time. How they are cut into blocks does not change them.
+
+    Args:
+        name: The stream's name.
+        distribution: What it draws from.
+        seed: The seed of the study.
+        replication: The number of the run.
+        mirror: Use 1 − u for each uniform number u, for an antithetic run.
+    """
 
     def __init__(
         self, name: str, distribution: Distribution, seed: int, replication: int, mirror: bool
@@ -116,7 +124,14 @@ class Stream(functools.partial[float]):
 
 
 class Streams:
-    """The streams of one replication, with any given numbers in place of random ones."""
+    """The streams of one replication, with any given numbers in place of random ones.
+
+    Args:
+        seed: The seed of the study.
+        replication: The number of the run.
+        replay: What to use in place of random draws, by the name of the stream.
+        mirror: Use 1 − u for each uniform number u, for an antithetic run.
+    """
 
     def __init__(
         self,

@@ -10,7 +10,14 @@ Survival = Callable[[float], float]
 
 
 def from_mean_wait(rate: float, service_mean: float, servers: float, wait: float) -> Measures:
-    """Little's law, for a station that serves everyone who comes at `rate`."""
+    """The mean measures of a station that serves everyone, by Little's law.
+
+    Args:
+        rate: The arrival rate.
+        service_mean: The mean service time.
+        servers: The number of servers.
+        wait: The mean wait.
+    """
     busy = {"utilization": rate * service_mean / servers} if servers < math.inf else {}
     return busy | {
         "wait_mean": wait,
@@ -24,7 +31,13 @@ def from_mean_wait(rate: float, service_mean: float, servers: float, wait: float
 def from_wait_distribution(
     survival: Survival, mean: float, within: float | None = None
 ) -> Measures:
-    """The share who wait, the percentiles and the service level, given t -> P(wait > t)."""
+    """The share who wait, the percentiles of the wait, and the service level.
+
+    Args:
+        survival: Gives the probability of a wait longer than a time.
+        mean: The mean wait.
+        within: The wait that the service level allows, if it is wanted.
+    """
     waiting = min(float(survival(0.0)), 1.0)
     measures = {"wait_probability": waiting}
     for percent in (50, 90, 95):

@@ -25,7 +25,12 @@ class Roles:
 
 
 def find_roles(table: Table, given: dict[str, ColumnName]) -> Roles:
-    """`given` holds the names for "arrival", "start", "end", "duration" and "date", or None."""
+    """Find the columns of a log. Raises `InputError` if one is missing or in doubt.
+
+    Args:
+        table: The table. What is assumed is added to its warnings.
+        given: The user's names for "arrival", "start", "end", "duration" and "date", or None.
+    """
     found = {role: table.find(name) for role, name in given.items() if name is not None}
     if "end" in found and "duration" in found:
         raise table.error("give --end or --duration, not both.")

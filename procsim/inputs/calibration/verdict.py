@@ -14,7 +14,14 @@ _DEPENDENT = ("trend", "autocorrelation", "sorted_values")  # codes of a fit's w
 def judge(
     draft: Draft, study: Study, observed: dict[str, float], replayed: dict[str, float]
 ) -> tuple[dict[str, float], str | None]:
-    """The fitted model's measures, and the likely reason if it misses the log."""
+    """The fitted model's measures, and the likely reason if it misses the log.
+
+    Args:
+        draft: The model and its evidence.
+        study: Runs of the model.
+        observed: The log's `wait_mean` and `service_mean`.
+        replayed: The same, for the log's customers at the model's servers.
+    """
     wait = study.summary().loc[f"{STATION}.wait_mean"]
     low, high = _by_chance(study, draft.runs)
     fitted = {"wait_mean": float(wait["mean"]), "service_mean": draft.service.distribution.mean}

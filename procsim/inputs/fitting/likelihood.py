@@ -145,6 +145,12 @@ def bootstrap_p_value(
 
     The tabulated p-values are far too high for parameters taken from the same data. So each
     resample is refitted, by one step of Fisher scoring, which costs the same for any sample size.
+
+    Args:
+        sample: The values.
+        family: The family to test.
+        t: Its fitted parameters.
+        distribution: The distribution that they give.
     """
     edges = distribution.ppf(np.arange(1, CELLS) / CELLS) / sample.scale
     if sample.step:

@@ -12,7 +12,7 @@ from procsim.randomness.distributions import Floats
 
 
 def why_unusable(table: Table, column: int, row: int, value: float = math.nan) -> Message:
-    """Why this cell, which was read as `value`, cannot be used."""
+    """Why the cell at `row` and `column` of `table`, which was read as `value`, is of no use."""
     cell = table.cells[row, column].strip()
     if not cell:
         return Message("blank_cell", f"{table.label(column)} is blank")
@@ -61,9 +61,12 @@ def _decimal_mark(table: Table, column: int, cells: list[str]) -> str:
 
 
 def durations(table: Table, column: int, leading_unit: float = 60.0) -> tuple[Floats, float | None]:
-    """The values, and the seconds in their unit if the table shows it.
+    """The durations in a column, and the seconds in their unit if the table shows it.
 
-    `leading_unit` is the unit of the 2 in 2:15, where the header does not say.
+    Args:
+        table: The table. What is assumed is added to its warnings.
+        column: The column's position, from 0.
+        leading_unit: The seconds in the unit of the 2 in 2:15, if the header does not say.
     """
     if table.kind(column) != "time":
         return numbers(table, column), table.unit(column)

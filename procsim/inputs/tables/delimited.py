@@ -13,7 +13,14 @@ _ONE_COLUMN = "\x1f"  # a separator that no table uses
 
 
 def find_separator(text: str, name: str, decimal: str | None, notes: list[Message]) -> str:
-    """The character between the cells."""
+    """The character between the cells.
+
+    Args:
+        text: The text of the file.
+        name: The file's name, for messages.
+        decimal: The decimal mark, if the user gave one.
+        notes: What is assumed is added to this list.
+    """
     start = text[: 2**18].splitlines()
     lines = list(itertools.islice((line for line in start if line.strip()), HEAD))
     if lines and (declared := re.fullmatch(r'"?sep=([^"])"?', lines[0].strip(" "), re.I)):
@@ -66,7 +73,15 @@ def _commas_in_numbers(
 
 
 def text_rows(text: str, mark: str, notes: list[Message]) -> Rows:
-    """Quoted cells may span lines, but after a misplaced quote each line is a row."""
+    """Yield each row with its line number.
+
+    Quoted cells may span lines, but after a misplaced quote each line is a row.
+
+    Args:
+        text: The text of the file.
+        mark: The character between the cells.
+        notes: What is assumed is added to this list.
+    """
     lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
     if '"' not in text:
         yield from enumerate(map(str.split, lines, itertools.repeat(mark)), 1)

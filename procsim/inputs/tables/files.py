@@ -52,7 +52,14 @@ def too_many_cells(name: str) -> InputError:
 
 
 def decode(data: bytes, name: str, encoding: str | None, sense: Callable[[str], int]) -> str:
-    """The text of a file. `sense` counts the expected column names in a reading of its start."""
+    """The text of a file. Raises `InputError` if it is not text.
+
+    Args:
+        data: The bytes of the file.
+        name: The file's name, for messages.
+        encoding: The encoding, if the user gave one.
+        sense: Counts the expected column names in a text. It decides between encodings.
+    """
     start = data[:4096]
     codec = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), encoding)
     if codec is None and start.count(0) > len(start) / 4:

@@ -7,7 +7,13 @@ from procsim.inputs.tables.timeline import moments
 
 
 def column_for(table: Table, role: str, advice: str = "Rename or delete one.") -> int | None:
-    """The one column whose name shows this role, if there is any."""
+    """The column whose name shows a role, or None. Raises `InputError` if there are several.
+
+    Args:
+        table: The table. What is assumed is added to its warnings.
+        role: Such as "arrival" or "service".
+        advice: The fix that the error suggests.
+    """
     found = table.with_role(role)
     if len(found) > 1:  # "arrival date" beside "arrival time"
         found = [c for c in found if not moments(table, c, table.sample(c)).dates_only] or found

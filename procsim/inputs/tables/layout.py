@@ -26,6 +26,11 @@ def find_header(
     """The header, the units stated below it, and the rows that follow.
 
     The header is the row that puts names over the most columns of values.
+
+    Args:
+        head: The first rows, each with its line number.
+        keys: The expected names of columns, as `vocabulary.key` gives them.
+        notes: What is assumed is added to this list.
     """
     kinds = [dict(enumerate(map(cell_kind, row))) for _, row in head]
     valued = [not VALUE_KINDS.isdisjoint(row.values()) for row in kinds]

@@ -29,7 +29,15 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Table:
-    """Read a file or a frame. The `expected` column names help to find the header."""
+    """Read a file or a frame as a table of text. Raises `InputError` if it has no data.
+
+    Args:
+        source: A path, a data frame or a list of numbers.
+        expected: Names of columns, which help to find the sheet and the header.
+        sheet: The name or number of a workbook's sheet, if the user gave one.
+        decimal: The decimal mark, if the user gave one.
+        encoding: The encoding, if the user gave one.
+    """
     mark = _DECIMALS[one_of("decimal mark", decimal, _DECIMALS)] if decimal is not None else None
     if isinstance(source, str | os.PathLike):
         keys = {vocabulary.key(str(name)) for name in expected if name is not None}

@@ -41,7 +41,7 @@ class Moments:
 
 
 def moments(table: Table, column: int, cells: list[str] | None = None) -> Moments:
-    """The whole column, or only these cells of it."""
+    """Read `column` of `table` as points in time: all of it, or only these `cells`."""
     if table.kind(column) != "time":
         return Moments("number", numerals.read(cells, ".") if cells else numbers(table, column))
     read = times.read(cells or table.cells[:, column].tolist())
@@ -136,7 +136,18 @@ def in_date_order(
     build: Callable[[str], T],
     same: Callable[[T, T], bool],
 ) -> T:
-    """`build` under the order of day and month that is given or proven, or that does not matter."""
+    """Build a result with the right order of day and month.
+
+    The order is the given one, or the one that the dates prove. If it is unknown and changes the
+    result, this raises `InputError`.
+
+    Args:
+        table: The table. What is assumed is added to its warnings.
+        found: The times in each column, by its position.
+        date_order: "dmy" or "mdy", if the user gave one.
+        build: Makes the result for an order, "dmy" or "mdy".
+        same: Whether two results agree.
+    """
     if date_order is not None:
         return build(_ORDERS[one_of("date order", date_order, _ORDERS)])
     open_ = {c: m for c, m in found.items() if m.month_first is not None}
