@@ -6,6 +6,7 @@ import numpy as np
 
 import procsim as ps
 from procsim.analysis.runs import Simulator
+from procsim.engine.spec import RunOptions
 from procsim.models.file import parse_model
 from procsim.processes import scheduled_arrivals
 
@@ -44,10 +45,14 @@ def column(run, name):
     return [None if value != value else value for value in run.visits[name].astype(object)]
 
 
+def simulator_for(model, **options):
+    return Simulator.of(model, RunOptions.parse(options))
+
+
 def sample(model, replications, **options):
     """Each metric's values over the first replications of seed 0."""
-    job = Simulator.of(model, **options)
-    runs = [job.run(number).metrics for number in range(replications)]
+    simulator = simulator_for(model, **options)
+    runs = [simulator.run(number).metrics for number in range(replications)]
     return {name: np.array([run[name] for run in runs]) for name in runs[0]}
 
 

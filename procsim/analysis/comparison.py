@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from procsim.analysis import wording
-from procsim.analysis.execution.replications import Sample
-from procsim.analysis.experiment import Experiment, Metrics, metrics_to_show
+from procsim.analysis.estimation import metrics_to_show, study_of
+from procsim.analysis.execution.replications import Replications
+from procsim.analysis.experiment import Experiment, Metrics
+from procsim.analysis.options import STUDY_KEYWORDS
 from procsim.analysis.result import Result, announce
 from procsim.analysis.scenarios import (
     Scenario,
@@ -21,8 +23,9 @@ from procsim.analysis.scenarios import (
     variants,
 )
 from procsim.analysis.statistics.intervals import estimate
-from procsim.analysis.statistics.precision import Gauge
+from procsim.analysis.statistics.precision import Gauge, PrecisionReport
 from procsim.engine import Model
+from procsim.engine.options import takes
 from procsim.errors import InputError, Message
 from procsim.randomness.distributions import Floats
 from procsim.text import json_ready, printable
@@ -37,8 +40,8 @@ _DECISIVE = (
 class Difference(NamedTuple):
     """A scenario's mean less the baseline's. The intervals of a comparison hold jointly."""
 
-    scenario: dict[str, Any]
-    baseline: dict[str, Any]
+    scenario: dict[str, object]
+    baseline: dict[str, object]
     metric: str
     mean: float
     half_width: float
@@ -51,13 +54,13 @@ class Difference(NamedTuple):
 
 @dataclass(repr=False, eq=False)
 class Comparison(Result):
-    """Scenarios against the first of them."""
+    """Scenarios, each against the first of them. `compare` makes one."""
 
     scenarios: list[Scenario]
     differences: list[Difference]
     metrics: list[str]
     warnings: list[str]
-    precision: dict[str, Any] | None = None
+    precision: PrecisionReport | None = None
 
     def summary(self) -> pd.DataFrame:
         """A row for each metric and scenario: its estimate, and its difference from the first."""
@@ -82,12 +85,14 @@ class Comparison(Result):
 
     @property
     def heading(self) -> str:
+        """The model, the seed and how each run ended."""
         study, size = self.scenarios[0].study, wording.count(len(self.scenarios), "scenario")
         runs = wording.count(study.runs, "replication")
         conditions = study.conditions(without=tuple(self.scenarios[0].values))
         return f"{study.model}: {size}, {runs} each, seed {study.seed}\n{conditions}"
 
     def tables(self) -> list[pd.DataFrame]:
+        """A table of text for each metric, with a row for each scenario."""
         tables = []
         for metric in self.metrics:
             changes = self._of(metric)
@@ -102,6 +107,7 @@ class Comparison(Result):
 
     @property
     def notes(self) -> list[str]:
+        """How to read the tables."""
         study = self.scenarios[0].study
         if study.runs == 1:
             return (
@@ -125,6 +131,7 @@ class Comparison(Result):
 
     @property
     def answer(self) -> str:
+        """Which scenarios differ from the first in the first metric, and by how much."""
         metric, baseline = self.metrics[0], self.scenarios[0]
         unit = baseline.study.units.get(metric, "")
         changes = self._of(metric)
@@ -158,6 +165,7 @@ class Comparison(Result):
         return " ".join(map(wording.sentence, parts))
 
     def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
         study = self.scenarios[0].study
         own = {
             "replications": study.runs,
@@ -171,56 +179,64 @@ class Comparison(Result):
         return dict(json_ready(header(self.scenarios) | own))
 
 
-def compare(model: Model, vary: Vary, *, metric: Metrics = None, **options: Any) -> Comparison:
+@takes(**STUDY_KEYWORDS)
+def compare(model: Model, vary: Vary, *, metric: Metrics = None, **options: object) -> Comparison:
     """Run scenarios on the same customers, and compare each with the first.
 
     vary: a grid, as in `{"clerks": [2, 3, 4]}`, or a list of scenarios, each a dict of values.
     metric: names or patterns. The fewer metrics, the narrower the joint intervals.
     options: those of `replicate`, but for `batches`. `precision` applies to the differences, and
         a percentage is of the first scenario's mean.
+
+    >>> from procsim.models.bank import Bank
+    >>> found = compare(Bank(), {"clerks": [2, 4]}, metric="wait_mean", replications=10, until=60)
+    >>> found.differences[0].finding
+    'lower'
     """
     models = variants(model, vary)
     if len(models) < 2:
         raise InputError("A comparison needs two scenarios or more, as in --vary servers=2,3.")
     with Experiment(options, metric, scenarios=True) as experiment:
         warmup = experiment.warmup([variant for _, variant in models])
-        simulators = [experiment.simulator(variant, warmup) for _, variant in models]
-        samples = [experiment.sample(simulator) for simulator in simulators]
+        all_runs = [
+            experiment.start(variant, wording.label(values), warmup=warmup)
+            for values, variant in models
+        ]
 
         names: list[str] = []
 
         def joint() -> float:  # Bonferroni
-            return 1 - (1 - experiment.plan.confidence) / (len(names) * (len(samples) - 1))
+            return 1 - (1 - experiment.options.confidence) / (len(names) * (len(all_runs) - 1))
 
         def look(n: int) -> list[Gauge]:
-            for (values, _), sample in zip(models, samples, strict=True):
-                sample.grow(n, experiment.workers, wording.label(values))
+            for runs in all_runs:
+                runs.grow(n)
             asked = experiment.metric
-            names[:] = metrics_to_show(samples[0], asked) if asked else _telling(samples)
+            names[:] = metrics_to_show(all_runs[0], asked) if asked else _telling(all_runs)
             if not names:
                 raise InputError("The model measures nothing. Give it a Station, Level or Tally.")
             return [
                 Gauge(
                     f"the difference in {name}",
-                    paired := _paired(sample, samples[0], name),
-                    samples[0].estimate(paired).half_width(joint()),
-                    samples[0].estimate(samples[0].values(name)).mean,
+                    paired := _paired(runs, all_runs[0], name),
+                    all_runs[0].estimate(paired).half_width(joint()),
+                    all_runs[0].estimate(all_runs[0].values(name)).mean,
                 )
                 for name in names[: None if experiment.metric else 1]
-                for sample in samples[1:]
+                for runs in all_runs[1:]
             ]
 
-        precision, warnings = experiment.replicate(samples, look)
+        precision, warnings = experiment.replicate(all_runs, look)
         scenarios = [
-            Scenario(values, experiment.study(sample, names, warmup))
-            for (values, _), sample in zip(models, samples, strict=True)
+            Scenario(values, study_of(runs, names))
+            for (values, _), runs in zip(models, all_runs, strict=True)
         ]
         for scenario in scenarios:
             scenario.study.warnings += left_out(scenario.study, names)
         differences = [
-            Difference(values, models[0][0], name, **_difference(sample, samples[0], name, joint()))
+            Difference(values, models[0][0], name, *_difference(runs, all_runs[0], name, joint()))
             for name in names
-            for (values, _), sample in zip(models[1:], samples[1:], strict=True)
+            for (values, _), runs in zip(models[1:], all_runs[1:], strict=True)
         ]
         warnings = list(dict.fromkeys([*gather_warnings(scenarios), *warnings]))
         result = Comparison(scenarios, differences, names, warnings, precision)
@@ -229,36 +245,37 @@ def compare(model: Model, vary: Vary, *, metric: Metrics = None, **options: Any)
     return result
 
 
-def _telling(samples: list[Sample]) -> list[str]:
+def _telling(all_runs: list[Replications]) -> list[str]:
     """A screenful of the usual metrics: those that changed, and that decisions turn on."""
 
     def rank(name: str) -> tuple[bool, int]:
-        changed = any(np.nan_to_num(_paired(one, samples[0], name)).any() for one in samples[1:])
+        changed = any(np.nan_to_num(_paired(one, all_runs[0], name)).any() for one in all_runs[1:])
         measure = name.rpartition(".")[2]
         return not changed, _DECISIVE.index(measure) if measure in _DECISIVE else len(_DECISIVE)
 
-    usual = dict.fromkeys(name for sample in samples for name in metrics_to_show(sample, ()))
-    return sorted(usual, key=rank)[: min(3, max(1, _ROWS // len(samples)))]
+    usual = dict.fromkeys(name for runs in all_runs for name in metrics_to_show(runs, ()))
+    return sorted(usual, key=rank)[: min(3, max(1, _ROWS // len(all_runs)))]
 
 
-def _paired(sample: Sample, baseline: Sample, metric: str) -> Floats:
-    n = min(sample.n, baseline.n)
-    ours, theirs = sample.values(metric)[:n], baseline.values(metric)[:n]
+def _paired(runs: Replications, baseline: Replications, metric: str) -> Floats:
+    n = min(runs.n, baseline.n)
+    ours, theirs = runs.values(metric)[:n], baseline.values(metric)[:n]
     with np.errstate(invalid="ignore"):
         change = ours - theirs
         # Sums taken in another order differ in their last digits, and that is no difference.
         return np.where(np.abs(change) <= 1e-11 * np.abs(theirs), 0.0, change)
 
 
-def _difference(sample: Sample, baseline: Sample, metric: str, joint: float) -> dict[str, Any]:
-    found = baseline.estimate(_paired(sample, baseline, metric))
+def _difference(
+    runs: Replications, baseline: Replications, metric: str, joint: float
+) -> tuple[float, float, float, float, int, float, str]:
+    """The fields of a `Difference`, from its mean on."""
+    found = baseline.estimate(_paired(runs, baseline, metric))
     row = found.interval(joint)
-    certain = sample.replayed and baseline.replayed
+    certain = runs.replayed and baseline.replayed
     low, high = (found.mean, found.mean) if certain else (row["low"], row["high"])
     finding = "lower" if high < 0 else "higher" if low > 0 else "not established"
-    apart = sum(estimate(one.values(metric)).error ** 2 for one in (sample, baseline))
-    return row | {
-        "n": found.n,
-        "variance_saved": 1 - found.error**2 / apart if apart > 0 else math.nan,
-        "finding": "no change" if low == high == 0 else finding,
-    }
+    apart = sum(estimate(one.values(metric)).error ** 2 for one in (runs, baseline))
+    saved = 1 - found.error**2 / apart if apart > 0 else math.nan
+    finding = "no change" if low == high == 0 else finding
+    return row["mean"], row["half_width"], row["low"], row["high"], found.n, saved, finding

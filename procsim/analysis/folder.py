@@ -116,7 +116,16 @@ def _versions() -> dict[str, str | None]:
 def load(folder: str | os.PathLike[str]) -> Study:
     """The study that `out=` or `--out` saved in this folder.
 
-    A record file that has been cut short gives a warning here, and an error when it is read.
+    It has the estimates and the records, but no model to run. Raises InputError if the folder
+    holds no finished study. A record file that has been cut short gives a warning here, and an
+    error when it is read.
+
+    >>> import tempfile, procsim
+    >>> from procsim.models.bank import Bank
+    >>> with tempfile.TemporaryDirectory() as out:
+    ...     saved = procsim.replicate(Bank(), replications=2, until=10, out=out)
+    ...     load(out).runs
+    2
     """
     folder = Path(folder)
     path = folder / "run.json"

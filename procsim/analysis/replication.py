@@ -1,18 +1,17 @@
 """Replicates a model, and estimates its metrics."""
 
-import os
-from concurrent.futures import Executor
-from typing import Any
-
 from procsim.analysis import folder, wording
-from procsim.analysis.execution.batches import correlation_warnings, fill_with_batches, lag_one
-from procsim.analysis.execution.replications import Sample
-from procsim.analysis.execution.warmup import Warmup
-from procsim.analysis.experiment import Experiment, Metrics, metrics_to_show
+from procsim.analysis.estimation import metrics_to_show, study_of
+from procsim.analysis.execution.batches import correlation_warnings, fill_with_batches
+from procsim.analysis.execution.replications import Replications
+from procsim.analysis.experiment import Experiment, Metrics
+from procsim.analysis.options import STUDY_KEYWORDS
 from procsim.analysis.result import announce
 from procsim.analysis.statistics.precision import Gauge
+from procsim.analysis.statistics.series import lag_one
 from procsim.analysis.study import Study
 from procsim.engine import Model
+from procsim.engine.options import takes
 from procsim.errors import InputError, Message, whole
 
 MOST_BATCHES = 1000
@@ -29,28 +28,15 @@ class Interrupted(KeyboardInterrupt):
         return f"Interrupted after {wording.count(self.study.runs, 'run')}. {self.study.answer}"
 
 
+@takes(**STUDY_KEYWORDS)
 def replicate(
-    model: Model,
-    *,
-    replications: int | None = None,
-    metric: Metrics = None,
-    confidence: float = 0.95,
-    precision: float | str | None = None,
-    max_replications: int | None = None,
-    batches: int | None = None,
-    antithetic: bool = False,
-    controls: bool = False,
-    workers: int | None = None,
-    executor: Executor | None = None,
-    out: str | os.PathLike[str] | None = None,
-    records: bool = False,
-    resume: bool = False,
-    **options: Any,
+    model: Model, *, metric: Metrics = None, batches: int | None = None, **options: object
 ) -> Study:
     """Run a model many times, and estimate every metric with an interval.
 
     replications: how many runs. The default is the model's, or 1 if all is replayed.
     metric: names or patterns of the metrics to show, and to which `precision` applies.
+    confidence: that of the intervals.
     precision: go on until the half-width is this, or this share of the mean, as in "2%".
     max_replications: the budget for `precision`.
     batches: make one long run instead, and cut it into this many batches.
@@ -58,107 +44,95 @@ def replicate(
     workers, executor: where to run. By default, on all cores when the work repays it.
     out: a folder that receives the results as they come. `resume` goes on with it.
     records: also keep every visit and level.
-    options: those of `simulate`, such as `until` and `seed`. `warmup` may also be "auto".
+    The other options are those of `simulate`, such as `seed`. `warmup` may also be "auto".
+
+    Raises InputError for a bad option, and `Interrupted`, with the study so far, on Ctrl-C.
+
+    >>> from procsim.models.bank import Bank
+    >>> study = replicate(Bank(), replications=5, until=30)
+    >>> list(study.summary())
+    ['mean', 'half_width', 'low', 'high', 'n']
     """
-    plan = {
-        "replications": replications,
-        "confidence": confidence,
-        "precision": precision,
-        "max_replications": max_replications,
-        "antithetic": antithetic,
-        "controls": controls,
-        "workers": workers,
-        "executor": executor,
-        "out": out,
-        "records": records,
-        "resume": resume,
-    }
-    with Experiment(plan | options, metric) as experiment:
+    with Experiment(options, metric) as experiment:
         batches = None if batches is None else _check_batches(batches, experiment)
         experiment.resumable = batches is None
-        warmup = experiment.warmup([model])
-        sample = experiment.sample(experiment.simulator(model, warmup), batches=batches)
+        runs = experiment.start(model, batches=batches)
         try:
             if batches is None:
-                study = replicated(experiment, sample, warmup)
+                study = replicated(experiment, runs)
             else:
-                study = _in_batches(experiment, sample, warmup, batches)
+                study = _in_batches(experiment, runs, batches)
         except KeyboardInterrupt:
-            if batches or not sample.n:
+            if batches or not runs.n:
                 raise
-            raise Interrupted(_so_far(experiment, sample, warmup)) from None
+            raise Interrupted(_so_far(experiment, runs)) from None
         if experiment.out is not None:
             folder.save(study, experiment.out)
     announce(study.warnings)
     return study
 
 
-def replicated(experiment: Experiment, sample: Sample, warmup: Warmup | None) -> Study:
-    def look(n: int) -> list[Gauge]:
-        sample.grow(n, experiment.workers)
-        names = metrics_to_show(sample, experiment.metric)[: None if experiment.metric else 1]
-        return [Gauge.of(sample, name, experiment.plan.confidence) for name in names]
+def replicated(experiment: Experiment, runs: Replications) -> Study:
+    """Replicate one scenario to the count or the precision that was asked for, and estimate."""
 
-    precision, warnings = experiment.replicate([sample], look)
-    shown = metrics_to_show(sample, experiment.metric)
-    study = experiment.study(sample, shown, warmup, precision=precision)
+    def look(n: int) -> list[Gauge]:
+        runs.grow(n)
+        names = metrics_to_show(runs, experiment.metric)[: None if experiment.metric else 1]
+        return [runs.gauge(name) for name in names]
+
+    precision, warnings = experiment.replicate([runs], look)
+    shown = metrics_to_show(runs, experiment.metric)
+    study = study_of(runs, shown, precision=precision)
     study.warnings += warnings
     return study
 
 
-def _so_far(experiment: Experiment, sample: Sample, warmup: Warmup | None) -> Study:
+def _so_far(experiment: Experiment, runs: Replications) -> Study:
     try:
-        shown = metrics_to_show(sample, experiment.metric)
+        shown = metrics_to_show(runs, experiment.metric)
     except InputError:  # the metric has not appeared yet
-        shown = metrics_to_show(sample, ())
-    study = experiment.study(sample, shown, warmup, interrupted=True)
+        shown = metrics_to_show(runs, ())
+    study = study_of(runs, shown, interrupted=True)
     study.warnings.append(
-        Message("interrupted", f"Interrupted after {wording.count(sample.n, 'replication')}.")
+        Message("interrupted", f"Interrupted after {wording.count(runs.n, 'replication')}.")
     )
-    if sample.journal and sample.n >= sample.journal.saved - 1:  # else the folder knows more
-        folder.save(study, sample.journal.folder)
+    if runs.journal and runs.n >= runs.journal.saved - 1:  # else the folder knows more
+        folder.save(study, runs.journal.folder)
     return study
 
 
 def _check_batches(batches: int, experiment: Experiment) -> int:
-    plan = experiment.plan
+    options = experiment.options
     for name in ("replications", "precision", "antithetic", "controls", "resume"):
-        if getattr(plan, name) and (name, plan.replications) != ("replications", 1):
+        if getattr(options, name) and (name, options.replications) != ("replications", 1):
             raise InputError(f"--batches makes one long run, so it cannot be used with --{name}.")
     if whole("batches", batches, least=2) > MOST_BATCHES:
         raise InputError(f"batches may be at most {MOST_BATCHES}. From 10 to 30 is usual.")
     return int(batches)
 
 
-def _in_batches(
-    experiment: Experiment, sample: Sample, warmup: Warmup | None, batches: int
-) -> Study:
+def _in_batches(experiment: Experiment, runs: Replications, batches: int) -> Study:
     experiment.workers.progress.begin("One long run", 0, 1)
-    of_levels = fill_with_batches(sample, batches)
-    shown = metrics_to_show(sample, experiment.metric)
-    of_metrics = {name: lag_one(sample.values(name)) for name in shown}
-    study = experiment.study(sample, shown, warmup, batches=batches, correlation=of_metrics)
+    of_levels = fill_with_batches(runs, batches)
+    shown = metrics_to_show(runs, experiment.metric)
+    of_metrics = {name: lag_one(runs.values(name)) for name in shown}
+    study = study_of(runs, shown, batches=batches, correlation=of_metrics)
     study.replications.index.name = "batch"
     study.exact = {name: x for name, x in study.exact.items() if x[1] == "steady state"}
     study.warnings += correlation_warnings(of_metrics, of_levels, batches)
     return study
 
 
-def repeat_one(model: Model, options: dict[str, Any], metric: Metrics, number: int) -> Study:
+def repeat_one(model: Model, options: dict[str, object], metric: Metrics, number: int) -> Study:
     """A study of just one of a larger study's replications, as to see it fail again."""
     for name in ("replications", "precision", "controls", "resume"):
         if options.get(name):
             raise InputError(f"--only makes one run, so it cannot be used with --{name}.")
     with Experiment(options, metric) as experiment:
         experiment.resumable = False
-        warmup = experiment.warmup([model])
-        sample = experiment.sample(
-            experiment.simulator(model, warmup), whole("only", number, least=0)
-        )
-        sample.grow(1, experiment.workers)
-        study = experiment.study(
-            sample, metrics_to_show(sample, experiment.metric), warmup, only=number
-        )
+        runs = experiment.start(model, first=whole("only", number, least=0))
+        runs.grow(1)
+        study = study_of(runs, metrics_to_show(runs, experiment.metric), only=number)
         if experiment.out is not None:
             folder.save(study, experiment.out)
     return study

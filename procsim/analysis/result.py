@@ -1,6 +1,7 @@
 """What every answer has in common: a sentence, tables, warnings and a JSON form."""
 
 import html
+import math
 import textwrap
 import warnings
 from abc import ABC, abstractmethod
@@ -10,7 +11,7 @@ import pandas as pd
 from rich.cells import cell_len
 
 from procsim.errors import ResultWarning, code_of
-from procsim.text import printable, rounded
+from procsim.text import clock_time, printable, rounded
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -101,7 +102,21 @@ def as_text(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.astype(object).map(cell)
 
 
+def visits_table(visits: pd.DataFrame) -> pd.DataFrame:
+    """Visits as text, a row for each. A class, station or server that all share is left out."""
+    same = [name for name in ("class", "station", "server") if visits[name].nunique() < 2]
+    return visits.drop(columns=same).astype(object).map(exact_cell)
+
+
+def exact_cell(value: object) -> str:
+    """A value as a calculation by hand would have it, or "-" if it is missing."""
+    if value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value)):
+        return "-"
+    return clock_time(value) if isinstance(value, float) else printable(value)
+
+
 def paragraph(text: str) -> str:
+    """Text that is safe to print, with each line wrapped to `WIDTH`."""
     return "\n".join(
         textwrap.fill(line, WIDTH, break_long_words=False, break_on_hyphens=False)
         for line in printable(text).splitlines()
@@ -109,6 +124,7 @@ def paragraph(text: str) -> str:
 
 
 def is_numeric(cell: str) -> bool:
+    """Whether a cell of text is a number, or stands for a missing one."""
     return cell[:1] in "0123456789+-±" or cell == "inf"
 
 

@@ -1,97 +1,69 @@
 """One run of a model: everything that it depends on, and everything that it gives."""
 
+import contextlib
 import dataclasses
 import functools
-from collections.abc import Callable, Mapping
+import pickle
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self, TypedDict, Unpack
+from typing import Any, ClassVar, NamedTuple, Self
 
 import cloudpickle
 import pandas as pd
 
 from procsim.analysis.headline import headline
 from procsim.analysis.result import Result, announce
-from procsim.engine import Model, Settings, Simulation, Start, running
+from procsim.engine import Model, Settings, running
 from procsim.engine.history import History
 from procsim.engine.model import fields, model_name, parameters
+from procsim.engine.options import takes
 from procsim.engine.settings import overridden
-from procsim.engine.spec import RunSpec
-from procsim.errors import InputError, at, brief, code_of, one_of, whole
+from procsim.engine.spec import RUN_KEYWORDS, RunOptions, RunSpec
+from procsim.errors import InputError, brief, code_of, one_of, whole
 from procsim.monitoring import Steps, catalogue, frames
 from procsim.network import recursion
 from procsim.network.description import Network
 from procsim.network.exact import Exact, exact
 from procsim.network.loads import forewarnings, loads
 from procsim.network.shapes import network_of, states_its_unit
-from procsim.randomness import Distribution, Sequence, Uniforms
-from procsim.randomness.parsing import feed
+from procsim.randomness import Sequence, Uniforms
 from procsim.text import json_ready
 
 
-class RunOptions(TypedDict, total=False):
-    """What a caller may set for a run. None leaves the model's own setting."""
-
-    until: float | None
-    customers: int | None
-    events: int | None
-    stop: Callable[[Simulation], object] | None
-    warmup: Any
-    drain: bool | None
-    ties: str | None
-    within: float | None
-    time_unit: str | None
-    max_visits: int | None
-    replay: Mapping[str, Any] | None
-    start: Start | None
-    engine: str | None
-    seed: int | None
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Simulator(RunSpec):
-    """A run's specification, with the engine that will make it."""
-
-    engine: str
+    """A checked `RunSpec` whose engine has been chosen. It can make any of its replications."""
 
     @classmethod
-    def of(cls, model: Model, **options: Unpack[RunOptions]) -> Self:
-        given: dict[str, Any] = {
-            one_of("option", name, RunOptions.__annotations__): value
-            for name, value in options.items()
-            if value is not None
-        }
+    def of(cls, model: Model, options: RunOptions) -> Self:
+        """Apply the options to a model. Raises InputError if they do not suit it."""
         if not isinstance(model, Model):
             fix = "Call the class, as in Bank()." if isinstance(model, type) else ""
             raise InputError(
                 f"{brief(model)} is not a model. "
                 f"{fix or 'Derive a class from procsim.Model, or use load_model for a file.'}"
             )
-        seed, engine = whole("seed", given.pop("seed", 0), 0), given.pop("engine", "auto")
-        start, stop = given.pop("start", None), given.pop("stop", None)
-        replay = _feeds(given.pop("replay", {}))
-        if not (stop is None or callable(stop)):
-            raise InputError("stop takes a function of the simulation, which says when to stop.")
-        if not isinstance(start, Start | None):
-            raise InputError("start takes a procsim.engine.Start.")
-        if given.get("warmup") == "auto":
+        if options.auto_warmup:
             raise InputError(
                 "An automatic warm-up needs pilot runs. Use replicate, or give a time."
             )
-        settings = _settings(model, given, replay, stop is not None)
+        settings, start = _settings(model, options), options.start
         if start and settings.until is not None and settings.until <= start.clock:
             raise InputError(
                 f"until ({settings.until:g}) is a clock time, and must be after the start's clock "
                 f"({start.clock:g})."
             )
-        obstacle = recursion.obstacle(RunSpec(model, settings, seed, replay, start, stop))
-        if one_of("engine", engine, ("auto", "simpy", "recursion")) == "recursion" and obstacle:
+        asked = cls(model=model, settings=settings, **vars(options))
+        obstacle = recursion.obstacle(asked)
+        if options.engine == "recursion" and obstacle:
             raise InputError(
                 f"The recursion cannot run {model_name(model)}: {obstacle}. Use the simpy engine."
             )
-        engine = "simpy" if obstacle or engine == "simpy" else "recursion"
-        return cls(model, settings, seed, replay, start, stop, engine)
+        engine = "simpy" if obstacle or options.engine == "simpy" else "recursion"
+        return dataclasses.replace(asked, engine=engine)
 
     def run(self, replication: int = 0, mirror: bool = False) -> "Run":
+        """Make one replication, or its antithetic twin if `mirror`."""
         engine = recursion if self.engine == "recursion" else running
         return Run(self, replication, engine.run(self, replication, mirror))
 
@@ -106,57 +78,90 @@ class Simulator(RunSpec):
         return loads(self._network) if self._network else None
 
     def exact(self) -> dict[str, Exact]:
+        """The values that theory gives for such a run, by metric. There may be none."""
         return {} if self.replay or self.start or self.stop else exact(self.model, self.settings)
 
     def warnings(self) -> list[str]:
+        """What can be seen to be wrong before any run, such as an overloaded station."""
         return forewarnings(self._network) if self._network else []
 
     def headline(self, metrics: Mapping[str, float]) -> list[str]:
+        """The few of these metrics to show when none is asked for."""
         return headline(self.model, metrics)
 
     def unit(self, metric: str) -> str:
+        """The unit of a metric, or "" if it has none."""
         return catalogue.unit(metric, self.settings.time_unit)
 
 
-def _feeds(replay: Any) -> dict[str, Distribution | Uniforms]:
-    if not isinstance(replay, Mapping):
-        raise InputError('replay maps stream names to values, as in {"service": [3, 1, 2]}.')
-    found = {}
-    for name, values in replay.items():
-        with at(f"The replay of {name!r}"):
-            found[name] = feed(values)
-    return found
-
-
-def _settings(
-    model: Model, given: dict[str, Any], replay: Mapping[str, Any], stop: bool
-) -> Settings:
+def _settings(model: Model, options: RunOptions) -> Settings:
     own = model.settings
     if not isinstance(own, Settings):
         raise InputError(f"A model's settings must be a procsim.Settings, not {brief(own)}.")
-    unit = str(given.get("time_unit", own.time_unit))
+    unit = str(options.overrides.get("time_unit", own.time_unit))
     if states_its_unit(model) and unit.removesuffix("s") != own.time_unit.removesuffix("s"):
         raise InputError(
             f"The times of {model_name(model)} are in the unit {own.time_unit!r}, and naming "
             "another would not convert them. Leave the time unit out."
         )
-    if stop:
+    if options.stop is not None:
         own = dataclasses.replace(own, until=None, customers=None, events=None)
-    elif own.customers and _arrivals_are_replayed(model, replay):
+    elif own.customers and _arrivals_are_replayed(model, options):
         own = dataclasses.replace(own, customers=None)  # those who are replayed, however many
-    return overridden(own, given)
+    return overridden(own, options.overrides)
 
 
-def _arrivals_are_replayed(model: Model, replay: Mapping[str, Any]) -> bool:
+def _arrivals_are_replayed(model: Model, options: RunOptions) -> bool:
     """Whether every source takes its gaps from a list. Only building the model can show that."""
-    given = [*replay.values(), *fields(model).values()]
+    given = [*options.replay.values(), *fields(model).values()]
     if not any(isinstance(values, Sequence | Uniforms) for values in given):
         return False
-    return running.arrivals_are_replayed(RunSpec(model, model.settings, 0, replay, None, None))
+    spec = RunSpec(model=model, settings=model.settings, replay=options.replay)
+    return running.arrivals_are_replayed(spec)
 
 
-class Run(Result):
-    """One replication: `metrics`, and the frames `visits` and `levels`."""
+class Measurements(NamedTuple):
+    """The little that a study keeps of one run."""
+
+    metrics: dict[str, float]
+    surplus: dict[str, float]  # for control variates
+    warnings: list[str]
+    replayed: bool
+    records: dict[str, pd.DataFrame]  # "visits" and "levels", where they are kept
+
+
+class SimulatedResult(Result):
+    """A result that keeps its `simulator`, and can be pickled all the same.
+
+    Plain pickle cannot carry a notebook's model to another process, or a lambda anywhere. But it
+    is tried first, because cloudpickle overwrites a class that it loads where it was defined.
+    """
+
+    _needs_simulator: ClassVar[bool] = True  # if not, one that cannot travel becomes None
+
+    def _last_try(self) -> contextlib.suppress:
+        return contextlib.suppress(*([] if self._needs_simulator else [Exception]))
+
+    def __getstate__(self) -> dict[str, object]:
+        simulator, forms = vars(self)["simulator"], {}
+        with contextlib.suppress(Exception):
+            forms["by name"] = pickle.dumps(simulator)
+        with self._last_try():
+            forms["by value"] = cloudpickle.dumps(simulator)
+        return vars(self) | {"simulator": forms}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, simulator=None)
+        forms = state.get("simulator", {})
+        try:
+            vars(self)["simulator"] = pickle.loads(forms["by name"])
+        except Exception:
+            with self._last_try():
+                vars(self)["simulator"] = pickle.loads(forms["by value"])
+
+
+class Run(SimulatedResult):
+    """One replication: `metrics`, and the frames `visits` and `levels`. `simulate` makes one."""
 
     def __init__(self, simulator: Simulator, replication: int, history: History) -> None:
         self.simulator, self.history = simulator, history
@@ -167,10 +172,11 @@ class Run(Result):
 
     @functools.cached_property
     def metrics(self) -> dict[str, float]:
+        """Every metric of the run after its warm-up, by a name such as "clerks.wait_mean"."""
         return self.measure(self.history.start, self.end)
 
     def measure(self, start: float, end: float) -> dict[str, float]:
-        """The metrics of any stretch of the run."""
+        """The metrics from clock time `start` to `end`. Both must lie within the run."""
         if not self.history.begin <= start <= end <= self.end:
             raise InputError(
                 f"The run covers {self.history.begin:g} to {self.end:g}, not {start:g} to {end:g}."
@@ -189,6 +195,7 @@ class Run(Result):
 
     @property
     def level_names(self) -> list[str]:
+        """The names that `level` takes."""
         return list(self.history.levels())
 
     def level(self, name: str) -> Steps:
@@ -203,6 +210,7 @@ class Run(Result):
 
     @property
     def answer(self) -> str:
+        """What was run, and that one run has no confidence interval."""
         return (
             f"One run of {model_name(self.simulator.model)} to time {self.end:g}, "
             f"seed {self.seed}. One run has no confidence interval: use replicate for that."
@@ -217,14 +225,8 @@ class Run(Result):
         }
         return pd.DataFrame(columns, pd.Index(names, name="metric"))
 
-    # Plain pickle cannot carry a lambda as the stopping rule, or a model made in a function.
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"simulator": cloudpickle.dumps(self.simulator)}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, simulator=cloudpickle.loads(state["simulator"]))
-
     def to_dict(self) -> dict[str, Any]:
+        """The model, its parameters, the warnings and all metrics, as strict JSON allows."""
         model = self.simulator.model
         found = {"format": 1, "model": model_name(model), "parameters": parameters(model)}
         keys = ("seed", "replication", "engine", "time_unit", "warnings", "metrics")
@@ -232,9 +234,24 @@ class Run(Result):
         return dict(json_ready(found | {"warning_codes": list(map(code_of, self.warnings))}))
 
 
-def simulate(model: Model, *, replication: int = 0, **options: Unpack[RunOptions]) -> Run:
-    """Run a model once. The options override its settings; `replay` feeds streams given numbers."""
-    simulator = Simulator.of(model, **options)
+@takes(**RUN_KEYWORDS)
+def simulate(model: Model, *, replication: int = 0, **options: object) -> Run:
+    """Run a model once. Raises InputError if the model or an option cannot be used.
+
+    replication: which run of this seed to make. Each has its own random numbers.
+    seed: the seed of all streams. The default is 0.
+    until, customers, warmup and so on: these override the model's `Settings`.
+    stop: a function of the simulation. The run ends once it gives true.
+    replay: values for streams to give, as in `{"service": [3, 1, 2]}`.
+    start: a `procsim.engine.Start`, the state to start from.
+    engine: "auto", "simpy" or "recursion".
+
+    >>> from procsim.models.queue import Queue
+    >>> run = simulate(Queue(), replay={"interarrival": [1, 1], "service": [3, 1]})
+    >>> run.visits["wait"].tolist()
+    [0.0, 2.0]
+    """
+    simulator = Simulator.of(model, RunOptions.parse(options))
     run = simulator.run(whole("replication", replication, 0))
     run.warnings = list(dict.fromkeys([*simulator.warnings(), *run.warnings]))
     announce(run.warnings)

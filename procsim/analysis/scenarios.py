@@ -17,18 +17,22 @@ from procsim.text import json_ready
 MOST_SCENARIOS = 1000
 LEFT_OUT = 0.02  # a share of the customers that is too large for a wait to ignore
 
-Vary = Mapping[str, Iterable[Any]] | Sequence[Mapping[str, Any]]
+Vary = Mapping[str, Iterable[object]] | Sequence[Mapping[str, object]]
 
 
 class Scenario(NamedTuple):
+    """One variant of a model, and its estimates."""
+
     values: dict[str, Any]  # only those that were varied
     study: Study
 
     @property
     def label(self) -> str:
+        """The varied values, as in `clerks=3`."""
         return wording.label(self.values)
 
     def to_dict(self) -> dict[str, Any]:
+        """Its entry under `scenarios` in a result's JSON."""
         whole = self.study.to_dict()
         own = {key: whole[key] for key in ("replications", "warmup", "engine", "metrics")}
         return {"parameters": whole["parameters"] | self.values} | own
@@ -52,7 +56,7 @@ def variants(model: Model, vary: Vary) -> list[tuple[dict[str, Any], Model]]:
     return list(found.values())
 
 
-def _grid(vary: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
+def _grid(vary: Mapping[str, Iterable[object]]) -> list[dict[str, object]]:
     axes = []
     for name, values in vary.items():
         if isinstance(values, str) or not isinstance(values, Iterable):
@@ -63,7 +67,7 @@ def _grid(vary: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
     return [dict(zip(vary, values, strict=True)) for values in itertools.product(*axes)]
 
 
-def header(scenarios: Sequence[Scenario]) -> dict[str, Any]:
+def header(scenarios: Sequence[Scenario]) -> dict[str, object]:
     """The JSON keys that the scenarios have in common."""
     first = scenarios[0].study.to_dict()
     return {key: first[key] for key in ("format", "model", "seed", "confidence", "time_unit")}
@@ -115,6 +119,7 @@ def left_out(study: Study, metrics: Sequence[str]) -> list[str]:
 
 
 def save(experiment: Experiment, result: Result, scenarios: Sequence[Scenario], name: str) -> None:
+    """With `out`, write each scenario's study to its folder, and the result to `name`.json."""
     if experiment.out is not None:
         for number, scenario in enumerate(scenarios, 1):
             folder.save(scenario.study, experiment.out / f"scenario-{number}")

@@ -10,11 +10,15 @@ from typing import Any, NamedTuple, Self
 import pandas as pd
 
 from procsim.analysis import wording
-from procsim.analysis.execution.replications import Sample, too_rare
+from procsim.analysis.estimation import study_of
+from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment
+from procsim.analysis.options import STUDY_KEYWORDS
 from procsim.analysis.result import Result, announce
 from procsim.analysis.scenarios import Scenario, gather_warnings, header, left_out, save, variants
+from procsim.analysis.statistics.intervals import too_rare
 from procsim.engine import Model
+from procsim.engine.options import takes
 from procsim.errors import InputError, Message, brief
 from procsim.text import exact_number, json_ready, printable
 
@@ -31,12 +35,15 @@ _RELATIONS = {
 
 
 class Target(NamedTuple):
+    """A condition on the mean of a metric."""
+
     metric: str
     relation: str
     value: float
 
     @classmethod
     def of(cls, text: str) -> Self:
+        """Read a text such as "desk.wait_mean<=2". Raises InputError if it is no target."""
         parts = re.split(r"([<>]=?)", str(text).replace("≤", "<=").replace("≥", ">="))
         try:
             metric, relation, limit = (part.strip() for part in parts)
@@ -58,18 +65,19 @@ class Target(NamedTuple):
     def __str__(self) -> str:
         return f"{self.metric}{self.relation}{exact_number(self.value)}"
 
-    def verdict(self, sample: Sample, confidence: float) -> str:
-        found = sample.estimate(values := sample.values(self.metric))
+    def verdict(self, runs: Replications, confidence: float) -> str:
+        """ "met" or "missed" if the interval at this confidence shows it, and else "undecided"."""
+        found = runs.estimate(values := runs.values(self.metric))
         if not found.n:
             return MISSED  # as when nobody was served
-        half = 0 if sample.replayed else found.half_width(confidence)
+        half = 0 if runs.replayed else found.half_width(confidence)
         holds = _RELATIONS[self.relation][0]
         ends = [holds(end, self.value) for end in (found.mean - half, found.mean + half)]
         if math.isnan(half) or ends[0] != ends[1]:
             return UNDECIDED
         # Values that hardly varied say little about a rare event, unless they are far off.
         near = ends[0] or abs(found.mean - self.value) < 0.1 * abs(self.value)
-        if near and too_rare(values) and not sample.replayed:
+        if near and too_rare(values) and not runs.replayed:
             return UNDECIDED
         return MET if ends[0] else MISSED
 
@@ -96,10 +104,12 @@ class Sizing(Result):
 
     @property
     def status(self) -> str:
+        """ "found", "unreachable", or "undecided" if some value was too close to decide."""
         return UNDECIDED if self.undecided else "found" if self.choice else "unreachable"
 
     @property
     def metrics(self) -> list[str]:
+        """The metrics that the targets name, each once."""
         return list(dict.fromkeys(target.metric for target in self.targets))
 
     def summary(self) -> pd.DataFrame:
@@ -115,12 +125,14 @@ class Sizing(Result):
 
     @property
     def heading(self) -> str:
+        """The model, the targets, the seed and how each run ended."""
         values, study = self.scenarios[-1]
         goal = " and ".join(map(str, self.targets))
         conditions = study.conditions(without=tuple(values))
         return f"{study.model}: sizing for {goal}, seed {study.seed}\n{conditions}"
 
     def tables(self) -> list[pd.DataFrame]:
+        """One table of text, with a row for each of the last 12 values."""
         studies = [scenario.study for scenario in self.scenarios]
         table = wording.value_columns([scenario.values for scenario in self.scenarios])
         for metric in self.metrics:
@@ -130,6 +142,7 @@ class Sizing(Result):
 
     @property
     def notes(self) -> list[str]:
+        """How to read the tables."""
         study = self.scenarios[-1].study
         notes: list[str] = []
         if study.runs > 1:
@@ -144,6 +157,7 @@ class Sizing(Result):
 
     @property
     def answer(self) -> str:
+        """The smallest value that is enough, or why none can be named."""
         last = self.scenarios[-1]
         goal = " and ".join(
             f"{wording.phrase(metric)} {_RELATIONS[relation][1]} "
@@ -162,6 +176,7 @@ class Sizing(Result):
         return f"The target is out of reach: no value up to {last.label} keeps {goal}."
 
     def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
         pairs = zip(self.scenarios, self.verdicts, strict=True)
         own = {
             "targets": list(map(str, self.targets)),
@@ -175,8 +190,12 @@ class Sizing(Result):
         return dict(json_ready(header(self.scenarios) | own))
 
 
+@takes(**STUDY_KEYWORDS)
 def size(
-    model: Model, vary: Mapping[str, Iterable[Any]], target: str | Iterable[str], **options: Any
+    model: Model,
+    vary: Mapping[str, Iterable[object]],
+    target: str | Iterable[str],
+    **options: object,
 ) -> Sizing:
     """Find the smallest value at which the model's means meet every target.
 
@@ -184,6 +203,10 @@ def size(
     target: one condition or several, as in `"clerks.wait_mean<=2"`.
     options: those of `replicate`, but for `metric`, `precision` and `batches`. Each value starts
         with `replications`, which double while it is close, up to `max_replications`.
+
+    >>> from procsim.models.bank import Bank
+    >>> size(Bank(), {"clerks": [1, 3]}, "clerks.wait_mean<=5", until=60).choice
+    {'clerks': 3}
     """
     targets = [Target.of(text) for text in ([target] if isinstance(target, str) else target)]
     if not targets:
@@ -195,21 +218,20 @@ def size(
     verdicts = []
     with Experiment(options, [one.metric for one in targets], scenarios=True) as experiment:
         for _, variant in models:
-            experiment.simulator(variant)  # a bad value is refused before any work
+            experiment.check(variant)  # a bad value is refused before any work
         for values, variant in models:
-            warmup = experiment.warmup([variant])
-            sample = experiment.sample(experiment.simulator(variant, warmup))
+            runs = experiment.start(variant, wording.label(values))
             if not scenarios:
-                experiment.check_names(sample)
+                experiment.check_names(runs)
                 targets = [
                     one._replace(metric=name)
                     for one in targets
-                    for name in wording.choose(one.metric, sample.names)
+                    for name in wording.choose(one.metric, runs.names)
                 ]
-            verdicts.append(_decide(experiment, sample, targets, wording.label(values)))
-            experiment.finish(sample)
+            verdicts.append(_decide(experiment, runs, targets))
+            experiment.finish(runs)
             metrics = list(dict.fromkeys(one.metric for one in targets))
-            scenarios.append(Scenario(values, study := experiment.study(sample, metrics, warmup)))
+            scenarios.append(Scenario(values, study := study_of(runs, metrics)))
             if verdicts[-1] != MISSED:
                 study.warnings += left_out(study, metrics)
             if verdicts[-1] == MET:
@@ -222,7 +244,9 @@ def size(
     return result
 
 
-def _ascending(model: Model, vary: Any) -> list[tuple[dict[str, Any], Model]]:
+def _ascending(
+    model: Model, vary: Mapping[str, Iterable[object]]
+) -> list[tuple[dict[str, Any], Model]]:
     if not isinstance(vary, Mapping) or len(vary) != 1:
         raise InputError("Sizing varies one parameter, as in --vary servers=1..10.")
     if not (models := variants(model, vary)):
@@ -233,15 +257,15 @@ def _ascending(model: Model, vary: Any) -> list[tuple[dict[str, Any], Model]]:
         raise InputError("Sizing needs values that are numbers. For others, use compare.") from None
 
 
-def _decide(experiment: Experiment, sample: Sample, targets: Sequence[Target], label: str) -> str:
-    n = experiment.first_count(sample, sequential=True)
-    budget = experiment.plan.max_replications or max(BUDGET, n)
+def _decide(experiment: Experiment, runs: Replications, targets: Sequence[Target]) -> str:
+    n = experiment.first_count(runs, sequential=True)
+    budget = experiment.options.max_replications or max(BUDGET, n)
     looks = 1 + math.ceil(math.log2(max(budget / n, 1)))
     # Every look at every target is a chance to err, so they share the risk.
-    confidence = 1 - (1 - experiment.plan.confidence) / (looks * len(targets))
+    confidence = 1 - (1 - experiment.options.confidence) / (looks * len(targets))
     while True:
-        sample.grow(n, experiment.workers, label)
-        verdicts = {target.verdict(sample, confidence) for target in targets}
+        runs.grow(n)
+        verdicts = {target.verdict(runs, confidence) for target in targets}
         if MISSED in verdicts:
             return MISSED
         if verdicts == {MET}:

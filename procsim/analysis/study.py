@@ -1,18 +1,15 @@
 """The result of replicating a model."""
 
-import contextlib
 import math
-import pickle
 from dataclasses import dataclass, field
 from typing import Any
 
-import cloudpickle
 import pandas as pd
 
 from procsim.analysis import wording
-from procsim.analysis.execution.replicator import FEW_VISITS
-from procsim.analysis.result import Result, as_text
-from procsim.analysis.runs import Simulator
+from procsim.analysis.execution.measuring import FEW_VISITS
+from procsim.analysis.result import visits_table
+from procsim.analysis.runs import SimulatedResult, Simulator
 from procsim.analysis.storage.journal import FORMAT
 from procsim.analysis.storage.tables import RecordFile
 from procsim.errors import InputError, Message
@@ -20,7 +17,7 @@ from procsim.text import json_ready, printable, rounded
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
-class Study(Result):
+class Study(SimulatedResult):
     """Estimates of a model's metrics. `replicate` and `load` make one."""
 
     model: str
@@ -40,16 +37,20 @@ class Study(Result):
     simulator: Simulator | None = None  # a loaded study has none
     records: dict[str, pd.DataFrame | RecordFile] = field(default_factory=dict)
 
+    _needs_simulator = False
+
     def summary(self) -> pd.DataFrame:
         """A row for every metric: mean, half_width, low, high and n."""
         return self.estimates.copy()
 
     @property
     def visits(self) -> pd.DataFrame:
+        """A row for each visit of each replication. Raises InputError without `records=True`."""
         return self._records("visits")
 
     @property
     def levels(self) -> pd.DataFrame:
+        """Every step function of each replication. Raises InputError without `records=True`."""
         return self._records("levels")
 
     def _records(self, name: str) -> pd.DataFrame:
@@ -61,17 +62,21 @@ class Study(Result):
 
     @property
     def runs(self) -> int:
+        """How many runs were made. Batches come from one."""
         return 1 if "batches" in self.method else len(self.replications)
 
     def amount(self, metric: str, *, unit: bool = True) -> str:
+        """A metric's mean and half-width, as in "2.5 ± 0.3 minute", with or without its `unit`."""
         mean, half_width = self.estimates.reindex([metric]).iloc[0][["mean", "half_width"]]
         return wording.amount(mean, half_width, self.units.get(metric, "") if unit else "")
 
     def title(self, metric: str) -> str:
+        """A metric's name with its unit, to head a column."""
         return printable(f"{metric} ({unit})" if (unit := self.units.get(metric)) else metric)
 
     @property
     def answer(self) -> str:
+        """The estimate of the metric that matters most, in one sentence."""
         if not self.shown:
             return "The model measured nothing. Give it a Station, a Level or a Tally."
         metric = self.shown[0]
@@ -92,6 +97,7 @@ class Study(Result):
 
     @property
     def heading(self) -> str:
+        """The model, how many runs, the seed, the engine and how each run ended."""
         size = wording.count(self.runs, "replication")
         if "batches" in self.method:
             size = f"one run in {self.method['batches']} batches"
@@ -123,6 +129,7 @@ class Study(Result):
         return "\n".join(filter(None, [wording.label(values), ", ".join(filter(None, parts))]))
 
     def tables(self) -> list[pd.DataFrame]:
+        """The `shown` metrics as text. A short replay has a table of its visits before them."""
         rows = self.estimates.loc[self.shown]
         halves = list(rows["half_width"])
         table = {"metric": list(map(printable, self.shown))}
@@ -140,7 +147,7 @@ class Study(Result):
             table["unit"] = list(map(printable, units))
         few = self.records.get("visits") if self.method.get("replayed") and self.runs == 1 else None
         if isinstance(few, pd.DataFrame) and 0 < len(few) <= FEW_VISITS:
-            return [_visits_table(few), pd.DataFrame(table)]
+            return [visits_table(few.drop(columns="replication")), pd.DataFrame(table)]
         return [pd.DataFrame(table)] if self.shown else []
 
     def _exact_cell(self, metric: str) -> str:
@@ -151,6 +158,7 @@ class Study(Result):
 
     @property
     def notes(self) -> list[str]:
+        """How to read the tables."""
         notes = {}
         if any(self._exact_cell(name).endswith("*") for name in self.shown):
             notes["steady_state"] = "* In steady state. A short run from empty can differ from it."
@@ -180,6 +188,7 @@ class Study(Result):
         return [Message(code, text) for code, text in notes.items()]
 
     def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
         metrics = self.estimates.to_dict("index")
         for name, row in metrics.items():
             row["exact"], row["exact_kind"] = self.exact.get(name, (None, None))
@@ -202,29 +211,3 @@ class Study(Result):
             "metrics": metrics,
         }
         return dict(json_ready(whole))
-
-    # Plain pickle cannot carry a notebook's model to another process, or a lambda anywhere. But
-    # it comes first, because cloudpickle overwrites a class that it loads where it was defined.
-    def __getstate__(self) -> dict[str, Any]:
-        forms = []
-        for dumps in (pickle.dumps, cloudpickle.dumps):
-            with contextlib.suppress(Exception):
-                forms.append(dumps(self.simulator))
-        return vars(self) | {"simulator": forms}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, simulator=None)  # the results do not need it
-        for form in state["simulator"]:
-            with contextlib.suppress(Exception):
-                self.simulator = pickle.loads(form)
-                return
-
-
-def _visits_table(visits: pd.DataFrame) -> pd.DataFrame:
-    same = [name for name in ("class", "station", "server") if visits[name].nunique() <= 1]
-    table = visits.drop(columns=["replication", *same])
-    for name in table.select_dtypes("float"):  # rounding to four digits would hide short waits
-        table[name] = [
-            "-" if math.isnan(x) else wording.spelled(round(x, 4) + 0.0) for x in table[name]
-        ]
-    return as_text(table)

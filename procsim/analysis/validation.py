@@ -12,11 +12,13 @@ import pandas as pd
 
 from procsim.analysis import folder, wording
 from procsim.analysis.experiment import Experiment
+from procsim.analysis.options import STUDY_KEYWORDS
 from procsim.analysis.replication import replicated
 from procsim.analysis.result import Result, announce
 from procsim.analysis.statistics.intervals import Estimate, difference, estimate, proportion
 from procsim.analysis.study import Study
 from procsim.engine import Model
+from procsim.engine.options import takes
 from procsim.errors import InputError, Message, brief, positive
 from procsim.randomness.distributions import Floats
 from procsim.text import exact_number, json_ready, printable, rounded
@@ -64,7 +66,7 @@ class Validation(Result):
         )
         return counts[place] if place < len(counts) else None
 
-    def _is_fragile(self) -> bool:
+    def is_fragile(self) -> bool:
         """Whether a prediction at either end of its interval would get another verdict."""
         half = self.predicted.half_width(self.study.confidence)
         ends = [self.predicted.mean + side * half for side in (-1, 1) if not math.isnan(half)]
@@ -84,9 +86,11 @@ class Validation(Result):
 
     @property
     def heading(self) -> str:
+        """The model, the seed and how each run ended."""
         return self.study.heading
 
     def tables(self) -> list[pd.DataFrame]:
+        """The rows of `summary`, as one table of text."""
         rows = self.summary()
         names = ["observed", "predicted", "observed less predicted"]
         table = {
@@ -101,6 +105,7 @@ class Validation(Result):
 
     @property
     def notes(self) -> list[str]:
+        """What an observation is taken to be, and whether the model is biased."""
         gap = self.summary().loc["difference"]
         finding = "A difference between the two means is not established."
         if gap["low"] > 0 or gap["high"] < 0:
@@ -112,6 +117,7 @@ class Validation(Result):
 
     @property
     def answer(self) -> str:
+        """Whether the observations support the claim, refute it, or cannot decide."""
         unit = self.study.units.get(self.metric, "")
         tolerance = f"{exact_number(self.tolerance)} {unit}".rstrip()
         verb = {"supported": "support", "refuted": "refute", "undecided": "cannot decide"}
@@ -125,6 +131,7 @@ class Validation(Result):
         return text
 
     def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
         study = self.study.to_dict()
         own = {
             "metric": self.metric,
@@ -140,6 +147,7 @@ class Validation(Result):
         return dict(json_ready({key: study[key] for key in _COPIED} | own))
 
 
+@takes(**STUDY_KEYWORDS)
 def validate(
     model: Model,
     observed: Iterable[float],
@@ -147,33 +155,40 @@ def validate(
     metric: str,
     tolerance: float,
     assurance: float,
-    **options: Any,
+    **options: object,
 ) -> Validation:
     """Test the claim that reality is within `tolerance` of the model more often than `assurance`.
 
     observed: independent values of the metric, each from a period like one run, such as a day.
+    metric: the one metric that was observed.
+    tolerance: how far off the model may be, in the metric's unit.
+    assurance: how often it must be that close, as in 0.9.
     options: those of `replicate`, but for `batches`.
+
+    >>> from procsim.models.bank import Bank
+    >>> claim = {"metric": "clerks.wait_mean", "tolerance": 1, "assurance": 0.9}
+    >>> validate(Bank(), [40, 45, 50], **claim, replications=10, until=30).verdict
+    'refuted'
     """
     values = _observations(observed)
     tolerance = positive("tolerance", tolerance)
     if not (isinstance(assurance, numbers.Real) and 0 < assurance < 1):
         raise InputError(f"assurance must be between 0 and 1, as in 0.9, not {brief(assurance)}.")
     with Experiment(options, metric) as experiment:
-        warmup = experiment.warmup([model])
-        sample = experiment.sample(experiment.simulator(model, warmup))
-        experiment.check_names(sample)
-        if len(names := wording.choose(metric, sample.names)) != 1:
+        runs = experiment.start(model)
+        experiment.check_names(runs)
+        if len(names := wording.choose(metric, runs.names)) != 1:
             raise InputError(f"Validation takes one metric. Choose from: {', '.join(names[:15])}.")
-        study = replicated(experiment, sample, warmup)
-        predicted = sample.estimate(sample.values(names[0]))
+        study = replicated(experiment, runs)
+        predicted = runs.estimate(runs.values(names[0]))
         if not predicted.n:
             raise InputError(f"{names[0]} had no value in any run, so there is no prediction.")
-        if sample.replayed:
+        if runs.replayed:
             predicted = predicted._replace(error=0.0)
         result = Validation(
             study, names[0], values, predicted, tolerance, float(assurance), list(study.warnings)
         )
-        if result._is_fragile():
+        if result.is_fragile():
             result.warnings.append(
                 Message(
                     "fragile_verdict",

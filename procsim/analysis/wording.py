@@ -3,7 +3,6 @@
 import fnmatch
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 from procsim.errors import InputError, unknown
 from procsim.text import exact_number, printable, rounded
@@ -69,19 +68,22 @@ def amount(value: float, half_width: float, unit: str = "") -> str:
 
 
 def span(low: float, high: float) -> str:
+    """An interval as "1.2 to 3.4", or "-" if there is none."""
     half = (high - low) / 2
     return "-" if math.isnan(half) else f"{rounded(low, half)} to {rounded(high, half)}"
 
 
 def percent(share: float) -> str:
+    """0.95 as "95%"."""
     return f"{share * 100:.10g}%"
 
 
 def count(n: int, noun: str) -> str:
+    """A number with its noun, as "1 run" or "2 runs"."""
     return f"{n:,} {noun}{'s' * (n != 1)}"
 
 
-def label(values: Mapping[str, Any]) -> str:
+def label(values: Mapping[str, object]) -> str:
     """A scenario's values, as `clerks=3`."""
     return ", ".join(f"{_short(name)}={spelled(value)}" for name, value in values.items())
 
@@ -90,15 +92,18 @@ def _short(key: str) -> str:
     return key.removeprefix("stations.").removeprefix("sources.")
 
 
-def value_columns(scenarios: Sequence[Mapping[str, Any]]) -> dict[str, list[str]]:
+def value_columns(scenarios: Sequence[Mapping[str, object]]) -> dict[str, list[str]]:
+    """A column of text for each varied name, with a cell for each scenario."""
     return {
         printable(_short(name)): [spelled(one[name]) for one in scenarios] for name in scenarios[0]
     }
 
 
 def spelled(value: object) -> str:
+    """A value as a user would type it: 2.0 is 2."""
     return exact_number(value) if isinstance(value, float) else str(value)
 
 
 def sentence(text: str) -> str:
+    """The text with a capital letter and a full stop."""
     return f"{text[0].upper()}{text[1:]}."

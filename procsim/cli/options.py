@@ -1,31 +1,76 @@
 """The flags that commands share, and how they become a model and its run options."""
 
 import re
-from collections.abc import Sequence
+import typing
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from cyclopts import Group, Parameter
 
 from procsim import models
 from procsim.cli import output
-from procsim.engine import Model, read_start
+from procsim.engine import Model, Settings, read_start
 from procsim.engine.model import describe, fields, model_name, parameters, value_of, with_values
+from procsim.engine.options import declared
+from procsim.engine.spec import RunOptions
 from procsim.errors import InputError, brief, unknown
 from procsim.randomness import Distribution
 from procsim.report.terminal import say
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods")
 
-_MODEL = Group("Model", sort_key=1)
-_RUN = Group("Each run", sort_key=2)
+T = TypeVar("T", bound=type)
+
+# The boxes of `--help`, in their order.
+GROUPS = {
+    name: Group(name, sort_key=place)
+    for place, name in enumerate(("Question", "Model", "Each run", "Replications", "Workers"))
+} | {"Output": output.OUTPUT}
+_MODEL = GROUPS["Model"]
 _PLAIN = Group("Flags")
 _FILES = Group("Reading tables", sort_key=6)
 
 
 def flag(text: str, metavar: str | None = None, group: Group = _PLAIN) -> Parameter:
+    """What to put in `Annotated` for a flag: its help, the word for its value, and its box."""
     return Parameter(help=text, metavar=metavar, group=group, show_default=False)
+
+
+def with_flags(*sources: type) -> Callable[[T], T]:
+    """Give a class a field for each option of these classes that has a flag. None is "not given".
+
+    Put it below `@dataclass`, which must see those fields.
+    """
+
+    def decorate(flags: T) -> T:
+        added = {}
+        for source in sources:
+            hints = typing.get_type_hints(source)
+            for name, one in declared(source).items():
+                if one.group is None:
+                    continue
+                notes = [flag(one.help, one.metavar, GROUPS[one.group])]
+                if source is Settings and hints[name] is bool:  # a model may have turned it on
+                    notes.append(Parameter(negative=flag_name(f"no_{name}")))
+                added[name] = Annotated[(one.flag_type or hints[name]) | None, *notes]
+                setattr(flags, name, None)
+        flags.__annotations__ = added | flags.__annotations__
+        return flags
+
+    return decorate
+
+
+def given(flags: object, *sources: type) -> dict[str, Any]:
+    """The values of those flags from `with_flags(*sources)` that were typed, as keywords."""
+    values = {name: getattr(flags, name) for name, one in declared(*sources).items() if one.group}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def flag_name(field: str) -> str:
+    """`max_visits` as `--max-visits`."""
+    return "--" + field.replace("_", "-")
 
 
 ModelName = Annotated[str, flag("A built-in name, a .toml file, or file.py[:Class].", "", _MODEL)]
@@ -34,8 +79,11 @@ ModelFlags = Annotated[str, Parameter(allow_leading_hyphen=True, show=False)]
 
 @Parameter(name="*")
 @dataclass(frozen=True, kw_only=True)
+@with_flags(Settings, RunOptions)
 class RunFlags:
-    """What one run needs. A command takes, and hands to `read`:
+    """The flags of the run options, and those that name files to read.
+
+    A command takes, and hands to `read`:
 
     model: ModelName, /, *own: ModelFlags, flags: RunFlags = DEFAULT_RUN
     """
@@ -50,21 +98,6 @@ class RunFlags:
         ),
     ] = ()
     start: Annotated[Path | None, flag("Start from this state.", "FILE.toml", _MODEL)] = None
-    until: Annotated[float | None, flag("Stop at this clock time.", "T", _RUN)] = None
-    customers: Annotated[int | None, flag("Admit N, then empty the system.", "N", _RUN)] = None
-    events: Annotated[int | None, flag("Stop after N events.", "N", _RUN)] = None
-    warmup: Annotated[str | None, flag("Measure only from this time.", "T|auto", _RUN)] = None
-    drain: Annotated[
-        bool | None,
-        flag("Close at --until, and serve who is inside.", None, _RUN),
-        Parameter(negative="--no-drain"),
-    ] = None
-    ties: Annotated[str | None, flag("departures_first or arrivals_first.", "RULE", _RUN)] = None
-    within: Annotated[float | None, flag("The wait that service_level allows.", "T", _RUN)] = None
-    time_unit: Annotated[str | None, flag("The name of the unit of time.", "UNIT", _RUN)] = None
-    max_visits: Annotated[int | None, flag("Allow a run this many visits.", "N", _RUN)] = None
-    engine: Annotated[str | None, flag("auto, simpy or recursion.", "NAME", _RUN)] = None
-    seed: Annotated[int | None, flag("The seed of all streams. Default 0.", "N", _RUN)] = None
     sheet: Annotated[str | None, flag("The sheet of a workbook.", "NAME", _FILES)] = None
     decimal: Annotated[str | None, flag("The decimal mark: . or ,", "MARK", _FILES)] = None
     date_order: Annotated[str | None, flag("dmy or mdy.", "ORDER", _FILES)] = None
@@ -75,22 +108,12 @@ class RunFlags:
         model = find_model(name)
         values = _own_values(model, own) | dict(split("--set", text) for text in self.set)
         model = with_values(model, {key: self.value(model, key, v) for key, v in values.items()})
-        options = {
-            "until": self.until,
-            "customers": self.customers,
-            "events": self.events,
-            "warmup": _warmup(self.warmup),
-            "drain": self.drain,
-            "ties": self.ties,
-            "within": self.within,
-            "time_unit": self.time_unit,
-            "max_visits": self.max_visits,
-            "engine": self.engine,
-            "seed": self.seed,
-            "replay": self._replay(model) or None,
-            "start": None if self.start is None else read_start(self.start),
-        }
-        return model, {key: value for key, value in options.items() if value is not None}
+        options = given(self, Settings, RunOptions)
+        if "warmup" in options:
+            options["warmup"] = _warmup(options["warmup"])
+        options["replay"] = self._replay(model)
+        options["start"] = None if self.start is None else read_start(self.start)
+        return model, options
 
     def value(self, model: Model, name: str, text: str) -> str | Distribution:
         """A value as typed, or the distribution in the table that it names."""
@@ -103,7 +126,8 @@ class RunFlags:
         return read_distribution(text, **self.table_options(model))
 
     def table_options(self, model: Model) -> dict[str, Any]:
-        unit = self.time_unit or model.settings.time_unit
+        """The keywords that procsim's readers of tables take."""
+        unit = given(self, Settings).get("time_unit") or model.settings.time_unit
         return {
             "sheet": self.sheet,
             "decimal": self.decimal,
@@ -111,8 +135,8 @@ class RunFlags:
             "time_unit": unit,
         }
 
-    def _replay(self, model: Model) -> dict[str, Any]:
-        feeds: list[tuple[str, Any]] = []
+    def _replay(self, model: Model) -> dict[str, object]:
+        feeds: list[tuple[str, object]] = []
         for text in self.replay:
             if "=" in text and not _is_file(text):
                 name, source = split("--replay", text)
@@ -146,11 +170,13 @@ DEFAULT_RUN = RunFlags()
 
 
 def find_model(name: str) -> Model:
-    given = output.invocation.model
-    return models.find(name) if given is None else given()
+    """The model with this name or file, or the one that `run_model` was called with."""
+    own = output.invocation.model
+    return models.find(name) if own is None else own()
 
 
 def split(option: str, text: str) -> tuple[str, str]:
+    """The two sides of NAME=VALUE. An error names `option` as the flag that had it."""
     name, equals, value = text.partition("=")
     if not (name.strip() and equals and value.strip()):
         raise InputError(f"{option} needs NAME=VALUE, as in servers=3, not {brief(text)}.")
@@ -158,6 +184,7 @@ def split(option: str, text: str) -> tuple[str, str]:
 
 
 def print_model_help(name: str) -> None:
+    """Print a model's own flags, with their defaults."""
     model = find_model(name)
     say(f"\nFlags of {model_name(model)}, with their defaults:")
     for field, value, text in describe(model):
@@ -166,10 +193,6 @@ def print_model_help(name: str) -> None:
         say(f"  {usage}\n      {text}" if text else f"  {usage}")
     if not fields(model):
         say("  None. Change a key of a model file as in --set stations.desk.servers=3")
-
-
-def flag_name(field: str) -> str:
-    return "--" + field.replace("_", "-")
 
 
 def _own_values(model: Model, words: Sequence[str]) -> dict[str, str]:
@@ -214,8 +237,8 @@ def _unknown_flag(model: Model, name: str, known: list[str]) -> InputError:
     return unknown("flag", name, known)
 
 
-def _warmup(text: str | None) -> float | str | None:
-    if text is None or text == "auto":
+def _warmup(text: str) -> float | str:
+    if text == "auto":
         return text
     try:
         return float(text)

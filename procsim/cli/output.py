@@ -53,6 +53,7 @@ class Output:
             raise InputError(f"--report: there is no folder {self.report.parent}. Make it first.")
 
     def show(self, result: "Result") -> None:
+        """Print the result's warnings and the result, and write its report if one was asked for."""
         for message in result.warnings:
             show_warning(message)
         result.warnings[:] = invocation.warned  # with those from reading the user's files
@@ -71,6 +72,7 @@ DEFAULT_OUTPUT = Output()
 
 
 def say_json(content: object) -> None:
+    """Print this as strict JSON, and nothing else."""
     say(json.dumps(json_ready(content), indent=2, allow_nan=False))
 
 

@@ -1,28 +1,28 @@
 """The flags of the commands that replicate, and how they reach the library."""
 
-import dataclasses
 import logging
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from cyclopts import Group, Parameter
+from cyclopts import Parameter
 
+from procsim.analysis.options import ReplicationOptions
 from procsim.analysis.scenarios import MOST_SCENARIOS
 from procsim.analysis.wording import spelled
-from procsim.cli.options import RunFlags, flag, split
-from procsim.cli.output import OUTPUT, show_warning
+from procsim.cli.options import GROUPS, RunFlags, flag, given, split, with_flags
+from procsim.cli.output import show_warning
 from procsim.engine import Model
 from procsim.engine.model import value_of
 from procsim.errors import InputError, Message, brief
 from procsim.report.terminal import command_line
 
-QUESTION = Group("Question", sort_key=0)
-STUDY = Group("Replications", sort_key=3)
-_WHERE = Group("Workers", sort_key=4)
+if TYPE_CHECKING:
+    from distributed import Client
+
+QUESTION, STUDY = GROUPS["Question"], GROUPS["Replications"]
 
 _DASK_LOGGERS = (
     *("distributed.client", "distributed.batched", "distributed.core"),
@@ -39,22 +39,13 @@ Vary = Annotated[
 
 @Parameter(name="*")
 @dataclass(frozen=True, kw_only=True)
+@with_flags(ReplicationOptions)
 class StudyFlags:
-    replications: Annotated[int | None, flag("How many runs.", "N", STUDY)] = None
-    confidence: Annotated[float | None, flag("Of the intervals. Default 0.95.", "C", STUDY)] = None
-    precision: Annotated[
-        str | None, flag("Go on until the half-width is P, as 0.1 or 2%.", "P", STUDY)
+    """The flags of the replication options. A command takes `study: StudyFlags = DEFAULT_STUDY`."""
+
+    scheduler: Annotated[
+        str | None, flag("Run on this Dask cluster.", "ADDRESS", GROUPS["Workers"])
     ] = None
-    max_replications: Annotated[int | None, flag("The most runs to go on to.", "N", STUDY)] = None
-    antithetic: Annotated[bool, flag("Run mirrored pairs.", None, STUDY)] = False
-    controls: Annotated[bool, flag("Use the streams as control variates.", None, STUDY)] = False
-    workers: Annotated[
-        int | None, flag("Processes. Default: all cores, if that repays.", "N", _WHERE)
-    ] = None
-    scheduler: Annotated[str | None, flag("Run on this Dask cluster.", "ADDRESS", _WHERE)] = None
-    out: Annotated[Path | None, flag("Save results here as they come.", "DIR", OUTPUT)] = None
-    records: Annotated[bool, flag("Also save every visit and level.", None, OUTPUT)] = False
-    resume: Annotated[bool, flag("Go on with the study in --out.", None, OUTPUT)] = False
 
 
 DEFAULT_STUDY = StudyFlags()
@@ -65,16 +56,17 @@ def replicating(
     name: str, own: Sequence[str], flags: RunFlags, study: StudyFlags, vary: Sequence[str] = ()
 ) -> Iterator[tuple[Model, dict[str, Any]]]:
     """The model and the library's options. A replication that fails inside gets its command."""
-    if study.records and study.out is None:
+    asked = given(study, ReplicationOptions)
+    if asked.get("records") and "out" not in asked:
         raise InputError("--records needs --out, with a folder to save them in.")
     model, options = flags.read(name, own)
-    options |= dataclasses.asdict(study)
+    options |= asked
     with ExitStack() as stack:
-        if (address := options.pop("scheduler")) is not None:
-            if study.workers is not None:
+        if study.scheduler is not None:
+            if "workers" in asked:
                 raise InputError("--scheduler uses the cluster's workers. Leave out --workers.")
             stack.enter_context(_without_dask_logs())
-            client = stack.enter_context(_connect(address))
+            client = stack.enter_context(_connect(study.scheduler))
             options["executor"] = client.get_executor(pure=False)
             options["workers"] = max(2, sum(client.nthreads().values()))
         try:
@@ -85,8 +77,9 @@ def replicating(
             raise
 
 
-def read_vary(model: Model, flags: RunFlags, texts: Sequence[str]) -> dict[str, list[Any]]:
-    vary: dict[str, list[Any]] = {}
+def read_vary(model: Model, flags: RunFlags, texts: Sequence[str]) -> dict[str, list[object]]:
+    """The values to try for each name, from the texts of `--vary`."""
+    vary: dict[str, list[object]] = {}
     for text in texts:
         name, listed = split("--vary", text)
         if name in vary:
@@ -137,7 +130,7 @@ def _without_dask_logs() -> Iterator[None]:
             logger.disabled = was
 
 
-def _connect(address: str) -> Any:
+def _connect(address: str) -> "Client":
     try:
         from distributed import Client, comm
     except ImportError:
@@ -169,15 +162,15 @@ def _command(
 ) -> str:
     varied = [split("--vary", text)[0] for text in vary]
     chosen = [f"{key}={spelled(value_of(failed, key))}" for key in varied]
-    # A warm-up changes what is measured, and not what happens.
-    warmup = "0" if flags.warmup == "auto" else flags.warmup
-    flags = dataclasses.replace(flags, set=(*flags.set, *chosen), warmup=warmup)
+    typed = vars(flags) | {"set": (*flags.set, *chosen)}
+    if typed["warmup"] == "auto":  # a warm-up changes what is measured, and not what happens
+        typed["warmup"] = "0"
     words = ["procsim", "run", name, *own]
-    for key, given in dataclasses.asdict(flags).items():
+    for key, setting in typed.items():
         option = key.replace("_", "-")
-        if isinstance(given, bool):
-            words.append(f"--{option}" if given else f"--no-{option}")
-        elif given is not None:
-            for value in given if isinstance(given, tuple) else [given]:
+        if isinstance(setting, bool):
+            words.append(f"--{option}" if setting else f"--no-{option}")
+        elif setting is not None:
+            for value in setting if isinstance(setting, tuple) else [setting]:
                 words += [f"--{option}", spelled(value)]
     return command_line([*words, *["--antithetic"] * antithetic, "--only", str(number)])

@@ -2,21 +2,22 @@
 
 import contextlib
 import itertools
-import math
 import shutil
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import pandas as pd
 from cyclopts import Group
 
+from procsim.analysis.result import exact_cell, visits_table
 from procsim.cli.options import DEFAULT_RUN, ModelFlags, ModelName, RunFlags, flag
 from procsim.cli.output import say_json
+from procsim.engine.spec import RunOptions
 from procsim.errors import InputError
 from procsim.report.folding import folded
 from procsim.report.terminal import remark, say
 from procsim.report.traces import COUNTERS, follow
-from procsim.text import clock_time, write_csv
+from procsim.text import write_csv
 
 _TRACE = Group("Trace", sort_key=0)
 
@@ -41,7 +42,7 @@ def trace(
     if csv is not None and csv.exists():
         raise InputError(f"{csv} exists already. Choose another name, or delete it first.")
     chosen, options = flags.read(model, own)
-    found = follow(chosen, view, rows, step, replication, options)  # type: ignore[arg-type]
+    found = follow(chosen, view, rows, step, replication, RunOptions.parse(options))
     if json:
         frames = {"rows": found.rows, "customers": found.customers}
         listed = {name: frame.to_dict("records") for name, frame in frames.items()}
@@ -71,7 +72,7 @@ def _save(frame: pd.DataFrame, path: Path) -> None:
 
 def _view(view: str, frame: pd.DataFrame, width: int) -> list[str]:
     """The view, narrowed for a terminal. The CSV has every column."""
-    frame = frame.astype(object).map(_cell)
+    frame = frame.astype(object).map(exact_cell)
     if view == "processes":
         frame = frame.assign(clock=frame["clock"].mask(frame["clock"].duplicated(), ""))
         frame = frame.loc[:, (frame != "").any()]
@@ -107,8 +108,7 @@ def _owner(column: str) -> str:
 
 
 def _customers(visits: pd.DataFrame, width: int) -> list[str]:
-    same = [name for name in ("class", "station", "server") if visits[name].nunique() < 2]
-    table = visits.drop(columns=same).astype(object).map(_cell)
+    table = visits_table(visits)
     keys = [name for name in ("customer", "station") if name in table]
     rest = [name for name in table if name not in keys]
     if len(tables := folded(table, width, keys, [rest])) == 1:
@@ -116,9 +116,3 @@ def _customers(visits: pd.DataFrame, width: int) -> list[str]:
     # Too wide: what happened to the customer comes first, and then what concerns the server.
     server = [name for name in rest if name in ("server", "server_idle")]
     return folded(table, width, keys, [[name for name in rest if name not in server], server])
-
-
-def _cell(value: Any) -> str:
-    if value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value)):
-        return "-"
-    return clock_time(value) if isinstance(value, float) else str(value)

@@ -1,36 +1,59 @@
 """How a model is run: when it stops, what is counted, and how ties are broken."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 from procsim.engine.kernel import TIES
+from procsim.engine.options import check_options, option
 from procsim.errors import InputError, brief, nonnegative, one_of, positive, whole
+
+STOPPING_RULES = ("until", "customers", "events")
+
+
+def _true_or_false(name: str, value: object) -> object:
+    if value not in (True, False):
+        raise InputError(f"{name} must be true or false, not {brief(value)}.")
+    return value
+
+
+def _tie_rule(_: str, value: object) -> str:
+    return one_of("tie rule", value, TIES)  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """A model's default way to run. With several stopping rules, the first to be met ends it."""
+    """A model's default way to run. A caller may override each value by its keyword or its flag.
 
-    until: float | None = None  # a clock time, which includes the warm-up
-    customers: int | None = None  # admit this many, then empty the system
-    events: int | None = None
-    warmup: float = 0
-    drain: bool = False  # at `until`, stop the sources and let everyone finish
-    ties: str = "departures_first"
-    within: float | None = None  # the longest wait that meets `service_level`
-    time_unit: str = "minute"
-    replications: int = 100
-    max_visits: int = 20_000_000
+    `until`, `customers` and `events` are stopping rules. The first to be met ends the run.
+    `until` is a clock time, so it includes the warm-up. A bad value raises InputError.
+
+    >>> Settings(until=480, drain=True).until
+    480.0
+    """
+
+    until: float | None = option(None, "Stop at this clock time.", "T", check=positive)
+    customers: int | None = option(None, "Admit N, then empty the system.", "N", check=whole)
+    events: int | None = option(None, "Stop after N events.", "N", check=whole)
+    warmup: float = option(
+        0, "Measure only from this time.", "T|auto", check=nonnegative, flag_type=str
+    )
+    drain: bool = option(False, "Close at --until, and serve who is inside.", check=_true_or_false)
+    ties: str = option(
+        "departures_first", "departures_first or arrivals_first.", "RULE", check=_tie_rule
+    )
+    within: float | None = option(
+        None, "The wait that service_level allows.", "T", check=nonnegative
+    )
+    time_unit: str = option("minute", "The name of the unit of time.", "UNIT")
+    replications: int = 100  # no option of one run, but the default of `replicate`
+    max_visits: int = option(
+        20_000_000, "Allow a run this many visits.", "N", check=whole, changes_results=False
+    )
 
     def __post_init__(self) -> None:
-        checks = {"until": positive, "warmup": nonnegative, "within": nonnegative}
-        for name in ("until", "customers", "events", "warmup", "within", "replications"):
-            if (value := getattr(self, name)) is not None:
-                object.__setattr__(self, name, checks.get(name, whole)(name, value))
-        object.__setattr__(self, "max_visits", whole("max_visits", self.max_visits))
-        one_of("tie rule", self.ties, TIES)
-        if self.drain not in (True, False):
-            raise InputError(f"drain must be true or false, not {brief(self.drain)}.")
+        check_options(self)
+        if self.replications is not None:
+            object.__setattr__(self, "replications", whole("replications", self.replications))
         if self.until is not None and self.warmup >= self.until:
             raise InputError(
                 f"The warm-up ({self.warmup:g}) must end before the run does (until "
@@ -38,9 +61,8 @@ class Settings:
             )
 
 
-def overridden(settings: Settings, given: dict[str, Any]) -> Settings:
+def overridden(settings: Settings, given: Mapping[str, object]) -> Settings:
     """The settings with a caller's values. A caller's stopping rule replaces the model's."""
-    rules = ("until", "customers", "events")
-    if any(rule in given for rule in rules):
-        given = dict.fromkeys(rules) | given
-    return replace(settings, **given)
+    if any(rule in given for rule in STOPPING_RULES):
+        given = {**dict.fromkeys(STOPPING_RULES), **given}
+    return replace(settings, **given)  # type: ignore[arg-type]

@@ -1,15 +1,19 @@
 """A run followed step by step, as the frames that a course has its students fill in by hand."""
 
+import dataclasses
 import math
-from typing import NamedTuple, Unpack
+from typing import NamedTuple
 
 import pandas as pd
 
-from procsim.analysis.runs import RunOptions, Simulator
+from procsim.analysis.runs import Simulator
 from procsim.engine import Model
 from procsim.engine.history import History
 from procsim.engine.kernel import next_event
+from procsim.engine.options import takes
 from procsim.engine.running import Runner
+from procsim.engine.settings import STOPPING_RULES
+from procsim.engine.spec import RUN_KEYWORDS, RunOptions
 from procsim.errors import InputError, one_of, positive, whole
 from procsim.monitoring import frames
 from procsim.monitoring.records import BLOCKED, BUSY, DOWN, OFF
@@ -23,11 +27,14 @@ COUNTERS = (".served", ".total_wait", ".queue_area")
 
 
 class Trace(NamedTuple):
+    """One view of a run, with the visits of the same run."""
+
     rows: pd.DataFrame
     customers: pd.DataFrame  # as far as the same run went
     cut: bool  # whether the run would have gone on
 
 
+@takes(**RUN_KEYWORDS)
 def trace(
     model: Model,
     view: str = "events",
@@ -35,14 +42,19 @@ def trace(
     rows: int | None = None,
     step: float | None = None,
     replication: int = 0,
-    **options: Unpack[RunOptions],
+    **options: object,
 ) -> pd.DataFrame:
     """Follow one run: by "events", "activities" (every `step`), "processes" or "customers".
 
     It covers the first `rows` events, steps, instants or visits: 20, unless a stopping rule is
     given. The other options are those of `simulate`.
+
+    >>> from procsim.models.queue import Queue
+    >>> replay = {"interarrival": [1, 1], "service": [3, 1]}
+    >>> trace(Queue(), "customers", replay=replay)["wait"].tolist()
+    [0.0, 2.0]
     """
-    return follow(model, view, rows, step, replication, options).rows
+    return follow(model, view, rows, step, replication, RunOptions.parse(options)).rows
 
 
 def follow(
@@ -53,14 +65,15 @@ def follow(
     replication: int,
     options: RunOptions,
 ) -> Trace:
+    """What `trace` gives, with the visits and whether the run was cut short."""
     if step is not None and one_of("view", view, VIEWS) != "activities":
         raise InputError("A step belongs to the activity scan. Add --view activities.")
     step = 1.0 if step is None else positive("step", step)
-    if options.get("engine") == "recursion":
+    if options.engine == "recursion":
         raise InputError("The recursion has no events to trace. Leave out the engine.")
-    asked = any(options.get(rule) for rule in ("until", "customers", "events", "stop"))
+    asked = options.stop or any(options.overrides.get(rule) for rule in STOPPING_RULES)
     limit = (MOST_ROWS if asked else SHORT) if rows is None else min(whole("rows", rows), MOST_ROWS)
-    simulator = Simulator.of(model, **options | {"engine": "simpy", "warmup": 0})
+    simulator = Simulator.of(model, dataclasses.replace(options.with_warmup(0), engine="simpy"))
     runner = Runner(simulator, whole("replication", replication, 0))
     sim = runner.sim
     kinds = {"processes": ChainTracer, "customers": Tracer}

@@ -4,12 +4,11 @@ import numpy as np
 import pytest
 
 import procsim as ps
-from procsim.analysis.runs import Simulator
 from procsim.models import find
 from procsim.models.queue import Queue
 from procsim.models.second_delay import SecondDelay
 from procsim.models.web_server import WebServer
-from tests.support import assert_agrees, sample
+from tests.support import assert_agrees, sample, simulator_for
 
 # model, replications, options, and for each metric: value, its standard error, sharpness
 CASES = {
@@ -77,7 +76,7 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_a_course_model_gives_its_reference_values(case):
     model, replications, options, references = CASES[case]
-    found, exact = sample(model, replications, **options), Simulator.of(model, **options).exact()
+    found, exact = sample(model, replications, **options), simulator_for(model, **options).exact()
     for name, (value, error, sharp) in references.items():
         assert_agrees(found[name], value, error, sharp=sharp)
         if not error:  # then theory knows it, unless it is only the long run that is known

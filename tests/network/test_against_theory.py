@@ -3,9 +3,8 @@
 import pytest
 
 import procsim as ps
-from procsim.analysis.runs import Simulator
 from procsim.models.queue import Queue
-from tests.support import assert_agrees, sample, toml
+from tests.support import assert_agrees, sample, simulator_for, toml
 
 PRIORITIES = """
 sources.high = {{ interarrival = "exponential(rate=0.3)", route = "s", priority = 0 }}
@@ -79,7 +78,7 @@ CASES = {
 def test_a_model_file_agrees_with_its_theory(case):
     text, metrics = CASES[case]
     options = {"until": 10_000, "warmup": 100, "within": 1}
-    found, exact = sample(toml(text), 30, **options), Simulator.of(toml(text), **options).exact()
+    found, exact = sample(toml(text), 30, **options), simulator_for(toml(text), **options).exact()
     assert exact.keys() <= found.keys()
     for name, sharp in metrics.items():
         assert_agrees(found[name], exact[name].value, sharp=sharp)
@@ -97,15 +96,15 @@ def test_the_published_machine_repair_results(repairers, down):
         stations.shop = {{ servers = {repairers}, service = "exponential(mean=4)", next = "up" }}
     """)
     assert_agrees(sample(model, 20)["shop.number_mean"], down, 0.0003, sharp=0.03)
-    assert Simulator.of(model).exact()["shop.number_mean"].value == pytest.approx(down, abs=0.0005)
+    assert simulator_for(model).exact()["shop.number_mean"].value == pytest.approx(down, abs=0.0005)
 
 
 def test_theory_is_left_out_where_it_does_not_fit():
-    assert "server.wait_p90" not in Simulator.of(Queue(discipline="lifo")).exact()
-    assert "server.wait_mean" in Simulator.of(Queue(discipline="lifo")).exact()
+    assert "server.wait_p90" not in simulator_for(Queue(discipline="lifo")).exact()
+    assert "server.wait_mean" in simulator_for(Queue(discipline="lifo")).exact()
     for model in (Queue(discipline="sjf"), Queue(interarrival=2), Queue(service=2)):
-        assert Simulator.of(model).exact() == {}
-    assert Simulator.of(Queue(), replay={"service": [1]}).exact() == {}
+        assert simulator_for(model).exact() == {}
+    assert simulator_for(Queue(), replay={"service": [1]}).exact() == {}
 
 
 def test_an_overloaded_model_runs_with_a_warning():
@@ -120,4 +119,4 @@ def test_priorities_in_a_network_have_no_product_form():
         stations.a = { service = "exponential(mean=1)", discipline = "priority" }
         stations.b = { service = "exponential(mean=1.5)" }
     """)
-    assert Simulator.of(model).exact() == {}
+    assert simulator_for(model).exact() == {}

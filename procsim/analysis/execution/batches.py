@@ -5,11 +5,12 @@ import math
 
 import numpy as np
 
-from procsim.analysis.execution.replications import Sample
-from procsim.analysis.execution.replicator import Outcome, running
+from procsim.analysis.execution.measuring import measure, running
+from procsim.analysis.execution.replications import Replications
 from procsim.analysis.execution.warmup import beginning, horizon
+from procsim.analysis.runs import Measurements
+from procsim.analysis.statistics.series import lag_one
 from procsim.errors import InputError, Message
-from procsim.randomness.distributions import Floats
 
 # Batches are too few to show a correlation of 0.1, which already narrows an interval too much.
 # Their quarters then have one of about 0.4, and are four times as many.
@@ -17,24 +18,24 @@ PARTS = 4
 TOO_CORRELATED = 0.4
 
 
-def fill_with_batches(sample: Sample, count: int) -> dict[str, float]:
+def fill_with_batches(runs: Replications, count: int) -> dict[str, float]:
     """Add a row for each batch. Returns each level's correlation between quarters of batches."""
-    task = sample.task
-    with running(task.simulator, task.first) as run:
+    simulator = runs.simulator
+    with running(simulator, runs.first) as run:
         start, end = (
-            max(task.simulator.settings.warmup, beginning(task.simulator)),
-            horizon(task.simulator, run),
+            max(simulator.settings.warmup, beginning(simulator)),
+            horizon(simulator, run),
         )
         if not end > start:
             raise InputError(f"The run ended at time {end:g}, leaving nothing to cut into batches.")
-        whole = task.outcome(run, task.first)
+        whole = measure(run, runs.options, runs.first, is_first=True)
         edges = np.linspace(start, end, PARTS * count + 1)
         batches = [run.measure(*window) for window in itertools.pairwise(edges[::PARTS].tolist())]
         _add_variance_between(batches)
         for metrics in batches:
             metrics.pop("system.end_time", None)  # it is the batch's edge
-            records = {} if sample.n else whole.records
-            sample.add(Outcome(metrics, {}, whole.warnings, False, records))
+            records = {} if runs.n else whole.records
+            runs.add(Measurements(metrics, {}, whole.warnings, False, records))
         return {name: lag_one(run.level(name).means(edges)) for name in run.level_names}
 
 
@@ -49,6 +50,7 @@ def _add_variance_between(batches: list[dict[str, float]]) -> None:
 def correlation_warnings(
     of_metrics: dict[str, float], of_levels: dict[str, float], count: int
 ) -> list[str]:
+    """A warning if the correlations of `count` batches are too high for their intervals."""
     chance = 2.5 / math.sqrt(count)  # independent batches pass this less than 1% of the time
     found = [f"{name}: {r:.2f}" for name, r in of_metrics.items() if r > chance]
     found += [f"{n}: {r:.2f} between quarters" for n, r in of_levels.items() if r > TOO_CORRELATED]
@@ -60,11 +62,3 @@ def correlation_warnings(
         )
         for evidence in found[:1]
     ]
-
-
-def lag_one(values: Floats) -> float:
-    values = values[np.isfinite(values)]
-    if len(values) < 3 or np.ptp(values) <= 1e-9 * np.abs(values).max():
-        return 0.0
-    centred = values - values.mean()
-    return float((centred[1:] * centred[:-1]).sum() / (centred**2).sum())

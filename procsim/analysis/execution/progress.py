@@ -21,9 +21,11 @@ class Progress:
             self._thread.start()
 
     def begin(self, label: str, done: int, total: int) -> None:
+        """Start a new stage, of which `done` out of `total` steps are made already."""
         self.label, self.done, self.total = printable(label), done, total
 
     def close(self) -> None:
+        """Stop drawing, and remove the bar."""
         self._closed.set()
         if self._thread.is_alive():
             self._thread.join()

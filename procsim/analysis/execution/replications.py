@@ -1,6 +1,8 @@
-"""The replications of one simulator so far, kept as columns of numbers."""
+"""The replications of one scenario so far, kept as columns of numbers."""
 
 import contextlib
+import dataclasses
+import functools
 import itertools
 import math
 from array import array
@@ -10,15 +12,17 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from procsim.analysis.execution.replicator import Outcome, Task
+from procsim.analysis.execution.measuring import measure_range
 from procsim.analysis.execution.resumption import Resumption
+from procsim.analysis.execution.warmup import Warmup
 from procsim.analysis.execution.workers import Workers
+from procsim.analysis.options import ReplicationOptions
+from procsim.analysis.runs import Measurements, Simulator
 from procsim.analysis.statistics.intervals import Estimate, estimate
+from procsim.analysis.statistics.precision import Gauge
 from procsim.analysis.storage.journal import Journal
 from procsim.errors import Message, code_of
 from procsim.randomness.distributions import Floats
-
-ENOUGH_IF_RARE = 300  # runs without an event show that it comes in under 1% of them
 
 _MOST_WARNINGS = 5
 # What a class that never came has none of. Its other measures are undefined.
@@ -28,9 +32,29 @@ _ZERO_IF_ABSENT = {
 }
 
 
-class Sample:
-    def __init__(self, task: Task, journal: Journal | None = None) -> None:
-        self.task, self.journal = task, journal
+class Replications:
+    """The first `n` replications of one scenario. `grow` makes more, and saves each to `journal`.
+
+    They are numbered from `first`. Scenarios with one `first` share their random numbers.
+    `warmup` is the automatic warm-up, if there is one. `label` is shown by the progress bar.
+    """
+
+    def __init__(
+        self,
+        simulator: Simulator,
+        options: ReplicationOptions,
+        workers: Workers,
+        *,
+        first: int = 0,
+        journal: Journal | None = None,
+        warmup: Warmup | None = None,
+        label: str = "Replications",
+    ) -> None:
+        self.simulator, self.options, self.first = simulator, options, first
+        self.journal, self.warmup = journal, warmup
+        self._workers, self._label = workers, label
+        sendable = dataclasses.replace(options, executor=None, workers=None)
+        self._work = functools.partial(measure_range, simulator, sendable, first)
         self._resumption: Resumption | None = None
         self._clear()
 
@@ -43,48 +67,52 @@ class Sample:
         self._surplus: dict[str, array[float]] = {}
         self._warnings: Counter[str] = Counter()
 
-    def grow(self, total: int, workers: Workers, label: str = "Replications") -> None:
+    def grow(self, total: int) -> None:
         """Reach `total` replications, taking first those that an earlier attempt saved."""
         if self.journal and self.journal.saved and not (self.n or self._resumption):
-            self._resumption = Resumption(self.task, self.journal, workers)
+            self._resumption = Resumption(
+                self._work, self.journal, self._workers, records=self.options.records
+            )
         self._take_saved(total)
-        for outcome in workers.map(self.task, range(self.n, total), label):
+        for measured in self._workers.map(self._work, range(self.n, total), self._label):
             if self._resumption:
-                outcome, renewed = self._resumption.admit(outcome)
+                measured, renewed = self._resumption.admit(measured)
                 if renewed:
                     self._clear()
                     self._take_saved(total)
-                    workers.progress.begin(label, self.n, total)
-            self.add(outcome)
+                    self._workers.progress.begin(self._label, self.n, total)
+            self.add(measured)
 
     def _take_saved(self, total: int) -> None:
         if self.journal and self.n < min(total, self.journal.saved):
             with contextlib.closing(self.journal.read()) as saved:
-                for outcome in itertools.islice(saved, self.n, total):
-                    self._keep(outcome)
+                for measured in itertools.islice(saved, self.n, total):
+                    self._keep(measured)
 
-    def add(self, outcome: Outcome) -> None:
+    def add(self, measured: Measurements) -> None:
+        """Save and keep the next replication."""
         if self.journal:
-            self.journal.write(outcome if self.task.records else outcome._replace(records={}))
-        self._keep(outcome)
+            self.journal.write(measured if self.options.records else measured._replace(records={}))
+        self._keep(measured)
 
-    def _keep(self, outcome: Outcome) -> None:
-        _append(self._metrics, outcome.metrics, self.n, None)
-        _append(self._surplus, outcome.surplus, self.n, 0.0)
-        for message in dict.fromkeys(outcome.warnings):
+    def _keep(self, measured: Measurements) -> None:
+        _append(self._metrics, measured.metrics, self.n, None)
+        _append(self._surplus, measured.surplus, self.n, 0.0)
+        for message in dict.fromkeys(measured.warnings):
             code = code_of(message)
             room = len(self._warnings) < _MOST_WARNINGS or code not in self.codes
             if room or message in self._warnings:
                 self._warnings[message] += 1
             self.codes.add(code)
-        if not (self.journal and self.task.records):
-            for name, frame in outcome.records.items():
+        if not (self.journal and self.options.records):
+            for name, frame in measured.records.items():
                 self.records.setdefault(name, []).append(frame)
-        self.replayed = outcome.replayed and (self.replayed or not self.n)
+        self.replayed = measured.replayed and (self.replayed or not self.n)
         self.n += 1  # last, so that Ctrl-C leaves no half replication
 
     @property
     def names(self) -> list[str]:
+        """The metrics that any replication has had."""
         return list(self._metrics)
 
     @property
@@ -102,6 +130,7 @@ class Sample:
         return self.n > 1 and all(len(np.unique(self.values(name))) == 1 for name in self.names)
 
     def values(self, metric: str) -> Floats:
+        """A metric's value in each replication. It is NaN where it is undefined."""
         if metric not in self._metrics:
             return np.full(self.n, math.nan)
         return np.array(self._metrics[metric][: self.n])
@@ -127,21 +156,20 @@ class Sample:
     def estimate(self, values: Floats) -> Estimate:
         """The mean of a value for each replication, by the methods that were asked for."""
         controls = None
-        if self.task.controls:
+        if self.options.controls:
             columns = [x[: len(values)] for x in self.controls().values()]
             controls = np.reshape(columns, (len(columns), len(values))).T
-        return estimate(values, paired=self.task.antithetic and self.n > 1, controls=controls)
+        return estimate(values, paired=self.options.antithetic and self.n > 1, controls=controls)
+
+    def gauge(self, metric: str) -> Gauge:
+        """How precise the estimate of a metric is so far."""
+        found = self.estimate(values := self.values(metric))
+        return Gauge(metric, values, found.half_width(self.options.confidence), found.mean)
 
     def frame(self) -> pd.DataFrame:
-        index = pd.RangeIndex(self.task.first, self.task.first + self.n, name="replication")
+        """A row for each replication, and a column for each metric."""
+        index = pd.RangeIndex(self.first, self.first + self.n, name="replication")
         return pd.DataFrame(self.table().T, index, self.names, copy=True)
-
-
-def too_rare(values: Floats) -> bool:
-    """Whether so few values differ from the rest that their spread is not yet known."""
-    defined = values[np.isfinite(values)]
-    unusual = np.count_nonzero(defined != np.median(defined)) if len(defined) else 0
-    return len(values) < ENOUGH_IF_RARE and bool(unusual < 10)
 
 
 def _absent(metric: str) -> float:

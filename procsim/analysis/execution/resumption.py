@@ -10,8 +10,8 @@ import math
 from collections.abc import Iterator
 
 from procsim.analysis import wording
-from procsim.analysis.execution.replicator import Outcome, Task
-from procsim.analysis.execution.workers import Workers
+from procsim.analysis.execution.workers import Work, Workers
+from procsim.analysis.runs import Measurements
 from procsim.analysis.storage.journal import Journal
 from procsim.errors import InputError, Message, code_of
 
@@ -19,8 +19,15 @@ from procsim.errors import InputError, Message, code_of
 class Resumption:
     """Checks a journal that holds replications. Raises InputError if they are another model's."""
 
-    def __init__(self, task: Task, journal: Journal, workers: Workers) -> None:
-        self._task, self._journal, self._workers = task, journal, workers
+    def __init__(
+        self, work: Work[Measurements], journal: Journal, workers: Workers, *, records: bool
+    ) -> None:
+        self._work, self._journal, self._workers, self._has_records = (
+            work,
+            journal,
+            workers,
+            records,
+        )
         self._repeatable, self._renewed = True, False
         self._left_out: dict[str, None] = {}
         saved, now = next(journal.read()), self._first()
@@ -36,18 +43,18 @@ class Resumption:
         ):
             self._renew()
 
-    def admit(self, outcome: Outcome) -> tuple[Outcome, bool]:
+    def admit(self, measured: Measurements) -> tuple[Measurements, bool]:
         """A new replication as it may be saved, and whether the saved ones were just renewed."""
-        if self._renewed or outcome.metrics.keys() <= self._journal.metrics:
-            return outcome, False
+        if self._renewed or measured.metrics.keys() <= self._journal.metrics:
+            return measured, False
         # A metric that no saved run has is a rare class's, or a new one. Only running them tells.
         if self._repeatable:
             self._renew()
-            return outcome, True
+            return measured, True
         known = self._journal.metrics
-        self._left_out |= dict.fromkeys(name for name in outcome.metrics if name not in known)
-        metrics = {name: value for name, value in outcome.metrics.items() if name in known}
-        return outcome._replace(metrics=metrics), False
+        self._left_out |= dict.fromkeys(name for name in measured.metrics if name not in known)
+        metrics = {name: value for name, value in measured.metrics.items() if name in known}
+        return measured._replace(metrics=metrics), False
 
     @property
     def warnings(self) -> list[str]:
@@ -65,26 +72,26 @@ class Resumption:
             )
         return [Message("resume_unchecked", text)]
 
-    def _first(self) -> Outcome:
-        (outcome,) = self._workers.map(self._task, range(1), "Checking the saved runs")
-        return outcome
+    def _first(self) -> Measurements:
+        (measured,) = self._workers.map(self._work, range(1), "Checking the saved runs")
+        return measured
 
-    def _other_columns(self, outcome: Outcome) -> bool:
-        return self._task.records and any(
-            list(frame) != self._journal.columns(name) for name, frame in outcome.records.items()
+    def _other_columns(self, measured: Measurements) -> bool:
+        return self._has_records and any(
+            list(frame) != self._journal.columns(name) for name, frame in measured.records.items()
         )
 
     def _renew(self) -> None:
         self._journal.renew(self._again())
         self._renewed = True
 
-    def _again(self) -> Iterator[Outcome]:
-        runs = self._workers.map(self._task, range(self._journal.saved), "Updating the saved runs")
+    def _again(self) -> Iterator[Measurements]:
+        runs = self._workers.map(self._work, range(self._journal.saved), "Updating the saved runs")
         with contextlib.closing(self._journal.read()) as saved:
             for number, (before, now) in enumerate(zip(saved, runs, strict=True)):
                 if change := _change(before, now):
                     raise self._refusal(number, change)
-                yield now if self._task.records else now._replace(records={})
+                yield now if self._has_records else now._replace(records={})
 
     def _refusal(self, number: int, change: str) -> InputError:
         return InputError(
@@ -94,11 +101,11 @@ class Resumption:
         )
 
 
-def _said(outcome: Outcome) -> list[tuple[str, str]]:
-    return [(code_of(text), str(text)) for text in outcome.warnings]
+def _said(measured: Measurements) -> list[tuple[str, str]]:
+    return [(code_of(text), str(text)) for text in measured.warnings]
 
 
-def _change(before: Outcome, now: Outcome) -> str | None:
+def _change(before: Measurements, now: Measurements) -> str | None:
     """The first of a run's numbers that is now missing, or differs by more than rounding."""
     for name, old in before.metrics.items():
         if (new := now.metrics.get(name)) is None:

@@ -2,15 +2,16 @@
 
 import functools
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from procsim.analysis.execution.replicator import running
+from procsim.analysis.execution.measuring import running
 from procsim.analysis.execution.workers import Workers
 from procsim.analysis.runs import Run, Simulator
-from procsim.analysis.statistics.intervals import estimate
+from procsim.analysis.statistics.series import correlation_time, drifts, mser, smooth
 from procsim.errors import InputError, Message
 from procsim.randomness.distributions import Floats
 
@@ -22,6 +23,8 @@ MEMORIES = 4  # the start is all but forgotten after this many correlation times
 
 
 class Warmup(NamedTuple):
+    """A warm-up that was chosen from pilot runs, with the evidence for it."""
+
     time: float
     welch: pd.DataFrame  # each level, averaged over the pilots and smoothed, by time
     warnings: list[str]
@@ -29,7 +32,7 @@ class Warmup(NamedTuple):
 
 def choose_warmup(simulator: Simulator, workers: Workers) -> Warmup:
     """The longest warm-up that any level needs, and at most half of the run."""
-    pilots = list(workers.map(functools.partial(_pilot, simulator), range(PILOTS), "Pilot runs"))
+    pilots = list(workers.map(functools.partial(_pilots, simulator), range(PILOTS), "Pilot runs"))
     begin = beginning(simulator)
     lengths = [end - begin for end, _ in pilots]
     length = float(np.mean(lengths))
@@ -44,7 +47,7 @@ def choose_warmup(simulator: Simulator, workers: Workers) -> Warmup:
     memory = max(correlation_time(paths[:, BINS // 2 :]) for paths in series.values())
     bins = min(max(MARGIN * cut, MEMORIES * memory), BINS / 2)
     warnings: list[str] = []
-    if drifting := [name for name, paths in series.items() if _drifts(paths)]:
+    if drifting := [name for name, paths in series.items() if drifts(paths)]:
         bins = BINS / 2
         warnings.append(
             Message(
@@ -64,11 +67,12 @@ def choose_warmup(simulator: Simulator, workers: Workers) -> Warmup:
         )
     time = begin + float(f"{min(bins / BINS * length, min(lengths) / 2):.3g}")
     times = pd.Index(begin + (np.arange(BINS) + 0.5) * length / BINS, name="time")
-    welch = {name: _smooth(paths.mean(axis=0)) for name, paths in series.items()}
+    welch = {name: smooth(paths.mean(axis=0)) for name, paths in series.items()}
     return Warmup(time, pd.DataFrame(welch, index=times), warnings)
 
 
 def beginning(simulator: Simulator) -> float:
+    """The clock time at which each run starts."""
     return simulator.start.clock if simulator.start else 0.0
 
 
@@ -83,47 +87,12 @@ def horizon(simulator: Simulator, run: Run) -> float:
     return float(end)
 
 
+def _pilots(simulator: Simulator, places: range) -> Iterator[tuple[float, dict[str, Floats]]]:
+    return (_pilot(simulator, place) for place in places)
+
+
 def _pilot(simulator: Simulator, place: int) -> tuple[float, dict[str, Floats]]:
     with running(simulator, FIRST_PILOT + place) as run:
         begin, end = beginning(simulator), horizon(simulator, run)
         edges = np.linspace(begin, end, BINS + 1)
         return end, {name: run.level(name).means(edges) for name in run.level_names if end > begin}
-
-
-def mser(series: Floats, batch: int = 5) -> int:
-    """How many values to drop, up to half, for the least standard error of the rest's mean."""
-    means = series[: len(series) // batch * batch].reshape(-1, batch).mean(axis=1)
-    means = means - means[-1]  # a constant tail then scores exactly 0
-    left = np.arange(len(means), 0, -1)
-    sums, squares = (np.cumsum(x[::-1])[::-1] for x in (means, means**2))
-    scores = (squares - sums**2 / left) / left**2
-    return batch * int(np.argmin(scores[: len(means) // 2 + 1].round(18)))
-
-
-def correlation_time(paths: Floats) -> float:
-    """For how many steps a departure from the common path lasts: the sum of its correlations."""
-    noise = paths - paths.mean(axis=0)
-    if not np.abs(noise).max() > 1e-9 * np.abs(paths).max():
-        return 0.0
-    steps = noise.shape[1]
-    power = (np.abs(np.fft.rfft(noise, 2 * steps)) ** 2).sum(axis=0)
-    covariance = np.fft.irfft(power)[:steps] / np.arange(steps, 0, -1)
-    correlation = covariance / covariance[0]
-    lasting = np.logical_and.accumulate(correlation > 0.1)  # the rest is mostly noise
-    return float(correlation[lasting].sum() - 0.5)
-
-
-def _drifts(paths: Floats) -> bool:
-    """Whether the pilots agree that the last quarter differs from the one before."""
-    third, fourth = (part.mean(axis=1) for part in np.split(paths, 4, axis=1)[2:])
-    change = estimate(fourth - third)
-    matters = 0.05 * float(np.abs(paths[:, BINS // 2 :]).mean())
-    return abs(change.mean) > max(change.half_width(0.999), matters)
-
-
-def _smooth(series: Floats, reach: int = 10) -> Floats:
-    """Welch's moving average, whose window narrows near the ends to stay centred."""
-    at = np.arange(len(series))
-    half = np.minimum(reach, np.minimum(at, at[::-1]))
-    totals = np.concatenate([[0], np.cumsum(series)])
-    return np.asarray((totals[at + half + 1] - totals[at - half]) / (2 * half + 1))

@@ -1,4 +1,4 @@
-"""Runs numbered pieces of work here or on an executor, and hands back the results in order."""
+"""Runs ranges of numbered work here or on an executor, and hands back the results in order."""
 
 import contextlib
 import functools
@@ -12,7 +12,7 @@ import time
 import traceback
 import uuid
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, wait
 from multiprocessing.connection import Connection
 from typing import Any, TypeVar
@@ -22,6 +22,7 @@ from procsim.analysis.execution.progress import Progress
 from procsim.errors import InputError
 
 T = TypeVar("T")
+Work = Callable[[range], Iterable[T]]  # gives one result for each number, in order
 
 WORTH_STARTING = 5.0  # seconds of work that repay starting processes
 CHUNK = 0.2  # seconds of work in one message: little to lose, and long beside the sending
@@ -33,7 +34,7 @@ _Reply = tuple[list[Any], float, str | None]  # results, seconds, and a fault's 
 
 # Work that is out with an executor. A thread takes it from here, because unpickling it would
 # overwrite a notebook's class with a copy that no longer sees the notebook's variables.
-_SENT: dict[str, Callable[[int], Any]] = {}
+_SENT: dict[str, Work[object]] = {}
 
 
 class WorkerLost(BrokenExecutor):
@@ -49,42 +50,51 @@ class Workers:
 
     def __init__(self, count: int | None = None, executor: Executor | None = None) -> None:
         self._count, self._executor = count, executor
-        self._pool: Any = None  # an executor that is ours to shut down
+        self._pool: Executor | None = None  # an executor that is ours to shut down
         self._spent = 0.0
         self._cluster = _Cluster(executor)
         self.progress = Progress()
 
     def close(self) -> None:
+        """Remove the progress bar, and end the processes that were started here."""
         self.progress.close()
         if self._pool is not None:
-            self._pool.shutdown(kill_workers=True)
+            self._pool.shutdown(kill_workers=True)  # type: ignore[call-arg]
 
-    def map(self, work: Callable[[int], T], numbers: range, label: str) -> Iterator[T]:
+    def map(self, work: Work[T], numbers: range, label: str) -> Iterator[T]:
+        """One result for each number, in order, while a progress bar shows `label`.
+
+        `work` is handed ranges of the numbers, each about `CHUNK` seconds long. What it raises is
+        raised here, after the results before it. A worker that dies raises WorkerLost.
+        """
         self.progress.begin(label, numbers.start, numbers.stop)
         for result in self._results(work, numbers):
             self.progress.done += 1
             yield result
 
-    def _results(self, work: Callable[[int], T], numbers: range) -> Iterator[T]:
+    def _results(self, work: Work[T], numbers: range) -> Iterator[T]:
         quickest = 0.0  # the first run may also pay for imports
-        for done, number in enumerate(numbers):
-            left = len(numbers) - done
-            expected = quickest * left if done > 1 or quickest > 1 else 0
-            if self._should_send(left, expected) and (parcel := self._pack(work)):
+        done = 0
+        while rest := numbers[done:]:
+            expected = quickest * len(rest) if done > 1 or quickest > 1 else 0
+            if self._should_send(len(rest), expected) and (parcel := self._pack(work)):
                 try:
-                    for result in self._remote(work, parcel, numbers[done:]):
+                    for result in self._remote(work, parcel, rest):
                         done += 1
                         yield result
+                    return
                 except _CannotUnpack as error:
                     self._do_without(error)
-                    yield from map(work, numbers[done:])
-                return
-            began = time.perf_counter()
-            result = work(number)
-            seconds = time.perf_counter() - began
-            quickest = min(quickest, seconds) if done else seconds
+                    continue
+            chunk = rest[: max(1, int(CHUNK / max(quickest, 1e-4))) if done > 1 else 1]
+            seconds, began = 0.0, time.perf_counter()
+            for result in work(chunk):
+                seconds += time.perf_counter() - began
+                yield result
+                began = time.perf_counter()  # what the caller does with it is not the work's time
+            quickest = min(quickest, seconds / len(chunk)) if done else seconds
             self._spent += seconds
-            yield result
+            done += len(chunk)
 
     def _should_send(self, left: int, expected: float) -> bool:
         if self._executor is not None:
@@ -99,7 +109,7 @@ class Workers:
             self._count = 1
         return self._count is None
 
-    def _pack(self, work: Callable[[int], T]) -> bytes | None:
+    def _pack(self, work: Work[T]) -> bytes | None:
         try:
             return pack(work)
         except MemoryError:
@@ -117,10 +127,9 @@ class Workers:
             ) from None
         self._count = 1
 
-    def _remote(self, work: Callable[[int], T], parcel: bytes, numbers: range) -> Iterator[T]:
-        if self._executor is None and self._pool is None:
-            self._pool = _start_pool(self._count or _cores())
-        executor = self._executor or self._pool
+    def _remote(self, work: Work[T], parcel: bytes, numbers: range) -> Iterator[T]:
+        if (executor := self._executor or self._pool) is None:
+            executor = self._pool = _start_pool(self._count or _cores())
         lanes = 2 * (self._count or getattr(executor, "_max_workers", 16))
         pending: deque[tuple[range, Future[_Reply]]] = deque()
         size, key = 1, uuid.uuid4().hex
@@ -143,7 +152,7 @@ class Workers:
                     raise self._lost(error) from error
                 yield from results
                 if fault is not None:
-                    work(chunk[len(results)])  # fail here too, with a traceback to debug
+                    list(work(chunk[len(results) :]))  # fail here too, with a traceback to debug
                     raise WorkerLost(f"A replication failed on a worker, and not here:\n{fault}")
                 size = int(CHUNK * len(chunk) / max(seconds, 1e-4))
         finally:
@@ -205,9 +214,9 @@ class _Cluster:
 
 
 @functools.lru_cache(maxsize=1)  # so that what a model caches lasts from one chunk to the next
-def _unpack(parcel: bytes) -> Callable[[int], object]:
+def _unpack(parcel: bytes) -> Work[object]:
     try:
-        work: Callable[[int], object] = pickle.loads(parcel)
+        work: Work[object] = pickle.loads(parcel)
     except MemoryError:
         raise
     except Exception as error:
@@ -219,8 +228,8 @@ def _run_chunk(key: str, parcel: bytes, numbers: range) -> _Reply:
     work = _SENT.get(key) or _unpack(parcel)
     began, results, fault = time.perf_counter(), [], None
     try:
-        for number in numbers:
-            results.append(work(number))
+        for result in work(numbers):
+            results.append(result)
     except MemoryError:
         raise  # trying again in the parent could get that killed too
     except Exception:
@@ -240,7 +249,7 @@ def _lifeline() -> tuple[Connection, Connection]:
     return multiprocessing.Pipe(duplex=False)
 
 
-def _start_pool(count: int) -> Any:
+def _start_pool(count: int) -> Executor:
     import loky
 
     # Nested, so that it travels by value and runs before the slow imports.
@@ -257,4 +266,7 @@ def _start_pool(count: int) -> Any:
 
     if sys.platform == "win32":
         count = min(count, 60)  # Windows cannot wait for more processes at once
-    return loky.ProcessPoolExecutor(count, initializer=prepare, initargs=(_lifeline()[0],))
+    pool: Executor = loky.ProcessPoolExecutor(
+        count, initializer=prepare, initargs=(_lifeline()[0],)
+    )
+    return pool

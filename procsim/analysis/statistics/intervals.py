@@ -9,6 +9,7 @@ from scipy import special
 from procsim.randomness.distributions import Floats
 
 VALUES_PER_CONTROL = 10  # with fewer, fitting a control adds more noise than it removes
+ENOUGH_IF_RARE = 300  # runs without an event show that it comes in under 1% of them
 
 
 class Estimate(NamedTuple):
@@ -21,11 +22,13 @@ class Estimate(NamedTuple):
     variance_saved: float = math.nan  # against as many independent runs, as a share
 
     def half_width(self, confidence: float) -> float:
+        """Half the width of Student's t interval. It is NaN with fewer than two values."""
         if not self.error:
             return 0.0
         return float(-special.stdtrit(self.df, (1 - confidence) / 2) * self.error)
 
     def interval(self, confidence: float) -> dict[str, float]:
+        """The `mean`, `half_width`, `low` and `high` of Student's t interval."""
         mean, half = self.mean, self.half_width(confidence)
         return {"mean": mean, "half_width": half, "low": mean - half, "high": mean + half}
 
@@ -105,3 +108,10 @@ def proportion(hits: int, n: int, confidence: float) -> tuple[float, float]:
     low = special.betaincinv(hits, n - hits + 1, tail) if hits else 0
     high = special.betaincinv(hits + 1, n - hits, 1 - tail) if hits < n else 1
     return float(low), float(high)
+
+
+def too_rare(values: Floats) -> bool:
+    """Whether so few values differ from the rest that their spread is not yet known."""
+    defined = values[np.isfinite(values)]
+    unusual = np.count_nonzero(defined != np.median(defined)) if len(defined) else 0
+    return len(values) < ENOUGH_IF_RARE and bool(unusual < 10)

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self, TypedDict
 
 from procsim.analysis import wording
-from procsim.analysis.execution.replications import ENOUGH_IF_RARE, Sample, too_rare
+from procsim.analysis.statistics.intervals import ENOUGH_IF_RARE, too_rare
 from procsim.errors import InputError, Message, brief
 from procsim.randomness.distributions import Floats
 from procsim.text import exact_number, rounded
@@ -22,19 +22,25 @@ class Gauge(NamedTuple):
     half_width: float
     scale: float
 
-    @classmethod
-    def of(cls, sample: Sample, metric: str, confidence: float) -> Self:
-        found = sample.estimate(values := sample.values(metric))
-        return cls(metric, values, found.half_width(confidence), found.mean)
+
+class PrecisionReport(TypedDict):
+    """How the pursuit of a precision ended."""
+
+    goal: str
+    metrics: list[str]
+    reached: bool
 
 
 @dataclass(frozen=True)
 class Precision:
+    """The widest half-width that will do. If `relative`, it is a percentage of the mean."""
+
     half_width: float
     relative: bool
 
     @classmethod
-    def of(cls, value: float | str) -> Self:
+    def of(cls, value: object) -> Self:
+        """Read a number such as 0.1, or a share of the mean such as "2%"."""
         text = str(value).strip()
         try:
             number = float(text.removesuffix("%"))
@@ -52,7 +58,7 @@ class Precision:
 
     def pursue(
         self, look: Callable[[int], list[Gauge]], first: int, budget: int
-    ) -> tuple[dict[str, Any], list[str]]:
+    ) -> tuple[PrecisionReport, list[str]]:
         """Call `look` with more and more runs. Returns what was reached, and warnings.
 
         The counts depend only on the results, so workers and interruptions do not change them.

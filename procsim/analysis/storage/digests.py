@@ -9,7 +9,6 @@ import inspect
 import itertools
 from collections.abc import Iterator, Mapping
 from types import CodeType, FunctionType, MethodType, ModuleType
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -142,7 +141,7 @@ def _text(value: object) -> str:
     return type(value).__name__ if " at 0x" in (text := repr(value)) else text
 
 
-def _spell(value: Any, seen: set[int]) -> Iterator[str]:
+def _spell(value: object, seen: set[int]) -> Iterator[str]:
     if isinstance(value, type | FunctionType):
         yield value.__qualname__
         if id(value) not in seen:
@@ -161,14 +160,14 @@ def _spell(value: Any, seen: set[int]) -> Iterator[str]:
         yield _text(value)
 
 
-def _contents(value: type | FunctionType) -> list[Any]:
+def _contents(value: type | FunctionType) -> list[object]:
     """A class's methods, or a function's code with the constants and neighbours that it uses."""
     if isinstance(value, type):
         own = [kind for kind in value.__mro__ if kind.__module__ == value.__module__]
         members = [item for kind in own for item in vars(kind).items()]
         return [m for name, m in members if inspect.isfunction(m) and name[:2] != "__"]
     names = (name for code in _nested(value.__code__) for name in code.co_names)
-    used = [value.__globals__.get(name) for name in names]
+    used: list[object] = [value.__globals__.get(name) for name in names]
     used += inspect.getclosurevars(value).nonlocals.values()
     return [value.__code__, value.__defaults__] + [
         item

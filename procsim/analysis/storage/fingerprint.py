@@ -1,15 +1,16 @@
 """What a replication's numbers depend on, to tell one study from another."""
 
-import dataclasses
 import inspect
 import json
 import sys
 from pathlib import Path
 
-from procsim.analysis.execution.replicator import Task
+from procsim.analysis.options import ReplicationOptions
 from procsim.analysis.storage.digests import digest, outline, whole
-from procsim.engine import Model
+from procsim.engine import Model, Settings
 from procsim.engine.model import model_name, parameters
+from procsim.engine.options import deciding
+from procsim.engine.spec import RunOptions, RunSpec
 from procsim.errors import brief
 from procsim.network.shapes import network_of
 from procsim.text import json_ready
@@ -23,27 +24,25 @@ _DIGESTS = {
 }
 
 
-def fingerprint(task: Task) -> Fingerprint:
-    """The study's identity, as plain JSON values."""
-    simulator = task.simulator
-    settings = dataclasses.asdict(simulator.settings)
-    del settings["replications"], settings["max_visits"]  # they change no replication
+def fingerprint(spec: RunSpec, options: ReplicationOptions, first: int) -> Fingerprint:
+    """The identity of a study whose replications start at `first`, as plain JSON values."""
     parts = {
-        "model": model_name(simulator.model),
-        **{f"parameter {name}": value for name, value in parameters(simulator.model).items()},
-        "seed": simulator.seed,
-        **settings,
-        "engine": simulator.engine,
-        **{name: getattr(task, name) for name in ("antithetic", "controls", "records", "first")},
-        "replay": simulator.replay,
-        "start": simulator.start,
-        "stop": simulator.stop,
+        "model": model_name(spec.model),
+        **{f"parameter {name}": value for name, value in parameters(spec.model).items()},
+        "first": first,
     }
-    return {name: _short(value) for name, value in parts.items()} | _digests(simulator.model)
+    shortened = {name: _short(value) for name, value in parts.items()}
+    return shortened | _options(spec.settings, spec, options) | _digests(spec.model)
+
+
+def _options(*holders: Settings | RunOptions | ReplicationOptions) -> Fingerprint:
+    return {name: _short(value) for one in holders for name, value in deciding(one).items()}
 
 
 def difference(saved: Fingerprint, now: Fingerprint) -> str | None:
     """How two fingerprints differ, in words. None if they are of one study."""
+    # An option that did not exist when a study was saved had its default.
+    saved = _options(Settings(), RunOptions(), ReplicationOptions()) | saved
     unknown = set()
     if "constants" not in saved:  # from procsim 0.1, where "code" could be procsim's own source
         unknown = {"constants", "order"} | ({"code"} if now["code"] is None else set())

@@ -18,7 +18,7 @@ from collections.abc import Generator, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from procsim.analysis.execution.replicator import Outcome
+from procsim.analysis.runs import Measurements
 from procsim.analysis.storage.fingerprint import Fingerprint, difference
 from procsim.analysis.storage.tables import RecordFile, count_lines, writing
 from procsim.errors import InputError, Message, code_of
@@ -43,27 +43,27 @@ class Journal:
         folder.mkdir(parents=True, exist_ok=True)
         self._recover()
 
-    def read(self) -> Generator[Outcome, None, None]:
+    def read(self) -> Generator[Measurements, None, None]:
         """The `saved` replications in order, without their records."""
-        for outcome, _, _ in itertools.islice(self._lines(), self.saved):
-            yield outcome
+        for measured, _, _ in itertools.islice(self._lines(), self.saved):
+            yield measured
 
-    def write(self, outcome: Outcome) -> None:
+    def write(self, measured: Measurements) -> None:
         """Save the next replication."""
         sizes = dict(self._sizes)
-        for name, frame in outcome.records.items():
+        for name, frame in measured.records.items():
             with writing(self._records(name)):
                 write_csv(frame, self._records(name), append=True)
             sizes[name] = self._size(name)
-        names = list(outcome.metrics)
+        names = list(measured.metrics)
         line = {
             "replication": self.saved,
             "names": names if names != self._names else None,
-            "values": list(outcome.metrics.values()),
-            "surplus": outcome.surplus,
-            "warnings": outcome.warnings,
-            "codes": list(map(code_of, outcome.warnings)),
-            "replayed": outcome.replayed,
+            "values": list(measured.metrics.values()),
+            "surplus": measured.surplus,
+            "warnings": measured.warnings,
+            "codes": list(map(code_of, measured.warnings)),
+            "replayed": measured.replayed,
             "sizes": sizes,
             "check": self._check_sum(sizes),
         }
@@ -71,14 +71,14 @@ class Journal:
         self.metrics.update(names)
         self._names, self._sizes, self.saved = names, sizes, self.saved + 1
 
-    def renew(self, outcomes: Iterable[Outcome]) -> None:
+    def renew(self, replications: Iterable[Measurements]) -> None:
         """Put these in place of the saved replications, which stay until all have been written."""
         draft = self.folder / _RENEWAL
         shutil.rmtree(draft, ignore_errors=True)  # left by a kill
         try:
             renewed = Journal(draft, self.fingerprint)
-            for outcome in outcomes:
-                renewed.write(outcome)
+            for measured in replications:
+                renewed.write(measured)
             for name in (*(f"{name}.csv" for name in RECORDS), JOURNAL):
                 if (draft / name).exists():
                     with writing(self.folder / name):
@@ -114,8 +114,8 @@ class Journal:
         if first.endswith(b"\n"):
             self._check(first)
             end = len(first)
-            for outcome, sizes, end in self._lines():  # noqa: B007
-                saved, names = saved + 1, list(outcome.metrics)
+            for measured, sizes, end in self._lines():  # noqa: B007
+                saved, names = saved + 1, list(measured.metrics)
                 self.metrics.update(names)
         # All at once, or Ctrl-C would have `close` cut the records down to the lines read so far.
         self.saved, self._names, self._sizes = saved, names, sizes
@@ -135,8 +135,8 @@ class Journal:
                 "with, or choose another folder."
             )
 
-    def _lines(self) -> Iterator[tuple[Outcome, dict[str, int], int]]:
-        """Each sound line's outcome, the record files' sizes after it, and where it ends."""
+    def _lines(self) -> Iterator[tuple[Measurements, dict[str, int], int]]:
+        """Each sound line's measurements, the record files' sizes after it, and where it ends."""
         names: list[str] = []
         with self._path.open("rb") as file:
             end = len(file.readline())
@@ -144,14 +144,14 @@ class Journal:
                 try:
                     line = json.loads(text)
                     names = names if line["names"] is None else line["names"]
-                    outcome = _outcome(line, names)
+                    measured = _measurements(line, names)
                     whole = line["check"] == self._check_sum(line["sizes"])
                     if not (whole and text.endswith(b"\n") and line["replication"] == number):
                         return
                 except (ValueError, KeyError, TypeError, AttributeError, FileNotFoundError):
                     return
                 end += len(text)
-                yield outcome, line["sizes"], end
+                yield measured, line["sizes"], end
 
     def _check_sum(self, sizes: dict[str, int]) -> int:
         """Of the bytes before these ends, to notice a file that was cut short or saved anew."""
@@ -188,11 +188,11 @@ def record_sizes(folder: Path, replications: int) -> dict[str, int]:
         return {}
 
 
-def _outcome(line: dict[str, Any], names: list[str]) -> Outcome:
+def _measurements(line: dict[str, Any], names: list[str]) -> Measurements:
     metrics = dict(zip(names, map(_number, line["values"]), strict=True))
     surplus = {name: _number(value) for name, value in line["surplus"].items()}
     warnings = coded(line["warnings"], line.get("codes"))
-    return Outcome(metrics, surplus, warnings, line["replayed"], {})
+    return Measurements(metrics, surplus, warnings, line["replayed"], {})
 
 
 def coded(texts: list[str], codes: list[str] | None) -> list[str]:

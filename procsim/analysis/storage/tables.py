@@ -7,7 +7,6 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -15,8 +14,8 @@ from procsim.errors import InputError
 from procsim.text import from_cell
 
 _UNENDED = "its last line has no end, so it may be cut short"
-_TIMES = dict.fromkeys(("arrival", "start", "end", "wait"), float)
-_RECORDS: dict[str, dict[str, Any]] = {
+_TIMES: dict[str, type] = dict.fromkeys(("arrival", "start", "end", "wait"), float)
+_RECORDS: dict[str, dict[str, type]] = {
     "visits": {"customer": int, "class": str, "station": str, "server": str, **_TIMES}
     | {"outcome": str},
     "levels": {"name": str, "time": float, "value": float},
@@ -24,6 +23,7 @@ _RECORDS: dict[str, dict[str, Any]] = {
 
 
 def damaged(path: Path, cause: object) -> InputError:
+    """The error for a file of a result folder that cannot be read, for this cause."""
     return InputError(
         f"{path} is not as procsim wrote it ({str(cause).strip()}). Restore it, or repeat the "
         "study's command with --resume."
@@ -102,6 +102,7 @@ def _read_records(path: Path, last: int) -> pd.DataFrame:
 
 
 def read_numbers(path: Path, index: str, columns: Iterable[str] | None = None) -> pd.DataFrame:
+    """A table of numbers, exact to the last digit. Raises InputError if `columns` are missing."""
     # As text first, because pandas' own parser may lose the last digit.
     frame = _read(path, object, None if columns is None else [index, *columns], path)
     if not _ends_a_line(path):

@@ -3,7 +3,7 @@
 import weakref
 from collections.abc import Iterable
 
-from procsim.analysis.execution.replicator import running
+from procsim.analysis.execution.measuring import running
 from procsim.analysis.runs import Run, Simulator
 from procsim.analysis.study import Study
 from procsim.engine import Settings, Simulation

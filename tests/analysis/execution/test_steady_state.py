@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 import procsim as ps
-from procsim.analysis.execution.warmup import correlation_time, mser
+from procsim.analysis.statistics.series import correlation_time, mser
 from tests.analysis.toys import mm1
 
 

@@ -1,0 +1,104 @@
+"""From a scenario's replications to its `Study`."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from procsim.analysis import wording
+from procsim.analysis.execution.replications import Replications
+from procsim.analysis.execution.warmup import PILOTS
+from procsim.analysis.statistics.intervals import VALUES_PER_CONTROL
+from procsim.analysis.study import Study
+from procsim.engine.model import model_name, parameters
+from procsim.engine.options import deciding
+from procsim.errors import Message
+from procsim.network.shapes import states_its_unit
+from procsim.text import json_ready
+
+
+def metrics_to_show(runs: Replications, asked: Sequence[str]) -> list[str]:
+    """The metrics that these names or patterns pick. With none, the model's usual few."""
+    if asked:
+        return wording.choose(asked, runs.names)
+    highest = np.nan_to_num(runs.table()).max(axis=1, initial=0)
+    peaks = dict(zip(runs.names, highest.tolist(), strict=True))
+    return runs.simulator.headline(peaks)  # a loss is shown if there ever was one
+
+
+def study_of(runs: Replications, shown: Sequence[str], **method: object) -> Study:
+    """Estimate every metric. `shown` are those of the table. `method` goes to `Study.method`."""
+    simulator, options, warmup = runs.simulator, runs.options, runs.warmup
+    # In a large model most metrics repeat, as all zeros do. Each series is estimated once.
+    series, which = runs.distinct()
+    distinct = [runs.estimate(values) for values in series]
+    estimates = pd.DataFrame(
+        [one.interval(options.confidence) | {"n": one.n} for one in distinct],
+        columns=["mean", "half_width", "low", "high", "n"],
+    )
+    if options.antithetic or options.controls:
+        estimates["variance_saved"] = [one.variance_saved for one in distinct]
+    found = dict.fromkeys(runs.names)
+    estimates = estimates.take(which).set_axis(pd.Index(runs.names, name="metric"))
+    used = {
+        "antithetic": options.antithetic,
+        "controls": list(runs.controls()),
+        "replay": list(simulator.replay or ()),
+        "replayed": runs.replayed,
+        "unit_assumed": bool(simulator.replay) and not states_its_unit(simulator.model),
+        "warmup_auto": warmup and {"pilots": PILOTS, "settled": not warmup.warnings},
+    }
+    records = {name: pd.concat(f, ignore_index=True) for name, f in runs.records.items()}
+    if runs.journal:
+        records |= runs.journal.record_files(runs.first + runs.n - 1)
+    warnings = [*simulator.warnings(), *(warmup.warnings if warmup else []), *runs.warnings]
+    return Study(
+        model=model_name(simulator.model),
+        parameters=json_ready(parameters(simulator.model)),
+        seed=simulator.seed,
+        confidence=float(options.confidence),
+        engine=simulator.engine,
+        settings=json_ready(deciding(simulator.settings)),
+        method={k: v for k, v in used.items() if v}
+        | {k: v for k, v in method.items() if v is not None},
+        replications=runs.frame(),
+        estimates=estimates,
+        exact={name: (x.value, x.kind) for name, x in simulator.exact().items() if name in found},
+        units={name: simulator.unit(name) for name in found},
+        shown=[name for name in shown if name in found],
+        warnings=list(dict.fromkeys([*warnings, *_doubts(runs, shown)])),
+        welch=warmup.welch if warmup else None,
+        simulator=simulator,
+        records=records,
+    )
+
+
+def _doubts(runs: Replications, shown: Sequence[str]) -> Iterator[str]:
+    gaps = {name: int(pd.isna(runs.values(name)).sum()) for name in shown}
+    if partly := [name for name, count in gaps.items() if 0 < count < runs.n]:
+        others = f", as did {wording.count(len(partly) - 1, 'other metric')}" * (len(partly) > 1)
+        yield Message(
+            "sometimes_undefined",
+            f"{partly[0]} had no value in {gaps[partly[0]]:,} of {runs.n:,} runs{others}. "
+            "An estimate covers only the runs that had one.",
+        )
+    if "own_random" in runs.codes and runs.identical:
+        yield Message(
+            "identical",
+            f"All {runs.n:,} replications gave the same numbers, so the intervals mean "
+            "nothing. The model seeds its own random numbers, and every run gets the same "
+            "ones. Draw from streams instead, as in sim.stream('service', ps.Uniform(2, 6)).",
+        )
+    if runs.options.controls:
+        streams = len(runs.controls())
+        need = VALUES_PER_CONTROL * streams * (1 + runs.options.antithetic)
+        if not streams:
+            yield Message(
+                "no_controls",
+                "No control variates were used: no stream with a known mean varied.",
+            )
+        elif runs.n < need:
+            yield Message(
+                "no_controls",
+                f"No control variates were used: {streams} streams need {need} replications.",
+            )
