@@ -27,14 +27,11 @@ from procsim.analysis.statistics.precision import Gauge, PrecisionReport
 from procsim.engine import Model
 from procsim.engine.options import takes
 from procsim.errors import InputError, Message
+from procsim.monitoring.catalogue import lookup
 from procsim.randomness.distributions import Floats
 from procsim.text import json_ready, printable
 
 _ROWS = 9  # of all tables together, unless metrics are asked for
-_DECISIVE = (
-    *("wait_mean", "cost_mean", "fill_rate", "loss_fraction", "abandon_fraction"),
-    *("service_level", "utilization", "sojourn_mean"),
-)
 
 
 class Difference(NamedTuple):
@@ -248,10 +245,9 @@ def compare(model: Model, vary: Vary, *, metric: Metrics = None, **options: obje
 def _telling(all_runs: list[Replications]) -> list[str]:
     """A screenful of the usual metrics: those that changed, and that decisions turn on."""
 
-    def rank(name: str) -> tuple[bool, int]:
+    def rank(name: str) -> tuple[bool, float]:
         changed = any(np.nan_to_num(_paired(one, all_runs[0], name)).any() for one in all_runs[1:])
-        measure = name.rpartition(".")[2]
-        return not changed, _DECISIVE.index(measure) if measure in _DECISIVE else len(_DECISIVE)
+        return not changed, lookup(name).measure.rank
 
     usual = dict.fromkeys(name for runs in all_runs for name in metrics_to_show(runs, ()))
     return sorted(usual, key=rank)[: min(3, max(1, _ROWS // len(all_runs)))]

@@ -12,6 +12,7 @@ from procsim.analysis.study import Study
 from procsim.engine import Model
 from procsim.engine.model import parameters, value_of, with_values
 from procsim.errors import InputError, Message, brief, code_of
+from procsim.monitoring.catalogue import lookup
 from procsim.text import json_ready
 
 MOST_SCENARIOS = 1000
@@ -89,12 +90,12 @@ def gather_warnings(scenarios: Sequence[Scenario]) -> list[str]:
 
 def left_out(study: Study, metrics: Sequence[str]) -> list[str]:
     """A warning if these metrics are about waiting, and many customers are missing from them."""
-    waiting = ("wait_", "service_level", "sojourn_", "queue_")
-    about = [name for name in metrics if name.rpartition(".")[2].startswith(waiting)]
+    about = [name for name in metrics if lookup(name).measure.about_waiting]
     mean = study.estimates["mean"]
     shares = {}
     for name in mean.index:
-        owner, _, measure = name.rpartition(".")
+        owner, entry, _ = lookup(name)
+        measure = entry.name
         if owner.startswith("system."):  # a class, which the stations' own shares cover
             continue
         if measure in ("loss_fraction", "abandon_fraction") and name not in metrics:

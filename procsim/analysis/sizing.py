@@ -20,12 +20,12 @@ from procsim.analysis.statistics.intervals import too_rare
 from procsim.engine import Model
 from procsim.engine.options import takes
 from procsim.errors import InputError, Message, brief
+from procsim.monitoring.catalogue import Unit, lookup
 from procsim.text import exact_number, json_ready, printable
 
 BUDGET = 10_000  # replications of one value
 
 MET, MISSED, UNDECIDED = "met", "missed", "undecided"
-_SHARES = ("utilization", "service_level", "wait_probability", "_fraction", "fill_rate")
 _RELATIONS = {
     "<=": (operator.le, "at most"),
     "<": (operator.lt, "below"),
@@ -55,7 +55,7 @@ class Target(NamedTuple):
                 f'Cannot read the target {brief(text)}. Write it like "desk.wait_mean<=2" or '
                 '"desk.service_level>=0.8", with the quotes.'
             )
-        if value > 1 and metric.endswith(_SHARES):
+        if value > 1 and lookup(metric).measure.unit is Unit.SHARE:
             raise InputError(
                 f"{metric} is a share from 0 to 1, so {limit} is no target for it. Write "
                 f"{limit}% or {value / 100:g}."

@@ -13,6 +13,7 @@ from procsim.analysis.runs import SimulatedResult, Simulator
 from procsim.analysis.storage.journal import FORMAT
 from procsim.analysis.storage.tables import RecordFile
 from procsim.errors import InputError, Message
+from procsim.monitoring.catalogue import lookup
 from procsim.text import json_ready, printable, rounded
 
 
@@ -80,7 +81,9 @@ class Study(SimulatedResult):
         if not self.shown:
             return "The model measured nothing. Give it a Station, a Level or a Tally."
         metric = self.shown[0]
-        waits = self.estimates.loc[[name for name in self.shown if name.endswith(".wait_mean")]]
+        waits = self.estimates.loc[
+            [name for name in self.shown if lookup(name).measure.name == "wait_mean"]
+        ]
         if metric in waits.index and waits["n"].any() and "precision" not in self.method:
             metric = waits["mean"].idxmax()  # of several waits, the longest is the news
         finding, amount = wording.phrase(metric), self.amount(metric)

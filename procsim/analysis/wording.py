@@ -5,28 +5,8 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 
 from procsim.errors import InputError, unknown
+from procsim.monitoring.catalogue import lookup
 from procsim.text import exact_number, printable, rounded
-
-_MEASURES = {
-    "wait_mean": "mean wait",
-    "wait_max": "longest wait",
-    "wait_p50": "median wait",
-    "wait_p90": "90th percentile of the wait",
-    "wait_p95": "95th percentile of the wait",
-    "wait_probability": "share who wait",
-    "service_level": "service level",
-    "sojourn_mean": "mean time spent",
-    "queue_mean": "mean queue",
-    "queue_max": "longest queue",
-    "number_mean": "mean number present",
-    "loss_fraction": "share lost",
-    "abandon_fraction": "share who give up",
-    "utilization": "utilization",
-    "throughput": "throughput",
-    "fill_rate": "fill rate",
-    "cost_mean": "mean cost",
-    "level_mean": "mean level",
-}
 
 
 def choose(patterns: str | Iterable[str], names: Sequence[str]) -> list[str]:
@@ -53,10 +33,10 @@ def _unknown_metric(pattern: str, names: Sequence[str]) -> InputError:
 
 def phrase(metric: str) -> str:
     """`clerks.wait_mean` as "the mean wait (clerks)"."""
-    owner, _, measure = metric.rpartition(".")
-    if measure not in _MEASURES or not owner:
+    owner, measure, built_in = lookup(metric)
+    if not (built_in and owner):
         return f"the value of {metric}"
-    return f"the {_MEASURES[measure]} ({owner.replace('.', ', ')})"
+    return f"the {measure.label} ({owner.replace('.', ', ')})"
 
 
 def amount(value: float, half_width: float, unit: str = "") -> str:

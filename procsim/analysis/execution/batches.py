@@ -11,6 +11,7 @@ from procsim.analysis.execution.warmup import beginning, horizon
 from procsim.analysis.runs import Measurements
 from procsim.analysis.statistics.series import lag_one
 from procsim.errors import InputError, Message
+from procsim.monitoring.catalogue import lookup
 
 # Batches are too few to show a correlation of 0.1, which already narrows an interval too much.
 # Their quarters then have one of about 0.4, and are four times as many.
@@ -41,8 +42,11 @@ def fill_with_batches(runs: Replications, count: int) -> dict[str, float]:
 
 def _add_variance_between(batches: list[dict[str, float]]) -> None:
     """Take each variance about the whole run's mean. About a batch's own, it is too small."""
-    for name in [name for name in batches[0] if name.endswith(".number_var")]:
-        means = np.array([batch[name.removesuffix("var") + "mean"] for batch in batches])
+    for name in batches[0]:
+        owner, measure, _ = lookup(name)
+        if not measure.centre:
+            continue
+        means = np.array([batch[f"{owner}.{measure.centre}"] for batch in batches])
         for batch, gap in zip(batches, means - means.mean(), strict=True):
             batch[name] += float(gap**2)
 

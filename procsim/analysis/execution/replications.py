@@ -22,14 +22,10 @@ from procsim.analysis.statistics.intervals import Estimate, estimate
 from procsim.analysis.statistics.precision import Gauge
 from procsim.analysis.storage.journal import Journal
 from procsim.errors import Message, code_of
+from procsim.monitoring.catalogue import lookup
 from procsim.randomness.distributions import Floats
 
 _MOST_WARNINGS = 5
-# What a class that never came has none of. Its other measures are undefined.
-_ZERO_IF_ABSENT = {
-    *("arrivals", "served", "lost", "abandoned", "throughput", "count", "sum"),
-    *("queue_mean", "queue_max", "number_mean", "number_var", "number_end"),
-}
 
 
 class Replications:
@@ -173,7 +169,7 @@ class Replications:
 
 
 def _absent(metric: str) -> float:
-    return 0.0 if metric.rpartition(".")[2] in _ZERO_IF_ABSENT else math.nan
+    return float(lookup(metric).measure.absent)
 
 
 def _append(
