@@ -30,7 +30,7 @@ stations.desk.service = "exponential(mean=1)"
 
 
 def obstacle(model):
-    return recursion.obstacle(RunSpec(model, model.settings, 0, {}, None, None))
+    return recursion.obstacle(RunSpec(model=model, settings=model.settings))
 
 
 def answers(model):
