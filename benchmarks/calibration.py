@@ -35,7 +35,7 @@ def with_pandas(path: Path) -> None:
 
 def with_procsim(path: Path) -> float:
     """The seconds that `calibrate` takes outside its simulation."""
-    simulate, simulating = steps._simulate, 0.0
+    simulate, simulating = steps._simulate, 0.0  # noqa: SLF001
 
     def timed(*arguments: object) -> object:
         nonlocal simulating

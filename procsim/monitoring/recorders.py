@@ -110,32 +110,32 @@ class Recorder(ABC):
 
 def records_of(recorder: Recorder) -> Records:
     """A copy of what it has recorded so far."""
-    return recorder._records()
+    return recorder._records()  # noqa: SLF001
 
 
 def final_records(env: simpy.Environment) -> dict[str, Records]:
     """The records of everything in this environment, handed over at the end of a run."""
-    return {name: one._records(final=True) for name, one in recorders(env).items()}
+    return {name: one._records(final=True) for name, one in recorders(env).items()}  # noqa: SLF001
 
 
 def made_at(recorder: Recorder) -> float:
     """The clock time at which it began to record."""
-    return recorder._since
+    return recorder._since  # noqa: SLF001
 
 
 def state_of(recorder: Recorder) -> dict[str, float]:
     """Its state now, as the columns of a trace."""
-    return recorder._state()
+    return recorder._state()  # noqa: SLF001
 
 
 def finished_visits(recorder: Recorder) -> int:
     """How many of its visits have ended."""
-    return recorder._visits()
+    return recorder._visits()  # noqa: SLF001
 
 
 def size_of(recorder: Recorder) -> int:
     """How many records it holds that are not visits."""
-    return recorder._size()
+    return recorder._size()  # noqa: SLF001
 
 
 def _prefix(name: str) -> str:

@@ -345,4 +345,4 @@ class Station(Recorder, simpy.Resource):
 
 def allocator_of(station: Station) -> Allocator:
     """The inside of a station, for procsim's own templates and traces."""
-    return station._allocator
+    return station._allocator  # noqa: SLF001

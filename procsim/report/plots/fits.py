@@ -27,10 +27,10 @@ def histogram(result: Fit | Calibration, *, ax: "Axes | None" = None) -> "Axes":
     >>> ax = histogram(ps.fit(np.random.default_rng(1).exponential(4, 50)))
     """
     fit, what = _fit("histogram", result)
-    law, name = _law(fit)
+    distribution, name = _chosen(fit)
     edges = _edges(fit)
     shares = np.histogram(fit.values, edges)[0] / len(fit.values)
-    draws = law.ppf((np.arange(50_000) + 0.5) / 50_000)  # a distribution has only its quantiles
+    draws = distribution.ppf((np.arange(50_000) + 0.5) / 50_000)  # it has only its quantiles
     expected = np.histogram(draws, edges)[0] / len(draws)
     middles = (edges[:-1] + edges[1:]) / 2
     ax = canvas.axes(ax)
@@ -54,12 +54,12 @@ def qq(result: Fit | Calibration, *, ax: "Axes | None" = None) -> "Axes":
     >>> ax = qq(ps.fit(np.random.default_rng(1).exponential(4, 50)))
     """
     fit, what = _fit("qq", result)
-    (law, name), values = _law(fit), np.sort(fit.values)
+    (distribution, name), values = _chosen(fit), np.sort(fit.values)
     ranks = np.arange(n := len(values))
     if n > DETAIL // 2:  # every value in the tails, where fits fail, and fewer in between
         tail = np.geomspace(1, n / 2, DETAIL // 4).astype(int)
         ranks = np.unique(np.r_[tail - 1, n - tail, ranks[:: n // 100]])
-    expected = law.ppf((ranks + 0.5) / n)
+    expected = distribution.ppf((ranks + 0.5) / n)
     ax = canvas.axes(ax)
     ax.plot(expected, values[ranks], "o", color=BLUE, markersize=3, label="quantiles")
     ax.axline((values[0], values[0]), slope=1, label="a perfect fit", **REFERENCE)
@@ -72,7 +72,7 @@ def _fit(plot: str, result: Fit | Calibration) -> tuple[Fit, str]:
     return (result, "value") if isinstance(result, Fit) else (result.service, "service time")
 
 
-def _law(fit: Fit) -> tuple[Distribution, str]:
+def _chosen(fit: Fit) -> tuple[Distribution, str]:
     """The fit to draw. The values' own distribution would only match itself."""
     families = [candidate.distribution for candidate in fit.fits]
     if fit.distribution in families:

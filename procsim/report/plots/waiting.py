@@ -59,10 +59,10 @@ def waits(source: Recorded, station: str | None = None, *, ax: "Axes | None" = N
     ax = canvas.axes(ax)
     corners = canvas.stairs(np.r_[0, times, max(reach, times[-1])], np.r_[0, shares])
     grid = reach * np.linspace(0, 1, 40) ** 1.5  # closer where the curve bends
-    law = _theory(simulator, station, grid) if simulator else []
-    ax.plot(*corners, color=BLUE, label="simulated" if law else "")
-    if law:
-        ax.plot(grid, law, label="theory, in steady state", **REFERENCE)
+    curve = _theory(simulator, station, grid) if simulator else []
+    ax.plot(*corners, color=BLUE, label="simulated" if curve else "")
+    if curve:
+        ax.plot(grid, curve, label="theory, in steady state", **REFERENCE)
     ax.set(xlim=(-0.01 * reach, reach), ylim=(0, 1.02))
     ax.yaxis.set_major_formatter("{x:.0%}")
     ax.grid(alpha=0.25)
