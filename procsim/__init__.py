@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from procsim.analysis import compare, load, replicate, simulate, size, validate
-    from procsim.engine import Life, Model, Settings, Simulation, Station, Stock, watch
+    from procsim.engine import Batch, Life, Model, Settings, Simulation, Station, Stock, Team, watch
     from procsim.errors import InputError
     from procsim.inputs import calibrate, fit
     from procsim.models.file import load_model
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Batch",
     "Constant",
     "Discrete",
     "Distribution",
@@ -53,6 +54,7 @@ __all__ = [
     "Station",
     "Stock",
     "Tally",
+    "Team",
     "Triangular",
     "Uniform",
     "Weibull",
@@ -72,7 +74,17 @@ __all__ = [
 
 _HOMES = {  # the rest of `__all__` is in `randomness`
     "analysis": ("compare", "load", "replicate", "simulate", "size", "validate"),
-    "engine": ("Life", "Model", "Settings", "Simulation", "Station", "Stock", "watch"),
+    "engine": (
+        "Batch",
+        "Life",
+        "Model",
+        "Settings",
+        "Simulation",
+        "Station",
+        "Stock",
+        "Team",
+        "watch",
+    ),
     "errors": ("InputError",),
     "inputs": ("calibrate", "fit"),
     "models.file": ("load_model",),

@@ -6,12 +6,13 @@ from procsim.engine.recursion import kiefer_wolfowitz, lindley
 from procsim.engine.settings import Settings
 from procsim.engine.simulation import Simulation
 from procsim.engine.start import Start, read_start
-from procsim.engine.station import Station
+from procsim.engine.station import Batch, Station, Team
 from procsim.engine.stock import Stock
 from procsim.engine.visit import Visit
 from procsim.engine.watching import watch
 
 __all__ = [
+    "Batch",
     "Life",
     "Model",
     "Settings",
@@ -19,6 +20,7 @@ __all__ = [
     "Start",
     "Station",
     "Stock",
+    "Team",
     "Visit",
     "kiefer_wolfowitz",
     "lindley",

@@ -26,6 +26,7 @@ class Customer:
     class_id: int  # a place in `CustomerRegistry.classes`
     entered: float
     outcome: int
+    wait: float  # in all the lines that it has left
     failure: tuple[float, int]  # the time and the sequence of its last visit that was not served
 
 
@@ -44,7 +45,7 @@ class CustomerRecord(Customer):
     __slots__ = _FIELDS
 
     def __init__(self, number: int = 0, class_id: int = 0) -> None:
-        self.number, self.class_id, self.outcome = number, class_id, SERVED
+        self.number, self.class_id, self.outcome, self.wait = number, class_id, SERVED, 0.0
 
 
 @dataclass(eq=False)
@@ -168,6 +169,7 @@ class CustomerRegistry:
     def _admit(self, customer: Customer, class_id: int) -> None:
         self.entered = customer.number = number = self.entered + 1
         customer.entered, customer.class_id, customer.outcome = self._env.now, class_id, SERVED
+        customer.wait = 0.0
         if self._keeps_records:
             self.present[number] = customer
             if number == self._limit:
@@ -177,7 +179,7 @@ class CustomerRegistry:
         if self._keeps_records:
             del self.present[customer.number]
             self._rows += _pack(
-                customer.entered, self._env.now, customer.class_id, customer.outcome
+                customer.entered, self._env.now, customer.wait, customer.class_id, customer.outcome
             )
             if self._ending:
                 self.end_if_no_source()
@@ -186,7 +188,7 @@ class CustomerRegistry:
         """Hand the records over, at the end of the run."""
         rows, self._rows = self._rows, bytearray()
         for customer in self.present.values():
-            rows += _pack(customer.entered, math.inf, customer.class_id, SERVED)
+            rows += _pack(customer.entered, math.inf, customer.wait, customer.class_id, SERVED)
         return SystemRecords(CUSTOMER.columns(rows), tuple(self.classes))
 
     # Ordinary processes

@@ -8,7 +8,7 @@ done here, on SimPy's own heap and with SimPy's own event classes.
 import math
 from collections.abc import Callable, Generator, Iterator
 from heapq import heapify, heappop, heappush
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
 import simpy
 from simpy.core import StopSimulation
@@ -53,6 +53,7 @@ TIES = {
     "arrivals_first": Ties(1.1, 1.2, 1.3, 1.4, 1.5, patience=2, arrival=0.5),
 }
 FIRST, LAST = 0.05, 9
+BOARDING = 4  # a batch that is not full leaves after the arrivals of its instant
 
 
 class Halt(Exception):
@@ -246,6 +247,7 @@ class Timer(simpy.Event):
     ) -> None:
         self.env, self.kind, self.priority, self.subject = env, kind, priority, subject
         self._actions: Any = (action,) if action else None
+        self.callbacks = None  # type: ignore[assignment]
         self._queue: _Heap = env._queue  # type: ignore[assignment]
         self._ids, self._ok, self._value = env._eid, True, None
 
@@ -277,7 +279,12 @@ class Signal(simpy.Event):
     usual: ClassVar[type]  # the subclass that customers wait for most
     is_ready: bool
     _ok = True
-    __init__ = object.__init__  # its maker fills it in, which saves a call
+    if TYPE_CHECKING:
+
+        def __init__(self) -> None: ...
+
+    else:
+        __init__ = object.__init__  # its maker fills it in, which saves a call
 
     @property
     def _value(self) -> Any:
@@ -398,6 +405,12 @@ def generator(process: simpy.Process) -> Any:
 def awaited(event: simpy.Event) -> list[simpy.Event]:
     """An event itself, or the events of a condition."""
     return [leaf for part in getattr(event, "_events", ()) for leaf in awaited(part)] or [event]
+
+
+def all_needed(event: simpy.Event) -> tuple[simpy.Event, ...]:
+    """The events of a condition that waits for all of them. Any other event has none."""
+    is_all = getattr(event, "_evaluate", None) is simpy.events.Condition.all_events
+    return event._events if is_all else ()  # type: ignore[attr-defined]
 
 
 def waiters(event: simpy.Event) -> list[simpy.Event]:

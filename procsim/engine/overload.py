@@ -54,6 +54,10 @@ def _grew(station: StationRecords, begin: float) -> bool:
     """Whether the line grew steadily up to the last arrival, by far more than chance allows."""
     arrival, end = station.visits["arrival"], station.visits["end"]
     last, count = arrival.max(initial=begin), len(arrival)
+    if station.batches is not None:  # a line may grow for long, and then leave in one batch
+        if np.count_nonzero(station.batches.times <= last) < 10:
+            return False
+        end = np.minimum(station.visits["start"], end)
     line = np.count_nonzero(end > last) - station.servers
     if not line > max(5 * math.sqrt(count), count / 20):
         return False

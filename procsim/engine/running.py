@@ -14,12 +14,18 @@ from procsim.engine.overload import Load, measured_load, overload_warnings
 from procsim.engine.simulation import CHUNK, Simulation
 from procsim.engine.spec import RunSpec
 from procsim.engine.start import place
+from procsim.engine.station import allocator_of
 from procsim.engine.stopping import MOST_IDLE_EVENTS
 from procsim.errors import InputError
 from procsim.monitoring.recorders import Level, final_records, recorders, size_of
 from procsim.monitoring.station import StationRecords
 
-_BACKGROUND = ("shift", "breakdown", "repair")  # these go on for ever, and bring no customer
+_BACKGROUND = (
+    "shift",
+    "breakdown",
+    "repair",
+    "wrap-up",
+)  # no customer needs a run to wait for these
 
 
 def obstacle(spec: RunSpec) -> str | None:
@@ -154,7 +160,8 @@ class Runner:
         if None in rates or not length:  # a timetable or a population has no steady load
             return {}
         for one in records:
-            if one.name in stations and stations[one.name].room == math.inf:
+            station = stations.get(one.name)
+            if station and station.room == math.inf and not allocator_of(station).matcher:
                 everyone = rates and len(one.visits["end"]) == self._customers.entered
                 rate = sum(filter(None, rates)) if everyone else None
                 if load := measured_load(one, self._context.streams, rate, length):

@@ -130,6 +130,9 @@ def _check_fits(station: Station, serving: int, waiting: int) -> None:
     name, free = station.name, station.capacity - station.count
     if station.discipline == "ps":
         raise InputError(f"Station {name!r} shares its servers, so it can only start empty.")
+    rules = allocator_of(station).rules
+    if rules.batch or rules.setup is not None:
+        raise InputError(f"Station {name!r} has a batch or a setup, so it can only start empty.")
     if serving > free or waiting > station.room:
         raise InputError(
             f"Station {name!r} has {free} free servers and room for {station.room}, so it cannot "

@@ -24,6 +24,7 @@ class Stock(Recorder, simpy.Container):
         order_cost: For each order.
         holding_cost: For each unit and time unit.
         shortage_cost: For each unit lost, or with backorders for each unit owed and time unit.
+        unit_cost: For each unit ordered. It is part of the order cost.
 
     >>> shelf = Stock(simpy.Environment(), 5)
     >>> shelf.demand(8), shelf.level
@@ -40,6 +41,7 @@ class Stock(Recorder, simpy.Container):
         order_cost: float = 0,
         holding_cost: float = 0,
         shortage_cost: float = 0,
+        unit_cost: float = 0,
     ) -> None:
         self._register(env, name, "stock")
         simpy.Container.__init__(self, env, math.inf, self._amount("level", level))
@@ -48,6 +50,7 @@ class Stock(Recorder, simpy.Container):
             self._amount("order_cost", order_cost),
             self._amount("holding_cost", holding_cost),
             self._amount("shortage_cost", shortage_cost),
+            self._amount("unit_cost", unit_cost),
         )
         self.backlog = self.on_order = 0.0
         self._pending = 0

@@ -1,13 +1,14 @@
 """One customer's stay at one station, which is also the event that it waits for."""
 
 import math
+from collections.abc import Hashable
 from types import TracebackType
 from typing import TYPE_CHECKING, Self
 
 import simpy.resources.resource
 
 from procsim.engine.kernel import Grant, Notice, Signal, Timer, awaited
-from procsim.errors import InputError
+from procsim.errors import InputError, nonnegative
 from procsim.monitoring.records import BLOCKED, BUSY, IN_LINE, OUTCOMES, SERVED
 
 if TYPE_CHECKING:
@@ -65,17 +66,42 @@ class VisitState(Signal):
     keeps_server = False  # after its service, until it has a place at the next station
     patience_limit: float | None = None
     patience_timer: Timer | None = None
-    is_undecided = False  # a request that is lost unless room is made this instant
+    is_undecided = False  # about being lost, or starting jointly, within this instant
     upstream_visit: "Visit | None" = None  # which keeps its server while this one is kept out
     bound_for: "Allocator | None" = None  # the full station that keeps this one from leaving
+    units_needed = 1
+    line_lane: Hashable = None  # it is the same for all who need the same servers
+    was_put_back = False  # at the head of the line
+    joint_parts: tuple["Visit", ...] = ()  # of a visit to several stations, itself included
+    moved_to: "Visit | None" = None
+    is_routed = False  # a request that a route holds, and that no other process knows of
     state_turns: list[Turn] | None = None  # only if it did not simply wait and then get served
 
     @property
     def is_in_service(self) -> bool:
         """Whether it has its servers now. It may be done, and blocked."""
+        if self.current_job is not None:
+            return self.current_job.is_serving
         if self.held_server is None:  # under processor sharing a job has no server of its own
             return self.start is not None and self.end is None
-        return self.held_server.user is self or self.current_job is not None
+        return self.held_server.user is self
+
+    @property
+    def is_in_line(self) -> bool:
+        """Whether it waits for servers. During a setup it has them, although it still waits."""
+        outside = self.end is not None or self.outcome_code or self.upstream_visit
+        return not (outside or self.is_undecided or self.current_job or self.is_in_service)
+
+    def asking_process(self) -> simpy.Process | None:
+        """The process that made it, if that is known."""
+        customer = self.made_by if isinstance(self.made_by, simpy.Process) else None
+        return getattr(self, "proc", customer)
+
+    def set_patience(self, patience: float | None) -> None:
+        """Have it give up after this long in the line. None and infinity mean never."""
+        if patience is not None and patience != math.inf:
+            name = f"A patience at station {self.at_allocator.name!r}"
+            self.patience_limit = nonnegative(name, patience)
 
     @property
     def is_blocked(self) -> bool:
@@ -146,16 +172,47 @@ class Visit(VisitState):
 
     @property
     def priority(self) -> float:
-        """A lower number goes first, at a station with the priority discipline."""
-        return self.line_priority
+        """A lower number goes first. Set it to change the visit's place in the line at once."""
+        return self.latest.line_priority
 
     @priority.setter
     def priority(self, priority: float) -> None:
-        self.at_allocator.change_priority(self, priority)
+        self.latest.at_allocator.changes.set_priority(self.latest, priority)
+
+    @property
+    def remaining(self) -> float | None:
+        """The service time that it still needs, if that is known. Set it to change that at once."""
+        return self.latest.at_allocator.changes.remaining(self.latest)
+
+    @remaining.setter
+    def remaining(self, work: float) -> None:
+        self.latest.at_allocator.changes.set_remaining(self.latest, work)
+
+    def move_to(self, station: "Station") -> "Visit":
+        """End this visit as "moved", and join `station` with the work and patience that are left.
+
+        Returns the new visit. A process that yields this one goes on when the new one ends.
+
+        >>> import procsim as ps
+        >>> sim = ps.Simulation()
+        >>> a, b = ps.Station(sim), ps.Station(sim)
+        >>> first, second = a.serve(4), a.serve(1)
+        >>> second.move_to(b).outcome, second.outcome
+        ('in_service', 'moved')
+        """
+        return self.latest.at_allocator.changes.move(self.latest, station)
+
+    @property
+    def latest(self) -> "Visit":
+        """The visit that it has become by moving, or else itself."""
+        visit = self
+        while visit.moved_to is not None:
+            visit = visit.moved_to
+        return visit
 
     @property
     def outcome(self) -> str:
-        """One of "served", "lost" and "abandoned"; until then "waiting" or "in_service"."""
+        """First "waiting" or "in_service"; then "served", "lost", "abandoned" or "moved"."""
         if self.end is not None or self.outcome_code or self.is_blocked:
             return OUTCOMES[self.outcome_code]
         return "in_service" if self.is_in_service else "waiting"
@@ -179,7 +236,9 @@ class Visit(VisitState):
 
     def cancel(self) -> None:
         """Leave now, from the line or from service. An interrupted process should do this."""
-        self.at_allocator.cancel(self)
+        visit = self if self.moved_to is None else self.latest
+        for part in visit.joint_parts or (visit,):
+            part.at_allocator.cancel(part)
 
     def __enter__(self) -> Self:
         return self
@@ -228,8 +287,8 @@ class Request(Grant, Visit, simpy.resources.resource.Request):
 
     def cancel(self) -> None:
         """Leave the line. As in SimPy, a request that has its server keeps it."""
-        if not self.is_ready:
-            self.at_allocator.cancel(self)
+        if not self.latest.is_ready:
+            super().cancel()
 
     def __exit__(
         self,
@@ -239,7 +298,7 @@ class Request(Grant, Visit, simpy.resources.resource.Request):
     ) -> None:
         if kind is not GeneratorExit:
             if not self.is_ready:
-                self.at_allocator.cancel(self)
+                self.cancel()
             self.resource.release(self)
 
 

@@ -53,6 +53,7 @@ class _Stays:
         if self._taken_out and self._instant < self.env.now:
             self._write_taken_out()
         if visit := self._taken_out.pop(event, None):
+            visit.made_by.wait -= visit.wait * self.counts
             self.present[event], visit.end, visit.outcome_code = visit, None, SERVED
         if event in self.present:
             return
@@ -111,6 +112,7 @@ class _Stays:
         elif code == SERVED:
             visit.start = visit.end
         if self.counts:
+            visit.made_by.wait += visit.wait if visit.arrival > -math.inf else 0
             visit.pass_on_outcome(server is not None, event)
         return visit
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from procsim.monitoring.records import ABANDONED, LOST, OUTCOMES, STATES, Columns
+from procsim.monitoring.records import ABANDONED, LOST, MOVED, OUTCOMES, STATES, Columns
 from procsim.monitoring.station import StationRecords
 from procsim.monitoring.steps import Steps
 from procsim.randomness.distributions import Floats
@@ -30,7 +30,7 @@ def _servers(
 
 def _visits(station: StationRecords) -> pd.DataFrame:
     visits: Columns = station.visits
-    waited = np.isfinite(visits["start"]) | (visits["outcome"] == ABANDONED)
+    waited = np.isfinite(visits["start"]) | np.isin(visits["outcome"], (ABANDONED, MOVED))
     return pd.DataFrame(
         {
             "sequence": visits["sequence"],

@@ -14,12 +14,12 @@ from numpy.typing import NDArray
 from procsim.monitoring.steps import Steps
 from procsim.monitoring.window import Window
 
-OUTCOMES = ("served", "lost", "abandoned", "waiting", "in_service")
-SERVED, LOST, ABANDONED, WAITING, IN_SERVICE = range(5)
+OUTCOMES = ("served", "lost", "abandoned", "waiting", "in_service", "moved")
+SERVED, LOST, ABANDONED, WAITING, IN_SERVICE, MOVED = range(6)
 
-#: How a spell was spent: the first three by a visit, the last four by a server.
-STATES = ("waiting", "busy", "blocked", "down", "off")
-IN_LINE, BUSY, BLOCKED, DOWN, OFF = range(5)
+#: How a spell was spent: the first three by a visit, and all but the first by a server.
+STATES = ("waiting", "busy", "blocked", "down", "off", "setup", "wrap_up")
+IN_LINE, BUSY, BLOCKED, DOWN, OFF, SETUP, WRAP_UP = range(7)
 
 #: A column holds times, whole numbers or flags. Only its name tells which.
 Column = NDArray[Any]
@@ -56,7 +56,7 @@ VISIT = Layout(
     split="?",
 )
 SPELL = Layout(begin="d", finish="d", server="i", customer="I", class_id="H", state="B")
-CUSTOMER = Layout(arrival="d", end="d", class_id="H", outcome="B")
+CUSTOMER = Layout(arrival="d", end="d", wait="d", class_id="H", outcome="B")
 
 
 class Records(Protocol):

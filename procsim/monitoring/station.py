@@ -1,8 +1,8 @@
 """The measures and step functions of one station, as functions of its records."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -25,7 +25,9 @@ from procsim.monitoring.records import (
     DOWN,
     IN_LINE,
     OFF,
+    SETUP,
     STATES,
+    WRAP_UP,
     Column,
     Columns,
     named,
@@ -73,6 +75,10 @@ class StationRecords:
     classes: Sequence[str]
     staff: Sequence[str] = ()
     since: float = -math.inf  # when it was made
+    teams: Mapping[str, Sequence[int]] = field(default_factory=dict)  # the numbers of its servers
+    batches: Steps | None = None  # the size of each, at the time it started
+    has_setup: bool = False
+    has_wrap_up: bool = False
 
     def spans(self, state: int, *more: str) -> Spans:
         """Begin, finish, server and any `more` columns of every stretch spent in this state."""
@@ -142,7 +148,10 @@ class StationRecords:
             return {}
         count = int(self.servers)
         listed = count if count <= MOST_LISTED_SERVERS else 1
-        states = [BUSY, *((BLOCKED, DOWN, OFF) if len(self.spells["state"]) else ())]
+        states = [
+            BUSY,
+            *((BLOCKED, DOWN, OFF, SETUP, WRAP_UP) if len(self.spells["state"]) else ()),
+        ]
         taken = [self.spans(state) for state in states]
         spent = [[0.0] * listed] * len(STATES)  # by state, then by server
         for state, (begin, finish, server) in zip(states, taken, strict=True):

@@ -29,6 +29,7 @@ class StockRecords:
     order_cost: float
     holding_cost: float
     shortage_cost: float
+    unit_cost: float
 
     def measures(self, window: Window) -> dict[str, float]:
         """Its metrics in this window."""
@@ -36,9 +37,9 @@ class StockRecords:
 
     def undivided(self, window: Window) -> Measures:
         """Its measures, with shares and means as ratios that can be pooled."""
-        demand, short = (
+        demand, short, ordered = (
             float(amounts.values[window.holds(amounts.times)].sum())
-            for amounts in (self.demands, self.shortfalls)
+            for amounts in (self.demands, self.shortfalls, self.orders)
         )
         orders = int(np.count_nonzero(window.holds(self.orders.times)))
         level, backlog = Heights(self.level, window), Heights(self.backlog, window).mean
@@ -52,7 +53,7 @@ class StockRecords:
             short=short,
             lost=0.0 if self.backorders else short,
             orders=orders,
-            order_cost=self.order_cost * orders,
+            order_cost=self.order_cost * orders + self.unit_cost * ordered,
             holding_cost=self.holding_cost * held,
             shortage_cost=self.shortage_cost * (owed if self.backorders else short),
         )

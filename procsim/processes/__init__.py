@@ -1,15 +1,19 @@
 """Templates: generators to start with `sim.process`, and to mix with SimPy code of your own."""
 
+from procsim.processes.choosing import jockey, least_loaded
 from procsim.processes.reordering import reorder
 from procsim.processes.routing import Stop, choose, route, shortest
 from procsim.processes.sources import arrivals, poisson_arrivals, population, scheduled_arrivals
 from procsim.processes.staffing import breakdowns, shifts
+from procsim.processes.steps import together
 
 __all__ = [
     "Stop",
     "arrivals",
     "breakdowns",
     "choose",
+    "jockey",
+    "least_loaded",
     "poisson_arrivals",
     "population",
     "reorder",
@@ -17,4 +21,5 @@ __all__ = [
     "scheduled_arrivals",
     "shifts",
     "shortest",
+    "together",
 ]

@@ -26,6 +26,7 @@ class Stop:
         patience: A stream of how long each will wait.
         balk: Given the station, says whether to turn away.
         next: The step to take when the route has no further one.
+        units: How many servers each visit takes.
 
     >>> sim = Simulation()
     >>> triage = Stop(Station(sim, name="triage"), sim.stream("triage", 2))
@@ -39,6 +40,7 @@ class Stop:
     patience: Callable[[], float] | None = None
     balk: Callable[[Station], bool] | None = None
     next: "Step | None" = None
+    units: int = 1
 
     def __post_init__(self) -> None:
         stays = context_of(self.station.env).stays
@@ -46,8 +48,16 @@ class Stop:
             stays[self.station.name] = Stay(self, lambda visit: follow(iter(()), self.next, visit))
 
 
+class Stage:
+    """A step that is not one visit to one station. Model files make these; in Python, yield."""
+
+    def run(self, previous: Visit | None, goes_on: bool) -> Life:
+        """Take the step, coming from the `previous` visit. Returns its visit, if it has one."""
+        raise NotImplementedError
+
+
 #: A stop, or a function that picks one. Picking None leaves the system.
-Step = Stop | Callable[[], Stop | None]
+Step = Stop | Stage | Callable[[], Stop | None]
 
 
 def route(first: Step, *further: Step) -> Life:
@@ -71,40 +81,58 @@ def resume_with(stop: Stop, steps: Sequence[Step]) -> None:
         stay.onward = lambda visit: follow(iter(steps[1:]), steps[0], visit)
 
 
-def follow(further: Iterator[Step], step: Step | None, visit: Visit | None) -> Life:
-    """Take `step` and then the `further` ones, coming from `visit`. Returns the last visit."""
-    context = None
-    held = visit if visit is not None and visit.keeps_server else None
+def follow(
+    further: Iterator[Step], step: Step | None, visit: Visit | None, *, onward: bool = True
+) -> Life:
+    """Take `step` and then the `further` ones, coming from `visit`. Returns the last visit.
+
+    If `onward`, each stop's `next` applies once there is no further step.
+    """
+    context = held = None
     try:
-        while step is not None and (stop := step if isinstance(step, Stop) else step()):
-            station, following = stop.station, next(further, None)
-            context = context or context_of(station.env)
+        while step is not None:
+            following = next(further, None)
+            if isinstance(step, Stop):
+                stop = step
+            elif isinstance(step, Stage):
+                visit = yield from step.run(visit, goes_on=following is not None)
+                if visit is not None and visit.outcome_code:
+                    return visit
+                step = following
+                continue
+            elif not (stop := step()):  # type: ignore[assignment]
+                break
+            step = following or (stop.next if onward else None)
+            context = context or context_of(stop.station.env)
             if context.blocking or stop.patience or stop.balk or stop.service is None:
-                if held is not None and station.when_full != "block":
-                    held.cancel()  # and arrive as others do, once this instant's servers are free
-                    held = None
-                    yield Timer(station.env, "", context.ties.move).set(station.env.now)
-                visit = _join(stop, visit, held, goes_on=bool(following or stop.next))
-                yield visit
-                held = visit if visit.keeps_server else None
+                if context.blocking and stop.station.when_full != "block":
+                    yield from let_go(visit)
+                held, visit = visit, _join(stop, visit, step is not None and context.blocking)
             else:
-                visit = station.serve(stop.service(), stop.priority)
-                yield visit
+                visit = stop.station.serve(stop.service(), stop.priority, units=stop.units)
+            visit = yield visit
             if visit.outcome_code:
                 return visit
-            step = following or stop.next
     except simpy.Interrupt:
         for stay in (visit, held):
             if stay is not None:
                 stay.cancel()
         raise
-    if held is not None:
-        held.cancel()
+    if visit is not None and visit.keeps_server:
+        visit.cancel()
     return visit
 
 
-def _join(stop: Stop, previous: Visit | None, held: Visit | None, goes_on: bool) -> Visit:
+def let_go(visit: Visit | None) -> Life:
+    """Free the server that a visit has kept, and go on once this instant's servers are free."""
+    if visit is not None and visit.keeps_server and visit.end is None:
+        visit.cancel()
+        yield Timer(visit.env, "", visit.at_allocator.context.ties.move).set(visit.env.now)
+
+
+def _join(stop: Stop, previous: Visit | None, hold: bool) -> Visit:
     station = stop.station
+    held = previous if previous is not None and previous.end is None else None
     if previous is not None and held is None and station.when_full == "block":
         raise InputError(
             f"{station.name!r} cannot block {previous.at_allocator.name!r}, whose servers are "
@@ -115,8 +143,9 @@ def _join(stop: Stop, previous: Visit | None, held: Visit | None, goes_on: bool)
         priority=stop.priority,
         patience=stop.patience and stop.patience(),
         balk=stop.balk is not None and stop.balk(station),
-        hold=goes_on and context_of(station.env).blocking and station.discipline != "ps",
+        hold=hold and station.discipline != "ps",
         holding=held,
+        units=stop.units,
     )
 
 

@@ -9,7 +9,7 @@ import simpy
 from procsim.engine import Station
 from procsim.engine.kernel import FIRST, Life, Timer
 from procsim.engine.station import allocator_of
-from procsim.errors import InputError, nonnegative, one_of, whole_or_inf
+from procsim.errors import InputError, nonnegative, one_of, whole, whole_or_inf
 from procsim.processes.timetable import Timetable
 from procsim.randomness import Stream
 
@@ -26,6 +26,7 @@ def shifts(
     *,
     period: float | None = None,
     on_shift_end: str = "finish",
+    team: str | None = None,
 ) -> Life:
     """A process that changes the number of servers at set times.
 
@@ -37,6 +38,7 @@ def shifts(
         schedule: Pairs of [from time, servers]. There may be 0 servers.
         period: Repeat the schedule after this time.
         on_shift_end: A server will "finish" its job on overtime, or "interrupt" it for another.
+        team: Whose shifts these are, if the station has teams.
 
     >>> sim = simpy.Environment()
     >>> desk = Station(sim)
@@ -51,13 +53,14 @@ def shifts(
     most = list(itertools.accumulate(reversed(table.values), max))[::-1]
     ceilings = {} if period else dict(zip(table.times, most, strict=True))
     allocator = allocator_of(station)
-    allocator.servers.enlarge(most[0])
-    allocator.set_roster(station.capacity, interrupt=False, ceiling=max(station.capacity, most[0]))
+    pool = allocator.pool(team)
+    pool.enlarge(most[0] if team is None else whole("A team's servers", most[0], 0))
+    allocator.set_roster(pool, pool.rostered, interrupt=False, ceiling=max(pool.rostered, most[0]))
     timer = Timer(sim, "shift", allocator.context.ties.change, subject=station.name)
     for time, _, count in table.spans(sim.now):
         if time > sim.now:
             yield timer.set(time)
-        allocator.set_roster(count, interrupt=interrupt, ceiling=ceilings.get(time, most[0]))
+        allocator.set_roster(pool, count, interrupt=interrupt, ceiling=ceilings.get(time, most[0]))
 
 
 def breakdowns(
@@ -95,5 +98,5 @@ def breakdowns(
     if allocator.servers.size == math.inf:
         raise InputError(f"Breakdowns need a finite number of servers at {station.name!r}.")
     allocator.servers.enlarge(0)
-    for number in range(int(allocator.servers.size)):
+    for number in range(len(allocator.all_servers)):
         sim.process(cycle(number + 1))

@@ -74,4 +74,4 @@ def test_requests_that_wait_for_each_other_are_warned_of():
         a, b = ps.Station(sim, name="a"), ps.Station(sim, name="b")
         sim.process(greedy(a, b)), sim.process(greedy(b, a))
 
-    assert "nothing left to happen" in ps.simulate(Built(build), until=9).warnings[0]
+    assert "a -> b -> a" in ps.simulate(Built(build), until=9).warnings[0]

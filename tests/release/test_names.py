@@ -10,6 +10,8 @@ from procsim.models.bank import Bank
 from tests.release import pins, probes
 
 NAMES = pins.read("names")
+# None differs from False only at a station with `preempt`, where the release refused any request.
+HARMLESS = {"Station.request": {"preempt had the default False, and has None"}}
 
 
 @pytest.mark.parametrize("path", NAMES)
@@ -25,7 +27,8 @@ def test_a_released_name_keeps_its_paths_parameters_and_members(path):
         assert list(pins.signature_breaks(pin["parameters"], today)) == []
     for method, pinned in pin.get("methods", {}).items():
         today = probes.parameters(getattr(item, method))[1:]
-        assert list(pins.signature_breaks(pinned, today)) == [], method
+        breaks = set(pins.signature_breaks(pinned, today))
+        assert breaks - HARMLESS.get(f"{name}.{method}", set()) == set(), method
     if "attributes" in pin:
         assert set(pin["attributes"]) - set(dir(probes.examples().get(name, item))) == set()
 

@@ -2,10 +2,12 @@
 
 `face` is what users call. It hands each visit to the `allocator`, which matches the `lines` with
 the `servers`, and writes the `log`. The `entrance` deals with finite room, and `jobs` with any
-service that is more than one visit at one server without a break.
+service that is more than one visit at one server without a break. Where the first in line cannot
+simply take any free server, `matching` or `batching` decides, over the line's `lanes`.
 """
 
 from procsim.engine.station.face import Station, allocator_of
+from procsim.engine.station.options import Batch, Team
 from procsim.engine.station.rules import StationRules
 
-__all__ = ["Station", "StationRules", "allocator_of"]
+__all__ = ["Batch", "Station", "StationRules", "Team", "allocator_of"]

@@ -27,7 +27,7 @@ class Entrance:
         allocator = self._allocator
         shut = self._is_shut(visit) and not allocator.can_preempt(visit)
         if upstream is not None:
-            if upstream.at_allocator is allocator:
+            if any(part.at_allocator is allocator for part in upstream.joint_parts or (upstream,)):
                 shut = False  # it takes the place that it frees
             elif shut and self._blocks:
                 visit.upstream_visit, upstream.bound_for = upstream, allocator
@@ -41,6 +41,10 @@ class Entrance:
             self._turn_away(visit)
         else:
             allocator.end(visit, LOST)
+
+    def has_room(self) -> bool:
+        """Whether one more may wait in the line."""
+        return not self.blocked and self._allocator.waiting < self._allocator.rules.room
 
     def _is_shut(self, visit: Visit) -> bool:
         return bool(self.blocked) or self._allocator.is_full(visit)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from typing import TypeVar
 
 import pandas as pd
 import simpy
@@ -9,6 +10,7 @@ import simpy
 from procsim.engine.context import context_of
 from procsim.engine.customers import CustomerProcess
 from procsim.engine.station.allocator import Allocator
+from procsim.engine.station.options import Batch, Team
 from procsim.engine.station.rules import StationRules
 from procsim.engine.station.sharing import SharingAllocator
 from procsim.engine.station.views import Queue, Users
@@ -19,6 +21,7 @@ from procsim.monitoring.recorders import Recorder
 from procsim.monitoring.records import LOST
 from procsim.monitoring.station import StationRecords
 
+_V = TypeVar("_V", bound=Visit)
 _INF = math.inf
 _SIMPYS_HOOKS = ("PutQueue", "GetQueue", "_do_put", "_do_get", "_trigger_put", "_trigger_get")
 
@@ -44,6 +47,13 @@ class Station(Recorder, simpy.Resource):
             station before ("block").
         preempt: With "priority": an interrupted job will "resume" or "restart".
         staff: The names of unequal servers, best first, each with its stream of service times.
+        teams: In place of `capacity`: the names of teams, in order of preference, each with its
+            `Team`. They share the line, and each serves only some classes.
+        batch: A `Batch`, if one server takes several customers at a time.
+        setup: A stream of the times that a server needs before a service. The customer still waits.
+        setup_when: "always", or only when the class of a server's customer changes
+            ("class_changes").
+        wrap_up: A stream of the times that a server stays taken after its customer has left.
 
     >>> import procsim as ps
     >>> sim = ps.Simulation()
@@ -65,6 +75,11 @@ class Station(Recorder, simpy.Resource):
         when_full: str = "lose",
         preempt: str | None = None,
         staff: Mapping[str, Callable[[], float]] | None = None,
+        teams: Mapping[str, Team] | None = None,
+        batch: Batch | None = None,
+        setup: Callable[[], float] | None = None,
+        setup_when: str = "always",
+        wrap_up: Callable[[], float] | None = None,
     ) -> None:
         # SimPy's own lists are not made: their cost per customer grows with the line.
         for own in set(type(self).__mro__) - set(Station.__mro__):
@@ -80,17 +95,23 @@ class Station(Recorder, simpy.Resource):
                 when_full=when_full,
                 preempt=preempt,
                 staff=staff,
+                teams=teams or {},
+                batch=batch,
+                setup=setup,
+                setup_when=setup_when,
+                wrap_up=wrap_up,
             )
             if not all(map(callable, staff.values())):
                 raise InputError("staff maps each name to a stream, as made by sim.stream().")
+            if not all(draw is None or callable(draw) for draw in (setup, wrap_up)):
+                raise InputError('setup and wrap_up take a stream, as sim.stream("setup", 3) is.')
         self.discipline, self.room = discipline or "fifo", whole_or_inf("room", room, 0)
         self.when_full, self.preempt = when_full, preempt
         self._context = context = context_of(env)
         context.blocking |= when_full == "block"
         kind = SharingAllocator if discipline == "ps" else Allocator
         self._allocator = kind(context, self.name, rules, staff)
-        self._is_open_to_all = room == _INF and not (preempt or staff or discipline == "ps")
-        self._takes_requests, self._takes_priorities = rules.takes_requests, discipline is not None
+        self._takes_requests = discipline != "sjf"  # of the stations that are open to all
         self._queue_view, self.get_queue = Queue(self._allocator), []
 
     def serve(
@@ -101,6 +122,8 @@ class Station(Recorder, simpy.Resource):
         balk: bool = False,
         hold: bool = False,
         holding: Visit | None = None,
+        *,
+        units: int = 1,
     ) -> Visit:
         """Wait for a server and use it. Yield the result, which gives the finished visit.
 
@@ -111,6 +134,7 @@ class Station(Recorder, simpy.Resource):
             balk: If true, turn away at once, and count as lost.
             hold: Keep the server when done, until the visit is cancelled or passed as `holding`.
             holding: A held visit, whose server is freed once this one has a place.
+            units: How many servers it takes, all at once. Smaller visits do not pass it.
 
         >>> import procsim as ps
         >>> sim = ps.Simulation()
@@ -129,47 +153,33 @@ class Station(Recorder, simpy.Resource):
             usable = False
         if not usable:
             self._check_duration(duration)
+        env, allocator = self.env, self._allocator
         if priority:
-            self._check_priority(priority)
-        env, context = self.env, self._context
+            allocator.check_priority(priority)
         visit: Visit = Visit()  # filled in here, since this runs for every visit
-        visit.env, visit.callbacks, visit.at_allocator = env, [], self._allocator
+        visit.env, visit.callbacks, visit.at_allocator = env, [], allocator
         visit.arrival, visit.line_priority, visit.work_left = env.now, priority, duration
         visit.start = visit.end = visit.held_server = None
         visit.is_ready = False
         process = env.active_process
         if isinstance(process, CustomerProcess):
-            visit.made_by, visit.sequence_number = process, next(context.sequence)
-        elif not self._identify(visit, process):
+            visit.made_by, visit.sequence_number = process, next(self._context.sequence)
+        elif not allocator.identify(visit):
             return visit
-        if self._is_open_to_all and patience is None and not (balk or hold or holding):
+        if (
+            allocator.is_open_to_all
+            and patience is None
+            and not (balk or hold or holding or units != 1)
+        ):
             visit.is_plain = True
-            self._allocator.join(visit)
-        else:
-            self._serve_with_options(visit, patience, balk, hold, holding)
-        return visit
-
-    def _identify(self, visit: Visit, process: simpy.Process | None) -> bool:
-        """Find the customer of an ordinary process. False if it is new, and the doors have closed.
-
-        Such a visit is no arrival, and whoever waits for it never goes on.
-        """
-        if customer := self._context.customers.identify(process, visit):
-            visit.made_by, visit.sequence_number = customer, next(self._context.sequence)
-        else:
-            visit.outcome_code = LOST
-        return customer is not None
-
-    def _check_priority(self, priority: float) -> None:
-        if priority != priority:
-            raise InputError(f"A priority at station {self.name!r} is NaN. Give a number.")
-        if not self._takes_priorities:
-            self._takes_priorities = True  # once is enough
-            self._context.warn(
-                "priority_unused",
-                f"Station {self.name!r} was given a priority, and ignores it. Give it discipline="
-                '"priority" or, to keep the order of arrival, discipline="fifo".',
-            )
+            allocator.join(visit)
+            return visit
+        if hold:
+            visit.keeps_server = True
+        if units != 1:
+            allocator.set_units(visit, units)
+        visit.is_plain = not (hold or patience is not None or duration is None)
+        return _arrive(visit, patience, balk, holding)
 
     def _check_duration(self, duration: object) -> None:
         if callable(duration):
@@ -180,30 +190,19 @@ class Station(Recorder, simpy.Resource):
         if duration is not None or not self._allocator.rules.staff:
             nonnegative(f"A service time at station {self.name!r}", duration)
 
-    def _serve_with_options(
-        self, visit: Visit, patience: float | None, balk: bool, hold: bool, holding: Visit | None
-    ) -> None:
-        if patience is not None and patience != _INF:
-            visit.patience_limit = nonnegative(f"A patience at station {self.name!r}", patience)
-        if holding is not None and (holding.end is not None or not holding.is_blocked):
-            raise InputError("holding takes a visit that was served with hold=True, just once.")
-        if hold:
-            visit.keeps_server = True
-        visit.is_plain = not (hold or visit.patience_limit is not None or visit.work_left is None)
-        if not balk:
-            return self._allocator.entrance.arrive(visit, holding)
-        if holding is not None:
-            holding.cancel()
-        self._allocator.end(visit, LOST)
-
-    def request(self, priority: float = 0, preempt: bool = False) -> Request:
+    def request(
+        self, priority: float = 0, preempt: bool | None = None, *, units: int = 1
+    ) -> Request:
         """Ask for a server, as with SimPy, and keep it until `release`.
 
         If the room is full, the request's `outcome` is "lost".
 
         Args:
             priority: A lower number goes first, under the priority discipline.
-            preempt: As with SimPy's `PriorityResource`, it preempts nobody. It gets a warning.
+            preempt: At a station with `preempt`, whether it may take the server of a less urgent
+                visit. As in SimPy, the default there is yes. A process that holds a request is
+                then interrupted with `Preempted`.
+            units: How many servers it takes, all at once. Smaller visits do not pass it.
 
         >>> env = simpy.Environment()
         >>> desk = Station(env, name="desk")
@@ -216,41 +215,31 @@ class Station(Recorder, simpy.Resource):
         >>> desk.metrics()["desk.utilization"]
         0.5
         """
-        if priority:
-            self._check_priority(priority)
-        if not self._takes_requests:
-            raise InputError(
-                f"Station {self.name!r} must know how long each job takes. Use serve(), not "
-                "request(), with preemption, staff, sjf and ps."
-            )
         env, allocator = self.env, self._allocator
-        visit: Request = Request()
-        visit.env, visit.callbacks, visit.at_allocator = env, [], allocator
-        visit.arrival, visit.line_priority, visit.resource = env.now, priority, self
-        visit.start = visit.end = visit.held_server = visit.work_left = None
-        visit.is_ready = visit.is_plain = False
-        if preempt:
-            visit.preempt = True
-            self._context.warn(
-                "preempt_unused",
-                f"request(preempt=True) interrupts nobody at {self.name!r}. Use serve() at a "
-                'station with discipline="priority" and preempt="resume".',
-            )
-        visit.proc = process = env.active_process
-        if isinstance(process, CustomerProcess):
-            visit.made_by, visit.sequence_number = process, next(self._context.sequence)
-        elif not self._identify(visit, process):
-            return visit
-        if self._is_open_to_all:
-            allocator.ask(visit)
-        else:
-            allocator.entrance.arrive(visit, None)
-        return visit
+        if not allocator.is_open_to_all or preempt or units != 1:
+            request = _new_request(self, priority, preempt, units)
+            return _arrive(request, None, False, None)
+        if priority:
+            allocator.check_priority(priority)
+        if not self._takes_requests:
+            with at(f"Station {self.name!r}"):
+                allocator.rules.check_use("request")
+        request = Request()  # filled in here, since this runs for every request
+        request.env, request.callbacks, request.at_allocator = env, [], allocator
+        request.arrival, request.line_priority, request.resource = env.now, priority, self
+        request.start = request.end = request.held_server = request.work_left = None
+        request.is_ready = request.is_plain = False
+        request.proc = env.active_process
+        if allocator.identify(request):
+            allocator.ask(request)
+        return request
 
     def release(self, request: simpy.Event) -> Release:
         """Give back the server of `request`. As with SimPy, doing so twice does no harm."""
         allocator, env = self._allocator, self.env
         if isinstance(request, Request):
+            if request.moved_to is not None and isinstance(moved := request.latest, Request):
+                return moved.resource.release(moved)
             allocator.release(request)
             if request.outcome_code == LOST and env.now > request.arrival:
                 self._context.warn(
@@ -264,37 +253,46 @@ class Station(Recorder, simpy.Resource):
         release.request, release.resource, release.proc = request, self, env.active_process  # type: ignore[assignment]
         return release
 
-    def set_servers(self, count: float, *, interrupt: bool = False) -> None:
-        """Put `count` servers on duty. Those who go finish their job first, unless `interrupt`.
+    def set_servers(
+        self, count: float, *, interrupt: bool = False, team: str | None = None
+    ) -> None:
+        """Put `count` servers on duty: of this `team`, if the station has teams.
+
+        Those who go finish their job first, unless `interrupt`.
 
         >>> desk = Station(simpy.Environment(), 3)
         >>> desk.set_servers(1)
         >>> desk.capacity
         1
         """
-        servers = whole_or_inf(f"The number of servers at {self.name!r}", count, 0)
-        self._allocator.set_roster(servers, interrupt=interrupt, ceiling=math.inf)
+        check = whole_or_inf if team is None else whole
+        servers = check(f"The number of servers at {self.name!r}", count, 0)
+        pool = self._allocator.pool(team)
+        self._allocator.set_roster(pool, servers, interrupt=interrupt, ceiling=math.inf)
 
     def set_down(self, server: int, down: bool) -> None:
         """Break down (`down`) or repair one server, numbered from 1. Its job resumes on any."""
-        servers = self._allocator.servers
-        servers.make(whole("A server's number", server))
-        self._allocator.set_down(servers.all[int(server) - 1], down)
+        allocator, number = self._allocator, whole("A server's number", server)
+        if not allocator.rules.teams:
+            allocator.servers.make(number)
+        if number > len(allocator.all_servers):
+            raise InputError(f"Station {self.name!r} has no server {number}.")
+        allocator.set_down(allocator.all_servers[number - 1], down)
 
     @property
     def capacity(self) -> float:
         """How many servers are rostered now."""
-        return self._allocator.servers.rostered
+        return sum(pool.rostered for pool in self._allocator.pools.values())
 
     @property
     def count(self) -> int:
-        """How many servers are in use. Under processor sharing, how many jobs."""
+        """How many servers are in service. Under processor sharing, how many jobs."""
         return self._allocator.count
 
     @property
     def number(self) -> int:
-        """How many are present: waiting or in service."""
-        return self._allocator.waiting + self.count
+        """How many visits are present: waiting or in service."""
+        return self._allocator.number
 
     def visits(self) -> pd.DataFrame:
         """A row for each visit so far, in order of arrival."""
@@ -323,14 +321,22 @@ class Station(Recorder, simpy.Resource):
 
     def _records(self, final: bool = False) -> StationRecords:
         allocator = self._allocator
-        present = [*allocator.in_service(), *allocator.line]
+        rules, servers = allocator.rules, allocator.all_servers
+        present = [*allocator.in_service(), *self._queue_view]
         return StationRecords(
             self.name,
             *allocator.log.columns(present, allocator.open_spells(), final=final),
-            allocator.servers.size,
+            sum(pool.size for pool in allocator.pools.values()),
             tuple(self._context.customers.classes),
-            tuple(allocator.rules.staff),
+            tuple(str(server.name) for server in servers) if rules.teams else tuple(rules.staff),
             self._since,
+            teams={
+                team: tuple(server.number for server in allocator.pools[team].all)
+                for team in rules.teams
+            },
+            batches=allocator.log.batches() if rules.batch else None,
+            has_setup=rules.setup is not None,
+            has_wrap_up=rules.wrap_up is not None,
         )
 
     def _visits(self) -> int:
@@ -341,6 +347,60 @@ class Station(Recorder, simpy.Resource):
 
     def __repr__(self) -> str:
         return f"<Station {self.name!r}: {self.count} in service, {len(self._queue_view)} waiting>"
+
+
+def _new_request(station: Station, priority: float, preempt: bool | None, units: int) -> Request:
+    allocator = allocator_of(station)
+    with at(f"Station {station.name!r}"):
+        allocator.rules.check_use("request")
+    if priority:
+        allocator.check_priority(priority)
+    request = allocator.new_visit(Request, None, priority)
+    request.proc, request.resource = station.env.active_process, station
+    request.preempt = bool(station.preempt if preempt is None else preempt)
+    if station.preempt:
+        allocator.general()
+    elif preempt:
+        allocator.context.warn(
+            "preempt_unused",
+            f"request(preempt=True) interrupts nobody at {station.name!r}. Give the station "
+            'discipline="priority" and preempt="resume".',
+        )
+    if units != 1:
+        allocator.set_units(request, units)
+    return request
+
+
+def request_on_route(
+    station: Station,
+    priority: float,
+    units: int,
+    patience: float | None,
+    *,
+    balk: bool,
+    holding: Visit | None,
+) -> Request:
+    """A request with the options of `serve`. It also happens when it gives up."""
+    request = _new_request(station, priority, False, units)
+    request.is_routed = True
+    return _arrive(request, patience, balk, holding)
+
+
+def _arrive(visit: _V, patience: float | None, balk: bool, holding: Visit | None) -> _V:
+    """Send a new visit to the entrance, unless it balks."""
+    if visit.outcome_code:  # the doors have closed
+        return visit
+    if patience is not None:
+        visit.set_patience(patience)
+    if holding is not None and (holding.end is not None or not holding.is_blocked):
+        raise InputError("holding takes a visit that was served with hold=True, just once.")
+    if not balk:
+        visit.at_allocator.entrance.arrive(visit, holding)
+        return visit
+    if holding is not None:
+        holding.cancel()
+    visit.at_allocator.end(visit, LOST)
+    return visit
 
 
 def allocator_of(station: Station) -> Allocator:

@@ -1,10 +1,12 @@
 """Disciplines: who in the line goes next. No step costs more than the logarithm of its length."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterator
-from heapq import heapify, heappop, heappush
+from heapq import heappop, heappush
 
 from procsim.engine.visit import Visit
+
+Rank = tuple[float, ...]  # the lowest goes first
 
 
 class Line:
@@ -36,10 +38,45 @@ class Line:
     def put_back(self, visit: Visit) -> None:
         """Return an interrupted visit to the head of the line."""
         heappush(self._front, (visit.sequence_number, visit))
+        visit.was_put_back = True
         self.pop = self._pop_with_care
 
-    def note_gone(self) -> None:
-        """One of those in the line has ended, and must be skipped."""
+    def rank(self, visit: Visit) -> Rank:
+        """Where a visit stands, or would stand, in this kind of line."""
+        return (0 if visit.was_put_back else self._key(visit), visit.sequence_number)
+
+    def _key(self, visit: Visit) -> float:
+        """Above 0, since the interrupted come first."""
+        return 1
+
+    def head(self) -> Visit:
+        """The visit that `pop` would give. The line must not be empty."""
+        while True:
+            visit = self._front[0][1] if self._front else self._peek()
+            if visit.end is None:
+                return visit
+            heappop(self._front) if self._front else self._take()
+            self._gone -= 1
+
+    def _peek(self) -> Visit:
+        return self._visits[0]
+
+    def last(self) -> Visit:
+        """The visit that would be served last. The line must not be empty."""
+        if type(self) is Line:
+            while self._visits and self._visits[-1].end is not None:
+                self._visits.pop()
+                self._gone -= 1
+            if self._visits:
+                return self._visits[-1]
+        return list(self)[-1]
+
+    def move(self, visit: Visit, change: Callable[[], None]) -> None:
+        """Make a `change` to a waiting visit, and give it its new place."""
+        change()
+
+    def note_gone(self, visit: Visit) -> None:
+        """This visit has ended while it waited, and must be skipped."""
         self.pop = self._pop_with_care
         self._gone += 1
         if self._gone > 64 + self._stored() // 2:
@@ -74,6 +111,12 @@ class LifoLine(Line):
     def _ordered(self) -> Iterator[Visit]:
         return reversed(self._visits)
 
+    def _peek(self) -> Visit:
+        return self._visits[-1]
+
+    def _key(self, visit: Visit) -> float:
+        return 1 / visit.sequence_number
+
 
 class RandomLine(Line):
     """Everyone has the same chance to go next. `uniform` draws from 0 to 1."""
@@ -89,6 +132,10 @@ class RandomLine(Line):
 
         self._bind(visits.append, take)
 
+    def _peek(self) -> Visit:
+        self.put_back(visit := self._take())  # once it is drawn, it stays the next
+        return visit
+
 
 class ShortestJobLine(Line):
     """The least work first, and then in order of arrival."""
@@ -96,20 +143,54 @@ class ShortestJobLine(Line):
     def __init__(self) -> None:
         super().__init__()
         self._heap = heap = list[tuple[float | None, int, Visit]]()
+        self._outdated: Counter[tuple[float | None, int]] = Counter()  # entries of those who moved
         self._bind(
             lambda visit: heappush(heap, (visit.work_left, visit.sequence_number, visit)),
             lambda: heappop(heap)[2],
         )
 
+    def _sort_by(self, visit: Visit) -> float | None:
+        return visit.work_left
+
+    def _key(self, visit: Visit) -> float:
+        return 1 + (visit.work_left or 0)
+
+    def move(self, visit: Visit, change: Callable[[], None]) -> None:
+        """Make a `change` to a waiting visit. Its old entry stays, and is skipped when reached."""
+        before = self._sort_by(visit)
+        change()
+        if self._sort_by(visit) != before and not visit.was_put_back:
+            self._outdated[before, visit.sequence_number] += 1
+            self.push(visit)
+            self.pop, self._take = self._pop_with_care, self._take_current
+
+    def _peek(self) -> Visit:
+        while self._outdated and (key := self._heap[0][:2]) in self._outdated:
+            heappop(self._heap)
+            self._outdated[key] -= 1
+            if not self._outdated[key]:
+                del self._outdated[key]
+        return self._heap[0][2]
+
+    def _take_current(self) -> Visit:
+        self._peek()
+        return heappop(self._heap)[2]
+
     def _stored(self) -> int:
         return len(self._heap)
 
     def _compact(self) -> None:
-        self._heap[:] = [item for item in self._heap if item[2].end is None]
-        heapify(self._heap)
+        staying = [visit for visit in self._ordered() if visit.end is None]
+        self._heap[:] = [(self._sort_by(visit), visit.sequence_number, visit) for visit in staying]
+        self._outdated.clear()
 
     def _ordered(self) -> Iterator[Visit]:
-        return (item[2] for item in sorted(self._heap))
+        outdated = self._outdated.copy()
+        for key, number, visit in sorted(self._heap):
+            if outdated[key, number]:
+                outdated[key, number] -= 1
+            else:
+                yield visit
 
 
 class PriorityLine(ShortestJobLine):
@@ -118,17 +199,15 @@ class PriorityLine(ShortestJobLine):
     def __init__(self) -> None:
         super().__init__()
         heap = self._heap
-        self.push = lambda visit: heappush(
-            heap, (visit.line_priority, visit.sequence_number, visit)
-        )
+        self.push = lambda v: heappush(heap, (v.line_priority, v.sequence_number, v))
+
+    def _sort_by(self, visit: Visit) -> float:
+        return visit.line_priority
+
+    def rank(self, visit: Visit) -> Rank:
+        """Where a visit stands, or would stand, in this kind of line."""
+        return visit.line_priority, visit.sequence_number
 
     def put_back(self, visit: Visit) -> None:
         """Return an interrupted visit to its place."""
         self.push(visit)
-
-    def head(self) -> Visit:
-        """The visit that `pop` would give."""
-        while self._heap[0][2].end is not None:
-            heappop(self._heap)
-            self._gone -= 1
-        return self._heap[0][2]

@@ -1,7 +1,10 @@
 """The one writer of a station's records. Each visit is written once, when it is over."""
 
 import math
+from array import array
 from collections.abc import Iterable
+
+import numpy as np
 
 from procsim.engine.visit import Visit
 from procsim.monitoring.records import (
@@ -15,6 +18,7 @@ from procsim.monitoring.records import (
     WAITING,
     Columns,
 )
+from procsim.monitoring.steps import Steps
 
 #: Begin, finish, the server's number and its state.
 Spell = tuple[float, float, int, int]
@@ -27,6 +31,7 @@ class VisitLog:
 
     def __init__(self, *, shared: bool = False) -> None:
         self._visits, self._spells = bytearray(), bytearray()
+        self._batch_times, self._batch_sizes = array("d"), array("d")
         self._shared = shared  # under processor sharing, visits say nothing of who was busy
 
     def __len__(self) -> int:
@@ -90,6 +95,15 @@ class VisitLog:
         """Add a stretch in which a server was neither idle nor used by one visit."""
         if begin < finish:
             self._spells += SPELL.pack(begin, finish, server, 0, 0, state)
+
+    def write_batch(self, time: float, size: int) -> None:
+        """Add a batch, as its service first starts."""
+        self._batch_times.append(time)
+        self._batch_sizes.append(size)
+
+    def batches(self) -> Steps:
+        """The size of each batch, with the time at which it started."""
+        return Steps(np.array(self._batch_times), np.array(self._batch_sizes))
 
     def since(self, first: int) -> Columns:
         """The visits that have been written, from this row on."""

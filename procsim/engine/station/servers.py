@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, TypeVar
 
 import simpy
 
-from procsim.engine.kernel import NEAR, Timer
+from procsim.engine.kernel import Timer
 from procsim.engine.station.log import Spell, VisitLog
 from procsim.engine.visit import Visit
-from procsim.errors import InputError
+from procsim.errors import InputError, nonnegative
 from procsim.monitoring.records import DOWN, OFF
 
 if TYPE_CHECKING:
@@ -31,8 +31,11 @@ class Server:
 
     timer: Timer
 
-    def __init__(self, number: int, name: str | None, draw: Callable[[], float] | None) -> None:
-        self.number, self.name, self.draw = number, name, draw  # numbers count from 0
+    def __init__(self, pool: "Servers", place: int, number: int) -> None:
+        self.pool, self.place, self.number = pool, place, number  # in its pool, and its station
+        self.name: str | None = None
+        self.draw: Callable[[], float] | None = None  # its own service times
+        self.last_class: int | None = None  # of its last job, where a change needs a setup
         self.user: Visit | Job | SharingAllocator | None = None
         self.down = False
         self.away: int | None = None  # OFF or DOWN, and never while it has a user
@@ -44,9 +47,10 @@ class Server:
         user = self.user
         return user if isinstance(user, Visit) else next(iter(getattr(user, "visits", ())), None)
 
-    def is_working(self, now: float) -> bool:
-        """Whether its service goes on after this instant."""
-        return self.timer.time > now * NEAR
+    def draw_work(self) -> float:
+        """A service time of its own."""
+        assert self.draw is not None
+        return nonnegative(f"A service time of {self.name!r}", self.draw())
 
     def reset_timer(self) -> None:
         """Call off the end of its service."""
@@ -56,7 +60,8 @@ class Server:
 class Servers:
     """Equal servers under one roster. They are made when first needed, so there may be any number.
 
-    `staff` gives names and service times. `timer` makes the timer of each server.
+    `staff` gives names and service times. `timer` makes the timer of each server. The teams of a
+    station share `everyone`, its list of all servers.
     """
 
     def __init__(
@@ -66,8 +71,11 @@ class Servers:
         log: VisitLog,
         staff: Mapping[str, Callable[[], float]] | None = None,
         timer: Callable[[Server], Timer] | None = None,
+        team: str = "",
+        everyone: list[Server] | None = None,
     ) -> None:
         self._env, self._log, self._timer = env, log, timer
+        self.team, self._everyone = team, [] if everyone is None else everyone
         self._staff, self._opened = list((staff or {}).items()), env.now
         self.rostered = self.size = rostered  # `size` is the most it has had, or plans to have
         self.ceiling = rostered  # the most it may have from now on
@@ -83,6 +91,16 @@ class Servers:
     def held(self) -> int:
         """How many have a user."""
         return len(self.all) - len(self.free) - self.away
+
+    @property
+    def available(self) -> float:
+        """How many could take a job now, those that have not been made included."""
+        return len(self.free) + max(self.rostered - len(self.all), 0)
+
+    @property
+    def working(self) -> float:
+        """How many are rostered, and not broken down without a job."""
+        return self.rostered - len(self._broken)
 
     def take(self) -> Server | None:
         """The free server with the lowest number, if any is free. The caller gives it a user."""
@@ -100,13 +118,18 @@ class Servers:
         """See that the first `count` servers exist. A new one has been idle whenever rostered."""
         if count > self.size:
             self.enlarge(count)
-        for number in range(len(self.all), count):
-            server = Server(number, *(self._staff[number] if self._staff else (None, None)))
+        for place in range(len(self.all), count):
+            server = Server(self, place, len(self._everyone))
+            self._everyone.append(server)
+            if self._staff:
+                server.name, server.draw = self._staff[place]
+            elif self.team:
+                server.name = f"{self.team} {place + 1}"
             if self._timer:
                 server.timer = self._timer(server)
             self.all.append(server)
-            if number < self.rostered:
-                self.free.append(number)
+            if place < self.rostered:
+                self.free.append(place)
             else:
                 server.away, server.since = OFF, self._opened
                 self.away += 1
@@ -131,18 +154,18 @@ class Servers:
         """Take a server from its user. It becomes free, unless it is down or its shift is over."""
         server.user = None
         if self.overtime or server.down:
-            self.overtime -= server.number >= self.rostered
+            self.overtime -= server.place >= self.rostered
             self._place(server)
         else:
-            insort(self.free, server.number)
+            insort(self.free, server.place)
 
     def set_down(self, server: Server, down: bool) -> None:
         """Break down or repair a server. One that has a user keeps it."""
-        if server.user is None and server.number < self.rostered:
+        if server.user is None and server.place < self.rostered:
             if server.away == OFF:
-                _remove(self._covered, (server.down, server.number))
+                _remove(self._covered, (server.down, server.place))
             else:
-                _remove(self._broken if server.down else self.free, server.number)
+                _remove(self._broken if server.down else self.free, server.place)
             server.down = down
             self._place(server)
         server.down = down
@@ -152,8 +175,8 @@ class Servers:
         self.enlarge(count)
         self.rostered, self.ceiling = count, ceiling
         idle = [server for server in self.all if server.user is None]
-        self.overtime = sum(s.user is not None and s.number >= self.rostered for s in self.all)
-        self._covered = sorted((s.down, s.number) for s in idle if s.number < self.rostered)
+        self.overtime = sum(s.user is not None and s.place >= self.rostered for s in self.all)
+        self._covered = sorted((s.down, s.place) for s in idle if s.place < self.rostered)
         self.free.clear()
         self._broken.clear()
         self.unmade = len(self.all) < self.rostered
@@ -162,20 +185,20 @@ class Servers:
     def _place(self, server: Server) -> None:
         """Find the place of one server that has no job, without looking at all the others."""
         moved = [server]
-        if server.number < self.rostered:
+        if server.place < self.rostered:
             if self.overtime and (on_duty := self._broken or self.free):
                 moved.append(last := self.all[on_duty.pop()])  # it may have to make way
-                insort(self._covered, (last.down, last.number))
-            insort(self._covered, (server.down, server.number))
+                insort(self._covered, (last.down, last.place))
+            insort(self._covered, (server.down, server.place))
         self._put_on_duty(moved)
 
     def _put_on_duty(self, moved: list[Server]) -> None:
         """Those on overtime stand in for rostered servers: the broken first, then the last."""
         places = max(len(self._covered) - self.overtime, 0)
         states: dict[Server, int | None] = dict.fromkeys(moved, OFF)
-        for down, number in self._covered[:places]:
-            insort(self._broken if down else self.free, number)
-            states[self.all[number]] = DOWN if down else None
+        for down, place in self._covered[:places]:
+            insort(self._broken if down else self.free, place)
+            states[self.all[place]] = DOWN if down else None
         del self._covered[:places]
         for server, away in states.items():
             if away != server.away:

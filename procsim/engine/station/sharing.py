@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from heapq import heappop, heappush
+from heapq import heapify, heappop, heappush
 
 from procsim.engine.context import Context
 from procsim.engine.kernel import NEAR, Timer
 from procsim.engine.station.allocator import Allocator
 from procsim.engine.station.log import Spell
 from procsim.engine.station.rules import StationRules
-from procsim.engine.station.servers import Server
+from procsim.engine.station.servers import Server, Servers
 from procsim.engine.visit import Visit
 from procsim.errors import InputError
 from procsim.monitoring.records import ABANDONED, BUSY, SERVED
@@ -79,15 +79,28 @@ class SharingAllocator(Allocator):
         else:
             visit.resume_later(self.context.ties.move)
 
-    def cancel(self, visit: Visit) -> None:
+    def cancel(self, visit: Visit, outcome: int = ABANDONED) -> None:
         """Make a visit leave now."""
         if not visit.is_in_service:
-            return super().cancel(visit)
+            return super().cancel(visit, outcome)
         self._catch_up()
-        self.end(visit, ABANDONED)
+        self.end(visit, outcome)
         self._depart()
 
-    def set_roster(self, count: float, *, interrupt: bool, ceiling: float) -> None:
+    def work_left(self, visit: Visit) -> float:
+        """How much work this visit still needs. It takes longer while the servers are shared."""
+        self._catch_up()
+        return next(due for due, _, other in self._jobs if other is visit) - self._given
+
+    def set_work_left(self, visit: Visit, work: float) -> None:
+        """Make this visit need so much more work."""
+        self._catch_up()
+        self._jobs = [job for job in self._jobs if job[2] is not visit and job[2].end is None]
+        self._jobs.append((self._given + work, visit.sequence_number, visit))
+        heapify(self._jobs)
+        self._share()
+
+    def set_roster(self, pool: Servers, count: float, *, interrupt: bool, ceiling: float) -> None:
         """Put `count` servers on duty, at once."""
         self._stop_all()
         self.servers.set_roster(count, ceiling)

@@ -30,7 +30,8 @@ class Queue(_Fixed, Sequence[Visit]):
         self._allocator = allocator
 
     def __len__(self) -> int:
-        return self._allocator.waiting
+        allocator = self._allocator
+        return allocator.waiting + (len(allocator.in_setup()) if allocator.unserving else 0)
 
     def __iter__(self) -> Iterator[Visit]:
         return iter(self.copy())
@@ -42,7 +43,9 @@ class Queue(_Fixed, Sequence[Visit]):
     def __getitem__(self, index: slice) -> list[Visit]: ...
 
     def __getitem__(self, index: int | slice) -> Visit | list[Visit]:
-        return next(iter(self._allocator.line)) if index == 0 and self else self.copy()[index]
+        if index == 0 and self and not self._allocator.unserving:
+            return next(iter(self._allocator.line))
+        return self.copy()[index]
 
     def __add__(self, other: list[Visit]) -> list[Visit]:
         return [*self, *other]
@@ -52,7 +55,7 @@ class Queue(_Fixed, Sequence[Visit]):
 
     def copy(self) -> list[Visit]:
         """Those who wait now, in the order of service."""
-        return list(self._allocator.line)
+        return [*self._allocator.in_setup(), *self._allocator.line]
 
     def remove(self, visit: Visit) -> None:  # type: ignore[override]
         """Make a waiting visit give up."""

@@ -1,0 +1,163 @@
+"""Who starts next, where that is not simply the first in line at any free server."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from procsim.engine.station import lines
+from procsim.engine.station.jobs import Job
+from procsim.engine.station.lanes import Lanes
+from procsim.engine.station.preemption import victims
+from procsim.engine.station.servers import Server, Servers
+from procsim.engine.visit import Visit
+from procsim.errors import InputError, nonnegative
+
+if TYPE_CHECKING:
+    from procsim.engine.station.allocator import Allocator
+
+
+class Matcher:
+    """Matches visits with servers under teams, several units, joint visits and setups.
+
+    A station gets one only when it first needs one. From then on, every service is a `Job`.
+    """
+
+    def __init__(self, allocator: "Allocator", line: lines.Line) -> None:
+        self._allocator, self._rules = allocator, allocator.rules
+        self.lanes = Lanes(line, allocator.waiting, self._new_lane)
+        self.patience_priority = allocator.context.ties.patience
+        self.listeners: list[Callable[[], None]] = []  # called after every change
+        self._pools: dict[int, list[Servers]] = {}  # by class
+
+    def _new_lane(self, visit: Visit) -> lines.Line:
+        """A lane of joint visits has one order at all its stations, so that it has one head."""
+        stations = [part.at_allocator for part in visit.joint_parts] or [self._allocator]
+        ranked = (one for one in stations if one.rules.discipline == "priority")
+        return next(ranked, stations[0]).new_line()
+
+    def pools_for(self, visit: Visit) -> list[Servers]:
+        """The teams that can serve this visit, in order of preference."""
+        allocator, class_id = self._allocator, visit.made_by.class_id
+        if class_id not in self._pools:
+            name, teams = allocator.context.customers.classes[class_id], self._rules.teams
+            pools = allocator.pools.items()
+            found = [pool for team, pool in pools if not teams or teams[team].can_serve(name)]
+            if not found:
+                who = f"the class {name!r}" if class_id else "customers who have no class"
+                raise InputError(
+                    f"No team of station {allocator.name!r} serves {who}. Add the class to a "
+                    "team's serves, or check the source's class_name."
+                )
+            self._pools[class_id] = found
+        return self._pools[class_id]
+
+    def free_for(self, visit: Visit) -> float:
+        """How many free servers could serve this visit."""
+        return sum(pool.available for pool in self.pools_for(visit))
+
+    def can_preempt(self, visit: Visit) -> bool:
+        """Whether this visit would take the servers of less urgent ones."""
+        return bool(self._victims(visit)) and not self.is_held_up(visit)
+
+    def _victims(self, visit: Visit) -> list[Server]:
+        needed = visit.units_needed - self.free_for(visit)
+        if not self._rules.preempt or needed <= 0:
+            return []
+        return victims(visit, self.pools_for(visit), int(needed))
+
+    def is_held_up(self, visit: Visit) -> bool:
+        """Whether a larger visit waits ahead of this one. The line keeps its order."""
+        rank = self.lanes.rank
+        return any(
+            head.units_needed > 1 and rank(head) < rank(visit) for head in self.lanes.heads()
+        )
+
+    def would_start(self, visit: Visit) -> bool:
+        """Whether a new visit would start at once, after all who can have started."""
+        self.start_all()
+        return self.free_for(visit) >= visit.units_needed and not self.is_held_up(visit)
+
+    def push(self, visit: Visit) -> None:
+        """Put a new visit in its lane."""
+        self.pools_for(visit)
+        if self._rules.teams and not visit.joint_parts:
+            visit.line_lane = visit.made_by.class_id
+        self.lanes.push(visit)
+
+    def start_all(self) -> None:
+        """Start everyone who can start now."""
+        while self.start_next():
+            pass
+
+    def start_next(self, before: Visit | None = None) -> bool:
+        """Start the first in line who can start, and say whether there was one.
+
+        With `before`, look only at those who are ahead of that visit.
+        """
+        allocator = self._allocator
+        if not allocator.waiting or not (self._rules.preempt or allocator.available):
+            for listener in self.listeners:
+                listener()
+            return False
+        for visit in self.lanes.heads():
+            if visit is before:
+                return False
+            if visit.joint_parts:
+                if _start_together(visit):
+                    return True
+            elif self.free_for(visit) >= visit.units_needed:
+                self.start([allocator.take_from_line(visit.line_lane)])
+                return True
+            elif self._preempt(visit):
+                return True
+            elif visit.units_needed > 1:
+                break
+        for listener in self.listeners:
+            listener()
+        return False
+
+    def _preempt(self, visit: Visit) -> bool:
+        """Free servers for this visit, which the next step gives it."""
+        servers = self._victims(visit)
+        for job in dict.fromkeys(map(self._allocator.job_of, servers)):
+            self._allocator.give_back(job.interrupt(by=visit))
+        return bool(servers)
+
+    def start(self, visits: list[Visit]) -> None:
+        """Give servers to these visits, which have left the line, as one job."""
+        first, rules = visits[0], self._rules
+        pool = next(pool for pool in self.pools_for(first) if pool.available)
+        servers = tuple(filter(None, (pool.take() for _ in range(first.units_needed))))
+        alike = (None, first.made_by.class_id)  # a server's first job is no change of class
+        set_up = rules.setup_when == "always" or any(one.last_class not in alike for one in servers)
+        setup = self._draw("setup", rules.setup) if set_up else 0.0
+        Job(self._allocator, visits, servers).start(setup, self._draw("wrap-up", rules.wrap_up))
+
+    def _draw(self, what: str, stream: object) -> float:
+        if not callable(stream):
+            return 0.0
+        return nonnegative(f"A {what} time at station {self._allocator.name!r}", stream())
+
+
+def _start_together(visit: Visit) -> bool:
+    """Start a joint visit if each of its stations has a free server that nobody ahead can use.
+
+    Those ahead go first, so this also gives True if it has started one of them.
+    """
+    parts, first = visit.joint_parts, visit.joint_parts[0]
+    matchers = {part: part.at_allocator.general() for part in parts}
+    if first.is_undecided or not all(matchers[part].free_for(part) for part in parts):
+        return False
+    first.is_undecided = True  # two joint visits may each be ahead of the other somewhere
+    try:
+        for part, matcher in matchers.items():
+            if part is not visit and matcher.start_next(before=part):
+                part.at_allocator.schedule_dispatch()
+                return True
+    finally:
+        first.is_undecided = False
+    if any(matcher.is_held_up(part) for part, matcher in matchers.items()):
+        return False
+    for part, matcher in matchers.items():
+        matcher.start([part.at_allocator.take_from_line(part.line_lane)])
+        part.at_allocator.schedule_dispatch()
+    return True
