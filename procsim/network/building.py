@@ -1,35 +1,59 @@
 """Builds a network in a simulation, from the same templates that users import."""
 
-from collections.abc import Callable, Mapping
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 from procsim import processes
 from procsim.engine import Life, Simulation, Station
-from procsim.network.description import Network, SourceSpec, StationSpec, for_class
-from procsim.network.steps import RandomStep, ShortestStep, StationStep, Step
+from procsim.network.description import Network, SourceSpec, StationSpec, TeamSpec, for_class
+from procsim.network.steps import (
+    ByClassStep,
+    ChoiceStep,
+    DelayStep,
+    HoldStep,
+    LeastLoadedStep,
+    RandomStep,
+    ServerStep,
+    ShortestStep,
+    StationStep,
+    Step,
+    TogetherStep,
+)
 from procsim.processes import Stop, routing
-from procsim.randomness import Distribution
+from procsim.processes.steps import Delay, Hold, Together
+from procsim.randomness import Distribution, Uniform
+
+#: A stop, and the steps of the route after it.
+Resumption = tuple[Stop, Sequence[routing.Step]]
 
 
 def build(network: Network, sim: Simulation) -> None:
     """Make the stations and streams of a model file's network, and start its processes."""
     stations = {name: _station(sim, name, spec) for name, spec in network.stations.items()}
     choosers: dict[str, Callable[[], Stop | None]] = {}
+    first_visits: dict[str, Resumption] = {}
     for name, source in network.sources.items():
-        steps = _Router(sim, network, name, stations, choosers).route()
-        sim.process(_arrivals(sim, name, source, partial(processes.route, *steps)))
+        router = _Router(sim, network, name, stations, choosers)
+        sim.process(_arrivals(sim, name, source, partial(processes.route, *router.steps)))
+        first_visits = router.first_visits() | first_visits
+    for stop, further in first_visits.values():
+        routing.resume_with(stop, further)
 
 
 def _station(sim: Simulation, name: str, spec: StationSpec) -> Station:
     rules = {key: _with_streams(sim, f"{name}.{key}", x) for key, x in spec.rules().items()}
     station = Station(sim, rules.pop("servers"), name=name, **rules)
-    if spec.shifts is not None:
-        sim.process(
-            processes.shifts(
-                sim, station, spec.shifts, period=spec.period, on_shift_end=spec.on_shift_end
+    crews: dict[str | None, StationSpec | TeamSpec] = {None: spec}
+    for team, crew in [*crews.items(), *spec.teams.items()]:
+        if crew.shifts is not None:
+            period, ending = crew.period, crew.on_shift_end
+            sim.process(
+                processes.shifts(
+                    sim, station, crew.shifts, period=period, on_shift_end=ending, team=team
+                )
             )
-        )
     if spec.uptime is not None:
         uptime = sim.stream(f"{name}.uptime", spec.uptime)
         repair = sim.stream(f"{name}.repair", spec.repair)
@@ -61,6 +85,8 @@ def _arrivals(sim: Simulation, name: str, source: SourceSpec, life: Callable[[],
 class _Router:
     """The way of one class, with a stop of its own at every station that it can reach.
 
+    Its `steps` are those of the route, as `processes.route` takes them.
+
     `choosers` holds each station's random choice of a next stop. All classes share it, since
     making one for each would cost classes times links.
     """
@@ -80,36 +106,71 @@ class _Router:
                 self._stream(name, "service"),
                 priority=network.sources[source].priority,
                 patience=self._stream(name, "patience"),
+                balk=self._balk(name),
             )
             for name in network.reached(source)
         }
-
-    def route(self) -> list[routing.Step]:
-        """Join the stops by their stations' `next`, and return the steps of the route."""
-        network, source = self._network, self._source
         for name in network.after_route(source):
-            if (following := network.stations[name].next) and following.chances:
-                self._stops[name].next = self._step(following, f"{name}.next")
-        route = network.sources[source].route
-        steps = [self._step(step, f"{source}.route") for step in route]
-        for place, step in reversed(list(enumerate(route[:-1]))):  # the first time counts
-            for name in step.stations:
-                routing.resume_with(self._stops[name], steps[place + 1 :])
-        return steps
+            station = network.stations[name]
+            if (following := station.next_for(source)) and following.chances:
+                owner = f"{name}.{source}" if isinstance(station.next, ByClassStep) else name
+                self._stops[name].next = self._step(following, f"{owner}.next")
+        self.steps = self._list(network.sources[source].route, f"{source}.route")
+
+    def first_visits(self) -> dict[str, Resumption]:
+        """Where a start state's customers take up this way: at each station's first plain visit."""
+        found: dict[str, Resumption] = {}
+        for number, step in enumerate(self._network.sources[self._source].route, 1):
+            if isinstance(step, StationStep | ChoiceStep) and step.units == 1:
+                for stop in self._stops_of(step, f"{self._source}.route.{number}"):
+                    found.setdefault(stop.station.name, (stop, self.steps[number:]))
+        for name in self._network.sent_to(self._source):
+            found.setdefault(name, (self._stops[name], ()))
+        return found
 
     def _stream(self, station: str, key: str) -> Callable[[], float] | None:
         distribution = for_class(getattr(self._network.stations[station], key), self._source)
         name = self._network.stream(station, key, self._source)
         return None if distribution is None else self._sim.stream(name, distribution)
 
+    def _balk(self, name: str) -> Callable[[Station], bool] | None:
+        if (chances := for_class(self._network.stations[name].balk, self._source)) is None:
+            return None
+        draw = self._sim.stream(self._network.stream(name, "balk", self._source), Uniform(0, 1))
+        return lambda station: draw() < chances[min(len(station.queue), len(chances) - 1)]
+
+    def _list(self, steps: Sequence[Step], key: str) -> list[routing.Step]:
+        return [self._step(step, f"{key}.{number}") for number, step in enumerate(steps, 1)]
+
+    def _stops_of(self, step: ServerStep, key: str) -> list[Stop]:
+        """The stops at a step's stations, with the values that the step has of its own."""
+        own: dict[str, Any] = {"units": step.units} if step.units > 1 else {}
+        if step.service is not None:
+            own["service"] = self._sim.stream(f"{key}.service", step.service)
+        if step.priority is not None:
+            own["priority"] = step.priority
+        stops = [self._stops[name] for name in step.stations]
+        return [dataclasses.replace(stop, **own) for stop in stops] if own else stops
+
     def _step(self, step: Step, stream: str) -> routing.Step:
-        """The step as `processes.route` takes it. A random one draws from `stream`."""
+        """The step as `processes.route` takes it. The names of its streams begin with `stream`."""
         stops = self._stops
         match step:
-            case StationStep(name):
-                return stops[name]
-            case ShortestStep(names):
-                return processes.shortest(*(stops[name] for name in names))
+            case StationStep():
+                return self._stops_of(step, stream)[0]
+            case ShortestStep():
+                return processes.shortest(*self._stops_of(step, stream))
+            case LeastLoadedStep():
+                return processes.least_loaded(*self._stops_of(step, stream))
+            case TogetherStep():
+                joint = self._stops_of(step, stream)
+                assert joint[0].service is not None
+                return Together(joint, joint[0].service, joint[0].priority)
+            case HoldStep():
+                inside = self._list(step.steps, f"{stream}.steps")
+                return Hold(self._stops_of(step, stream)[0], inside)
+            case DelayStep(time):
+                return Delay(self._sim, self._sim.stream(f"{stream}.delay", time))
             case RandomStep() if stream in self._choosers:  # it picks the stops of another class
                 pick = self._choosers[stream]
                 return lambda: (stop := pick()) and stops[stop.station.name]

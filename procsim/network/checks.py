@@ -3,30 +3,23 @@
 import dataclasses
 import math
 from collections.abc import Mapping
-from typing import Any, get_args
 
 from procsim.engine.station.rules import RuleError, StationRules
-from procsim.errors import InputError, at, one_of
-from procsim.network.description import Network, SourceSpec, StationSpec, for_class
-from procsim.network.values import by_class
+from procsim.errors import InputError, at
+from procsim.network.description import Network, SourceSpec, StationSpec, TeamSpec
+from procsim.network.route_checks import check_routes, refuse
+from procsim.network.values import MOST_SERVERS, Keys
 from procsim.processes.staffing import roster
 from procsim.processes.times import arrival_rate
 from procsim.processes.timetable import Timetable
 from procsim.randomness import Constant
 
-Keys = dict[str, Any]  # some fields of a dataclass, each with a value of its own type
-
 MOST_TABLES = 1000  # sources, and stations
 MOST_MEMBERS = 1_000_000
 
 _TIMINGS = ("interarrival", "rates", "times", "population")
-_NEEDS = {"on_shift_end": "shifts", "period": "shifts", "uptime": "repair", "repair": "uptime"}
-_BY_CLASS = [key.name for key in dataclasses.fields(StationSpec) if by_class in get_args(key.type)]
-
-
-def _refuse(key: str, condition: object, message: str) -> None:
-    if condition:
-        raise InputError(f"{key}: {message}")
+_OF_SHIFTS = ("on_shift_end", "period")
+_NEEDS = {**dict.fromkeys(_OF_SHIFTS, "shifts"), "uptime": "repair", "repair": "uptime"}
 
 
 def network_from(sources: Mapping[str, Keys], stations: Mapping[str, Keys]) -> Network:
@@ -35,18 +28,15 @@ def network_from(sources: Mapping[str, Keys], stations: Mapping[str, Keys]) -> N
     A station's own rules are left to `StationRules`. Here is what only a file can get wrong.
     """
     for part, tables in (("sources", sources), ("stations", stations)):
-        _refuse(part, not 0 < len(tables) <= MOST_TABLES, f"give from 1 to {MOST_TABLES:,}.")
+        refuse(part, not 0 < len(tables) <= MOST_TABLES, f"give from 1 to {MOST_TABLES:,}.")
         for name in tables:
             bad = not name or "." in name or name == "system"
-            _refuse(f"{part}.{name}", bad, "a name needs some text, no dot, and is not 'system'.")
+            refuse(f"{part}.{name}", bad, "a name needs some text, no dot, and is not 'system'.")
     network = Network(
         {name: _source(name, keys) for name, keys in sources.items()},
         {name: _station(name, keys) for name, keys in stations.items()},
     )
-    _check_names(network)
-    for name in sources:
-        _check_way(network, name)
-    _check_blocking(network)
+    check_routes(network)
     return network
 
 
@@ -54,8 +44,8 @@ def _source(name: str, keys: Keys) -> SourceSpec:
     key, source = f"sources.{name}", SourceSpec(**keys)
     timings = [timing for timing in _TIMINGS if timing in keys]
     given = f", not {' and '.join(timings)}" if timings else ""
-    _refuse(key, len(timings) != 1, f"give one of {', '.join(_TIMINGS)}{given}.")
-    _refuse(f"{key}.period", source.period and "rates" not in keys, "it repeats rates. Add them.")
+    refuse(key, len(timings) != 1, f"give one of {', '.join(_TIMINGS)}{given}.")
+    refuse(f"{key}.period", source.period and "rates" not in keys, "it repeats rates. Add them.")
     if source.interarrival is not None:
         with at(f"{key}.interarrival"):
             arrival_rate(name, source.interarrival)
@@ -63,11 +53,11 @@ def _source(name: str, keys: Keys) -> SourceSpec:
         with at(f"{key}.rates"):
             Timetable("rates", source.rates, source.period)
     too_many = (source.population or 0) > MOST_MEMBERS
-    _refuse(f"{key}.population", too_many, f"the limit is {MOST_MEMBERS:,}.")
+    refuse(f"{key}.population", too_many, f"the limit is {MOST_MEMBERS:,}.")
     if (batch := source.batch) is not None:
-        _refuse(f"{key}.batch", source.population, "a population enters at once. Leave it out.")
+        refuse(f"{key}.batch", source.population, "a population enters at once. Leave it out.")
         sizes = [batch.mean] if isinstance(batch, Constant) else getattr(batch, "values", [0.5])
-        _refuse(
+        refuse(
             f"{key}.batch",
             any(size % 1 for size in sizes) or not batch.mean > 0,
             'it needs whole numbers that are not all 0, such as "discrete({1: 0.7, 2: 0.3})".',
@@ -77,13 +67,13 @@ def _source(name: str, keys: Keys) -> SourceSpec:
 
 def _station(name: str, keys: Keys) -> StationSpec:
     key = f"stations.{name}"
-    for given, needed in _NEEDS.items():
-        _refuse(f"{key}.{given}", given in keys and needed not in keys, f"it needs {needed} too.")
-    if staff := keys.get("staff"):
-        _refuse(f"{key}.service", "service" in keys, "staff have their own times. Leave it out.")
-        keys = {"servers": len(staff), **keys}
+    if keys.get("teams"):
+        keys = _with_teams(key, keys)
     else:
-        _refuse(f"{key}.service", "service" not in keys, "this is missing. Add service, or staff.")
+        _check_needs(key, keys)
+    if staff := keys.get("staff"):
+        refuse(f"{key}.service", "service" in keys, "staff have their own times. Leave it out.")
+        keys = {"servers": len(staff), **keys}
     station = StationSpec(**keys)
     try:
         StationRules(**station.rules())
@@ -92,15 +82,44 @@ def _station(name: str, keys: Keys) -> StationSpec:
     if "shifts" in keys:
         station = dataclasses.replace(station, servers=_servers_before_shifts(key, keys))
     blocks = station.when_full == "block" and station.room == math.inf
-    _refuse(f"{key}.when_full", blocks, "with unlimited room it is never full. Add room.")
-    _refuse(
+    refuse(f"{key}.when_full", blocks, "with unlimited room it is never full. Add room.")
+    refuse(
         f"{key}.uptime", station.uptime and station.servers == math.inf, "servers must be finite."
     )
-    _refuse(f"{key}.uptime", station.uptime and not station.uptime.mean > 0, "it must be above 0.")
-    for unused in ("patience", "on_shift_end"):
+    refuse(f"{key}.uptime", station.uptime and not station.uptime.mean > 0, "it must be above 0.")
+    for unused in ("patience", "balk", "on_shift_end"):
         shared = unused in keys and station.discipline == "ps"
-        _refuse(f"{key}.{unused}", shared, "under ps nobody waits or has a server. Leave it out.")
+        refuse(f"{key}.{unused}", shared, "under ps nobody waits or has a server. Leave it out.")
     return station
+
+
+def _check_needs(key: str, keys: Keys) -> None:
+    for given, needed in _NEEDS.items():
+        refuse(f"{key}.{given}", given in keys and needed not in keys, f"it needs {needed} too.")
+
+
+def _with_teams(key: str, keys: Keys) -> Keys:
+    """The station's keys, with its teams made and its servers counted."""
+    for own in ("servers", "shifts"):
+        refuse(f"{key}.{own}", own in keys, f"each team has its own {own}. Leave it out here.")
+    shared = {name: keys[name] for name in _OF_SHIFTS if name in keys}
+    teams = {name: _team(key, name, given, shared) for name, given in keys["teams"].items()}
+    rostered = {"shifts": True} if any(team.shifts for team in teams.values()) else {}
+    _check_needs(key, keys | rostered)
+    return keys | {"teams": teams, "servers": sum(team.servers for team in teams.values())}
+
+
+def _team(station_key: str, name: str, keys: Keys, shared: Keys) -> TeamSpec:
+    key = f"{station_key}.teams.{name}"
+    refuse(key, not name or "." in name, "a name needs some text, and no dot.")
+    _check_needs(key, keys)
+    if "shifts" not in keys:
+        return TeamSpec(**keys)
+    keys = shared | keys
+    servers = _servers_before_shifts(key, keys)
+    most = max(count for _, count in keys["shifts"])
+    refuse(f"{key}.shifts", most > MOST_SERVERS, f"the limit is {MOST_SERVERS:,} servers.")
+    return dataclasses.replace(TeamSpec(**keys), servers=int(servers))
 
 
 def _servers_before_shifts(key: str, keys: Keys) -> float:
@@ -108,52 +127,13 @@ def _servers_before_shifts(key: str, keys: Keys) -> float:
         table = roster(keys["shifts"], keys.get("period"))
     most, servers = max(table.values), keys.get("servers")
     if staff := keys.get("staff"):
-        _refuse(f"{key}.shifts", most > len(staff), f"the staff is only {len(staff)}.")
+        refuse(f"{key}.shifts", most > len(staff), f"the staff is only {len(staff)}.")
         return len(staff)
     if table.times[0]:
-        _refuse(f"{key}.shifts", not servers, "say who is there first: start with [0, servers].")
+        advice = "say who is there first: start with [0, servers]."
+        refuse(f"{key}.shifts", servers is None, advice)
         return float(servers or 0)
     advice = f"shifts set the number of servers. Leave this out, or --set {key}.servers=none."
     ignored = servers not in (None, table.values[0], most)
-    _refuse(f"{key}.servers", ignored, advice)
+    refuse(f"{key}.servers", ignored, advice)
     return max(most, 1)
-
-
-def _check_names(network: Network) -> None:
-    for name, source in network.sources.items():
-        with at(f"sources.{name}.route"):
-            for named in (named for step in source.route for named in step.stations):
-                one_of("station", named, network.stations)
-    for name, station in network.stations.items():
-        with at(f"stations.{name}.next"):
-            for named in station.next.stations if station.next else ():
-                one_of("station", named, network.stations)
-        for key in _BY_CLASS:
-            with at(f"stations.{name}.{key}"):
-                for named in given if isinstance(given := getattr(station, key), Mapping) else ():
-                    one_of("class", named, network.sources)
-
-
-def _check_way(network: Network, source: str) -> None:
-    for name in network.reached(source):
-        station = network.stations[name]
-        _refuse(
-            f"stations.{name}.service",
-            not station.staff and for_class(station.service, source) is None,
-            f'class {source!r} comes here, and has no service time. Add {source} = "...".',
-        )
-    if not network.sources[source].population and (trapped := network.trapped(source, losses=True)):
-        raise InputError(
-            f"stations.{trapped[-1]}.next: customers of {source!r} can never leave "
-            f"{', '.join(trapped[:10])}. Let the probabilities of one next sum to less than 1."
-        )
-
-
-def _check_blocking(network: Network) -> None:
-    stations = network.stations
-    for before, after in network.links():
-        if stations[after].when_full == "block" and stations[before].discipline == "ps":
-            raise InputError(
-                f"stations.{after}.when_full: it cannot block {before!r}, whose servers are "
-                'shared. Use "lose".'
-            )

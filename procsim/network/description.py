@@ -9,28 +9,30 @@ name, its type, the reader that checks it (see `values`), and the default that m
 
 import itertools
 import math
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, fields
 from functools import cached_property
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, TypeVar
 
-import numpy as np
-
-from procsim.engine.station.rules import DISCIPLINES, PREEMPTIONS, WHEN_FULL
+from procsim.engine import Batch, Team
+from procsim.engine.station.rules import DISCIPLINES, PREEMPTIONS, SETUP_WHEN, WHEN_FULL
 from procsim.errors import positive, whole
-from procsim.network import values
-from procsim.network.graph import Graph
-from procsim.network.steps import Step
-from procsim.network.values import ByClass, Pairs
+from procsim.network import routes, values
+from procsim.network.graph import Chain
+from procsim.network.steps import ByClassStep, ChoiceStep, StationStep, Step, walk
+from procsim.network.values import ByClass, Chances, Pairs
 from procsim.randomness import Distribution
-from procsim.randomness.distributions import Floats
+
+T = TypeVar("T")
+
+_SHIFT_END = values.choice("finish", "interrupt")
 
 
 @dataclass(frozen=True, kw_only=True)
 class SourceSpec:
     """A table [sources.NAME]: when the customers of one class arrive, and where they go."""
 
-    route: Annotated[tuple[Step, ...], values.route]
+    route: Annotated[tuple[Step, ...], routes.route]
     interarrival: Annotated[Distribution | None, values.distribution] = None
     rates: Annotated[Pairs | None, values.pairs] = None
     times: Annotated[Sequence[float] | None, values.times] = None
@@ -39,10 +41,43 @@ class SourceSpec:
     batch: Annotated[Distribution | None, values.distribution] = None
     priority: Annotated[float, values.priority] = 0
 
+    @property
+    def last_visit(self) -> tuple[str, ...]:
+        """The stations whose `next` may follow the route. None do, unless it ends in a visit."""
+        last = self.route[-1]
+        return last.stations if isinstance(last, StationStep | ChoiceStep) else ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class TeamSpec:
+    """A table [stations.NAME.teams.NAME]. `checks` fills in what it takes from its station."""
+
+    servers: int = 1
+    serves: tuple[str, ...] | None = None
+    shifts: Pairs | None = None
+    period: float | None = None
+    on_shift_end: str = "finish"
+
+
+def _teams(key: str, value: object) -> values.Keys:
+    readers: dict[str, values.Reader[object]] = {
+        "servers": values.servers(0),
+        "serves": values.names,
+        "shifts": values.pairs,
+        "period": positive,
+        "on_shift_end": _SHIFT_END,
+    }
+
+    def team(key: str, value: object) -> values.Keys:
+        return values.table("a team", value, readers, '{ servers = 8, serves = ["a", "b"] }')
+
+    named = dict.fromkeys(value, team) if isinstance(value, dict) else {}
+    return values.table(key, value, named, "{ sales = { servers = 8 } }")
+
 
 # The keys that `building` gives to stops and to processes. Every other key goes to `Station`.
 _AROUND_A_STATION = (
-    *("service", "patience", "next"),
+    *("service", "patience", "balk", "next"),
     *("shifts", "period", "on_shift_end"),
     *("uptime", "repair"),
 )
@@ -61,29 +96,49 @@ class StationSpec:
     patience: Annotated[ByClass, values.by_class] = None
     shifts: Annotated[Pairs | None, values.pairs] = None
     period: Annotated[float | None, positive] = None
-    on_shift_end: Annotated[str, values.choice("finish", "interrupt")] = "finish"
+    on_shift_end: Annotated[str, _SHIFT_END] = "finish"
     uptime: Annotated[Distribution | None, values.distribution] = None
     repair: Annotated[Distribution | None, values.distribution] = None
     staff: Annotated[Mapping[str, Distribution], values.by_name] = field(default_factory=dict)
-    next: Annotated[Step | None, values.next_step] = None
+    teams: Annotated[Mapping[str, TeamSpec], _teams] = field(default_factory=dict)
+    batch: Annotated[Batch | None, values.batch] = None
+    setup: Annotated[Distribution | None, values.distribution] = None
+    setup_when: Annotated[str, values.choice(*SETUP_WHEN)] = "always"
+    wrap_up: Annotated[Distribution | None, values.distribution] = None
+    balk: Annotated[Chances | Mapping[str, Chances] | None, values.balk] = None
+    next: Annotated[Step | None, routes.next_step] = None
 
     @property
     def lossy(self) -> bool:
-        """Whether its room or its customers' patience can hold back some of the flow."""
-        return self.room < math.inf or self.patience is not None
+        """Whether its room, patience or balking can hold back some of the flow."""
+        return self.room < math.inf or self.patience is not None or self.balk is not None
 
-    def onward(self) -> Mapping[str, float]:
-        """The chance of each next station. Those of a `shortest` are counted as equal."""
-        return self.next.chances if self.next else {}
+    def next_for(self, class_name: str | None) -> Step | None:
+        """The `next` that holds for this class, if there is one."""
+        if isinstance(self.next, ByClassStep):
+            return self.next.steps.get(class_name or "")
+        return self.next
+
+    def onward(self, class_name: str | None = None) -> Mapping[str, float]:
+        """The chance of each next station. Those of a choice are counted as equal.
+
+        Without a class, it is for the classes that have no `next` of their own.
+        """
+        return step.chances if (step := self.next_for(class_name)) else {}
+
+    def teams_for(self, class_name: str) -> list[TeamSpec]:
+        """The teams that serve this class."""
+        return [x for x in self.teams.values() if x.serves is None or class_name in x.serves]
 
     def rules(self) -> dict[str, Any]:
         """The arguments for `StationRules`, and so for `Station`, with no streams made yet."""
         keys = (key.name for key in fields(self) if key.name not in _AROUND_A_STATION)
-        return {key: getattr(self, key) for key in keys}
+        teams = {name: Team(team.servers, team.serves) for name, team in self.teams.items()}
+        return {key: getattr(self, key) for key in keys} | {"teams": teams}
 
 
-def for_class(given: ByClass, name: str) -> Distribution | None:
-    """The distribution that holds for this class, if there is one."""
+def for_class(given: T | Mapping[str, T] | None, name: str) -> T | None:
+    """The value that holds for this class, if there is one."""
     return given.get(name) if isinstance(given, Mapping) else given
 
 
@@ -105,10 +160,11 @@ def _unknown_keys(part: SourceSpec | StationSpec | Step, known: Known) -> Iterat
         unused = key.default is not MISSING and value == key.default
         if not (key.name in known.get(type(part), ()) or unused or value == {}):
             yield key.name
-        for step in value if isinstance(value, tuple) else [value]:
+        inside = tuple(value.values()) if isinstance(value, Mapping) else value
+        for step in inside if isinstance(inside, tuple) else [inside]:
             if isinstance(step, Step):
                 if type(step) not in known:
-                    yield key.name
+                    yield step.form or key.name
                 yield from _unknown_keys(step, known)
 
 
@@ -141,79 +197,77 @@ class Network:
             return f"{owner}.{class_name}.{key}"
         return f"{owner}.{key}"
 
-    def downstream(self, names: Iterable[str]) -> list[str]:
-        """These stations, and all that `next` can lead to from them, the nearest first."""
-        return self._forward.reachable(names)
-
     def after_route(self, source: str) -> list[str]:
-        """The stations at which this source's customers follow `next`."""
-        return self.downstream(self.sources[source].route[-1].stations)
+        """The stations at which this source's customers follow `next`, the nearest first."""
+        return self._chain(source).forward.reachable(self.sources[source].last_visit)
+
+    def sent_to(self, source: str) -> list[str]:
+        """The stations to which some `next` can send this source's customers."""
+        chain, last = self._chain(source), self.sources[source].last_visit
+        return chain.forward.reachable(x for name in last for x in chain.chances[name])
 
     def reached(self, source: str) -> list[str]:
         """All the stations that this source's customers can come to."""
-        on_route = [name for step in self.sources[source].route for name in step.stations]
+        on_route = [x for placed in walk(self.sources[source].route) for x in placed.step.stations]
         return list(dict.fromkeys([*on_route, *self.after_route(source)]))
 
     def links(self) -> list[tuple[str, str]]:
-        """Every move from one station to another that a customer of any class can make."""
-        routes = [source.route for source in self.sources.values()]
-        steps = (pair for route in routes for pair in itertools.pairwise(route))
-        moves = [move for a, b in steps for move in itertools.product(a.stations, b.stations)]
-        after = self.downstream(name for route in routes for name in route[-1].stations)
-        moves += [(a, b) for a in after for b in self.stations[a].onward()]
-        return list(dict.fromkeys(moves))
+        """Every station with each that a customer of any class can come to next."""
+        moves: list[tuple[str, str]] = []
+        for source in self.sources.values():
+            stops = filter(None, (placed.step.stations for placed in walk(source.route)))
+            moves += [x for pair in itertools.pairwise(stops) for x in itertools.product(*pair)]
+        return list(dict.fromkeys([*moves, *self.next_links()]))
+
+    def next_links(self) -> Iterator[tuple[str, str]]:
+        """Those of the `links` that a `next` makes. Some may come twice."""
+        starts: dict[Chain, list[str]] = {}
+        for name, source in self.sources.items():
+            starts.setdefault(self._chain(name), []).extend(source.last_visit)
+        for chain, names in starts.items():
+            yield from ((a, b) for a in chain.forward.reachable(names) for b in chain.chances[a])
 
     def moves_on(self, source: str) -> bool:
-        """Whether this source's customers can make more than one visit."""
-        first, *further = self.sources[source].route
-        return bool(further) or any(self.stations[name].onward() for name in first.stations)
+        """Whether this source's customers can take more than one step."""
+        return len(list(walk(self.sources[source].route))) > 1 or bool(self.sent_to(source))
 
     def trapped(self, source: str, *, losses: bool) -> list[str]:
         """The stations from which this source's customers can never leave the system.
 
-        With `losses`, to be turned away or to abandon counts as a way out.
+        With `losses`, to be turned away, to balk or to abandon counts as a way out.
         """
 
         def loses(station: StationSpec) -> bool:
             turned_away = station.room < math.inf and station.when_full == "lose"
-            return turned_away or for_class(station.patience, source) is not None
+            balks = any(for_class(station.balk, source) or ())
+            return turned_away or balks or for_class(station.patience, source) is not None
 
-        closed = [name for name in self.after_route(source) if name not in self._open]
+        chain = self._chain(source)
+        closed = [name for name in self.after_route(source) if name not in chain.open]
         exits = [name for name in closed if losses and loses(self.stations[name])]
-        saved = set(self._backward.reachable(exits))
+        saved = set(chain.backward.reachable(exits))
         return [name for name in closed if name not in saved]
 
     def visits(self, source: str) -> dict[str, float]:
-        """How often each station is visited by one customer who is never lost, nor trapped."""
-        *first, last = self.sources[source].route
-        passes = self._passes[[self._open[name] for name in last.stations]].mean(axis=0).tolist()
-        counts = {name: passes[self._open[name]] for name in self.after_route(source)}
-        for step in first:
+        """How often each station is visited by one customer who is never lost, nor trapped.
+
+        It is for routes of visits and delays.
+        """
+        spec = self.sources[source]
+        counts = self._chain(source).passes(spec.last_visit)
+        for step in spec.route[:-1]:
             for name, chance in step.chances.items():
                 counts[name] = counts.get(name, 0) + chance
         return counts
 
-    @cached_property
-    def _forward(self) -> Graph:
-        return Graph({name: station.onward() for name, station in self.stations.items()})
+    def _chain(self, source: str) -> Chain:
+        return self._chains.get(source) or self._chains[None]
 
     @cached_property
-    def _backward(self) -> Graph:
-        return self._forward.reversed()
-
-    @cached_property
-    def _open(self) -> dict[str, int]:
-        """The stations from which `next` can lead out of the system, each with a number."""
-        exits = [name for name, x in self.stations.items() if sum(x.onward().values()) < 1 - 1e-12]
-        found = set(self._backward.reachable(exits))
-        return {name: row for row, name in enumerate(x for x in self.stations if x in found)}
-
-    @cached_property
-    def _passes(self) -> Floats:
-        """From each open station (a row), the mean number of visits to each (a column)."""
-        moves = np.zeros((len(self._open), len(self._open)))
-        for name, row in self._open.items():
-            for following, share in self.stations[name].onward().items():
-                if following in self._open:
-                    moves[row, self._open[following]] = share
-        return np.asarray(np.linalg.inv(np.eye(len(moves)) - moves), float)
+    def _chains(self) -> dict[str | None, Chain]:
+        """Where `next` leads each class that has one of its own, and under None all the others."""
+        tables = [x.next.steps for x in self.stations.values() if isinstance(x.next, ByClassStep)]
+        return {
+            owner: Chain({name: x.onward(owner) for name, x in self.stations.items()})
+            for owner in {None, *itertools.chain(*tables)}
+        }

@@ -1,17 +1,22 @@
 """The model that a TOML file describes."""
 
 import copy
+import itertools
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from procsim.engine import Model, Settings, Simulation
+from procsim.engine.context import context_of
 from procsim.engine.model import model_name, parameter_name, parameters, with_values
 from procsim.errors import InputError, at, one_of
 from procsim.network import building
 from procsim.network.checks import network_from
+from procsim.network.route_checks import check_start
 from procsim.text import read_settings_text
+
+_STEP_LISTS = ("route", "steps")  # a dotted name counts their steps from 1
 
 
 def load_model(path: str | Path) -> Model:
@@ -87,6 +92,9 @@ class FileModel(Model):
                     f"{self.file}: sources.{name}.population never leaves, so the system can never "
                     "empty. Stop at until, without drain or customers."
                 )
+        if (start := context_of(sim).start) is not None:
+            with at(self.file):
+                check_start(self.network, start)
         building.build(self.network, sim)
 
 
@@ -110,25 +118,49 @@ def _with_values(model: FileModel, changes: Mapping[str, object]) -> FileModel:
     data = copy.deepcopy(model.data)
     for dotted, value in changes.items():
         *path, key = dotted.split(".")
-        table = data
         with at(f"{model.file}: {dotted}"):
             if not path and key not in data:
                 one_of("key", key, parameters(model))
             if len(path) > 1 and path[0] in ("sources", "stations"):
                 one_of(path[0][:-1], path[1], data[path[0]])
-            for part in path:
-                if not isinstance(table := table.setdefault(part, {}), dict):
-                    raise InputError(f"{part} is one value, not a table. Set the whole of it.")
+            if path[:1] == ["stations"] and len(path) > 3 and path[2] == "teams":
+                # A misspelled name would add a team. A new one is set as a whole table.
+                teams, _ = _table_with(data, path[:4])
+                one_of("team", path[3], teams)
+            table, key = _table_with(data, [*path, key])
             if value is None or (isinstance(value, str) and value == "none"):
-                del table[one_of("key to remove", key, table)]
+                del table[key if isinstance(table, list) else one_of("key to remove", key, table)]
                 continue
-        table[key] = _from_text(value) if isinstance(value, str) else value
+        table[key] = _from_text(value) if isinstance(value, str) else copy.deepcopy(value)
     return type(model)(data, model.file)
+
+
+def _table_with(data: dict[str, Any], path: list[str]) -> tuple[Any, Any]:
+    """The table or list of steps at the end of a dotted name, and the key or index in it."""
+    table: Any = data
+    key: Any = path[0]
+    for depth, (name, inner) in enumerate(itertools.pairwise(path)):
+        if path[0] == "sources" and depth > 1 and name in _STEP_LISTS and inner.isdecimal():
+            steps = table.get(key, [])
+            table[key] = steps = steps if isinstance(steps, list) else [steps]
+            numbers = [str(number) for number in range(1, len(steps) + 1)]
+            table, key = steps, int(one_of("step number", inner, numbers)) - 1
+            continue
+        if isinstance(table, list) and isinstance(table[key], str):
+            table[key] = {"station": table[key]}
+        table = table[key] if isinstance(table, list) else table.setdefault(key, {})
+        if not isinstance(table, dict):
+            step = f", or one step as {name}.1.{inner}" if name in _STEP_LISTS else ""
+            raise InputError(f"{name} is one value, not a table. Set the whole of it{step}.")
+        key = inner
+    return table, key
 
 
 def _flat(table: Mapping[str, object], prefix: str) -> Iterator[tuple[str, object]]:
     for key, value in table.items():
-        if isinstance(value, dict):
+        if isinstance(value, list) and any(isinstance(step, dict) for step in value):
+            yield from _flat({str(n): step for n, step in enumerate(value, 1)}, f"{prefix}{key}.")
+        elif isinstance(value, dict):
             yield from _flat(value, f"{prefix}{key}.")
         else:
             yield prefix + key, value

@@ -1,8 +1,11 @@
 """Which names lead to which, by any number of links."""
 
 from collections.abc import Collection, Iterable, Mapping
+from functools import cached_property
 
 import numpy as np
+
+from procsim.randomness.distributions import Floats
 
 
 class Graph:
@@ -46,3 +49,43 @@ class Graph:
         links = csr_array((np.ones(len(heads)), heads, bounds), shape=(root + 1, root + 1))
         order = csgraph.breadth_first_order(links, root, return_predecessors=False)
         return [self._names[number] for number in order[1:].tolist()]
+
+
+class Chain:
+    """A Markov chain: `chances` gives, for every name, the chance of each next. The rest leave.
+
+    >>> Chain({"a": {"a": 0.5}}).passes(["a"])
+    {'a': 2.0}
+    """
+
+    def __init__(self, chances: Mapping[str, Mapping[str, float]]) -> None:
+        self.chances, self.forward = chances, Graph(chances)
+
+    @cached_property
+    def backward(self) -> Graph:
+        """Which names can come before which."""
+        return self.forward.reversed()
+
+    @cached_property
+    def open(self) -> dict[str, int]:
+        """The names from which there is a way out, each with a number."""
+        exits = [name for name, x in self.chances.items() if sum(x.values()) < 1 - 1e-12]
+        found = set(self.backward.reachable(exits))
+        return {name: row for row, name in enumerate(x for x in self.chances if x in found)}
+
+    def passes(self, starts: Collection[str]) -> dict[str, float]:
+        """The mean number of visits to each name, from one of these equally likely open starts."""
+        if not starts:
+            return {}
+        counts = self._passes[[self.open[name] for name in starts]].mean(axis=0).tolist()
+        return {name: counts[self.open[name]] for name in self.forward.reachable(starts)}
+
+    @cached_property
+    def _passes(self) -> Floats:
+        """From each open name (a row), the mean number of visits to each (a column)."""
+        moves = np.zeros((len(self.open), len(self.open)))
+        for name, row in self.open.items():
+            for following, share in self.chances[name].items():
+                if following in self.open:
+                    moves[row, self.open[following]] = share
+        return np.asarray(np.linalg.inv(np.eye(len(moves)) - moves), float)

@@ -18,8 +18,8 @@ from procsim.engine import Settings
 from procsim.engine.kernel import TIES
 from procsim.errors import InputError, brief, unknown, whole
 from procsim.network import values
-from procsim.network.checks import Keys
 from procsim.network.description import SourceSpec, StationSpec
+from procsim.network.values import Keys
 
 FORMAT = 1
 
@@ -124,7 +124,9 @@ def _first_fault(faults: ValidationError) -> InputError:
         example = f"a table [{place[0]}.NAME]" if len(place) == 1 else 'route = "STATION"'
         message = f"this is missing. Add {example}."
     elif fault["type"] == "value_error":
-        message = str(fault["ctx"]["error"]).removeprefix(f"{place[-1]}: ")
+        error = fault["ctx"]["error"]
+        place += error.path if isinstance(error, values.InnerKeyError) else ()
+        message = str(error).removeprefix(f"{place[-1]}: ")
     else:
         heading = "run" if place[0] == "run" else f"{place[0]}.NAME"
         message = f"this must be in a table headed [{heading}], and is {brief(fault['input'])}."

@@ -4,14 +4,23 @@ A reader takes a key and what TOML found there. It returns the value that a desc
 raises `InputError`. The checks in `procsim.errors`, such as `positive`, are readers too.
 """
 
+import contextlib
 import math
-import re
-from collections.abc import Callable, Mapping, Sequence
-from typing import TypeVar
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
 
-from procsim.errors import InputError, at, brief, one_of, whole_or_inf
-from procsim.network.steps import RandomStep, ShortestStep, StationStep, Step
-from procsim.processes.routing import leaving_share
+from procsim.engine import Batch
+from procsim.errors import (
+    InputError,
+    at,
+    brief,
+    nonnegative,
+    one_of,
+    positive,
+    probability,
+    whole,
+    whole_or_inf,
+)
 from procsim.processes.times import checked_times
 from procsim.randomness import Distribution, parsing
 
@@ -19,6 +28,46 @@ T = TypeVar("T")
 Reader = Callable[[str, object], T]
 Pairs = Sequence[Sequence[float]]
 ByClass = Distribution | Mapping[str, Distribution] | None
+Chances = tuple[float, ...]
+Keys = dict[str, Any]  # some fields of a dataclass, each with a value of its own type
+
+MOST_SERVERS = 100_000  # of a team or of one visit, where each is made at once
+
+
+class InnerKeyError(InputError):
+    """A fault in a key inside the one that is being read. `path` leads from there to it."""
+
+    def __init__(self, message: str, path: tuple[str, ...] = ()) -> None:
+        super().__init__(message)
+        self.path = path
+
+
+@contextlib.contextmanager
+def under(key: str) -> Iterator[None]:
+    """Say which inner key an error belongs to."""
+    try:
+        yield
+    except InputError as error:
+        deeper = error.path if isinstance(error, InnerKeyError) else ()
+        raise InnerKeyError(str(error), (key, *deeper)) from None
+
+
+def table(
+    key: str,
+    value: object,
+    readers: Mapping[str, Reader[object]],
+    example: str,
+    required: Sequence[str] = (),
+) -> Keys:
+    """The keys that a table has, each read by its reader. Errors show the `example`."""
+    found = {}
+    for name, given in typed(dict, f"a table, such as {example}")(key, value).items():
+        with under(name):
+            found[name] = readers[one_of("key", name, readers)](name, given)
+    for name in required:
+        if name not in found:
+            raise InnerKeyError(f"this is missing. An example is {example}.", (name,))
+    return found
 
 
 def typed(expected: type[T], form: str) -> Reader[T]:
@@ -80,27 +129,43 @@ def times(key: str, value: object) -> list[float]:
     return list(checked_times(typed(list, "a list of clock times")(key, value), "the source"))
 
 
-def step(key: str, value: object) -> Step:
-    """One step of a route."""
-    text = typed(str, 'the name of a station, or "shortest(a, b)"')(key, value)
-    match = re.fullmatch(r"\s*shortest\s*\((.*)\)\s*", text)
-    names = tuple(name.strip() for name in match[1].split(",")) if match else (text,)
-    return ShortestStep(names) if len(names) > 1 else StationStep(names[0])
+def names(key: str, value: object) -> tuple[str, ...]:
+    """One name, or a list of them."""
+    listed = value if isinstance(value, list) else [value]
+    if not (listed and all(isinstance(name, str) for name in listed)):
+        raise InputError(f'{key} must be a list of names, such as ["a", "b"], not {brief(value)}.')
+    return tuple(map(str, listed))
 
 
-def route(key: str, value: object) -> tuple[Step, ...]:
-    """One step, or a list of steps."""
-    return tuple(
-        step(key, one) for one in (value if value and isinstance(value, list) else [value])
-    )
+def servers(least: int) -> Reader[int]:
+    """A reader of a finite number of servers, from `least` up."""
+
+    def read(key: str, value: object) -> int:
+        if (count := whole(key, value, least)) > MOST_SERVERS:
+            raise InputError(f"the limit is {MOST_SERVERS:,}.")
+        return count
+
+    return read
 
 
-def next_step(key: str, value: object) -> Step:
-    """One step, or a table with the probability of each station."""
-    if not isinstance(value, dict):
-        return step(key, value)
-    for name, share in value.items():
-        if isinstance(share, bool) or not isinstance(share, int | float):
-            raise InputError(f"the probability of {name!r} must be a number, not {brief(share)}.")
-    leaving_share(key, value.values())
-    return RandomStep(value)
+def batch(key: str, value: object) -> Batch:
+    """A table with the arguments of `Batch`."""
+    readers: dict[str, Reader[object]]
+    readers = {"most": whole, "least": whole, "timeout": nonnegative, "every": positive}
+    return Batch(**table(key, value, readers, "{ most = 3 }", ["most"]))
+
+
+def balk(key: str, value: object) -> Chances | dict[str, Chances]:
+    """The chances of turning away when 0, 1, 2, ... wait, or a table of them for each class."""
+
+    def chances(key: str, value: object) -> Chances:
+        if not (value and isinstance(value, list)):
+            raise InputError(
+                "give the chances of turning away when 0, 1, 2, ... wait, such as [0, 0.5, 1], "
+                f"not {brief(value)}."
+            )
+        return tuple(probability("each chance", chance) for chance in value)
+
+    if isinstance(value, dict):
+        return table(key, value, dict.fromkeys(value, chances), "")
+    return chances(key, value)

@@ -75,10 +75,13 @@ def route(first: Step, *further: Step) -> Life:
 
 
 def resume_with(stop: Stop, steps: Sequence[Step]) -> None:
-    """Have a start state's customers take these steps after this stop, if it is their first."""
-    stay = context_of(stop.station.env).stays[stop.station.name]
-    if stay.stop is stop:
-        stay.onward = lambda visit: follow(iter(steps[1:]), steps[0], visit)
+    """Have a start state's customers at this stop's station act as its own, and then take these
+    steps. With none, they take its `next`."""
+
+    def onward(visit: Visit) -> Life:
+        return follow(iter(steps[1:]), steps[0] if steps else stop.next, visit)
+
+    context_of(stop.station.env).stays[stop.station.name] = Stay(stop, onward)
 
 
 def follow(

@@ -1,0 +1,219 @@
+"""Refuses a network whose routes and stations do not fit one another, before it is run."""
+
+from collections.abc import Mapping
+
+from procsim.engine.start import Start
+from procsim.engine.station.rules import StationRules
+from procsim.errors import InputError, at, one_of
+from procsim.network.description import Network, StationSpec, TeamSpec, for_class
+from procsim.network.steps import (
+    ByClassStep,
+    ChoiceStep,
+    DelayStep,
+    HoldStep,
+    Placed,
+    ServerStep,
+    StationStep,
+    TogetherStep,
+    walk,
+)
+from procsim.processes.staffing import roster
+
+_BY_CLASS = ("service", "patience", "balk")
+
+
+def refuse(key: str, condition: object, message: str) -> None:
+    """Raise `InputError` about this key of the file, if the condition holds."""
+    if condition:
+        raise InputError(f"{key}: {message}")
+
+
+def check_routes(network: Network) -> None:
+    """Raise `InputError` for the first step that cannot be taken. It starts with the key."""
+    _check_names(network)
+    for name, source in network.sources.items():
+        for placed in walk(source.route):
+            _check_step(network, name, placed)
+        for station in network.sent_to(name):
+            _check_served(network, name, station, needs_service=True)
+        if not source.population and (trapped := network.trapped(name, losses=True)):
+            raise InputError(
+                f"stations.{trapped[-1]}.next: customers of {name!r} can never leave "
+                f"{', '.join(trapped[:10])}. Let the probabilities of one next sum to less than 1."
+            )
+    for before, after in network.next_links():
+        _check_blocks(network, before, after)
+
+
+def _check_names(network: Network) -> None:
+    for name, source in network.sources.items():
+        with at(f"sources.{name}.route"):
+            for named in (x for placed in walk(source.route) for x in placed.step.stations):
+                one_of("station", named, network.stations)
+    for name, station in network.stations.items():
+        classes = {key: x for key in _BY_CLASS if isinstance(x := getattr(station, key), Mapping)}
+        classes["next"] = station.next.steps if isinstance(station.next, ByClassStep) else {}
+        for team, spec in station.teams.items():
+            classes[f"teams.{team}.serves"] = dict.fromkeys(spec.serves or ())
+        for key, names in classes.items():
+            with at(f"stations.{name}.{key}"):
+                for named in names:
+                    one_of("class", named, network.sources)
+        with at(f"stations.{name}.next"):
+            for named in station.next.stations if station.next else ():
+                one_of("station", named, network.stations)
+
+
+def _most_servers(station: StationSpec, source: str) -> float:
+    """The most servers that are ever on duty for this class, if all teams' peaks coincide."""
+
+    def most(crew: StationSpec | TeamSpec) -> float:
+        from_the_start = crew.shifts and (crew.period or not crew.shifts[0][0])
+        return max([0 if from_the_start else crew.servers, *(n for _, n in crew.shifts or ())])
+
+    return sum(map(most, station.teams_for(source))) if station.teams else most(station)
+
+
+def _check_served(network: Network, source: str, name: str, *, needs_service: bool) -> None:
+    station, key = network.stations[name], f"stations.{name}"
+    if needs_service and not station.staff and for_class(station.service, source) is None:
+        refuse(f"{key}.service", station.service is None, "this is missing. Add service, or staff.")
+        raise InputError(
+            f"{key}.service: class {source!r} comes here, and has no service time. "
+            f'Add {source} = "...".'
+        )
+    if station.teams and not _most_servers(station, source):
+        raise InputError(
+            f"{key}.teams: class {source!r} comes here, and no team with a server serves it. "
+            "Add it to a team's serves."
+        )
+
+
+def _check_step(network: Network, source: str, placed: Placed) -> None:
+    step, key = placed.step, f"sources.{source}.{placed.key}"
+    if not isinstance(step, ServerStep):
+        return
+    for name in step.stations:
+        station, is_visit = network.stations[name], isinstance(step, StationStep | ChoiceStep)
+        _check_served(network, source, name, needs_service=is_visit and step.service is None)
+        if is_visit and step.service is not None and station.staff:
+            raise InputError(
+                f"{key}.service: the staff of {name!r} have their own times. Leave it out."
+            )
+        if isinstance(step, HoldStep):
+            _check_hold(f"{key}.hold", name, station)
+        if isinstance(step, TogetherStep):
+            _check_use(f"{key}.together", name, station, "together")
+        if step.units > 1:
+            _check_use(f"{key}.units", name, station, "units")
+            most = _most_servers(station, source)
+            refuse(f"{key}.units", step.units > most, f"{name!r} has at most {most:g} servers.")
+        held = sum(hold.units for hold in placed.holds if hold.hold == name)
+        if held and not isinstance(step, ChoiceStep):
+            refuse(
+                key,
+                held + step.units > _most_servers(station, source),
+                f"the customer already holds {name!r}, and would wait for ever for itself. To "
+                "spend time with the server that it holds, write { delay = 5 }.",
+            )
+        if station.when_full == "block":
+            _check_blocking_step(network, placed, key, name)
+
+
+def _check_use(key: str, name: str, station: StationSpec, use: str) -> None:
+    with at(f"{key}: at {name!r}"):
+        StationRules(**station.rules()).check_use(use)
+
+
+def _check_hold(key: str, name: str, station: StationSpec) -> None:
+    try:
+        _check_use(key, name, station, "request")
+    except InputError:
+        kind = "staff" if station.staff else "batch" if station.batch else ""
+        raise InputError(
+            f"{key}: {name!r} cannot be held, since it has "
+            f"{kind or f'the discipline {station.discipline}'}. That needs a service time for "
+            "each visit."
+        ) from None
+    crews: list[StationSpec | TeamSpec] = [station, *station.teams.values()]
+    interruptions = {
+        "preempt": station.preempt,
+        "uptime": station.uptime,
+        'on_shift_end = "interrupt"': any(
+            x.shifts and x.on_shift_end == "interrupt" for x in crews
+        ),
+    }
+    for cause, given in interruptions.items():
+        refuse(
+            key,
+            given,
+            f"{name!r} cannot be held, since it has {cause}. That would take the server away in "
+            "the middle of the steps.",
+        )
+
+
+def _check_blocking_step(network: Network, placed: Placed, key: str, name: str) -> None:
+    """To block is to keep the servers of the step before, so that step must have some."""
+    unclear = {
+        "is part of a together": isinstance(placed.step, TogetherStep),
+        "comes right after a delay": isinstance(placed.before, DelayStep),
+        "comes right after a hold": isinstance(placed.before, HoldStep),
+        "is the first step inside a hold": placed.holds and placed.before is None,
+    }
+    for reason, applies in unclear.items():
+        refuse(
+            f"stations.{name}.when_full",
+            applies,
+            f'it cannot block at {key}, which {reason}. Use "lose", or unlimited room.',
+        )
+    for before in placed.before.stations if placed.before else ():
+        _check_blocks(network, before, name)
+
+
+def _check_blocks(network: Network, before: str, after: str) -> None:
+    stations = network.stations
+    if stations[after].when_full == "block" and stations[before].discipline == "ps":
+        raise InputError(
+            f"stations.{after}.when_full: it cannot block {before!r}, whose servers are "
+            'shared. Use "lose".'
+        )
+
+
+def check_start(network: Network, start: Start) -> None:
+    """Raise `InputError` for customers of a start state whose place in a route is not clear.
+
+    They take up a route at a visit with one server, outside any hold.
+    """
+    first, present = next(iter(network.sources)), {**start.waiting, **start.serving}
+    plain = {name for source in network.sources for name in network.sent_to(source)}
+    others: dict[str, str] = {}
+    for source, spec in network.sources.items():
+        for key, step, _, holds in walk(spec.route):
+            if isinstance(step, StationStep | ChoiceStep) and step.units == 1 and not holds:
+                plain.update(step.stations)
+            else:
+                others = dict.fromkeys(step.stations, f"sources.{source}.{key}") | others
+    for name in present:
+        serving, station = len(start.serving.get(name, ())), network.stations.get(name)
+        if station is None or not (serving or start.waiting.get(name)):
+            continue
+        if name in others and name not in plain:
+            raise InputError(
+                f"{others[name]}: {name!r} can only start empty. A start state cannot say what "
+                "else a customer holds, and every visit there has a hold, together or units."
+            )
+        if station.teams:
+            on_duty = sum(_on_duty(team, start.clock) for team in station.teams_for(first))
+            refuse(
+                f"stations.{name}.teams",
+                serving > on_duty or not station.teams_for(first),
+                f"the start state's customers are of the first class, {first!r}, and too few "
+                "servers here serve it. Put another source first, or start with fewer.",
+            )
+
+
+def _on_duty(team: TeamSpec, time: float) -> float:
+    if team.shifts is None:
+        return team.servers
+    begin, _, count = next(roster(team.shifts, team.period).spans(time))
+    return count if begin <= time else team.servers
