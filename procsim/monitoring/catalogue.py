@@ -20,6 +20,7 @@ from procsim.monitoring.measure import Measure, Pooling, Unit
 from procsim.monitoring.quantities import (
     Heights,
     IdleSpells,
+    Journeys,
     Observations,
     Presence,
     ServerTime,
@@ -27,7 +28,7 @@ from procsim.monitoring.quantities import (
     StockTotals,
     Waits,
 )
-from procsim.monitoring.records import BLOCKED, BUSY, DOWN
+from procsim.monitoring.records import BLOCKED, BUSY, DOWN, SETUP, WRAP_UP
 from procsim.monitoring.window import Window
 
 __all__ = ["MEASURES", "UNKNOWN", "Entry", "Metric", "Pooling", "Unit", "lookup", "unit"]
@@ -60,6 +61,13 @@ FLOWS: list[Measure[Stays]] = [
 ]
 
 #: Of a station, and of each class there.
+VISITS: list[Measure[Stays]] = [
+    *FLOWS,
+    Measure("moved", "number who move to another line", COUNT, SUM,
+            lambda stays: stays.moved(), absent=0),
+]
+
+#: Of a station, and of each class there.
 WAITS: list[Measure[Waits]] = [
     Measure("wait_mean", "mean wait", TIME, RATIO,
             lambda waits: waits.mean(), about_waiting=True, rank=0),
@@ -75,6 +83,8 @@ WAITS: list[Measure[Waits]] = [
             lambda waits: waits.share_positive(), about_waiting=True),
     Measure("service_level", "service level", SHARE, RATIO,
             lambda waits: waits.share_in_time(), about_waiting=True, rank=5),
+    Measure("service_level_offered", "service level of all arrivals", SHARE, RATIO,
+            lambda waits: waits.share_of_arrivals_in_time(), rank=5.5),
 ]
 
 #: Of a station, and of each class there.
@@ -91,7 +101,7 @@ PRESENCE: list[Measure[Presence]] = [
             lambda present: present.stays.present_at_end(), absent=0),
 ]
 
-#: Of each server, and of a station's servers together.
+#: Of each server or team, and of a station's servers together.
 EACH_SERVER: list[Measure[ServerTime]] = [
     Measure("utilization", "utilization", SHARE, RATIO,
             lambda time: time.share(BUSY), rank=6),
@@ -104,6 +114,18 @@ SERVERS: list[Measure[ServerTime]] = [
             lambda time: time.share(BLOCKED)),
     Measure("down_fraction", "share of time broken down", SHARE, RATIO,
             lambda time: time.share(DOWN)),
+    Measure("setup_fraction", "share of time in setup", SHARE, RATIO,
+            lambda time: time.share(SETUP)),
+    Measure("wrap_up_fraction", "share of time in wrap-up", SHARE, RATIO,
+            lambda time: time.share(WRAP_UP)),
+]
+
+#: Of the sizes of a station's batches.
+BATCHES: list[Measure[Observations]] = [
+    Measure("batches", "number of batches", COUNT, SUM,
+            lambda sizes: sizes.count, absent=0),
+    Measure("batch_size_mean", "mean batch size", COUNT, RATIO,
+            lambda sizes: sizes.mean()),
 ]
 
 #: Of a station's servers together. A window's ends cut spells in two, so these do not pool.
@@ -115,10 +137,18 @@ IDLENESS: list[Measure[IdleSpells]] = [
 ]
 
 #: Of the system, and of each class in it.
-SYSTEM: list[Measure[Stays]] = [
+SYSTEM: list[Measure[Journeys]] = [
     *FLOWS,
     Measure("number_mean", "mean number present", COUNT, RATIO,
             lambda stays: Ratio(stays.time_present(), stays.length), absent=0),
+    Measure("wait_mean", "mean wait", TIME, RATIO,
+            lambda journeys: journeys.wait, about_waiting=True, rank=0),
+    Measure("sojourn_p50", "median time spent", TIME, NONE,
+            lambda journeys: journeys.sojourns.percentile(50), about_waiting=True),
+    Measure("sojourn_p90", "90th percentile of the time spent", TIME, NONE,
+            lambda journeys: journeys.sojourns.percentile(90), about_waiting=True),
+    Measure("sojourn_p95", "95th percentile of the time spent", TIME, NONE,
+            lambda journeys: journeys.sojourns.percentile(95), about_waiting=True),
 ]
 
 #: Of the run. They are reported under "system".
@@ -202,7 +232,7 @@ Entry = Measure[Never]
 _OF_USERS: list[Entry] = [*LEVEL, *TALLY]
 
 #: Every entry. Those that share a name differ only in their formulas.
-ENTRIES: list[Entry] = [*SYSTEM, *WAITS, *PRESENCE, *SERVERS, *IDLENESS, *RUN]
+ENTRIES: list[Entry] = [*SYSTEM, *VISITS, *WAITS, *PRESENCE, *SERVERS, *IDLENESS, *BATCHES, *RUN]
 ENTRIES += [*STOCK_LEVEL, *STOCK, *_OF_USERS]
 
 #: The entry for each name of a measure.

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from procsim.monitoring import catalogue
 from procsim.monitoring.groups import Groups, ManyGroups, Measures, OneGroup, divided
 from procsim.monitoring.measure import evaluate
-from procsim.monitoring.quantities import Stays
+from procsim.monitoring.quantities import Journeys
 from procsim.monitoring.records import Columns, named
 from procsim.monitoring.steps import Steps, covering
 from procsim.monitoring.window import Window
@@ -56,7 +56,7 @@ class SystemRecords:
         customers, class_ids = self.customers, self.customers["class_id"]
 
         def measure(groups: Groups) -> Measures:
-            return evaluate(catalogue.SYSTEM, Stays(customers, groups, window))
+            return evaluate(catalogue.SYSTEM, Journeys(customers, groups, window))
 
         everyone = OneGroup(len(class_ids))
         [overall] = everyone.values(measure(everyone))

@@ -5,15 +5,15 @@ number for each group.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from procsim.monitoring.groups import Counts, Groups, Numbers, Ratio
-from procsim.monitoring.records import ABANDONED, LOST, SERVED, Columns
+from procsim.monitoring.records import ABANDONED, LOST, MOVED, SERVED, WAITING, Columns
 from procsim.monitoring.steps import Occupancy, Steps, occupancy
-from procsim.monitoring.window import TIE, Window, select
+from procsim.monitoring.window import TIE, Mask, Window, select
 from procsim.randomness.distributions import Floats
 
 
@@ -65,8 +65,19 @@ class Stays:
             self.lost = groups.count(ended & (outcome == LOST))
             self.abandoned = groups.count(ended & (outcome == ABANDONED))
         timed = done & (arrival > -math.inf)
-        sojourns, stayed = np.subtract(*select(timed, end, arrival)), groups.where(timed)
+        self._measure_served(timed, np.subtract(*select(timed, end, arrival)), groups.where(timed))
+
+    def _measure_served(self, timed: Mask, sojourns: Floats, stayed: Groups) -> None:
+        """`timed` picks those who were served in the window, and whose arrival is known."""
         self.sojourn = Ratio(stayed.sum(sojourns), stayed.sizes)
+
+    def moved(self) -> Counts | None:
+        """How many left for another line in the window. None if nobody in the records ever did."""
+        moved = self.columns["outcome"] == MOVED
+        if not np.count_nonzero(moved):
+            return None
+        moved &= self.window.holds(self.columns["end"])
+        return self.groups.count(self.groups.arrange(moved))
 
     def time_present(self) -> Numbers:
         """The total time that they were present within the window."""
@@ -80,6 +91,16 @@ class Stays:
         return self.groups.count(self.groups.arrange(present))
 
 
+class Journeys(Stays):
+    """Customers in the system. Those who were served also have `sojourns` and a total `wait`."""
+
+    def _measure_served(self, timed: Mask, sojourns: Floats, stayed: Groups) -> None:
+        super()._measure_served(timed, sojourns, stayed)
+        [waits] = select(timed, self.groups.arrange(self.columns["wait"]))
+        self.wait = Ratio(stayed.sum(waits), stayed.sizes)
+        self.sojourns = Observations(sojourns, stayed)
+
+
 class Waits(Observations):
     """The waits of the visits whose service started in the window."""
 
@@ -89,6 +110,7 @@ class Waits(Observations):
         start, waits = select(started, start, groups.arrange(visits["wait"]))
         super().__init__(waits, groups.where(started))
         self._within, self._rounding = window.within, TIE * np.abs(start)
+        self._visits, self._all, self._window = visits, groups, window
 
     def share_positive(self) -> Ratio:
         """The share that are longer than an error of rounding."""
@@ -100,6 +122,25 @@ class Waits(Observations):
             return None
         in_time = self.values <= self._rounding + self._within * (1 + TIE)
         return Ratio(self.groups.count(in_time), self.count)
+
+    def share_of_arrivals_in_time(self) -> Ratio | None:
+        """The share of the window's arrivals that start in time, or None with no `within`.
+
+        A visit belongs to the window of its arrival, whenever it starts, so windows pool. One that
+        moved is left out. So is one that could still start in time when the records end.
+        """
+        if self._within is None:
+            return None
+        visits, groups = self._visits, self._all
+        arrival, start, outcome = visits["arrival"], visits["start"], visits["outcome"]
+        judged = self._window.holds(arrival)
+        arrival = np.where(judged, arrival, 0.0)  # that of a start state may be -inf
+        rounding = TIE * (np.abs(arrival) + self._within)
+        is_open = (outcome == WAITING) & (start == math.inf)
+        is_open &= visits["wait"] < self._within - rounding
+        judged &= ~is_open & (outcome != MOVED)
+        in_time = judged & (start - arrival <= self._within + rounding)
+        return Ratio(groups.count(groups.arrange(in_time)), groups.count(groups.arrange(judged)))
 
 
 class Crowd:
@@ -134,9 +175,12 @@ class ServerTime:
 
     spent: Sequence[float]
     on_duty: float
+    impossible: Container[int] = ()  # states, such as SETUP at a station that has none
 
-    def share(self, state: int) -> Ratio:
-        """The share of the time on duty that went to this state."""
+    def share(self, state: int) -> Ratio | None:
+        """The share of the time on duty that went to this state, or None if it is impossible."""
+        if state in self.impossible:
+            return None
         return Ratio(min(self.spent[state], self.on_duty), self.on_duty)  # rounding could pass 1
 
 

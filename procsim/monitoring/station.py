@@ -18,7 +18,15 @@ from procsim.monitoring.groups import (
     divided,
 )
 from procsim.monitoring.measure import evaluate
-from procsim.monitoring.quantities import Crowd, IdleSpells, Presence, ServerTime, Stays, Waits
+from procsim.monitoring.quantities import (
+    Crowd,
+    IdleSpells,
+    Observations,
+    Presence,
+    ServerTime,
+    Stays,
+    Waits,
+)
 from procsim.monitoring.records import (
     BLOCKED,
     BUSY,
@@ -92,7 +100,7 @@ class StationRecords:
         servers = self.server_measures(window)
         busy = used.part if isinstance(used := servers.get("utilization"), Ratio) else None
         overall = divided(self.visit_measures(OneGroup(len(class_ids)), window, busy))
-        found = named(prefix, overall | divided(servers))
+        found = named(prefix, overall | divided(servers) | divided(self.batch_measures(window)))
         return found | by_class(
             prefix,
             self.classes,
@@ -111,7 +119,7 @@ class StationRecords:
         """
         visits = self.visits
         stays = Stays(visits, groups, window)
-        found = evaluate(catalogue.FLOWS, stays)
+        found = evaluate(catalogue.VISITS, stays)
         found |= evaluate(catalogue.WAITS, Waits(visits, groups, window))
         number = Crowd.of(visits["arrival"], visits["end"], groups, window)
         if isinstance(groups, OneGroup):
@@ -130,11 +138,11 @@ class StationRecords:
     def _beyond_servers(self, number: Crowd, window: Window, busy: Numbers | None) -> Crowd | None:
         """The queue as the number present beyond the servers, which saves a sort. None if it isn't.
 
-        With no spells, a visit in service has one server to itself, so the queue is never shorter
-        than that. It is longer whenever a server idles beside it. So the two are the same just
-        when their areas are, that is, when the rest of the time present is all busy time.
+        With no spells or batches, a visit in service has one server to itself, so the queue is
+        never shorter than that. It is longer whenever a server idles beside it. So the two are the
+        same just when their areas are, that is, when the rest of the time present is all busy time.
         """
-        if not self.servers or len(self.spells["state"]):
+        if not self.servers or len(self.spells["state"]) or self.batches is not None:
             return None
         queue = Crowd(number.counts.beyond(self.servers), window)
         if busy is None:
@@ -142,12 +150,22 @@ class StationRecords:
         present = number.mean.part
         return queue if abs(present - queue.mean.part - busy) <= 10 * TIE * present else None
 
+    def batch_measures(self, window: Window) -> Measures:
+        """The measures of the batches that started in the window. Empty if it serves none."""
+        if self.batches is None:
+            return {}
+        sizes = self.batches.values[window.holds(self.batches.times)]
+        return evaluate(catalogue.BATCHES, Observations(sizes, OneGroup(len(sizes))))
+
     def server_measures(self, window: Window) -> Measures:
-        """The measures of all servers and then of each, not yet divided. Empty if unlimited."""
-        if not 0 < self.servers < math.inf:
+        """The measures of all servers, and then of each team or else each server, not yet divided.
+
+        It is empty if the servers are unlimited.
+        """
+        if not (self.teams or self.servers) or self.servers == math.inf:
             return {}
         count = int(self.servers)
-        listed = count if count <= MOST_LISTED_SERVERS else 1
+        listed = max(count, 1) if self.teams or count <= MOST_LISTED_SERVERS else 1
         states = [
             BUSY,
             *((BLOCKED, DOWN, OFF, SETUP, WRAP_UP) if len(self.spells["state"]) else ()),
@@ -163,10 +181,14 @@ class StationRecords:
             )
         rostered, none = window.length * count / listed, window.instant * count
         duty = [rostered - off if rostered - off > none else 0.0 for off in spent[OFF]]
-        together = ServerTime(list(map(math.fsum, spent)), math.fsum(duty))
+        impossible = (SETUP,) * (not self.has_setup) + (WRAP_UP,) * (not self.has_wrap_up)
+        together = ServerTime(list(map(math.fsum, spent)), math.fsum(duty), impossible)
         found = evaluate(catalogue.SERVERS, together)
         found |= evaluate(catalogue.IDLENESS, _idle(taken, count, window))
-        if listed > 1 or (self.staff and count == 1):
+        for team, members in self.teams.items():
+            *totals, on_duty = (math.fsum(row[i] for i in members) for row in (*spent, duty))
+            found |= evaluate(catalogue.EACH_SERVER, ServerTime(totals, on_duty), f"{team}.")
+        if not self.teams and (listed > 1 or (self.staff and count == 1)):
             for number, time in enumerate(map(ServerTime, zip(*spent, strict=True), duty)):
                 name = self.staff[number] if self.staff else f"server{number + 1}"
                 found |= evaluate(catalogue.EACH_SERVER, time, f"{name}.")

@@ -89,7 +89,7 @@ def run(spec: RunSpec, replication: int = 0, mirror: bool = False) -> History:
     count = len(entered)
     records: dict[str, Records] = {}
     times, customers = entered, np.arange(1, count + 1, dtype=np.uint32)
-    their_class_ids = class_ids
+    their_class_ids, waited = class_ids, np.zeros(count)
     for name in [*path, *(name for name in network.stations if name not in path)]:
         if records:  # those who left the last station in time, in the order they left
             order = recursion.in_order(times[: len(times) if name in path else 0])
@@ -106,6 +106,7 @@ def run(spec: RunSpec, replication: int = 0, mirror: bool = False) -> History:
         )
         if name in path:
             times, customers, their_class_ids = ends, arriving[1], arriving[2]
+            waited[customers - 1 if len(path) > 1 else slice(None)] += visits["wait"]
     left = times
     if len(path) > 1:
         left = np.full(count, math.inf)
@@ -116,6 +117,7 @@ def run(spec: RunSpec, replication: int = 0, mirror: bool = False) -> History:
     columns = {
         "arrival": entered,
         "end": left,
+        "wait": waited,
         "class_id": class_ids,
         "outcome": np.zeros(count, np.uint8),
     }
@@ -236,6 +238,7 @@ def _visits(
         outcome[late], outcome[unstarted] = IN_SERVICE, WAITING
         end = np.where(late, math.inf, end)
         start[unstarted], server[unstarted] = math.inf, -1
+        wait[unstarted] = horizon - arrival[unstarted]  # so far
     columns: dict[str, NDArray[np.generic]] = {
         "arrival": arrival,
         "start": start,

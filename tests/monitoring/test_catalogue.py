@@ -14,8 +14,9 @@ from procsim.monitoring import catalogue
 from procsim.monitoring.catalogue import MEASURES, UNKNOWN, Pooling, lookup
 from procsim.monitoring.groups import OneGroup, Ratio, divided
 from procsim.monitoring.measure import evaluate
-from procsim.monitoring.quantities import Heights, Observations, Stays
+from procsim.monitoring.quantities import Heights, Journeys, Observations
 from procsim.monitoring.recorders import records_of
+from procsim.monitoring.records import named
 from procsim.monitoring.window import Window
 
 ROOT = Path(__file__).parents[2]
@@ -27,12 +28,20 @@ def shop():
     """A synthetic shop with one of everything that records."""
     sim = ps.Simulation(seed=1)
     desk = ps.Station(sim, 2, name="desk", room=3)
+    chores = {"setup": lambda: 0.2, "wrap_up": lambda: 0.1}
+    oven = ps.Station(sim, name="oven", batch=ps.Batch(3), **chores)
+    spare = ps.Station(sim, name="spare")
     shelf = ps.Stock(sim, 9, name="shelf", order_cost=5, holding_cost=0.1, shortage_cost=2)
     cash, sale = ps.Level(sim, "cash"), ps.Tally(sim, "till.sale")
     draw = sim.stream("all", ps.Exponential(mean=1))
 
     def customer():
-        yield desk.serve(2.5 * draw(), patience=3 * draw())
+        visit = desk.serve(2.5 * draw(), patience=3 * draw())
+        yield visit | sim.timeout(1)
+        if visit.outcome == "waiting" and draw() > 1:
+            visit.move_to(spare)
+        yield visit
+        yield oven.serve(draw())
         shelf.demand(amount := draw())
         sale.record(amount - 1)
         cash.value += amount - 1
@@ -48,7 +57,7 @@ def shop():
 
     sim.process(door())
     sim.run(until=EDGES[-1])
-    return {"desk": desk, "shelf": shelf, "cash": cash, "sale": sale}
+    return {"desk": desk, "shelf": shelf, "cash": cash, "sale": sale, "oven": oven}
 
 
 @pytest.fixture(scope="module")
@@ -90,15 +99,16 @@ def test_a_class_that_never_came_has_the_values_of_one_that_is_absent(shop):
 
 
 def undivided(shop, window, visits_only=False):
-    desk, shelf, cash, sale = map(records_of, shop.values())
+    desk, shelf, cash, sale, oven = map(records_of, shop.values())
     everyone = OneGroup(len(desk.visits["end"]))
     found = dict(desk.visit_measures(everyone, window))
     if visits_only:
         return found
     values = sale.values[window.holds(sale.times)]
     found |= desk.server_measures(window)
+    found |= named("oven.", oven.server_measures(window) | oven.batch_measures(window))
     found |= {f"shelf.{name}": value for name, value in shelf.undivided(window).items()}
-    found |= evaluate(catalogue.SYSTEM, Stays(desk.visits, everyone, window), "system.")
+    found |= evaluate(catalogue.SYSTEM, Journeys(desk.visits, everyone, window), "system.")
     found |= evaluate(catalogue.RUN, window, "system.")
     found |= evaluate(catalogue.LEVEL, Heights(cash.steps, window), "cash.")
     return found | evaluate(catalogue.TALLY, Observations(values, OneGroup(len(values))), "sale.")
