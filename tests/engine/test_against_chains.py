@@ -1,0 +1,164 @@
+"""Batches, teams, several units, setups and wrap-up agree with Markov chains and with M/G/1."""
+
+import numpy as np
+import pytest
+
+import procsim as ps
+from procsim import processes as p
+from tests.support import Built, assert_agrees, sample
+
+
+def steady_state(empty, moves):
+    """Solve a chain, given each state's (rate, next state). Returns the mean of any function."""
+    places, states, flows = {empty: 0}, [empty], []
+    for state in states:
+        for rate, target in moves(*state):
+            if target not in places:
+                places[target] = len(states)
+                states.append(target)
+            flows.append((places[state], places[target], rate))
+    balance = np.zeros((len(states), len(states)))
+    for source, target, rate in flows:
+        balance[target, source] += rate
+        balance[source, source] -= rate
+    balance[0] = 1  # one equation is redundant: the probabilities add up to 1 in its place
+    chances = np.linalg.solve(balance, np.eye(len(states))[0])
+    return lambda value: float(chances @ [value(*state) for state in states])
+
+
+def simulated(rates, service, station, units=None):
+    """Metrics of station "s", at which each class arrives at its Poisson rate."""
+
+    def build(sim):
+        streams = {x: sim.stream(x, station[x]) for x in ("setup", "wrap_up") if x in station}
+        desk, work = ps.Station(sim, name="s", **station | streams), sim.stream("work", service)
+        for name, rate in rates.items():
+            gap = sim.stream(name, ps.Exponential(mean=1 / rate))
+
+            def customer(name=name):
+                yield desk.serve(work(), units=(units or {}).get(name, 1))
+
+            sim.process(p.arrivals(sim, gap, customer, class_name=name))
+
+    length = 2500 / sum(rates.values())
+    return sample(Built(build), 24, warmup=length / 25, until=length)
+
+
+@pytest.mark.parametrize(("servers", "least"), [(1, 1), (2, 3)])
+def test_bulk_service(servers, least):
+    rate, most, room = 2.8 * servers, 4, 8
+
+    def settled(busy, line):
+        starts = busy < servers and line >= least
+        return (busy + 1, max(line - most, 0)) if starts else (busy, line)
+
+    def moves(busy, line):
+        yield rate, settled(busy, min(line + 1, room))
+        if busy:
+            yield busy, settled(busy - 1, line)
+
+    mean = steady_state((0, 0), moves)
+    busy, queue = mean(lambda busy, _: busy), mean(lambda _, line: line)
+    admitted = rate * mean(lambda _, line: line < room)
+    station = {"capacity": servers, "room": room, "batch": ps.Batch(most, least)}
+    found = simulated({"a": rate}, "exponential(mean=1)", station)
+    assert_agrees(found["s.queue_mean"], queue, sharp=0.06)
+    assert_agrees(found["s.wait_mean"], queue / admitted, sharp=0.07)
+    assert_agrees(found["s.throughput"], admitted, sharp=0.03)
+    assert_agrees(found["s.utilization"], busy / servers, sharp=0.03)
+    assert_agrees(found["s.batch_size_mean"], admitted / busy, sharp=0.03)
+
+
+def test_two_teams():
+    """Team x has two servers for class a. Team y has one for both classes, and is asked last."""
+    rates, room = {"a": 1.8, "b": 0.5}, 5
+
+    def moves(x, y, line):
+        for name, rate in rates.items():
+            if name == "a" and x < 2:
+                yield rate, (x + 1, y, line)
+            elif not y:
+                yield rate, (x, 1, line)
+            elif len(line) < room:
+                yield rate, (x, y, line + name)
+        if x:
+            yield x, (x, y, line.replace("a", "", 1)) if "a" in line else (x - 1, y, line)
+        if y:
+            yield 1, (x, int(bool(line)), line[1:])
+
+    mean = steady_state((0, 0, ""), moves)
+    teams = {"x": ps.Team(2, serves=["a"]), "y": ps.Team(1)}
+    found = simulated(rates, "exponential(mean=1)", {"teams": teams, "room": room})
+    assert_agrees(found["s.a.queue_mean"], mean(lambda x, y, line: line.count("a")), sharp=0.1)
+    assert_agrees(found["s.b.queue_mean"], mean(lambda x, y, line: line.count("b")), sharp=0.13)
+    assert_agrees(found["s.x.utilization"], mean(lambda x, y, line: x / 2), sharp=0.03)
+    assert_agrees(found["s.y.utilization"], mean(lambda x, y, line: y), sharp=0.03)
+
+
+def test_several_units():
+    """Jobs take 1 or 3 of 4 servers, strictly in order of arrival."""
+    rates, room = {1: 1.0, 3: 0.6}, 4
+
+    def settled(running, line):
+        while line and sum(running) + line[0] <= 4:
+            running, line = (*running, line[0]), line[1:]
+        return tuple(sorted(running)), line
+
+    def moves(running, line):
+        if len(line) < room:
+            yield from ((rate, settled(running, (*line, size))) for size, rate in rates.items())
+        for job in range(len(running)):
+            yield 1, settled(running[:job] + running[job + 1 :], line)
+
+    mean = steady_state(((), ()), moves)
+    classes, units = {"small": rates[1], "large": rates[3]}, {"large": 3}
+    found = simulated(classes, "exponential(mean=1)", {"capacity": 4, "room": room}, units)
+    assert_agrees(found["s.small.queue_mean"], mean(lambda _, line: line.count(1)), sharp=0.09)
+    assert_agrees(found["s.large.queue_mean"], mean(lambda _, line: line.count(3)), sharp=0.09)
+    assert_agrees(found["s.utilization"], mean(lambda running, _: sum(running) / 4), sharp=0.03)
+    assert_agrees(found["s.loss_fraction"], mean(lambda _, line: len(line) == room), sharp=0.15)
+
+
+@pytest.mark.parametrize(("setup", "wrap_up"), [(0.5, 0), (0, 0.5), (0.2, 0.3)])
+def test_setup_and_wrap_up_lengthen_the_service_of_an_m_g_1_queue(setup, wrap_up):
+    rate, extras = 0.35, {"setup": setup, "wrap_up": wrap_up}
+    taken, variance = setup + 1 + wrap_up, setup**2 + 1 / 12 + wrap_up**2
+    wait = rate * (variance + taken**2) / (2 * (1 - rate * taken)) + setup  # Pollaczek-Khinchine
+    station = {key: ps.Exponential(mean=time) for key, time in extras.items() if time}
+    found = simulated({"a": rate}, "uniform(0.5, 1.5)", station)
+    assert_agrees(found["s.wait_mean"], wait, sharp=0.09)
+    assert_agrees(found["s.queue_mean"], rate * wait, sharp=0.1)
+    assert_agrees(found["s.sojourn_mean"], wait + 1, sharp=0.05)
+    assert_agrees(found["s.utilization"], rate, sharp=0.03)
+    for key in station:
+        assert_agrees(found[f"s.{key}_fraction"], rate * extras[key], sharp=0.04)
+
+
+def test_setups_when_the_class_changes():
+    """The customer for whom the server is set up still waits, but takes no place in the room."""
+    rates, room, setup = {"a": 0.4, "b": 0.2}, 3, 0.8
+
+    def next_job(last, line):
+        if not line:
+            return "idle", last, line
+        return "busy" if line[0] == last else "setup", line[0], line[1:]
+
+    def moves(state, last, line):
+        for name, rate in rates.items():
+            if state == "idle":
+                yield rate, next_job(last, name)
+            elif len(line) < room:
+                yield rate, (state, last, line + name)
+        if state == "setup":
+            yield 1 / setup, ("busy", last, line)
+        if state == "busy":
+            yield 1, next_job(last, line)
+
+    mean = steady_state(("idle", "a", ""), moves)
+    in_setup = mean(lambda state, *_: state == "setup")
+    station = {"room": room, "setup": ps.Exponential(mean=setup), "setup_when": "class_changes"}
+    found = simulated(rates, "exponential(mean=1)", station)
+    assert_agrees(found["s.queue_mean"], mean(lambda *x: len(x[2])) + in_setup, sharp=0.06)
+    assert_agrees(found["s.setup_fraction"], in_setup, sharp=0.04)
+    assert_agrees(found["s.utilization"], mean(lambda state, *_: state == "busy"), sharp=0.03)
+    assert_agrees(found["s.loss_fraction"], mean(lambda *x: len(x[2]) == room), sharp=0.12)
