@@ -81,6 +81,7 @@ def _station(name: str, keys: Keys) -> StationSpec:
         raise InputError(f"{key}.{error.key}: {error}") from None
     if "shifts" in keys:
         station = dataclasses.replace(station, servers=_servers_before_shifts(key, keys))
+    refuse(f"{key}.servers", 1e18 < station.servers < math.inf, "that is too many. Write inf.")
     blocks = station.when_full == "block" and station.room == math.inf
     refuse(f"{key}.when_full", blocks, "with unlimited room it is never full. Add room.")
     refuse(

@@ -53,6 +53,9 @@ def exact(model: Model, settings: Settings) -> dict[str, Exact]:
         with contextlib.suppress(InputError):
             values = calculate(network, settings) if network and _simple(network) else {}
             found |= {name: Exact(value, kind) for name, value in values.items()}
+    with contextlib.suppress(InputError):
+        values = _with_extra_work(network) if network else {}
+        found |= {name: Exact(value, "steady state") for name, value in values.items()}
     if type(model) is SecondDelay and settings == model.settings:
         found |= _second_wait(model)
     return found
@@ -180,6 +183,31 @@ def _general(
     found["wait_mean"] = found["queue_mean"] / arriving
     found["sojourn_mean"] = found["number_mean"] / arriving
     return found
+
+
+def _with_extra_work(network: Network) -> Measures:
+    """M/G/1 with a setup before each service, or a wrap-up after it.
+
+    The line is that of M/G/1 with the three times as one. A customer also waits for its setup.
+    """
+    known = {**_KNOWN, StationSpec: ("service", "setup", "wrap_up")}
+    if len(network.sources) != 1 or len(network.stations) != 1 or network.unknown_to(known):
+        return {}
+    [(members, source)], [(name, station)] = network.sources.items(), network.stations.items()
+    service, rate = for_class(station.service, members), long_run_rate(source)
+    parts = [time for time in (station.setup, service, station.wrap_up) if time]
+    if not (service and rate and _poisson(source)) or network.moves_on(members):
+        return {}
+    if len(parts) == 1 or any(isinstance(time, Sequence) for time in parts):
+        return {}
+    whole = theory.mg1(rate, sum(x.mean for x in parts), math.hypot(*(x.sd for x in parts)))
+    wait = whole["wait_mean"] + (station.setup.mean if station.setup else 0)
+    sojourn = wait + service.mean
+    shared = {"sojourn_mean": sojourn, "number_mean": rate * sojourn, "throughput": rate}
+    own = {"wait_mean": wait, "queue_mean": rate * wait, "utilization": rate * service.mean}
+    extra = {"setup_fraction": station.setup, "wrap_up_fraction": station.wrap_up}
+    own |= {key: rate * time.mean for key, time in extra.items() if time}
+    return named(f"{name}.", own | shared) | named("system.", shared)
 
 
 def _machine_repair(network: Network) -> Measures:

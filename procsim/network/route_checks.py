@@ -202,6 +202,11 @@ def check_start(network: Network, start: Start) -> None:
                 f"{others[name]}: {name!r} can only start empty. A start state cannot say what "
                 "else a customer holds, and every visit there has a hold, together or units."
             )
+        refuse(
+            f"stations.{name}",
+            start.waiting.get(name) and name not in plain and not station.staff,
+            "no class comes here, so nobody can wait here in the start state.",
+        )
         if station.teams:
             on_duty = sum(_on_duty(team, start.clock) for team in station.teams_for(first))
             refuse(

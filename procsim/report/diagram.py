@@ -2,14 +2,25 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from rich.cells import cell_len
 
 from procsim.analysis.wording import count
-from procsim.network.description import Network, SourceSpec, StationSpec
-from procsim.network.steps import ShortestStep
+from procsim.network.description import Network, SourceSpec, StationSpec, TeamSpec, for_class
+from procsim.network.steps import (
+    ChoiceStep,
+    DelayStep,
+    HoldStep,
+    ServerStep,
+    ShortestStep,
+    StationStep,
+    Step,
+    TogetherStep,
+    walk,
+)
 from procsim.network.values import ByClass
+from procsim.randomness import Distribution
 from procsim.report import layout
 from procsim.report.layout import Point, Size, Slot
 from procsim.report.markup import escaped, tagged
@@ -44,7 +55,15 @@ def diagram(network: Network, time_unit: str) -> str:
         ("source", name): [name if network.from_file else "arrivals", *_of_source(source)]
         for name, source in network.sources.items()
     }
-    boxes |= {("station", name): [name, *_of_station(x)] for name, x in network.stations.items()}
+    services = _services(network)
+    for name, station in network.stations.items():
+        boxes["station", name] = [name, *_of_station(station, services[name])]
+    for name, source in network.sources.items():
+        for key, step, _, _ in walk(source.route):
+            if isinstance(step, DelayStep):
+                boxes["delay", f"{name}.{key}"] = ["delay", f"mean {step.delay.mean:.4g}"]
+    if len(boxes) > MOST_BOXES:
+        return too_large
     arrows = _arrows(network)
     if len(arrows) > MOST_ARROWS:
         return too_large
@@ -54,7 +73,7 @@ def diagram(network: Network, time_unit: str) -> str:
     if any(head == _EXIT for _, head in arrows):
         boxes[_EXIT] = ["leave"]
     boxes = {box: _fitted(lines) for box, lines in boxes.items()}
-    arrows = {pair: [short(label, 32) for label in labels] for pair, labels in arrows.items()}
+    arrows = {pair: [short(label, 44) for label in labels] for pair, labels in arrows.items()}
 
     slots, chains, (width, height) = layout.arrange(
         {box: _size(lines, 24) for box, lines in boxes.items()},
@@ -91,22 +110,57 @@ def _arrows(network: Network) -> dict[tuple[Box, Box], list[str]]:
 
 
 def _moves(network: Network, source: str) -> Iterator[tuple[Box, Box, str]]:
-    route = network.sources[source].route
-    steps = [
-        [("source", source)],
-        *([("station", name) for name in step.stations] for step in route),
-    ]
-    for tails, heads in itertools.pairwise(steps):
-        for tail, head in itertools.product(tails, heads):
-            yield tail, head, "if shortest" * (len(heads) > 1)
+    spec = network.sources[source]
+    tails: list[Box] = [("source", source)]
+    holding: tuple[HoldStep, ...] = ()
+    for key, step, _, holds in walk(spec.route):
+        heads = [("station", name) for name in step.stations] or [("delay", f"{source}.{key}")]
+        # What was held is given back, unless this step is still inside its hold.
+        labels = [*_freed(holding[len(holds) :]), *_how(step)]
+        for tail in tails:
+            yield from ((tail, head, label) for head in heads for label in labels or [""])
+        tails, holding = heads, (*holds, step) if isinstance(step, HoldStep) else holds
+    if not spec.last_visit:
+        yield from ((tail, _EXIT, label) for tail in tails for label in _freed(holding) or [""])
     for name in network.after_route(source):
-        station = network.stations[name]
-        shares = {("station", following): share for following, share in station.onward().items()}
+        following = network.stations[name].next_for(source)
+        shares = {("station", x): p for x, p in network.stations[name].onward(source).items()}
         if (leaving := 1 - sum(shares.values())) > 1e-12:
             shares[_EXIT] = leaving
         for head, share in shares.items():
-            how = "if shortest" if isinstance(station.next, ShortestStep) else f"{100 * share:.4g}%"
+            how = next(_how(following), f"{100 * share:.4g}%")
             yield ("station", name), head, how * (len(shares) > 1)
+
+
+def _how(step: Step | None) -> Iterator[str]:
+    """The labels of the arrows into a step."""
+    if isinstance(step, ChoiceStep):
+        yield "if shortest" if isinstance(step, ShortestStep) else "if least loaded"
+    elif isinstance(step, TogetherStep):
+        yield f"{' + '.join(step.together)} together"
+    elif isinstance(step, HoldStep):
+        yield f"holds {step.hold}"
+    if isinstance(step, ServerStep) and step.units > 1:
+        yield f"takes {step.units} servers"
+
+
+def _freed(holds: Sequence[HoldStep]) -> list[str]:
+    return [f"frees {hold.hold}" for hold in reversed(holds)]
+
+
+def _services(network: Network) -> dict[str, list[Distribution]]:
+    """The service times that visits to each station have. A hold has none."""
+    found: dict[str, list[Distribution]] = {name: [] for name in network.stations}
+    for name, source in network.sources.items():
+        steps = [placed.step for placed in walk(source.route)]
+        for step in [*steps, *map(StationStep, network.sent_to(name))]:
+            if not isinstance(step, StationStep | ChoiceStep | TogetherStep):
+                continue
+            for visited in step.stations:
+                station = network.stations[visited]
+                own = step.service or for_class(station.service, name)
+                found[visited] += [own] if own else station.staff.values()
+    return found
 
 
 def _of_source(source: SourceSpec) -> Iterator[str]:
@@ -122,18 +176,30 @@ def _of_source(source: SourceSpec) -> Iterator[str]:
         yield f"mean batch {source.batch.mean:.4g}"
 
 
-def _of_station(station: StationSpec) -> Iterator[str]:
-    if station.staff:
-        yield f"staff: {', '.join(station.staff)}"
-    elif station.shifts:
-        yield f"{_range([servers for _, servers in station.shifts])} servers, in shifts"
-    else:
-        yield (
-            "no limit on servers"
-            if station.servers == math.inf
-            else count(int(station.servers), "server")
-        )
-    yield f"mean service {_means(station.staff or station.service)}"
+def _servers(crew: StationSpec | TeamSpec) -> str:
+    if crew.shifts:
+        return f"{_range([servers for _, servers in crew.shifts])} servers, in shifts"
+    return "no limit on servers" if crew.servers == math.inf else count(int(crew.servers), "server")
+
+
+def _of_station(station: StationSpec, services: list[Distribution]) -> Iterator[str]:
+    for name, team in station.teams.items():
+        yield f"{name}: {_servers(team)}, for {', '.join(team.serves or ['all'])}"
+    if not station.teams:
+        yield f"staff: {', '.join(station.staff)}" if station.staff else _servers(station)
+    if services:
+        yield f"mean service {_range([service.mean for service in services])}"
+    if batch := station.batch:
+        yield f"batches of {_range([batch.least, batch.most])}"
+        if batch.timeout is not None and batch.least > 1:
+            yield f"or fewer after a wait of {batch.timeout:.4g}"
+        if batch.every is not None:
+            yield f"starts only every {batch.every:.4g}"
+    if station.setup is not None:
+        when = ", if the class changes" * (station.setup_when == "class_changes")
+        yield f"mean setup {station.setup.mean:.4g}{when}"
+    if station.wrap_up is not None:
+        yield f"mean wrap-up {station.wrap_up.mean:.4g}"
     if station.discipline in _ORDERS:
         yield _ORDERS[station.discipline] + ", preempting" * bool(station.preempt)
     if station.room < math.inf:
@@ -141,6 +207,9 @@ def _of_station(station: StationSpec) -> Iterator[str]:
         yield f"room for {station.room:g}, then {fate}"
     if station.patience is not None:
         yield f"mean patience {_means(station.patience)}"
+    if station.balk:
+        who = ", ".join(station.balk) if isinstance(station.balk, Mapping) else "customers"
+        yield f"{who} may balk"
     if station.uptime is not None:
         yield f"breaks down, mean uptime {station.uptime.mean:.4g}"
 

@@ -1,4 +1,5 @@
 import itertools
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
@@ -87,3 +88,29 @@ def test_no_box_label_or_passing_arrow_overlaps_another(arrows):
         assert beside or abs(one.y - other.y) > (one.height + other.height) / 2
     assert max(slot.x + slot.width / 2 for slot in everything) == pytest.approx(width)
     assert max(slot.y + slot.height / 2 for slot in everything) == pytest.approx(height)
+
+
+def test_holds_joint_visits_and_delays_are_drawn_in_their_order():
+    flows, words = read(ps.load_model(Path(__file__).parents[1] / "network" / "every_step.toml"))
+    ways = (
+        "urgent>desk routine>desk desk>bed bed>east bed>west east>surgeon east>theatre "
+        "west>surgeon west>theatre surgeon>delay theatre>delay delay>porters porters>shuttle "
+        "desk>lab desk>shuttle desk>leave lab>shuttle shuttle>leave"
+    )
+    assert flows == sorted(tuple(way.split(">")) for way in ways.split())
+    assert {
+        *("urgent: holds bed", "if least loaded", "surgeon + theatre together", "frees bed"),
+        *("takes 2 servers", "routine: 60%", "mean service 1 to 3", "mean wrap-up 5"),
+        *("batches of 3 to 6", "mean setup 1", "routine may balk"),
+    } <= set(words)
+
+
+def test_next_is_not_drawn_after_a_hold_nor_a_service_that_nobody_gets():
+    text = """
+    sources.x = { interarrival = 5, route = { hold = "bed", steps = "nurse" } }
+    stations.bed = { service = 77, next = "nurse" }
+    stations.nurse = { service = 1, next = "bed" }
+    """
+    flows, words = read(parse_model(text, "test"))
+    assert flows == [("bed", "nurse"), ("nurse", "leave"), ("x", "bed")]
+    assert "frees bed" in words and "mean service 77" not in words
