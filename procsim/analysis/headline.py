@@ -1,5 +1,6 @@
 """Which of a model's metrics to show first."""
 
+import re
 from collections.abc import Container, Iterable, Mapping
 
 from procsim.engine import Model
@@ -7,9 +8,11 @@ from procsim.monitoring.catalogue import lookup
 from procsim.network.shapes import network_of
 
 MOST_ROWS = 16
+MOST_TEAMS = 6
 
 _OF_A_STOCK = ("level_mean", "fill_rate", "lost", "backlog_mean", "orders", "cost_mean")
 _IF_ANY = ("loss_fraction", "abandon_fraction", "blocked_fraction", "down_fraction")
+_IF_PRESENT = ("setup_fraction", "wrap_up_fraction", "batch_size_mean")
 
 
 def headline(model: Model, metrics: Mapping[str, float]) -> list[str]:
@@ -22,15 +25,7 @@ def headline(model: Model, metrics: Mapping[str, float]) -> list[str]:
     occurred = {name for name, value in metrics.items() if value > 0}
     things = _owners(names, "queue_mean")
     stations = [name for name in things if name.rpartition(".")[0] not in things]
-    # Whoever never gets a server is missing from the waits, so they stand beside them.
-    always = {
-        station: [
-            name
-            for measure in ("service_level", *_IF_ANY)
-            if (name := f"{station}.{measure}") in (occurred if measure in _IF_ANY else known)
-        ]
-        for station in stations
-    }
+    always = {station: _always(station, known, occurred) for station in stations}
     if model.headline:
         emptied = {name for name in known - occurred if lookup(name).measure.name == "number_end"}
         rows = [*model.headline, *(name for beside in always.values() for name in beside)]
@@ -42,17 +37,44 @@ def headline(model: Model, metrics: Mapping[str, float]) -> list[str]:
     own += [f"{station}.level_mean" for station in stations]
     whole = _of_the_system(model, names, occurred)
     details = ["wait_mean", "wait_p90", "wait_probability", "queue_mean", "utilization"]
+    teams = _of_teams(names)
     for left_out in ("", "wait_probability", "wait_p90", "queue_mean"):
         details = [measure for measure in details if measure != left_out]
         rows = [
             name
             for station in stations
-            for name in (*(f"{station}.{measure}" for measure in details), *always[station])
+            for name in (
+                *(f"{station}.{measure}" for measure in details),
+                *teams.get(station, ()),
+                *always[station],
+            )
         ]
         rows = [name for name in (*rows, *own, *(whole if stations else ())) if name in known]
         if len(rows) <= MOST_ROWS:
             break
     return list(dict.fromkeys(rows)) or names
+
+
+def _always(station: str, known: Container[str], occurred: Container[str]) -> list[str]:
+    """The rows without which a station's waits and utilization would mislead."""
+    # Whoever never gets a server is missing from the waits, so they stand beside them.
+    unserved = f"{station}.loss_fraction" in occurred or f"{station}.abandon_fraction" in occurred
+    levels = ("service_level", "service_level_offered") if unserved else ("service_level",)
+    return [
+        name
+        for measure in (*levels, *_IF_ANY, *_IF_PRESENT)
+        if (name := f"{station}.{measure}") in (occurred if measure in _IF_ANY else known)
+    ]
+
+
+def _of_teams(names: Iterable[str]) -> dict[str, list[str]]:
+    """For each station with a few teams or named servers, their utilizations."""
+    found: dict[str, list[str]] = {}
+    for owner in _owners(names, "utilization"):
+        station, _, team = owner.rpartition(".")
+        if not re.fullmatch(r"server\d+", team):  # numbered servers are all alike
+            found.setdefault(station, []).append(f"{owner}.utilization")
+    return {station: rows for station, rows in found.items() if 1 < len(rows) <= MOST_TEAMS}
 
 
 def _owners(names: Iterable[str], measure: str) -> dict[str, None]:

@@ -3,7 +3,7 @@
 import math
 import operator
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -235,6 +235,7 @@ def size(
             if verdicts[-1] != MISSED:
                 study.warnings += left_out(study, metrics)
             if verdicts[-1] == MET:
+                study.warnings += _met_by_leaving(runs, targets)
                 break
         # What is wrong with a value that failed anyway is no news.
         kept = [one for one, verdict in zip(scenarios, verdicts, strict=True) if verdict != MISSED]
@@ -242,6 +243,23 @@ def size(
         save(experiment, result, scenarios, "size")
     announce(result.warnings)
     return result
+
+
+def _met_by_leaving(runs: Replications, targets: Sequence[Target]) -> Iterator[str]:
+    """A warning for each service level that is reached only because customers leave unserved."""
+    for target in targets:
+        owner, measure, built_in = lookup(target.metric)
+        if not (built_in and measure.name == "service_level" and target.relation[0] == ">"):
+            continue
+        offered = target._replace(metric=f"{owner}.service_level_offered")
+        left = any((runs.values(f"{owner}.{fate}") > 0).any() for fate in ("lost", "abandoned"))
+        if left and offered.verdict(runs, runs.options.confidence) == MISSED:
+            share = runs.estimate(runs.values(offered.metric)).mean
+            yield Message(
+                "met_by_leaving",
+                f"{target} is met only because customers give up or are lost. Of all who arrive, "
+                f'{share:.1%} start in time. To count them all, use the target "{offered}".',
+            )
 
 
 def _ascending(

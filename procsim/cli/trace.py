@@ -85,6 +85,9 @@ def _view(view: str, frame: pd.DataFrame, width: int) -> list[str]:
     if "lost_at" in frame:
         lost = " (lost)" if len(things) == 1 else " (lost at " + frame["lost_at"] + ")"
         frame[kind] = frame[kind].mask(frame["lost_at"] != "", frame[kind] + lost)
+    if "moved_from" in frame:
+        moved = frame[kind] + " (move from " + frame["moved_from"] + ")"
+        frame[kind] = frame[kind].mask(frame["moved_from"] != "", moved)
     # Each thing's state, with a demand before what it left. Then each one's counters.
     names.sort(
         key=lambda name: (

@@ -16,15 +16,19 @@ from procsim.engine.context import context_of
 from procsim.engine.kernel import Timer, agenda, awaited, generator, is_main, next_event, waiters
 from procsim.engine.running import Observer
 from procsim.engine.station import allocator_of
+from procsim.engine.station.jobs import Job
 from procsim.engine.station.servers import Server
 from procsim.monitoring.recorders import finished_visits, recorders, state_of
-from procsim.monitoring.records import LOST, SERVED
+from procsim.monitoring.records import LOST, MOVED, SERVED
 from procsim.text import clock_time
 
 MOST_ROWS = 200_000
 MOST_LISTED = 20  # waiting customers or future events in one cell
 
 Row = dict[str, Any]
+
+#: Outcomes that are no event of their own, and the column that names the stations concerned.
+NOTED = {LOST: "lost_at", MOVED: "moved_from"}
 
 
 _TEMPLATES = {Path(package.__path__[0]) for package in (engine, processes)}
@@ -62,7 +66,7 @@ class Tracer(Observer):
 
     def word(self, code: CodeType | None, class_id: int) -> str:
         """Entities go by their class, or else by the name of their generator function."""
-        if class_id or code is None or _is_template(code):
+        if class_id or code is None or _is_template(code) or code.co_name == "<lambda>":
             return self._customers.classes[class_id]
         return code.co_name
 
@@ -75,18 +79,39 @@ class Tracer(Observer):
 
     def describe(self, event: simpy.Event) -> tuple[str, str]:
         """The kind of an event, and where it happens or to whom."""
-        if not isinstance(event, Timer):
-            return "timeout", f"({', '.join(map(self.name, _processes(event)))})"
+        if not isinstance(event, Timer) or event.kind == "delay":
+            who = ", ".join(map(self.name, _processes(event)))
+            return "delay" if isinstance(event, Timer) else "timeout", f"({who})"
         subject = event.subject
-        if isinstance(subject, Server) and subject.visit:
-            station = subject.visit.at_allocator
-            which = subject.name or f"server {subject.number + 1}"
-            return event.kind, station.name + f" {which}" * (station.servers.size > 1)
+        if isinstance(subject, Server):
+            return event.kind, self._place(subject)
         if isinstance(subject, Visit):
             return event.kind, subject.at_allocator.name
         if event.kind == "arrival" and len(self._customers.sources) == 1:
             return event.kind, ""
         return event.kind, subject if isinstance(subject, str) else f"of {clock_time(subject)}"
+
+    def _place(self, server: Server) -> str:
+        """The station of a server, the servers of its job if there is a choice, and any batch."""
+        station = next(
+            allocator
+            for allocator in map(allocator_of, self.sim.stations.values())
+            if server.pool in allocator.pools.values()
+        )
+        words = [station.name]
+        if sum(pool.size for pool in station.pools.values()) > 1:
+            servers = server.user.servers if isinstance(server.user, Job) else (server,)
+            words += [] if server.name else ["servers" if len(servers) > 1 else "server"]
+            words.append(_listed([one.name or str(one.number + 1) for one in servers], "+"))
+        if station.rules.batch and (members := _visits(server)):
+            words.append(f"(batch of {len(members)})")
+        return " ".join(words)
+
+
+def _visits(subject: Server | Visit) -> list[Visit]:
+    """The visits that a timer with this subject is for. A wrap-up is for none."""
+    user = subject.user if isinstance(subject, Server) else subject
+    return user.visits if isinstance(user, Job) else [user] if isinstance(user, Visit) else []
 
 
 def _processes(event: simpy.Event) -> list[simpy.Process]:
@@ -99,7 +124,7 @@ def _processes(event: simpy.Event) -> list[simpy.Process]:
 class EventTracer(Tracer):
     """A row for the start and for each event: the state, the counters and the event list.
 
-    `details` has a row for each of those, with what only some runs have: losses and demands.
+    `details` has a row for each of those, with what only some runs have: losses, moves, demands.
     """
 
     def __init__(self, sim: Simulation, limit: float) -> None:
@@ -145,15 +170,18 @@ class EventTracer(Tracer):
         fresh = allocator_of(station).log.since(self._read[name])
         self._read[name] += len(fresh["outcome"])
         totals[f"{name}.served"] += int((fresh["outcome"] == SERVED).sum())
-        if (fresh["outcome"] == LOST).any():
-            before = self.details[-1].get("lost_at")
-            self.details[-1]["lost_at"] = f"{before}, {name}" if before else name
+        for outcome, column in NOTED.items():
+            if (fresh["outcome"] == outcome).any():
+                before = self.details[-1].get(column)
+                self.details[-1][column] = f"{before}, {name}" if before else name
         totals[f"{name}.waited"] += float(fresh["wait"][abs(fresh["start"]) < math.inf].sum())
         if self.rows:
             last = self.rows[-1]
             totals[f"{name}.area"] += last.get(f"{name}.queue", 0) * (self.sim.now - last["clock"])
         started = (visit.wait for visit in station.users if visit.start > -math.inf)
-        line = itertools.islice(allocator_of(station).line, MOST_LISTED + 1)
+        allocator = allocator_of(station)  # `station.queue` would copy the whole line
+        in_setup = (visit for job in allocator.unserving for visit in job.visits)
+        line = itertools.islice(itertools.chain(in_setup, allocator.line), MOST_LISTED + 1)
         return {
             f"{name}.line": _listed([clock_time(visit.arrival) for visit in line], ", "),
             f"{name}.served": totals[f"{name}.served"],
@@ -194,8 +222,9 @@ class ChainTracer(Tracer):
         for time, _, event in sorted(agenda(sim), key=lambda entry: entry[:2]):
             kind, subject = getattr(event, "kind", ""), getattr(event, "subject", event)
             movers = _processes(event)
-            if kind == "departure":
-                movers = _processes(getattr(subject, "visit", subject))
+            if kind in ("departure", "setup") and isinstance(subject, Server | Visit):
+                parts = (part for one in _visits(subject) for part in one.joint_parts or [one])
+                movers = [process for part in parts for process in _processes(part)]
             movers = [process for process in dict.fromkeys(movers) if process in current]
             for process in movers:
                 del current[process]
@@ -210,7 +239,7 @@ class ChainTracer(Tracer):
                 origin = f" from {source.name}" * (len(self._customers.sources) > 1)
                 future.append({"entity": who, "state": f"enters{origin}", "time": time})
                 entering += 1
-            elif kind in ("", "departure"):
+            elif kind in ("", "departure", "delay") or (kind == "setup" and movers):
                 future += [self._entry(process) | {"time": time} for process in movers]
             elif kind != "abandonment":
                 future.append({"entity": self.describe(event)[1], "state": kind, "time": time})
@@ -222,15 +251,18 @@ class ChainTracer(Tracer):
 
     def _entry(self, process: simpy.Process) -> Row:
         target, states = process.target, []
-        for visit in awaited(target):
-            if isinstance(visit, Visit) and visit.upstream_visit is not None:
-                states.append(f"is blocked by {visit.at_allocator.name}")
-            elif isinstance(visit, Visit) and visit.outcome == "waiting":
-                states.append(f"waits for {visit.at_allocator.name}")
+        for visit in (event.latest for event in awaited(target) if isinstance(event, Visit)):
+            where = " and ".join(part.at_allocator.name for part in visit.joint_parts or [visit])
+            if visit.upstream_visit is not None:
+                states.append(f"is blocked by {where}")
+            elif visit.outcome == "waiting":
+                states.append(f"waits for {'setup at ' * bool(visit.current_job)}{where}")
         customer = self._customers.known(process)
         for name, station in self.sim.stations.items():
             if any(visit.made_by is customer for visit in station.users):
                 states.append(f"uses {name}")
+        if isinstance(target, Timer) and target.kind == "delay":
+            states.insert(0, "is delayed")
         if not states:
             kind = type(target).__name__
             states.append("is delayed" if kind == "Timeout" else f"waits for {kind}")

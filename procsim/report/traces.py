@@ -16,9 +16,9 @@ from procsim.engine.settings import STOPPING_RULES
 from procsim.engine.spec import RUN_KEYWORDS, RunOptions
 from procsim.errors import InputError, one_of, positive, whole
 from procsim.monitoring import frames
-from procsim.monitoring.records import BLOCKED, BUSY, DOWN, OFF
+from procsim.monitoring.records import IN_LINE, SETUP, STATES
 from procsim.monitoring.window import TIE
-from procsim.report.tracers import MOST_ROWS, ChainTracer, EventTracer, Tracer
+from procsim.report.tracers import MOST_ROWS, NOTED, ChainTracer, EventTracer, Tracer
 
 VIEWS = ("events", "activities", "processes", "customers")
 SHORT = 20
@@ -96,8 +96,8 @@ def follow(
         cut |= unfinished
     else:
         frame = frame.join(details)
-    if "lost_at" in frame:
-        frame["lost_at"] = [place if isinstance(place, str) else "" for place in frame["lost_at"]]
+    for column in frame.columns.intersection(list(NOTED.values())):
+        frame[column] = [place if isinstance(place, str) else "" for place in frame[column]]
     if simulator.settings.time_unit == "period":  # period p runs from clock p - 1 to p
         clock = frame["time"].fillna(frame["clock"]) if view == "activities" else frame["clock"]
         frame["period"] = (clock // 1 + 1).where(clock < (simulator.settings.until or math.inf))
@@ -133,20 +133,24 @@ def _scan(
 
 
 def _customers(history: History) -> pd.DataFrame:
-    """The visits, each with the time that its server stood idle before it."""
+    """The visits, each with the time that its server stood idle before it, or before its setup."""
     visits = frames.visits_frame(history.stations)
     idle: dict[tuple[str, int, float], list[float]] = {}
     for station in history.stations:
         spans = [
-            (int(server), float(begin), float(finish), int(customer))
-            for state in (BUSY, BLOCKED, DOWN, OFF)
+            (int(server), float(begin), float(finish), int(customer), state)
+            for state in range(len(STATES))
+            if state != IN_LINE
             for begin, finish, server, customer in zip(
                 *station.spans(state, "customer"), strict=True
             )
         ]
         free_since: dict[int, float] = {}
-        for server, begin, finish, customer in sorted(spans) if station.servers else ():
-            gap = begin - free_since.get(server, history.begin)
+        before_setup: dict[int, float] = {}
+        for server, begin, finish, customer, state in sorted(spans) if station.servers else ():
+            gap = begin - free_since.get(server, history.begin) + before_setup.pop(server, 0.0)
+            if state == SETUP:
+                before_setup[server] = gap
             idle.setdefault((station.name, customer, begin), []).append(max(gap, 0.0))
             free_since[server] = finish
     keys = zip(visits["station"], visits["customer"], visits["start"], strict=True)

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from procsim.engine.recursion import assign
 from procsim.monitoring.groups import Integers
-from procsim.monitoring.records import IN_LINE, STATES
+from procsim.monitoring.records import IN_LINE, STATES, Columns
 from procsim.randomness.distributions import Floats
 from procsim.report.plots import canvas, histories
-from procsim.report.plots.canvas import GREY, ORANGE, PINK, RED, SKY
+from procsim.report.plots.canvas import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY
 from procsim.report.plots.histories import Recorded
 
 if TYPE_CHECKING:
@@ -26,7 +26,10 @@ _LOOKS: dict[str, dict[str, Any]] = {
     "blocked": {"facecolor": PINK, "hatch": "///"},
     "down": {"facecolor": RED, "hatch": "xxx"},
     "off": {"facecolor": GREY, "alpha": 0.3},
+    "setup": {"facecolor": BLUE, "hatch": "..."},
+    "wrap_up": {"facecolor": GREEN, "hatch": "\\\\\\"},
 }
+_LABEL: dict[str, Any] = {"ha": "center", "va": "center_baseline", "size": 8, "color": "black"}
 
 
 def timeline(
@@ -38,6 +41,8 @@ def timeline(
     ax: "Axes | None" = None,
 ) -> "Axes":
     """A row for each server, above those who wait. Bars carry customers' numbers if they fit.
+
+    A batch carries the numbers of all its members, or else its size, as in "3 in batch".
 
     Args:
         source: A run, a station, or a study, whose first run is shown.
@@ -71,7 +76,7 @@ def timeline(
     servers = max(used, int(records.servers) if records.servers <= 20 else 0)
     lanes = _lanes(*spells[IN_LINE][:2])
     spells[IN_LINE][2] = servers + lanes
-    names = list(records.staff) or [f"server {number + 1}" for number in range(servers)]
+    names = list(records.staff[:servers]) or [f"server {number + 1}" for number in range(servers)]
     names += ["waiting", *[""] * int(lanes.max(initial=0))]
 
     ax = canvas.axes(ax)
@@ -79,7 +84,13 @@ def timeline(
         if len(begin):
             _bars(ax, name, begin, finish, row, outlined=count < 500)
         if name in ("waiting", "busy") and len(names) <= 20:
-            _number(ax, (begin + finish) / 2, row, customer, (finish - begin) / (last - start))
+            inches = (finish - begin) / (last - start) * ax.bbox.width / ax.figure.dpi
+            for bar in (inches > _width("1")).nonzero()[0]:
+                texts = [str(customer[bar])] if customer[bar] else []
+                if name == "busy" and records.batches is not None:
+                    texts = _of_a_batch(records.visits, customer[bar], begin[bar])
+                for text in [text for text in texts if inches[bar] > _width(text)][:1]:
+                    ax.text((begin[bar] + finish[bar]) / 2, row[bar], text, **_LABEL)
     ax.set_xlim(start, last)
     canvas.name_rows(ax, names)
     title = histories.titled(f"Customers at {records.name}", source)
@@ -101,12 +112,21 @@ def _bars(
 
     x = np.stack([begin, finish, finish, begin], axis=1)
     y = row[:, None] + np.array([-0.4, -0.4, 0.4, 0.4])
-    look: dict[str, Any] = {"edgecolor": "white", "linewidth": 0.8 * outlined, "label": state}
+    look: dict[str, Any] = {"edgecolor": "white", "linewidth": 0.8 * outlined}
+    look["label"] = state.replace("_", "-")
     ax.add_collection(PolyCollection(list(np.stack([x, y], axis=2)), **look, **_LOOKS[state]))
 
 
-def _number(ax: "Axes", middle: Floats, row: Integers, customer: Integers, share: Floats) -> None:
-    inches = share * ax.bbox.width / ax.figure.dpi
-    for x, y, number, room in zip(middle, row, customer, inches, strict=True):
-        if number and room > 0.03 + 0.07 * len(str(number)):
-            ax.text(x, y, str(number), ha="center", va="center_baseline", size=8, color="black")
+def _width(text: str) -> float:
+    """The inches that a label needs."""
+    return 0.03 + 0.07 * len(text)
+
+
+def _of_a_batch(visits: Columns, first: int, time: float) -> list[str]:
+    """Labels for the batch that this customer leads at this time, the fullest first."""
+    members = (visits["start"] <= time) & (time < visits["end"])
+    leader = (members & (visits["customer"] == first)).argmax()
+    for shared in ("start", "server"):
+        members &= visits[shared] == visits[shared][leader]
+    numbers = sorted(visits["customer"][members].tolist())
+    return [", ".join(map(str, numbers)), f"{len(numbers)} in batch"]
