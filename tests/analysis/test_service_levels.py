@@ -21,22 +21,23 @@ CALLS = """
 """
 
 
-def sized(servers, metric):
+def sized(servers, target):
     vary = {"stations.agents.servers": servers}
     options = {"within": 1 / 3, "until": 115, "warmup": 15, "replications": 20}
-    found = ps.size(toml(CALLS), vary, f"agents.{metric}>=0.8", **options)
+    found = ps.size(toml(CALLS), vary, f"agents.{target}", **options)
     return *found.choice.values(), {code_of(text): text for text in found.warnings}
 
 
 def test_size_warns_of_a_level_that_is_met_because_callers_hang_up():
-    servers, warnings = sized([19, 20], "service_level")
+    # 20 agents reach 0.81, which takes hundreds of runs to tell from 0.8.
+    servers, warnings = sized([20, 28], "service_level>=0.75")
     assert servers == 20
-    assert '"agents.service_level_offered>=0.8"' in warnings["met_by_leaving"]
-    assert sized([20, 27, 28], "service_level_offered") == (28, {})
+    assert '"agents.service_level_offered>=0.75"' in warnings["met_by_leaving"]
+    assert sized([20, 28], "service_level_offered>=0.8") == (28, {})
 
 
 def test_size_does_not_blame_the_callers_when_both_levels_are_met():
-    assert list(sized([30], "service_level")[1]) == ["unserved_left_out"]
+    assert list(sized([32], "service_level>=0.8")[1]) == ["unserved_left_out"]
 
 
 @pytest.mark.parametrize("metric", ["system.wait_mean", "system.sojourn_p90"])

@@ -37,8 +37,10 @@ def events(model):
 
 
 def chains(model, clock):
-    rows = ps.trace(model, "processes").query("clock == @clock").fillna({"time": "-"})
-    return rows[["entity", "state", "time"]].values.tolist()
+    rows = ps.trace(model, "processes").query("clock == @clock")
+    return [
+        [row.entity, row.state, row.time if row.time >= 0 else "-"] for row in rows.itertuples()
+    ]
 
 
 def test_a_departure_names_its_servers():
