@@ -100,6 +100,8 @@ def priority(key: str, value: object) -> float:
 
 def distribution(key: str, value: object) -> Distribution:
     """The text of a distribution, or a number for a constant."""
+    if isinstance(value, str):  # pasted from a web page
+        value = value.replace("\N{NO-BREAK SPACE}", " ")
     return parsing.distribution(value)
 
 

@@ -78,6 +78,11 @@ def test_a_bad_file_gets_one_message_with_the_file_and_the_key(text, message):
         toml(text)
 
 
+def test_a_no_break_space_inside_a_distribution_is_a_space():
+    model = toml(SOURCE + 'stations.desk.service = "uniform(3,\N{NO-BREAK SPACE}9)"')
+    assert model.network.stations["desk"].service.mean == 6
+
+
 def test_a_file_past_the_limit_is_refused(tmp_path):
     (tmp_path / "big.toml").write_text("#" * (MAX_SETTINGS_BYTES + 1))
     with pytest.raises(ps.InputError, match=r"big\.toml: the file is over the limit"):
