@@ -219,14 +219,14 @@ class Visit(VisitState):
 
     @property
     def wait(self) -> float:
-        """Its whole time in the line so far. NaN if it was lost."""
+        """Its whole time in the line so far. NaN if it was lost, or gave up before it got in."""
         latest = self.env.now if self.end is None else self.end
         if turns := self.state_turns:
             spells = zip(turns, [*(turn[0] for turn in turns[1:]), latest], strict=True)
             return sum(end - time for (time, state, _), end in spells if state == IN_LINE)
         if self.start is not None:
             return self.start - self.arrival
-        return math.nan if self.outcome == "lost" else latest - self.arrival
+        return math.nan if self.outcome_code and self.end is None else latest - self.arrival
 
     @property
     def server(self) -> int | str | None:

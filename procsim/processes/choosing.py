@@ -78,9 +78,7 @@ def jockey(sim: simpy.Environment, stations: Sequence[Station]) -> Life:
 def _last_place(station: Station) -> float:
     """The place of the last in its line, from 1. At a closed station, any other is better."""
     allocator = allocator_of(station)
-    if allocator.waiting <= allocator.available:  # they are about to start
-        return 0
-    return allocator.waiting if allocator.working else math.inf
+    return math.inf if allocator.waiting and not allocator.working else allocator.waiting
 
 
 def _next_place(station: Station) -> float:

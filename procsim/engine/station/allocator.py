@@ -151,10 +151,12 @@ class Allocator:
         return [spell for part in parts for spell in part.open_spells()]
 
     def has_free_server(self) -> bool:
-        """Whether a server is free, and nobody who waits is about to take it."""
+        """Whether a server is free, and nobody who waits is about to take it or holds it up."""
         if self.matcher is None:
             return len(self._free) > self.waiting or self.servers.unmade
-        return self.available > (self.waiting if self.dispatch_is_due else 0)
+        if self.available <= (self.waiting if self.dispatch_is_due else 0):
+            return False
+        return all(head.units_needed == 1 for head in self.matcher.lanes.heads())
 
     def is_full(self, visit: Visit | None = None) -> bool:
         """Whether this visit would find neither a server nor a place in the line."""
@@ -271,6 +273,8 @@ class Allocator:
     def take_from_line(self, lane: Hashable) -> Visit:
         """Take out the first of a lane, for the matcher to start."""
         self.waiting -= 1
+        if self._blocked:  # one of them may have its place
+            self.schedule_dispatch()
         return self.general().lanes.take(lane)
 
     def put_back(self, visit: Visit) -> None:
@@ -477,7 +481,10 @@ class Allocator:
     def set_down(self, server: Server, down: bool) -> None:
         """Break down or repair a server."""
         server.pool.set_down(server, down)
-        self.give_back(self._interrupt(server) if down else ())
+        freed = self._interrupt(server) if down else ()
+        if freed:  # its job may go on at a server that has not been needed so far
+            server.pool.grow()
+        self.give_back(freed)
 
     def _interrupt(self, server: Server) -> tuple[Server, ...]:
         """Send the server's work back to the line, and give the servers that this frees."""

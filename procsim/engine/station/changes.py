@@ -72,11 +72,15 @@ class Changes:
                 raise InputError("this visit brings no service time. Set its remaining first.")
         new = target.new_visit(type(visit), work, visit.line_priority, visit.made_by)
         target.set_units(new, visit.units_needed)
-        new.keeps_server = visit.keeps_server
+        if target.matcher is not None:
+            target.matcher.pools_for(new)  # refuses a class that it does not serve
+        new.keeps_server, new.is_routed = visit.keeps_server, visit.is_routed
         if visit.patience_timer is not None:
             new.patience_limit = visit.patience_timer.time - visit.env.now
         if isinstance(visit, Request) and isinstance(new, Request):
             new.proc, new.resource, new.preempt = visit.proc, station, visit.preempt
+            if target.rules.preempt:
+                target.general()
         _hand_over(visit, new)
         self._allocator.cancel(visit, MOVED)
         target.entrance.arrive(new, None)

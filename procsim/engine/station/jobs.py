@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from simpy.events import NORMAL
 from simpy.resources.resource import Preempted
 
-from procsim.engine.kernel import NEAR
+from procsim.engine.kernel import FIRST, NEAR, Timer
 from procsim.engine.station.log import Spell
 from procsim.engine.station.servers import Server
 from procsim.engine.visit import Request, Visit
@@ -203,7 +203,15 @@ class Job:
         request.current_job = None
         allocator.in_jobs -= 1
         allocator.end(request, ABANDONED)
-        if request.proc is not None and request.proc.is_alive:
-            cause = Preempted(by.asking_process(), request.start, request.resource)
-            request.proc.interrupt(cause)
+        holder, env = request.proc, allocator.env
+        cause = Preempted(by.asking_process(), request.start, request.resource)
+
+        def tell(_: Timer | None = None) -> None:
+            if holder is not None and holder.is_alive:
+                holder.interrupt(cause)
+
+        if holder is env.active_process:  # SimPy lets no process interrupt itself
+            Timer(env, "", FIRST, tell).set(env.now)
+        else:
+            tell()
         return self._stop()

@@ -18,6 +18,7 @@ class Line:
 
     push: Callable[[Visit], None]
     pop: Callable[[], Visit]
+    _BACK = -1  # where the last to be served is stored
 
     def __init__(self) -> None:
         self._visits: deque[Visit] | list[Visit] = deque()
@@ -63,13 +64,13 @@ class Line:
 
     def last(self) -> Visit:
         """The visit that would be served last. The line must not be empty."""
-        if type(self) is Line:
-            while self._visits and self._visits[-1].end is not None:
-                self._visits.pop()
-                self._gone -= 1
-            if self._visits:
-                return self._visits[-1]
-        return list(self)[-1]
+        return self._last_stored() or max(item for item in self._front if item[1].end is None)[1]
+
+    def _last_stored(self) -> Visit | None:
+        while self._visits and self._visits[self._BACK].end is not None:
+            del self._visits[self._BACK]
+            self._gone -= 1
+        return self._visits[self._BACK] if self._visits else None
 
     def move(self, visit: Visit, change: Callable[[], None]) -> None:
         """Make a `change` to a waiting visit, and give it its new place."""
@@ -104,6 +105,8 @@ class Line:
 class LifoLine(Line):
     """Last in, first out."""
 
+    _BACK = 0
+
     def __init__(self) -> None:
         super().__init__()
         self._bind(self._visits.append, self._visits.pop)
@@ -137,6 +140,13 @@ class RandomLine(Line):
         return visit
 
 
+class _Reversed(tuple[float | None, int, Visit]):
+    """An entry of a heap that keeps the greatest on top."""
+
+    __slots__ = ()
+    __lt__ = tuple.__gt__
+
+
 class ShortestJobLine(Line):
     """The least work first, and then in order of arrival."""
 
@@ -144,6 +154,7 @@ class ShortestJobLine(Line):
         super().__init__()
         self._heap = heap = list[tuple[float | None, int, Visit]]()
         self._outdated: Counter[tuple[float | None, int]] = Counter()  # entries of those who moved
+        self._from_back: list[_Reversed] | None = None  # kept only once `last` has been asked for
         self._bind(
             lambda visit: heappush(heap, (visit.work_left, visit.sequence_number, visit)),
             lambda: heappop(heap)[2],
@@ -171,6 +182,28 @@ class ShortestJobLine(Line):
             if not self._outdated[key]:
                 del self._outdated[key]
         return self._heap[0][2]
+
+    def _last_stored(self) -> Visit | None:
+        if self._from_back is None:
+            self._keep_from_back()
+        while self._from_back:
+            key, _, visit = self._from_back[0]
+            if visit.is_in_line and key == self._sort_by(visit) and not visit.was_put_back:
+                return visit
+            heappop(self._from_back)
+        return None
+
+    def _keep_from_back(self) -> None:
+        push = self.push
+        self._from_back = from_back = sorted(map(_Reversed, self._heap))
+
+        def push_twice(visit: Visit) -> None:
+            push(visit)
+            heappush(from_back, _Reversed((self._sort_by(visit), visit.sequence_number, visit)))
+            if len(from_back) > 64 + 2 * len(self._heap):  # most have been served by now
+                from_back[:] = sorted(map(_Reversed, self._heap))
+
+        self.push = push_twice
 
     def _take_current(self) -> Visit:
         self._peek()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from heapq import heapify, heappop, heappush
+from heapq import heappop, heappush
 
 from procsim.engine.context import Context
 from procsim.engine.kernel import NEAR, Timer
@@ -31,6 +31,8 @@ class SharingAllocator(Allocator):
     ) -> None:
         super().__init__(context, name, rules, staff)
         self._jobs: list[tuple[float, int, Visit]] = []
+        # When each job is done, kept from the first time that it is asked for. It outdates `_jobs`.
+        self._totals: dict[Visit, float] | None = None
         self._number = 0
         self._busy: list[Server] = []
         self._given, self._rate, self._updated = 0.0, 0.0, self.env.now
@@ -43,7 +45,7 @@ class SharingAllocator(Allocator):
 
     def in_service(self) -> Iterator[Visit]:
         """Everyone who is present."""
-        return (visit for _, _, visit in self._jobs if visit.end is None)
+        return iter({visit: None for _, _, visit in self._jobs if visit.end is None})
 
     def open_spells(self) -> list[Spell]:
         """With the spells of the busy servers, of which the visits say nothing."""
@@ -65,6 +67,8 @@ class SharingAllocator(Allocator):
         assert visit.work_left is not None
         visit.start = self.env.now
         heappush(self._jobs, (self._given + visit.work_left, visit.sequence_number, visit))
+        if self._totals is not None:
+            self._totals[visit] = self._given + visit.work_left
         self._number += 1
         self._share()
 
@@ -73,7 +77,7 @@ class SharingAllocator(Allocator):
         visit.end = self._updated = self.env.now
         visit.made_by.outcome = SERVED
         self.log.write(visit)
-        self._depart()
+        self._depart(visit)
         if self._nothing_else_due():
             visit.resume_now()
         else:
@@ -85,20 +89,30 @@ class SharingAllocator(Allocator):
             return super().cancel(visit, outcome)
         self._catch_up()
         self.end(visit, outcome)
-        self._depart()
+        self._depart(visit)
 
     def work_left(self, visit: Visit) -> float:
         """How much work this visit still needs. It takes longer while the servers are shared."""
         self._catch_up()
-        return next(due for due, _, other in self._jobs if other is visit) - self._given
+        return self._indexed()[visit] - self._given
 
     def set_work_left(self, visit: Visit, work: float) -> None:
         """Make this visit need so much more work."""
         self._catch_up()
-        self._jobs = [job for job in self._jobs if job[2] is not visit and job[2].end is None]
-        self._jobs.append((self._given + work, visit.sequence_number, visit))
-        heapify(self._jobs)
+        totals = self._indexed()
+        totals[visit] = self._given + work
+        heappush(self._jobs, (totals[visit], visit.sequence_number, visit))
+        self._drop_outdated(totals)
         self._share()
+
+    def _indexed(self) -> dict[Visit, float]:
+        if self._totals is None:
+            self._totals = {visit: total for total, _, visit in self._jobs if visit.end is None}
+        return self._totals
+
+    def _drop_outdated(self, totals: dict[Visit, float]) -> None:
+        while self._jobs and totals.get(self._jobs[0][2]) != self._jobs[0][0]:
+            heappop(self._jobs)
 
     def set_roster(self, pool: Servers, count: float, *, interrupt: bool, ceiling: float) -> None:
         """Put `count` servers on duty, at once."""
@@ -118,8 +132,11 @@ class SharingAllocator(Allocator):
             self._rest()
         self.schedule_dispatch()
 
-    def _depart(self) -> None:
+    def _depart(self, visit: Visit) -> None:
         self._number -= 1
+        if self._totals is not None:
+            del self._totals[visit]
+            self._drop_outdated(self._totals)
         while self._jobs and self._jobs[0][2].end is not None:
             heappop(self._jobs)
         if not self._jobs:
