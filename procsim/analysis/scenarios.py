@@ -104,8 +104,9 @@ def left_out(study: Study, metrics: Sequence[str]) -> list[str]:
         elif measure == "number_end" and f"{owner}.queue_mean" in mean:
             in_service = mean[f"{owner}.number_mean"] - mean[f"{owner}.queue_mean"]
             present = mean[f"{owner}.served"] + mean[name]
+            waiting = min(mean[name] - in_service, mean[f"{owner}.queue_max"])
             if present > 0:
-                shares[f"at {owner} still wait at the end"] = (mean[name] - in_service) / present
+                shares[f"at {owner} still wait at the end"] = waiting / present
     shares = {fate: share for fate, share in shares.items() if share > LEFT_OUT}
     if not (about and shares):
         return []

@@ -98,8 +98,10 @@ def fields(model: Model) -> dict[str, object]:
 
 
 def value_of(model: Model, name: str) -> object:
-    """The value of one parameter. None for a key that a model file leaves out."""
-    return parameters(model).get(parameter_name(model, name))
+    """The value of one parameter, or of a whole table of a model file. None if it is left out."""
+    values, key = parameters(model), parameter_name(model, name)
+    inside = {k[len(key) + 1 :]: value for k, value in values.items() if k.startswith(f"{key}.")}
+    return values.get(key, inside or None)
 
 
 def describe(model: Model) -> list[tuple[str, object, str]]:

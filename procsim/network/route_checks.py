@@ -107,7 +107,7 @@ def _check_step(network: Network, source: str, placed: Placed) -> None:
         if step.units > 1:
             _check_use(f"{key}.units", name, station, "units")
             most = _most_servers(station, source)
-            refuse(f"{key}.units", step.units > most, f"{name!r} has at most {most:g} servers.")
+            refuse(f"{key}.units", step.units > most, f"{name!r} can give at most {most:g}.")
         held = sum(hold.units for hold in placed.holds if hold.hold == name)
         if held and not isinstance(step, ChoiceStep):
             refuse(

@@ -6,6 +6,7 @@ from scipy import stats
 import procsim as ps
 from procsim.errors import InputError
 from tests.analysis.toys import Draw, builtin, mm1
+from tests.support import toml
 
 
 def test_differences_are_paired_and_share_the_risk():
@@ -85,3 +86,20 @@ def test_a_shorter_wait_from_turning_people_away_gets_a_warning():
 def test_bad_scenarios_are_refused(vary, message):
     with pytest.raises(InputError, match=message):
         ps.compare(Draw(), vary)
+
+
+SHUTTLE = """
+run.until = 10
+sources.riders = { times = [1, 1, 9], route = "bus" }
+stations.bus = { service = 4, batch = { most = 1 } }
+"""
+
+
+def test_a_whole_table_can_be_varied():
+    tables = {"stations.bus.batch": ["{ most = 2 }", "{ most = 3 }"]}
+    found = ps.compare(toml(SHUTTLE), tables, metric="bus.wait_mean", replications=2)
+    assert [one.values["stations.bus.batch"] for one in found.scenarios] == [
+        {"most": 2},
+        {"most": 3},
+    ]
+    assert found.warnings == []  # the rider at the end is in service, and does not wait

@@ -13,6 +13,7 @@ from procsim.engine.options import deciding
 from procsim.engine.spec import RunOptions, RunSpec
 from procsim.errors import brief
 from procsim.network.shapes import network_of
+from procsim.network.steps import ByClassStep
 from procsim.text import json_ready
 
 Fingerprint = dict[str, object]
@@ -20,7 +21,7 @@ Fingerprint = dict[str, object]
 _DIGESTS = {
     "code": "the model's code has changed",
     "constants": "the model's code or one of its constants has changed",
-    "order": "the model's sources, stations, staff or next stations are in another order",
+    "order": "the model's sources, stations, staff, teams or next stations are in another order",
 }
 
 
@@ -82,4 +83,7 @@ def _order(model: Model) -> str | None:
     if (network := network_of(model)) is None or not network.from_file:
         return None
     stations = [[name, [*one.staff], [*one.onward()]] for name, one in network.stations.items()]
+    for row, one in zip(stations, network.stations.values(), strict=True):
+        if one.teams or isinstance(one.next, ByClassStep):
+            row += [[*one.teams], *([*one.onward(name)] for name in network.sources)]
     return digest(json.dumps([list(network.sources), stations]))

@@ -97,7 +97,8 @@ def profile(
 def _own_period(simulator: Simulator, length: float) -> float | None:
     network = network_of(simulator.model)
     parts = [*network.sources.values(), *network.stations.values()] if network else []
-    periods = [period for part in parts if (period := getattr(part, "period", None))]
+    teams = [team for part in parts for team in getattr(part, "teams", {}).values()]
+    periods = [period for part in parts + teams if (period := getattr(part, "period", None))]
     longest = max(periods, default=math.inf)
     fits = 1 <= length / longest <= MOST_PERIODS and not any(longest % one for one in periods)
     return longest if fits else None

@@ -221,3 +221,16 @@ def test_a_comment_in_procsims_own_source_is_no_edit(tmp_path):
     )
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
     assert ps.load(tmp_path / "bank").runs == ps.load(tmp_path / "m.toml.out").runs == 3
+
+
+def test_teams_in_another_order_are_another_study(tmp_path):
+    def model(first, second):
+        return toml(f"""
+            sources.calls = {{ times = [1], route = "desk" }}
+            stations.desk.service = 4
+            stations.desk.teams = {{ {first}.servers = 1, {second}.servers = 1 }}
+        """)
+
+    ps.replicate(model("a", "b"), replications=2, out=tmp_path)
+    with pytest.raises(ps.InputError, match="teams or next stations are in another order"):
+        ps.replicate(model("b", "a"), replications=3, out=tmp_path, resume=True)
