@@ -223,6 +223,9 @@ def _idle(taken: list[Spans], servers: int, window: Window) -> IdleSpells:
         begin, finish, server = (np.concatenate(column) for column in zip(*taken, strict=True))
         order = np.lexsort((finish, begin, server))
         begin, finish, server = begin[order], finish[order], server[order]
+        # Rounding can put a service of no length just after the start of the next spell.
+        while (inside := (finish[1:] < finish[:-1]) & (server[1:] == server[:-1])).any():
+            finish[1:][inside] = finish[:-1][inside]
     elif servers > 1:  # each server's visits are already in order of time
         server = server.astype(np.min_scalar_type(servers))
         order = server.argsort(kind="stable")

@@ -7,39 +7,50 @@ import itertools
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from procsim.engine import Settings, recursion, stopping
+from procsim.engine import Settings, recursion, running, stopping
 from procsim.engine.history import History
 from procsim.engine.kernel import NEAR
 from procsim.engine.overload import overload_warnings
 from procsim.engine.spec import RunSpec
 from procsim.monitoring.customers import SystemRecords
-from procsim.monitoring.records import IN_SERVICE, SPELL, WAITING, Columns, Records
+from procsim.monitoring.records import SERVED, Records
 from procsim.monitoring.station import StationRecords
 from procsim.network.description import Known, Network, SourceSpec, StationSpec, for_class
 from procsim.network.loads import long_run_rate
 from procsim.network.shapes import is_data, network_of
 from procsim.network.steps import RandomStep, StationStep
+from procsim.network.turns import (
+    Integers,
+    Turns,
+    general_turns,
+    is_plain,
+    most_servers,
+    plain_turns,
+)
 from procsim.processes import times as timing
 from procsim.processes.timetable import Timetable
 from procsim.randomness import Exponential
 from procsim.randomness.distributions import Floats
 from procsim.randomness.streams import Blocks, Stream, Streams
 
-Integers = NDArray[np.integer]
+MOST_SERVERS = 1000  # with shifts, each end of overtime looks at every server
 
 # What this engine allows for. A network with anything else is left to the SimPy engine.
 _KNOWN: Known = {
     SourceSpec: ("route", "interarrival", "rates", "times", "period", "batch", "priority"),
-    StationSpec: ("servers", "service", "next"),
+    StationSpec: (
+        *("servers", "service", "next", "room", "patience"),
+        *("shifts", "period", "setup", "setup_when", "wrap_up"),
+    ),
     StationStep: ("station",),
     RandomStep: ("shares",),
 }
 _IN_SERIES = "not everyone passes the same stations once, in the same order"
 _REASONS = {  # for the keys where "it has this key" would not be clear
     "discipline": "{owner} is not FIFO",
-    "room": "{owner} has limited room",
+    "when_full": "{owner} blocks",
+    "on_shift_end": "the shifts of {owner} interrupt",
     "population": "a population is closed",
     "route": _IN_SERIES,
     "next": _IN_SERIES,
@@ -74,6 +85,27 @@ def obstacle(spec: RunSpec) -> str | None:
     paths = [_path(network, name) for name in network.sources]
     if paths[0] is None or paths.count(paths[0]) < len(paths):
         return _IN_SERIES
+    cut_off = stopping.cut_off(settings) < math.inf
+    for name, station in network.stations.items():
+        if is_plain(station):
+            continue
+        if settings.ties != "departures_first":
+            return f"at station {name!r} it knows only the tie rule departures_first"
+        # Within an instant, those from another station may come before patience runs out or after.
+        if name != paths[0][0] and (
+            station.room < math.inf or (station.setup and station.patience)
+        ):
+            return (
+                f"station {name!r} is not the first, and has limited room, or a setup and patience"
+            )
+        if station.shifts and len(paths[0]) + (name not in paths[0]) > 1 and not cut_off:
+            return (
+                f"station {name!r} has shifts beside other stations, and the run may outlast until"
+            )
+        if most_servers(station) > MOST_SERVERS:
+            return f"station {name!r} has over {MOST_SERVERS:,} servers"
+        if station.period and not any(count for _, count in station.shifts or ()):
+            return f"station {name!r} never opens"
     return None
 
 
@@ -83,51 +115,88 @@ def run(spec: RunSpec, replication: int = 0, mirror: bool = False) -> History:
     assert network is not None
     streams = spec.streams(replication, mirror)
     path = _path(network, next(iter(network.sources))) or []
-    classes = ("customer", *network.sources) if network.from_file else ("customer",)
     horizon = stopping.cut_off(settings)
     entered, class_ids = _sources(network, settings, streams, len(path))
     count = len(entered)
-    records: dict[str, Records] = {}
-    times, customers = entered, np.arange(1, count + 1, dtype=np.uint32)
-    their_class_ids, waited = class_ids, np.zeros(count)
+    left, waited, outcome = np.empty(count), np.zeros(count), np.zeros(count, np.uint8)
+    passed: dict[str, tuple[Turns, Integers, Integers]] = {}
+    customers: Integers = np.arange(1, count + 1, dtype=np.uint32)
+    times, their_classes = entered, class_ids
     for name in [*path, *(name for name in network.stations if name not in path)]:
-        if records:  # those who left the last station in time, in the order they left
-            order = recursion.in_order(times[: len(times) if name in path else 0])
-            order = order[times[order] <= horizon * NEAR]
-            arriving = np.maximum.accumulate(times[order]), customers[order], their_class_ids[order]
-        else:
-            arriving = times, customers, their_class_ids
-        work = _work(network, name, arriving[2], streams)
-        first = settings.ties == "arrivals_first" and not records
-        visits, ends = _visits(network.stations[name], *arriving, work, horizon, first)
-        spells = SPELL.columns(bytearray())
-        records[name] = StationRecords(
-            name, visits, spells, network.stations[name].servers, classes
-        )
-        if name in path:
-            times, customers, their_class_ids = ends, arriving[1], arriving[2]
-            waited[customers - 1 if len(path) > 1 else slice(None)] += visits["wait"]
-    left = times
-    if len(path) > 1:
-        left = np.full(count, math.inf)
-        left[customers - 1] = times
+        if passed:  # those who were served at the last station in time, in the order they left
+            before, customers, their_classes = next(reversed(passed.values()))
+            order = before.leaving_order(horizon)[: None if name in path else 0]
+            times = np.maximum.accumulate(before.end[order])
+            customers, their_classes = customers[order], their_classes[order]
+        turns = _turns(network, name, times, their_classes, streams, settings, is_first=not passed)
+        if turns is None:  # the processes can say what went wrong
+            return running.run(spec, replication, mirror)
+        rows = customers - 1 if passed else slice(None)
+        passed[name] = turns, customers, their_classes
+        left[rows], outcome[rows] = turns.end, turns.outcome
+        waited[rows] += turns.wait
     end = stopping.end_time(settings, float(left.max(initial=0)), count)
     if horizon < math.inf:
-        left = np.where(left > horizon * NEAR, math.inf, left)
-    columns = {
-        "arrival": entered,
-        "end": left,
-        "wait": waited,
-        "class_id": class_ids,
-        "outcome": np.zeros(count, np.uint8),
-    }
-    records = {name: records[name] for name in network.stations}
-    records["system"] = SystemRecords(columns, classes)
+        outcome[late := left > horizon * NEAR] = SERVED
+        left[late] = math.inf
+    classes = ("customer", *network.sources) if network.from_file else ("customer",)
+    records: dict[str, Records] = {}
+    for name, station in network.stations.items():
+        turns, customers, their_classes = passed[name]
+        records[name] = StationRecords(
+            name,
+            turns.visits(customers, their_classes, horizon),
+            turns.spells_until(end),
+            most_servers(station),
+            classes,
+            has_setup=station.setup is not None,
+            has_wrap_up=station.wrap_up is not None,
+        )
+    times_of = {"arrival": entered, "end": left, "wait": waited}
+    records["system"] = SystemRecords(
+        times_of | {"class_id": class_ids, "outcome": outcome}, classes
+    )
     streams.check_replay()
     history = History(settings, 0.0, end, records, streams.replayed())
     history.warnings += stopping.shortfall(settings, count)
     history.warnings += overload_warnings(spec.loads or {}, history.stations)
     return history
+
+
+def _turns(
+    network: Network,
+    name: str,
+    arrival: Floats,
+    class_ids: Integers,
+    streams: Streams,
+    settings: Settings,
+    *,
+    is_first: bool,
+) -> Turns | None:
+    """The turns of these arrivals at a station. None if some wait for ever, or a stream fails."""
+    station, count = network.stations[name], len(arrival)
+    work = _draws(network, name, "service", class_ids, streams)
+    if is_plain(station):
+        if station.patience is not None:  # nobody waits, but the processes would draw it
+            _draws(network, name, "patience", class_ids, streams)
+        return plain_turns(station, arrival, work, is_first and settings.ties == "arrivals_first")
+    setups, wrap_ups = (
+        np.empty(0) if times is None else streams.blocks(f"{name}.{key}", times).take(count)
+        for key, times in (("setup", station.setup), ("wrap_up", station.wrap_up))
+    )
+    if (station.setup and len(setups) < count) or (station.wrap_up and len(wrap_ups) < count):
+        return None
+    found = general_turns(
+        station,
+        arrival,
+        class_ids,
+        work=work,
+        patience=_draws(network, name, "patience", class_ids, streams),
+        setups=setups,
+        wrap_ups=wrap_ups,
+        until=settings.until or 0.0,
+    )
+    return found if found.end.max(initial=0) < math.inf else None
 
 
 def _sources(
@@ -198,53 +267,23 @@ def _renewal(gaps: Blocks, until: float, most: int) -> Floats:
     return times[: np.searchsorted(times, until, side="right")]
 
 
-def _work(network: Network, station: str, class_ids: Integers, streams: Streams) -> Floats:
-    """The service times of these visits, drawn in their order of arrival."""
+def _draws(
+    network: Network, station: str, key: str, class_ids: Integers, streams: Streams
+) -> Floats:
+    """The service times or patiences of these visits, drawn in their order of arrival."""
 
     def draw(source: str, count: int) -> Floats:
-        distribution = for_class(network.stations[station].service, source)
+        distribution = for_class(getattr(network.stations[station], key), source)
         if distribution is None:
-            return np.empty(0)
-        blocks = streams.blocks(network.stream(station, "service", source), distribution)
+            return np.full(count, math.inf)
+        blocks = streams.blocks(network.stream(station, key, source), distribution)
         values = blocks.take(count)
         return values if len(values) == count else blocks.fail()
 
-    if len({network.stream(station, "service", name) for name in network.sources}) == 1:
+    if len({network.stream(station, key, name) for name in network.sources}) == 1:
         return draw(next(iter(network.sources)), len(class_ids))
     sizes = np.bincount(class_ids, minlength=len(network.sources) + 1)[1:].tolist()
     drawn = [draw(name, size) for name, size in zip(network.sources, sizes, strict=True)]
-    work = np.empty(len(class_ids))
-    work[class_ids.argsort(kind="stable")] = np.concatenate(drawn)
-    return work
-
-
-def _visits(
-    station: StationSpec,
-    arrival: Floats,
-    customers: Integers,
-    class_ids: Integers,
-    work: Floats,
-    horizon: float,
-    arrivals_first: bool,
-) -> tuple[Columns, Floats]:
-    """A station's records, and when each visit would end if the run went on."""
-    wait = recursion.waits(arrival, work, station.servers)
-    start = arrival + wait
-    end = ends = start + work
-    server = recursion.assign(start, end, station.servers, arrivals_first)
-    outcome = np.zeros(len(arrival), np.uint8)
-    if horizon < math.inf:
-        late, unstarted = end > horizon * NEAR, start > horizon * NEAR
-        outcome[late], outcome[unstarted] = IN_SERVICE, WAITING
-        end = np.where(late, math.inf, end)
-        start[unstarted], server[unstarted] = math.inf, -1
-        wait[unstarted] = horizon - arrival[unstarted]  # so far
-    columns: dict[str, NDArray[np.generic]] = {
-        "arrival": arrival,
-        "start": start,
-        "end": end,
-        "wait": wait,
-        "outcome": outcome,
-    }
-    who = {"sequence": customers, "customer": customers, "class_id": class_ids, "server": server}
-    return columns | who | {"split": np.zeros(len(arrival), bool)}, ends
+    values = np.empty(len(class_ids))
+    values[class_ids.argsort(kind="stable")] = np.concatenate(drawn)
+    return values

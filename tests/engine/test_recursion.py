@@ -32,7 +32,7 @@ def test_a_worked_example_and_bad_arrays():
         lindley([1, 1], [1, math.nan])
 
 
-def random_series(rng):
+def random_series(rng, features=False):
     scale = rng.choice([1, 0.1, None])
 
     def law(most):
@@ -67,13 +67,47 @@ def random_series(rng):
         "warmup": rng.choice([0, 0.3, 3]),
         "ties": rng.choice(["departures_first", "arrivals_first"]),
     }
+    if features:
+        add_features(rng, stations, names, classes, law, scale or 1, run)
     return FileModel({"run": run, "sources": sources, "stations": stations}, "series.toml")
 
 
+def add_features(rng, stations, names, classes, times, scale, run):
+    """Shifts, patience, room, setup and wrap-up, wherever the recursion takes them."""
+    run["ties"] = "departures_first"
+    for name in names:
+        station = stations[name]
+        station["servers"] = rng.randint(1, 4)
+        if rng.random() < 0.5:
+            station["patience"] = rng.choice([times(6), {classes[0]: times(4)}])
+        if name == names[0] and rng.random() < 0.5:
+            station["room"] = rng.randint(0, 3)
+        if (name == names[0] or "patience" not in station) and rng.random() < 0.4:
+            station |= {"setup": times(3), "setup_when": rng.choice(["always", "class_changes"])}
+        if rng.random() < 0.4:
+            station["wrap_up"] = times(3)
+        cut_off = "until" in run and not run["drain"]
+        if (cut_off or len(names) == 1) and rng.random() < 0.7:
+            changes = [rng.choice([0, 0, 2]), 5, 9, 11]
+            counts = [rng.randint(0, 4), rng.randint(1, 4), rng.randint(0, 2), rng.randint(0, 4)]
+            station["shifts"] = [[t * scale, n] for t, n in zip(changes, counts, strict=True)]
+            station |= rng.choice([{}, {"period": 14 * scale}])
+            if "period" in station or not changes[0]:
+                del station["servers"]
+
+
+@pytest.mark.parametrize("features", [False, True])
 @pytest.mark.parametrize("seed", range(200))
-def test_the_recursion_gives_every_metric_that_the_processes_do(seed):
-    model = random_series(random.Random(seed))
-    fast, slow = (ps.simulate(model, seed=seed, engine=name) for name in ("auto", "simpy"))
+def test_the_recursion_gives_every_metric_that_the_processes_do(seed, features):
+    model = random_series(random.Random(seed), features)
+    try:
+        slow = ps.simulate(model, seed=seed, engine="simpy")
+    except ps.InputError as error:  # a last shift with nobody, and customers who still wait
+        with pytest.raises(ps.InputError) as ours:
+            ps.simulate(model, seed=seed, engine="recursion")
+        assert features and str(ours.value) == str(error)
+        return
+    fast = ps.simulate(model, seed=seed)
     assert (fast.engine, fast.warnings) == ("recursion", slow.warnings)
     assert list(fast.metrics) == list(slow.metrics)
     assert fast.metrics == pytest.approx(slow.metrics, rel=1e-9, abs=1e-9, nan_ok=True)
@@ -96,7 +130,7 @@ def test_a_build_that_may_have_been_edited_is_never_bypassed():
         pass
 
     assert ps.simulate(Edited(), customers=5).engine == "simpy"
-    for model, reason in ((Edited(), "Python code"), (Queue(room=2), "limited room")):
+    for model, reason in ((Edited(), "Python code"), (Queue(discipline="lifo"), "not FIFO")):
         with pytest.raises(ps.InputError, match=reason):
             ps.simulate(model, engine="recursion")
 

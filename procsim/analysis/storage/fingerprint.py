@@ -44,9 +44,9 @@ def difference(saved: Fingerprint, now: Fingerprint) -> str | None:
     """How two fingerprints differ, in words. None if they are of one study."""
     # An option that did not exist when a study was saved had its default.
     saved = _options(Settings(), RunOptions(), ReplicationOptions()) | saved
-    unknown = set()
+    unknown = {"engine"}  # they agree, and "auto" may choose another in a later release
     if "constants" not in saved:  # from procsim 0.1, where "code" could be procsim's own source
-        unknown = {"constants", "order"} | ({"code"} if now["code"] is None else set())
+        unknown |= {"constants", "order"} | ({"code"} if now["code"] is None else set())
     for key in now | saved:
         if key not in unknown and saved.get(key) != now.get(key):
             change = f"{key} was {brief(saved.get(key))}, and is now {brief(now.get(key))}"

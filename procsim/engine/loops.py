@@ -1,0 +1,148 @@
+"""The recursion's loops over customers, where arrays cannot do the work.
+
+They use only numbers, lists and heaps, and index their columns one value at a time. So they run
+as they are on memory views, and can be compiled.
+"""
+
+from collections.abc import MutableSequence, Sequence
+from heapq import heapify, heappop, heappush
+from math import inf
+
+from procsim.engine.kernel import NEAR
+
+Column = Sequence[float]
+
+
+def take_turns(
+    arrival: Column,
+    work: Column,
+    patience: Column,
+    class_id: Sequence[int],
+    setups: Column,
+    wrap_ups: Column,
+    shift_times: Column,
+    shift_servers: Sequence[int],
+    period: float,
+    rostered: int,
+    size: int,
+    room: float,
+    until: float,
+    taken: MutableSequence[float],
+    start: MutableSequence[float],
+    freed: MutableSequence[float],
+    server: MutableSequence[int],
+) -> list[tuple[float, float, int]]:
+    """One FIFO line with shifts, patience, finite room, setups and wrap-ups, departures first.
+
+    Each customer is offered the first server that is free once all before it have had their turn.
+    That time does not depend on the customer, so the clock only ever moves forward.
+
+    Args:
+        arrival: Sorted. `work` and `patience` also have a value for each customer.
+        class_id: Empty, unless only a change of class needs a setup.
+        setups: Used up in order, as servers are taken; so are `wrap_ups`. Empty means none.
+        shift_times: When the roster changes to `shift_servers`. It repeats if `period` is above 0.
+        rostered: The number of servers before the first shift, of `size` in all.
+        until: Follow the shifts at least this far.
+        taken: Filled in with when each took its `server`: inf if never, and -1 if it was lost.
+        start: Filled in with when each one's service started, if it did.
+        freed: Filled in with when each one's server was free again.
+
+    Returns:
+        The spells in which a server was off duty: begin, finish and server.
+    """
+    count, has_shifts = len(arrival), len(shift_times) > 0
+    # One who gives up during a setup frees the server later in its instant than a departure does.
+    busy = [(inf, 0, -1)]  # until when; 0, or such a customer's number; the server
+    line = [inf]  # when each who waits will leave the line
+    free = list(range(rostered))
+    in_use, last_class = [False] * size, [-1] * size
+    off_since = [-1.0 if number < rostered else 0.0 for number in range(size)]
+    spells = [(0.0, 0.0, 0)][:0]
+    change = shift_times[0] if has_shifts else inf
+    now = last = 0.0
+    held = overtime = shift = cycle = set_up = wrapped = 0
+    for customer in range(count + 1):
+        is_over = customer == count
+        came = max(until, last) if is_over else arrival[customer]
+        if came > now:
+            now = came
+        while True:  # free servers and change shifts, in order, until there is a server to offer
+            due, late, number = busy[0]
+            is_change = change * NEAR < due or (late > 0 and change <= due * NEAR)
+            if is_change:
+                due = change
+            if due > now * NEAR:
+                if held < rostered or is_over:
+                    break
+                now = due
+            elif late and not is_change and held < rostered and due > came * NEAR:
+                break
+            if due == inf:
+                break
+            if is_change:
+                rostered, shift = shift_servers[shift], shift + 1
+                if shift == len(shift_times) and period:
+                    shift, cycle = 0, cycle + 1
+                change = cycle * period + shift_times[shift] if shift < len(shift_times) else inf
+                free = [other for other in range(rostered) if not in_use[other]]
+                heapify(free)
+                overtime = held - (rostered - len(free))
+            else:
+                heappop(busy)
+                in_use[number], held = False, held - 1
+                if number < rostered:
+                    heappush(free, number)
+                    if not overtime:
+                        continue
+                else:
+                    overtime -= 1
+            places = rostered - held  # those on overtime stand in for the last idle servers
+            for other in range(size):
+                if in_use[other]:
+                    continue
+                if places > 0 and off_since[other] >= 0:
+                    spells.append((off_since[other], due, other))
+                    off_since[other] = -1.0
+                elif places <= 0 and off_since[other] < 0:
+                    off_since[other] = due
+                places -= 1
+        if is_over:
+            break
+        deadline = came + patience[customer]
+        if now > came * NEAR:
+            if room < inf:
+                while line[0] <= came * NEAR:
+                    heappop(line)
+                if len(line) > room:
+                    taken[customer], last = -1.0, max(last, came)
+                    continue
+                heappush(line, min(now, deadline))
+            if now > deadline * NEAR or now == inf:
+                last = max(last, deadline)
+                continue
+            began = now
+        else:
+            began = came
+        number = heappop(free)
+        in_use[number], held = True, held + 1
+        taken[customer], server[customer] = began, number
+        if len(setups) and (not len(class_id) or -1 < last_class[number] != class_id[customer]):
+            began, set_up = began + setups[set_up], set_up + 1
+        left, late = began + work[customer], 0
+        if began > deadline * NEAR:
+            left, late = deadline, customer + 1
+        else:
+            start[customer] = began
+            if len(class_id):
+                last_class[number] = class_id[customer]
+        if left > last:
+            last = left
+        if len(wrap_ups):
+            left, wrapped = left if late else left + wrap_ups[wrapped], wrapped + 1
+        freed[customer] = left
+        heappush(busy, (left, late, number))
+    for number in range(size):
+        if off_since[number] >= 0:
+            spells.append((off_since[number], inf, number))
+    return spells

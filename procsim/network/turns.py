@@ -1,0 +1,160 @@
+"""What happens to the visits of one FIFO station, calculated with no events."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from procsim.engine import loops, recursion
+from procsim.engine.kernel import NEAR
+from procsim.monitoring.records import (
+    ABANDONED,
+    IN_SERVICE,
+    LOST,
+    OFF,
+    SERVED,
+    SETUP,
+    SPELL,
+    WAITING,
+    WRAP_UP,
+    Column,
+    Columns,
+)
+from procsim.network.description import StationSpec
+from procsim.processes.staffing import roster
+from procsim.randomness.distributions import Floats
+
+Integers = NDArray[np.integer]
+
+_NO_SPELLS = SPELL.columns(bytearray())
+_NONE = np.empty(0)
+
+
+@dataclass(slots=True)
+class Turns:
+    """How each visit would go if the run never ended. A time that never comes is inf."""
+
+    arrival: Floats
+    start: Floats
+    end: Floats
+    wait: Floats
+    server: Integers
+    outcome: NDArray[np.uint8]
+    spells: Columns = field(default_factory=lambda: _NO_SPELLS)
+
+    def leaving_order(self, horizon: float) -> Integers:
+        """Those who are served by `horizon`, in the order they leave. Ties go as they started."""
+        done: Integers = ((self.outcome == SERVED) & (self.end <= horizon * NEAR)).nonzero()[0]
+        done = done[recursion.in_order(self.start[done])] if len(self.spells["begin"]) else done
+        return done[recursion.in_order(self.end[done])]
+
+    def visits(self, customers: Integers, class_ids: Integers, horizon: float) -> Columns:
+        """The rows of `VISIT`, for a run that is cut off at `horizon`."""
+        start, end, wait = self.start, self.end, self.wait
+        server, outcome = self.server, self.outcome
+        if horizon < math.inf:
+            late, unstarted = end > horizon * NEAR, start > horizon * NEAR
+            outcome = outcome.copy()
+            outcome[late] = np.where(unstarted[late], WAITING, IN_SERVICE)
+            end, start = np.where(late, math.inf, end), np.where(unstarted, math.inf, start)
+            server = np.where(unstarted, -1, server)
+            wait = np.where(late & unstarted, horizon - self.arrival, wait)  # so far
+        columns: dict[str, Column] = {
+            "arrival": self.arrival,
+            "start": start,
+            "end": end,
+            "wait": wait,
+            "outcome": outcome,
+            "server": server,
+            "split": np.zeros(len(start), bool),
+        }
+        return columns | {"sequence": customers, "customer": customers, "class_id": class_ids}
+
+    def spells_until(self, end: float) -> Columns:
+        """The rows of `SPELL`, for a run that ends at this time."""
+        if not len(begin := self.spells["begin"]):
+            return self.spells
+        kept = (begin <= end * NEAR) & (begin * NEAR < self.spells["finish"])
+        return {name: column[kept] for name, column in self.spells.items()}
+
+
+def is_plain(station: StationSpec) -> bool:
+    """Whether every visit simply waits for the first of a fixed number of servers."""
+    waits_as_usual = station.servers == math.inf or not station.lossy
+    return waits_as_usual and not (station.shifts or station.setup or station.wrap_up)
+
+
+def most_servers(station: StationSpec) -> float:
+    """The most servers that a station ever has."""
+    return max(station.servers, *(count for _, count in station.shifts or [(0, 0)]))
+
+
+def plain_turns(station: StationSpec, arrival: Floats, work: Floats, arrivals_first: bool) -> Turns:
+    """The turns at a station that `is_plain`, by Lindley's or Kiefer and Wolfowitz's recursion."""
+    wait = recursion.waits(arrival, work, station.servers)
+    start = arrival + wait
+    end = start + work
+    server = recursion.assign(start, end, station.servers, arrivals_first)
+    return Turns(arrival, start, end, wait, server, np.zeros(len(end), np.uint8))
+
+
+def general_turns(
+    station: StationSpec,
+    arrival: Floats,
+    class_ids: Integers,
+    *,
+    work: Floats,
+    patience: Floats,
+    setups: Floats,
+    wrap_ups: Floats,
+    until: float,
+) -> Turns:
+    """The turns at any FIFO station, under departures first. `loops.take_turns` says how.
+
+    The shifts are followed to `until`, or to the last departure if that is later.
+    """
+    count, size = len(arrival), int(most_servers(station))
+    shifts = roster(station.shifts, station.period) if station.shifts else None
+    taken, start, freed = np.full((3, count), math.inf)
+    server = np.full(count, -1, np.int32)
+    off = loops.take_turns(
+        arrival.data,
+        work.data,
+        patience.data,
+        class_ids[: count if station.setup_when == "class_changes" else 0].data,
+        setups.data,
+        wrap_ups.data,
+        np.array(shifts.times if shifts else (), float).data,
+        np.array(shifts.values if shifts else (), np.int64).data,
+        float(station.period or 0),
+        int(station.servers),
+        size,
+        float(station.room),
+        until,
+        taken.data,
+        start.data,
+        freed.data,
+        server.data,  # type: ignore[arg-type]
+    )
+    served, lost = start < math.inf, taken < 0
+    end = np.where(served, start + work, np.where(lost, arrival, arrival + patience))
+    wait = np.where(served, start, end) - arrival
+    outcome = np.where(served, SERVED, np.where(lost, LOST, ABANDONED)).astype(np.uint8)
+    begin, finish, whose = np.array(off, float).reshape(-1, 3).T
+    parts = [(begin, finish, whose, OFF)]
+    had = server >= 0
+    if len(setups):
+        parts.append((taken[had], np.minimum(start, end)[had], server[had], SETUP))
+    if len(wrap_ups):
+        parts.append((end[served], freed[served], server[served], WRAP_UP))
+    return Turns(arrival, start, end, wait, np.where(served, server, -1), outcome, _rows(parts))
+
+
+def _rows(parts: list[tuple[Floats, Floats, Column, int]]) -> Columns:
+    """Rows of `SPELL` from the begins, finishes and servers of each state."""
+    begin, finish, server = (np.concatenate([part[at] for part in parts]) for at in range(3))
+    states = np.array([part[3] for part in parts], np.uint8).repeat([len(x[0]) for x in parts])
+    nobody = np.zeros(len(begin), np.uint16)
+    times = {"begin": begin, "finish": finish, "server": server.astype(np.int32)}
+    return times | {"customer": nobody, "class_id": nobody, "state": states}
