@@ -1,11 +1,9 @@
 """How many are enough: the smallest value that meets every target."""
 
 import math
-import operator
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import pandas as pd
 
@@ -16,70 +14,14 @@ from procsim.analysis.experiment import Experiment
 from procsim.analysis.options import STUDY_KEYWORDS
 from procsim.analysis.result import Result, announce
 from procsim.analysis.scenarios import Scenario, gather_warnings, header, left_out, save, variants
-from procsim.analysis.statistics.intervals import too_rare
+from procsim.analysis.targets import MET, MISSED, RELATIONS, UNDECIDED, Target
 from procsim.engine import Model
 from procsim.engine.options import takes
-from procsim.errors import InputError, Message, brief
-from procsim.monitoring.catalogue import Unit, lookup
+from procsim.errors import InputError, Message
+from procsim.monitoring.catalogue import lookup
 from procsim.text import exact_number, json_ready, printable
 
 BUDGET = 10_000  # replications of one value
-
-MET, MISSED, UNDECIDED = "met", "missed", "undecided"
-_RELATIONS = {
-    "<=": (operator.le, "at most"),
-    "<": (operator.lt, "below"),
-    ">=": (operator.ge, "at least"),
-    ">": (operator.gt, "above"),
-}
-
-
-class Target(NamedTuple):
-    """A condition on the mean of a metric."""
-
-    metric: str
-    relation: str
-    value: float
-
-    @classmethod
-    def of(cls, text: str) -> Self:
-        """Read a text such as "desk.wait_mean<=2". Raises InputError if it is no target."""
-        parts = re.split(r"([<>]=?)", str(text).replace("≤", "<=").replace("≥", ">="))
-        try:
-            metric, relation, limit = (part.strip() for part in parts)
-            value = float(limit.removesuffix("%")) / (100 if limit.endswith("%") else 1)
-        except ValueError:
-            metric, value = "", math.nan
-        if not (metric and math.isfinite(value)):
-            raise InputError(
-                f'Cannot read the target {brief(text)}. Write it like "desk.wait_mean<=2" or '
-                '"desk.service_level>=0.8", with the quotes.'
-            )
-        if value > 1 and lookup(metric).measure.unit is Unit.SHARE:
-            raise InputError(
-                f"{metric} is a share from 0 to 1, so {limit} is no target for it. Write "
-                f"{limit}% or {value / 100:g}."
-            )
-        return cls(metric, relation, value)
-
-    def __str__(self) -> str:
-        return f"{self.metric}{self.relation}{exact_number(self.value)}"
-
-    def verdict(self, runs: Replications, confidence: float) -> str:
-        """ "met" or "missed" if the interval at this confidence shows it, and else "undecided"."""
-        found = runs.estimate(values := runs.values(self.metric))
-        if not found.n:
-            return MISSED  # as when nobody was served
-        half = 0 if runs.replayed else found.half_width(confidence)
-        holds = _RELATIONS[self.relation][0]
-        ends = [holds(end, self.value) for end in (found.mean - half, found.mean + half)]
-        if math.isnan(half) or ends[0] != ends[1]:
-            return UNDECIDED
-        # Values that hardly varied say little about a rare event, unless they are far off.
-        near = ends[0] or abs(found.mean - self.value) < 0.1 * abs(self.value)
-        if near and too_rare(values) and not runs.replayed:
-            return UNDECIDED
-        return MET if ends[0] else MISSED
 
 
 @dataclass(repr=False, eq=False)
@@ -160,7 +102,7 @@ class Sizing(Result):
         """The smallest value that is enough, or why none can be named."""
         last = self.scenarios[-1]
         goal = " and ".join(
-            f"{wording.phrase(metric)} {_RELATIONS[relation][1]} "
+            f"{wording.phrase(metric)} {RELATIONS[relation][1]} "
             + f"{exact_number(value)} {last.study.units.get(metric, '')}".rstrip()
             for metric, relation, value in self.targets
         )

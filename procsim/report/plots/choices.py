@@ -9,7 +9,8 @@ import numpy as np
 from procsim.analysis import wording
 from procsim.analysis.comparison import Comparison
 from procsim.analysis.scenarios import Scenario
-from procsim.analysis.sizing import MET, MISSED, UNDECIDED, Sizing
+from procsim.analysis.sizing import Sizing
+from procsim.analysis.targets import MET, MISSED, UNDECIDED
 from procsim.randomness.distributions import Floats
 from procsim.report.plots import canvas, histories
 from procsim.report.plots.canvas import BLUE, GREEN, GREY, ORANGE, REFERENCE
