@@ -27,14 +27,20 @@ class Experiment(ExitStack):
     keywords: the caller's replication options and run options, which are parsed here.
     metric: the names or patterns of the metrics that were asked for.
     scenarios: whether each scenario gets a folder of its own inside `out`.
+    interval: the kind of interval, "t" or "skewed", if the keywords name none.
     """
 
     def __init__(
-        self, keywords: Mapping[str, object], metric: Metrics, *, scenarios: bool = False
+        self,
+        keywords: Mapping[str, object],
+        metric: Metrics,
+        *,
+        scenarios: bool = False,
+        interval: str = "t",
     ) -> None:
         super().__init__()
         self.metric = [metric] if isinstance(metric, str) else [*(() if metric is None else metric)]
-        self.options, self._run_options = parse(keywords)
+        self.options, self._run_options = parse(keywords, interval)
         self.out = self.options.out
         self.resumable = True
         self._scenarios = scenarios

@@ -20,6 +20,12 @@ def _confidence(name: str, value: object) -> object:
     return value
 
 
+def _interval(name: str, value: object) -> object:
+    if not (isinstance(value, str) and value in ("t", "skewed")):
+        raise InputError(f'{name} must be "t" or "skewed", not {brief(value)}.')
+    return value
+
+
 def _executor(name: str, value: object) -> object:
     if not hasattr(value, "submit"):
         raise InputError(
@@ -49,6 +55,14 @@ class ReplicationOptions:
         "Of the intervals. Default 0.95.",
         "C",
         check=_confidence,
+        group="Replications",
+        changes_results=False,
+    )
+    interval: str | None = option(
+        None,  # each question has its own default
+        "t (Student's), or skewed, which suits waits.",
+        "KIND",
+        check=_interval,
         group="Replications",
         changes_results=False,
     )
@@ -106,16 +120,27 @@ class ReplicationOptions:
         if self.resume and self.out is None:
             raise InputError("--resume needs --out, with the folder of the study to go on with.")
 
+    @property
+    def skewed(self) -> bool:
+        """Whether intervals allow for skewed values. If not, they are Student's t."""
+        return self.interval == "skewed"
+
 
 # The keywords that every question takes, each with its default.
 STUDY_KEYWORDS = vars(ReplicationOptions()) | RUN_KEYWORDS
 
 
-def parse(keywords: Mapping[str, object]) -> tuple[ReplicationOptions, RunOptions]:
-    """The options that a question's keywords give. None stands for a keyword that was left out."""
+def parse(
+    keywords: Mapping[str, object], interval: str = "t"
+) -> tuple[ReplicationOptions, RunOptions]:
+    """The options that a question's keywords give. None stands for a keyword that was left out.
+
+    `interval` is the question's own default.
+    """
     for name in keywords:
         one_of("option", name, STUDY_KEYWORDS)
     given = {name: value for name, value in keywords.items() if value is not None}
+    given.setdefault("interval", interval)
     own = {name: given.pop(name) for name in declared(ReplicationOptions) if name in given}
     options = ReplicationOptions(**own)  # type: ignore[arg-type]
     if options.controls:

@@ -37,6 +37,7 @@ def replicate(
     replications: how many runs. The default is the model's, or 1 if all is replayed.
     metric: names or patterns of the metrics to show, and to which `precision` applies.
     confidence: that of the intervals.
+    interval: "t" for Student's, which is the default, or "skewed", which suits waits better.
     precision: go on until the half-width is this, or this share of the mean, as in "2%".
     max_replications: the budget for `precision`.
     batches: make one long run instead, and cut it into this many batches.

@@ -149,18 +149,23 @@ class Replications:
         found = {name: np.array(self._surplus[name][: self.n]) for name in sorted(self._surplus)}
         return {name: x for name, x in found.items() if np.isfinite(x).all() and np.ptp(x) > 0}
 
-    def estimate(self, values: Floats) -> Estimate:
-        """The mean of a value for each replication, by the methods that were asked for."""
+    def estimate(self, values: Floats, metric: str | None = None) -> Estimate:
+        """The mean of a value for each replication, by the methods that were asked for.
+
+        If they are the values of a `metric`, name it: a skewed interval then keeps to its range.
+        """
         controls = None
         if self.options.controls:
             columns = [x[: len(values)] for x in self.controls().values()]
             controls = np.reshape(columns, (len(columns), len(values))).T
-        return estimate(values, paired=self.options.antithetic and self.n > 1, controls=controls)
+        paired = self.options.antithetic and self.n > 1
+        found = estimate(values, paired=paired, controls=controls, skewed=self.options.skewed)
+        return found if metric is None else found.of_metric(metric, values)
 
     def gauge(self, metric: str) -> Gauge:
         """How precise the estimate of a metric is so far."""
-        found = self.estimate(values := self.values(metric))
-        return Gauge(metric, values, found.half_width(self.options.confidence), found.mean)
+        found = self.estimate(values := self.values(metric), metric)
+        return Gauge(metric, values, found.margin(self.options.confidence), found.mean)
 
     def frame(self) -> pd.DataFrame:
         """A row for each replication, and a column for each metric."""

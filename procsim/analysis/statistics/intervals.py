@@ -1,11 +1,12 @@
 """Means of independent values, and how far they can be trusted."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import special
 
+from procsim.monitoring.catalogue import Unit, lookup
 from procsim.randomness.distributions import Floats
 
 VALUES_PER_CONTROL = 10  # with fewer, fitting a control adds more noise than it removes
@@ -13,54 +14,130 @@ ENOUGH_IF_RARE = 300  # runs without an event show that it comes in under 1% of 
 
 
 class Estimate(NamedTuple):
-    """A mean with its standard error. What is unknown is NaN."""
+    """A mean with its standard error. What is unknown is NaN.
+
+    Its interval is Student's t, or the skewed one if it has a `skewness`.
+    """
 
     mean: float
     error: float
     df: float
     n: int
     variance_saved: float = math.nan  # against as many independent runs, as a share
+    skewness: float | None = None  # of the mean: that of the values, divided by √n
+    bounds: tuple[float, float] = (-math.inf, math.inf)  # set by `of_metric`
+
+    def of_metric(self, metric: str, values: Floats) -> Self:
+        """This estimate of a metric's `values`, with a skewed interval kept to what is possible.
+
+        Student's t is left as the textbooks have it.
+        """
+        if self.skewness is None:
+            return self
+        least, most = possible_range(metric, values)
+        mean = float(np.clip(self.mean, least, most))  # control variates can overshoot
+        return self._replace(mean=mean, bounds=(least, most))
+
+    def ends(self, confidence: float) -> tuple[float, float]:
+        """The low and the high end of the interval. They are NaN with fewer than two values."""
+        below, above = self._sides(confidence)
+        return max(self.mean - below, self.bounds[0]), min(self.mean + above, self.bounds[1])
 
     def half_width(self, confidence: float) -> float:
-        """Half the width of Student's t interval. It is NaN with fewer than two values."""
-        if not self.error:
-            return 0.0
-        return float(-special.stdtrit(self.df, (1 - confidence) / 2) * self.error)
+        """Half the width of the interval. Only Student's t has the mean in its middle."""
+        return sum(self._sides(confidence)) / 2
+
+    def margin(self, confidence: float) -> float:
+        """How far the truth may be from the mean: the longer side of the interval."""
+        return max(self._sides(confidence))
 
     def interval(self, confidence: float) -> dict[str, float]:
-        """The `mean`, `half_width`, `low` and `high` of Student's t interval."""
-        mean, half = self.mean, self.half_width(confidence)
-        return {"mean": mean, "half_width": half, "low": mean - half, "high": mean + half}
+        """The `mean`, `half_width`, `low` and `high` of the interval."""
+        half, (low, high) = self.half_width(confidence), self.ends(confidence)
+        return {"mean": self.mean, "half_width": half, "low": low, "high": high}
+
+    def _sides(self, confidence: float) -> tuple[float, float]:
+        """How far the interval reaches below the mean, and above it."""
+        if not self.error:
+            return 0.0, 0.0
+        below = above = t = float(-special.stdtrit(self.df, (1 - confidence) / 2))
+        if self.skewness:
+            # Willink's interval would also shorten one side, which few values cannot justify.
+            below = max(t, _willink(t, self.skewness))
+            above = max(t, -_willink(-t, self.skewness))
+        least, most = self.bounds
+        return min(below * self.error, self.mean - least), min(above * self.error, most - self.mean)
 
 
-def estimate(values: Floats, *, paired: bool = False, controls: Floats | None = None) -> Estimate:
+def _willink(quantile: float, skewness: float) -> float:
+    """A quantile of (mean − truth) / error, from that of Student's t and the mean's skewness."""
+    shifted = quantile - skewness / 6
+    root = math.cbrt(1 + skewness * shifted)
+    return 3 * shifted / (root * root + root + 1)  # 3 (root − 1) / skewness, but exact near 0
+
+
+def possible_range(metric: str, values: Floats) -> tuple[float, float]:
+    """The least and the greatest value that a metric can have.
+
+    A user's level or tally may hold any number. One with a name like ours, as "ward.wait" has,
+    shows itself only by `values` beyond a bound.
+    """
+    _, measure, built_in = lookup(metric)
+    least, most = measure.bounds
+    if (values < least).any() or not (built_in or measure.unit is Unit.COUNT):
+        least = -math.inf
+    return least, math.inf if (values > most + 1e-9).any() else most
+
+
+def estimate(
+    values: Floats, *, paired: bool = False, controls: Floats | None = None, skewed: bool = False
+) -> Estimate:
     """The mean of the values that are defined.
 
     `paired` values come as antithetic neighbours. `controls` has a row for each value, and a
-    column for each variate whose expectation is zero.
+    column for each variate whose expectation is zero. `skewed` asks for the skewed interval.
+
+    >>> waits = np.array([1.0, 1, 2, 2, 3, 9])
+    >>> [round(end, 1) for end in estimate(waits).ends(0.95)]
+    [-0.2, 6.2]
+    >>> found = estimate(waits, skewed=True).of_metric("desk.wait_mean", waits)
+    >>> [round(end, 1) for end in found.ends(0.95)]
+    [0.0, 12.0]
     """
     defined = np.isfinite(values)
-    plain = _plain(values[defined])
+    plain = _plain(values[defined], skewed)
     if not paired and controls is None:
         return plain
     units = _pair_means(values, defined) if paired else values[defined]
-    best = _plain(units)
+    best = _plain(units, skewed)
     # Among the runs where a metric happens to be defined, a control's expectation is not zero.
     if controls is not None and defined.all() and best.error > 0:
         if paired:
             controls = (controls[: 2 * len(units) : 2] + controls[1 : 2 * len(units) : 2]) / 2
-        best = _regress(units, controls) or best
+        best = _regress(units, controls, skewed) or best
     saved = 1 - (best.error / plain.error) ** 2 if plain.error > 0 else math.nan
     return best._replace(variance_saved=saved)
 
 
-def _plain(values: Floats) -> Estimate:
+def _plain(values: Floats, skewed: bool) -> Estimate:
     n = len(values)
     if n < 2:
-        return Estimate(float(values[0]) if n else math.nan, math.nan, math.nan, n)
-    if values.min() == values.max():  # summing would add rounding error
-        return Estimate(float(values[0]), 0.0, n - 1, n)
-    return Estimate(float(values.mean()), float(values.std(ddof=1)) / math.sqrt(n), n - 1, n)
+        found = Estimate(float(values[0]) if n else math.nan, math.nan, math.nan, n)
+    elif values.min() == values.max():  # summing would add rounding error
+        found = Estimate(float(values[0]), 0.0, n - 1, n)
+    else:
+        found = Estimate(float(values.mean()), float(values.std(ddof=1)) / math.sqrt(n), n - 1, n)
+    return found._replace(skewness=_skewness_of_mean(values)) if skewed else found
+
+
+def _skewness_of_mean(values: Floats) -> float:
+    """From the unbiased second and third moments. It is 0 where the values cannot show any."""
+    n = len(values)
+    if n < 3 or values.min() == values.max():
+        return 0.0
+    deviations = (values - values.mean()) / np.ptp(values)  # so that no power overflows
+    third = n * np.sum(deviations**3) / ((n - 1) * (n - 2))
+    return float(third / deviations.std(ddof=1) ** 3 / math.sqrt(n))
 
 
 def _pair_means(values: Floats, defined: np.ndarray) -> Floats:
@@ -77,7 +154,7 @@ def _pair_means(values: Floats, defined: np.ndarray) -> Floats:
     return np.asarray(mean + (sums - mean * counts) / counts.mean())
 
 
-def _regress(values: Floats, controls: Floats) -> Estimate | None:
+def _regress(values: Floats, controls: Floats, skewed: bool) -> Estimate | None:
     """The least-squares value where every control is zero, if there are values enough."""
     n = len(values)
     if not 0 < controls.shape[1] <= n / VALUES_PER_CONTROL:
@@ -90,8 +167,10 @@ def _regress(values: Floats, controls: Floats) -> Estimate | None:
     leverage = 1 / n + np.einsum("ij,ji->i", centred, inverse)
     if leverage.max() > 0.999:
         return None
-    error = math.sqrt(np.sum((weights * residuals / (1 - leverage)) ** 2))
-    return Estimate(float(weights @ values), error, n - 1 - controls.shape[1], n)
+    parts = weights * residuals / (1 - leverage)
+    error = math.sqrt(np.sum(parts**2))
+    skewness = _skewness_of_mean(parts) if skewed else None
+    return Estimate(float(weights @ values), error, n - 1 - controls.shape[1], n, skewness=skewness)
 
 
 def difference(first: Estimate, second: Estimate) -> Estimate:
@@ -99,7 +178,11 @@ def difference(first: Estimate, second: Estimate) -> Estimate:
     error = math.hypot(first.error, second.error)
     parts = [(one.error / error) ** 4 / one.df for one in (first, second) if one.error]
     df = 1 / sum(parts) if parts else math.inf
-    return Estimate(first.mean - second.mean, error, df, first.n)
+    found = Estimate(first.mean - second.mean, error, df, first.n)
+    if not error or first.skewness is None or second.skewness is None:
+        return found
+    ours, theirs = first.error / error, second.error / error  # third moments subtract
+    return found._replace(skewness=first.skewness * ours**3 - second.skewness * theirs**3)
 
 
 def proportion(hits: int, n: int, confidence: float) -> tuple[float, float]:
