@@ -80,6 +80,13 @@ class Comparison(Result):
     def _of(self, metric: str) -> list[Difference]:
         return [change for change in self.differences if change.metric == metric]
 
+    def _amount(self, change: Difference, unit: str = "", *, signed: bool = True) -> str:
+        mean, ends = change.mean, (change.low, change.high)
+        if mean < 0 and not signed:
+            mean, ends = -mean, (-change.high, -change.low)
+        skewed = self.scenarios[0].study.skewed
+        return wording.amount(mean, change.half_width, unit, ends if skewed else None)
+
     @property
     def heading(self) -> str:
         """The model, the seed and how each run ended."""
@@ -97,7 +104,7 @@ class Comparison(Result):
             table[self.scenarios[0].study.title(metric)] = [
                 scenario.study.amount(metric, unit=False) for scenario in self.scenarios
             ]
-            table["difference"] = ["", *(wording.amount(x.mean, x.half_width) for x in changes)]
+            table["difference"] = ["", *map(self._amount, changes)]
             table["finding"] = ["baseline", *(change.finding for change in changes)]
             tables.append(pd.DataFrame(table).map(printable))
         return tables
@@ -112,10 +119,8 @@ class Comparison(Result):
                 if study.method.get("replayed")
                 else [Message("one_run", "One replication has no interval.")]
             )
-        sure = wording.percent(study.confidence)
-        notes = {
-            "intervals": f"± gives {sure} intervals. Those of the differences all hold together."
-        }
+        legend = wording.legend(study.confidence, study.skewed)
+        notes = {"intervals": f"{legend} Those of the differences all hold together."}
         if self.precision and self.precision["reached"]:
             notes["precision"] = f"The differences reached ± {self.precision['goal']}."
         if study.method.get("antithetic") or study.method.get("controls"):
@@ -135,8 +140,7 @@ class Comparison(Result):
         known = [change for change in changes if change.finding in ("lower", "higher")]
         parts = []
         told = [
-            f"{wording.amount(abs(x.mean), x.half_width, unit)} {x.finding} with "
-            + wording.label(x.scenario)
+            f"{self._amount(x, unit, signed=False)} {x.finding} with " + wording.label(x.scenario)
             for x in (known if len(known) < 4 else sorted(known, key=lambda x: -abs(x.mean)))
         ]
         start = f"against {baseline.label}, {wording.phrase(metric)}"
@@ -216,7 +220,7 @@ def compare(model: Model, vary: Vary, *, metric: Metrics = None, **options: obje
                 Gauge(
                     f"the difference in {name}",
                     paired := _paired(runs, all_runs[0], name),
-                    all_runs[0].estimate(paired).half_width(joint()),
+                    all_runs[0].estimate(paired).margin(joint()),
                     all_runs[0].estimate(all_runs[0].values(name)).mean,
                 )
                 for name in names[: None if experiment.metric else 1]

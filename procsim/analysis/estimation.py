@@ -32,6 +32,10 @@ def study_of(runs: Replications, shown: Sequence[str], **method: object) -> Stud
     # In a large model most metrics repeat, as all zeros do. Each series is estimated once.
     series, which = runs.distinct()
     distinct = [runs.estimate(values) for values in series]
+    if options.skewed:  # metrics with the same values may have different ranges
+        pairs = zip(runs.names, which, strict=True)
+        distinct = [distinct[place].of_metric(name, series[place]) for name, place in pairs]
+        which = list(range(len(distinct)))
     estimates = pd.DataFrame(
         [one.interval(options.confidence) | {"n": one.n} for one in distinct],
         columns=["mean", "half_width", "low", "high", "n"],
@@ -41,6 +45,7 @@ def study_of(runs: Replications, shown: Sequence[str], **method: object) -> Stud
     found = dict.fromkeys(runs.names)
     estimates = estimates.take(which).set_axis(pd.Index(runs.names, name="metric"))
     used = {
+        "interval": options.skewed and options.interval,
         "antithetic": options.antithetic,
         "controls": list(runs.controls()),
         "replay": list(simulator.replay or ()),

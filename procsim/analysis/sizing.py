@@ -88,9 +88,7 @@ class Sizing(Result):
         study = self.scenarios[-1].study
         notes: list[str] = []
         if study.runs > 1:
-            notes.append(
-                Message("intervals", f"± gives {wording.percent(study.confidence)} intervals.")
-            )
+            notes.append(Message("intervals", wording.legend(study.confidence, study.skewed)))
         if (hidden := len(self.scenarios) - 12) > 0:
             notes.append(
                 Message("more_values", f"Not shown: {wording.count(hidden, 'smaller value')}.")

@@ -66,10 +66,17 @@ class Study(SimulatedResult):
         """How many runs were made. Batches come from one."""
         return 1 if "batches" in self.method else len(self.replications)
 
+    @property
+    def skewed(self) -> bool:
+        """Whether the intervals allow for skewed values. If not, they are Student's t."""
+        return self.method.get("interval") == "skewed"
+
     def amount(self, metric: str, *, unit: bool = True) -> str:
-        """A metric's mean and half-width, as in "2.5 ± 0.3 minute", with or without its `unit`."""
-        mean, half_width = self.estimates.reindex([metric]).iloc[0][["mean", "half_width"]]
-        return wording.amount(mean, half_width, self.units.get(metric, "") if unit else "")
+        """A metric's mean and interval, as in "2.5 ± 0.3 minute", with or without its `unit`."""
+        row = self.estimates.reindex([metric]).iloc[0]
+        name = self.units.get(metric, "") if unit else ""
+        ends = (row["low"], row["high"]) if self.skewed else None
+        return wording.amount(row["mean"], row["half_width"], name, ends)
 
     def title(self, metric: str) -> str:
         """A metric's name with its unit, to head a column."""
@@ -140,7 +147,7 @@ class Study(SimulatedResult):
             map(rounded, rows["mean"], halves)
         )
         if len(self.replications) > 1:
-            interval = f"{wording.percent(self.confidence)} interval"
+            interval = f"{wording.percent(self.confidence)} {'skewed ' * self.skewed}interval"
             table[interval] = list(map(wording.span, rows["low"], rows["high"]))
         if any(name in self.exact for name in self.shown):
             table["exact"] = [self._exact_cell(name) for name in self.shown]

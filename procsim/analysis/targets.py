@@ -53,13 +53,13 @@ class Target(NamedTuple):
 
     def verdict(self, runs: Replications, confidence: float) -> str:
         """ "met" or "missed" if the interval at this confidence shows it, and else "undecided"."""
-        found = runs.estimate(values := runs.values(self.metric))
+        found = runs.estimate(values := runs.values(self.metric), self.metric)
         if not found.n:
             return MISSED  # as when nobody was served
-        half = 0 if runs.replayed else found.half_width(confidence)
+        low, high = (found.mean, found.mean) if runs.replayed else found.ends(confidence)
         holds = RELATIONS[self.relation][0]
-        ends = [holds(end, self.value) for end in (found.mean - half, found.mean + half)]
-        if math.isnan(half) or ends[0] != ends[1]:
+        ends = [holds(end, self.value) for end in (low, high)]
+        if math.isnan(low) or ends[0] != ends[1]:
             return UNDECIDED
         # Values that hardly varied say little about a rare event, unless they are far off.
         near = ends[0] or abs(found.mean - self.value) < 0.1 * abs(self.value)

@@ -68,14 +68,14 @@ class Validation(Result):
 
     def is_fragile(self) -> bool:
         """Whether a prediction at either end of its interval would get another verdict."""
-        half = self.predicted.half_width(self.study.confidence)
-        ends = [self.predicted.mean + side * half for side in (-1, 1) if not math.isnan(half)]
+        ends = [end for end in self.predicted.ends(self.study.confidence) if not math.isnan(end)]
         return any(self._verdict(self._hits(end)) != self.verdict for end in ends)
 
     def summary(self) -> pd.DataFrame:
         """The observed and predicted means, their difference, and the probability."""
         confidence, n = self.study.confidence, len(self.observed)
-        seen = estimate(self.observed)
+        seen = estimate(self.observed, skewed=self.study.skewed)
+        seen = seen.of_metric(self.metric, self.observed)
         means = {"observed": seen, "predicted": self.predicted}
         means["difference"] = difference(seen, self.predicted)
         rows = {name: one.interval(confidence) | {"n": one.n} for name, one in means.items()}
@@ -180,7 +180,7 @@ def validate(
         if len(names := wording.choose(metric, runs.names)) != 1:
             raise InputError(f"Validation takes one metric. Choose from: {', '.join(names[:15])}.")
         study = replicated(experiment, runs)
-        predicted = runs.estimate(runs.values(names[0]))
+        predicted = runs.estimate(runs.values(names[0]), names[0])
         if not predicted.n:
             raise InputError(f"{names[0]} had no value in any run, so there is no prediction.")
         if runs.replayed:

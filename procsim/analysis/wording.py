@@ -45,11 +45,17 @@ def phrase(metric: str) -> str:
     return f"the {measure.label} ({owner.replace('.', ', ')})"
 
 
-def amount(value: float, half_width: float, unit: str = "") -> str:
-    """A mean, with its half-width if it has one."""
+def amount(
+    value: float, half_width: float, unit: str = "", ends: tuple[float, float] | None = None
+) -> str:
+    """A mean, with its interval if it has one. Give the `ends` of one that is not symmetric.
+
+    >>> amount(2.5, 0.6, "min"), amount(2.5, 0.6, "min", (2.1, 3.3))
+    ('2.50 ± 0.60 min', '2.50 (2.10 to 3.30) min')
+    """
     text = rounded(value, half_width)
     if math.isfinite(half_width) and half_width > abs(value) * 1e-9:
-        text += f" ± {rounded(half_width, half_width)}"
+        text += f" ({span(*ends)})" if ends else f" ± {rounded(half_width, half_width)}"
     return f"{text} {unit}".rstrip()
 
 
@@ -57,6 +63,12 @@ def span(low: float, high: float) -> str:
     """An interval as "1.2 to 3.4", or "-" if there is none."""
     half = (high - low) / 2
     return "-" if math.isnan(half) else f"{rounded(low, half)} to {rounded(high, half)}"
+
+
+def legend(confidence: float, skewed: bool) -> str:
+    """The sentence that says how `amount` shows intervals."""
+    sure = percent(confidence)
+    return f"Brackets give {sure} skewed intervals." if skewed else f"± gives {sure} intervals."
 
 
 def percent(share: float) -> str:

@@ -43,7 +43,8 @@ def scenarios(
     known = dict.fromkeys([*result.metrics, *(x for one in studies for x in one.estimates.index)])
     metric = histories.pick("metric", metric, known)
     rows = [one.estimates.reindex([metric]).iloc[0] for one in studies]
-    mean, half = (np.array([row[key] for row in rows], float) for key in ("mean", "half_width"))
+    mean, *ends = np.array([row[["mean", "low", "high"]] for row in rows], float).T
+    sides = np.abs(np.array(ends) - mean)
     _check(metric, mean)
     targets, verdicts = [], [""] * len(rows)
     if isinstance(result, Sizing):
@@ -60,18 +61,18 @@ def scenarios(
             ax.set_xticks(numbers)
         elif (numbers % 1 == 0).all():
             canvas.whole_ticks(ax.xaxis)
-    _points(ax, numbers, mean, half, verdicts)
+    _points(ax, numbers, mean, sides, verdicts)
     for target in targets:
         line = ax.axvline if numbers is None else ax.axhline
         line(target.value, label=f"target {exact_number(target.value)}", **REFERENCE)
     subject, measured = wording.phrase(metric), studies[-1].title(metric)
     # An overloaded scenario would press all the others against the target.
     ends = np.r_[mean[np.isfinite(mean)], [target.value for target in targets]]
-    if targets and 0 < 30 * ends.min() < ends.max() and not (half >= mean).any():
+    if targets and 0 < 30 * ends.min() < ends.max() and not (sides[0] >= mean).any():
         (ax.set_xscale if numbers is None else ax.set_yscale)("log")
         (ax.xaxis if numbers is None else ax.yaxis).set_major_formatter("{x:g}")
         subject += " on a log scale"
-    title = _title(subject, half, wording.percent(studies[0].confidence))
+    title = _title(subject, sides, wording.percent(studies[0].confidence))
     return canvas.finish(ax, title, *(measured, varied)[:: 1 if numbers is None else -1])
 
 
@@ -93,15 +94,16 @@ def differences(
     canvas.expect("differences", comparison, Comparison)
     metric = histories.pick("compared metric", metric, comparison.metrics)
     changes = [change for change in comparison.differences if change.metric == metric]
-    mean, half = np.array([(change.mean, change.half_width) for change in changes]).T
+    mean, *ends = np.array([(change.mean, change.low, change.high) for change in changes]).T
+    sides = np.abs(np.array(ends) - mean)
     _check(metric, mean)
     baseline, *others = comparison.scenarios
     ax = canvas.axes(ax)
     varied = _name_rows(ax, others)
-    _points(ax, None, mean, half, [""] * len(changes))
+    _points(ax, None, mean, sides, [""] * len(changes))
     ax.axvline(0, label="no difference", **REFERENCE)
     sure = f"joint {wording.percent(baseline.study.confidence)}"
-    title = _title(f"change from {baseline.label}", half, sure)
+    title = _title(f"change from {baseline.label}", sides, sure)
     return canvas.finish(ax, title, f"difference in {baseline.study.title(metric)}", varied)
 
 
@@ -110,8 +112,8 @@ def _check(metric: str, mean: Floats) -> None:
         raise canvas.NothingToPlot(f"{metric} has no values to plot. Try longer runs.")
 
 
-def _title(subject: str, half: Floats, sure: str) -> str:
-    intervals = f", with {sure} intervals" if np.isfinite(half).any() else ""
+def _title(subject: str, sides: Floats, sure: str) -> str:
+    intervals = f", with {sure} intervals" if np.isfinite(sides).any() else ""
     return wording.sentence(subject + intervals).removesuffix(".")
 
 
@@ -129,18 +131,18 @@ def _name_rows(ax: "Axes", scenarios: Sequence[Scenario]) -> str:
     return ", ".join(scenarios[0].values)
 
 
-def _points(ax: "Axes", x: Floats | None, mean: Floats, half: Floats, verdicts: list[str]) -> None:
-    """Upright at `x`, or without it lying in rows."""
+def _points(ax: "Axes", x: Floats | None, mean: Floats, sides: Floats, verdicts: list[str]) -> None:
+    """Upright at `x`, or without it lying in rows. `sides` has a row below and one above."""
     places = np.stack([mean, np.arange(len(mean))] if x is None else [x, mean], axis=1)
     for verdict in dict.fromkeys(verdicts):
         chosen = np.array(verdicts) == verdict
         marker, color = _MARKS.get(verdict, ("o", BLUE))
-        bars: dict[str, Any] = {"xerr" if x is None else "yerr": np.nan_to_num(half[chosen])}
+        bars: dict[str, Any] = {"xerr" if x is None else "yerr": np.nan_to_num(sides[:, chosen])}
         ax.errorbar(*places[chosen].T, color=color, linestyle="none", capsize=3, **bars)
         ax.plot(*places[chosen].T, marker, color=color, markersize=5.5, label=verdict)
     if len(mean) <= _MOST_LABELS:
         beside: dict[str, Any] = {"xytext": (7, 2), "ha": "left"}
         if x is None:
             beside = {"xytext": (0, 6), "ha": "center"}
-        for place, value, spread in zip(places, mean, half, strict=True):
+        for place, value, spread in zip(places, mean, sides.mean(axis=0), strict=True):
             ax.annotate(rounded(value, spread), place, textcoords="offset points", size=8, **beside)

@@ -34,7 +34,8 @@ def convergence(study: Study, metric: str | None = None, *, ax: "Axes | None" = 
     values, paired = study.replications[metric].to_numpy(), bool(study.method.get("antithetic"))
     step = 1 + paired
     counts = np.unique(np.geomspace(1, max(len(values) // step, 1), 400).round().astype(int)) * step
-    found = [estimate(values[:n], paired=paired).interval(study.confidence) for n in counts]
+    so_far = (estimate(values[:n], paired=paired, skewed=study.skewed) for n in counts)
+    found = [one.of_metric(metric, values).interval(study.confidence) for one in so_far]
     mean, low, high = (np.array([one[key] for one in found]) for key in ("mean", "low", "high"))
     if not np.isfinite(low[-1]):
         raise canvas.NothingToPlot(

@@ -63,16 +63,17 @@ def profile(
         whole = np.arange(start // period * BINS, math.ceil(end / period) * BINS + 1)
         cuts = (whole * period / BINS).clip(start, end)
     paths = np.array([_path(run, name, cuts) for run in runs])
-    found = [estimate(x, paired=bool(study.method.get("antithetic"))) for x in paths.T]
+    paired = bool(study.method.get("antithetic"))
+    found = [estimate(x, paired=paired, skewed=study.skewed) for x in paths.T]
     mean = np.array([one.mean for one in found])
-    half = np.array([one.half_width(study.confidence) for one in found])
+    low, high = np.array([one.ends(study.confidence) for one in found]).T
 
     ax = canvas.axes(ax)
     ax.plot(*canvas.stairs(edges, mean), color=BLUE, label="mean" if len(runs) > 1 else "")
-    if np.isfinite(half).any():
+    if np.isfinite(low).any():
         interval = f"{wording.percent(study.confidence)} interval"
-        low = mean - half if (paths < 0).any() else np.maximum(mean - half, 0)
-        _band(ax, edges, low, mean + half, 0.3, interval)
+        low = low if (paths < 0).any() else np.maximum(low, 0)
+        _band(ax, edges, low, high, 0.3, interval)
     if len(runs) >= 10:
         spread = np.full((2, BINS), np.nan)
         known = np.isfinite(mean)
