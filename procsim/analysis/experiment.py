@@ -1,5 +1,6 @@
 """What replicating, comparing, sizing and validating share: options, workers and the folder."""
 
+import dataclasses
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from typing import Self
@@ -41,7 +42,7 @@ class Experiment(ExitStack):
         super().__init__()
         self.metric = [metric] if isinstance(metric, str) else [*(() if metric is None else metric)]
         self.options, self._run_options = parse(keywords, interval)
-        self.out = self.options.out
+        self.out, self.every = self.options.out, self._run_options.every
         self.resumable = True
         self._scenarios = scenarios
         self._started = 0
@@ -89,6 +90,7 @@ class Experiment(ExitStack):
         *,
         warmup: Warmup | None = None,
         first: int = 0,
+        interval_metrics: Iterable[str] | None = None,
         **identity: object,
     ) -> Replications:
         """A scenario's replications, of which none is made until they `grow`.
@@ -98,10 +100,15 @@ class Experiment(ExitStack):
         label: what the progress bar calls them.
         warmup: from `warmup`, for scenarios that must share one. Otherwise each gets its own.
         first: the number of the first. Give a far number for fresh random numbers.
+        interval_metrics: with `every`, measure just these by interval, which is quicker.
         identity: whatever else must be the same when the study is resumed.
         """
         warmup = warmup or self.warmup([model])
         simulator, journal = self._simulator(model, warmup), None
+        if interval_metrics is not None:
+            names = tuple(sorted(set(interval_metrics)))
+            simulator = dataclasses.replace(simulator, interval_metrics=names)
+            identity["the metrics by interval"] = list(names)
         self._started += 1
         if self.out is not None:
             if not self._claimed:

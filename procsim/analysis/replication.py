@@ -107,6 +107,8 @@ def _check_batches(batches: int, experiment: Experiment) -> int:
     for name in ("replications", "precision", "antithetic", "controls", "resume"):
         if getattr(options, name) and (name, options.replications) != ("replications", 1):
             raise InputError(f"--batches makes one long run, so it cannot be used with --{name}.")
+    if experiment.every is not None:
+        raise InputError("--batches makes one long run, so it cannot be used with --every.")
     if whole("batches", batches, least=2) > MOST_BATCHES:
         raise InputError(f"batches may be at most {MOST_BATCHES}. From 10 to 30 is usual.")
     return int(batches)

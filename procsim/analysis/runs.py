@@ -21,6 +21,8 @@ from procsim.engine.settings import overridden
 from procsim.engine.spec import RUN_KEYWORDS, RunOptions, RunSpec
 from procsim.errors import InputError, brief, code_of, one_of, whole
 from procsim.monitoring import Steps, catalogue, frames
+from procsim.monitoring.by_interval import ByInterval
+from procsim.monitoring.grid import common_period, interval_edges
 from procsim.network import recursion
 from procsim.network.description import Network
 from procsim.network.exact import Exact, exact
@@ -33,6 +35,8 @@ from procsim.text import json_ready
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Simulator(RunSpec):
     """A checked `RunSpec` whose engine has been chosen. It can make any of its replications."""
+
+    interval_metrics: tuple[str, ...] | None = None  # with `every`, measure just these by interval
 
     @classmethod
     def of(cls, model: Model, options: RunOptions) -> Self:
@@ -54,6 +58,9 @@ class Simulator(RunSpec):
                 f"({start.clock:g})."
             )
         asked = cls(model=model, settings=settings, **vars(options))
+        if options.every and settings.until and network_of(model):  # refuse too many at once
+            begin = max(settings.warmup, start.clock if start else 0)
+            interval_edges(options.every, begin, settings.until, common_period(asked.timetables))
         obstacle = recursion.obstacle(asked)
         if options.engine == "recursion" and obstacle:
             raise InputError(
@@ -76,6 +83,18 @@ class Simulator(RunSpec):
     def loads(self) -> Mapping[str, float] | None:
         """The stations' loads, where the model's structure gives them."""
         return loads(self._network) if self._network else None
+
+    @functools.cached_property
+    def timetables(self) -> list[float | None]:
+        """The period, or None, of each of a model file's rates and shifts that change with time."""
+        if (network := network_of(self.model)) is None:
+            return []
+        stations = network.stations.values()
+        teams = [team for station in stations for team in station.teams.values()]
+        tables = [(source.rates, source.period) for source in network.sources.values()]
+        tables += [(crew.shifts, crew.period) for crew in stations]
+        tables += [(crew.shifts, crew.period) for crew in teams]
+        return [period for pairs, period in tables if pairs and (period or pairs[-1][0] > 0)]
 
     def exact(self) -> dict[str, Exact]:
         """The values that theory gives for such a run, by metric. There may be none."""
@@ -128,6 +147,7 @@ class Measurements(NamedTuple):
     warnings: list[str]
     replayed: bool
     records: dict[str, pd.DataFrame]  # "visits" and "levels", where they are kept
+    intervals: ByInterval | None = None  # with `every`
 
 
 class SimulatedResult(Result):
@@ -182,6 +202,18 @@ class Run(SimulatedResult):
                 f"The run covers {self.history.begin:g} to {self.end:g}, not {start:g} to {end:g}."
             )
         return self.history.measure(start, end)
+
+    @property
+    def timetables(self) -> list[float | None]:
+        """The period, or None, of each table of rates or shifts that changes with time."""
+        return self.simulator.timetables or self.history.timetables
+
+    def measure_intervals(self) -> ByInterval | None:
+        """The parts and wholes of the metrics in each interval. None without `every`."""
+        if (every := self.simulator.every) is None:
+            return None
+        period = common_period(self.timetables)
+        return self.history.measure_intervals(every, period, self.simulator.interval_metrics)
 
     @functools.cached_property
     def visits(self) -> pd.DataFrame:
@@ -241,6 +273,7 @@ def simulate(model: Model, *, replication: int = 0, **options: object) -> Run:
     replication: which run of this seed to make. Each has its own random numbers.
     seed: the seed of all streams. The default is 0.
     until, customers, warmup and so on: these override the model's `Settings`.
+    every: also measure each interval of this length, for `intervals`.
     stop: a function of the simulation. The run ends once it gives true.
     replay: values for streams to give, as in `{"service": [3, 1, 2]}`.
     start: a `procsim.engine.Start`, the state to start from.

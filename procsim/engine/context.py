@@ -33,6 +33,7 @@ class Context:
         self.sequence = itertools.count(1)  # numbers the visits in order of arrival
         self.blocking = False  # whether any station blocks those upstream
         self.warnings: list[str] | None = None  # a model's run collects them here
+        self.timetables: list[float | None] = []  # the period of each one that the templates follow
         self.start: Start | None = None
         self.stays: dict[str, Stay] = {}  # what the start state's customers do, by station
         self.conditions: list[Callable[[], object]] = []  # each ends the run once it is true

@@ -1,11 +1,13 @@
 """Everything that one finished run recorded, whichever engine ran it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
 from procsim.engine.settings import Settings
 from procsim.engine.watching import WatchRecords
 from procsim.errors import InputError
+from procsim.monitoring.by_interval import ByInterval, measure_intervals
+from procsim.monitoring.grid import Grid
 from procsim.monitoring.records import Records
 from procsim.monitoring.station import StationRecords
 from procsim.monitoring.steps import Steps
@@ -23,6 +25,8 @@ class History:
     replayed: bool
     surplus: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    # The period, or None, of each timetable of rates or shifts that the templates followed.
+    timetables: list[float | None] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         if self.begin < self.settings.warmup >= self.end:
@@ -57,6 +61,19 @@ class History:
                 raise InputError(f"Two things report a metric {name!r}. Rename one of them.")
             found |= measures
         return found
+
+    def measure_intervals(
+        self, every: float, period: float | None, only: Collection[str] | None = None
+    ) -> ByInterval:
+        """The metrics that pool, or `only` those named, in each interval of the length `every`."""
+        window = Window(self.start, self.end, within=self.settings.within)
+        parts: list[Records] = []
+        for records in self.records.values():
+            if isinstance(records, WatchRecords):
+                parts += [*records.stations, *([records.level] if records.level else [])]
+            else:
+                parts.append(records)
+        return measure_intervals(parts, Grid(every, window, self.settings.until, period), only)
 
     def levels(self) -> dict[str, Callable[[], Steps]]:
         """For each step function's name, a function that makes it."""

@@ -148,6 +148,7 @@ class Runner:
             streams.replayed(),
             streams.surplus(),
             list(dict.fromkeys(self._warnings)),
+            self._context.timetables,
         )
         known = self._spec.loads
         loads = self._measured_loads(history.stations) if known is None else known

@@ -11,7 +11,7 @@ from procsim.engine.own_random import draws_its_own
 from procsim.engine.settings import Settings
 from procsim.engine.simulation import Simulation
 from procsim.engine.start import Start
-from procsim.errors import InputError, at, one_of, whole
+from procsim.errors import InputError, at, one_of, positive, whole
 from procsim.randomness import Distribution, Uniforms
 from procsim.randomness.parsing import feed
 from procsim.randomness.streams import Streams
@@ -58,6 +58,9 @@ class RunOptions:
     overrides: Mapping[str, object] = field(default_factory=dict)
     engine: str = option("auto", "auto, simpy or recursion.", "NAME", check=_engine)
     seed: int = option(0, "The seed of all streams. Default 0.", "N", check=_seed)
+    every: float | None = option(
+        None, "Also measure each interval of this length.", "T", check=positive
+    )
     replay: Mapping[str, Distribution | Uniforms] = option(
         {}, "Values for streams to give, by the streams' names.", check=_feeds, group=None
     )

@@ -55,7 +55,7 @@ FLOWS: list[Measure[Stays]] = [
     Measure("abandon_fraction", "share who give up", SHARE, RATIO,
             lambda stays: Ratio(stays.abandoned, stays.arrivals), rank=4),
     Measure("throughput", "throughput", RATE, RATIO,
-            lambda stays: Ratio(stays.served, stays.length), absent=0),
+            lambda stays: Ratio(stays.departures, stays.length), absent=0),
     Measure("sojourn_mean", "mean time spent", TIME, RATIO,
             lambda stays: stays.sojourn, about_waiting=True, rank=7),
 ]

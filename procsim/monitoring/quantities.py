@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from procsim.monitoring.groups import Counts, Groups, Numbers, Ratio
-from procsim.monitoring.records import ABANDONED, LOST, MOVED, SERVED, WAITING, Columns
+from procsim.monitoring.records import ABANDONED, LOST, MOVED, SERVED, WAITING, Column, Columns
 from procsim.monitoring.steps import Occupancy, Steps, occupancy
 from procsim.monitoring.window import TIE, Mask, Window, select
 from procsim.randomness.distributions import Floats
@@ -59,7 +59,7 @@ class Stays:
         outcome = groups.arrange(stays["outcome"])
         self.arrivals, ended = groups.count(window.holds(arrival)), window.holds(end)
         done = ended & (outcome == SERVED)
-        self.served = groups.count(done)
+        self.served = self.departures = groups.count(done)
         self.lost = self.abandoned = 0 * self.served
         if np.count_nonzero(done) < np.count_nonzero(ended):  # in most models all are served
             self.lost = groups.count(ended & (outcome == LOST))
@@ -120,8 +120,8 @@ class Waits(Observations):
         """The share that are at most the window's `within`, or None if it has none."""
         if self._within is None:
             return None
-        in_time = self.values <= self._rounding + self._within * (1 + TIE)
-        return Ratio(self.groups.count(in_time), self.count)
+        timely = in_time(self.values, self._rounding, self._within)
+        return Ratio(self.groups.count(timely), self.count)
 
     def share_of_arrivals_in_time(self) -> Ratio | None:
         """The share of the window's arrivals that start in time, or None with no `within`.
@@ -132,15 +132,26 @@ class Waits(Observations):
         if self._within is None:
             return None
         visits, groups = self._visits, self._all
-        arrival, start, outcome = visits["arrival"], visits["start"], visits["outcome"]
-        judged = self._window.holds(arrival)
-        arrival = np.where(judged, arrival, 0.0)  # that of a start state may be -inf
-        rounding = TIE * (np.abs(arrival) + self._within)
-        is_open = (outcome == WAITING) & (start == math.inf)
-        is_open &= visits["wait"] < self._within - rounding
-        judged &= ~is_open & (outcome != MOVED)
-        in_time = judged & (start - arrival <= self._within + rounding)
-        return Ratio(groups.count(groups.arrange(in_time)), groups.count(groups.arrange(judged)))
+        came = self._window.holds(visits["arrival"])
+        arrival = np.where(came, visits["arrival"], 0.0)  # that of a start state may be -inf
+        others = (visits[name] for name in ("start", "wait", "outcome"))
+        judged, timely = judge_arrivals(arrival, *others, within=self._within)
+        return Ratio(*(groups.count(groups.arrange(came & rows)) for rows in (timely, judged)))
+
+
+def in_time(waits: Floats, rounding: Floats, within: float) -> Mask:
+    """Which waits are at most `within`, give or take their `rounding`."""
+    return waits <= rounding + within * (1 + TIE)
+
+
+def judge_arrivals(
+    arrival: Floats, start: Floats, wait: Floats, outcome: Column, *, within: float
+) -> tuple[Mask, Mask]:
+    """Which visits count in the service level of all arrivals, and which of those start in time."""
+    rounding = TIE * (np.abs(arrival) + within)
+    is_open = (outcome == WAITING) & (start == math.inf) & (wait < within - rounding)
+    judged = ~is_open & (outcome != MOVED)
+    return judged, judged & (start - arrival <= within + rounding)
 
 
 class Crowd:
@@ -210,12 +221,12 @@ class Heights:
 class StockTotals:
     """What happened to a stock in a window of this `length`. Costs are totals, not rates."""
 
-    length: float
+    length: Numbers
     backlog: Ratio
-    demand: float
-    short: float  # the demand that was not met at once
-    lost: float
-    orders: int
-    order_cost: float
-    holding_cost: float
-    shortage_cost: float
+    demand: Numbers
+    short: Numbers  # the demand that was not met at once
+    lost: Numbers
+    orders: Numbers
+    order_cost: Numbers
+    holding_cost: Numbers
+    shortage_cost: Numbers

@@ -138,7 +138,7 @@ def size_of(recorder: Recorder) -> int:
     return recorder._size()  # noqa: SLF001
 
 
-def _prefix(name: str) -> str:
+def metric_prefix(name: str) -> str:
     """ "cash" has "cash.mean", and "till.cash" has "till.cash_mean"."""
     return name + ("_" if "." in name else ".")
 
@@ -172,7 +172,7 @@ class LevelRecords:
     def measures(self, window: Window) -> dict[str, float]:
         """Its metrics in this window."""
         found = evaluate(catalogue.LEVEL, Heights(self.steps, window))
-        return named(_prefix(self.name), divided(found))
+        return named(metric_prefix(self.name), divided(found))
 
     def levels(self, window: Window) -> dict[str, Callable[[], Steps]]:
         """Its one step function, which is made only when it is called for."""
@@ -234,7 +234,7 @@ class TallyRecords:
         """Its metrics, of the observations made in this window."""
         values = self.values[window.holds(self.times)]
         found = evaluate(catalogue.TALLY, Observations(values, OneGroup(len(values))))
-        return named(_prefix(self.name), divided(found))
+        return named(metric_prefix(self.name), divided(found))
 
     def levels(self, window: Window) -> dict[str, Callable[[], Steps]]:
         """Nothing: observations are not a step function."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from procsim.monitoring import catalogue
-from procsim.monitoring.groups import Measures, divided
+from procsim.monitoring.groups import Measures, Numbers, Ratio, divided
 from procsim.monitoring.measure import evaluate
 from procsim.monitoring.quantities import Heights, StockTotals
 from procsim.monitoring.records import named
@@ -46,18 +46,42 @@ class StockRecords:
         # A stock that was made during the window is charged its mean for the whole of it.
         means = divided({"held": level.mean, "owed": backlog})
         held, owed = means["held"] * window.length, means["owed"] * window.length
-        totals = StockTotals(
+        totals = self.totals(
             length=window.length,
             backlog=backlog,
             demand=demand,
             short=short,
-            lost=0.0 if self.backorders else short,
+            orders=orders,
+            ordered=ordered,
+            held=held,
+            owed=owed,
+        )
+        return evaluate(catalogue.STOCK_LEVEL, level) | evaluate(catalogue.STOCK, totals)
+
+    def totals(
+        self,
+        *,
+        length: Numbers,
+        backlog: Ratio,
+        demand: Numbers,
+        short: Numbers,
+        orders: Numbers,
+        ordered: Numbers,
+        held: Numbers,
+        owed: Numbers,
+    ) -> StockTotals:
+        """Add the costs. `held` and `owed` are the areas under the level and the backlog."""
+        return StockTotals(
+            length=length,
+            backlog=backlog,
+            demand=demand,
+            short=short,
+            lost=0.0 * short if self.backorders else short,
             orders=orders,
             order_cost=self.order_cost * orders + self.unit_cost * ordered,
             holding_cost=self.holding_cost * held,
             shortage_cost=self.shortage_cost * (owed if self.backorders else short),
         )
-        return evaluate(catalogue.STOCK_LEVEL, level) | evaluate(catalogue.STOCK, totals)
 
     def levels(self, window: Window) -> dict[str, Callable[[], Steps]]:
         """Its step functions by name. Each is made only when it is called for."""

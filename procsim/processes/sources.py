@@ -105,6 +105,7 @@ def poisson_arrivals(
     True
     """
     name, table = class_name or "arrivals", Timetable("rates", rates, period)
+    table.announce(sim)
     rate = _with_batches(table.long_run, batch) if period or len(table.times) == 1 else None
     source = Source(name, entity, class_name, rate, endless=table.long_run > 0)
     times = timing.poisson_times(table, sim.stream(f"{name}.rates", Exponential(mean=1)), sim.now)

@@ -48,6 +48,7 @@ def shifts(
     3
     """
     table = roster(schedule, period)
+    table.announce(sim)
     interrupt = one_of("on_shift_end", on_shift_end, ("finish", "interrupt")) == "interrupt"
     # The most servers still to come at each change, which tells a deadlock from a long wait.
     most = list(itertools.accumulate(reversed(table.values), max))[::-1]

@@ -4,6 +4,9 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
+import simpy
+
+from procsim.engine.context import context_of
 from procsim.errors import InputError, brief, nonnegative, positive
 
 
@@ -40,6 +43,16 @@ class Timetable:
                 )
             if self.times[0]:
                 self.times, self.values = [0.0, *self.times], [self.values[-1], *self.values]
+
+    @property
+    def varies(self) -> bool:
+        """Whether its value changes after time 0, or is meant to repeat."""
+        return self.period is not None or self.times[-1] > 0
+
+    def announce(self, sim: simpy.Environment) -> None:
+        """Tell the run that it follows this timetable, so that it can be measured by period."""
+        if self.varies:
+            context_of(sim).timetables.append(self.period)
 
     @property
     def long_run(self) -> float:

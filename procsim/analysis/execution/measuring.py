@@ -34,7 +34,8 @@ def measure(run: Run, options: ReplicationOptions, number: int, *, is_first: boo
     for name, frame in records.items():
         records[name] = frame.assign(replication=number)[["replication", *frame]]
     surplus = dict(run.surplus) if options.controls else {}
-    return Measurements(dict(run.metrics), surplus, list(run.warnings), run.replayed, records)
+    metrics, intervals = dict(run.metrics), run.measure_intervals()
+    return Measurements(metrics, surplus, list(run.warnings), run.replayed, records, intervals)
 
 
 @contextmanager

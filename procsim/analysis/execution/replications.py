@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from procsim.analysis.execution.measuring import measure_range
+from procsim.analysis.execution.pooling import IntervalPool
 from procsim.analysis.execution.resumption import Resumption
 from procsim.analysis.execution.warmup import Warmup
 from procsim.analysis.execution.workers import Workers
@@ -20,8 +21,10 @@ from procsim.analysis.options import ReplicationOptions
 from procsim.analysis.runs import Measurements, Simulator
 from procsim.analysis.statistics.intervals import Estimate, estimate
 from procsim.analysis.statistics.precision import Gauge
+from procsim.analysis.statistics.ratios import ratio_estimate
 from procsim.analysis.storage.journal import Journal
-from procsim.errors import Message, code_of
+from procsim.errors import InputError, Message, code_of
+from procsim.monitoring.by_interval import ByInterval
 from procsim.monitoring.catalogue import lookup
 from procsim.randomness.distributions import Floats
 
@@ -62,6 +65,8 @@ class Replications:
         self._metrics: dict[str, array[float]] = {}
         self._surplus: dict[str, array[float]] = {}
         self._warnings: Counter[str] = Counter()
+        self._intervals: list[ByInterval] = []
+        self._pool: IntervalPool | None = None
 
     def grow(self, total: int) -> None:
         """Reach `total` replications, taking first those that an earlier attempt saved."""
@@ -103,6 +108,10 @@ class Replications:
         if not (self.journal and self.options.records):
             for name, frame in measured.records.items():
                 self.records.setdefault(name, []).append(frame)
+        if (intervals := measured.intervals) is not None:
+            if self._intervals and intervals.names == self._intervals[-1].names:
+                intervals = intervals._replace(names=self._intervals[-1].names)  # keep one copy
+            self._intervals.append(intervals)
         self.replayed = measured.replayed and (self.replayed or not self.n)
         self.n += 1  # last, so that Ctrl-C leaves no half replication
 
@@ -130,6 +139,28 @@ class Replications:
         if metric not in self._metrics:
             return np.full(self.n, math.nan)
         return np.array(self._metrics[metric][: self.n])
+
+    @property
+    def interval_pool(self) -> IntervalPool:
+        """The replications by interval. It takes the option `every`, and at least one of them."""
+        if not self._intervals:
+            raise InputError("Nothing was measured by interval. Give every, or --every.")
+        if self._pool is None or self._pool.n != self.n:
+            self._pool = IntervalPool(self._intervals[: self.n])
+        return self._pool
+
+    @property
+    def interval_edges(self) -> Floats:
+        """Where each interval begins, and where the last one ends."""
+        return self.interval_pool.edges
+
+    def by_interval(self, metric: str) -> tuple[Floats, Floats]:
+        """A metric's parts and wholes: a row for each replication, a column for each interval.
+
+        The wholes of a count are 1. Other wholes are 0 where there was nothing to measure, and so
+        everywhere for a metric that is not among `interval_pool.names`.
+        """
+        return self.interval_pool.of(metric)
 
     def table(self) -> Floats:
         """A row for each metric in `names`, and a column for each replication."""
@@ -161,6 +192,17 @@ class Replications:
         paired = self.options.antithetic and self.n > 1
         found = estimate(values, paired=paired, controls=controls, skewed=self.options.skewed)
         return found if metric is None else found.of_metric(metric, values)
+
+    def interval_estimates(self, metric: str) -> list[Estimate]:
+        """A metric in each interval, pooled over the replications. Controls are not used."""
+        paired, skewed = self.options.antithetic, self.options.skewed
+        parts, wholes = self.by_interval(metric)
+        values = parts[wholes > 0] / wholes[wholes > 0]
+        values = np.array([values.min(initial=0), values.max(initial=0)])  # to find its range
+        return [
+            ratio_estimate(*columns, paired=paired, skewed=skewed).of_metric(metric, values)
+            for columns in zip(parts.T, wholes.T, strict=True)
+        ]
 
     def gauge(self, metric: str) -> Gauge:
         """How precise the estimate of a metric is so far."""

@@ -7,6 +7,7 @@ No file stays open between calls: a comparison has a journal for each of up to 1
 Windows cannot replace or remove an open file.
 """
 
+import base64
 import contextlib
 import csv
 import itertools
@@ -18,16 +19,20 @@ from collections.abc import Generator, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from procsim.analysis.runs import Measurements
 from procsim.analysis.storage.fingerprint import Fingerprint, difference
 from procsim.analysis.storage.tables import RecordFile, count_lines, writing
 from procsim.errors import InputError, Message, code_of
+from procsim.monitoring.by_interval import ByInterval
 from procsim.text import json_ready, write_csv
 
 FORMAT = 1
 JOURNAL = "journal.jsonl"
 RECORDS = ("visits", "levels")
 _RENEWAL = ".procsim-renewal"
+_UNSOUND = (ValueError, LookupError, TypeError, AttributeError, FileNotFoundError, zlib.error)
 
 
 class Journal:
@@ -56,7 +61,7 @@ class Journal:
                 write_csv(frame, self._records(name), append=True)
             sizes[name] = self._size(name)
         names = list(measured.metrics)
-        line = {
+        line: dict[str, object] = {
             "replication": self.saved,
             "names": names if names != self._names else None,
             "values": list(measured.metrics.values()),
@@ -67,6 +72,8 @@ class Journal:
             "sizes": sizes,
             "check": self._check_sum(sizes),
         }
+        if measured.intervals is not None:
+            line["intervals"] = _packed(measured.intervals, names)
         self._append(line)
         self.metrics.update(names)
         self._names, self._sizes, self.saved = names, sizes, self.saved + 1
@@ -148,7 +155,7 @@ class Journal:
                     whole = line["check"] == self._check_sum(line["sizes"])
                     if not (whole and text.endswith(b"\n") and line["replication"] == number):
                         return
-                except (ValueError, KeyError, TypeError, AttributeError, FileNotFoundError):
+                except _UNSOUND:
                     return
                 end += len(text)
                 yield measured, line["sizes"], end
@@ -192,7 +199,29 @@ def _measurements(line: dict[str, Any], names: list[str]) -> Measurements:
     metrics = dict(zip(names, map(_number, line["values"]), strict=True))
     surplus = {name: _number(value) for name, value in line["surplus"].items()}
     warnings = coded(line["warnings"], line.get("codes"))
-    return Measurements(metrics, surplus, warnings, line["replayed"], {})
+    intervals = _unpacked(line["intervals"], names) if "intervals" in line else None
+    return Measurements(metrics, surplus, warnings, line["replayed"], {}, intervals)
+
+
+def _packed(table: ByInterval, names: list[str]) -> dict[str, object]:
+    """As text, thousands of numbers would take longer to write than the run took to make."""
+    places = {name: place for place, name in enumerate(names)}
+    arrays = (table.edges, table.lengths, table.parts, table.wholes)
+    numbers = b"".join(array.astype("<f8").tobytes() for array in arrays)
+    return {
+        "period": table.period,
+        "metrics": [places.get(name, name) for name in table.names],
+        "numbers": base64.b64encode(zlib.compress(numbers, 1)).decode(),
+    }
+
+
+def _unpacked(saved: dict[str, Any], names: list[str]) -> ByInterval:
+    own = tuple(names[one] if isinstance(one, int) else one for one in saved["metrics"])
+    numbers = np.frombuffer(zlib.decompress(base64.b64decode(saved["numbers"])), "<f8")
+    size = (len(numbers) - 1) // (2 * len(own) + 2)
+    edges, lengths, rest = np.split(numbers, [size + 1, 2 * size + 1])
+    parts, wholes = rest.reshape(2, len(own), size)
+    return ByInterval(edges, saved["period"], lengths, own, parts, wholes)
 
 
 def coded(texts: list[str], codes: list[str] | None) -> list[str]:
