@@ -239,6 +239,12 @@ def compare(model: Model, vary: Vary, *, metric: Metrics = None, **options: obje
             for name in names
             for (values, _), runs in zip(models[1:], all_runs[1:], strict=True)
         ]
+        skewed = [
+            f"the difference in {name}"
+            for name in names[: None if experiment.metric else 1]
+            if any(all_runs[0].misleads(_paired(one, all_runs[0], name)) for one in all_runs[1:])
+        ]
+        warnings += wording.skew_warnings(skewed)
         warnings = list(dict.fromkeys([*gather_warnings(scenarios), *warnings]))
         result = Comparison(scenarios, differences, names, warnings, precision)
         save(experiment, result, scenarios, "compare")

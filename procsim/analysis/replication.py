@@ -84,8 +84,17 @@ def replicated(experiment: Experiment, runs: Replications) -> Study:
     precision, warnings = experiment.replicate([runs], look)
     shown = metrics_to_show(runs, experiment.metric)
     study = study_of(runs, shown, precision=precision)
-    study.warnings += warnings
+    study.warnings += warnings + _skew_warnings(experiment, runs, study)
     return study
+
+
+def _skew_warnings(experiment: Experiment, runs: Replications, study: Study) -> list[str]:
+    """Of the metrics that were asked for, or else of the answer's.
+
+    The usual table often has a rare loss, which is always skewed, but which nobody asked about.
+    """
+    names = [name for name in study.shown if experiment.metric or name == study.main_metric]
+    return wording.skew_warnings([name for name in names if runs.misleads(runs.values(name), name)])
 
 
 def _so_far(experiment: Experiment, runs: Replications) -> Study:
@@ -123,6 +132,7 @@ def _in_batches(experiment: Experiment, runs: Replications, batches: int) -> Stu
     study.replications.index.name = "batch"
     study.exact = {name: x for name, x in study.exact.items() if x[1] == "steady state"}
     study.warnings += correlation_warnings(of_metrics, of_levels, batches)
+    study.warnings += _skew_warnings(experiment, runs, study)
     return study
 
 

@@ -176,6 +176,8 @@ def size(
                 study.warnings += left_out(study, metrics)
             if verdicts[-1] == MET:
                 study.warnings += _met_by_leaving(runs, targets)
+                doubtful = [one.metric for one in targets if one.rests_on_t(runs)]
+                study.warnings += wording.skew_warnings(doubtful)
                 break
         # What is wrong with a value that failed anyway is no news.
         kept = [one for one, verdict in zip(scenarios, verdicts, strict=True) if verdict != MISSED]

@@ -83,16 +83,23 @@ class Study(SimulatedResult):
         return printable(f"{metric} ({unit})" if (unit := self.units.get(metric)) else metric)
 
     @property
-    def answer(self) -> str:
-        """The estimate of the metric that matters most, in one sentence."""
+    def main_metric(self) -> str | None:
+        """The shown metric that matters most, which the answer is about."""
         if not self.shown:
-            return "The model measured nothing. Give it a Station, a Level or a Tally."
+            return None
         metric = self.shown[0]
         waits = self.estimates.loc[
             [name for name in self.shown if lookup(name).measure.name == "wait_mean"]
         ]
         if metric in waits.index and waits["n"].any() and "precision" not in self.method:
             metric = waits["mean"].idxmax()  # of several waits, the longest is the news
+        return metric
+
+    @property
+    def answer(self) -> str:
+        """The estimate of the metric that matters most, in one sentence."""
+        if (metric := self.main_metric) is None:
+            return "The model measured nothing. Give it a Station, a Level or a Tally."
         finding, amount = wording.phrase(metric), self.amount(metric)
         values = self.replications[metric].dropna()
         if values.empty:

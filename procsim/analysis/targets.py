@@ -51,6 +51,12 @@ class Target(NamedTuple):
     def __str__(self) -> str:
         return f"{self.metric}{self.relation}{exact_number(self.value)}"
 
+    def rests_on_t(self, runs: Replications) -> bool:
+        """Whether Student's t misleads here, and the skewed interval does not clear the target."""
+        values, holds = runs.values(self.metric), RELATIONS[self.relation][0]
+        ends = runs.estimate(values, self.metric, skewed=True).ends(runs.options.confidence)
+        return runs.misleads(values, self.metric) and not all(holds(x, self.value) for x in ends)
+
     def verdict(self, runs: Replications, confidence: float) -> str:
         """ "met" or "missed" if the interval at this confidence shows it, and else "undecided"."""
         found = runs.estimate(values := runs.values(self.metric), self.metric)

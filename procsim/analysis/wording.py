@@ -4,7 +4,7 @@ import fnmatch
 import math
 from collections.abc import Iterable, Mapping, Sequence
 
-from procsim.errors import InputError, unknown
+from procsim.errors import InputError, Message, unknown
 from procsim.monitoring.catalogue import lookup
 from procsim.text import exact_number, printable, rounded
 
@@ -69,6 +69,18 @@ def legend(confidence: float, skewed: bool) -> str:
     """The sentence that says how `amount` shows intervals."""
     sure = percent(confidence)
     return f"Brackets give {sure} skewed intervals." if skewed else f"± gives {sure} intervals."
+
+
+def skew_warnings(subjects: Sequence[str]) -> list[str]:
+    """One warning that Student's t does not suit these metrics, or none if there are none."""
+    if not subjects:
+        return []
+    others = f" (and of {len(subjects) - 1:,} more)" * (len(subjects) > 1)
+    text = (
+        f"The values of {subjects[0]}{others} are skewed: a few are far from the rest. Student's t "
+        "interval then misses the true mean too often. Use --interval skewed, or more replications."
+    )
+    return [Message("skewed", text)]
 
 
 def percent(share: float) -> str:

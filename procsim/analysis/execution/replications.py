@@ -19,7 +19,7 @@ from procsim.analysis.execution.warmup import Warmup
 from procsim.analysis.execution.workers import Workers
 from procsim.analysis.options import ReplicationOptions
 from procsim.analysis.runs import Measurements, Simulator
-from procsim.analysis.statistics.intervals import Estimate, estimate
+from procsim.analysis.statistics.intervals import Estimate, estimate, too_skewed
 from procsim.analysis.statistics.precision import Gauge
 from procsim.analysis.statistics.ratios import ratio_estimate
 from procsim.analysis.storage.journal import Journal
@@ -180,17 +180,21 @@ class Replications:
         found = {name: np.array(self._surplus[name][: self.n]) for name in sorted(self._surplus)}
         return {name: x for name, x in found.items() if np.isfinite(x).all() and np.ptp(x) > 0}
 
-    def estimate(self, values: Floats, metric: str | None = None) -> Estimate:
+    def estimate(
+        self, values: Floats, metric: str | None = None, *, skewed: bool = False
+    ) -> Estimate:
         """The mean of a value for each replication, by the methods that were asked for.
 
         If they are the values of a `metric`, name it: a skewed interval then keeps to its range.
+        `skewed` gives that interval even if it was not asked for.
         """
         controls = None
         if self.options.controls:
             columns = [x[: len(values)] for x in self.controls().values()]
             controls = np.reshape(columns, (len(columns), len(values))).T
         paired = self.options.antithetic and self.n > 1
-        found = estimate(values, paired=paired, controls=controls, skewed=self.options.skewed)
+        skewed = skewed or self.options.skewed
+        found = estimate(values, paired=paired, controls=controls, skewed=skewed)
         return found if metric is None else found.of_metric(metric, values)
 
     def interval_estimates(self, metric: str) -> list[Estimate]:
@@ -203,6 +207,12 @@ class Replications:
             ratio_estimate(*columns, paired=paired, skewed=skewed).of_metric(metric, values)
             for columns in zip(parts.T, wholes.T, strict=True)
         ]
+
+    def misleads(self, values: Floats, metric: str | None = None) -> bool:
+        """Whether these values get Student's t interval, and are too skewed for it."""
+        if self.options.skewed:
+            return False
+        return too_skewed(self.estimate(values, metric, skewed=True), values)
 
     def gauge(self, metric: str) -> Gauge:
         """How precise the estimate of a metric is so far."""

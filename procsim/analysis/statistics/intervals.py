@@ -11,6 +11,7 @@ from procsim.randomness.distributions import Floats
 
 VALUES_PER_CONTROL = 10  # with fewer, fitting a control adds more noise than it removes
 ENOUGH_IF_RARE = 300  # runs without an event show that it comes in under 1% of them
+FEW_RUNS = 10  # fewer say little about their skewness, and their interval is called rough anyway
 
 
 class Estimate(NamedTuple):
@@ -191,6 +192,25 @@ def proportion(hits: int, n: int, confidence: float) -> tuple[float, float]:
     low = special.betaincinv(hits, n - hits + 1, tail) if hits else 0
     high = special.betaincinv(hits + 1, n - hits, 1 - tail) if hits < n else 1
     return float(low), float(high)
+
+
+def too_skewed(found: Estimate, values: Floats) -> bool:
+    """Whether Student's t is likely to miss too often. `found` is the values' skewed estimate.
+
+    The samples that miss lack their largest values, and so look less skewed than they are. What
+    they still show is a wide spread for values that cannot go below 0, or past another bound.
+    The limits were tuned on skewed queues, as docs/statistics.md tells.
+    """
+    if len(values) < FEW_RUNS or not (found.skewness and found.error > 0):
+        return False
+    skewness, side = abs(found.skewness), math.copysign(1, found.skewness)
+    room = found.mean - found.bounds[0] if side > 0 else found.bounds[1] - found.mean
+    if not (side * values < 0).any():
+        room = min(room, side * found.mean)
+    if not 0 < room < math.inf:
+        return skewness > 0.5
+    spread = found.error / room
+    return skewness > 0.1 and spread > 0.08 and skewness + spread > 1 / 3
 
 
 def too_rare(values: Floats) -> bool:
