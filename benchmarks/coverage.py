@@ -4,6 +4,8 @@
 
 Every study has its own seed. WORD picks the cases whose name contains it, and --share runs that
 share of their studies. The exit code is 1 if a figure misses its goal.
+
+The word "skewed" picks the skewed cases alone. Their studies draw from one pool of runs a case.
 """
 
 import argparse
@@ -11,10 +13,14 @@ import math
 import sys
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 import procsim as ps
-from procsim.errors import ResultWarning
+from procsim.analysis.statistics.intervals import estimate, too_skewed
+from procsim.errors import ResultWarning, code_of
 from procsim.models.bank import Bank
 from procsim.models.queue import Queue
 from procsim.theory import mmc, transient
@@ -41,11 +47,16 @@ def queue(arrival_rate: float) -> Queue:
     return Queue(interarrival=ps.Exponential(rate=arrival_rate), service=ps.Exponential(rate=1))
 
 
+def other_warnings(messages: list[str]) -> bool:
+    """The warning of skewed values has a table of its own."""
+    return any(code_of(message) != "skewed" for message in messages)
+
+
 def holds(model: ps.Model, metric: str, truth: float, **options: Any) -> Callable[[int], Trial]:
     def trial(seed: int) -> Trial:
         study = ps.replicate(model, metric=metric, seed=seed, workers=1, **options)
         row = study.summary().loc[metric]
-        return Trial(row["low"] <= truth <= row["high"], study.runs, bool(study.warnings))
+        return Trial(row["low"] <= truth <= row["high"], study.runs, other_warnings(study.warnings))
 
     return trial
 
@@ -68,7 +79,7 @@ def sizing(seed: int) -> Trial:
     options = {"until": 300, "warmup": 30, "seed": seed, "workers": 1}
     found = ps.size(queue(2), {"servers": range(3, 9)}, "server.wait_mean<=0.12", **options)
     runs = sum(scenario.study.runs for scenario in found.scenarios)
-    return Trial(found.choice == {"servers": truth}, runs, bool(found.warnings))
+    return Trial(found.choice == {"servers": truth}, runs, other_warnings(found.warnings))
 
 
 AUTO = {"warmup": "auto", "replications": 30}
@@ -87,13 +98,59 @@ CASES = [
 ]
 
 
+class SkewedCase(NamedTuple):
+    name: str
+    model: Queue
+    until: float
+    least: float  # the goal of the skewed interval
+    from_runs: int  # the fewest runs that the goal is for
+
+
+HEAVY_TAIL = Queue(interarrival=ps.Exponential(rate=0.7), service=ps.Lognormal(mean=1, sd=3))
+SKEWED_CASES = [
+    SkewedCase("skewed: M/M/1, load 0.9", queue(0.9), 480, 0.92, 10),
+    SkewedCase("skewed: M/M/5, load 0.4", replace(queue(2), servers=5), 60, 0.92, 10),
+    SkewedCase("skewed: lognormal, load 0.7", HEAVY_TAIL, 480, 0.9, 30),
+]
+POOL, SKEWED_STUDIES, WAIT = 20_000, 10_000, "server.wait_mean"
+MOST_UNWARNED = 0.07  # the goal for misses of Student's t that come with no warning
+
+
+def share_text(share: float, studies: int) -> str:
+    return f"{share:.1%} ± {100 * math.sqrt(share * (1 - share) / studies):.1f}"
+
+
+def both_intervals(values: np.ndarray, truth: float) -> tuple[bool, bool, bool, bool]:
+    """Whether t holds, it warns, it misses with no warning, and the skewed interval holds."""
+    skewed = estimate(values, skewed=True).of_metric(WAIT, values)
+    (t_low, t_high), (low, high) = estimate(values).ends(0.95), skewed.ends(0.95)
+    t_holds, warned = t_low <= truth <= t_high, too_skewed(skewed, values)
+    return t_holds, warned, not (t_holds or warned), low <= truth <= high
+
+
+def measure_skewed(case: SkewedCase, seed: int, share: float) -> bool:
+    """No formula gives these means. But for draws from a pool, the pool's mean is the truth."""
+    size, studies = math.ceil(POOL * share), math.ceil(SKEWED_STUDIES * share)
+    study = ps.replicate(case.model, until=case.until, replications=size, seed=seed, workers=1)
+    pool, draws = study.replications[WAIT].to_numpy(), np.random.default_rng(seed)
+    truth, all_met = pool.mean(), True
+    for runs in (10, 30, 100):
+        samples = draws.choice(pool, (studies, runs))
+        shares = np.mean([both_intervals(one, truth) for one in samples], axis=0)
+        *_, unwarned, held = shares
+        met = unwarned <= MOST_UNWARNED and (runs < case.from_runs or held >= case.least)
+        cells = [case.name, str(runs), *(share_text(one, studies) for one in shares)]
+        print("|", " | ".join(cells) + ", a goal is missed" * (not met), "|", flush=True)
+        all_met &= bool(met)
+    return all_met
+
+
 def measure(case: Case, seeds: range) -> bool:
     trials = [case.trial(seed) for seed in seeds]
     right, runs, warned = (sum(column) / len(seeds) for column in zip(*trials, strict=True))
-    error = math.sqrt(right * (1 - right) / len(seeds))
     goal = f"{case.least:.0%} " + (f"to {case.most:.0%}" if case.most < 1 else "or more")
     met = case.least <= right <= case.most
-    cells = [case.name, f"{len(seeds):,}", f"{runs:.0f}", f"{right:.1%} ± {100 * error:.1f}"]
+    cells = [case.name, f"{len(seeds):,}", f"{runs:.0f}", share_text(right, len(seeds))]
     print(
         "|", " | ".join([*cells, goal + ", missed" * (not met), f"{warned:.1%}"]), "|", flush=True
     )
@@ -115,13 +172,15 @@ def main() -> int:
     parser.add_argument("--first-seed", type=int, default=0)
     asked = parser.parse_args()
     warnings.simplefilter("ignore", ResultWarning)
-    print("| case | studies | runs in each | right | goal | warned |\n" + "|---" * 6 + "|")
-    first = asked.first_seed
-    met = [
-        measure(case, range(first, first + math.ceil(case.studies * asked.share)))
-        for case in CASES
-        if asked.word in case.name
-    ]
+    first, met = asked.first_seed, []
+    if cases := [case for case in CASES if asked.word in case.name]:
+        print("| case | studies | runs in each | right | goal | warned |\n" + "|---" * 6 + "|")
+        for case in cases:
+            met.append(measure(case, range(first, first + math.ceil(case.studies * asked.share))))
+    if skewed := [case for case in SKEWED_CASES if asked.word in case.name]:
+        print("\n| case | runs | t holds | t warns | t misses, no warning | skewed holds |")
+        print("|---" * 6 + "|")
+        met += [measure_skewed(case, first, asked.share) for case in skewed]
     if asked.word in "common random numbers":
         met.append(common_numbers(first))
     return 0 if all(met) else 1
