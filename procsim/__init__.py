@@ -7,7 +7,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from procsim.analysis import compare, load, replicate, simulate, size, validate
+    from procsim.analysis import compare, load, optimize, replicate, simulate, size, validate
     from procsim.engine import Batch, Life, Model, Settings, Simulation, Station, Stock, Team, watch
     from procsim.errors import InputError
     from procsim.inputs import calibrate, fit
@@ -64,6 +64,7 @@ __all__ = [
     "fit",
     "load",
     "load_model",
+    "optimize",
     "replicate",
     "simulate",
     "size",
@@ -73,7 +74,7 @@ __all__ = [
 ]
 
 _HOMES = {  # the rest of `__all__` is in `randomness`
-    "analysis": ("compare", "load", "replicate", "simulate", "size", "validate"),
+    "analysis": ("compare", "load", "optimize", "replicate", "simulate", "size", "validate"),
     "engine": (
         "Batch",
         "Life",

@@ -2,6 +2,8 @@
 
 from procsim.analysis.comparison import Comparison, compare
 from procsim.analysis.folder import load
+from procsim.analysis.optimization import optimize
+from procsim.analysis.optimum import Optimum
 from procsim.analysis.replication import Interrupted, replicate
 from procsim.analysis.runs import Run, simulate
 from procsim.analysis.sizing import Sizing, size
@@ -11,12 +13,14 @@ from procsim.analysis.validation import Validation, validate
 __all__ = [
     "Comparison",
     "Interrupted",
+    "Optimum",
     "Run",
     "Sizing",
     "Study",
     "Validation",
     "compare",
     "load",
+    "optimize",
     "replicate",
     "simulate",
     "size",

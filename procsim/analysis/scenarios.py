@@ -57,6 +57,15 @@ def variants(model: Model, vary: Vary) -> list[tuple[dict[str, Any], Model]]:
     return list(found.values())
 
 
+def full_name(model: Model, name: str) -> str:
+    """A model file's key for its short form, such as `desk.servers`. Other names stay."""
+    owner, dot, _ = str(name).partition(".")
+    for table in ("stations", "sources") if dot and owner not in ("stations", "sources") else ():
+        if any(key.startswith(f"{table}.{owner}.") for key in parameters(model)):
+            return f"{table}.{name}"
+    return name
+
+
 def _grid(vary: Mapping[str, Iterable[object]]) -> list[dict[str, object]]:
     axes = []
     for name, values in vary.items():

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 from procsim.analysis.options import ReplicationOptions
-from procsim.analysis.scenarios import MOST_SCENARIOS
+from procsim.analysis.scenarios import MOST_SCENARIOS, full_name
 from procsim.analysis.wording import spelled
 from procsim.cli.options import GROUPS, RunFlags, flag, given, split, with_flags
 from procsim.cli.output import show_warning
@@ -77,13 +77,22 @@ def replicating(
             raise
 
 
-def read_vary(model: Model, flags: RunFlags, texts: Sequence[str]) -> dict[str, list[object]]:
-    """The values to try for each name, from the texts of `--vary`."""
-    vary: dict[str, list[object]] = {}
+def read_vary(
+    model: Model, flags: RunFlags, texts: Sequence[str], *, long_ranges: bool = False
+) -> dict[str, Sequence[object]]:
+    """The values to try for each name, from the texts of `--vary`.
+
+    With `long_ranges`, a range that stands alone may have any length.
+    """
+    vary: dict[str, Sequence[object]] = {}
     for text in texts:
         name, listed = split("--vary", text)
-        if name in vary:
+        if (name := full_name(model, name)) in vary:
             raise InputError(f"--vary names {name} twice. Put its values in one list.")
+        ends = re.fullmatch(r"(-?\d{1,18})\s*\.\.\s*(-?\d{1,18})", listed)
+        if long_ranges and ends and int(ends[2]) - int(ends[1]) >= MOST_SCENARIOS:
+            vary[name] = range(int(ends[1]), int(ends[2]) + 1)
+            continue
         values = [value for item in _items(listed) for value in _expand(item)]
         vary[name] = [flags.value(model, name, value) for value in values]
     return vary
@@ -160,7 +169,7 @@ def _command(
     number: int,
     antithetic: bool,
 ) -> str:
-    varied = [split("--vary", text)[0] for text in vary]
+    varied = [full_name(failed, split("--vary", text)[0]) for text in vary]
     chosen = [f"{key}={spelled(value_of(failed, key))}" for key in varied]
     typed = vars(flags) | {"set": (*flags.set, *chosen)}
     if typed["warmup"] == "auto":  # a warm-up changes what is measured, and not what happens

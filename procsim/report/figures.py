@@ -8,6 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from procsim.analysis.comparison import Comparison
+from procsim.analysis.optimum import Optimum
 from procsim.analysis.result import Result
 from procsim.analysis.runs import Run
 from procsim.analysis.sizing import Sizing
@@ -36,6 +37,7 @@ _CAPTIONS: dict[Callable[..., "Axes"], str] = {
     plots.differences: "A difference is established if its interval misses the dashed line.",
     plots.histogram: "With a good fit, the line follows the tops of the bars.",
     plots.level: "The shaded area, spread over the time shown, gives the mean.",
+    plots.objective: "Poor options were dropped after a few runs, so their values are rough.",
     plots.profile: "The dark band bounds the mean. A light band shows how much the runs differ.",
     plots.qq: "With a good fit, the points keep to the dashed line.",
     plots.scenarios: "An interval too short to see is hidden by its mark.",
@@ -67,6 +69,8 @@ def study_of(result: Result) -> Study | None:
             return result.scenarios[0].study
         case Sizing():
             return result.scenarios[-1].study
+        case Optimum():
+            return result.best.study
         case Calibration() | Validation():
             return result.study
     return None
@@ -80,6 +84,8 @@ def _chosen(result: Result) -> Iterator[Plot]:
                 yield partial(plots.differences, result, metric)
         case Sizing():
             yield from (partial(plots.scenarios, result, x) for x in result.metrics[:MOST_METRICS])
+        case Optimum():
+            yield partial(plots.objective, result)
         case Fit():
             yield from (partial(plot, result) for plot in (plots.histogram, plots.qq))
         case Calibration():

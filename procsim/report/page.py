@@ -7,6 +7,7 @@ import pandas as pd
 
 from procsim import __version__
 from procsim.analysis.comparison import Comparison
+from procsim.analysis.optimum import Optimum
 from procsim.analysis.result import Result, is_numeric
 from procsim.analysis.sizing import Sizing
 from procsim.errors import InputError, code_of
@@ -119,6 +120,8 @@ def _model(result: Result) -> list[str]:
         if isinstance(result, Comparison | Sizing):
             label = next(one.label for one in result.scenarios if one.study is study)
             parts.append(tagged("p", f"With {label}.", "note"))
+        if isinstance(result, Optimum):
+            parts.append(tagged("p", f"With {result.best.label}.", "note"))
         if replayed := study.method.get("replay"):
             parts.append(tagged("p", f"Replayed, and not drawn: {', '.join(replayed)}.", "note"))
         parts.append(diagram(network, study.settings["time_unit"]))

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from procsim.analysis.comparison import Comparison
+from procsim.analysis.optimum import Optimum
 from procsim.analysis.sizing import Sizing
 from procsim.analysis.study import Study
 from procsim.analysis.validation import Validation
@@ -15,6 +16,7 @@ from procsim.report.plots.fits import histogram, qq
 from procsim.report.plots.histories import history_of, stocks_of
 from procsim.report.plots.levels import level, stock
 from procsim.report.plots.observed import agreement, arrivals
+from procsim.report.plots.options import objective
 from procsim.report.plots.profiles import profile
 from procsim.report.plots.spells import timeline
 from procsim.report.plots.waiting import waits
@@ -29,6 +31,7 @@ __all__ = [
     "differences",
     "histogram",
     "level",
+    "objective",
     "profile",
     "qq",
     "scenarios",
@@ -52,6 +55,8 @@ def _usual(result: object) -> str:
             return "scenarios"
         case Calibration() | Validation():
             return "agreement"
+        case Optimum():
+            return "objective"
         case Fit():
             return "histogram"
         case Study() if len(result.replications) > 1:
