@@ -1,7 +1,7 @@
 """Which option is better: paired differences on common random numbers."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +24,7 @@ from procsim.analysis.scenarios import (
 )
 from procsim.analysis.statistics.intervals import estimate
 from procsim.analysis.statistics.precision import Gauge, PrecisionReport
+from procsim.analysis.statistics.selection import gaps, means
 from procsim.engine import Model
 from procsim.engine.options import takes
 from procsim.errors import InputError, Message
@@ -49,6 +50,21 @@ class Difference(NamedTuple):
     finding: str  # "lower", "higher", "no change" or "not established"
 
 
+class Best(NamedTuple):
+    """The scenario with the best mean of a metric, and those that were not shown to be worse."""
+
+    metric: str
+    better: str  # "lower" or "higher"
+    scenario: dict[str, object]
+    ties: list[dict[str, object]]
+
+    def __str__(self) -> str:
+        text = f"best for {self.metric}: {wording.label(self.scenario)}"
+        ties = "; ".join(map(wording.label, self.ties))
+        ties = ties if len(self.ties) < 4 else f"{len(self.ties)} others"
+        return wording.sentence(text + f", tied with {ties}" * bool(ties))
+
+
 @dataclass(repr=False, eq=False)
 class Comparison(Result):
     """Scenarios, each against the first of them. `compare` makes one."""
@@ -58,6 +74,7 @@ class Comparison(Result):
     metrics: list[str]
     warnings: list[str]
     precision: PrecisionReport | None = None
+    best: list[Best] = field(default_factory=list)  # for the metrics that have a better side
 
     def summary(self) -> pd.DataFrame:
         """A row for each metric and scenario: its estimate, and its difference from the first."""
@@ -129,7 +146,8 @@ class Comparison(Result):
                 notes["variance_saved"] = (
                     f"Variance saved against independent runs: {min(shares):z.0%} or more."
                 )
-        return [Message(code, text) for code, text in notes.items()]
+        best = [Message("best", str(one)) for one in self.best[:3]]
+        return [*(Message(code, text) for code, text in notes.items()), *best]
 
     @property
     def answer(self) -> str:
@@ -176,6 +194,7 @@ class Comparison(Result):
             **self._warnings_as_json(),
             "scenarios": [scenario.to_dict() for scenario in self.scenarios],
             "differences": [change._asdict() for change in self.differences],
+            "best": [one._asdict() for one in self.best],
         }
         return dict(json_ready(header(self.scenarios) | own))
 
@@ -246,7 +265,8 @@ def compare(model: Model, vary: Vary, *, metric: Metrics = None, **options: obje
         ]
         warnings += wording.skew_warnings(skewed)
         warnings = list(dict.fromkeys([*gather_warnings(scenarios), *warnings]))
-        result = Comparison(scenarios, differences, names, warnings, precision)
+        best = [one for name in names if (one := _best(all_runs, scenarios, name))]
+        result = Comparison(scenarios, differences, names, warnings, precision, best)
         save(experiment, result, scenarios, "compare")
     announce(result.warnings)
     return result
@@ -261,6 +281,24 @@ def _telling(all_runs: list[Replications]) -> list[str]:
 
     usual = dict.fromkeys(name for runs in all_runs for name in metrics_to_show(runs, ()))
     return sorted(usual, key=rank)[: min(3, max(1, _ROWS // len(all_runs)))]
+
+
+def _best(all_runs: list[Replications], scenarios: list[Scenario], metric: str) -> Best | None:
+    """The truly best scenario is this one or among its ties, with the study's confidence."""
+    if (better := lookup(metric).better) is None:
+        return None
+    options, n = all_runs[0].options, min(runs.n for runs in all_runs)
+    values = np.array([runs.values(metric)[:n] for runs in all_runs])
+    values *= 1 if better == "lower" else -1
+    if options.antithetic:
+        values = values.reshape(len(values), -1, 2).mean(axis=2)
+    mean = means(values)
+    if not np.isfinite(mean).all() or np.ptp(mean) <= 1e-11 * abs(mean[0]):
+        return None  # there is nothing to rank
+    top, risk = int(mean.argmin()), (1 - options.confidence) / (len(values) - 1)
+    low, _ = gaps(values, top, risk, exact=all(x.replayed or x.identical for x in all_runs))
+    ties = [one.values for row, one in enumerate(scenarios) if row != top and low[row] <= 0]
+    return Best(metric, better, scenarios[top].values, ties)
 
 
 def _paired(runs: Replications, baseline: Replications, metric: str) -> Floats:

@@ -20,11 +20,10 @@ class Option(NamedTuple):
     """One combination of values, as the runs that compared it saw it."""
 
     values: dict[str, object]
-    mean: float  # of the objective
-    half_width: float
-    n: int
+    objective: dict[str, float]  # mean, half_width, low, high and n
+    metrics: dict[str, dict[str, float]]  # the same for each metric with a target
+    runs: int
     verdict: str  # "chosen", "contender", "worse", "misses a target", "no value" or "passed over"
-    metrics: dict[str, tuple[float, float]]  # the mean and half-width of those with a target
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -59,10 +58,10 @@ class Optimum(Result):
         return [one.values for one in self.options if one.verdict == CONTENDER]
 
     def summary(self) -> pd.DataFrame:
-        """A row for each option that was run: its objective, runs, verdict and targeted means."""
+        """A row for each option that was run: its objective, verdict and targeted means."""
         rows = [
-            {"mean": x.mean, "half_width": x.half_width, "n": x.n, "verdict": x.verdict}
-            | {name: mean for name, (mean, _) in x.metrics.items()}
+            {**x.objective, "verdict": x.verdict}
+            | {name: row["mean"] for name, row in x.metrics.items()}
             for x in self.options
         ]
         labels = [wording.label(one.values) for one in self.options]
@@ -80,14 +79,18 @@ class Optimum(Result):
     def _targets(self) -> str:
         return " and ".join(map(str, self.targets))
 
+    def _amount(self, row: dict[str, float]) -> str:
+        ends = (row["low"], row["high"]) if self.best.study.skewed else None
+        return wording.amount(row["mean"], row["half_width"], ends=ends)
+
     def tables(self) -> list[pd.DataFrame]:
         """One table of text, with a row for each of the ten most promising options."""
         shown = self.options[:_ROWS]
         table = wording.value_columns([one.values for one in shown])
-        table["objective"] = [wording.amount(one.mean, one.half_width) for one in shown]
+        table["objective"] = [self._amount(one.objective) for one in shown]
         for name in shown[0].metrics:
-            table[self.best.study.title(name)] = [wording.amount(*x.metrics[name]) for x in shown]
-        table |= {"runs": [f"{x.n:,}" for x in shown], "verdict": [x.verdict for x in shown]}
+            table[self.best.study.title(name)] = [self._amount(x.metrics[name]) for x in shown]
+        table |= {"runs": [f"{x.runs:,}" for x in shown], "verdict": [x.verdict for x in shown]}
         return [pd.DataFrame(table).map(printable)]
 
     @property
@@ -97,9 +100,9 @@ class Optimum(Result):
         notes = {"effort": f"Tried {tried} in {wording.count(self.runs, 'run')}."}
         if len(self.options) > _ROWS:
             notes["effort"] += f" The table shows {_ROWS}."
-        if self.best.study.runs > 1:
+        if (study := self.best.study).runs > 1:
             notes["intervals"] = (
-                f"± gives {wording.percent(self.best.study.confidence)} intervals. Options are "
+                f"{wording.legend(study.confidence, study.skewed)} Options are "
                 "compared run by run, so one can be shown to be worse although intervals overlap."
             )
         if self.skipped:
@@ -128,7 +131,7 @@ class Optimum(Result):
                 f"The budget ran out before any option was shown to meet {self._targets}. "
                 f"The most promising is {label}. {more}."
             )
-        amount = wording.amount(self.objective["mean"], self.objective["half_width"])
+        amount = self._amount(self.objective)
         fresh = f"Its objective is {amount}" + f", in {study.runs:,} fresh runs" * (study.runs > 1)
         names = [wording.label(values) for values in self.contenders]
         close = "; ".join(names[:3]) + f"; and {len(names) - 3:,} more" * (len(names) > 3)
@@ -160,9 +163,6 @@ class Optimum(Result):
             "answer": self.answer,
             **self._warnings_as_json(),
             "best": self.best.to_dict(),
-            "options": [
-                one._asdict() | {"metrics": {name: x for name, (x, _) in one.metrics.items()}}
-                for one in self.options
-            ],
+            "options": [one._asdict() for one in self.options],
         }
         return dict(json_ready(header([self.best]) | own))

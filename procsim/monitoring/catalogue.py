@@ -241,6 +241,10 @@ MEASURES: dict[str, Entry] = {entry.name: entry for entry in ENTRIES}
 #: Stands in where a name has no entry, as in a study that a later version wrote.
 UNKNOWN: Entry = Measure("", "value", OWN, NONE, lambda _: math.nan)
 
+# Waiting is a loss too. Of the rest, such as a utilization or a stock's level, nobody can say.
+_GAINS = {"served", "throughput", "service_level", "service_level_offered", "fill_rate"}
+_LOSSES = {"lost", "abandoned", "loss_fraction", "abandon_fraction", "backlog_mean", "cost_mean"}
+
 _STATISTICS = {entry.name for entry in _OF_USERS}
 
 
@@ -257,6 +261,16 @@ class Metric(NamedTuple):
     owner: str
     measure: Entry
     built_in: bool
+
+    @property
+    def better(self) -> str | None:
+        """Whether "lower" or "higher" is better. None if that depends on who asks."""
+        name = self.measure.name
+        if not self.built_in:
+            return None
+        if name in _GAINS:
+            return "higher"
+        return "lower" if self.measure.about_waiting or name in _LOSSES else None
 
 
 @functools.lru_cache(maxsize=1 << 16)

@@ -103,3 +103,14 @@ def test_a_whole_table_can_be_varied():
         {"most": 3},
     ]
     assert found.warnings == []  # the rider at the end is in service, and does not wait
+
+
+def test_the_best_scenario_and_its_ties_are_named_where_a_side_is_better():
+    metrics = ["clerks.wait_mean", "clerks.service_level", "clerks.utilization"]
+    options = {"metric": metrics, "replications": 20, "within": 1}
+    found = ps.compare(builtin("bank"), {"clerks": [3, 30, 40]}, **options)
+    assert found.to_dict()["best"] == [
+        {"metric": name, "better": side, "scenario": {"clerks": 30}, "ties": [{"clerks": 40}]}
+        for name, side in zip(metrics, ("lower", "higher"), strict=False)
+    ]
+    assert "Best for clerks.wait_mean: clerks=30, tied with clerks=40." in str(found)
