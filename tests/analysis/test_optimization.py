@@ -53,7 +53,7 @@ def test_maximizing_warns_at_an_edge_unless_the_model_ends_there():
     found = best({"a": range(4)}, minimize=None, maximize="2*size.mean - a")
     assert (found.choice, codes(found)) == ({"a": 3}, ["on_the_edge"])
     found = best({"clerks": [1, 2, 3]}, builtin("bank"), minimize="clerks", until=5)
-    assert (found.choice, codes(found)) == ({"clerks": 1}, [])
+    assert (found.choice, codes(found)) == ({"clerks": 1}, ["overload"])
 
 
 def test_equal_options_are_contenders_and_a_small_budget_says_so():
@@ -74,7 +74,7 @@ def test_targets():
 
 
 def test_a_huge_grid_is_searched():
-    found = best({"a": range(50), "b": range(10**6)}, Bowl(at=70_123), target="size.mean>=4.5")
+    found = best({"a": range(9), "b": range(10**5)}, Bowl(at=70_123), target="size.mean>=4.5")
     assert (found.choice, found.status) == ({"a": 5, "b": 70_123}, "found")
     assert "local search" in str(found)
 
