@@ -1,6 +1,6 @@
 """Whether cost grows no faster than the job, as ratios from one run.
 
-    python benchmarks/scaling.py [classes] [servers]
+    python benchmarks/scaling.py [classes] [servers] [intervals]
 
 Times are processor times, and leave out starting Python.
 """
@@ -19,6 +19,7 @@ from speed import show
 import procsim as ps
 from procsim.cli import main
 from procsim.models.file import parse_model
+from procsim.models.queue import Queue
 
 SERVERS = 10_000
 
@@ -94,7 +95,30 @@ def servers():
     show("10,000 servers with breakdowns: time against none", broken / plain, most=2)
 
 
+def intervals():
+    data = Path(__file__).parents[1] / "data"
+    models = {
+        "queue, 240,000 visits": (Queue(), {"until": 300_000}),
+        "call centre": (ps.load_model(data / "call_centre.toml"), {}),
+        "emergency department": (ps.load_model(data / "emergency_department.toml"), {}),
+    }
+    for name, (model, options) in models.items():
+        length = options.get("until", model.settings.until)
+        run = ps.simulate(model, warmup=0, within=1, **options)
+
+        def measuring(count, run=run, length=length):
+            def work():
+                run.measure(0, length)
+                return count and run.history.measure_intervals(length / count, None)
+
+            return timed(work, 9)[0]
+
+        none, one, many = map(measuring, (0, 1, 48))
+        show(f"{name}: time to measure 48 intervals, against one", many / one, most=2)
+        print(f"  against measuring without --every: {many / none:.2f}")
+
+
 if __name__ == "__main__":
-    parts = {"classes": classes, "servers": servers}
+    parts = {"classes": classes, "servers": servers, "intervals": intervals}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -4,9 +4,9 @@ import codecs
 import contextlib
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from procsim.errors import InputError
 
@@ -31,6 +31,52 @@ def clock_time(value: float) -> str:
     if 1e-12 < abs(value) < 0.1:
         return f"{value:.4g}"
     return f"{value:z.4f}".rstrip("0").removesuffix(".")
+
+
+DAY = 86_400  # seconds
+
+_SECONDS_IN = {"second": 1, "minute": 60, "hour": 3600, "day": DAY}
+_SECONDS_IN |= {"s": 1, "sec": 1, "min": 60, "h": 3600}
+
+
+class WallClock(NamedTuple):
+    """Turns the times of a simulation into times of day.
+
+    >>> WallClock.of("08:00", "minute").labels([0, 90])
+    ['08:00', '09:30']
+    """
+
+    start: int  # the time of day at time 0, in seconds after midnight
+    unit: int  # the seconds in one unit of time
+
+    @classmethod
+    def of(cls, clock: str | None, time_unit: str) -> "WallClock | None":
+        """The one that shows `clock` at time 0. None without that, or for an unknown unit."""
+        name = str(time_unit).lower()
+        unit = _SECONDS_IN.get(name) or _SECONDS_IN.get(name.removesuffix("s"))
+        if clock is None or unit is None:
+            return None
+        parts = zip(map(int, clock.split(":")), (3600, 60, 1), strict=False)
+        return cls(sum(count * seconds for count, seconds in parts), unit)
+
+    def labels(self, times: Sequence[float]) -> list[str]:
+        """These times in one form: with seconds if any has them, and days after the first 24 h."""
+        seconds = [round(self.start + time * self.unit) for time in times]
+        with_days = max(seconds, default=0) > self.start + DAY
+        with_seconds = any(second % 60 for second in seconds)
+        return [
+            f"day {second // DAY + 1} " * with_days
+            + f"{second % DAY // 3600:02}:{second % 3600 // 60:02}"
+            + f":{second % 60:02}" * with_seconds
+            for second in seconds
+        ]
+
+
+def time_labels(times: Sequence[float], clock: WallClock | None) -> list[str]:
+    """These times as times of day, or as numbers if there is no clock or it cannot part them."""
+    if clock is not None and len(set(labels := clock.labels(times))) >= len(set(times)) - 1:
+        return labels  # the two ends of one day have the same label
+    return list(map(clock_time, times))
 
 
 def rounded(value: float | None, half_width: float | None = None) -> str:

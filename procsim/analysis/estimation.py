@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from procsim.analysis import wording
+from procsim.analysis import interval_tables, wording
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.execution.warmup import PILOTS
 from procsim.analysis.statistics.intervals import VALUES_PER_CONTROL
@@ -53,6 +53,14 @@ def study_of(runs: Replications, shown: Sequence[str], **method: object) -> Stud
         "unit_assumed": bool(simulator.replay) and not states_its_unit(simulator.model),
         "warmup_auto": warmup and {"pilots": PILOTS, "settled": not warmup.warnings},
     }
+    intervals = _by_interval(runs) if simulator.every else None
+    if intervals is not None:
+        chosen = [name for name in shown if name in runs.interval_pool.names]
+        if list(shown) == metrics_to_show(runs, ()):  # none was asked for
+            chosen = interval_tables.headline(intervals, shown, estimates["mean"].to_dict())
+        period = runs.interval_pool.period
+        method["every"] = {"length": simulator.every, "period": period, "shown": chosen}
+    clock = {"clock": simulator.settings.clock} if simulator.settings.clock else {}
     records = {name: pd.concat(f, ignore_index=True) for name, f in runs.records.items()}
     if runs.journal:
         records |= runs.journal.record_files(runs.first + runs.n - 1)
@@ -63,7 +71,7 @@ def study_of(runs: Replications, shown: Sequence[str], **method: object) -> Stud
         seed=simulator.seed,
         confidence=float(options.confidence),
         engine=simulator.engine,
-        settings=json_ready(deciding(simulator.settings)),
+        settings=json_ready(deciding(simulator.settings) | clock),
         method={k: v for k, v in used.items() if v}
         | {k: v for k, v in method.items() if v is not None},
         replications=runs.frame(),
@@ -73,9 +81,25 @@ def study_of(runs: Replications, shown: Sequence[str], **method: object) -> Stud
         shown=[name for name in shown if name in found],
         warnings=list(dict.fromkeys([*warnings, *_doubts(runs, shown)])),
         welch=warmup.welch if warmup else None,
+        interval_estimates=intervals,
         simulator=simulator,
         records=records,
     )
+
+
+def _by_interval(runs: Replications) -> pd.DataFrame:
+    pooled, edges = set(runs.interval_pool.names), runs.interval_edges
+    names = [name for name in runs.names if name in pooled]
+    found = [
+        one.interval(runs.options.confidence) | {"n": one.n}
+        for name in names
+        for one in runs.interval_estimates(name)
+    ]
+    columns = {
+        key: np.array([row[key] for row in found]).reshape(len(names), len(edges) - 1)
+        for key in ("mean", "half_width", "low", "high", "n")
+    }
+    return interval_tables.tidy(edges, names, columns)
 
 
 def _doubts(runs: Replications, shown: Sequence[str]) -> Iterator[str]:

@@ -29,7 +29,7 @@ _OURS = (
     *(f"{name}.json" for name in ("run", "compare", "size", "optimize", "validate")),
     FIRST_SCENARIO,
     "scenario-1/run.json",
-    *(f"{name}.csv" for name in ("summary", "replications", "welch", *RECORDS)),
+    *(f"{name}.csv" for name in ("summary", "replications", "welch", "intervals", *RECORDS)),
 )
 
 
@@ -80,6 +80,8 @@ def save(result: Result, folder: Path, name: str = "run") -> None:
     for stem, frame in frames.items():
         if frame is not None:
             _write(folder / f"{stem}.csv", functools.partial(write_csv, frame.reset_index()))
+    if isinstance(result, Study) and result.interval_estimates is not None:
+        _write(folder / "intervals.csv", functools.partial(write_csv, result.intervals))
     save_json(result, folder / f"{name}.json")
 
 
@@ -195,5 +197,16 @@ def _study(saved: dict[str, Any], folder: Path) -> Study:
         },
         units={name: row["unit"] for name, row in metrics.items()},
         welch=read_numbers(welch, "time") if welch.exists() else None,
+        interval_estimates=_intervals(saved["intervals"]) if "intervals" in saved else None,
         records=dict(records),
     )
+
+
+def _intervals(saved: list[dict[str, Any]]) -> pd.DataFrame:
+    rows = [
+        [one["start"], one["end"], name, *(row[column] for column in _COLUMNS)]
+        for one in saved
+        for name, row in one["metrics"].items()
+    ]
+    frame = pd.DataFrame(rows, columns=["start", "end", "metric", *_COLUMNS])
+    return frame.astype(dict.fromkeys(["start", "end", *_COLUMNS], float) | {"n": int})

@@ -9,8 +9,10 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
 import cloudpickle
+import numpy as np
 import pandas as pd
 
+from procsim.analysis import interval_tables
 from procsim.analysis.headline import headline
 from procsim.analysis.result import Result, announce
 from procsim.engine import Model, Settings, running
@@ -19,17 +21,17 @@ from procsim.engine.model import fields, model_name, parameters
 from procsim.engine.options import takes
 from procsim.engine.settings import overridden
 from procsim.engine.spec import RUN_KEYWORDS, RunOptions, RunSpec
-from procsim.errors import InputError, brief, code_of, one_of, whole
+from procsim.errors import InputError, Message, brief, code_of, one_of, whole
 from procsim.monitoring import Steps, catalogue, frames
 from procsim.monitoring.by_interval import ByInterval
-from procsim.monitoring.grid import common_period, interval_edges
+from procsim.monitoring.grid import Timing, common_period, interval_edges
 from procsim.network import recursion
 from procsim.network.description import Network
 from procsim.network.exact import Exact, exact
 from procsim.network.loads import forewarnings, loads
 from procsim.network.shapes import network_of, states_its_unit
 from procsim.randomness import Sequence, Uniforms
-from procsim.text import json_ready
+from procsim.text import WallClock, json_ready
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -60,7 +62,8 @@ class Simulator(RunSpec):
         asked = cls(model=model, settings=settings, **vars(options))
         if options.every and settings.until and network_of(model):  # refuse too many at once
             begin = max(settings.warmup, start.clock if start else 0)
-            interval_edges(options.every, begin, settings.until, common_period(asked.timetables))
+            period = common_period(table.period for table in asked.timetables)
+            interval_edges(options.every, begin, settings.until, period)
         obstacle = recursion.obstacle(asked)
         if options.engine == "recursion" and obstacle:
             raise InputError(
@@ -85,8 +88,8 @@ class Simulator(RunSpec):
         return loads(self._network) if self._network else None
 
     @functools.cached_property
-    def timetables(self) -> list[float | None]:
-        """The period, or None, of each of a model file's rates and shifts that change with time."""
+    def timetables(self) -> list[Timing]:
+        """When a model file's rates and shifts change. Another model's show only in a run."""
         if (network := network_of(self.model)) is None:
             return []
         stations = network.stations.values()
@@ -94,7 +97,9 @@ class Simulator(RunSpec):
         tables = [(source.rates, source.period) for source in network.sources.values()]
         tables += [(crew.shifts, crew.period) for crew in stations]
         tables += [(crew.shifts, crew.period) for crew in teams]
-        return [period for pairs, period in tables if pairs and (period or pairs[-1][0] > 0)]
+        return [
+            Timing(tuple(t for t, _ in pairs if t), period) for pairs, period in tables if pairs
+        ]
 
     def exact(self) -> dict[str, Exact]:
         """The values that theory gives for such a run, by metric. There may be none."""
@@ -102,7 +107,14 @@ class Simulator(RunSpec):
 
     def warnings(self) -> list[str]:
         """What can be seen to be wrong before any run, such as an overloaded station."""
-        return forewarnings(self._network) if self._network else []
+        found = list(forewarnings(self._network)) if self._network else []
+        if self.settings.clock and not self.settings.wall_clock:
+            text = (
+                f"Times of day cannot be shown in the unit {self.settings.time_unit!r}. Use "
+                "second, minute, hour or day as the time unit, or leave out the clock."
+            )
+            found.append(Message("clock_unused", text))
+        return found
 
     def headline(self, metrics: Mapping[str, float]) -> list[str]:
         """The few of these metrics to show when none is asked for."""
@@ -203,17 +215,44 @@ class Run(SimulatedResult):
             )
         return self.history.measure(start, end)
 
-    @property
-    def timetables(self) -> list[float | None]:
-        """The period, or None, of each table of rates or shifts that changes with time."""
-        return self.simulator.timetables or self.history.timetables
-
     def measure_intervals(self) -> ByInterval | None:
         """The parts and wholes of the metrics in each interval. None without `every`."""
         if (every := self.simulator.every) is None:
             return None
-        period = common_period(self.timetables)
+        tables = self.simulator.timetables or self.history.timetables
+        period = common_period(table.period for table in tables)
         return self.history.measure_intervals(every, period, self.simulator.interval_metrics)
+
+    @functools.cached_property
+    def _by_interval(self) -> ByInterval | None:
+        return self.measure_intervals()
+
+    @functools.cached_property
+    def intervals(self) -> pd.DataFrame:
+        """A row for each interval and metric: `start`, `end`, `metric` and `value`.
+
+        Raises InputError without `every`.
+        """
+        if (found := self._by_interval) is None:
+            raise interval_tables.not_measured()
+        values = found.parts / np.where(found.wholes, found.wholes, np.nan)
+        return interval_tables.tidy(found.edges, found.names, {"value": values})
+
+    @property
+    def shown_by_interval(self) -> list[str]:
+        """The metrics of the table by interval."""
+        usual = self.simulator.headline(self.metrics)
+        return interval_tables.headline(self.intervals, usual, self.metrics)
+
+    @property
+    def period(self) -> float | None:
+        """The time after which the `intervals` repeat, if they do."""
+        return None if self._by_interval is None else self._by_interval.period
+
+    @property
+    def wall_clock(self) -> WallClock | None:
+        """What shows its times as times of day, if the model has a `clock`."""
+        return self.simulator.settings.wall_clock
 
     @functools.cached_property
     def visits(self) -> pd.DataFrame:
@@ -257,12 +296,33 @@ class Run(SimulatedResult):
         }
         return pd.DataFrame(columns, pd.Index(names, name="metric"))
 
+    def tables(self) -> list[pd.DataFrame]:
+        """The `summary` as text, and with `every`, a few metrics by interval."""
+        if self.simulator.every is None:
+            return super().tables()
+        shown, clock = self.shown_by_interval, self.wall_clock
+        return super().tables() + interval_tables.tables(
+            self.intervals, shown, self.time_unit, clock
+        )
+
+    @property
+    def notes(self) -> list[str]:
+        """How to read the tables."""
+        if self.simulator.every is None:
+            return []
+        return interval_tables.notes(self.intervals, self.shown_by_interval, self.period)
+
     def to_dict(self) -> dict[str, Any]:
         """The model, its parameters, the warnings and all metrics, as strict JSON allows."""
         model = self.simulator.model
         found = {"format": 1, "model": model_name(model), "parameters": parameters(model)}
         keys = ("seed", "replication", "engine", "time_unit", "warnings", "metrics")
         found |= {key: getattr(self, key) for key in keys}
+        if self.simulator.every is not None:
+            found["intervals"] = [
+                {"start": start, "end": end, "metrics": rows["value"].to_dict()}
+                for start, end, rows in interval_tables.grouped(self.intervals)
+            ]
         return dict(json_ready(found | {"warning_codes": list(map(code_of, self.warnings))}))
 
 

@@ -35,7 +35,8 @@ class Scenario(NamedTuple):
     def to_dict(self) -> dict[str, Any]:
         """Its entry under `scenarios` in a result's JSON."""
         whole = self.study.to_dict()
-        own = {key: whole[key] for key in ("replications", "warmup", "engine", "metrics")}
+        keys = ("replications", "warmup", "engine", "metrics", "intervals")
+        own = {key: whole[key] for key in keys if key in whole}
         return {"parameters": whole["parameters"] | self.values} | own
 
 

@@ -12,6 +12,7 @@ from procsim.analysis.estimation import study_of
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment
 from procsim.analysis.options import STUDY_KEYWORDS
+from procsim.analysis.peaks import missed_in_intervals
 from procsim.analysis.result import Result, announce
 from procsim.analysis.scenarios import Scenario, gather_warnings, header, left_out, save, variants
 from procsim.analysis.targets import MET, MISSED, RELATIONS, UNDECIDED, Target
@@ -178,6 +179,7 @@ def size(
                 study.warnings += _met_by_leaving(runs, targets)
                 doubtful = [one.metric for one in targets if one.rests_on_t(runs)]
                 study.warnings += wording.skew_warnings(doubtful)
+                study.warnings += missed_in_intervals(runs, targets, experiment.workers)
                 break
         # What is wrong with a value that failed anyway is no news.
         kept = [one for one, verdict in zip(scenarios, verdicts, strict=True) if verdict != MISSED]

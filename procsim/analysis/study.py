@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from procsim.analysis import wording
+from procsim.analysis import interval_tables, wording
 from procsim.analysis.execution.measuring import FEW_VISITS
 from procsim.analysis.result import visits_table
 from procsim.analysis.runs import SimulatedResult, Simulator
@@ -14,7 +14,7 @@ from procsim.analysis.storage.journal import FORMAT
 from procsim.analysis.storage.tables import RecordFile
 from procsim.errors import InputError, Message
 from procsim.monitoring.catalogue import lookup
-from procsim.text import json_ready, printable, rounded
+from procsim.text import WallClock, json_ready, printable, rounded
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -35,6 +35,7 @@ class Study(SimulatedResult):
     shown: list[str]  # the metrics of the table
     warnings: list[str]
     welch: pd.DataFrame | None = None  # the pilot runs' averages, after warmup="auto"
+    interval_estimates: pd.DataFrame | None = None  # `intervals`, with `every`
     simulator: Simulator | None = None  # a loaded study has none
     records: dict[str, pd.DataFrame | RecordFile] = field(default_factory=dict)
 
@@ -53,6 +54,37 @@ class Study(SimulatedResult):
     def levels(self) -> pd.DataFrame:
         """Every step function of each replication. Raises InputError without `records=True`."""
         return self._records("levels")
+
+    @property
+    def intervals(self) -> pd.DataFrame:
+        """A row for each interval and metric: `start`, `end`, `metric` and the estimate.
+
+        Raises InputError without `every`.
+        """
+        if self.interval_estimates is None:
+            raise interval_tables.not_measured()
+        return self.interval_estimates
+
+    @property
+    def shown_by_interval(self) -> list[str]:
+        """The metrics of the table by interval."""
+        return list(self.method.get("every", {}).get("shown", ()))
+
+    @property
+    def period(self) -> float | None:
+        """The time after which the `intervals` repeat, if they do."""
+        period: float | None = self.method.get("every", {}).get("period")
+        return period
+
+    @property
+    def time_unit(self) -> str:
+        """The name of the unit of time."""
+        return str(self.settings["time_unit"])
+
+    @property
+    def wall_clock(self) -> WallClock | None:
+        """What shows its times as times of day, if the model has a `clock`."""
+        return WallClock.of(self.settings.get("clock"), self.time_unit)
 
     def _records(self, name: str) -> pd.DataFrame:
         if name not in self.records:
@@ -146,7 +178,18 @@ class Study(SimulatedResult):
         return "\n".join(filter(None, [wording.label(values), ", ".join(filter(None, parts))]))
 
     def tables(self) -> list[pd.DataFrame]:
-        """The `shown` metrics as text. A short replay has a table of its visits before them."""
+        """The `shown` metrics as text, after a short replay's visits and before any intervals."""
+        if self.interval_estimates is None:
+            return self._overall_tables()
+        return self._overall_tables() + interval_tables.tables(
+            self.intervals,
+            self.shown_by_interval,
+            self.time_unit,
+            self.wall_clock,
+            skewed=self.skewed,
+        )
+
+    def _overall_tables(self) -> list[pd.DataFrame]:
         rows = self.estimates.loc[self.shown]
         halves = list(rows["half_width"])
         table = {"metric": list(map(printable, self.shown))}
@@ -202,14 +245,23 @@ class Study(SimulatedResult):
             notes["more_metrics"] = (
                 f'{hidden} more metrics: see --metric "*", or .summary() in Python.'
             )
-        return [Message(code, text) for code, text in notes.items()]
+        found: list[str] = [Message(code, text) for code, text in notes.items()]
+        if self.interval_estimates is None:
+            return found
+        legend = wording.legend(self.confidence, self.skewed) if self.runs > 1 else ""
+        shown = self.shown_by_interval
+        return interval_tables.notes(self.intervals, shown, self.period, legend) + found
+
+    def _as_json(self, estimates: pd.DataFrame, *, exact: bool) -> dict[str, dict[str, object]]:
+        metrics: dict[str, dict[str, object]] = estimates.to_dict("index")
+        known = self.exact if exact else {}  # theory gives nothing by interval
+        for name, row in metrics.items():
+            row["exact"], row["exact_kind"] = known.get(name, (None, None))
+            row["unit"] = self.units.get(name, "")
+        return metrics
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
-        metrics = self.estimates.to_dict("index")
-        for name, row in metrics.items():
-            row["exact"], row["exact_kind"] = self.exact.get(name, (None, None))
-            row["unit"] = self.units.get(name, "")
         whole = {
             "format": FORMAT,
             "model": self.model,
@@ -225,6 +277,11 @@ class Study(SimulatedResult):
             "answer": self.answer,
             **self._warnings_as_json(),
             "shown": self.shown,
-            "metrics": metrics,
+            "metrics": self._as_json(self.estimates, exact=True),
         }
+        if self.interval_estimates is not None:
+            whole["intervals"] = [
+                {"start": start, "end": end, "metrics": self._as_json(rows, exact=False)}
+                for start, end, rows in interval_tables.grouped(self.intervals)
+            ]
         return dict(json_ready(whole))

@@ -14,6 +14,7 @@ from procsim.engine import kernel
 from procsim.engine.customers import CustomerRegistry
 from procsim.engine.settings import Settings
 from procsim.errors import Message, ResultWarning
+from procsim.monitoring.grid import Timing
 from procsim.randomness.streams import Streams
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ class Context:
         self.sequence = itertools.count(1)  # numbers the visits in order of arrival
         self.blocking = False  # whether any station blocks those upstream
         self.warnings: list[str] | None = None  # a model's run collects them here
-        self.timetables: list[float | None] = []  # the period of each one that the templates follow
+        self.timetables: list[Timing] = []  # of the rates and shifts that the templates follow
         self.start: Start | None = None
         self.stays: dict[str, Stay] = {}  # what the start state's customers do, by station
         self.conditions: list[Callable[[], object]] = []  # each ends the run once it is true

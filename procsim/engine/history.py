@@ -7,7 +7,7 @@ from procsim.engine.settings import Settings
 from procsim.engine.watching import WatchRecords
 from procsim.errors import InputError
 from procsim.monitoring.by_interval import ByInterval, measure_intervals
-from procsim.monitoring.grid import Grid
+from procsim.monitoring.grid import Grid, Timing
 from procsim.monitoring.records import Records
 from procsim.monitoring.station import StationRecords
 from procsim.monitoring.steps import Steps
@@ -25,8 +25,7 @@ class History:
     replayed: bool
     surplus: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
-    # The period, or None, of each timetable of rates or shifts that the templates followed.
-    timetables: list[float | None] = field(default_factory=list)
+    timetables: list[Timing] = field(default_factory=list)  # those that the templates followed
 
     def __post_init__(self) -> None:
         if self.begin < self.settings.warmup >= self.end:

@@ -17,6 +17,7 @@ from procsim.engine.start import place
 from procsim.engine.station import allocator_of
 from procsim.engine.stopping import MOST_IDLE_EVENTS
 from procsim.errors import InputError
+from procsim.monitoring.grid import Timing
 from procsim.monitoring.recorders import Level, final_records, recorders, size_of
 from procsim.monitoring.station import StationRecords
 
@@ -44,6 +45,13 @@ def arrivals_are_replayed(spec: RunSpec) -> bool:
     runner.build()
     sources = context_of(runner.sim).customers.sources
     return bool(sources) and all(source.replayed for source in sources)
+
+
+def timetables(spec: RunSpec) -> list[Timing]:
+    """Those of the rates and shifts that the model starts with. Only building it can show them."""
+    runner = Runner(spec)
+    runner.build()
+    return context_of(runner.sim).timetables
 
 
 class Observer:

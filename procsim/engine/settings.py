@@ -1,11 +1,14 @@
 """How a model is run: when it stops, what is counted, and how ties are broken."""
 
+import datetime
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from procsim.engine.kernel import TIES
 from procsim.engine.options import check_options, option
 from procsim.errors import InputError, brief, nonnegative, one_of, positive, whole
+from procsim.text import WallClock
 
 STOPPING_RULES = ("until", "customers", "events")
 
@@ -18,6 +21,13 @@ def _true_or_false(name: str, value: object) -> object:
 
 def _tie_rule(_: str, value: object) -> str:
     return one_of("tie rule", value, TIES)  # type: ignore[arg-type]
+
+
+def _time_of_day(name: str, value: object) -> str:
+    text = value.isoformat() if isinstance(value, datetime.time) else value  # TOML has such a type
+    if not (isinstance(text, str) and re.fullmatch(r"([01]?[0-9]|2[0-3])(:[0-5][0-9]){1,2}", text)):
+        raise InputError(f'{name} must be a time of day, such as "08:00", not {brief(value)}.')
+    return text
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +55,9 @@ class Settings:
         None, "The wait that service_level allows.", "T", check=nonnegative
     )
     time_unit: str = option("minute", "The name of the unit of time.", "UNIT")
+    clock: str | None = option(
+        None, "The time of day at time 0.", "HH:MM", check=_time_of_day, changes_results=False
+    )
     replications: int = 100  # no option of one run, but the default of `replicate`
     max_visits: int = option(
         20_000_000, "Allow a run this many visits.", "N", check=whole, changes_results=False
@@ -59,6 +72,11 @@ class Settings:
                 f"The warm-up ({self.warmup:g}) must end before the run does (until "
                 f"{self.until:g}, which includes it). Shorten the warm-up, or run for longer."
             )
+
+    @property
+    def wall_clock(self) -> WallClock | None:
+        """What shows times as times of day. None without a `clock`, or for an unknown unit."""
+        return WallClock.of(self.clock, self.time_unit)
 
 
 def overridden(settings: Settings, given: Mapping[str, object]) -> Settings:

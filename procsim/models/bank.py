@@ -19,7 +19,7 @@ class Bank(ps.Model):
     arrival_rate: Positive = 0.6  # customers a minute
     service: ps.Distribution = ps.Uniform(2, 6)  # minutes with a clerk
 
-    settings = ps.Settings(until=420, drain=True)
+    settings = ps.Settings(until=420, drain=True, clock="10:00")
 
     def build(self, sim: ps.Simulation) -> None:
         """Make the clerks, and start the arrivals."""

@@ -19,7 +19,7 @@ class Barber(ps.Model):
     interarrival: ps.Distribution = ps.Discrete({5: 1 / 6, 10: 2 / 6, 20: 3 / 6})  # minutes
     service: ps.Distribution = ps.Discrete({30: 1 / 6, 20: 1 / 6, 15: 4 / 6})  # minutes
 
-    settings = ps.Settings(customers=10, replications=1000)
+    settings = ps.Settings(customers=10, replications=1000, clock="08:00")
     headline = (
         "barber.wait_mean",
         "barber.wait_max",

@@ -25,7 +25,7 @@ class FeedbackNetwork(ps.Model):
     q2_service: ps.Distribution = ps.Exponential(mean=1.8)  # minutes
     p: Probability = 0.6  # the chance of leaving after q2
 
-    settings = ps.Settings(until=600)
+    settings = ps.Settings(until=600, clock="08:00")
 
     def build(self, sim: ps.Simulation) -> None:
         """Make the two stations, join them, and start the arrivals at each."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,13 @@ from procsim.randomness.distributions import Floats
 MOST_INTERVALS = 2500  # a week in steps of five minutes has 2,016
 
 Labels = NDArray[np.integer]
+
+
+class Timing(NamedTuple):
+    """The times after 0 at which a table of rates or shifts `changes`, and its `period`."""
+
+    changes: tuple[float, ...]
+    period: float | None
 
 
 def common_period(periods: Iterable[float | None]) -> float | None:

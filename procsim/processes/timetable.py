@@ -8,6 +8,7 @@ import simpy
 
 from procsim.engine.context import context_of
 from procsim.errors import InputError, brief, nonnegative, positive
+from procsim.monitoring.grid import Timing
 
 
 class Timetable:
@@ -44,15 +45,9 @@ class Timetable:
             if self.times[0]:
                 self.times, self.values = [0.0, *self.times], [self.values[-1], *self.values]
 
-    @property
-    def varies(self) -> bool:
-        """Whether its value changes after time 0, or is meant to repeat."""
-        return self.period is not None or self.times[-1] > 0
-
     def announce(self, sim: simpy.Environment) -> None:
-        """Tell the run that it follows this timetable, so that it can be measured by period."""
-        if self.varies:
-            context_of(sim).timetables.append(self.period)
+        """Tell the run that it follows this timetable, so that its intervals of time can too."""
+        context_of(sim).timetables.append(Timing(tuple(filter(None, self.times)), self.period))
 
     @property
     def long_run(self) -> float:

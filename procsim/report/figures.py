@@ -18,6 +18,7 @@ from procsim.inputs.calibration import Calibration
 from procsim.inputs.fitting import Fit
 from procsim.report import plots
 from procsim.report.markup import escaped
+from procsim.report.plots.by_interval import most_telling
 from procsim.report.plots.canvas import NothingToPlot
 from procsim.report.plots.histories import history_of, stocks_of
 
@@ -36,6 +37,7 @@ _CAPTIONS: dict[Callable[..., "Axes"], str] = {
     plots.convergence: "The shaded interval narrows as the evidence grows.",
     plots.differences: "A difference is established if its interval misses the dashed line.",
     plots.histogram: "With a good fit, the line follows the tops of the bars.",
+    plots.intervals: "Each step is one interval of time. A wait counts where its customer came.",
     plots.level: "The shaded area, spread over the time shown, gives the mean.",
     plots.objective: "Poor options were dropped after a few runs, so their values are rough.",
     plots.profile: "The dark band bounds the mean. A light band shows how much the runs differ.",
@@ -94,11 +96,18 @@ def _chosen(result: Result) -> Iterator[Plot]:
         case Validation():
             yield partial(plots.agreement, result)
         case Study():
+            yield from _by_interval(result)
             if result.simulator is not None:
                 yield from _of_records(result, result.estimates["mean"].to_dict())
             yield from (partial(plot, result) for plot in (plots.convergence, plots.welch))
         case Run():
+            if result.simulator.every:
+                yield from _by_interval(result)
             yield from _of_records(result, result.metrics)
+
+
+def _by_interval(result: Run | Study) -> Iterator[Plot]:
+    return (partial(plots.intervals, result, x) for x in most_telling(result)[:MOST_METRICS])
 
 
 def _of_records(result: Run | Study, means: dict[str, float]) -> Iterator[Plot]:

@@ -17,13 +17,14 @@ from procsim.analysis.execution.pooling import IntervalPool
 from procsim.analysis.execution.resumption import Resumption
 from procsim.analysis.execution.warmup import Warmup
 from procsim.analysis.execution.workers import Workers
+from procsim.analysis.interval_tables import not_measured
 from procsim.analysis.options import ReplicationOptions
 from procsim.analysis.runs import Measurements, Simulator
 from procsim.analysis.statistics.intervals import Estimate, estimate, too_skewed
 from procsim.analysis.statistics.precision import Gauge
 from procsim.analysis.statistics.ratios import ratio_estimate
 from procsim.analysis.storage.journal import Journal
-from procsim.errors import InputError, Message, code_of
+from procsim.errors import Message, code_of
 from procsim.monitoring.by_interval import ByInterval
 from procsim.monitoring.catalogue import lookup
 from procsim.randomness.distributions import Floats
@@ -144,7 +145,7 @@ class Replications:
     def interval_pool(self) -> IntervalPool:
         """The replications by interval. It takes the option `every`, and at least one of them."""
         if not self._intervals:
-            raise InputError("Nothing was measured by interval. Give every, or --every.")
+            raise not_measured()
         if self._pool is None or self._pool.n != self.n:
             self._pool = IntervalPool(self._intervals[: self.n])
         return self._pool

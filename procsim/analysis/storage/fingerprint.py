@@ -45,6 +45,7 @@ def difference(saved: Fingerprint, now: Fingerprint) -> str | None:
     # An option that did not exist when a study was saved had its default.
     saved = _options(Settings(), RunOptions(), ReplicationOptions()) | saved
     unknown = {"engine"}  # they agree, and "auto" may choose another in a later release
+    unknown.add("parameter run.clock")  # it only changes how times are shown
     if "constants" not in saved:  # from procsim 0.1, where "code" could be procsim's own source
         unknown |= {"constants", "order"} | ({"code"} if now["code"] is None else set())
     for key in now | saved:

@@ -4,12 +4,14 @@ from typing import TYPE_CHECKING
 
 from procsim.analysis.comparison import Comparison
 from procsim.analysis.optimum import Optimum
+from procsim.analysis.runs import Run
 from procsim.analysis.sizing import Sizing
 from procsim.analysis.study import Study
 from procsim.analysis.validation import Validation
 from procsim.errors import one_of
 from procsim.inputs.calibration import Calibration
 from procsim.inputs.fitting import Fit
+from procsim.report.plots.by_interval import intervals
 from procsim.report.plots.choices import differences, scenarios
 from procsim.report.plots.estimates import convergence, welch
 from procsim.report.plots.fits import histogram, qq
@@ -30,6 +32,7 @@ __all__ = [
     "convergence",
     "differences",
     "histogram",
+    "intervals",
     "level",
     "objective",
     "profile",
@@ -59,6 +62,10 @@ def _usual(result: object) -> str:
             return "objective"
         case Fit():
             return "histogram"
+        case Study() if result.interval_estimates is not None:
+            return "intervals"
+        case Run() if result.simulator.every:
+            return "intervals"
         case Study() if len(result.replications) > 1:
             return "convergence"
     return "stock" if stocks_of(history_of(result)) else "level"

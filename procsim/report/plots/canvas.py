@@ -10,7 +10,7 @@ import numpy as np
 from procsim.errors import InputError, brief
 from procsim.monitoring.catalogue import Unit
 from procsim.randomness.distributions import Floats
-from procsim.text import printable
+from procsim.text import WallClock, printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -127,6 +127,25 @@ def wrapped(text: str, letters: int, lines: int = 3) -> str:
 def timed(what: str, time_unit: str | None) -> str:
     """An axis label with its unit. A plain SimPy environment has none."""
     return f"{what} ({Unit.TIME.text(time_unit)})" if time_unit else what
+
+
+def time_axis(
+    ax: "Axes", time_unit: str | None, clock: WallClock | None, period: float | None = None
+) -> str:
+    """Show times of day along the x axis if there is a `clock`. Returns the label for that axis."""
+    if clock is None:
+        return timed(f"time into each period of {period:g}" if period else "time", time_unit)
+    from procsim.report.plots.clock_axis import ClockFormatter, ClockLocator
+
+    ax.xaxis.set_major_locator(ClockLocator(clock))
+    ax.xaxis.set_major_formatter(ClockFormatter(clock))
+    return "time of day"
+
+
+def band(ax: "Axes", edges: Floats, low: Floats, high: Floats, alpha: float, label: str) -> None:
+    """Shade between two step functions."""
+    x, bottom = stairs(edges, low)
+    ax.fill_between(x, bottom, np.repeat(high, 2), color=BLUE, alpha=alpha, lw=0, label=label)
 
 
 def stairs(edges: Floats, values: Floats) -> tuple[Floats, Floats]:

@@ -55,7 +55,7 @@ def level(
         ax.update_datalim([(start, 1)])  # a line that stays empty still needs a scale
     canvas.from_zero(ax)
     title, counted = histories.described(name)
-    time = canvas.timed("time", history.settings.time_unit)
+    time = canvas.time_axis(ax, history.settings.time_unit, history.settings.wall_clock)
     return canvas.finish(ax, histories.titled(title, source), time, counted)
 
 
@@ -107,7 +107,8 @@ def stock(
     if not records.backorders and len(short := short[(start <= short) & (short < last)]):
         ax.plot(short, 0 * short, "x", color=RED, label="demand lost")
     title = histories.titled(f"Level of {records.name}", source)
-    return canvas.finish(ax, title, canvas.timed("time", history.settings.time_unit), "units")
+    time = canvas.time_axis(ax, history.settings.time_unit, history.settings.wall_clock)
+    return canvas.finish(ax, title, time, "units")
 
 
 def _at(steps: Steps, times: Floats) -> Floats:

@@ -10,9 +10,10 @@ from procsim.analysis.execution.warmup import horizon
 from procsim.analysis.runs import Run, Simulator
 from procsim.analysis.statistics.intervals import estimate
 from procsim.analysis.study import Study
+from procsim.engine.history import History
 from procsim.errors import InputError, positive
 from procsim.monitoring.catalogue import lookup
-from procsim.network.shapes import network_of
+from procsim.monitoring.grid import common_period
 from procsim.randomness.distributions import Floats
 from procsim.report.plots import canvas, histories
 from procsim.report.plots.canvas import BLUE, REFERENCE
@@ -29,8 +30,8 @@ def profile(
 ) -> "Axes":
     """A level such as "clerks.queue", or "clerks.utilization", by time and across runs.
 
-    With a `period`, such as a day, all periods after the warm-up are laid over one another. A
-    model file's own period is the default.
+    With a `period`, such as a day, all periods after the warm-up are laid over one another. The
+    model's own period is the default.
 
     Args:
         study: A result of `replicate`. Its first runs are repeated, so it cannot be a loaded one.
@@ -50,7 +51,7 @@ def profile(
     runs = histories.repeat(study)
     start, end = histories.stretch(history, None, min(horizon(simulator, run) for run in runs))
     if period is None:
-        period = _own_period(simulator, end - start)
+        period = _own_period(simulator, history, end - start)
     elif not 1 <= (end - start) / positive("period", period) <= MOST_PERIODS:
         raise InputError(
             f"Each run measures {end - start:g} of time, which must hold from 1 to "
@@ -73,12 +74,12 @@ def profile(
     if np.isfinite(low).any():
         interval = f"{wording.percent(study.confidence)} interval"
         low = low if (paths < 0).any() else np.maximum(low, 0)
-        _band(ax, edges, low, high, 0.3, interval)
+        canvas.band(ax, edges, low, high, 0.3, interval)
     if len(runs) >= 10:
         spread = np.full((2, BINS), np.nan)
         known = np.isfinite(mean)
         spread[:, known] = np.nanquantile(paths[:, known], [0.1, 0.9], axis=0)
-        _band(ax, edges, spread[0], spread[1], 0.12, "middle 80% of runs")
+        canvas.band(ax, edges, spread[0], spread[1], 0.12, "middle 80% of runs")
     if period is None and start > history.begin:
         ax.axvline(start, label="warm-up ends", **REFERENCE)
     ax.set_xlim(edges[0], edges[-1])
@@ -88,21 +89,15 @@ def profile(
     else:
         canvas.from_zero(ax)
     title, counted = histories.described(name)
-    time = canvas.timed("time", simulator.settings.time_unit)
     if period is not None:
         ax.set_xticks(edges[:: BINS // 6])
-        time = canvas.timed(f"time into each period of {period:g}", simulator.settings.time_unit)
+    time = canvas.time_axis(ax, study.time_unit, study.wall_clock, period)
     return canvas.finish(ax, f"{title}, in {histories.extent(study, len(runs))}", time, counted)
 
 
-def _own_period(simulator: Simulator, length: float) -> float | None:
-    network = network_of(simulator.model)
-    parts = [*network.sources.values(), *network.stations.values()] if network else []
-    teams = [team for part in parts for team in getattr(part, "teams", {}).values()]
-    periods = [period for part in parts + teams if (period := getattr(part, "period", None))]
-    longest = max(periods, default=math.inf)
-    fits = 1 <= length / longest <= MOST_PERIODS and not any(longest % one for one in periods)
-    return longest if fits else None
+def _own_period(simulator: Simulator, history: History, length: float) -> float | None:
+    period = common_period(table.period for table in simulator.timetables or history.timetables)
+    return period if period and 1 <= length / period <= MOST_PERIODS else None
 
 
 def _path(run: Run, name: str, cuts: Floats) -> Floats:
@@ -126,8 +121,3 @@ def _path(run: Run, name: str, cuts: Floats) -> Floats:
         duty = area(f"{station}.on_duty")
         # With nobody on duty there is no utilization, and rounding must not make one.
         return np.where(duty > 1e-6 * total(lengths), area(f"{station}.busy") / duty, np.nan)
-
-
-def _band(ax: "Axes", edges: Floats, low: Floats, high: Floats, alpha: float, label: str) -> None:
-    x, bottom = canvas.stairs(edges, low)
-    ax.fill_between(x, bottom, np.repeat(high, 2), color=BLUE, alpha=alpha, lw=0, label=label)

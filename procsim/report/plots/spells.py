@@ -94,7 +94,8 @@ def timeline(
     ax.set_xlim(start, last)
     canvas.name_rows(ax, names)
     title = histories.titled(f"Customers at {records.name}", source)
-    return canvas.finish(ax, title, canvas.timed("time", history.settings.time_unit), "")
+    time = canvas.time_axis(ax, history.settings.time_unit, history.settings.wall_clock)
+    return canvas.finish(ax, title, time, "")
 
 
 def _lanes(begin: Floats, finish: Floats) -> NDArray[np.int64]:

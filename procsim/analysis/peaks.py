@@ -1,0 +1,99 @@
+"""Finds the time of day at which a target is missed, although it is met overall."""
+
+import dataclasses
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from procsim.analysis import wording
+from procsim.analysis.execution.replications import Replications
+from procsim.analysis.execution.workers import Workers
+from procsim.analysis.statistics.intervals import Estimate
+from procsim.analysis.targets import RELATIONS, Target
+from procsim.engine import running
+from procsim.errors import Message
+from procsim.monitoring.catalogue import Pooling, Unit, lookup
+from procsim.monitoring.grid import common_period
+from procsim.network.shapes import network_of
+from procsim.text import time_labels
+
+_MOST_INTERVALS = 48  # if the user gave no length
+_FIRST_RUNS = 50  # at most
+_LOOKS = 4  # the runs double for each
+
+
+def missed_in_intervals(
+    runs: Replications, targets: Sequence[Target], workers: Workers
+) -> Iterator[str]:
+    """A warning for each target on a share or a mean that some interval is shown to miss.
+
+    The intervals are those of `every`, or else they follow the model's rates and shifts. A model
+    with neither is not checked. The runs that this takes are not added to `runs`.
+    """
+    targets = [one for one in targets if _holds_in_any_interval(one.metric)]
+    if not targets or (every := runs.simulator.every or _own_length(runs)) is None:
+        return
+    metrics, options = tuple(one.metric for one in targets), runs.options
+    simulator = dataclasses.replace(runs.simulator, every=every, interval_metrics=metrics)
+    plain = dataclasses.replace(options, records=False)
+    again = Replications(simulator, plain, workers, first=runs.first, label="By interval")
+    n = runs.n if runs.simulator.every else min(runs.n, _FIRST_RUNS)
+    most = n if runs.replayed else max(n, min(options.max_replications or 400, 400))
+    for target in targets:
+        for look in range(_LOOKS):
+            if look or not runs.simulator.every:
+                again.grow(min(n * 2**look, most))
+            source = again if again.n else runs
+            found = source.interval_estimates(target.metric)
+            # Every look at every interval is a chance of a false alarm, so they share the risk.
+            sure = 1 - (1 - options.confidence) / (_LOOKS * len(found) * len(targets))
+            ends = [(x.mean, x.mean) if runs.replayed else x.ends(sure) for x in found]
+            if missed := [i for i, pair in enumerate(ends) if all(_fails(target, x) for x in pair)]:
+                yield _warning(source, target, found, missed)
+                break
+            if not any(_fails(target, one.mean) for one in found):
+                break
+
+
+def _holds_in_any_interval(metric: str) -> bool:
+    """A target on a count or a throughput is about the whole run."""
+    measure = lookup(metric).measure
+    return measure.pooling is Pooling.RATIO and measure.unit is not Unit.RATE
+
+
+def _fails(target: Target, value: float) -> bool:
+    return not (math.isnan(value) or RELATIONS[target.relation][0](value, target.value))
+
+
+def _own_length(runs: Replications) -> float | None:
+    """The longest interval within which no rate or shift changes, unless those are too many."""
+    simulator, settings = runs.simulator, runs.simulator.settings
+    tables = simulator.timetables if network_of(simulator.model) else running.timetables(simulator)
+    if not any(table.changes for table in tables):
+        return None
+    times = [time for table in tables for time in (*table.changes, table.period or 0)]
+    exact = [Fraction(time).limit_denominator(3600) for time in times]
+    scale = math.lcm(*(time.denominator for time in exact))
+    step = max(math.gcd(*(int(time * scale) for time in exact)) / scale, 1e-9)
+    span = (settings.until or np.max(runs.values("system.end_time"))) - settings.warmup
+    if (period := common_period(table.period for table in tables)) and period > step:
+        span = min(span, period)
+    return step * max(math.ceil(span / step / _MOST_INTERVALS), 1)
+
+
+def _warning(runs: Replications, target: Target, found: list[Estimate], missed: list[int]) -> str:
+    simulator, confidence = runs.simulator, runs.options.confidence
+    place = max(missed, key=lambda i: abs(found[i].mean - target.value))
+    times = time_labels(runs.interval_edges.tolist(), simulator.settings.wall_clock)
+    worst, unit = found[place], simulator.unit(target.metric)
+    ends = worst.ends(confidence) if runs.options.skewed else None
+    amount = wording.amount(worst.mean, worst.half_width(confidence), unit, ends)
+    when = "" if simulator.settings.wall_clock else f"{simulator.settings.time_unit} "
+    return Message(
+        "missed_in_interval",
+        f"{target} is met overall, but not in every interval. The worst is from {when}"
+        f"{times[place]} to {times[place + 1]}, where {wording.phrase(target.metric)} is "
+        f"{amount}. To staff each interval, use roster with --every {simulator.every:.10g}.",
+    )
