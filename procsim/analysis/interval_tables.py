@@ -20,10 +20,8 @@ from procsim.text import WallClock, printable, rounded, time_labels
 
 MOST_ROWS = 100
 
-_OF_A_STATION = (
-    *("arrivals", "wait_mean", "service_level"),
-    *("loss_fraction", "abandon_fraction", "utilization"),
-)
+_IF_SHOWN_OVERALL = ("service_level_offered", "loss_fraction", "abandon_fraction")
+_OF_A_STATION = ("arrivals", "wait_mean", "service_level", *_IF_SHOWN_OVERALL, "utilization")
 
 
 def not_measured() -> InputError:
@@ -60,7 +58,7 @@ def headline(frame: pd.DataFrame, shown: Sequence[str], overall: Mapping[str, fl
         return sorted(usual, key=lambda name: lookup(name).measure.rank)[:3]
     station = max(stations, key=lambda one: np.nan_to_num(overall[f"{one}.wait_mean"]))
     names = [f"{station}.{measure}" for measure in _OF_A_STATION]
-    return [x for x in names if x in known and (x in usual or not x.endswith("_fraction"))]
+    return [x for x in names if x in known and (x in usual or not x.endswith(_IF_SHOWN_OVERALL))]
 
 
 def tables(
@@ -115,7 +113,9 @@ def notes(
     if not metrics:
         text = "None of these metrics is measured by interval. Only counts, shares and means are."
         return [Message("by_interval", text)]
-    parts = [legend, "A wait counts in the interval of its arrival."]
+    parts = [legend]
+    if any(lookup(name).measure.name.startswith(("wait", "service_level")) for name in metrics):
+        parts.append("A wait counts in the interval of its arrival.")
     if period is not None:
         parts.append(
             f"Periods of {wording.spelled(float(period))} are laid over one another, and a count "

@@ -16,7 +16,7 @@ def test_the_usual_plot_shows_each_interval_at_its_time_of_day():
     waits = study.intervals.query("metric == 'clerks.wait_mean'")
     np.testing.assert_array_equal(ax.lines[0].get_ydata()[::2], waits["mean"])
     assert ticks(ax) == ["10:00", "12:00", "14:00", "16:00"]
-    assert ax.get_xticks().tolist() == [0, 120, 240, 360]
+    assert list(ax.get_xticks()) == [0, 120, 240, 360]
 
 
 def test_ticks_fall_on_round_times_and_name_the_day():

@@ -196,4 +196,4 @@ sys.modules["matplotlib"].use("agg")
 print(run.plot().get_xlabel())
 """
     command = [sys.executable, "-c", script, tmp_path / "run.html"]
-    assert subprocess.check_output(command, text=True) == "time (min)\n"
+    assert subprocess.check_output(command, text=True) == "time of day\n"

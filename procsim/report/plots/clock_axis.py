@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Sequence
+from typing import cast
 
+import numpy as np
 from matplotlib.ticker import Formatter, Locator
 
 from procsim.text import DAY, WallClock
@@ -30,7 +32,8 @@ class ClockLocator(Locator):
         least = (high - low) / _MOST_STEPS
         step = next((x for x in _SECONDS if x >= least), DAY * math.ceil(least / DAY))
         counts = range(math.ceil(low / step), math.floor(high / step) + 1)
-        return [(count * step - start) / unit for count in counts]
+        ticks = (np.array(counts, float) * step - start) / unit
+        return cast(Sequence[float], ticks)  # an array, as `get_xticks` always gives
 
 
 class ClockFormatter(Formatter):
