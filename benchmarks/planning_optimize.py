@@ -4,25 +4,22 @@
 
 The targets: right in at least 95% of the studies, with under a quarter of Rinott's runs. Rinott's
 procedure gives the same guarantee with no early dropping and no common random numbers.
-Every study has random numbers of its own. The runs include the winner's fresh ones.
+The runs come from numpy, so that hundreds of studies are cheap, and go through the selection code
+of `optimize`. The counts include the winner's fresh runs.
 """
-
-import math
-import warnings
 
 import numpy as np
 from scipy import optimize, stats
 
-import procsim as ps
 from procsim.analysis.optimization import BUDGET, FIRST, FRESH
 from procsim.analysis.statistics.selection import select
-from procsim.models.queue import Queue
 
 RISK, PILOT = 0.05, 20  # PILOT: the first stage of Rinott's and of Kim and Nelson's procedure
 
 POLICIES = np.array([(s, up_to) for s in range(10, 45, 5) for up_to in range(45, 105, 10)])
 DEMAND, PERIODS = 25, 30
 ORDER, UNIT, HOLDING, SHORTAGE = 32, 3, 1, 5
+LOAD = 10  # of the M/M/c, whose mean service time is 1
 
 
 def inventory_runs(demands: np.ndarray, s: int, up_to: int) -> np.ndarray:
@@ -87,7 +84,7 @@ def report(name: str, truth: np.ndarray, tolerance: float, studies: list, rinott
 
 
 def inventory(studies: int = 300, tolerance: float = 0.25) -> None:
-    """The selection procedure alone, on runs from numpy: those are cheap enough to repeat."""
+    """The cheapest (s, S) policy. Each study has random numbers of its own."""
     truth = np.array([inventory_exact(*policy) for policy in POLICIES])
     found, others = [], []
     for seed in range(studies):
@@ -110,36 +107,51 @@ def inventory(studies: int = 300, tolerance: float = 0.25) -> None:
     print(f"  Kim and Nelson's procedure, with as many fresh runs: {np.mean(others):,.0f} runs.")
 
 
-def erlang_queue(servers: int, load: float) -> float:
-    """The mean queue of an M/M/c."""
-    top = load**servers / math.factorial(servers) * servers / (servers - load)
-    waits = top / (top + sum(load**k / math.factorial(k) for k in range(servers)))
-    return waits * load / (servers - load)
+def steady_state(servers: int) -> np.ndarray:
+    """The distribution of the number present in an M/M/c."""
+    weights = np.cumprod([1, *(LOAD / np.minimum(np.arange(1, 300), servers))])
+    return weights / weights.sum()
 
 
-def servers(studies: int = 100, tolerance: float = 0.1) -> None:
-    """The whole of `optimize`, on an M/M/c with a load of 10."""
-    counts, price = range(12, 22), 2
-    truth = np.array([c + price * erlang_queue(c, 10) for c in counts])
-    times = {"interarrival": "exponential(rate=10)", "service": "exponential(mean=1)"}
-    run = {"until": 330, "warmup": 30, "workers": 1}
-    found = []
+def queue_runs(counts: np.ndarray, runs: int, time: float) -> np.ndarray:
+    """The mean queue of each M/M/c in each run. A run starts in steady state, so has no bias."""
+    generator, rate = np.random.default_rng(0), LOAD + int(counts.max())
+    start = generator.random(runs)
+    present = np.array([steady_state(c).cumsum().searchsorted(start) for c in counts], np.int16)
+    servers, total = counts[:, None].astype(np.int16), np.zeros(present.shape, np.int32)
+    for _ in range(steps := int(rate * time)):  # an arrival, or the turn of one of the servers
+        event = generator.integers(-LOAD, rate - LOAD, runs, dtype=np.int16)
+        busy = np.minimum(present, servers)
+        total += present - busy
+        present += event < 0
+        present -= (event >= 0) & (event < busy)
+    return total / steps
+
+
+def servers(studies: int = 300, tolerance: float = 0.1) -> None:
+    """Servers against waiting. Each study draws its runs from one pool, with replacement."""
+    counts, price = np.arange(12, 22), 2
+    queues = [steady_state(c) @ np.maximum(np.arange(300) - c, 0) for c in counts]
+    truth = counts + price * np.array(queues)
+    pool = counts[:, None] + price * queue_runs(counts, 5000, 300)
+    found, others = [], []
     for seed in range(studies):
-        result = ps.optimize(
-            Queue(**times),
-            {"servers": counts},
-            minimize=f"servers + {price}*queue_mean",
-            tolerance=tolerance,
-            seed=seed,
-            **run,
-        )
-        found.append((counts.index(result.choice["servers"]), result.runs))
-    pilots = (ps.replicate(Queue(servers=c, **times), replications=200, **run) for c in counts)
-    deviations = [price * one.replications[result.best.study.shown[0]].std() for one in pilots]
-    report("M/M/c", truth, tolerance, found, rinott_runs(np.array(deviations), tolerance))
+        values = pool[:, np.random.default_rng(seed).integers(pool.shape[1], size=BUDGET)]
+        used = np.zeros(len(counts), int)
+
+        def sample(option, n, values=values, used=used):
+            used[option] = n
+            return values[option, :n]
+
+        choice = select(
+            sample, len(truth), risk=RISK, tolerance=tolerance, first=FIRST, budget=BUDGET
+        ).choice
+        found.append((choice, used.sum() + max(used[choice], FRESH)))
+        others.append(kim_nelson_runs(values, tolerance) + max(used[choice], FRESH))
+    report("M/M/c", truth, tolerance, found, rinott_runs(pool.std(axis=1), tolerance))
+    print(f"  Kim and Nelson's procedure, with as many fresh runs: {np.mean(others):,.0f} runs.")
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")
     inventory()
     servers()
