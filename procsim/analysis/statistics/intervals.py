@@ -207,9 +207,9 @@ def too_skewed(found: Estimate, values: Floats) -> bool:
     room = found.mean - found.bounds[0] if side > 0 else found.bounds[1] - found.mean
     if not (side * values < 0).any():
         room = min(room, side * found.mean)
-    if not 0 < room < math.inf:
-        return skewness > 0.5
-    spread = found.error / room
+    if room == math.inf and (values > 0).any() and (values < 0).any():
+        return skewness > 0.5  # there is no bound to measure the spread against
+    spread = found.error / room if room > 0 else math.inf
     return skewness > 0.1 and spread > 0.08 and skewness + spread > 1 / 3
 
 

@@ -167,6 +167,7 @@ TAIL = stats.expon.ppf(np.arange(0.5, 20) / 20)
         ("a.service_level", 1 - TAIL / 10, True),
         ("cash.mean", TAIL**4 - 1, True),
         ("a.wait_mean", TAIL + 100, False),
+        ("a.wait_mean", 10_000 - TAIL**4, False),
         ("a.wait_mean", np.linspace(0, 1, 20), False),
         ("a.wait_mean", np.zeros(20), False),
         ("a.wait_mean", np.full(20, math.nan), False),
