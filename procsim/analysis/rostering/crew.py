@@ -1,0 +1,127 @@
+"""The servers that a roster is for, and the model with other numbers of them."""
+
+import copy
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from procsim.engine import Model
+from procsim.engine.model import model_name
+from procsim.errors import InputError, brief, one_of
+from procsim.monitoring.grid import common_period
+from procsim.network.description import StationSpec, TeamSpec
+from procsim.network.file import FileModel
+
+Plan = tuple[int, ...]  # the servers on duty in each interval
+
+
+@dataclass(frozen=True)
+class Crew:
+    """The servers of one station of a model file, or one team of them."""
+
+    model: FileModel
+    station: str
+    team: str | None
+    period: float | None = None  # after which its roster repeats
+
+    @classmethod
+    def of(cls, model: Model, name: str | None) -> Self:
+        """The crew called "station" or "station.team". With None, the model must have only one."""
+        if not isinstance(model, FileModel):
+            what = model_name(model) if isinstance(model, Model) else brief(model)
+            raise InputError(
+                f"A roster replaces the shifts in a model file, and {what} is not one. Describe "
+                "the model in a .toml file. For one number of servers in a Python model, use size."
+            )
+        crews: dict[str, tuple[str, str | None]] = {}
+        for station, spec in model.network.stations.items():
+            teams = {f"{station}.{team}": (station, team) for team in spec.teams}
+            crews |= teams or {station: (station, None)}
+        if name not in crews and (name is None or name in model.network.stations):
+            fitting = [crew for crew, (station, _) in crews.items() if name in (None, station)]
+            if len(fitting) > 1:
+                raise InputError(f"Say whose roster it is, with --station: {', '.join(fitting)}.")
+            name = fitting[0]
+        crew = cls(model, *crews[one_of("station", str(name), crews)])
+        if crew.spec.staff:
+            raise InputError(
+                f"The staff of {crew.station!r} are named, so their number cannot change. Give the "
+                "station one service time in place of staff."
+            )
+        return crew
+
+    @property
+    def name(self) -> str:
+        """The station, or "station.team"."""
+        return self.station if self.team is None else f"{self.station}.{self.team}"
+
+    @property
+    def spec(self) -> StationSpec:
+        """The station as the file describes it."""
+        return self.model.network.stations[self.station]
+
+    @property
+    def classes(self) -> list[str]:
+        """The classes that come to the station, and that the crew serves."""
+        network = self.model.network
+        serves = None if self.team is None else self.spec.teams[self.team].serves
+        come = [name for name in network.sources if self.station in network.reached(name)]
+        return [name for name in come if serves is None or name in serves]
+
+    def helpers(self, class_name: str) -> list[TeamSpec]:
+        """The station's other teams that serve this class."""
+        own = self.spec.teams.get(self.team or "")
+        return [team for team in self.spec.teams_for(class_name) if team is not own]
+
+    @property
+    def dependants(self) -> list[str]:
+        """Those of the `classes` for whom no other team is always on duty."""
+
+        def always_there(team: TeamSpec) -> bool:
+            return team.servers > 0 and all(count for _, count in team.shifts or ())
+
+        return [name for name in self.classes if not any(map(always_there, self.helpers(name)))]
+
+    def owners(self, classes: Sequence[str]) -> list[str]:
+        """The owners of the metrics that count these classes at the station."""
+        if len(classes) == len(self.model.network.sources):
+            return [self.station]
+        return [f"{self.station}.{name}" for name in classes]
+
+    def natural_period(self) -> float | None:
+        """The time after which the model's arrivals and shifts repeat, if they do."""
+        network = self.model.network
+        own = self.spec.teams.get(self.team or "", self.spec)
+        teams = [team for station in network.stations.values() for team in station.teams.values()]
+        periods = [one.period for one in network.sources.values()]
+        periods += [one.period for one in network.stations.values() if one.shifts and one is not own]
+        periods += [one.period for one in teams if one is not own]
+        steady = all(len(one.rates or ()) < 2 and not one.times for one in network.sources.values())
+        return own.period if steady and not any(periods) else common_period(periods)
+
+    def staffed(self, shifts: Sequence[tuple[float, int]]) -> FileModel:
+        """The model with these pairs of (from time, servers) in place of the crew's own."""
+        data = copy.deepcopy(self.model.data)
+        table = data["stations"][self.station]
+        if self.team is not None:
+            table = table["teams"][self.team]
+        table.pop("servers", None)
+        table["shifts"] = [[_plain(time), int(count)] for time, count in shifts]
+        if self.period is not None:
+            table["period"] = _plain(self.period)
+        else:
+            table.pop("period", None)
+        return FileModel(data, self.model.file)
+
+    def on_trial(self, edges: Sequence[float], plan: Plan) -> FileModel:
+        """The model with this plan. One server comes after an empty end, so that runs can end."""
+        shifts = list(zip(edges, plan, strict=False))
+        if not plan[-1] and self.period is None:
+            shifts.append((edges[-1], 1))
+        return self.staffed(shifts)
+
+
+def _plain(time: float) -> float:
+    """A time as a person would write it in a file."""
+    return int(time) if time == math.floor(time) else float(f"{time:.15g}")

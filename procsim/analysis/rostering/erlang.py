@@ -1,0 +1,107 @@
+"""Rosters by formula: Erlang C for each interval, as if each lasted for ever."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from procsim.analysis.rostering.crew import Crew, Plan
+from procsim.analysis.targets import RELATIONS, Target
+from procsim.monitoring.catalogue import lookup
+from procsim.network.description import Network, SourceSpec
+from procsim.network.loads import flows, loads, long_run_rate
+from procsim.processes.timetable import Timetable
+from procsim.randomness.distributions import Floats
+from procsim.theory import erlang_c
+
+
+def erlang_plan(
+    crew: Crew,
+    edges: Sequence[float],
+    load: Floats,
+    handling: Floats,
+    targets: Sequence[Target],
+    within: float | None,
+) -> Plan:
+    """The fewest servers with which M/M/c meets the targets at each interval's load.
+
+    `handling` is the mean time that a visit takes a server. The formula ignores targets that it
+    has no value for. Other teams that serve the same classes are taken off.
+    """
+    own = [one for one in targets if lookup(one.metric).owner.partition(".")[0] == crew.station]
+    others = {id(team): team for name in crew.classes for team in crew.helpers(name)}.values()
+    plan = []
+    for span, offered, time in zip(itertools.pairwise(edges), load, handling, strict=True):
+        helping = sum(
+            _mean(Timetable("shifts", team.shifts, team.period), *span)
+            if team.shifts
+            else team.servers
+            for team in others
+        )
+        plan.append(max(_fewest(float(offered), float(time), own, within) - round(helping), 0))
+    return tuple(plan)
+
+
+def _fewest(load: float, handling: float, targets: Sequence[Target], within: float | None) -> int:
+    if not (load > 0 and handling > 0):
+        return 0
+    limits_utilization = any(lookup(one.metric).measure.name == "utilization" for one in targets)
+    least = math.floor(load + 1e-9) + 1
+    for servers in range(least, 10 * least + 10):
+        waits, rate = erlang_c(load, servers), (servers - load) / handling
+        in_time = 1 - waits * math.exp(-rate * (within or 0))
+        values = {
+            "service_level": in_time,
+            "service_level_offered": in_time,
+            "wait_probability": waits,
+            "wait_mean": waits / rate,
+            "queue_mean": waits * load / (servers - load),
+            "sojourn_mean": waits / rate + handling,
+            "utilization": load / servers,
+        }
+        known = [(one, values.get(lookup(one.metric).measure.name)) for one in targets]
+        met = all(x is None or RELATIONS[one.relation][0](x, one.value) for one, x in known)
+        # A target such as "no wait at all" is never met, and more servers no longer help.
+        if met or (waits < 1e-4 and not limits_utilization):
+            break
+    return servers
+
+
+def stated_demand(crew: Crew, edges: Sequence[float]) -> tuple[Floats, Floats] | None:
+    """Each interval's offered load and mean handling time, if the file's numbers settle them."""
+    network = crew.model.network
+    free = {"shifts": None, "period": None, "teams": {}, "room": math.inf, "uptime": None}
+    free |= {"patience": None, "balk": None, "servers": math.inf}
+    stations = {
+        name: dataclasses.replace(spec, **free | ({"servers": 1} if name == crew.station else {}))  # type: ignore[arg-type]
+        for name, spec in network.stations.items()
+    }
+    load, handling = [], []
+    for span in itertools.pairwise(edges):
+        sources = {}
+        for name in crew.classes:
+            source = network.sources[name]
+            if (rate := _rate(source, *span)) is None:
+                return None
+            sources[name] = SourceSpec(route=source.route, rates=((0, rate),))
+        steady = Network(sources, stations)
+        rates, offered = flows(steady), loads(steady).get(crew.station)
+        if rates is None or offered is None:
+            return None
+        load.append(offered)
+        handling.append(offered and offered / sum(rates[crew.station].values()))
+    return np.array(load), np.array(handling)
+
+
+def _rate(source: SourceSpec, start: float, end: float) -> float | None:
+    if source.rates is None:
+        return long_run_rate(source)
+    size = source.batch.mean if source.batch else 1
+    return size * _mean(Timetable("rates", source.rates, source.period), start, end)
+
+
+def _mean(table: Timetable, start: float, end: float) -> float:
+    spans = itertools.takewhile(lambda span: span[0] < end, table.spans(start))
+    return sum((min(stop, end) - begin) * value for begin, stop, value in spans) / (end - start)

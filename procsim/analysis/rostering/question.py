@@ -1,0 +1,237 @@
+"""The steps of `roster`: a pilot, a start by formula, the search, and checks on fresh runs."""
+
+import dataclasses
+import math
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+
+from procsim.analysis import folder, wording
+from procsim.analysis.estimation import study_of
+from procsim.analysis.execution.replications import Replications
+from procsim.analysis.experiment import Experiment
+from procsim.analysis.options import STUDY_KEYWORDS
+from procsim.analysis.result import announce
+from procsim.analysis.rostering.crew import Crew, Plan
+from procsim.analysis.rostering.erlang import erlang_plan, stated_demand
+from procsim.analysis.rostering.result import Checked, Roster
+from procsim.analysis.rostering.scores import (
+    Scores,
+    estimates,
+    metrics_to_score,
+    of_classes,
+    pooled,
+    tolerance,
+)
+from procsim.analysis.rostering.search import Search
+from procsim.analysis.rostering.setting import Setting, check_targets, cautions
+from procsim.analysis.rostering.shifts import Shifts
+from procsim.analysis.rostering.trials import Trials
+from procsim.analysis.storage.journal import Journal
+from procsim.analysis.targets import Target
+from procsim.engine import Model
+from procsim.engine.options import takes
+from procsim.randomness.distributions import Floats
+
+FIRST_LOOK = 50  # runs of a plan
+BUDGET = 3200  # runs of the final check. The search gives a plan a quarter of that at most.
+FRESH = 1_000_000_000  # the number of the final check's first run
+MOST_REPAIRS = 6
+
+
+@takes(**STUDY_KEYWORDS)
+def roster(
+    model: Model,
+    target: str | Iterable[str],
+    *,
+    every: float | None = None,
+    station: str | None = None,
+    shift_length: float | None = None,
+    **options: object,
+) -> Roster:
+    """Find the least server time that meets every target in every interval.
+
+    model: a model file, from `load_model`.
+    target: one condition or several, as in `"agents.service_level>=0.8"`.
+    every: the length of an interval. It must be given.
+    station: whose roster it is: a station, or "station.team". Not needed if there is only one.
+    shift_length: also find how many people start when, if all work for this long.
+    options: those of `replicate`, but for `metric`, `precision` and `batches`. A roster gets
+        `replications` runs at first, and up to `max_replications` where a decision is close.
+
+    >>> from procsim.network.file import parse_model
+    >>> shop = parse_model('''
+    ... run.until = 30
+    ... sources.buyers = { times = [1, 11, 11, 11, 21, 21], route = "tills" }
+    ... stations.tills.service = 5
+    ... ''', "shop.toml")
+    >>> roster(shop, "tills.wait_mean<=0", every=10).roster
+    [(0.0, 1), (10.0, 3), (20.0, 2)]
+    """
+    targets = [Target.of(text) for text in ([target] if isinstance(target, str) else target)]
+    setting = Setting.of(model, station, options | {"every": every})
+    check_targets(targets)
+    cyclic = setting.crew.period is not None
+    shifts = None if shift_length is None else Shifts(shift_length, setting.edges, cyclic=cyclic)
+    metrics = [one.metric for one in targets]
+    with Experiment(setting.keywords, metrics, scenarios=True, interval="skewed") as experiment:
+        result = _Planner(setting, experiment, targets, shifts).solve()
+        if experiment.out is not None:
+            folder.save(result, experiment.out, "roster")
+    announce(result.warnings)
+    return result
+
+
+class _Planner:
+    """One call of `roster`. Making it runs the pilot, in which hardly anybody waits."""
+
+    def __init__(
+        self, setting: Setting, experiment: Experiment, targets: list[Target], shifts: Shifts | None
+    ) -> None:
+        self.setting, self.experiment, self.shifts = setting, experiment, shifts
+        self.crew, self.edges = setting.crew, setting.edges
+        self.stated = stated_demand(self.crew, self.edges)
+        first = experiment.options.replications or FIRST_LOOK
+        self.budget = experiment.options.max_replications or max(BUDGET, first)
+        self.first = min(first, self.budget)
+        self.pilot, self.load, self.ample = self._run_pilot()
+        self.targets = [
+            one._replace(metric=name)
+            for one in targets
+            for name in wording.choose(one.metric, self.pilot.names)
+        ]
+        check_targets(self.targets, self.pilot.interval_pool.names)
+        self.tolerances = np.array([*map(tolerance, self.targets), 0])
+
+    def _run_pilot(self) -> tuple[Replications, Floats, int]:
+        """The runs, the mean number of servers in use in each interval, and an ample number."""
+        crew, spec = self.crew, self.crew.spec
+        ample = _well_above(self.stated[0].max() if self.stated else 10)
+        for attempt in range(1, 5):
+            model = crew.on_trial(self.edges, (ample,) * (len(self.edges) - 1))
+            runs = self.experiment.start(model, "Pilot runs")
+            self.experiment.check_names(runs)
+            runs.grow(self.first)
+            present, waiting, came = (
+                of_classes(crew, runs, crew.classes, measure)
+                for measure in ("number_mean", "queue_mean", "arrivals")
+            )
+            extra = sum(time.mean for time in (spec.setup, spec.wrap_up) if time)
+            load = np.maximum(present - waiting, 0) + came / np.diff(self.edges) * extra
+            if _well_above(load.max()) <= 1.2 * ample or attempt == 4:
+                break
+            ample = 2 * _well_above(load.max())
+        return runs, load, ample
+
+    def _counts(self, most: int, factor: int) -> Iterator[int]:
+        count = self.first
+        while count < most:
+            yield count
+            count *= factor
+        yield max(most + most % 2 * self.experiment.options.antithetic, self.first)
+
+    def _by_formula(self, load: Floats, handling: Floats) -> Plan:
+        within = self.setting.settings.within
+        return erlang_plan(self.crew, self.edges, load, handling, self.targets, within)
+
+    def _trials(self) -> Trials:
+        experiment, metrics = self.experiment, metrics_to_score(self.crew, self.targets)
+        options = dataclasses.replace(experiment.options, records=False)
+
+        def start(plan: Plan) -> Replications:
+            simulator = self.setting.simulator(plan)
+            simulator = dataclasses.replace(simulator, interval_metrics=metrics)
+            label = f"Trying {np.dot(plan, np.diff(self.edges)):g} of server time"
+            return Replications(simulator, options, experiment.workers, label=label)
+
+        journal = None
+        if experiment.out is not None and self.pilot.journal:
+            own: Mapping[str, object] = {
+                "the targets": list(map(str, self.targets)),
+                "the shift length": self.shifts and self.shifts.length,
+                "confidence": options.confidence,
+                "interval": options.interval,
+                "the first look": self.first,
+                "the budget": self.budget,
+            }
+            journal = Journal(experiment.out / "search", {**self.pilot.journal.fingerprint, **own})
+            experiment.callback(journal.close)
+        return Trials(self.crew, self.targets, start, journal)
+
+    def solve(self) -> Roster:
+        """Search, confirm, and set Erlang C's roster beside the answer."""
+        crew, lengths = self.crew, np.diff(self.edges)
+        came = of_classes(crew, self.pilot, crew.classes, "arrivals")
+        handling = np.full(len(came), self.load @ lengths / came.sum() if came.any() else 0)
+        erlang = self._by_formula(*self.stated or (came / lengths * handling, handling))
+        # The servers in use lag behind the arrivals, and so make a better start.
+        start = self._by_formula(np.where(came > 0, self.load, 0), handling)
+        floor = tuple(map(int, of_classes(crew, self.pilot, crew.dependants, "arrivals") > 0))
+        ample = (max(self.ample, 2 * max(start)),) * len(start)
+        trials, counts = self._trials(), list(self._counts(self.budget // 4, 4))
+        cyclic = crew.period is not None
+        search = Search(trials.score, counts, floor, ample, self.tolerances, cyclic=cyclic)
+        needed = search.run(start)
+
+        for repairs in range(MOST_REPAIRS + 1):
+            starts = self.shifts and self.shifts.starts(needed)
+            plan = self.shifts.on_duty(starts) if self.shifts and starts else needed
+            runs, scores = self._confirm(plan, search)
+            close = scores.close(self.tolerances)
+            short = (scores.missed & ~search.hopeless).any(axis=0)
+            if not short.any() or repairs == MOST_REPAIRS:
+                break
+            needed = tuple(map(int, np.where(short, np.add(plan, 1), needed)))
+        status = "undecided" if (close | scores.missed).any() else "found"
+        if (scores.clearly_missed & search.hopeless).any():
+            status = "unreachable"
+
+        ours = self._checked(plan, runs, scores)
+        theirs = self._fresh(erlang, "Checking Erlang C's roster")
+        theirs.grow(min(runs.n, counts[-1]))
+        study = study_of(runs, list(ours.achieved))
+        return Roster(
+            station=crew.name,
+            edges=self.edges,
+            period=crew.period,
+            targets=self.targets,
+            status=status,
+            ours=ours,
+            erlang_c=self._checked(erlang, theirs, Scores.of(crew, erlang, theirs, self.targets)),
+            arrivals=of_classes(crew, runs, crew.classes, "arrivals").tolist(),
+            needed=needed,
+            shift_length=self.shifts and self.shifts.length,
+            starts=starts,
+            model=self.setting.finished(plan),
+            study=study,
+            search_runs=trials.runs,
+            remarks=self.setting.remarks,
+            warnings=[*study.warnings, *cautions(self.setting, runs, self.targets)],
+        )
+
+    def _fresh(self, plan: Plan, label: str) -> Replications:
+        return self.experiment.start(self.crew.on_trial(self.edges, plan), label, first=FRESH)
+
+    def _confirm(self, plan: Plan, search: Search) -> tuple[Replications, Scores]:
+        """Fresh runs of a plan, until it clearly fails or nothing is close."""
+        runs = self._fresh(plan, "Checking on fresh runs")
+        for count in self._counts(self.budget, 2):
+            runs.grow(count)
+            scores = Scores.of(self.crew, plan, runs, self.targets)
+            failed = (scores.clearly_missed & ~search.hopeless).any()
+            settled = failed or not scores.close(self.tolerances).any()
+            # Few runs can miss a rare event, and then look surer than they are.
+            if settled and (runs.replayed or count >= 8 * self.first):
+                break
+        return runs, scores
+
+    def _checked(self, plan: Plan, runs: Replications, scores: Scores) -> Checked:
+        achieved = {one.metric: estimates(runs, one.metric) for one in self.targets}
+        missed = scores.missed.any(axis=0)
+        unsure = scores.close(self.tolerances).any(axis=0)
+        verdicts = np.where(missed, "missed", np.where(unsure, "undecided", "met")).tolist()
+        return Checked(plan, float(np.dot(plan, np.diff(self.edges))), achieved, verdicts, runs.n)
+
+
+def _well_above(load: float) -> int:
+    return math.ceil(1.5 * load + 6 * math.sqrt(load) + 6)

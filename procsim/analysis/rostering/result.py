@@ -1,0 +1,234 @@
+"""The answer of `roster`."""
+
+import itertools
+import os
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from procsim.analysis import wording
+from procsim.analysis.result import Result
+from procsim.analysis.rostering.crew import Plan
+from procsim.analysis.rostering.writing import check_new, model_text
+from procsim.analysis.study import Study
+from procsim.analysis.targets import RELATIONS, Target
+from procsim.errors import InputError, Message
+from procsim.monitoring.catalogue import Unit, lookup
+from procsim.network.file import FileModel
+from procsim.text import clock_time, exact_number, json_ready, printable, rounded
+
+_IN_AN_HOUR = {"second": 3600, "minute": 60, "hour": 1}
+_MOST_NAMED = 4
+
+
+class Checked(NamedTuple):
+    """A number of servers for each interval, and what it achieved on fresh random numbers."""
+
+    servers: Plan
+    server_time: float
+    achieved: dict[str, list[dict[str, float]]]  # by metric and interval: mean, low, high
+    verdicts: list[str]  # for each interval: "met", "missed" or "undecided"
+    runs: int
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class Roster(Result):
+    """The servers for each interval, with Erlang C's beside them. `roster` makes one."""
+
+    station: str  # or "station.team"
+    edges: list[float]  # where each interval begins, and where the last one ends
+    period: float | None
+    targets: list[Target]
+    status: str  # "found", "unreachable", or "undecided" if the budget ran out
+    ours: Checked
+    erlang_c: Checked
+    arrivals: list[float]  # the mean number in each interval
+    needed: Plan  # whole shifts put more than these on duty
+    shift_length: float | None
+    starts: Plan | None  # the people who start a shift in each interval
+    model: FileModel  # with this roster
+    study: Study  # the final check
+    search_runs: int
+    remarks: list[str]
+    warnings: list[str]
+
+    @property
+    def roster(self) -> list[tuple[float, int]]:
+        """Pairs of (from time, servers on duty), one for each interval."""
+        return list(zip(self.edges, self.ours.servers, strict=False))
+
+    @property
+    def server_time(self) -> float:
+        """The servers times the time that they are on duty, in the model's unit."""
+        return self.ours.server_time
+
+    @property
+    def shifts(self) -> list[tuple[float, int]] | None:
+        """Pairs of (start, people) for the shifts that somebody works. It takes `shift_length`."""
+        if self.starts is None:
+            return None
+        return [pair for pair in zip(self.edges, self.starts, strict=False) if pair[1]]
+
+    @property
+    def metrics(self) -> list[str]:
+        """The metrics that the targets name, each once."""
+        return list(self.ours.achieved)
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Save the model with this roster. Raises InputError unless it is a new .toml file."""
+        path, text = check_new(path), model_text(self.model)
+        try:
+            with path.open("x", encoding="utf-8", newline="\n") as file:
+                file.write(text)
+        except OSError as error:
+            raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each interval: the servers and what they achieve, and Erlang C's."""
+        columns: dict[str, object] = {"end": self.edges[1:], "arrivals": self.arrivals}
+        if self.starts is not None:
+            columns |= {"needed": self.needed, "starting": self.starts}
+        for prefix, one in (("", self.ours), ("erlang_c_", self.erlang_c)):
+            columns[f"{prefix}servers"] = one.servers
+            for metric, found in one.achieved.items():
+                columns[prefix + metric] = [cell["mean"] for cell in found]
+            columns[f"{prefix}verdict"] = one.verdicts
+        return pd.DataFrame(columns, pd.Index(self.edges[:-1], name="start"))
+
+    @property
+    def heading(self) -> str:
+        """The model, the targets, the seed and how each run ended."""
+        study, goal = self.study, " and ".join(map(str, self.targets))
+        repeats = f", repeating every {self.period:g}" if self.period else ""
+        title = f"{study.model}: a roster of {self.station} for {goal}, seed {study.seed}"
+        return f"{title}\n{study.conditions()}{repeats}"
+
+    def _time(self, time: float) -> str:
+        return clock_time(time)
+
+    def _spans(self) -> list[str]:
+        pairs = itertools.pairwise(map(self._time, self.edges))
+        return [f"{start} to {end}" for start, end in pairs]
+
+    def tables(self) -> list[pd.DataFrame]:
+        """A table of text for each metric, and one of the shifts if there are any."""
+        tables = []
+        for metric in self.metrics:
+            table = {"interval": self._spans()}
+            if not tables:
+                table["arrivals"] = [f"{count:,.{int(0 < count < 10)}f}" for count in self.arrivals]
+            table["servers"] = list(map(str, self.ours.servers))
+            table[self.study.title(metric)] = self._cells(self.ours, metric)
+            table["Erlang C"] = list(map(str, self.erlang_c.servers))
+            table["achieves"] = self._cells(self.erlang_c, metric)
+            tables.append(pd.DataFrame(table))
+        if self.shifts and self.shift_length:
+            rows = []
+            for start, people in self.shifts:
+                end = start + self.shift_length
+                end -= self.period if self.period and end > self.period else 0
+                rows.append((f"{self._time(start)} to {self._time(end)}", str(people)))
+            tables.append(pd.DataFrame(rows, columns=["shift", "people"]))
+        return [table.map(printable) for table in tables]
+
+    def _cells(self, plan: Checked, metric: str) -> list[str]:
+        own = [one for one in self.targets if one.metric == metric]
+        share = lookup(metric).measure.unit is Unit.SHARE
+        scale = min(abs(one.value) for one in own) / 20 or None
+        cells = []
+        for mean in (cell["mean"] for cell in plan.achieved[metric]):
+            missed = not all(RELATIONS[one.relation][0](mean, one.value) for one in own)
+            text = "-" if pd.isna(mean) else f"{mean:.3f}" if share else rounded(mean, scale)
+            cells.append(text + ("*" if missed and not pd.isna(mean) else " "))
+        return cells
+
+    @property
+    def notes(self) -> list[str]:
+        """How to read the tables."""
+        runs, theirs = wording.count(self.ours.runs, "fresh run"), self.erlang_c.runs
+        notes = {
+            "fresh_runs": f"Means of {runs} ({theirs:,} for Erlang C), after a search of "
+            f"{self.search_runs:,}."
+        }
+        if "missed" in (*self.ours.verdicts, *self.erlang_c.verdicts):
+            notes["missed"] = "* misses the target."
+        if self.starts is not None:
+            least = self._amount(float(pd.Series(self.edges).diff().dropna() @ self.needed))
+            notes["without_shifts"] = f"With no fixed length of shift, the need is {least}."
+        return [*(Message(code, text) for code, text in notes.items()), *self.remarks]
+
+    def _amount(self, server_time: float) -> str:
+        unit = self.study.settings["time_unit"].removesuffix("s")
+        if unit in _IN_AN_HOUR:
+            server_time, unit = server_time / _IN_AN_HOUR[unit], "hour"
+        return f"{round(server_time, 2):,.10g} server-{unit}{'s' * (server_time != 1)}"
+
+    def _where(self, *verdicts: str) -> str:
+        pairs = zip(self._spans(), self.ours.verdicts, strict=True)
+        spans = [span for span, verdict in pairs if verdict in verdicts]
+        more = f" and {len(spans) - _MOST_NAMED} more" * (len(spans) > _MOST_NAMED)
+        return ", ".join(spans[:_MOST_NAMED]) + more
+
+    @property
+    def answer(self) -> str:
+        """What the roster takes and whether it is enough, and the same for Erlang C's."""
+        goal = " and ".join(
+            f"{wording.phrase(metric)} {RELATIONS[relation][1]} "
+            + f"{exact_number(value)} {self.study.units.get(metric, '')}".rstrip()
+            for metric, relation, value in self.targets
+        )
+        amount = self._amount(self.server_time)
+        if self.starts is not None:
+            amount += f" in {wording.count(sum(self.starts), 'shift')}"
+        if self.status == "found":
+            ours = f"A roster of {amount} keeps {goal} in every interval."
+        elif self.status == "unreachable":
+            ours = (
+                f"The target is out of reach: no roster of {self.station} keeps {goal} in every "
+                f"interval. The best so far has {amount}, and misses in {self._where('missed')}."
+            )
+        else:
+            ours = (
+                f"The best roster so far has {amount}. The runs allowed did not show that it keeps "
+                f"{goal} in {self._where('missed', 'undecided')}. Raise --max-replications."
+            )
+        misses, size = self.erlang_c.verdicts.count("missed"), len(self.arrivals)
+        theirs = f"misses in {misses} of {wording.count(size, 'interval')}"
+        return (
+            f"{ours} Erlang C's roster has {self._amount(self.erlang_c.server_time)}, and "
+            f"{theirs if misses else 'misses in no interval'}."
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        check, theirs = self.study.to_dict(), self.erlang_c
+        whole = {key: check[key] for key in ("format", "model", "seed", "confidence", "time_unit")}
+        whole |= {
+            "station": self.station,
+            "targets": list(map(str, self.targets)),
+            "period": self.period,
+            "roster": self.roster,
+            "server_time": self.server_time,
+            "status": self.status,
+            "verdicts": self.ours.verdicts,
+            "answer": self.answer,
+            **self._warnings_as_json(),
+            "replications": self.ours.runs,
+            "runs": self.search_runs,
+            "intervals": check.get("intervals"),
+        }
+        if self.starts is not None:
+            needed = list(zip(self.edges, self.needed, strict=False))
+            whole |= {"shift_length": self.shift_length, "shifts": self.shifts, "needed": needed}
+        whole["erlang_c"] = {
+            "roster": list(zip(self.edges, theirs.servers, strict=False)),
+            "server_time": theirs.server_time,
+            "verdicts": theirs.verdicts,
+            "intervals": [
+                {"start": start, "end": end}
+                | {"metrics": {name: cells[place] for name, cells in theirs.achieved.items()}}
+                for place, (start, end) in enumerate(itertools.pairwise(self.edges))
+            ],
+        }
+        return dict(json_ready(whole))
