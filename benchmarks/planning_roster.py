@@ -79,7 +79,9 @@ def main(seeds: list[int]) -> bool:
             found = ps.roster(
                 model_of(case), f"service_level>={TARGET}", every=case.every, seed=seed, workers=1
             )
-            print(f"{name}, seed {seed}: {found.status}, {time.process_time() - began:.0f} s of CPU")
+            print(
+                f"{name}, seed {seed}: {found.status}, {time.process_time() - began:.0f} s of CPU"
+            )
             for label, plan in (("Erlang C", found.erlang_c), ("roster", found.ours)):
                 levels, total = service_levels(case, list(plan.servers), DAYS), sum(plan.servers)
                 print(f"  {label:8} {plan.servers} = {total}, {total / case.best:.3f} of the best")

@@ -7,7 +7,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from procsim.analysis import compare, load, optimize, replicate, simulate, size, validate
+    from procsim.analysis import compare, load, optimize, replicate, roster, simulate, size, validate
     from procsim.engine import Batch, Life, Model, Settings, Simulation, Station, Stock, Team, watch
     from procsim.errors import InputError
     from procsim.inputs import calibrate, fit
@@ -66,6 +66,7 @@ __all__ = [
     "load_model",
     "optimize",
     "replicate",
+    "roster",
     "simulate",
     "size",
     "trace",
@@ -74,7 +75,7 @@ __all__ = [
 ]
 
 _HOMES = {  # the rest of `__all__` is in `randomness`
-    "analysis": ("compare", "load", "optimize", "replicate", "simulate", "size", "validate"),
+    "analysis": ("compare", "load", "optimize", "replicate", "roster", "simulate", "size", "validate"),
     "engine": (
         "Batch",
         "Life",

@@ -55,8 +55,8 @@ def test_any_changed_finding_is_noticed(saved, fresh):
     assert findings(printing(saved)) != findings(printing(fresh))
 
 
-def test_there_are_eight_lessons():
-    assert [path.name[0] for path in NOTEBOOKS] == list("12345678")
+def test_there_are_nine_lessons():
+    assert [path.name[0] for path in NOTEBOOKS] == list("123456789")
 
 
 @each_notebook

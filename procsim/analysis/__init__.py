@@ -5,6 +5,7 @@ from procsim.analysis.folder import load
 from procsim.analysis.optimization import optimize
 from procsim.analysis.optimum import Optimum
 from procsim.analysis.replication import Interrupted, replicate
+from procsim.analysis.rostering import Roster, roster
 from procsim.analysis.runs import Run, simulate
 from procsim.analysis.sizing import Sizing, size
 from procsim.analysis.study import Study
@@ -14,6 +15,7 @@ __all__ = [
     "Comparison",
     "Interrupted",
     "Optimum",
+    "Roster",
     "Run",
     "Sizing",
     "Study",
@@ -22,6 +24,7 @@ __all__ = [
     "load",
     "optimize",
     "replicate",
+    "roster",
     "simulate",
     "size",
     "validate",

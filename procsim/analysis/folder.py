@@ -26,7 +26,7 @@ _COLUMNS = ["mean", "half_width", "low", "high", "n"]
 FIRST_SCENARIO = f"scenario-1/{JOURNAL}"
 _OURS = (
     JOURNAL,
-    *(f"{name}.json" for name in ("run", "compare", "size", "optimize", "validate")),
+    *(f"{name}.json" for name in ("run", "compare", "size", "roster", "optimize", "validate")),
     FIRST_SCENARIO,
     "scenario-1/run.json",
     *(f"{name}.csv" for name in ("summary", "replications", "welch", "intervals", *RECORDS)),

@@ -28,11 +28,12 @@ _COMMANDS = {
     "compare": "Compare scenarios on the same customers.",
     "size": "Find the smallest value that meets a target.",
     "optimize": "Find the option with the lowest cost.",
+    "roster": "Find the servers that each interval of the day needs.",
     "fit": "Fit distributions to a column of data.",
     "calibrate": "Build a model from a log of visits.",
     "validate": "Check a model against observed values.",
 }
-_TAKE_A_MODEL = ("run", "trace", "compare", "size", "optimize", "validate")
+_TAKE_A_MODEL = ("run", "trace", "compare", "size", "roster", "optimize", "validate")
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
 _NO_MEMORY = "Memory ran out. Try shorter runs or fewer workers. If you can, leave out --records."
 

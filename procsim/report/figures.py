@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from procsim.analysis.comparison import Comparison
 from procsim.analysis.optimum import Optimum
 from procsim.analysis.result import Result
+from procsim.analysis.rostering import Roster
 from procsim.analysis.runs import Run
 from procsim.analysis.sizing import Sizing
 from procsim.analysis.study import Study
@@ -32,6 +33,7 @@ MOST_STATIONS = 2
 
 _INCHES = (4.8, 3.3)  # narrow enough for its words to be read on a phone
 _CAPTIONS: dict[Callable[..., "Axes"], str] = {
+    plots.achieved: "A customer counts in the interval of arrival. Bars show the uncertainty.",
     plots.agreement: "The shaded range is where the observed values should fall.",
     plots.arrivals: "How fast customers came, and how fast the model sends them.",
     plots.convergence: "The shaded interval narrows as the evidence grows.",
@@ -43,6 +45,7 @@ _CAPTIONS: dict[Callable[..., "Axes"], str] = {
     plots.profile: "The dark band bounds the mean. A light band shows how much the runs differ.",
     plots.qq: "With a good fit, the points keep to the dashed line.",
     plots.scenarios: "An interval too short to see is hidden by its mark.",
+    plots.staffing: "Erlang C treats each interval as if it lasted for ever.",
     plots.stock: "Stock falls with demand, and jumps when an order is delivered.",
     plots.timeline: "Each bar is a stretch of time. Its number is the customer's.",
     plots.waits: "Of those who were served. The height at 0 is the share who did not wait.",
@@ -73,7 +76,7 @@ def study_of(result: Result) -> Study | None:
             return result.scenarios[-1].study
         case Optimum():
             return result.best.study
-        case Calibration() | Validation():
+        case Calibration() | Roster() | Validation():
             return result.study
     return None
 
@@ -88,6 +91,9 @@ def _chosen(result: Result) -> Iterator[Plot]:
             yield from (partial(plots.scenarios, result, x) for x in result.metrics[:MOST_METRICS])
         case Optimum():
             yield partial(plots.objective, result)
+        case Roster():
+            yield partial(plots.staffing, result)
+            yield from (partial(plots.achieved, result, x) for x in result.metrics[:MOST_METRICS])
         case Fit():
             yield from (partial(plot, result) for plot in (plots.histogram, plots.qq))
         case Calibration():

@@ -36,8 +36,9 @@ class Crew:
             )
         crews: dict[str, tuple[str, str | None]] = {}
         for station, spec in model.network.stations.items():
-            teams = {f"{station}.{team}": (station, team) for team in spec.teams}
-            crews |= teams or {station: (station, None)}
+            crews |= {f"{station}.{team}": (station, team) for team in spec.teams}
+            if not spec.teams:
+                crews[station] = (station, None)
         if name not in crews and (name is None or name in model.network.stations):
             fitting = [crew for crew, (station, _) in crews.items() if name in (None, station)]
             if len(fitting) > 1:
@@ -95,7 +96,9 @@ class Crew:
         own = self.spec.teams.get(self.team or "", self.spec)
         teams = [team for station in network.stations.values() for team in station.teams.values()]
         periods = [one.period for one in network.sources.values()]
-        periods += [one.period for one in network.stations.values() if one.shifts and one is not own]
+        periods += [
+            one.period for one in network.stations.values() if one.shifts and one is not own
+        ]
         periods += [one.period for one in teams if one is not own]
         steady = all(len(one.rates or ()) < 2 and not one.times for one in network.sources.values())
         return own.period if steady and not any(periods) else common_period(periods)

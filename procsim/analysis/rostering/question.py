@@ -12,7 +12,7 @@ from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment
 from procsim.analysis.options import STUDY_KEYWORDS
 from procsim.analysis.result import announce
-from procsim.analysis.rostering.crew import Crew, Plan
+from procsim.analysis.rostering.crew import Plan
 from procsim.analysis.rostering.erlang import erlang_plan, stated_demand
 from procsim.analysis.rostering.result import Checked, Roster
 from procsim.analysis.rostering.scores import (
@@ -20,11 +20,10 @@ from procsim.analysis.rostering.scores import (
     estimates,
     metrics_to_score,
     of_classes,
-    pooled,
     tolerance,
 )
 from procsim.analysis.rostering.search import Search
-from procsim.analysis.rostering.setting import Setting, check_targets, cautions
+from procsim.analysis.rostering.setting import Setting, cautions, check_targets
 from procsim.analysis.rostering.shifts import Shifts
 from procsim.analysis.rostering.trials import Trials
 from procsim.analysis.storage.journal import Journal
@@ -65,7 +64,7 @@ def roster(
     ... sources.buyers = { times = [1, 11, 11, 11, 21, 21], route = "tills" }
     ... stations.tills.service = 5
     ... ''', "shop.toml")
-    >>> roster(shop, "tills.wait_mean<=0", every=10).roster
+    >>> roster(shop, "tills.wait_mean<=0", every=10, replications=2).roster
     [(0.0, 1), (10.0, 3), (20.0, 2)]
     """
     targets = [Target.of(text) for text in ([target] if isinstance(target, str) else target)]
@@ -174,7 +173,7 @@ class _Planner:
         needed = search.run(start)
 
         for repairs in range(MOST_REPAIRS + 1):
-            starts = self.shifts and self.shifts.starts(needed)
+            starts = self.shifts.starts(needed) if self.shifts else None
             plan = self.shifts.on_duty(starts) if self.shifts and starts else needed
             runs, scores = self._confirm(plan, search)
             close = scores.close(self.tolerances)
@@ -200,7 +199,7 @@ class _Planner:
             erlang_c=self._checked(erlang, theirs, Scores.of(crew, erlang, theirs, self.targets)),
             arrivals=of_classes(crew, runs, crew.classes, "arrivals").tolist(),
             needed=needed,
-            shift_length=self.shifts and self.shifts.length,
+            shift_length=self.shifts.length if self.shifts else None,
             starts=starts,
             model=self.setting.finished(plan),
             study=study,

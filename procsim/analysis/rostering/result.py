@@ -113,7 +113,7 @@ class Roster(Result):
 
     def tables(self) -> list[pd.DataFrame]:
         """A table of text for each metric, and one of the shifts if there are any."""
-        tables = []
+        tables: list[pd.DataFrame] = []
         for metric in self.metrics:
             table = {"interval": self._spans()}
             if not tables:

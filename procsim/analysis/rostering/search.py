@@ -1,6 +1,7 @@
 """The search for the leanest plan. It knows plans and their scores, and nothing of simulation."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import SupportsInt
 
 import numpy as np
 
@@ -42,7 +43,8 @@ class Search:
     def run(self, start: Plan) -> Plan:
         """The leanest plan found. An interval with a hopeless target keeps its `start` at least."""
         plan = start = _plan(np.maximum(start, self._floor))
-        for self._most in self._counts:
+        for count in self._counts:
+            self._most = count
             if self.hopeless.any():  # more runs may show otherwise
                 self._find_hopeless()
             plan = self._repaired(plan)
@@ -76,7 +78,9 @@ class Search:
                 break
             while not (missed & room).any():  # the cause is in another interval
                 missed |= np.roll(missed, 1) | np.roll(missed, -1)
-            plan = _plan(plan + missed * room * np.minimum(steps // 1, np.subtract(self._ample, plan)))
+            plan = _plan(
+                plan + missed * room * np.minimum(steps // 1, np.subtract(self._ample, plan))
+            )
             steps[missed] *= 1.5
         return plan
 
@@ -84,9 +88,9 @@ class Search:
         size = len(plan)
         steps, wins = np.ones(size, int), np.zeros(size, int)  # a step of 0 means finished
         while steps.any():
-            for offset in range(APART):
+            for group in self._groups(size):
                 cuts = {}
-                for place in range(offset, size, APART):
+                for place in group:
                     steps[place] = min(steps[place], max(plan[place] - floor[place], 0))
                     while steps[place] and self._ruled_out(place, plan, steps[place]):
                         steps[place] //= 2
@@ -101,6 +105,12 @@ class Search:
                         steps[place] *= 2
         return plan
 
+    def _groups(self, size: int) -> list[range]:
+        """Intervals that can be lowered together. In a cycle, the last are next to the first."""
+        whole = size - size % APART if self._cyclic else size
+        groups = [range(offset, whole, APART) for offset in range(APART)]
+        return groups + [range(place, place + 1) for place in range(whole, size)]
+
     def _cut(self, plan: Plan, cuts: dict[int, int]) -> tuple[Plan, dict[int, int]]:
         """The plan with those of the cuts that cause no miss, and these cuts."""
         cuts = dict(cuts)
@@ -111,7 +121,7 @@ class Search:
             missed = clear if clear.any() else (scores.missed & ~self.hopeless).any(axis=0)
             if not missed.any():
                 return trial, cuts
-            for suspect in {self._suspect(int(place), cuts) for place in missed.nonzero()[0]}:
+            for suspect in {self._suspect(int(place), cuts) for place in np.flatnonzero(missed)}:
                 del cuts[suspect]
                 if clear.any():
                     self._too_few.append((suspect, trial))
@@ -137,5 +147,5 @@ class Search:
         )
 
 
-def _plan(counts: Floats) -> Plan:
+def _plan(counts: Iterable[SupportsInt]) -> Plan:
     return tuple(map(int, counts))

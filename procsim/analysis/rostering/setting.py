@@ -47,7 +47,6 @@ class Setting:
         """Raises InputError for a model or an option with which there can be no roster."""
         crew = Crew.of(model, station)
         options, run = parse(asked)
-        settings = overridden(model.settings, run.overrides)
         if run.every is None:
             raise InputError("A roster needs --every T: the length of its intervals.")
         if options.precision is not None:
@@ -56,6 +55,7 @@ class Setting:
             raise InputError("Control variates are not used by interval. Leave out --controls.")
         if run.auto_warmup:
             raise InputError("A roster's demand never settles. Give the warm-up as a time.")
+        settings = overridden(model.settings, run.overrides)
         if settings.until is None or settings.customers or settings.events or run.stop:
             raise InputError("A roster needs a run that ends at a clock time. Give --until T.")
         if run.start and run.start.clock:
@@ -64,7 +64,10 @@ class Setting:
         changes: dict[str, object] = {}
         remarks: list[str] = []
         period = crew.natural_period()
-        if settings.warmup and not interval_edges(run.every, settings.warmup, settings.until, period)[1]:
+        if (
+            settings.warmup
+            and not interval_edges(run.every, settings.warmup, settings.until, period)[1]
+        ):
             changes["warmup"] = 0
             text = "The warm-up needs servers too, so its intervals are judged like the others."
             remarks.append(Message("warmup_rostered", text))

@@ -43,7 +43,9 @@ class Shifts:
 
         ones = np.ones(len(needed))
         enough = optimize.LinearConstraint(self._covers, lb=needed)
-        found = optimize.milp(ones, constraints=enough, integrality=ones, options={"mip_rel_gap": 0})
+        found = optimize.milp(
+            ones, constraints=enough, integrality=ones, options={"mip_rel_gap": 0}
+        )
         return tuple(round(people) for people in found.x)
 
     def on_duty(self, starts: Plan) -> Plan:

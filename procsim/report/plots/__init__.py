@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from procsim.analysis.comparison import Comparison
 from procsim.analysis.optimum import Optimum
 from procsim.analysis.runs import Run
+from procsim.analysis.rostering import Roster
 from procsim.analysis.sizing import Sizing
 from procsim.analysis.study import Study
 from procsim.analysis.validation import Validation
@@ -20,6 +21,7 @@ from procsim.report.plots.levels import level, stock
 from procsim.report.plots.observed import agreement, arrivals
 from procsim.report.plots.options import objective
 from procsim.report.plots.profiles import profile
+from procsim.report.plots.rosters import achieved, staffing
 from procsim.report.plots.spells import timeline
 from procsim.report.plots.waiting import waits
 
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 __all__ = [
+    "achieved",
     "agreement",
     "arrivals",
     "convergence",
@@ -38,6 +41,7 @@ __all__ = [
     "profile",
     "qq",
     "scenarios",
+    "staffing",
     "stock",
     "timeline",
     "waits",
@@ -60,6 +64,8 @@ def _usual(result: object) -> str:
             return "agreement"
         case Optimum():
             return "objective"
+        case Roster():
+            return "staffing"
         case Fit():
             return "histogram"
         case Study() if result.interval_estimates is not None:
