@@ -7,7 +7,16 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from procsim.analysis import compare, load, optimize, replicate, roster, simulate, size, validate
+    from procsim.analysis import (
+        compare,
+        load,
+        optimize,
+        replicate,
+        roster,
+        simulate,
+        size,
+        validate,
+    )
     from procsim.engine import Batch, Life, Model, Settings, Simulation, Station, Stock, Team, watch
     from procsim.errors import InputError
     from procsim.inputs import calibrate, fit
@@ -75,7 +84,16 @@ __all__ = [
 ]
 
 _HOMES = {  # the rest of `__all__` is in `randomness`
-    "analysis": ("compare", "load", "optimize", "replicate", "roster", "simulate", "size", "validate"),
+    "analysis": (
+        "compare",
+        "load",
+        "optimize",
+        "replicate",
+        "roster",
+        "simulate",
+        "size",
+        "validate",
+    ),
     "engine": (
         "Batch",
         "Life",

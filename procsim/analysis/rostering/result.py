@@ -16,7 +16,7 @@ from procsim.analysis.targets import RELATIONS, Target
 from procsim.errors import InputError, Message
 from procsim.monitoring.catalogue import Unit, lookup
 from procsim.network.file import FileModel
-from procsim.text import clock_time, exact_number, json_ready, printable, rounded
+from procsim.text import exact_number, json_ready, printable, rounded, time_labels
 
 _IN_AN_HOUR = {"second": 3600, "minute": 60, "hour": 1}
 _MOST_NAMED = 4
@@ -104,11 +104,8 @@ class Roster(Result):
         title = f"{study.model}: a roster of {self.station} for {goal}, seed {study.seed}"
         return f"{title}\n{study.conditions()}{repeats}"
 
-    def _time(self, time: float) -> str:
-        return clock_time(time)
-
     def _spans(self) -> list[str]:
-        pairs = itertools.pairwise(map(self._time, self.edges))
+        pairs = itertools.pairwise(time_labels(self.edges, self.study.wall_clock))
         return [f"{start} to {end}" for start, end in pairs]
 
     def tables(self) -> list[pd.DataFrame]:
@@ -128,7 +125,8 @@ class Roster(Result):
             for start, people in self.shifts:
                 end = start + self.shift_length
                 end -= self.period if self.period and end > self.period else 0
-                rows.append((f"{self._time(start)} to {self._time(end)}", str(people)))
+                span = " to ".join(time_labels([start, end], self.study.wall_clock))
+                rows.append((span, str(people)))
             tables.append(pd.DataFrame(rows, columns=["shift", "people"]))
         return [table.map(printable) for table in tables]
 
@@ -159,7 +157,7 @@ class Roster(Result):
         return [*(Message(code, text) for code, text in notes.items()), *self.remarks]
 
     def _amount(self, server_time: float) -> str:
-        unit = self.study.settings["time_unit"].removesuffix("s")
+        unit = self.study.time_unit.removesuffix("s")
         if unit in _IN_AN_HOUR:
             server_time, unit = server_time / _IN_AN_HOUR[unit], "hour"
         return f"{round(server_time, 2):,.10g} server-{unit}{'s' * (server_time != 1)}"
@@ -216,7 +214,7 @@ class Roster(Result):
             **self._warnings_as_json(),
             "replications": self.ours.runs,
             "runs": self.search_runs,
-            "intervals": check.get("intervals"),
+            "intervals": check["intervals"],
         }
         if self.starts is not None:
             needed = list(zip(self.edges, self.needed, strict=False))

@@ -25,7 +25,7 @@ from procsim.network.file import FileModel
 LEFT_OUT = 0.05  # the share of an interval's arrivals that a wait may leave out unremarked
 
 _RISE_WITH_SERVERS = ("service_level", "service_level_offered", "served", "throughput")
-_KEYS_OF_RUN = ("until", "warmup", "drain", "ties", "within")
+_KEYS_OF_RUN = ("until", "warmup", "drain", "ties", "within", "clock")
 
 
 @dataclass(frozen=True)

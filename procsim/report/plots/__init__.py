@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 from procsim.analysis.comparison import Comparison
 from procsim.analysis.optimum import Optimum
-from procsim.analysis.runs import Run
 from procsim.analysis.rostering import Roster
+from procsim.analysis.runs import Run
 from procsim.analysis.sizing import Sizing
 from procsim.analysis.study import Study
 from procsim.analysis.validation import Validation

@@ -59,5 +59,5 @@ def achieved(roster: Roster, metric: str | None = None, *, ax: "Axes | None" = N
 
 def _finish(ax: "Axes", roster: Roster, title: str, measured: str) -> "Axes":
     ax.set_xlim(roster.edges[0], roster.edges[-1])
-    time = canvas.timed("time", roster.study.settings["time_unit"])
+    time = canvas.time_axis(ax, roster.study.time_unit, roster.study.wall_clock, roster.period)
     return canvas.finish(ax, title, time, measured)

@@ -98,7 +98,9 @@ def test_a_budget_that_runs_out_is_not_called_a_success():
 
 def test_a_repeating_day_gets_what_its_steady_states_need():
     model = random_day("", "[[0, 1], [500, 3]]", "until = 2500, warmup = 500", ", period = 1000")
-    found = ps.roster(model, "wait_probability<=0.3", every=500, replications=3, max_replications=24)
+    found = ps.roster(
+        model, "wait_probability<=0.3", every=500, replications=3, max_replications=24
+    )
     # Erlang C: 0.44 and 0.17 with 3 and 4 servers at load 2; 0.36 and 0.20 with 8 and 9 at load 6.
     assert (found.roster, found.period, found.status) == ([(0, 4), (500, 9)], 1000, "found")
     assert found.model.data["stations"]["desk"]["period"] == 1000
