@@ -229,7 +229,8 @@ class _Planner:
         missed = scores.missed.any(axis=0)
         unsure = scores.close(self.tolerances).any(axis=0)
         verdicts = np.where(missed, "missed", np.where(unsure, "undecided", "met")).tolist()
-        return Checked(plan, float(np.dot(plan, np.diff(self.edges))), achieved, verdicts, runs.n)
+        server_time = float(np.dot(plan, np.diff(self.edges)))
+        return Checked(plan, server_time, achieved, verdicts, scores.missed[-1].tolist(), runs.n)
 
 
 def _well_above(load: float) -> int:

@@ -29,7 +29,14 @@ class Checked(NamedTuple):
     server_time: float
     achieved: dict[str, list[dict[str, float]]]  # by metric and interval: mean, low, high
     verdicts: list[str]  # for each interval: "met", "missed" or "undecided"
+    deserted: list[bool]  # for each interval: whether somebody waits with nobody on duty
     runs: int
+
+    def server_cells(self) -> list[str]:
+        """The servers as text, with a mark where work is left for nobody."""
+        pad = " " * any(self.deserted)
+        pairs = zip(self.servers, self.deserted, strict=True)
+        return [f"{count}{'!' if deserted else pad}" for count, deserted in pairs]
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -115,9 +122,9 @@ class Roster(Result):
             table = {"interval": self._spans()}
             if not tables:
                 table["arrivals"] = [f"{count:,.{int(0 < count < 10)}f}" for count in self.arrivals]
-            table["servers"] = list(map(str, self.ours.servers))
+            table["servers"] = self.ours.server_cells()
             table[self.study.title(metric)] = self._cells(self.ours, metric)
-            table["Erlang C"] = list(map(str, self.erlang_c.servers))
+            table["Erlang C"] = self.erlang_c.server_cells()
             table["achieves"] = self._cells(self.erlang_c, metric)
             tables.append(pd.DataFrame(table))
         if self.shifts and self.shift_length:
@@ -151,6 +158,10 @@ class Roster(Result):
         }
         if "missed" in (*self.ours.verdicts, *self.erlang_c.verdicts):
             notes["missed"] = "* misses the target."
+        if any((*self.ours.deserted, *self.erlang_c.deserted)):
+            notes["deserted"] = (
+                "! leaves customers waiting with nobody on duty. That is a miss too."
+            )
         if self.starts is not None:
             least = self._amount(float(pd.Series(self.edges).diff().dropna() @ self.needed))
             notes["without_shifts"] = f"With no fixed length of shift, the need is {least}."

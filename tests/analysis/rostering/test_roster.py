@@ -55,6 +55,13 @@ def test_work_that_spills_over_needs_its_servers_and_empty_intervals_need_none()
 def test_somebody_stays_while_work_is_left():
     found = ps.roster(booked([9, 9, 9], desk="service = 8"), "wait_mean<=100", every=10, **QUICK)
     assert found.ours.servers == (1, 1, 1, 0)  # the services start at 9, 17 and 25
+    assert found.erlang_c.server_cells()[1:] == ["0"] * 3  # its three servers leave no work
+
+
+def test_the_table_marks_where_erlang_c_leaves_work_for_nobody():
+    found = ps.roster(booked([9, 9, 9], 20, "service = 2"), "wait_mean<=100", every=10, **QUICK)
+    assert (found.ours.servers, found.erlang_c.servers) == ((1, 1), (1, 0))
+    assert found.tables()[0]["Erlang C"].tolist() == ["1 ", "0!"]
 
 
 def test_those_who_wait_past_the_end_count():
