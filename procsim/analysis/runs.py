@@ -28,6 +28,7 @@ from procsim.monitoring.grid import Timing, common_period, interval_edges
 from procsim.network import recursion
 from procsim.network.description import Network
 from procsim.network.exact import Exact, exact
+from procsim.network.file import FileModel
 from procsim.network.loads import forewarnings, loads
 from procsim.network.shapes import network_of, states_its_unit
 from procsim.randomness import Sequence, Uniforms
@@ -107,7 +108,8 @@ class Simulator(RunSpec):
 
     def warnings(self) -> list[str]:
         """What can be seen to be wrong before any run, such as an overloaded station."""
-        found = list(forewarnings(self._network)) if self._network else []
+        found = self.model.warnings() if isinstance(self.model, FileModel) else []
+        found += forewarnings(self._network) if self._network else []
         if self.settings.clock and not self.settings.wall_clock:
             text = (
                 f"Times of day cannot be shown in the unit {self.settings.time_unit!r}. Use "

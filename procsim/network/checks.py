@@ -18,8 +18,8 @@ MOST_TABLES = 1000  # sources, and stations
 MOST_MEMBERS = 1_000_000
 
 _TIMINGS = ("interarrival", "rates", "times", "population")
-_OF_SHIFTS = ("on_shift_end", "period")
-_NEEDS = {**dict.fromkeys(_OF_SHIFTS, "shifts"), "uptime": "repair", "repair": "uptime"}
+OF_SHIFTS = ("on_shift_end", "period")
+_NEEDS = {**dict.fromkeys(OF_SHIFTS, "shifts"), "uptime": "repair", "repair": "uptime"}
 
 
 def network_from(sources: Mapping[str, Keys], stations: Mapping[str, Keys]) -> Network:
@@ -103,7 +103,7 @@ def _with_teams(key: str, keys: Keys) -> Keys:
     """The station's keys, with its teams made and its servers counted."""
     for own in ("servers", "shifts"):
         refuse(f"{key}.{own}", own in keys, f"each team has its own {own}. Leave it out here.")
-    shared = {name: keys[name] for name in _OF_SHIFTS if name in keys}
+    shared = {name: keys[name] for name in OF_SHIFTS if name in keys}
     teams = {name: _team(key, name, given, shared) for name, given in keys["teams"].items()}
     rostered = {"shifts": True} if any(team.shifts for team in teams.values()) else {}
     _check_needs(key, keys | rostered)

@@ -3,19 +3,20 @@
 import copy
 import itertools
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from procsim.engine import Model, Settings, Simulation
 from procsim.engine.context import context_of
 from procsim.engine.model import model_name, parameter_name, parameters, with_values
-from procsim.errors import InputError, at, one_of
+from procsim.errors import InputError, Message, at, one_of
 from procsim.network import building
-from procsim.network.checks import network_from
+from procsim.network.checks import OF_SHIFTS, network_from
 from procsim.network.route_checks import check_start
 from procsim.text import read_settings_text
 
+_NOT_PARAMETERS = ("format", "caution")
 _STEP_LISTS = ("route", "steps")  # a dotted name counts their steps from 1
 
 
@@ -67,14 +68,16 @@ class FileModel(Model):
     Args:
         data: The tables, as `tomllib` reads them. They are checked, and described in `network`.
         file: The file's name, for results and errors.
+        notes: Warnings about how the tables came to differ from the file.
     """
 
-    def __init__(self, data: dict[str, Any], file: str) -> None:
+    def __init__(self, data: dict[str, Any], file: str, notes: Iterable[str] = ()) -> None:
         from procsim.network.schema import validated  # pydantic is slow to import
 
-        self.data, self.file = data, file
+        self.data, self.file, self.notes = data, file, list(notes)
         with at(file):
             tables = validated(data)
+            self.caution = tables.caution
             self.network = network_from(tables.sources, tables.stations)
             with at("run"):
                 self.settings = Settings(time_unit=tables.time_unit, **tables.run)  # type: ignore[misc]
@@ -82,6 +85,11 @@ class FileModel(Model):
     def __repr__(self) -> str:
         stations = ", ".join(map(repr, self.network.stations))
         return f"<Model {model_name(self)!r}: stations {stations}>"
+
+    def warnings(self) -> list[str]:
+        """What every result of this model must say: the file's `caution`, and the notes."""
+        caution = Message("caution", f"The model file has a caution: {self.caution}")
+        return [caution] * bool(self.caution) + self.notes
 
     def build(self, sim: Simulation) -> None:
         """Make the file's stations and streams, and start its sources."""
@@ -105,7 +113,7 @@ def _name(model: FileModel) -> str:
 
 @parameters.register
 def _parameters(model: FileModel) -> dict[str, object]:
-    return {key: value for key, value in _flat(model.data, "") if key != "format"}
+    return {key: value for key, value in _flat(model.data, "") if key not in _NOT_PARAMETERS}
 
 
 @parameter_name.register
@@ -132,7 +140,40 @@ def _with_values(model: FileModel, changes: Mapping[str, object]) -> FileModel:
                 del table[key if isinstance(table, list) else one_of("key to remove", key, table)]
                 continue
         table[key] = _from_text(value) if isinstance(value, str) else copy.deepcopy(value)
-    return type(model)(data, model.file)
+    return type(model)(data, model.file, [*model.notes, *_replace_rosters(data, changes)])
+
+
+def _replace_rosters(data: dict[str, Any], changes: Mapping[str, object]) -> list[str]:
+    """Remove the shifts that would leave a newly set `servers` with no effect, and say so."""
+    notes: list[str] = []
+    for dotted in changes:
+        owner, _, key = dotted.rpartition(".")
+        if key != "servers" or not owner.startswith("stations.") or f"{owner}.shifts" in changes:
+            continue
+        table, _ = _table_with(data, dotted.split("."))
+        station = data["stations"][owner.split(".")[1]]
+        if key not in table or not _all_day(table, station):
+            continue
+        for name in ("shifts", *OF_SHIFTS):
+            table.pop(name, None)
+        teams = station.get("teams")
+        if isinstance(teams, dict) and not any("shifts" in team for team in teams.values()):
+            for name in OF_SHIFTS:
+                station.pop(name, None)
+        text = (
+            f"{dotted} replaces the shifts in the file: the same number of servers works all the "
+            "time. To find a number for each part of the day, use roster."
+        )
+        notes.append(Message("roster_replaced", text))
+    return notes
+
+
+def _all_day(table: Mapping[str, Any], station: Mapping[str, object]) -> bool:
+    """Whether the table has shifts that leave no time for its `servers`."""
+    match table.get("shifts"):
+        case [[first, _], *_]:
+            return first == 0 or "period" in table or "period" in station
+    return False
 
 
 def _table_with(data: dict[str, Any], path: list[str]) -> tuple[Any, Any]:

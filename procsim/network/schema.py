@@ -31,6 +31,7 @@ class Tables(NamedTuple):
     """What a file says. Each table has only the keys that were given, with their values read."""
 
     time_unit: str
+    caution: str
     run: Keys
     sources: dict[str, Keys]
     stations: dict[str, Keys]
@@ -90,6 +91,7 @@ else:
 class _File(_Table):
     format: Annotated[int, _validator(whole)] = FORMAT
     time_unit: Annotated[str, _validator(values.typed(str, 'text, such as "minute"'))] = "minute"
+    caution: Annotated[str, _validator(values.typed(str, "text in quotes"))] = ""
     run: _Run = _Run()
     sources: dict[str, _Source]
     stations: dict[str, _Station]
@@ -108,7 +110,7 @@ def validated(data: Mapping[str, object]) -> Tables:
         raise _first_fault(faults) from None
     sources = {name: table.given() for name, table in file.sources.items()}
     stations = {name: table.given() for name, table in file.stations.items()}
-    return Tables(file.time_unit, file.run.given(), sources, stations)
+    return Tables(file.time_unit, file.caution, file.run.given(), sources, stations)
 
 
 def _first_fault(faults: ValidationError) -> InputError:
