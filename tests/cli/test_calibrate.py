@@ -45,6 +45,15 @@ def test_the_written_model_runs_to_the_fitted_wait(command, tmp_path, capsys):
     assert metrics["server.wait_mean"]["mean"] == pytest.approx(fitted["wait_mean"])
 
 
+def test_the_written_model_repeats_that_it_failed_its_check(command, tmp_path, capsys):
+    model = str(tmp_path / "model.toml")
+    assert main([*command, "--time-unit", "seconds", "--write", model]) == 0
+    capsys.readouterr()
+    assert main(["run", model, "--replications", "3", "--json"]) == 0
+    content = json.loads(capsys.readouterr().out)
+    assert "does not reproduce" in content["warnings"][content["warning_codes"].index("caution")]
+
+
 def test_an_existing_file_is_left_alone(command, tmp_path, capsys):
     (model := tmp_path / "model.toml").write_text("# mine")
     assert main([*command, "--write", str(model)]) == 2

@@ -73,6 +73,8 @@ def calibrate(
     >>> result.servers, result.observed["wait_mean"]
     (1, 1.5)
     """
+    import tomlkit
+
     from procsim.models.file import parse_model  # pydantic is slow to import
 
     servers = None if servers is None else whole("servers", servers)
@@ -106,7 +108,9 @@ def calibrate(
                 f"The model does not reproduce the log's waits. The likely reason: {reason}.",
             )
         )
-        text = f"# Caution: this model does not reproduce the waits of its log.\n{text}"
+        caution = f"It does not reproduce the waits of its log. The likely reason: {reason}."
+        text = f"{tomlkit.dumps({'caution': caution})}\n{text}"
+        model = parse_model(text, "calibrated")
     announce(notes)
     return Calibration(
         model=model,
