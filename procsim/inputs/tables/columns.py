@@ -38,6 +38,8 @@ def numbers(table: Table, column: int) -> Floats:
 
 def _decimal_mark(table: Table, column: int, cells: list[str]) -> str:
     shown = numerals.marks_shown(table.sample(column))
+    if len(shown) == 1 and table.separator is not None:
+        return shown.pop()
     row = numerals.doubtful(cells)
     if row is None:
         return "," if "," in shown else "."

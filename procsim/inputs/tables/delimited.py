@@ -4,12 +4,14 @@ import csv
 import itertools
 import re
 from collections import Counter
+from collections.abc import Iterator
 
 from procsim.errors import InputError, Message, brief
 from procsim.inputs.tables import numerals
 from procsim.inputs.tables.files import HEAD, Rows
 
 _ONE_COLUMN = "\x1f"  # a separator that no table uses
+BLOCK = 2**16  # the characters that are split at once
 
 
 def find_separator(text: str, name: str, decimal: str | None, notes: list[Message]) -> str:
@@ -78,11 +80,11 @@ def text_rows(text: str, mark: str, notes: list[Message]) -> Rows:
     Quoted cells may span lines, but after a misplaced quote each line is a row.
 
     Args:
-        text: The text of the file.
+        text: The text of the file, with a line feed for each line end.
         mark: The character between the cells.
         notes: What is assumed is added to this list.
     """
-    lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    lines = _lines(text)
     if '"' not in text:
         yield from enumerate(map(str.split, lines, itertools.repeat(mark)), 1)
         return
@@ -102,7 +104,40 @@ def text_rows(text: str, mark: str, notes: list[Message]) -> Rows:
             yield done + 1, row
             done = reader.line_num
     except csv.Error:
-        yield from enumerate((_split(line, mark) for line in lines[done:]), done + 1)
+        rest = itertools.islice(_lines(text), done, None)
+        yield from enumerate((_split(line, mark) for line in rest), done + 1)
+
+
+def plain_blocks(text: str, after: int) -> Iterator[str] | None:
+    """The lines below line `after` in blocks, or None if splitting would not give their cells."""
+    rest = "".join(text.split("\n", after)[after:])
+    # With quotes in the header, the rows lose their leading spaces too.
+    return None if '"' in rest or ('"' in text and " " in rest) else _blocks(rest)
+
+
+def even_cells(block: str, mark: str, width: int) -> list[str] | None:
+    """All the cells of `block`, if each line has `width` of them and the first is filled."""
+    if not mark.isascii():
+        return None
+    others = bytes(set(range(256)) - {ord(mark), ord("\n")})
+    outline = block.encode(errors="replace").translate(None, others) + b"\n"
+    if outline != f"{mark * (width - 1)}\n".encode() * (len(outline) // width):
+        return None
+    cells = block.replace("\n", mark).split(mark)
+    return cells if all(map(str.strip, cells[::width])) else None
+
+
+def _blocks(text: str) -> Iterator[str]:
+    """`text` cut at some of its line ends, which are dropped."""
+    start = 0
+    while (end := text.find("\n", start + BLOCK)) >= 0:
+        yield text[start:end]
+        start = end + 1
+    yield text[start:]
+
+
+def _lines(text: str) -> Iterator[str]:
+    return itertools.chain.from_iterable(block.split("\n") for block in _blocks(text))
 
 
 def _holds_rows(row: list[str], mark: str) -> bool:

@@ -15,6 +15,7 @@ _WRITTEN = {
     ",": re.compile(rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[. '’]\d{{3}})+)(?:,\d+)?|,\d+){_END}"),
 }
 _DOUBTFUL = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_ONES = str.maketrans("23456789", "1" * 8)
 _PLAIN = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
 
 
@@ -39,14 +40,18 @@ def unmistakable(text: str) -> str:
 
 def doubtful(cells: Sequence[str]) -> int | None:
     """The position of the first cell such as 1,234, whose value depends on the decimal mark."""
-    found = re.search(rf"\0\s*{_DOUBTFUL.pattern}\s*\0", text := "\0".join(["", *cells, ""]))
+    text = "\0" + "\0".join(cells) + "\0"
+    if "." not in text and "," not in text:
+        return None
+    found = re.search(rf"\0\s*{_DOUBTFUL.pattern}\s*\0", text)
     return text.count("\0", 0, found.start()) if found else None
 
 
 def marks_shown(cells: Sequence[str]) -> set[str]:
     """The decimal marks that these cells prove to be in use."""
     shown = set()
-    for cell in map(tidy, cells):
+    # Of a digit, it matters only whether it is 0. That leaves few different cells to look at.
+    for cell in map(tidy, set("\0".join(cells).translate(_ONES).split("\0"))):
         possible = [mark for mark, written in _WRITTEN.items() if written.fullmatch(cell)]
         if len(possible) == 1:
             shown.add(possible[0])

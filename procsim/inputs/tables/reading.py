@@ -7,14 +7,14 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TypeAlias
 
-import numpy as np
 import pandas as pd
 
 from procsim.errors import InputError, Message, brief, one_of, unknown
 from procsim.inputs.tables import delimited, files, vocabulary
 from procsim.inputs.tables.frames import frame_table
+from procsim.inputs.tables.grid import Grid
 from procsim.inputs.tables.layout import count_known_names, find_header, set_totals_aside
-from procsim.inputs.tables.table import VALUE_KINDS, Skipped, Table, cell_kind
+from procsim.inputs.tables.table import VALUE_KINDS, Table, cell_kind
 from procsim.text import printable
 
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
@@ -58,7 +58,7 @@ def _from_file(
 ) -> Table:
     name, data = printable(path), files.read_bytes(path)
     notes: list[Message] = []
-    mark = None
+    mark, text = None, ""
     if data.startswith(b"PK\x03\x04"):
         rows = _sheet_rows(data, name, keys, sheet, notes)
     elif sheet is not None:
@@ -71,40 +71,24 @@ def _from_file(
             lambda start: count_known_names(re.split(r'[,;\t|"\r\n]', start), keys),
         )
         mark = delimited.find_separator(text, name, decimal, notes)
+        if "\r" in text:
+            text = text.replace("\r\n", "\n").replace("\r", "\n")
         rows = delimited.text_rows(text, mark, notes)
     head = _head(rows)
     header, units, body = find_header(head, keys, notes)
     width = max([len(header), *(len(row) for _, row in body)])
     if mark and sum(len(row) > len(header) for _, row in body) < len(body) / 2 and header[1:]:
         width = len(header)
-    cells: list[str] = []
-    lines: list[int] = []
-    broken = []
-    most = files.MAX_CELLS // max(width, 1)
-    for line, row in itertools.chain(body, rows):
-        if not (row and (row[0].strip() or "".join(row).strip())):
-            continue
-        if len(row) != width:
-            if mark and "".join(row[width:]).strip():
-                broken.append(
-                    Skipped(
-                        line,
-                        Message(
-                            "extra_cells", f"has {len(row)} cells, and the table {width} columns"
-                        ),
-                    )
-                )
-                continue
-            if row[0] == "```":
-                continue
-            row = row[:width] + [""] * (width - len(row))
-        cells += row
-        lines.append(line)
-        if len(lines) > most:
-            raise files.too_many_cells(name)
-    grid = np.fromiter(cells, object, len(cells)).reshape(len(lines), width)
+    grid = Grid(name, width, mark)
+    grid.add_rows(body)
+    if mark and width and (blocks := delimited.plain_blocks(text, head[-1][0])):
+        grid.add_blocks(blocks, mark, head[-1][0] + 1)
+    else:
+        grid.add_rows(rows)
     header += [""] * (width - len(header))
-    return Table(name, header, grid, np.array(lines), None, mark, units, [], broken, notes)
+    return Table(
+        name, header, grid.cells(), grid.lines(), None, mark, units, [], grid.broken, notes
+    )
 
 
 def _head(rows: files.Rows) -> list[tuple[int, list[str]]]:
