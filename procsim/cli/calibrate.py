@@ -1,5 +1,9 @@
 """`procsim calibrate`: from a log of visits to a checked model file."""
 
+from typing import Annotated
+
+from cyclopts import Parameter
+
 from procsim import inputs
 from procsim.cli.fit import Decimal, Encoding, Sheet
 from procsim.cli.output import DEFAULT_OUTPUT, Output
@@ -15,6 +19,11 @@ def calibrate(
     end: str | None = None,
     duration: str | None = None,
     date: str | None = None,
+    wait: str | None = None,
+    outcome: str | None = None,
+    served: str | None = None,
+    where: list[str] | None = None,
+    classes: Annotated[str | None, Parameter(name="--class")] = None,
     servers: int | None = None,
     time_unit: str | None = None,
     write: str | None = None,
@@ -35,6 +44,12 @@ def calibrate(
         end: The column of the times when service ended.
         duration: A column of service times, in place of --end.
         date: The column of dates, beside clock times.
+        wait: A column of waits, in place of --start.
+        outcome: The column that says who was served, and who left.
+        served: The outcome that means served. A comma lists several. Usual words are known.
+        where: Use only rows with COLUMN=VALUE or COLUMN!=VALUE, such as weekday!=Sat,Sun.
+            May be repeated.
+        classes: The column of each customer's class.
         servers: The number of servers. By default it is estimated.
         time_unit: The model's unit, and that of plain numbers in the log. Default minute.
         write: Save the model as this .toml file, which must be new.
@@ -49,6 +64,11 @@ def calibrate(
         end=end,
         duration=duration,
         date=date,
+        wait=wait,
+        outcome=outcome,
+        served=served,
+        where=where or (),
+        classes=classes,
         servers=servers,
         time_unit=time_unit,
         replications=replications,

@@ -75,9 +75,9 @@ def _count(periods: Periods, tick: float) -> tuple[Floats, Floats, Floats]:
     edges = _grid(periods, min(max(len(periods.offset) // 5, 1), MAX_BINS), tick)
     counts = np.histogram(np.minimum(periods.offset + tick / 2, edges[-1]), edges)[0]
     exposure = periods.exposure(edges)
-    seen = np.union1d([0], np.flatnonzero(exposure))  # the others join the bin before them
-    counts = np.add.reduceat(counts.astype(float), seen)
-    return edges[[*seen, -1]], counts, np.maximum(exposure[seen], 1e-9)
+    # Hours at which no day was open have no arrivals, on any of the days.
+    closed = np.diff(edges) * len(periods.opens)
+    return edges, counts.astype(float), np.where(exposure > 1e-9, exposure, closed)
 
 
 def _uneven(volume: Floats, expected: Floats) -> tuple[float, float] | None:

@@ -1,14 +1,20 @@
 """A table of arrival, start and end times as customers on one time line, in seconds."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from procsim.errors import Message
 from procsim.inputs.calibration import periods
+from procsim.inputs.calibration.markers import remove_markers
+from procsim.inputs.calibration.outcomes import Outcomes, read_outcomes
 from procsim.inputs.calibration.periods import Periods
 from procsim.inputs.calibration.roles import Roles
+from procsim.inputs.calibration.selection import select
+from procsim.inputs.calibration.visits import Visits, read_visits, why_skipped
 from procsim.inputs.tables import columns, files, headings, timeline, vocabulary
 from procsim.inputs.tables.table import Skipped, Table
 from procsim.inputs.tables.timeline import Moments
@@ -27,6 +33,9 @@ class Log:
     periods: Periods
     skipped: list[Skipped]
     differences: bool  # whether a service time is an end less a start
+    classes: np.ndarray | None = None  # each row's label
+    left_before_line: int = 0  # they never waited, and have no row here
+    notes: tuple[Message, ...] = ()  # what to know of the rows that were selected
 
     @property
     def served(self) -> np.ndarray:
@@ -34,7 +43,14 @@ class Log:
         return ~np.isnan(self.service)
 
 
-def read_log(table: Table, roles: Roles, date_order: str | None, time_unit: str) -> Log:
+def read_log(
+    table: Table,
+    roles: Roles,
+    date_order: str | None,
+    time_unit: str,
+    served: str | Sequence[str] | None = None,
+    where: str | Sequence[str] = (),
+) -> Log:
     """Read the customers of `table`. Raises `InputError` if too few rows can be used.
 
     Args:
@@ -42,18 +58,27 @@ def read_log(table: Table, roles: Roles, date_order: str | None, time_unit: str)
         roles: Which column holds what.
         date_order: "dmy" or "mdy", for dates such as 01/02/2024.
         time_unit: The unit of numbers whose header states none.
+        served: The outcomes that mean served, if they are not usual words.
+        where: The conditions that a row must meet.
     """
-    timed = [roles.arrival, roles.start] + [roles.end] * (not roles.duration)
-    found = {column: timeline.moments(table, column) for column in timed}
+    timed = [roles.arrival, roles.start, None if roles.duration else roles.end]
+    found = {column: timeline.moments(table, column) for column in timed if column is not None}
     timeline.numbers_to_times(table, found)
     arrival = found[roles.arrival]
+    marked = remove_markers(table, roles, found)
     unit = _to_seconds(table, found, time_unit)
     for times in found.values():
         if times.zone is not None:  # all to the local time of the first arrival
             zone = times.zone if arrival.zone is None else arrival.zone
             times.values = times.values + zone
             times.month_first = None if times.month_first is None else times.month_first + zone
-    durations = _durations(table, roles, unit, time_unit) if roles.duration else None
+    outcomes = read_outcomes(table, roles.outcome, served, named=roles.outcome_named)
+    spans = [roles.end] * roles.duration
+    if roles.wait is not None and (roles.start is None or _some_left(found[roles.start], outcomes)):
+        spans.append(roles.wait)
+    else:
+        roles = replace(roles, wait=None)
+    durations = {column: _durations(table, column, roles, unit, time_unit) for column in spans}
     date = roles.date
     if date is None and arrival.kind != "stamp":
         date = headings.date_column(table)
@@ -63,10 +88,12 @@ def read_log(table: Table, roles: Roles, date_order: str | None, time_unit: str)
     if date is not None:
         found[date] = timeline.midnights(table, date)
     elif arrival.kind == "clock":
-        clock, turn = timeline.unroll_clock(table, arrival.values)
+        clock, turn = timeline.unroll_clock(table, arrival.values, days=True)
+    calendar = arrival.kind == "stamp" or (date is not None and found[date].calendar)
+    in_doubt = date_order is None and any(times.in_doubt for times in found.values())
 
     def build(order: str) -> Log:
-        read = {column: times.reading(order) for column, times in found.items()}
+        read = {column: times.reading(order) for column, times in found.items()} | durations
         came = read[roles.arrival] if clock is None else clock
         if date is not None:
             came = _on_days(came, read[date], arrival.kind)
@@ -77,27 +104,29 @@ def read_log(table: Table, roles: Roles, date_order: str | None, time_unit: str)
                 return _on_the_clock(read[first], read[second], turn, both_clocks=len(kinds) == 1)
             return read[second] - read[first]
 
-        wait, stay = since(roles.arrival, roles.start), np.full(len(came), np.nan)
-        if durations is None:
-            service, stay = since(roles.start, roles.end), since(roles.arrival, roles.end)
-        else:
-            service = read[roles.end] = durations
-        # Subtraction leaves noise in the last digits, which would hide ties and rounding.
-        places = 14 - int(math.log10(np.nanmax(np.abs(read[roles.arrival]), initial=1)))
-        wait, service, stay = (part.round(places) + 0.0 for part in (wait, service, stay))
-        unserved = np.isnan(read[roles.start])
-        unserved[unserved] = _no_start(table.cells[unserved, roles.start])
-        wait[unserved], service[unserved] = stay[unserved], np.nan
-        usable = ~np.isnan(came) & np.where(unserved, ~(wait < 0), (wait >= 0) & (service >= 0))
+        visits = read_visits(table, roles, read, since, marked, outcomes)
+        wait, service = visits.wait, visits.service
+        dates = read[roles.arrival if date is None else date] if calendar else None
+        wanted = select(table, where, dates)
+        if roles.arrival in marked:  # they have no time of joining, because they never joined
+            visits.before_line |= marked[roles.arrival] & visits.unserved
+        before_line = wanted & visits.before_line & ~outcomes.unreal
+        wanted &= ~before_line
+        usable = wanted & ~np.isnan(came) & visits.usable & ~outcomes.unreal
         skipped = [
-            Skipped(int(table.lines[row]), _reason(table, roles, read, row, wait[row], unserved))
-            for row in np.flatnonzero(~usable).tolist()
+            Skipped(
+                int(table.lines[row]),
+                Message("no_customer", "the outcome says that this is no real customer")
+                if outcomes.unreal[row]
+                else why_skipped(table, roles, read, marked, visits, row),
+            )
+            for row in np.flatnonzero(wanted & ~usable).tolist()
         ]
-        if (usable & ~unserved).sum() < 2 or usable.mean() < 0.5:
+        if (some := (usable & ~visits.unserved).sum()) < 2 or usable.sum() < wanted.sum() / 2:
             first = "".join(f" Line {row.line}: {row.reason}." for row in skipped[:1])
             raise table.error(
-                f"only {(usable & ~unserved).sum():,} of {len(usable):,} rows show someone served."
-                f"{first} Check the columns given as --arrival, --start and --end or --duration."
+                f"only {some:,} of {wanted.sum():,} rows show someone served.{first} Check the "
+                "columns given as --arrival, --start or --wait, and --end or --duration."
             )
         rows = np.flatnonzero(usable)
         rows = rows[np.argsort(came[rows], kind="stable")]
@@ -111,9 +140,57 @@ def read_log(table: Table, roles: Roles, date_order: str | None, time_unit: str)
             came, gone, by_clock=arrival.kind != "number", dated=date is not None
         )
         skipped = sorted(skipped + table.totals + table.broken)
-        return Log(table.lines[rows], came, wait, service, split, skipped, durations is None)
+        notes = _notes(visits, usable, int(before_line.sum()))
+        notes += periods.unlike_days(split, None if dates is None or in_doubt else dates[rows])
+        return Log(
+            lines=table.lines[rows],
+            arrival=came,
+            wait=wait,
+            service=service,
+            periods=split,
+            skipped=skipped,
+            differences=not roles.duration,
+            classes=None if roles.classes is None else _labels(table.cells[rows, roles.classes]),
+            left_before_line=int(before_line.sum()),
+            notes=tuple(notes),
+        )
 
-    return timeline.in_date_order(table, found, date_order, build, _same)
+    log = timeline.in_date_order(table, found, date_order, build, _same)
+    table.warnings += log.notes
+    return log
+
+
+def _some_left(start: Moments, outcomes: Outcomes) -> bool:
+    return bool(outcomes.left.any() or np.isnan(start.values).any())
+
+
+def _labels(cells: np.ndarray) -> np.ndarray:
+    """Each row's class. Spellings that differ only in case or outer spaces are one class."""
+    codes, distinct = pd.factorize(cells)
+    first: dict[str, str] = {}
+    names = [cell.strip() or "blank" for cell in distinct]
+    return np.take(np.array([first.setdefault(n.casefold(), n) for n in names], object), codes)
+
+
+def _notes(visits: Visits, usable: np.ndarray, before_line: int) -> list[Message]:
+    notes = []
+    if skewed := int((visits.skewed & usable).sum()):
+        notes.append(
+            Message(
+                "clocks_differ",
+                f"In {skewed:,} of {usable.sum():,} rows, a time is a second or two before the one "
+                "that it should follow. They were read as the same moment.",
+            )
+        )
+    if before_line:
+        notes.append(
+            Message(
+                "left_before_line",
+                f"{before_line:,} left before they joined the line. They are not among the "
+                "arrivals, and say nothing about patience.",
+            )
+        )
+    return notes
 
 
 def _on_the_clock(first: Floats, second: Floats, turn: float, *, both_clocks: bool) -> Floats:
@@ -162,13 +239,17 @@ def _to_seconds(table: Table, found: dict[int, Moments], time_unit: str) -> floa
     return unit
 
 
-def _durations(table: Table, roles: Roles, unit: float | None, time_unit: str) -> Floats:
-    values, own = columns.durations(table, roles.end, timeline.leading_unit(table, roles.arrival))
+def _durations(
+    table: Table, column: int, roles: Roles, unit: float | None, time_unit: str
+) -> Floats:
+    values, own = columns.durations(table, column, timeline.leading_unit(table, roles.arrival))
+    if own is None and unit is None:
+        own = timeline.unit_from_clocks(table, column)
     if own is None and unit is None:
         table.warnings.append(
             Message(
                 "unit_assumed",
-                f"{table.label(roles.end)} states no unit, and was read in {time_unit}s. "
+                f"{table.label(column)} states no unit, and was read in {time_unit}s. "
                 "If that is wrong, give --time-unit.",
             )
         )
@@ -186,30 +267,6 @@ def _on_days(times: Floats, days: Floats, kind: str) -> Floats:
     return np.asarray(times + (days - np.nanmin(days)) * apart)
 
 
-def _no_start(cells: np.ndarray) -> list[bool]:
-    blank = {
-        cell
-        for cell in set(cells.tolist())
-        if vocabulary.is_missing(cell) or vocabulary.has_left(cell)
-    }
-    return [cell in blank for cell in cells.tolist()]
-
-
-def _reason(
-    table: Table, roles: Roles, read: dict[int, Floats], row: int, wait: float, unserved: np.ndarray
-) -> Message:
-    for column, values in read.items():
-        if math.isnan(values[row]) and not (unserved[row] and column in (roles.start, roles.end)):
-            return columns.why_unusable(table, column, row)
-    if wait < 0 and unserved[row]:
-        return Message("leaves_before_arrival", "leaves before arriving")
-    if wait < 0:
-        return Message("start_before_arrival", "service starts before the arrival")
-    if roles.duration:
-        return columns.why_unusable(table, roles.end, row, -1)
-    return Message("end_before_start", "service ends before it starts")
-
-
 def _same(first: Log, second: Log) -> bool:
     """Whether two readings of the dates differ only in the order of separate days."""
 
@@ -218,6 +275,7 @@ def _same(first: Log, second: Log) -> bool:
 
     return (
         not (first.periods.continuous or second.periods.continuous)
+        and np.array_equal(np.sort(first.lines), np.sort(second.lines))
         and len(first.periods.opens) == len(second.periods.opens)
         and np.array_equal(rows(first), rows(second), equal_nan=True)
     )

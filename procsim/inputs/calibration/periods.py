@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from procsim.inputs.tables.times import DAY
+from procsim.errors import Message
+from procsim.inputs.tables.times import DAY, WEEKDAYS, weekday
 from procsim.randomness.distributions import Floats
 
 _ROUND_TIMES = (3600, 1800, 900, 300, 60)
@@ -51,7 +52,7 @@ def split_periods(arrival: Floats, gone: Floats, *, by_clock: bool, dated: bool)
         firsts = np.flatnonzero(np.diff(index, prepend=-1))
         overnight = np.maximum.reduceat(gone, firsts)[:-1] > arrival[firsts[1:]]
         if overnight.mean() <= 0.5:  # or else only the door closes, as that of a ward does
-            return _overlay(index, offset, by_clock)
+            return _overlay(index, offset, by_clock, days=True)
         closed = False
     index, offset, days = _days(arrival, 0.0)
     long = arrival[-1] - arrival[0] > 1.5 * DAY and n >= 8 * days
@@ -61,6 +62,55 @@ def split_periods(arrival: Floats, gone: Floats, *, by_clock: bool, dated: bool)
         return Periods(index, offset, opens, closes, DAY, 0.0 if by_clock else None, True)
     index = np.concatenate([[0], np.cumsum(_breaks(arrival, gone))])
     return _overlay(index, arrival, by_clock)
+
+
+def unlike_days(periods: Periods, dates: Floats | None) -> list[Message]:
+    """A warning, if some days have their arrivals at clearly other hours than the rest.
+
+    Args:
+        periods: The days.
+        dates: Each arrival's date in seconds since 1970, if the log has dates.
+    """
+    count = len(periods.opens)
+    if periods.clock is None or count < 2:
+        return []
+    steps = 48
+    step = np.minimum(periods.offset / periods.length * steps, steps - 1).astype(int)
+    counts = np.bincount(periods.index * steps + step, minlength=count * steps).reshape(count, -1)
+    sizes = counts.sum(axis=1)
+    shares = counts.cumsum(axis=1) / sizes[:, None]
+    # The log's first and last day are cut short if the system never closes.
+    whole = np.flatnonzero(~(periods.continuous & (periods.closes - periods.opens < DAY)))
+    if len(whole) < 2:
+        return []
+    middle = np.abs(shares[whole] - np.median(shares[whole], axis=0)).max(axis=1)
+    usual = whole[np.lexsort((-sizes[whole], middle.round(9)))[0]]
+    # Kolmogorov and Smirnov's distance from the most usual day: large, and beyond chance.
+    distance = np.abs(shares[whole] - shares[usual]).max(axis=1)
+    parties = np.bincount(periods.index, np.diff(periods.offset, prepend=-1) != 0).clip(1)
+    chance = np.sqrt(math.log(2000 * count) / 2 * (1 / parties[whole] + 1 / parties[usual]))
+    odd = whole[distance > np.maximum(chance, 0.25)]
+    if not len(odd):
+        return []
+    which, example = "", ""
+    if dates is not None:
+        days = weekday(dates[np.searchsorted(periods.index, np.arange(count))]).astype(int)
+        names = [WEEKDAYS[day] for day in np.unique(days[odd])]
+        which = f" (on {', '.join(names)})" if len(names) <= 3 else ""
+        if (
+            which
+            and 2 * len(odd) <= count
+            and np.isin(days[whole], days[odd]).sum() <= min(1.5 * len(odd), len(whole) - 1)
+        ):
+            example = f', such as --where "weekday!={",".join(name[:3] for name in names)}"'
+    return [
+        Message(
+            "different_days",
+            f"The log seems to hold different kinds of day: {len(odd):,} of {count:,} had their "
+            f"arrivals at other hours than the rest{which}. The model mixes them by the clock. "
+            f"Calibrate each kind apart with --where{example}.",
+        )
+    ]
 
 
 def _days(arrival: Floats, cut: float) -> tuple[np.ndarray, Floats, int]:
@@ -91,8 +141,10 @@ def _breaks(arrival: Floats, gone: Floats) -> np.ndarray:
     return np.asarray(breaks & (len(arrival) >= 10 * (breaks.sum() + 1)))
 
 
-def _overlay(index: np.ndarray, time: Floats, by_clock: bool) -> Periods:
-    """Align the periods by `time` if they cover much the same hours, or else by their starts."""
+def _overlay(index: np.ndarray, time: Floats, by_clock: bool, *, days: bool = False) -> Periods:
+    """Align the periods by `time` if they are `days` or cover much the same times, or else by
+    their starts. A run is long enough for all of them, so that no rush is cut off.
+    """
     starts = np.flatnonzero(np.diff(index, prepend=-1))
     count, n = len(starts), len(time)
     first, last = time[starts], time[np.append(starts[1:], n) - 1]
@@ -103,9 +155,9 @@ def _overlay(index: np.ndarray, time: Floats, by_clock: bool) -> Periods:
     to_the_end = n - np.searchsorted(pooled, last, "right") <= plausible
     middle = np.median((first + last) / 2)
     alike = ((on_time | (first <= middle)) & (to_the_end | (last >= middle))).mean() >= 0.8
-    if not alike:
+    if not (alike or (days and by_clock)):
         closes = last - first + gap
-        return Periods(index, time - first[index], np.zeros(count), closes, float(closes.mean()))
+        return Periods(index, time - first[index], np.zeros(count), closes, float(closes.max()))
     near = min(max(n // 10, 1), 20)
     apart = np.diff(pooled)
     usual = max(

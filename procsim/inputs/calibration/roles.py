@@ -6,22 +6,31 @@ from dataclasses import dataclass
 import numpy as np
 
 from procsim.errors import Message
+from procsim.inputs.calibration.outcomes import outcome_column
 from procsim.inputs.tables import headings, timeline, vocabulary
 from procsim.inputs.tables.table import Table
 from procsim.inputs.tables.times import HOUR
 
 ColumnName = str | int | None
+_INSTEAD = {"start": "wait", "end": "duration"}
 
 
 @dataclass
 class Roles:
-    """Which column holds what. `end` holds service times if `duration`."""
+    """Which column holds what. `end` holds service times if `duration`.
+
+    There is a `start` or a `wait`. Beside a start, the wait is used only for those who left.
+    """
 
     arrival: int
-    start: int
+    start: int | None
     end: int
     duration: bool
     date: int | None
+    wait: int | None = None
+    outcome: int | None = None
+    outcome_named: bool = False  # whether the user named it
+    classes: int | None = None
 
 
 def find_roles(table: Table, given: dict[str, ColumnName]) -> Roles:
@@ -29,31 +38,64 @@ def find_roles(table: Table, given: dict[str, ColumnName]) -> Roles:
 
     Args:
         table: The table. What is assumed is added to its warnings.
-        given: The user's names for "arrival", "start", "end", "duration" and "date", or None.
+        given: The user's names for "arrival", "start", "wait", "end", "duration", "date",
+            "outcome" and "classes", or None.
     """
     found = {role: table.find(name) for role, name in given.items() if name is not None}
+    classes, named = found.pop("classes", None), found.pop("outcome", None)
+    outcome = outcome_column(table) if named is None else named
+    outcome = None if named is None and outcome in found.values() else outcome
     if "end" in found and "duration" in found:
         raise table.error("give --end or --duration, not both.")
     if "end" in found and vocabulary.role(table.header[found["end"]]) == "service":
         found["duration"] = found.pop("end")
-    for role in "arrival", "start", "end", "duration":
-        if role not in found and not (
-            role in ("end", "duration") and {"end", "duration"} & {*found}
-        ):
-            word = "service" if role == "duration" else role
-            if (
-                column := headings.column_for(table, word, f"Say which with --{role}.")
-            ) is not None:
-                found[role] = column
+    for role in "arrival", "start", "end":
+        if not {role, _INSTEAD.get(role)} & {*found}:
+            found |= _by_name(table, role, outcome)
+    if not {"end", "duration"} & {*found}:
+        found |= _by_name(table, "duration", outcome)
+    wait = found.pop("wait", None)
+    waits = [
+        column
+        for column, name in enumerate(table.header)
+        if vocabulary.is_wait(name) and column not in found.values()
+        if table.kind(column) in ("number", "time")
+    ]
     last = "duration" if "duration" in found else "end"
-    if missing := [role for role in ("arrival", "start", last) if role not in found]:
-        found |= _by_order(table, found, missing)
-    if len(set(found.values())) < len(found):
-        raise table.error("the arrival, start, end and date must each have a column of their own.")
-    return Roles(found["arrival"], found["start"], found[last], last != "end", found.get("date"))
+    missing = [role for role in ("arrival", "start", last) if role not in found]
+    if missing and wait is None and (guess := _by_order(table, found)):
+        found, missing = found | guess, []
+    if wait is None and len(waits) == 1:
+        wait = waits[0]
+    if missing := [role for role in missing if role != "start" or wait is None]:
+        flags = " ".join(f"--{role} COLUMN" for role in missing)
+        others = [f"--{_INSTEAD[r]} may stand in for --{r}" for r in missing if r in _INSTEAD]
+        instead = f" ({', and '.join(others)})" if others else ""
+        raise table.error(f"name the columns with {flags}{instead}. It has {table.listing()}.")
+    if len({*found.values(), wait}) <= len(found):
+        raise table.error(
+            "the arrival, start or wait, end and date must each have a column of their own."
+        )
+    return Roles(
+        arrival=found["arrival"],
+        start=found.get("start"),
+        end=found[last],
+        duration=last != "end",
+        date=found.get("date"),
+        wait=wait,
+        outcome=outcome,
+        outcome_named=named is not None,
+        classes=classes,
+    )
 
 
-def _by_order(table: Table, found: dict[str, int], missing: list[str]) -> dict[str, int]:
+def _by_name(table: Table, role: str, outcome: int | None) -> dict[str, int]:
+    word = "service" if role == "duration" else role
+    column = headings.column_for(table, word, f"Say which with --{role}.", but=outcome)
+    return {} if column is None else {role: column}
+
+
+def _by_order(table: Table, found: dict[str, int]) -> dict[str, int]:
     """Whatever their names, three columns of times that follow one another row by row will do."""
     read = {
         column: timeline.moments(table, column, table.sample(column))
@@ -73,9 +115,7 @@ def _by_order(table: Table, found: dict[str, int], missing: list[str]) -> dict[s
             if agrees and near and (steps >= 0).all(axis=0).mean() >= 0.9:
                 guesses.append(guess)
     if len(guesses) != 1:
-        flags = " ".join(f"--{role} COLUMN" for role in missing)
-        instead = " (--duration may stand in for --end)" if "end" in missing else ""
-        raise table.error(f"name the columns with {flags}{instead}. It has {table.listing()}.")
+        return {}
     listed = ", ".join(f"{table.label(c)} as the {role}" for role, c in guesses[0].items())
     table.warnings.append(
         Message("columns_assumed", f"From the order of their times, took {listed}.")

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -33,6 +34,11 @@ def calibrate(
     end: str | int | None = None,
     duration: str | int | None = None,
     date: str | int | None = None,
+    wait: str | int | None = None,
+    outcome: str | int | None = None,
+    served: str | Sequence[str] | None = None,
+    where: str | Sequence[str] = (),
+    classes: str | int | None = None,
     servers: int | None = None,
     time_unit: str | None = None,
     replications: int | None = None,
@@ -54,6 +60,11 @@ def calibrate(
         end: The column of the times when service ended.
         duration: A column of service times, in place of `end`.
         date: The column of dates, beside clock times.
+        wait: A column of waits, in place of `start`.
+        outcome: The column that says who was served, and who left.
+        served: The outcomes that mean served. Usual words are known without help.
+        where: Conditions that a row must meet, such as "type=sales" or "weekday!=Sat,Sun".
+        classes: The column of each customer's class.
         servers: The number of servers. By default it is estimated.
         time_unit: The unit of the model, and of numbers whose header states none. The default is
             the unit of the arrival column, or else the minute.
@@ -80,6 +91,7 @@ def calibrate(
     servers = None if servers is None else whole("servers", servers)
     replications = None if replications is None else whole("replications", replications, 2)
     given = {"arrival": arrival, "start": start, "end": end, "duration": duration, "date": date}
+    given |= {"wait": wait, "outcome": outcome, "classes": classes}
     table = read_table(source, given.values(), sheet=sheet, decimal=decimal, encoding=encoding)
     roles = find_roles(table, given)
     if time_unit is None:
@@ -88,7 +100,7 @@ def calibrate(
             (name for name, size in vocabulary.SECONDS.items() if size == own), "minute"
         )
     time_unit = vocabulary.unit_name(time_unit)
-    log = read_log(table, roles, date_order, time_unit)
+    log = read_log(table, roles, date_order, time_unit, served, where or ())
     draft = draft_model(log, servers, time_unit)
     text = model_text(draft, brief(Path(table.name).name) if table.from_file else "a data frame")
     model = parse_model(text, "calibrated")

@@ -6,15 +6,18 @@ from procsim.inputs.tables.table import Table
 from procsim.inputs.tables.timeline import moments
 
 
-def column_for(table: Table, role: str, advice: str = "Rename or delete one.") -> int | None:
+def column_for(
+    table: Table, role: str, advice: str = "Rename or delete one.", but: int | None = None
+) -> int | None:
     """The column whose name shows a role, or None. Raises `InputError` if there are several.
 
     Args:
         table: The table. What is assumed is added to its warnings.
         role: Such as "arrival" or "service".
         advice: The fix that the error suggests.
+        but: A column that is known to hold something else.
     """
-    found = table.with_role(role)
+    found = [column for column in table.with_role(role) if column != but]
     if len(found) > 1:  # "arrival date" beside "arrival time"
         found = [c for c in found if not moments(table, c, table.sample(c)).dates_only] or found
     found = [c for c in found if vocabulary.key(table.header[c]) == role] or found

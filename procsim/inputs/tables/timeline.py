@@ -1,5 +1,6 @@
 """Columns of dates and clock times, as points on one time line."""
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -28,10 +29,17 @@ class Moments:
     values: Floats
     month_first: Floats | None = None  # another reading of `values`, if there is one
     zone: float | None = None  # if stated, `values` are in UTC and this is the first cell's offset
+    calendar: bool = True  # false for days that have only a name or a number
 
     def reading(self, order: str) -> Floats:
         """The values if dates have this `order`, "dmy" or "mdy"."""
         return self.month_first if order == "mdy" and self.month_first is not None else self.values
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether the day or the month may come first, as far as these dates show."""
+        other = self.month_first
+        return other is not None and bool(np.isnan(other).sum() == np.isnan(self.values).sum())
 
     @property
     def dates_only(self) -> bool:
@@ -61,7 +69,7 @@ def numbers_to_times(table: Table, found: dict[int, Moments]) -> None:
     """Turn columns of spreadsheet dates, spreadsheet times or Unix times into what they mean."""
     plain = {c: m for c, m in found.items() if m.kind == "number" and not table.unit(c)}
     values = np.concatenate([np.empty(0), *(m.values[:5000] for m in plain.values())])
-    values = np.unique(values[~np.isnan(values)])
+    values = np.unique(values[~np.isnan(values) & (values != 0) & (values != -1)])  # no markers
     if len(values) < 2:
         return
     low, high = np.quantile(values, [0.02, 0.98], method="nearest")
@@ -103,6 +111,23 @@ def leading_unit(table: Table, arrival: int | None) -> float:
     return 60.0 if np.nansum(times.read(table.sample(arrival)).seconds % 60) else HOUR
 
 
+def unit_from_clocks(table: Table, column: int) -> float | None:
+    """The seconds in the unit of a `column` of numbers, if it is the time between two others."""
+    values = numerals.read(table.sample(column), table.decimal or ".")
+    timed = [c for c in table.value_columns() if table.kind(c) == "time"][:12]
+    clocks = [times.read(table.sample(c)).seconds for c in timed]
+    rows = values > 0
+    for name, (first, second) in itertools.product(
+        ("second", "minute", "hour"), itertools.permutations(clocks, 2)
+    ):
+        unit = vocabulary.SECONDS[name]
+        ratio = (second - first)[rows] / (values[rows] * unit)
+        ratio = ratio[ratio > 0]
+        if len(ratio) >= max(2, rows.sum() / 3) and (np.abs(ratio - 1) < 0.1).mean() >= 0.8:
+            return unit
+    return None
+
+
 def midnights(table: Table, column: int) -> Moments:
     """The midnight that starts each row's day. Days that have names are set two days apart."""
     cells = table.cells[:, column]
@@ -123,10 +148,28 @@ def midnights(table: Table, column: int) -> Moments:
         first, second = (values[codes] // DAY * DAY for values in local)
         return Moments("stamp", first, None if read.month_first is None else second)
     if table.kind(column) == "number":
-        return Moments("stamp", np.floor(read.values)[codes] * DAY)
+        return _numbered_days(table, column, np.floor(read.values), codes)
     labels = pd.factorize(np.array([vocabulary.key(cell) for cell in distinct], dtype=object))[0]
     blank |= cells == files.UNSAVED
-    return Moments("stamp", np.where(blank, np.nan, labels[codes] * 2 * DAY))
+    return Moments("stamp", np.where(blank, np.nan, labels[codes] * 2 * DAY), calendar=False)
+
+
+def _numbered_days(table: Table, column: int, distinct: Floats, codes: np.ndarray) -> Moments:
+    """Days written as numbers: a spreadsheet's dates, dates such as 990131, or just day 1, 2, 3."""
+    known = distinct[~np.isnan(distinct)]
+    padded = table.cells[0, column].strip().startswith("0")
+    if ((known > 32874) & (known < 73050)).all() and not padded:
+        return Moments("stamp", (distinct[codes] - _SERIAL_1970) * DAY)
+    if (packed := times.packed_dates(distinct)) is None:
+        return Moments("stamp", distinct[codes] * DAY, calendar=False)
+    days, form = packed
+    if form != "YYYYMMDD":
+        table.warnings.append(
+            Message(
+                "date_format_assumed", f"The dates in {table.label(column)} were read as {form}."
+            )
+        )
+    return Moments("stamp", days[codes] * DAY)
 
 
 def in_date_order(
@@ -170,8 +213,11 @@ def in_date_order(
     )
 
 
-def unroll_clock(table: Table, clock: Floats) -> tuple[Floats, float]:
-    """Clock times that have no date on one time line, and the seconds in a turn of the clock."""
+def unroll_clock(table: Table, clock: Floats, *, days: bool = False) -> tuple[Floats, float]:
+    """Clock times that have no date on one time line, and the seconds in a turn of the clock.
+
+    With `days`, a new day starts where the clock jumps back and runs over the same hours again.
+    """
     rows = np.flatnonzero(~np.isnan(clock))
     known, line = clock[rows], clock.copy()
     if len(rows) < 2:
@@ -202,6 +248,17 @@ def unroll_clock(table: Table, clock: Floats) -> tuple[Floats, float]:
         over_midnight = ordered[0] + DAY - ordered[-1]
         if over_midnight < min(6 * HOUR, (ordered[widest + 1] - ordered[widest]) / 2):
             line[rows] += DAY * (known <= ordered[widest])
+    if days and in_order and len(firsts := _new_days(table, rows, line[rows])):
+        line[rows] += DAY * np.searchsorted(firsts, np.arange(len(rows)), "right")
+        table.warnings.append(
+            Message(
+                "days_assumed",
+                f"The clock goes back at line {table.lines[rows[firsts[0]]]}. A new day was taken "
+                f"to start at each such place, which gives {len(firsts) + 1:,} days. If the rows "
+                "are of one day, sort them by arrival.",
+            )
+        )
+        return line, turn
     back = np.diff(line[rows]) < -np.ptp(line[rows]) / 3
     if in_order and back.any() and len(rows) > 10:
         table.warnings.append(
@@ -213,3 +270,27 @@ def unroll_clock(table: Table, clock: Floats) -> tuple[Floats, float]:
             )
         )
     return line, turn
+
+
+def _new_days(table: Table, rows: np.ndarray, line: Floats) -> np.ndarray:
+    """The places in `line`, the times of these `rows`, where a new day starts."""
+    steps = np.diff(line)
+    far = min(np.ptp(line) / 3, max(HOUR, 10 * float(np.median(np.abs(steps)))))
+    firsts = [0]
+    for first in (np.flatnonzero(steps < -far) + 1).tolist():
+        before, after = line[max(firsts[-1], first - 5) : first], line[first : first + 5]
+        # A stray row is no day: the rows around it carry on as before.
+        if (min(len(before), len(after)) >= 3 and np.sort(after)[-2] < np.sort(before)[-2]) or (
+            min(len(before), len(after)) >= 3 and after[1] < before[-2] and after[2] <= before[-1]
+        ):
+            firsts.append(first)
+    found = np.array(firsts[1:], int)
+    if len(found) == 1 and line[found[0] :].max() <= line[: found[0]].min():
+        return found[:0]  # the afternoon, and then the morning
+    for column, name in enumerate(table.header):
+        if len(found) and vocabulary.is_group(name):
+            cells = table.cells[rows, column]
+            changes = np.flatnonzero(cells[1:] != cells[:-1]) + 1
+            if np.isin(found, changes).all() and len(changes) < len(set(cells)) <= len(rows) / 3:
+                return found[:0]  # one day, sorted by server or by class
+    return found

@@ -17,6 +17,7 @@ from procsim.randomness.distributions import Floats
 
 HOUR = 3600.0
 DAY = 86400.0
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 _MONTHS = [
     "jan ene gen", "feb fev", "mar mrz maa mrt", "apr avr abr", "may mai mei mag", "jun juin giu",
@@ -121,6 +122,42 @@ def read(cells: Sequence[str]) -> Times:
         pairs = zip(text.split("\0"), dotted, strict=True)
         return read([cell.replace(".", ":") if clock else cell for cell, clock in pairs])
     return times
+
+
+def weekday(stamps: Floats) -> Floats:
+    """The day of the week of seconds since 1970, with 0 for Monday."""
+    return (stamps // DAY + 3) % 7
+
+
+def packed_dates(numbers: Floats) -> tuple[Floats, str] | None:
+    """Numbers such as 990131 or 20240315 as days since 1970, and their form. None if not dates.
+
+    Of the forms that fit, this takes the one that puts the days closest together.
+    """
+    known = ~np.isnan(numbers)
+    digits = numbers[known]
+    if not len(digits) or (digits % 1).any() or not 10101 <= digits.min() <= digits.max() < 1e8:
+        return None
+    year_form = "YYYY" if digits.max() >= 1e6 else "YY"
+    size, readings = 10 ** len(year_form), {}
+    first, second, last = digits // size // 100, digits // size % 100, digits % size
+    for form, (year, month, day) in {
+        f"{year_form}MMDD": (digits // 10_000, digits // 100 % 100, digits % 100),
+        f"DDMM{year_form}": (last, second, first),
+        f"MMDD{year_form}": (last, first, second),
+    }.items():
+        full = year if size > 100 else year + np.where(year < 70, 2000, 1900)
+        days = np.where((full >= 1900) & (full < 2200), _days(full, month, day), np.nan)
+        if np.isnan(days).mean() <= 0.1:
+            readings[form] = days
+    if not readings:
+        return None
+    form = min(
+        readings, key=lambda f: (np.isnan(readings[f]).sum(), np.nanstd(readings[f]).round())
+    )
+    days = np.full(len(numbers), np.nan)
+    days[known] = readings[form]
+    return days, form
 
 
 class _Fields:

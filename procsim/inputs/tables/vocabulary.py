@@ -52,8 +52,8 @@ _ROLES = {
         "到着 到着時刻 到达 到达时间 도착"
     ),
     "start": _set(
-        "start started starts begin begins began called answered beginn startzeit anfang début "
-        "inicio inizio mulai początek начало начала 開始 開始時刻 开始 开始时间 시작"
+        "start started starts begin begins began called answer answered beginn startzeit anfang "
+        "début inicio inizio mulai początek начало начала 開始 開始時刻 开始 开始时间 시작"
     ),
     "end": _set(
         "end ended ends finish finished done depart departure departed left exit completed "
@@ -61,7 +61,7 @@ _ROLES = {
         "окончание окончания 終了 終了時刻 结束 结束时间 종료"
     ),
     "service": _set(
-        "service services serv svc duration handle handling processing dauer bedienzeit "
+        "service services ser serv svc duration handle handling processing dauer bedienzeit "
         "bedienung servicezeit durée duración duração durata duur servicio serviço servizio "
         "atendimento layanan pelayanan durasi длительность обслуживание обслуживания 服务时间"
     ),
@@ -86,6 +86,29 @@ TOTALS = _set(
 )
 STATISTICS = _set("min max minimum maximum median count n sd stdev stddev variance")
 _MISSING = {"", "na", "nan", "nat", "null", "none", "nil"}
+_WAITS = _set(
+    "wait waits waited waiting delay wartezeit attente espera attesa wachttijd tunggu menunggu "
+    "ожидание ожидания 待ち時間 等待时间 대기시간"
+)
+_QUEUES = _set("queue queued queuing queueing q line")
+_OUTCOME_NAMES = _set(
+    "outcome status result disposition release ergebnis résultat resultado estado esito статус"
+)
+_OUTCOMES = {
+    "served": _set(
+        "served serviced answered answer agent handled completed complete connected done finished "
+        "seen treated ok success bedient servi atendido servito dilayani"
+    ),
+    "left": _set(
+        "left abandon abandoned aband abn reneged renege unserved notserved gaveup hang hangup "
+        "hungup lwbs unanswered notanswered noanswer missed lost walkout walkedout voicemail "
+        "aufgelegt abgebrochen"
+    ),
+    "turned_away": _set("balk balked baulked blocked turnedaway"),
+    "unreal": _set("phantom ghost testcall"),
+}
+_YES, _NO = _set("yes y true 1"), _set("no n false 0 never")
+_ASKING = _set("is was call customer flag")
 
 
 def _core(name: str) -> set[str]:
@@ -116,9 +139,48 @@ def is_missing(cell: str) -> bool:
     return key(cell) in _MISSING
 
 
-def has_left(cell: str) -> bool:
-    """Whether `cell` says that the customer left without service."""
-    return key(cell) in _set("left abandoned reneged balked unserved notserved gaveup hungup lwbs")
+def is_no_time(cell: str) -> bool:
+    """Whether `cell`, in a column of times, says that this time never came."""
+    zeros = not key(cell).strip("0t")  # as in 0000-00-00
+    return zeros or is_missing(cell) or outcome(cell) in ("left", "turned_away") or key(cell) in _NO
+
+
+def is_wait(name: str) -> bool:
+    """Whether a column's name says that it holds waits. "Queue" alone may be a line's name."""
+    name = re.sub(r"(?i)(?<=[a-z])time\b", " time", name[:200])
+    core = _core(name) - {"duration"}
+    timed = unit(name) is not None or bool({"time", "duration"} & {*words(name)})
+    return core <= _WAITS | _QUEUES and bool(core & _WAITS or (core and timed))
+
+
+def is_group(name: str) -> bool:
+    """Whether a column's name says that it holds each customer's server or class."""
+    groups = _set(
+        "server agent counter lane desk teller cashier clerk window booth till operator doctor "
+        "staff station queue class type category priority schalter kasse caisse caja loket kasir"
+    )
+    return bool(groups & {*words(name)})
+
+
+def is_outcome(name: str) -> bool:
+    """Whether a column's name says that it holds how each visit ended."""
+    core = _core(name) - _set("call visit type code reason final")
+    return bool(core) and core <= _OUTCOME_NAMES
+
+
+def outcome(cell: str, name: str = "") -> str | None:
+    """What `cell` says: "served", "left", "turned_away", "unreal", or None if it is not known.
+
+    A yes or a no answers the column's `name`, such as "abandoned".
+    """
+    word = key(cell.removesuffix(".0"))
+    if word in _YES | _NO and not cell.strip().startswith("-"):
+        asked = outcome(" ".join(w for w in words(name) if w not in _YES | _NO | _ASKING))
+        if asked == "served":
+            return "served" if word in _YES else "left"
+        return asked if word in _YES else "served" if asked == "left" else None
+    found = next((said for said, known in _OUTCOMES.items() if word in known), None)
+    return found or ("left" if word.startswith(("abandon", "leftwithout", "leftbefore")) else None)
 
 
 def is_unit(cell: str) -> bool:

@@ -1,0 +1,89 @@
+"""What a log's outcome column says of each customer."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from procsim.errors import Message, brief
+from procsim.inputs.calibration.selection import listed, matching
+from procsim.inputs.tables import vocabulary
+from procsim.inputs.tables.table import Table
+
+
+@dataclass
+class Outcomes:
+    """A mask of rows for each outcome. Where none holds, the row's times decide."""
+
+    served: np.ndarray
+    left: np.ndarray
+    turned_away: np.ndarray  # those of `left` who never joined the line
+    unreal: np.ndarray  # no customer at all, such as a test call
+
+
+def outcome_column(table: Table) -> int | None:
+    """The column that is named like an outcome, or is full of words for one."""
+    scores = {}
+    for column, name in enumerate(table.header):
+        cells = set(table.sample(column)) if table.kind(column) != "time" else set()
+        if 0 < len(cells) <= 30:
+            said = {vocabulary.outcome(cell, name) for cell in cells}
+            scores[column] = 2 * ({"served", "left"} <= said or {"served", "turned_away"} <= said)
+            if vocabulary.is_outcome(name):
+                scores[column] += 2 + bool(said - {None})
+            if table.kind(column) == "number" and None in said:
+                scores[column] *= vocabulary.is_outcome(name)
+    best = max(scores, key=scores.__getitem__, default=None)
+    return best if best is not None and scores[best] else None
+
+
+def read_outcomes(
+    table: Table, column: int | None, served: str | Sequence[str] | None, *, named: bool
+) -> Outcomes:
+    """Read the outcomes. Raises `InputError` if the user named a column that cannot be read.
+
+    Args:
+        table: The log. What is assumed is added to its warnings.
+        column: The column of outcomes, if there is one.
+        served: The values that mean served. By default, the usual words are known.
+        named: Whether the user named the column.
+    """
+    if column is None:
+        if served is not None:
+            raise table.error(f"--served needs --outcome COLUMN. It has {table.listing()}.")
+        return Outcomes(*np.zeros((4, len(table.lines)), bool))
+    codes, cells = pd.factorize(table.cells[:, column])
+    said = np.array([vocabulary.outcome(cell, table.header[column]) or "" for cell in cells], "U11")
+    filled = np.array([not vocabulary.is_missing(cell) for cell in cells])
+    if served is not None:
+        said[np.isin(said, ["", "served"]) & filled] = "left"
+        said[matching(table, column, cells, listed(served))] = "served"
+    left = np.isin(said, ["left", "turned_away"])
+    unknown = filled & (said == "")
+    if unknown.any() and not left.any():
+        advice = (
+            f"{table.label(column)} holds {_few(cells[filled])}. Say which of these mean served, "
+            "with --served VALUE."
+        )
+        if named:
+            raise table.error(advice)
+        if filled.sum() > 1:
+            table.warnings.append(
+                Message("outcome_unknown", f"The outcomes were not used. {advice}")
+            )
+    elif served is None and left.any():
+        rest = f", and {_few(cells[unknown])} as served if there is a start" * bool(unknown.any())
+        table.warnings.append(
+            Message(
+                "outcome_assumed",
+                f"In {table.label(column)}, took {_few(cells[left])} as leaving unserved{rest}. "
+                "If that is wrong, give --served.",
+            )
+        )
+    masks = said == "served", left, said == "turned_away", said == "unreal"
+    return Outcomes(*(mask[codes] for mask in masks))
+
+
+def _few(cells: np.ndarray) -> str:
+    return ", ".join(brief(cell, 30) for cell in cells[:8]) + ", ..." * (len(cells) > 8)
