@@ -15,6 +15,7 @@ def ratio_estimate(
     with customers among many empty ones gives no interval. `paired` runs are antithetic neighbours.
     `skewed` asks for the skewed interval.
 
+    >>> import numpy as np
     >>> ratio_estimate(np.array([1.0, 0.0, 8.0]), np.array([2.0, 0.0, 10.0])).mean
     0.75
     """
