@@ -25,6 +25,7 @@ def calibrate(
     where: list[str] | None = None,
     classes: Annotated[str | None, Parameter(name="--class")] = None,
     servers: int | None = None,
+    holdout: float | None = None,
     time_unit: str | None = None,
     write: str | None = None,
     replications: int | None = None,
@@ -51,6 +52,7 @@ def calibrate(
             May be repeated.
         classes: The column of each customer's class.
         servers: The number of servers. By default it is estimated.
+        holdout: Fit on the earlier days, and check on this share of later ones, such as 0.5.
         time_unit: The model's unit, and that of plain numbers in the log. Default minute.
         write: Save the model as this .toml file, which must be new.
         replications: Runs of the model for the check. By default up to 400.
@@ -70,6 +72,7 @@ def calibrate(
         where=where or (),
         classes=classes,
         servers=servers,
+        holdout=holdout,
         time_unit=time_unit,
         replications=replications,
         seed=seed,

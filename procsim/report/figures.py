@@ -36,6 +36,7 @@ _CAPTIONS: dict[Callable[..., "Axes"], str] = {
     plots.achieved: "A customer counts in the interval of arrival. Bars show the uncertainty.",
     plots.agreement: "The shaded range is where the observed values should fall.",
     plots.arrivals: "How fast customers came, and how fast the model sends them.",
+    plots.waits_by_time: "With a good model, the line follows the shaded waits of the log.",
     plots.convergence: "The shaded interval narrows as the evidence grows.",
     plots.differences: "A difference is established if its interval misses the dashed line.",
     plots.histogram: "With a good fit, the line follows the tops of the bars.",
@@ -97,8 +98,8 @@ def _chosen(result: Result) -> Iterator[Plot]:
         case Fit():
             yield from (partial(plot, result) for plot in (plots.histogram, plots.qq))
         case Calibration():
-            four = (plots.agreement, plots.arrivals, plots.histogram, plots.qq)
-            yield from (partial(plot, result) for plot in four)
+            checks = (plots.agreement, plots.waits_by_time, plots.arrivals)
+            yield from (partial(plot, result) for plot in (*checks, plots.histogram, plots.qq))
         case Validation():
             yield partial(plots.agreement, result)
         case Study():

@@ -51,7 +51,7 @@ def fit_arrivals(periods: Periods) -> Arrivals:
     knots = edges[[*steps, -1]]
     paces = np.concatenate([[0], np.cumsum(_rates(counts, exposure, steps) * np.diff(knots))])
     expected = np.interp(periods.closes, knots, paces) - np.interp(periods.opens, knots, paces)
-    volume = np.bincount(periods.index) / np.maximum(expected, 1e-9)
+    volume = np.bincount(periods.index, minlength=len(expected)) / np.maximum(expected, 1e-9)
     # Spreading each arrival over its tick of the clock undoes the ties that rounding makes.
     paced = np.interp(offset + tick * np.random.default_rng(0).random(n), knots, paces)
     paced = np.diff(np.sort(paced + periods.index * 2 * paces[-1]))[within]

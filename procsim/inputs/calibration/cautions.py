@@ -41,7 +41,7 @@ def draft_warnings(draft: Draft) -> list[Message]:
                 "apart.",
             )
         )
-    if {*draft.servers_by_period} - {draft.servers}:
+    if not (draft.shifts or draft.setup) and {*draft.servers_by_period} - {draft.servers}:
         usual = Counter(draft.servers_by_period).most_common(4)
         seen = ", ".join(f"{count(c, 'server')} in {count(n, 'period')}" for c, n in usual)
         notes.append(
@@ -51,11 +51,15 @@ def draft_warnings(draft: Draft) -> list[Message]:
                 "throughout: give --servers for another number.",
             )
         )
-    if not draft.servers_given and draft.services.queued.sum() < 3:
+    queued, waited = draft.services.queued, "waited"
+    if draft.setup:
+        longest = draft.setup.ppf(np.array([0.99]))[0] * draft.unit
+        queued, waited = queued & (draft.services.wait > longest), "found every server taken"
+    if not draft.servers_given and queued.sum() < 3:
         notes.append(
             Message(
                 "servers_lower_bound",
-                f"Hardly anyone waited, so there may be more servers than the {draft.servers} "
+                f"Hardly anyone {waited}, so there may be more servers than the {draft.servers} "
                 "seen at work. Give --servers if you know.",
             )
         )

@@ -1,14 +1,16 @@
 """The model that a log suggests. Each part is estimated from its own evidence."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from procsim.inputs.calibration.arrivals import Arrivals, fit_arrivals
+from procsim.inputs.calibration.censored import exponential_patience
+from procsim.inputs.calibration.classes import CustomerClass, find_classes
 from procsim.inputs.calibration.log import Log
-from procsim.inputs.calibration.servers import Services
+from procsim.inputs.calibration.servers import Services, Shifts
 from procsim.inputs.fitting.choice import fit_values
 from procsim.inputs.fitting.result import Fit
 from procsim.inputs.tables import vocabulary
@@ -36,6 +38,22 @@ class Draft:
     servers: int
     servers_given: bool  # whether the user gave `servers`
     servers_by_period: list[int]  # the servers seen in each period that had a line
+    classes: list[CustomerClass] = field(default_factory=list)
+    shifts: Shifts | None = None  # with them, `servers` is the most on duty
+    setup: Distribution | None = None
+    wrap_up: Distribution | None = None
+
+    @property
+    def prioritized(self) -> bool:
+        """Whether some class goes before another."""
+        return any(each.priority for each in self.classes)
+
+    @property
+    def parts(self) -> list[str]:
+        """What the station has beyond fixed, ready servers and an exponential patience."""
+        shaped = self.patience and not isinstance(self.patience, Exponential)
+        parts = {"roster": self.shifts, "setup": self.setup, "wrap-up": self.wrap_up}
+        return [name for name, part in (parts | {"patience": shaped}).items() if part]
 
     @property
     def unit(self) -> float:
@@ -90,7 +108,7 @@ def draft_model(log: Log, servers: int | None, time_unit: str) -> Draft:
         gap = fit_values(arrivals.gaps / unit, time_unit, differences=True).distribution
     service = fit_values(services.duration / unit, time_unit, differences=log.differences)
     usual, servers_by_period = services.servers()
-    patience = _patience(log, unit)
+    patience = exponential_patience(log, unit)
     servers_given = servers is not None
     return Draft(
         log,
@@ -103,17 +121,8 @@ def draft_model(log: Log, servers: int | None, time_unit: str) -> Draft:
         servers or usual,
         servers_given,
         servers_by_period,
+        find_classes(log, arrivals, time_unit),
     )
-
-
-def _patience(log: Log, unit: float) -> Distribution | None:
-    """The most likely exponential, given that those served would have waited longer."""
-    stays = log.wait[~log.served]
-    known = stays[~np.isnan(stays)]
-    if len(known) <= len(stays) / 2 or not known.any():
-        return None
-    mean = log.wait[log.served].sum() / len(stays) + known.mean()
-    return Exponential(mean=float(significant(mean / unit, 4)))
 
 
 def significant(value: float, digits: int) -> str:

@@ -9,6 +9,9 @@ from procsim.inputs.calibration.log import Log
 from procsim.inputs.fitting.rounding import resolution
 from procsim.randomness.distributions import Floats
 
+#: A roster: pairs of the time from which a number of servers is on duty, and that number.
+Shifts = list[tuple[float, int]]
+
 
 class Services:
     """The visits of those who were served. Times are in seconds."""
@@ -17,7 +20,7 @@ class Services:
         served = log.served
         self.arrival, self.wait = log.arrival[served], log.wait[served]
         self.duration, self.period = log.service[served], log.periods.index[served]
-        self.continuous = log.periods.continuous
+        self.offset, self.continuous = log.periods.offset[served], log.periods.continuous
         self.tick = resolution(np.unique(self.wait[:20_000]))  # of the log's clock
         start = self.arrival + self.wait
         self.starts, self.ends = np.sort(start), np.sort(start + self.duration)
@@ -36,17 +39,17 @@ class Services:
 
     def servers(self) -> tuple[int, list[int]]:
         """The usual number of servers, and that of each period in which they were all in use."""
-        pairs = zip(self._by_period(self.busy), self._by_period(self.queued), strict=True)
-        counts, queued = np.array([_ceiling(*pair) for pair in pairs]).T
+        pairs = zip(self.by_period(self.busy), self.by_period(self.queued), strict=True)
+        counts, queued = np.array([ceiling(*pair) for pair in pairs]).T
         if not (shown := counts[queued >= 3].tolist()):
-            return _ceiling(self.busy, self.queued)[0], []
+            return ceiling(self.busy, self.queued)[0], []
         return statistics.median_low(shown), shown
 
     def replay(self, servers: int) -> Floats:
         """The waits at that many servers with one first-come, first-served line."""
         parts = [self.arrival], [self.duration]
         if not self.continuous:
-            parts = self._by_period(self.arrival), self._by_period(self.duration)
+            parts = self.by_period(self.arrival), self.by_period(self.duration)
         waits = [
             kiefer_wolfowitz(np.diff(arrival, prepend=arrival[0]), duration, servers)
             for arrival, duration in zip(*parts, strict=True)
@@ -61,11 +64,12 @@ class Services:
         during = np.interp(self.starts, edges, free) - np.interp(self.arrival, edges, free)
         return float(during.sum() / self.wait.sum())
 
-    def _by_period(self, values: np.ndarray) -> list[np.ndarray]:
+    def by_period(self, values: np.ndarray) -> list[np.ndarray]:
+        """`values`, which has one for each visit, split by period."""
         return np.split(values, np.flatnonzero(np.diff(self.period)) + 1)
 
 
-def _ceiling(busy: np.ndarray, queued: np.ndarray) -> tuple[int, int]:
+def ceiling(busy: np.ndarray, queued: np.ndarray) -> tuple[int, int]:
     """The number in service that a line forms behind, and how many queued behind it.
 
     The most ever in service would be too many, since real records overlap. So a house counts as

@@ -1,29 +1,23 @@
 """The steps of a calibration: read the log, draft a model, simulate it, and judge it."""
 
-import math
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-
-from procsim.analysis import Study, replicate
 from procsim.analysis.result import announce
-from procsim.engine import Model
-from procsim.errors import Message, ResultWarning, brief, whole
-from procsim.inputs.calibration import verdict
+from procsim.errors import Message, brief, whole
+from procsim.inputs.calibration import by_time
 from procsim.inputs.calibration.cautions import draft_warnings
-from procsim.inputs.calibration.draft import Draft, draft_model
+from procsim.inputs.calibration.choice import choose
+from procsim.inputs.calibration.draft import draft_model
+from procsim.inputs.calibration.explanation import explain
+from procsim.inputs.calibration.holdout import check, split
 from procsim.inputs.calibration.log import read_log
 from procsim.inputs.calibration.result import Calibration
 from procsim.inputs.calibration.roles import find_roles
-from procsim.inputs.calibration.writing import heading, model_text
+from procsim.inputs.calibration.writing import heading, wall_clock
 from procsim.inputs.tables import vocabulary
 from procsim.inputs.tables.reading import Source, read_table
 from procsim.inputs.tables.table import skipped_note
-
-CUSTOMERS = 200_000  # to simulate for the check, within the least and most replications
-REPLICATIONS = (5, 400)
 
 
 def calibrate(
@@ -40,6 +34,7 @@ def calibrate(
     where: str | Sequence[str] = (),
     classes: str | int | None = None,
     servers: int | None = None,
+    holdout: float | None = None,
     time_unit: str | None = None,
     replications: int | None = None,
     seed: int = 0,
@@ -66,6 +61,7 @@ def calibrate(
         where: Conditions that a row must meet, such as "type=sales" or "weekday!=Sat,Sun".
         classes: The column of each customer's class.
         servers: The number of servers. By default it is estimated.
+        holdout: Keep this share of the days, the last ones, out of the fit, and check on them.
         time_unit: The unit of the model, and of numbers whose header states none. The default is
             the unit of the arrival column, or else the minute.
         replications: The runs of the model for the check. By default 5 to 400.
@@ -101,17 +97,13 @@ def calibrate(
         )
     time_unit = vocabulary.unit_name(time_unit)
     log = read_log(table, roles, date_order, time_unit, served, where or ())
-    draft = draft_model(log, servers, time_unit)
-    text = model_text(draft, brief(Path(table.name).name) if table.from_file else "a data frame")
-    model = parse_model(text, "calibrated")
-    study = _simulate(model, draft, replications, seed)
-
-    waits = draft.services.wait / draft.unit, draft.services.replay(draft.servers) / draft.unit
-    service_mean = float(draft.service.values.mean())
-    observed, replayed = (
-        {"wait_mean": float(w.mean()), "service_mean": service_mean} for w in waits
-    )
-    fitted, reason = verdict.judge(draft, study, observed, replayed)
+    earlier, later = (log, None) if holdout is None else split(log, holdout)
+    origin = brief(Path(table.name).name) if table.from_file else "a data frame"
+    plain, chosen = choose(draft_model(earlier, servers, time_unit), origin, replications, seed)
+    draft, text, model, reason = chosen.draft, chosen.text, chosen.model, chosen.reason
+    held_out = None if later is None else check(chosen, later)
+    if held_out and not held_out.reproduces:
+        reason = reason or "the later periods, which were held out, differ from the earlier ones"
     notes: list[str] = [*table.warnings, *skipped_note(log.skipped), *draft_warnings(draft)]
     if reason:
         notes.append(
@@ -129,25 +121,27 @@ def calibrate(
         text=text,
         time_unit=time_unit,
         rows=len(log.arrival),
-        unserved=draft.unserved,
+        unserved=int((~log.served).sum()),
         periods=len(log.periods.opens),
         servers=draft.servers,
         profile=draft.profile(),
         service=draft.service,
-        observed=observed,
-        replayed=replayed,
-        fitted=fitted,
-        study=study,
+        observed=chosen.observed,
+        replayed=chosen.replayed,
+        fitted=chosen.fitted,
+        study=chosen.study,
         reason=reason,
         skipped=log.skipped,
         warnings=notes,
+        left_before_line=log.left_before_line,
+        shifts=draft.shifts and [(start / draft.unit, count) for start, count in draft.shifts],
+        setup=draft.setup,
+        wrap_up=draft.wrap_up,
+        patience=draft.patience,
+        priorities={each.name: each.priority for each in draft.classes},
+        explanation=explain(plain, chosen),
+        by_time=by_time.compare(draft, chosen.study),
+        holdout=held_out,
         _heading=heading(draft),
+        _clock=wall_clock(draft),
     )
-
-
-def _simulate(model: Model, draft: Draft, replications: int | None, seed: int) -> Study:
-    if replications is None:
-        replications = int(np.clip(math.ceil(CUSTOMERS / draft.customers_per_run), *REPLICATIONS))
-    # The verdict says what matters of a run, in terms of the log.
-    with warnings.catch_warnings(action="ignore", category=ResultWarning):
-        return replicate(model, replications=replications, seed=seed)

@@ -6,8 +6,10 @@ from scipy import special
 from procsim.analysis import Study
 from procsim.errors import code_of
 from procsim.inputs.calibration.draft import STATION, Draft
+from procsim.inputs.calibration.log import Log
 
 TOLERANCE = 0.1  # a long log proves any difference, and one this small changes no decision
+LEAVING = 0.03  # the same, for the share who give up
 _DEPENDENT = ("trend", "autocorrelation", "sorted_values")  # codes of a fit's warnings
 
 
@@ -22,22 +24,74 @@ def judge(
         observed: The log's `wait_mean` and `service_mean`.
         replayed: The same, for the log's customers at the model's servers.
     """
+    fitted = measure(draft, study)
+    seen, again = observed["wait_mean"], replayed["wait_mean"]
+    reason = None
+    # A roster is of the usual day, and setups are drawn, so their replay cannot be exact.
+    exact = not (draft.shifts or draft.setup or draft.wrap_up or draft.prioritized)
+    agrees = wait_agrees(draft, observed, fitted)
+    if not close(draft, again) and exact:
+        reason = _of_servers(draft, longer=seen > again)
+    elif not close(draft, again) and not agrees:
+        reason = "the servers differ from day to day, or take breaks, and the model's do not"
+    elif not agrees:
+        reason = _of_inputs(draft, longer=seen > fitted["wait_mean"])
+    elif not leaving_agrees(draft, study, observed, fitted):
+        reason = (
+            f"people give up for other reasons than the wait: {observed['abandon_fraction']:.1%} "
+            f"leave in the log, and {fitted['abandon_fraction']:.1%} in the model"
+        )
+    return fitted, reason
+
+
+def observe(log: Log, unit: float) -> dict[str, float]:
+    """The log's measures, in units of so many seconds."""
+    return {
+        "wait_mean": float((log.wait[log.served] / unit).mean()),
+        "service_mean": float((log.service[log.served] / unit).mean()),
+        "abandon_fraction": float((~log.served).mean()),
+    }
+
+
+def measure(draft: Draft, study: Study) -> dict[str, float]:
+    """The model's measures, with the range of waits that it gives a log as long as the draft's."""
     wait = study.summary().loc[f"{STATION}.wait_mean"]
     low, high = _by_chance(study, draft.runs)
     fitted = {"wait_mean": float(wait["mean"]), "service_mean": draft.service.distribution.mean}
     fitted |= {"half_width": float(wait["half_width"]), "low": max(float(wait["low"]), 0.0)}
     fitted |= {"high": float(wait["high"]), "log_low": low, "log_high": high}
+    return fitted | {"abandon_fraction": float(_leaving(study).mean())}
 
-    seen, again = observed["wait_mean"], replayed["wait_mean"]
+
+def close(draft: Draft, wait: float) -> bool:
+    """Whether this mean wait is too near to the log's for the difference to matter."""
+    observed = observe(draft.log, draft.unit)
+    seen, service = observed["wait_mean"], observed["service_mean"]
     # Nor does a difference matter that is tiny beside a service, or lost in the clock's rounding.
-    slack = max(TOLERANCE * seen, 0.01 * observed["service_mean"])
-    slack = max(slack, min(draft.services.tick / draft.unit / 4, 0.1 * observed["service_mean"]))
-    reason = None
-    if abs(again - seen) > slack:
-        reason = _of_servers(draft, longer=seen > again)
-    elif abs(fitted["wait_mean"] - seen) > slack and not low <= seen <= high:
-        reason = _of_inputs(draft, longer=seen > fitted["wait_mean"])
-    return fitted, reason
+    rounding = min(draft.services.tick / draft.unit / 4, 0.1 * service)
+    return abs(wait - seen) <= max(TOLERANCE * seen, 0.01 * service, rounding)
+
+
+def wait_agrees(draft: Draft, observed: dict[str, float], fitted: dict[str, float]) -> bool:
+    """Whether the fitted wait is near the observed one, or chance explains the difference."""
+    by_chance = fitted["log_low"] <= observed["wait_mean"] <= fitted["log_high"]
+    return by_chance or close(draft, fitted["wait_mean"])
+
+
+def leaving_agrees(
+    draft: Draft, study: Study, observed: dict[str, float], fitted: dict[str, float]
+) -> bool:
+    """The same for the share who give up, if the model has a patience."""
+    shares = _leaving(study)
+    error = shares.std(ddof=1) * np.sqrt(1 / draft.runs + 1 / len(shares))
+    allowed = max(LEAVING, special.stdtrit(len(shares) - 1, 0.995) * error)
+    miss = abs(observed["abandon_fraction"] - fitted["abandon_fraction"])
+    return not draft.patience or bool(miss <= allowed)
+
+
+def _leaving(study: Study) -> np.ndarray:
+    runs, name = study.replications, f"{STATION}.abandon_fraction"
+    return np.nan_to_num(runs[name].to_numpy(float)) if name in runs else np.zeros(len(runs))
 
 
 def _by_chance(study: Study, runs: float) -> tuple[float, float]:
@@ -89,7 +143,7 @@ def _of_inputs(draft: Draft, *, longer: bool) -> str:
         return "the service times depend on one another or on the time, and the model's do not"
     if abs(service.distribution.mean / service.values.mean() - 1) > 0.03:
         return "the fitted service times have another mean than the log's"
-    if draft.patience:
+    if draft.patience and "patience" not in draft.parts:
         return "people's patience is not exponential, as the model's is"
     if longer:
         return "the log has rushes, or runs of long services, that the model smooths out"

@@ -1,11 +1,13 @@
 """A drafted model in words, and as the text of a model file."""
 
+import json
 import textwrap
 
+from procsim.inputs.calibration.arrivals import Arrivals
 from procsim.inputs.calibration.draft import STATION, Draft, significant
 from procsim.inputs.tables.times import DAY
 from procsim.randomness import Distribution
-from procsim.text import rounded
+from procsim.text import WallClock, rounded
 
 
 def heading(draft: Draft) -> str:
@@ -19,13 +21,29 @@ def heading(draft: Draft) -> str:
         )
     elif draft.arrivals.poisson:
         stream = f"steady Poisson, {rounded(rates[0])} per {draft.time_unit}"
-    lines = [
-        f"Log: {_extent(draft)}",
-        f"Arrivals: {stream}",
-        f"Servers: {draft.servers}, {'as given' if draft.servers_given else 'estimated'}",
-        f"Service: {_named(draft.service.distribution)}",
-    ]
-    return "\n".join(lines + [f"Patience: {draft.patience}"] * bool(draft.patience))
+    servers = f"{draft.servers}, {'as given' if draft.servers_given else 'estimated'}"
+    if draft.shifts:
+        fewest = min(count for _, count in draft.shifts)
+        servers = f"a roster of {fewest} to {draft.servers}, estimated"
+    lines = [f"Log: {_extent(draft)}"]
+    if early := draft.log.left_before_line:
+        lines.append(f"Left before the line: {early:,} more, who are not in the model")
+    lines += [f"Arrivals: {stream}", f"Servers: {servers}"]
+    lines.append(f"Service: {_named(draft.service.distribution)}")
+    for name, part in ("Setup", draft.setup), ("Wrap-up", draft.wrap_up):
+        lines += [f"{name}: {_named(part)}"] * bool(part)
+    lines += [f"Patience: {_named(draft.patience)}"] * bool(draft.patience)
+    for each in draft.classes:
+        mean = rounded((each.service or draft.service.distribution).mean)
+        rank = f", priority {each.priority}" * draft.prioritized
+        lines.append(f"Class {each.name}: {each.rows.sum():,} arrivals, mean service {mean}{rank}")
+    return "\n".join(lines)
+
+
+def wall_clock(draft: Draft) -> WallClock | None:
+    """What shows the model's times as times of day, if the log has those."""
+    clock = draft.log.periods.clock
+    return None if clock is None else WallClock.of(_clock(clock), draft.time_unit)
 
 
 def model_text(draft: Draft, origin: str) -> str:
@@ -35,33 +53,72 @@ def model_text(draft: Draft, origin: str) -> str:
     lines += [f'time_unit = "{draft.time_unit}"', "", "[run]"]
     if periods.clock is not None:
         lines += _comment(f"Time 0 is {_clock(periods.clock)}.")
+    if periods.clock is not None and draft.shifts:
+        lines.append(f'clock = "{_clock(periods.clock)}"')
     lines.append(f"until = {_time(draft, until)}")
     if warmup:
         lines.append(f"warmup = {_time(draft, warmup)}  # it never closes, so it must fill first")
     else:
         lines.append("drain = true  # whoever is inside at closing time is served")
-    lines += ["", "[sources.customer]", *_source(draft), f'route = "{STATION}"']
+    route = f'route = "{STATION}"'
+    if not draft.classes:
+        lines += ["", "[sources.customer]", *_source(draft), route]
+    for each in draft.classes:
+        lines += ["", f"[sources.{_key(each.name)}]", *_rates(draft, each.arrivals), route]
+        lines += [f"priority = {each.priority}"] * draft.prioritized
+    return "\n".join([*lines, "", f"[stations.{STATION}]", *_station(draft), ""])
+
+
+def _station(draft: Draft) -> list[str]:
     how = "as given" if draft.servers_given else "estimated from how many were in service at once"
-    lines += ["", f"[stations.{STATION}]", f"servers = {draft.servers}  # {how}"]
+    lines = [f"servers = {draft.servers}  # {how}"]
+    if draft.shifts:
+        lines = ["# [from time, servers]: how many were at work while somebody waited."]
+        lines += _steps(draft, "shifts", [(start, str(count)) for start, count in draft.shifts])
+    if draft.prioritized:
+        lines.append('discipline = "priority"  # some classes pass others in the line')
     mean = rounded(draft.service.values.mean())
     lines += _comment(f"From {len(draft.service.values):,} service times, whose mean is {mean}.")
-    lines.append(f'service = "{draft.service.distribution}"')
+    if not draft.classes:
+        lines.append(f'service = "{draft.service.distribution}"')
+    for each in draft.classes:
+        lines.append(f'service.{_key(each.name)} = "{each.service or draft.service.distribution}"')
+    if draft.setup:
+        lines += ["# From the waits of those who found a server free.", f'setup = "{draft.setup}"']
+    if draft.wrap_up:
+        lines.append("# From the gaps between customers while there was a line.")
+        lines.append(f'wrap_up = "{draft.wrap_up}"')
     if draft.patience:
-        lines += _comment(f"All the time spent waiting, over the {draft.unserved:,} who left.")
-        lines.append(f'patience = "{draft.patience}"')
-    return "\n".join([*lines, ""])
+        source = f"All the time spent waiting, over the {draft.unserved:,} who left."
+        if "patience" in draft.parts:
+            source = f"From the {draft.unserved:,} who left. Those served would have waited longer."
+        lines += [*_comment(source), f'patience = "{draft.patience}"']
+    return lines
 
 
 def _source(draft: Draft) -> list[str]:
-    periods = draft.log.periods
     if draft.gap is not None:
         kind = "Poisson" if draft.arrivals.poisson else "but not Poisson"
         return [f"# The arrivals are steady, {kind}.", f'interarrival = "{draft.gap}"']
-    lines = [f"# Poisson arrivals: [from time, arrivals per {draft.time_unit}].", "rates = ["]
-    for start, rate in zip(draft.arrivals.starts, draft.arrivals.rates, strict=True):
+    return _rates(draft, draft.arrivals)
+
+
+def _rates(draft: Draft, arrivals: Arrivals) -> list[str]:
+    rates = [significant(rate * draft.unit, 4) for rate in arrivals.rates]
+    steps = _steps(draft, "rates", list(zip(arrivals.starts, rates, strict=True)))
+    return [f"# Poisson arrivals: [from time, arrivals per {draft.time_unit}].", *steps]
+
+
+def _steps(draft: Draft, key: str, steps: list[tuple[float, str]]) -> list[str]:
+    periods, lines = draft.log.periods, [f"{key} = ["]
+    for start, value in steps:
         clock = "" if periods.clock is None else f"  # {_clock(periods.clock + start)}"
-        lines.append(f"    [{_time(draft, start)}, {significant(rate * draft.unit, 4)}],{clock}")
+        lines.append(f"    [{_time(draft, start)}, {value}],{clock}")
     return [*lines, "]"] + [f"period = {_time(draft, DAY)}"] * periods.continuous
+
+
+def _key(name: str) -> str:
+    return name if name.isascii() else json.dumps(name, ensure_ascii=False)
 
 
 def _extent(draft: Draft) -> str:

@@ -18,7 +18,7 @@ from procsim.report.plots.estimates import convergence, welch
 from procsim.report.plots.fits import histogram, qq
 from procsim.report.plots.histories import history_of, stocks_of
 from procsim.report.plots.levels import level, stock
-from procsim.report.plots.observed import agreement, arrivals
+from procsim.report.plots.observed import agreement, arrivals, waits_by_time
 from procsim.report.plots.options import objective
 from procsim.report.plots.profiles import profile
 from procsim.report.plots.rosters import achieved, staffing
@@ -45,6 +45,7 @@ __all__ = [
     "stock",
     "timeline",
     "waits",
+    "waits_by_time",
     "welch",
 ]
 

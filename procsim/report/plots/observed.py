@@ -41,6 +41,34 @@ def arrivals(calibration: Calibration, *, ax: "Axes | None" = None) -> "Axes":
     return canvas.finish(ax, "Arrival rate", time, f"arrivals {Unit.RATE.text(time_unit)}")
 
 
+def waits_by_time(calibration: Calibration, *, ax: "Axes | None" = None) -> "Axes":
+    """The log's mean wait through a period, and the model's, by the time of arrival.
+
+    Args:
+        calibration: A result of `calibrate`.
+        ax: The matplotlib axes to draw on, which are returned. By default, new ones.
+
+    >>> import pandas as pd
+    >>> import procsim as ps
+    >>> came = np.arange(0, 600, 5)
+    >>> log = pd.DataFrame({"arrival": came, "start": came + 1, "end": came + 2})
+    >>> ax = waits_by_time(ps.calibrate(log, time_unit="minute", replications=2))
+    """
+    canvas.expect("waits_by_time", calibration, Calibration)
+    rows, time_unit = calibration.by_time, calibration.time_unit
+    edges = np.r_[rows["start"], rows["end"].iloc[-1]]
+    observed, fitted = (
+        canvas.stairs(edges, rows[x].to_numpy()) for x in ("observed_wait", "fitted_wait")
+    )
+    ax = canvas.axes(ax)
+    ax.fill_between(*observed, color=SKY, linewidth=0, label="observed")
+    ax.plot(*fitted, color=RED, label="fitted")
+    ax.set_xlim(edges[0], edges[-1])
+    canvas.from_zero(ax)
+    time = canvas.timed("time into the period", time_unit)
+    return canvas.finish(ax, "Wait by time of arrival", time, canvas.timed("mean wait", time_unit))
+
+
 def agreement(result: Calibration | Validation, *, ax: "Axes | None" = None) -> "Axes":
     """What was observed, against the range in which the model puts it.
 

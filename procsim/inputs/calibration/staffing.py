@@ -1,0 +1,151 @@
+"""What a log shows of a roster, a setup and a wrap-up. Times are in seconds."""
+
+import numpy as np
+import pandas as pd
+
+from procsim.inputs.calibration.censored import quantiles
+from procsim.inputs.calibration.log import Log
+from procsim.inputs.calibration.servers import Services, Shifts, ceiling
+from procsim.randomness.distributions import Floats
+
+ENOUGH = 10  # customers who queued, to show a number of servers or a wrap-up
+AGREEMENT = 0.6  # the share of the days that must show a slot's usual number of servers
+
+_WIDTHS = (300, 600, 900, 1800, 3600, 7200, 14400, 28800, 86400)
+
+
+def slot_width(length: float, most: int) -> float:
+    """A round time that cuts `length` into no more than `most` slots."""
+    least = length / max(most, 1)
+    return float(next((width for width in _WIDTHS if least <= width <= 4 * least), least))
+
+
+class Staffing:
+    """The evidence on the servers. `setups` and `wrap_ups` are samples, or None if there is none.
+
+    If `servers` is given, that number is on duty throughout.
+    """
+
+    def __init__(self, log: Log, services: Services, servers: int | None) -> None:
+        self._log, self._services = log, services
+        periods = log.periods
+        end = float(periods.closes.max())
+        most = min(len(services.wait) // 40, 48)
+        width = slot_width(end, min(most, max(int(end // 1800), 8)))
+        inner = np.arange(-((periods.clock or 0) % width), end, width)
+        self._starts = np.append(0.0, inner[(inner > width / 4) & (inner < end - width / 4)])
+        self._slot = self._slot_of(services.offset + services.wait)
+        self._levels(services.queued, servers=None)
+        self.setups = self._setups()
+        #: A longer wait than this is a wait in line.
+        self._setup_limit = 0.0 if self.setups is None else float(np.quantile(self.setups, 0.95))
+        self._queued = services.queued & (services.wait > self._setup_limit)
+        self._levels(self._queued, servers)
+        #: The one number of servers that fits best, once a setup is not taken for a line.
+        self.servers = servers or ceiling(services.busy, self._queued)[0]
+        cells = pd.DataFrame({"busy": services.busy, "queued": self._queued}).groupby(
+            services.period * len(self._starts) + self._slot
+        )
+        self._usual = cells["busy"].transform("max").to_numpy() == self._level[self._slot]
+        lined = self._queued & (cells["queued"].transform("sum").to_numpy() >= 3)
+        self._regular = bool(lined.any() and self._usual[lined].mean() >= AGREEMENT)
+        self.wrap_ups = self._wrap_ups() if self._regular else None
+
+    def roster(self) -> Shifts:
+        """The servers on duty, if the days agree on them, or else `at_work`."""
+        return self._steps(self._level) if self._regular else self.at_work()
+
+    def at_work(self) -> Shifts:
+        """The mean number in service or setup while somebody waits. Breaks are left out of it."""
+        log, services = self._log, self._services
+        long = log.wait > self._setup_limit
+        joins, leaves = log.arrival[long] + self._setup_limit, (log.arrival + log.wait)[long]
+        firsts = np.flatnonzero(np.diff(log.periods.index, prepend=-1))
+        zeros = (log.arrival - log.periods.offset)[firsts]
+        marks = np.add.outer(zeros, self._starts).ravel()
+        edges = np.unique(np.concatenate([joins, leaves, services.starts, services.ends, marks]))
+
+        def between(begins: Floats, ends: Floats) -> np.ndarray:
+            begun, ended = (
+                np.searchsorted(np.sort(x), edges[:-1], "right") for x in (begins, ends)
+            )
+            return np.asarray(begun - ended)
+
+        weight = np.diff(edges) * (between(joins, leaves) > 0)
+        period = np.maximum(np.searchsorted(log.arrival[firsts], edges[:-1], "right") - 1, 0)
+        slot, size = self._slot_of(edges[:-1] - zeros[period]), len(self._starts)
+        time = np.bincount(slot, weight, size)
+        work = np.bincount(slot, weight * between(services.starts, services.ends), size)
+        setup = 0.0 if self.setups is None else self.setups.mean() / services.duration.mean()
+        mean = np.maximum(np.round(work / np.maximum(time, 1e-9) * (1 + setup)), 1)
+        return self._steps(np.where(self._shown & (time > 0), mean, self._level))
+
+    def _slot_of(self, offset: Floats) -> np.ndarray:
+        periods = self._log.periods
+        offset = offset % periods.length if periods.continuous else offset
+        return np.maximum(np.searchsorted(self._starts, offset, "right") - 1, 0)
+
+    def _levels(self, queued: np.ndarray, servers: int | None) -> None:
+        """Set the number in service that a line forms behind, in each slot."""
+        busy, size = self._services.busy, len(self._starts)
+        level = np.zeros(size, int)
+        for slot in np.unique(self._slot):
+            level[slot] = ceiling(busy[self._slot == slot], queued[self._slot == slot])[0]
+        self._shown = np.bincount(self._slot[queued], minlength=size) >= ENOUGH
+        # With no line, a slot shows only a lower bound. It is taken to be like the nearest one.
+        if len(shown := np.flatnonzero(self._shown)):
+            nearest = shown[np.abs(np.subtract.outer(np.arange(size), shown)).argmin(axis=1)]
+            level = np.maximum(level, level[nearest])
+        else:
+            level[:] = ceiling(busy, queued)[0]
+        self._level = np.full(size, servers) if servers else level
+
+    def _steps(self, counts: np.ndarray) -> Shifts:
+        services, size = self._services, len(self._starts)
+        came = np.bincount(self._slot_of(services.offset), minlength=size)
+        begun = np.bincount(self._slot, minlength=size)
+        counts = np.where((came >= ENOUGH) & (begun <= came / 50), 0, counts)  # closed
+        counts[-1] = max(counts[-1], not services.continuous)
+        changes = np.flatnonzero(np.diff(counts, prepend=-1))
+        return [(float(self._starts[at]), int(counts[at])) for at in changes]
+
+    def _setups(self) -> Floats | None:
+        """The waits of those who came when a server was surely free, if most of them waited."""
+        log, services = self._log, self._services
+        # Someone who has just left may still hold a server, through a wrap-up.
+        gone = log.arrival + np.nan_to_num(log.wait)
+        gone += np.where(log.served, log.service + services.duration.mean() / 2, 0)
+        present = np.arange(len(gone)) - np.searchsorted(np.sort(gone), log.arrival, "left")
+        slot = self._slot_of(log.periods.offset)
+        working = np.bincount(self._slot, minlength=len(self._starts)) > 0
+        free = (present < 0.6 * self._level[slot]) & working[slot] & ~np.isnan(log.wait)
+        waits, left = log.wait[free & log.served], log.wait[free & ~log.served]
+        if len(waits) < 3 or np.median(waits) <= 0:
+            return None
+        if not len(left):
+            return waits
+        return quantiles(waits, left, len(waits), max(waits.max(), np.median(left)))
+
+    def _wrap_ups(self) -> Floats | None:
+        """The gaps from an end to the next start while there was a line, less the setup."""
+        services = self._services
+        order = np.argsort(services.arrival + services.wait, kind="stable")
+        # With c servers, the k-th start needs the (k - c)-th end.
+        needed = np.arange(len(order)) - self._level[self._slot[order]]
+        freed = services.ends[np.maximum(needed, 0)]
+        lined = (needed >= 0) & (services.arrival[order] < freed) & self._usual[order]
+        # A server who has just come on duty follows nobody.
+        slot = self._slot[order]
+        before = self._slot_of(
+            (services.offset + freed[np.argsort(order)] - services.arrival)[order]
+        )
+        lined &= self._level[before] == self._level[slot]
+        gaps = np.maximum(services.starts - freed, 0)[lined].round(6)
+        setup = 0.0 if self.setups is None else float(self.setups.mean())
+        if len(gaps) < ENOUGH or np.median(gaps) <= min(services.tick, 1):
+            return None
+        spread = gaps.var() / len(gaps)
+        spread += 0.0 if self.setups is None else self.setups.var() / len(self.setups)
+        if gaps.mean() - setup <= max(3 * np.sqrt(spread), 0.1 * setup):
+            return None
+        return np.asarray(gaps * (1 - setup / gaps.mean()))
