@@ -33,8 +33,11 @@ def exponential_patience(log: Log, unit: float) -> Distribution | None:
     return Exponential(mean=_short(mean / unit))
 
 
-def shaped_patience(log: Log, unit: float) -> Distribution | None:
-    """A Weibull, a lognormal or a table, if the log clearly rejects an exponential patience."""
+def shaped_patience(log: Log, unit: float, tick: float) -> Distribution | None:
+    """A Weibull, a lognormal or a table, if the log clearly rejects an exponential patience.
+
+    `tick` is the step of the log's clock, in seconds. What its rounding explains is no evidence.
+    """
     stays = log.wait[~log.served] / unit
     left = stays[~np.isnan(stays)]
     if len(left) < FEW or exponential_patience(log, unit) is None:
@@ -60,8 +63,10 @@ def shaped_patience(log: Log, unit: float) -> Distribution | None:
     scores = [x.logpdf(left).sum() + x.logsf(served).sum() - cost for x, cost in options]
     best = options[int(np.nanargmax(scores))][0]
     times = np.quantile(left, np.linspace(0.05, 0.9, 18))
-    miss = np.abs(stats.ecdf(data).cdf.evaluate(times) - best.cdf(times)).max()
-    if miss > max(0.05, 2 / math.sqrt(len(left))):
+    curve, rounding = stats.ecdf(data).cdf.evaluate(times), tick / unit / mean
+    if np.abs(curve - plain.cdf(times)).max() < 0.02 + rounding:
+        return None
+    if np.abs(curve - best.cdf(times)).max() > max(0.05, 2 / math.sqrt(len(left))) + rounding:
         return table
     if best is plain:
         return None

@@ -48,21 +48,24 @@ class Trial:
 def choose(plain: Draft, origin: str, replications: int | None, seed: int) -> tuple[Trial, Trial]:
     """The trial of the `plain` draft, and that of the chosen one, which may be the same.
 
+    An exponential patience can give the right mean wait and still have people leave at the wrong
+    times. So it gives way to a shape that the log clearly shows, even if it passes.
     If no model reproduces the log, the choice is the one that comes closest.
     """
     trials = [_trial(plain, origin, replications, seed)]
-    if trials[0].reason:
-        for draft in _richer(plain):
-            trials.append(_trial(draft, origin, replications, seed))
-            if not trials[-1].reason:
-                break
+    for draft in _richer(plain):
+        if not (trials[0].reason or "patience" in draft.parts):
+            break
+        trials.append(_trial(draft, origin, replications, seed))
+        if not trials[-1].reason:
+            return trials[0], trials[-1]
     return trials[0], min(trials, key=lambda trial: (bool(trial.reason), trial.miss))
 
 
 def _richer(plain: Draft) -> Iterator[Draft]:
     """The drafts that are worth a run, the simplest first. A replay is the quick first check."""
     base = plain
-    if patience := shaped_patience(plain.log, plain.unit):
+    if patience := shaped_patience(plain.log, plain.unit, plain.services.tick):
         base = replace(plain, patience=patience)
     if verdict.close(plain, replayed_wait(plain)):  # the servers are not what is wrong
         yield from [base] * bool(patience)

@@ -11,7 +11,7 @@ def explain(plain: Trial, chosen: Trial) -> list[str]:
     """A few sentences for each part that `chosen` has and a plain station has not."""
     draft, unit = chosen.draft, f"{chosen.draft.time_unit}s"
     lines = []
-    if chosen is not plain:
+    if chosen is not plain and plain.reason:
         lines.append(
             f"A fixed number of servers who are always ready ({plain.draft.servers}) gives a mean "
             f"wait of {rounded(plain.fitted['wait_mean'], plain.fitted['half_width'])} {unit}. "

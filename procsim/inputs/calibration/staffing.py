@@ -135,11 +135,8 @@ class Staffing:
         freed = services.ends[np.maximum(needed, 0)]
         lined = (needed >= 0) & (services.arrival[order] < freed) & self._usual[order]
         # A server who has just come on duty follows nobody.
-        slot = self._slot[order]
-        before = self._slot_of(
-            (services.offset + freed[np.argsort(order)] - services.arrival)[order]
-        )
-        lined &= self._level[before] == self._level[slot]
+        before = self._slot_of(services.offset[order] + freed - services.arrival[order])
+        lined &= self._level[before] == self._level[self._slot[order]]
         gaps = np.maximum(services.starts - freed, 0)[lined].round(6)
         setup = 0.0 if self.setups is None else float(self.setups.mean())
         if len(gaps) < ENOUGH or np.median(gaps) <= min(services.tick, 1):

@@ -122,9 +122,14 @@ def test_those_who_left_count_as_arrivals_and_give_the_patience(rng):
     assert "serves the people who left" in quick(log).reason
 
 
-def test_time_lost_between_customers_is_named_as_the_reason(rng):
+def test_time_lost_between_customers_is_a_wrap_up(rng):
     result = quick(queue(rng, poisson(rng, [0.35] * 5), 2, service=3, pause=1.5))
-    assert result.servers == 2
+    assert (result.servers, result.wrap_up.mean) == (2, pytest.approx(1.5, abs=0.01))
+    assert result.reproduces
+
+
+def test_servers_who_seem_free_are_named_as_the_reason(rng):
+    result = quick(queue(rng, poisson(rng, [0.35] * 5), 2), servers=4)
     assert "while a server seemed free" in result.reason
     assert "does not reproduce" in result.answer
     assert result.reason in result.warnings[-1]

@@ -127,8 +127,8 @@ def test_a_wait_with_no_line_is_a_setup_that_no_servers_remove(tmp_path):
     result = calibrated(path)
     assert result.setup.mean == 1
     assert not any("Hardly anyone waited" in note for note in result.warnings)
-    many = type(result.model)(**{"stations.server.servers": 50})
-    assert ps.simulate(many).metrics["server.wait_mean"] == pytest.approx(1)
+    many = calibrated(path, servers=50)
+    assert ps.simulate(many.model).metrics["server.wait_mean"] == pytest.approx(1)
 
 
 @pytest.mark.parametrize("overtaking", [True, False])
@@ -136,7 +136,7 @@ def test_classes_get_priorities_only_where_they_overtake(overtaking):
     log = synthetic([(0, 0.7 if overtaking else 0.6)], urgent=0.3 * overtaking)
     if not overtaking:
         log.loc[::3, "kind"] = "a.1"
-    result = calibrated(log, class_="kind")
+    result = calibrated(log, classes="kind")
     assert result.priorities == {"a_1": 0, "b": int(overtaking)}
     metrics = result.study.summary()["mean"]
     stay = metrics["server.a_1.sojourn_mean"] - metrics["server.a_1.wait_mean"]
