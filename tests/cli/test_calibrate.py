@@ -28,7 +28,7 @@ def test_json_holds_the_three_waits_and_the_skipped_rows(command, capsys):
     assert content["skipped"] == [
         {"line": 5, "reason": "service starts before the arrival", "code": "start_before_arrival"}
     ]
-    assert content["observed"] == {"wait_mean": 75 / 4, "service_mean": 45}
+    assert content["observed"] == {"wait_mean": 75 / 4, "service_mean": 45, "abandon_fraction": 0}
     assert content["replayed"] == {"wait_mean": 45 / 4, "service_mean": 45}
     assert content["fitted"]["low"] < content["fitted"]["wait_mean"] < content["fitted"]["high"]
     assert "does not reproduce" in content["warnings"][-1]

@@ -123,6 +123,6 @@ def _trial(draft: Draft, origin: str, replications: int | None, seed: int) -> Tr
     with warnings.catch_warnings(action="ignore", category=ResultWarning):
         study = replicate(model, replications=replications, seed=seed, every=by_time.every(draft))
     observed = verdict.observe(draft.log, draft.unit)
-    replayed = observed | {"wait_mean": replayed_wait(draft)}
+    replayed = {"wait_mean": replayed_wait(draft), "service_mean": observed["service_mean"]}
     fitted, reason = verdict.judge(draft, study, observed, replayed)
     return Trial(draft, text, model, study, observed, replayed, fitted, reason)

@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,40 +13,51 @@ from procsim.randomness.distributions import Floats
 
 
 def replayed_wait(draft: Draft) -> float:
-    """The mean wait of those served, in the model's unit. Setups and wrap-ups are drawn."""
+    """The mean wait of those served, in the model's unit. What the log hides is drawn."""
     services = draft.services
     if not (draft.shifts or draft.setup or draft.wrap_up or draft.prioritized):
         return float((services.replay(draft.servers) / draft.unit).mean())
-    count, rng = len(services.wait), np.random.default_rng(0)
+    log, rng = draft.log, np.random.default_rng(0)
+    # Those who left take part only if the model says how long people stay.
+    rows = np.flatnonzero(log.served | bool(draft.patience))
+    count, served, waited = len(rows), log.served[rows], log.wait[rows]
 
     def drawn(distribution: Distribution | None) -> Floats:
         if distribution is None:
             return np.zeros(count)
         return distribution.ppf((rng.permutation(count) + 0.5) / count) * draft.unit
 
-    setup, rank = drawn(draft.setup), np.zeros(count)
-    held = setup + services.duration + drawn(draft.wrap_up)
+    setup, wrap_up, rank = drawn(draft.setup), drawn(draft.wrap_up), np.zeros(count)
+    work = np.where(served, log.service[rows], rng.choice(services.duration, count)) + wrap_up
+    patience = np.full(count, math.inf)
+    if draft.patience:  # whoever was served had at least the patience that it took
+        sample = np.append(np.sort(drawn(draft.patience)), math.inf)
+        least = np.searchsorted(sample[:-1], np.nan_to_num(waited) * served, "right")
+        patience = sample[least + (rng.random(count) * (count - least)).astype(int)]
+        patience = np.where(served | np.isnan(waited), patience, waited)
     for each in draft.classes:
-        rank[each.rows[draft.log.served]] = each.priority
-    shifts, times = draft.shifts or [(0.0, draft.servers)], services.offset
-    parts = services.by_period(np.arange(count))
+        rank[each.rows[rows]] = each.priority
+    shifts, times = draft.shifts or [(0.0, draft.servers)], log.periods.offset[rows]
+    cuts = np.flatnonzero(np.diff(log.periods.index[rows])) + 1
     if services.continuous:
-        day, times = draft.log.periods.length, services.arrival - services.arrival[0] + times[0]
+        day, times = log.periods.length, log.arrival[rows] - log.arrival[rows[0]] + times[0]
         days = range(int(times[-1] // day) + 2)
         shifts = [(n * day + start, servers) for n in days for start, servers in shifts]
-        parts = [np.arange(count)]
-    total = sum(_total_wait(times[rows], held[rows], rank[rows], shifts) for rows in parts)
-    return float((total + setup.sum()) / count / draft.unit)
+        cuts = cuts[:0]
+    periods = np.split(np.column_stack([times, rank, setup, work, patience]), cuts)
+    waits = [wait for customers in periods for wait in _waits(customers, shifts)]
+    return float(sum(waits) / max(len(waits), 1) / draft.unit)
 
 
-def _total_wait(arrival: Floats, held: Floats, rank: Floats, shifts: Shifts) -> float:
-    """The time spent in one line. A server whose shift ends finishes the customer first."""
-    comes, holds, ranks = [*arrival.tolist(), math.inf], held.tolist(), rank.tolist()
+def _waits(customers: Floats, shifts: Shifts) -> Iterator[float]:
+    """The waits of those served, from rows of arrival, priority, setup, work and patience."""
+    comes, ranks, setups, works, patiences = customers.T.tolist()
+    comes.append(math.inf)
     changes = [start for start, _ in shifts] + [math.inf]
     line: list[tuple[float, int]] = []
     ends: list[float] = []
-    total, come, shift, servers = 0.0, 0, 0, 0
-    while line or come < len(holds):
+    come, shift, servers = 0, 0, 0
+    while line or come < len(works):
         now = min(comes[come], changes[shift], ends[0] if line and ends else math.inf)
         while changes[shift] <= now:
             servers, shift = max(shifts[shift][1], shift == len(shifts) - 1), shift + 1
@@ -56,6 +68,9 @@ def _total_wait(arrival: Floats, held: Floats, rank: Floats, shifts: Shifts) -> 
             come += 1
         while line and len(ends) < servers:
             first = heapq.heappop(line)[1]
-            total += now - comes[first]
-            heapq.heappush(ends, now + holds[first])
-    return total
+            start, leaves = now + setups[first], comes[first] + patiences[first]
+            if start <= leaves:
+                heapq.heappush(ends, start + works[first])
+                yield start - comes[first]
+            elif leaves > now:
+                heapq.heappush(ends, leaves)
