@@ -6,6 +6,7 @@ import numpy as np
 
 from procsim.errors import Message, brief
 from procsim.inputs.tables import files, numerals, times
+from procsim.inputs.tables.plain import PlainCells
 from procsim.inputs.tables.table import Table
 from procsim.inputs.tables.times import HOUR
 from procsim.randomness.distributions import Floats
@@ -32,6 +33,10 @@ def why_unusable(table: Table, column: int, row: int, value: float = math.nan) -
 
 def numbers(table: Table, column: int) -> Floats:
     """The numbers in `column`, or NaN. Raises `InputError` if the decimal mark is unclear."""
+    # Between semicolons, 1.234 may be in the thousands.
+    points = table.separator != ";" or numerals.marks_shown(table.sample(column)) == {"."}
+    if isinstance(table.cells, PlainCells) and table.decimal != "," and points:
+        return table.cells.values[:, column].copy()
     cells = table.cells[:, column].tolist()
     return numerals.read(cells, table.decimal or _decimal_mark(table, column, cells))
 

@@ -5,8 +5,9 @@ import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
+import numpy as np
 import pandas as pd
 
 from procsim.errors import InputError, Message, brief, one_of, unknown
@@ -14,6 +15,7 @@ from procsim.inputs.tables import delimited, files, vocabulary
 from procsim.inputs.tables.frames import frame_table
 from procsim.inputs.tables.grid import Grid
 from procsim.inputs.tables.layout import count_known_names, find_header, set_totals_aside
+from procsim.inputs.tables.plain import PlainCells, plain_cells
 from procsim.inputs.tables.table import VALUE_KINDS, Table, cell_kind
 from procsim.text import printable
 
@@ -45,7 +47,7 @@ def read_table(
     else:
         table = frame_table(source)
     table.decimal = mark
-    if len(table.cells):
+    if len(table.cells) and not isinstance(table.cells, PlainCells):
         set_totals_aside(table)
     if not len(table.cells):
         first = "".join(f" Line {row.line}: {row.reason}." for row in table.broken[:1])
@@ -79,13 +81,16 @@ def _from_file(
     width = max([len(header), *(len(row) for _, row in body)])
     if mark and sum(len(row) > len(header) for _, row in body) < len(body) / 2 and header[1:]:
         width = len(header)
+    header += [""] * (width - len(header))
+    if mark and body and (plain := plain_cells(text, body[0][0], mark, width)):
+        lines = np.arange(body[0][0], body[0][0] + len(plain))
+        return Table(name, header, cast(np.ndarray, plain), lines, None, mark, units, [], [], notes)
     grid = Grid(name, width, mark)
     grid.add_rows(body)
     if mark and width and (blocks := delimited.plain_blocks(text, head[-1][0])):
         grid.add_blocks(blocks, mark, head[-1][0] + 1)
     else:
         grid.add_rows(rows)
-    header += [""] * (width - len(header))
     return Table(
         name, header, grid.cells(), grid.lines(), None, mark, units, [], grid.broken, notes
     )

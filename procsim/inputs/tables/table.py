@@ -37,7 +37,7 @@ class Table:
 
     name: str
     header: list[str]  # empty text for a column that has no name
-    cells: np.ndarray
+    cells: np.ndarray  # or `PlainCells`, which can only be indexed
     lines: np.ndarray
     decimal: str | None = None
     separator: str | None = None  # None for a workbook or a frame, whose numbers have a type
@@ -69,9 +69,9 @@ class Table:
     def kind(self, column: int) -> str:
         """What most cells of a column are: "number", "time", "text" or "missing"."""
         if column not in self._kinds:
-            filled = (cell for cell in self.cells[:, column] if cell)  # it may be mostly blank
             kind = usual_kind(map(cell_kind, self.sample(column)))
             if kind == "missing":
+                filled = (cell for cell in self.cells[:, column] if cell)  # it may be mostly blank
                 kind = usual_kind(map(cell_kind, itertools.islice(filled, files.HEAD)))
             self._kinds[column] = kind
         return self._kinds[column]

@@ -1,12 +1,13 @@
-"""Blocks of lines that are split at once give what reading row by row gives."""
+"""Plain numbers, and blocks of lines that are split at once, give what reading row by row gives."""
 
 import random
 from unittest import mock
 
+import numpy as np
 import pytest
 
 from procsim.errors import InputError
-from procsim.inputs.tables import delimited, files, numerals
+from procsim.inputs.tables import columns, delimited, files, numerals, plain
 from procsim.inputs.tables.reading import read_table
 
 ODD = ["", " ", " 7", "\u00a0", "é", "```", "Total", "1,5", "1;2", "\t", "\n", "\r", "\x0c", "-1e3"]
@@ -53,6 +54,61 @@ def test_blocks_give_the_same_table_as_rows(saved, monkeypatch):
             assert outcome(path) == expected
     assert at_once.count(None) > 100
     assert sum(map(bool, at_once)) > 1000
+
+
+def number(draw, places):
+    text = f"{draw.uniform(-1, 9) * 10 ** draw.randint(0, 4):.{places}f}"
+    odd = [
+        "",
+        "",
+        "007",
+        ".5",
+        "5.",
+        "-0",
+        "-",
+        ".",
+        "1.2.3",
+        "1-2",
+        "1e3",
+        "1,5",
+        " 2",
+        "3\n",
+        "9" * 22,
+    ]
+    return draw.choice(odd) if draw.random() < 0.02 else text
+
+
+def everything_in(path, decimal):
+    table = read_table(path, decimal=decimal)
+    found = [table.header, np.array(table.cells).tolist(), table.lines.tolist(), table.broken]
+    found += [table.cells[-1, 0], table.cells[table.lines % 2 == 0, 0].tolist(), table.totals]
+    for column in range(len(table.header)):
+        try:
+            found += [table.kind(column), repr(columns.numbers(table, column).tolist())]
+        except InputError as error:
+            found.append(str(error))
+    return isinstance(table.cells, plain.PlainCells), found
+
+
+def test_plain_numbers_are_read_to_the_last_digit_as_any_others(saved):
+    draw, quick = random.Random(0), 0
+    for _ in range(400):
+        mark, width, places = (
+            draw.choice(",;\t|"),
+            draw.randint(1, 3),
+            draw.choice([0, 3, 3, 9, 17]),
+        )
+        lines = [["Title", ""], [mark.join("xyz"[:width])]][draw.random() < 0.8]
+        lines += [mark.join(number(draw, places) for _ in range(width)) for _ in range(12)]
+        path = saved("\r\n".join(lines) + "\n" * draw.randint(0, 2))
+        decimal = draw.choice([".", ","] + [None] * 4 * (len(lines) == 13))
+        was_plain, expected = everything_in(path, decimal)
+        assert not was_plain
+        with mock.patch.object(plain, "LEAST", 0):
+            was_plain, found = everything_in(path, decimal)
+        assert found == expected
+        quick += was_plain
+    assert quick > 200
 
 
 def test_a_long_and_a_short_row_do_not_pass_for_two_even_ones():
