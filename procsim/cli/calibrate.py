@@ -24,6 +24,7 @@ def calibrate(
     served: str | None = None,
     where: list[str] | None = None,
     classes: Annotated[str | None, Parameter(name="--class")] = None,
+    count: str | None = None,
     servers: int | None = None,
     holdout: float | None = None,
     time_unit: str | None = None,
@@ -51,6 +52,8 @@ def calibrate(
         where: Use only rows with COLUMN=VALUE or COLUMN!=VALUE, such as weekday!=Sat,Sun.
             May be repeated.
         classes: The column of each customer's class.
+        count: The column of counts, for a table with a row for each interval of time. --start is
+            then the interval's start, and --duration its mean handling time.
         servers: The number of servers. By default it is estimated.
         holdout: Fit on the earlier days, and check on this share of later ones, such as 0.5.
         time_unit: The model's unit, and that of plain numbers in the log. Default minute.
@@ -71,6 +74,7 @@ def calibrate(
         served=served,
         where=where or (),
         classes=classes,
+        count=count,
         servers=servers,
         holdout=holdout,
         time_unit=time_unit,

@@ -15,7 +15,7 @@ from procsim.analysis.runs import Run
 from procsim.analysis.sizing import Sizing
 from procsim.analysis.study import Study
 from procsim.analysis.validation import Validation
-from procsim.inputs.calibration import Calibration
+from procsim.inputs.calibration import Calibration, CountCalibration
 from procsim.inputs.fitting import Fit
 from procsim.report import plots
 from procsim.report.markup import escaped
@@ -100,6 +100,8 @@ def _chosen(result: Result) -> Iterator[Plot]:
         case Calibration():
             checks = (plots.agreement, plots.waits_by_time, plots.arrivals)
             yield from (partial(plot, result) for plot in (*checks, plots.histogram, plots.qq))
+        case CountCalibration():
+            yield partial(plots.arrivals, result)
         case Validation():
             yield partial(plots.agreement, result)
         case Study():

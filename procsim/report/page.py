@@ -11,7 +11,7 @@ from procsim.analysis.optimum import Optimum
 from procsim.analysis.result import Result, is_numeric
 from procsim.analysis.sizing import Sizing
 from procsim.errors import InputError, code_of
-from procsim.inputs.calibration import Calibration
+from procsim.inputs.calibration import Calibration, CountCalibration
 from procsim.inputs.fitting import Fit
 from procsim.network.shapes import network_of
 from procsim.randomness import Discrete, Empirical
@@ -125,7 +125,7 @@ def _model(result: Result) -> list[str]:
         if replayed := study.method.get("replay"):
             parts.append(tagged("p", f"Replayed, and not drawn: {', '.join(replayed)}.", "note"))
         parts.append(diagram(network, study.settings["time_unit"]))
-    if isinstance(result, Calibration):
+    if isinstance(result, Calibration | CountCalibration):
         parts.append(_folded("Its file", result.text))
     elif isinstance(result, Fit) and isinstance(result.distribution, Empirical | Discrete):
         parts.append(_folded("The empirical distribution", str(result.distribution)))
@@ -140,7 +140,7 @@ def _folded(title: str, text: str) -> str:
 
 
 def _skipped(result: Result) -> list[str]:
-    if not (isinstance(result, Fit | Calibration) and result.skipped):
+    if not (isinstance(result, Fit | Calibration | CountCalibration) and result.skipped):
         return []
     rows = pd.DataFrame(result.skipped[:_MOST_SKIPPED])
     more = len(result.skipped) - len(rows)

@@ -4,7 +4,6 @@ import itertools
 import math
 import os
 from dataclasses import asdict, dataclass
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -12,12 +11,13 @@ import pandas as pd
 from procsim.analysis import Study, wording
 from procsim.analysis.result import Result
 from procsim.engine import Model
-from procsim.errors import InputError, code_of
+from procsim.errors import code_of
 from procsim.inputs.calibration.holdout import Holdout
+from procsim.inputs.calibration.saving import save_model
 from procsim.inputs.fitting.result import Fit
 from procsim.inputs.tables.table import Skipped
 from procsim.randomness import Distribution
-from procsim.text import WallClock, json_ready, printable, rounded, time_labels
+from procsim.text import WallClock, json_ready, rounded, time_labels
 
 
 @dataclass(eq=False, repr=False)
@@ -172,18 +172,7 @@ class Calibration(Result):
         Args:
             path: Where to save it. The name must end in .toml.
         """
-        path, content = Path(os.path.expanduser(path)), self.text.encode()
-        if path.suffix != ".toml":
-            raise InputError(f"A model's file needs a name that ends in .toml: {printable(path)}.")
-        try:
-            if not (path.is_file() and path.read_bytes() == content):
-                with path.open("xb") as file:
-                    file.write(content)
-        except OSError as error:
-            fix = "Delete it, or choose" if isinstance(error, FileExistsError) else "Choose"
-            raise InputError(
-                f"Cannot write {printable(path)}: {error.strerror}. {fix} another name."
-            ) from None
+        save_model(self.text, path)
 
     def _by_time(self) -> pd.DataFrame:
         rows = self.by_time

@@ -8,6 +8,8 @@ from procsim.errors import Message, brief, whole
 from procsim.inputs.calibration import by_time
 from procsim.inputs.calibration.cautions import draft_warnings
 from procsim.inputs.calibration.choice import choose
+from procsim.inputs.calibration.count_model import CountCalibration, count_model
+from procsim.inputs.calibration.counts import read_counts, refuse_log_options
 from procsim.inputs.calibration.draft import draft_model
 from procsim.inputs.calibration.explanation import explain
 from procsim.inputs.calibration.holdout import check, split
@@ -33,6 +35,7 @@ def calibrate(
     served: str | Sequence[str] | None = None,
     where: str | Sequence[str] = (),
     classes: str | int | None = None,
+    count: str | int | None = None,
     servers: int | None = None,
     holdout: float | None = None,
     time_unit: str | None = None,
@@ -42,7 +45,7 @@ def calibrate(
     decimal: str | None = None,
     date_order: str | None = None,
     encoding: str | None = None,
-) -> Calibration:
+) -> Calibration | CountCalibration:
     """Build a model of one station from a log, and check that it reproduces the log's waits.
 
     The log has a row for each customer. Give a column by its name, or its number from 1. Columns
@@ -60,6 +63,8 @@ def calibrate(
         served: The outcomes that mean served. Usual words are known without help.
         where: Conditions that a row must meet, such as "type=sales" or "weekday!=Sat,Sun".
         classes: The column of each customer's class.
+        count: The column of counts, if the table has a row for each interval of time. `start` is
+            then the interval's start, and `duration` its mean handling time.
         servers: The number of servers. By default it is estimated.
         holdout: Keep this share of the days, the last ones, out of the fit, and check on them.
         time_unit: The unit of the model, and of numbers whose header states none. The default is
@@ -72,7 +77,8 @@ def calibrate(
         encoding: The encoding of a text file, such as "cp1252". By default it is detected.
 
     Returns:
-        A `Calibration`. Check its `reproduces` before you use its `model`.
+        A `Calibration`. Check its `reproduces` before you use its `model`. With `count`, a
+        `CountCalibration`, since there are no waits to check.
 
     >>> import pandas as pd
     >>> log = pd.DataFrame({"arrival": [0, 1, 2, 3], "start": [0, 2, 4, 6], "end": [2, 4, 6, 8]})
@@ -88,7 +94,19 @@ def calibrate(
     replications = None if replications is None else whole("replications", replications, 2)
     given = {"arrival": arrival, "start": start, "end": end, "duration": duration, "date": date}
     given |= {"wait": wait, "outcome": outcome, "classes": classes}
+    if count is not None:
+        given["count"] = count
     table = read_table(source, given.values(), sheet=sheet, decimal=decimal, encoding=encoding)
+    origin = brief(Path(table.name).name) if table.from_file else "a data frame"
+    if count is not None:
+        of_logs = {"wait": wait, "outcome": outcome, "served": served, "class": classes}
+        refuse_log_options(of_logs | {"holdout": holdout})
+        given["start"] = arrival if start is None else start
+        time_unit = None if time_unit is None else vocabulary.unit_name(time_unit)
+        counts = read_counts(table, given, where or (), date_order, time_unit)
+        result = count_model(counts, servers, time_unit or "minute", origin, table.warnings)
+        announce(result.warnings)
+        return result
     roles = find_roles(table, given)
     if time_unit is None:
         own = table.kind(roles.arrival) == "number" and table.unit(roles.arrival)
@@ -98,7 +116,6 @@ def calibrate(
     time_unit = vocabulary.unit_name(time_unit)
     log = read_log(table, roles, date_order, time_unit, served, where or ())
     earlier, later = (log, None) if holdout is None else split(log, holdout)
-    origin = brief(Path(table.name).name) if table.from_file else "a data frame"
     plain, chosen = choose(draft_model(earlier, servers, time_unit), origin, replications, seed)
     draft, text, model, reason = chosen.draft, chosen.text, chosen.model, chosen.reason
     held_out = None if later is None else check(chosen, later)

@@ -7,11 +7,12 @@ import numpy as np
 
 from procsim.analysis.result import announce
 from procsim.errors import Message
+from procsim.inputs.fitting.counts import counts_warnings
 from procsim.inputs.fitting.dependence import CRITICAL_Z, LEVEL, dependence_warnings
 from procsim.inputs.fitting.empirical import empirical
 from procsim.inputs.fitting.likelihood import Candidate, ScaledSample, candidates
 from procsim.inputs.fitting.result import Fit
-from procsim.inputs.readers.values import column_values
+from procsim.inputs.readers.values import chosen_column, column_values
 from procsim.inputs.tables.reading import Source, read_table
 from procsim.randomness import Constant
 from procsim.randomness.distributions import Floats
@@ -54,7 +55,8 @@ def fit(
     if not ((read.values == 0) | ((read.values > 1e-100) & (read.values < 1e100))).all():
         raise table.error("some values are too large or small to be durations. Change their unit.")
     result = fit_values(read.values, read.time_unit)
-    result.skipped, result.warnings = read.skipped, [*read.warnings, *result.warnings]
+    counts = counts_warnings(table, chosen_column(table, column), read.values)
+    result.skipped, result.warnings = read.skipped, [*read.warnings, *counts, *result.warnings]
     announce(result.warnings)
     return result
 

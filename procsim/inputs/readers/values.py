@@ -68,7 +68,7 @@ def column_values(
     table: Table, name: str | int | None, time_unit: str | None, least: float
 ) -> Values:
     """Read the column `name`, or the only one, in `time_unit`. Skip values below `least`."""
-    column = _only_column(table) if name is None else table.find(name)
+    column = chosen_column(table, name)
     values, time_unit = column_in_unit(table, column, time_unit)
     usable = values >= least
     skipped = table.totals + table.broken
@@ -87,7 +87,10 @@ def column_values(
     return Values(values, skipped, table.warnings + skipped_note(skipped), time_unit)
 
 
-def _only_column(table: Table) -> int:
+def chosen_column(table: Table, name: str | int | None) -> int:
+    """The column `name`, or the only one that holds values. Raises `InputError` if unclear."""
+    if name is not None:
+        return table.find(name)
     found = measure_columns(table) if len(table.header) > 1 else [0]
     if len(found) != 1:
         raise table.error(f"say which column to read with --column: {table.listing(found)}.")

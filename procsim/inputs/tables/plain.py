@@ -10,7 +10,7 @@ from procsim.inputs.tables import files
 from procsim.randomness.distributions import Floats
 
 LEAST = 2**18  # characters; a shorter table is quick anyway
-_EXACT = 15  # pandas' quick parser is exact up to so many digits
+_EXACT = 15  # pandas' parser is exact up to so many digits
 
 
 @dataclass
@@ -58,13 +58,10 @@ def plain_cells(text: str, first: int, mark: str, width: int) -> PlainCells | No
     if not sizes[::width].all() or sizes.max() > 100:
         return None
     try:
-        frame = pd.read_csv(
-            io.BytesIO(data),
-            sep=mark,
-            header=None,
-            dtype=float,
-            float_precision="round_trip" if sizes.max() > _EXACT else "high",
-        )
+        if sizes.max() > _EXACT:
+            values = np.loadtxt(io.BytesIO(data), delimiter=mark, ndmin=2)
+        else:
+            values = pd.read_csv(io.BytesIO(data), sep=mark, header=None, dtype=float).to_numpy()
     except ValueError:  # such as 1.2.3
         return None
-    return PlainCells(data, ends.reshape(-1, width), sizes.reshape(-1, width), frame.to_numpy())
+    return PlainCells(data, ends.reshape(-1, width), sizes.reshape(-1, width), values)

@@ -10,7 +10,7 @@ from procsim.analysis.sizing import Sizing
 from procsim.analysis.study import Study
 from procsim.analysis.validation import Validation
 from procsim.errors import one_of
-from procsim.inputs.calibration import Calibration
+from procsim.inputs.calibration import Calibration, CountCalibration
 from procsim.inputs.fitting import Fit
 from procsim.report.plots.by_interval import intervals
 from procsim.report.plots.choices import differences, scenarios
@@ -63,6 +63,8 @@ def _usual(result: object) -> str:
             return "scenarios"
         case Calibration() | Validation():
             return "agreement"
+        case CountCalibration():
+            return "arrivals"
         case Optimum():
             return "objective"
         case Roster():

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from procsim.analysis.validation import Validation
-from procsim.inputs.calibration import Calibration
+from procsim.inputs.calibration import Calibration, CountCalibration
 from procsim.monitoring.catalogue import Unit
 from procsim.report.plots import canvas
 from procsim.report.plots.canvas import BLUE, GREY, ORANGE, RED, REFERENCE, SKY
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def arrivals(calibration: Calibration, *, ax: "Axes | None" = None) -> "Axes":
+def arrivals(calibration: Calibration | CountCalibration, *, ax: "Axes | None" = None) -> "Axes":
     """The log's arrival rate through a period, and the model's.
 
     Args:
@@ -28,7 +28,7 @@ def arrivals(calibration: Calibration, *, ax: "Axes | None" = None) -> "Axes":
     >>> log = pd.DataFrame({"arrival": came, "start": came, "end": came + 1})
     >>> ax = arrivals(ps.calibrate(log, time_unit="minute", replications=2))
     """
-    canvas.expect("arrivals", calibration, Calibration)
+    canvas.expect("arrivals", calibration, Calibration, CountCalibration)
     rates, time_unit = calibration.profile, calibration.time_unit
     edges = np.r_[rates["start"], rates["end"].iloc[-1]]
     observed, fitted = (canvas.stairs(edges, rates[x].to_numpy()) for x in ("observed", "fitted"))

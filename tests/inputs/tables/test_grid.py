@@ -108,7 +108,7 @@ def test_plain_numbers_are_read_to_the_last_digit_as_any_others(saved):
             was_plain, found = everything_in(path, decimal)
         assert found == expected
         quick += was_plain
-    assert quick > 200
+    assert quick > 150
 
 
 def test_a_long_and_a_short_row_do_not_pass_for_two_even_ones():

@@ -1,0 +1,256 @@
+"""The interval of time that each row of a table stands for. Times are in seconds."""
+
+import dataclasses
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from procsim.errors import InputError, Message
+from procsim.inputs.tables import headings, numerals, timeline, times, vocabulary
+from procsim.inputs.tables.table import Table
+from procsim.inputs.tables.timeline import Moments
+from procsim.inputs.tables.times import DAY, HOUR
+from procsim.randomness.distributions import Floats
+
+_CLOCK = r"\d\d?(?:[:.h]?\d\d){0,2} ?(?:[ap]\.?m\.?)?"
+_RANGE = re.compile(rf"(.*\d[ t]|)({_CLOCK}) ?(?:[-–—~]|to|bis) ?({_CLOCK})(?: ?h| uhr)?")
+_TIME_WORDS = {"time", "interval", "period", "slot", "hour", "hr", "minute", "from", "start"}
+_END_WORDS = {"to", "until", "till", "end", "ending", "bis"}
+
+
+@dataclass
+class Intervals:
+    """For each row, where its interval lies. `start` is NaN if that cannot be read."""
+
+    day: Floats  # the same number for the rows of one date
+    start: Floats  # since midnight, if `by_clock`
+    length: Floats
+    wanted: np.ndarray
+    by_clock: bool
+    columns: tuple[int, int]  # those that `start` and `day` were read from
+
+
+def read_intervals(
+    table: Table,
+    given: dict[str, int | None],
+    others: set[int],
+    date_order: str | None,
+    time_unit: str | None,
+    choose: Callable[[Floats | None], np.ndarray],
+) -> Intervals:
+    """Read the rows' intervals. Raises `InputError` if the table does not show them.
+
+    Args:
+        table: The table. What is assumed is added to its warnings.
+        given: The columns that the user gave as "start", "end" and "date", or None for each.
+        others: The columns that hold something else.
+        date_order: "dmy" or "mdy", for dates such as 01/02/2024.
+        time_unit: The unit of numbers whose header states none, if the user gave one.
+        choose: Gives the mask of the wanted rows, from their dates if they have any.
+    """
+    date = headings.date_column(table) if given["date"] is None else given["date"]
+    first, last = given["start"], given["end"]
+    if first is None and last is None:
+        first, last = _time_columns(table, others, date)
+    column = next(c for c in (first, last) if c is not None)
+    ranges = _ranges(table, column)
+    read = _moments(ranges[0] if ranges else table, column, time_unit)
+    by_clock = read.kind != "number"
+    length = None
+    if ranges or (first is not None and last is not None):
+        source, end = (ranges[1], column) if ranges or last is None else (table, last)
+        length = _moments(source, end, time_unit).values
+    days = read
+    if read.kind == "stamp" or date is None:
+        date = column
+    else:
+        days = timeline.midnights(table, date)
+
+    def chosen(dates: Floats) -> list[bool] | str:
+        try:
+            return list(choose(dates).tolist())
+        except InputError as error:
+            return str(error)
+
+    # Days are only told apart, so the order of day and month matters only to the choice of rows.
+    dates = timeline.in_date_order(
+        table, {date: days}, date_order, days.reading, lambda a, b: chosen(a) == chosen(b)
+    )
+    wanted = choose(dates if days.kind == "stamp" and days.calendar else None)
+    day = dates // DAY
+    start = np.where(wanted, np.fmax(read.values, read.reading("mdy")).round(), np.nan)
+    if read.kind == "stamp":
+        start %= DAY
+    elif by_clock:
+        start = _afternoons(table, start)
+    if length is not None:
+        length = _lengths(start, length.round(), by_clock)
+    if days is read and read.kind != "stamp":
+        day = _undated_days(table, start)
+    if by_clock:
+        day, start = day + start // DAY, start % DAY
+    if length is None:
+        length = np.full(len(start), DAY if read.dates_only else _step(table, column, start))
+        if first is None:
+            start = start - length
+            day, start = (day + start // DAY, start % DAY) if by_clock else (day, start)
+    start[~(length > 0)] = np.nan
+    return Intervals(day, start, length, wanted, by_clock, (column, date))
+
+
+def _time_columns(
+    table: Table, others: set[int], date: int | None
+) -> tuple[int | None, int | None]:
+    """The columns of the intervals' starts and ends. One of the two may be None."""
+
+    def named(column: int, words: set[str]) -> bool:
+        return not words.isdisjoint(vocabulary.words(table.header[column]))
+
+    free = [c for c in range(len(table.header)) if c not in others and c != date]
+    found = [c for c in free if table.kind(c) == "time" or _ranges(table, c)]
+    found += [c for c in free if table.kind(c) == "number" and named(c, _TIME_WORDS | _END_WORDS)]
+    if len(found) > 1:  # leave out such columns as "mean wait time"
+        known = _TIME_WORDS | _END_WORDS | {"of", "day", "date", "timestamp", "datetime"}
+        known |= vocabulary.UNIT_WORDS.keys()
+        found = [c for c in found if set(vocabulary.words(table.header[c])) <= known] or found
+    if not found and date is not None and table.kind(date) == "time":
+        found = [date]
+    ends = [c for c in found if named(c, _END_WORDS)]
+    starts = [c for c in found if c not in ends]
+    if not found or len(starts) > 1 or len(ends) > 1:
+        raise table.error(
+            "say with --start which column has the time when each interval begins, such as 9:30: "
+            f"{table.listing(found)}. If there is none, add one."
+        )
+    return next(iter(starts), None), next(iter(ends), None)
+
+
+def _ranges(table: Table, column: int) -> tuple[Table, Table] | None:
+    """Tables with the starts and with the ends of cells such as 9:00-9:30, if those are usual."""
+
+    def match(cell: str) -> re.Match[str] | None:
+        return _RANGE.fullmatch(numerals.tidy(cell).lower()[:80])
+
+    sample = [found for found in map(match, table.sample(column)) if found]
+    zoned = len({found[3] for found in sample}) == 1 < len({found[2] for found in sample})
+    dated = [found for found in sample if found[1]]
+    zoned |= len({found[3] for found in dated}) * 2 < len({found[2] for found in dated})
+    if zoned or len(sample) * 2 <= len(table.sample(column)):  # 09:00-05:00 may state a time zone
+        return None
+    codes, distinct = pd.factorize(table.cells[:, column])
+    pairs = [_start_and_end(found) if (found := match(cell)) else ("", "") for cell in distinct]
+
+    def side(index: int) -> Table:
+        cells = np.array(table.cells)
+        cells[:, column] = np.array(pairs, object)[codes, index]
+        header = [""] * len(table.header)  # "(30 min)" there is not the unit of these times
+        return dataclasses.replace(table, header=header, cells=cells, units={}, _kinds={})
+
+    return side(0), side(1)
+
+
+def _start_and_end(found: re.Match[str]) -> tuple[str, str]:
+    def clock(text: str) -> str:
+        text = re.sub(r"^(\d\d?)[.h]?(\d\d)(?!\d)", r"\1:\2", text.strip())
+        return f"{text}:00" if text.isdecimal() else text
+
+    start, end = clock(found[2]), clock(found[3])
+    if "m" in end and "m" not in start:  # 11:30-12:00 pm begins in the morning
+        begins, ends = times.read([f"{start} am", end]).seconds
+        start += " pm" if (ends - (ends - begins) % (DAY / 2)) % DAY >= DAY / 2 else " am"
+    return found[1] + start, end
+
+
+def _moments(table: Table, column: int, time_unit: str | None) -> Moments:
+    """The times in `column`, in seconds and by the local clock."""
+    if table.kind(column) in ("text", "missing"):
+        raise table.error(
+            f"{table.label(column)} holds no times. Name a column of times such as 9:30, "
+            "9:30-10:00 or 2024-03-15 09:30."
+        )
+    if table.kind(column) == "time":  # "interval (30 min)" does not make 9:30 minutes and seconds
+        table = dataclasses.replace(table, header=[""] * len(table.header), units={})
+    read = timeline.moments(table, column)
+    if read.zone is not None:  # the offset changes with summer time
+        zones = np.nan_to_num(times.read(table.cells[:, column].tolist()).zone, nan=read.zone)
+        return Moments("stamp", read.values + zones, read.reading("mdy") + zones)
+    timeline.numbers_to_times(table, {column: read})
+    if read.kind != "number":
+        return read
+    known = np.unique(read.values[~np.isnan(read.values)])
+    unit, steps = table.unit(column), np.diff(known)
+    packed = len(known) > 1 and 100 <= known[-1] <= 2400 and known[0] >= 0
+    packed = packed and np.isin(known % 100, range(0, 60, 5)).all()
+    if packed and unit in (None, HOUR) and (np.ptp(steps) > 0 or steps[0] in (30, 100)):
+        note = f"The numbers in {table.label(column)} were read as clock times, 930 as 9:30."
+        table.warnings.append(Message("numbers_read_as_times", note))
+        return Moments("clock", read.values // 100 * HOUR + read.values % 100 * 60)
+    if "hour" in vocabulary.words(table.header[column]):  # as in "hour of day"
+        unit = HOUR
+    if unit is None and time_unit is None:
+        raise table.error(
+            f"the numbers in {table.label(column)} state no unit. Write clock times such as 9:30, "
+            "or add a unit such as (min) to the column's name."
+        )
+    unit = unit or vocabulary.SECONDS[str(time_unit)]
+    return Moments("clock" if unit == HOUR and known[-1] <= 24 else "number", read.values * unit)
+
+
+def _afternoons(table: Table, clock: Floats) -> Floats:
+    """The times by a 24-hour clock, if 12:30 is followed by 1:00."""
+    rows = np.flatnonzero(~np.isnan(clock))
+    known = clock[rows]
+    before = np.append(known[:1], known[:-1])
+    noon = (before >= 11 * HOUR) & (known < 3 * HOUR)
+    if not noon.any() or known.min() < HOUR or known.max() >= 13 * HOUR:
+        return clock
+    table.warnings.append(
+        Message("twelve_hour_clock", "The times were read as those of a 12-hour clock.")
+    )
+    # An afternoon lasts until the clock goes back, or comes to the hour of opening.
+    turns = np.where((known < before) | (known >= known[0]), np.arange(len(known)), 0)
+    clock = clock.copy()
+    clock[rows] += DAY / 2 * noon[np.maximum.accumulate(turns)]
+    return clock
+
+
+def _lengths(start: Floats, end: Floats, by_clock: bool) -> Floats:
+    length = end - start
+    if by_clock:
+        length %= DAY
+        length[length > DAY / 2] -= DAY / 2  # 12:30-1:00
+    for tick in 1, 60:  # 9:00-9:29 includes its last minute
+        length[(length + tick) % 300 == 0] += tick
+    return length
+
+
+def _undated_days(table: Table, start: Floats) -> Floats:
+    """Each row's day. If the times come round again, a new day begins where they go back."""
+    rows, day = np.flatnonzero(~np.isnan(start)), np.zeros(len(start))
+    steps = np.diff(start[rows])
+    if len(np.unique(start[rows])) <= np.count_nonzero(steps):
+        forward = 1 if (steps > 0).sum() >= (steps < 0).sum() else -1
+        day[rows[1:]] = np.cumsum(steps * forward < 0)
+        table.warnings.append(
+            Message(
+                "days_assumed",
+                f"The times start again at line {table.lines[(day > 0).argmax()]}, "
+                "which was read as a new day. If it is another queue on the same day, add a date "
+                "column.",
+            )
+        )
+    return day
+
+
+def _step(table: Table, column: int, start: Floats) -> float:
+    """The usual time from one interval to the next."""
+    steps, counts = np.unique(np.diff(np.unique(start[~np.isnan(start)])), return_counts=True)
+    if not len(steps):
+        raise table.error(
+            f"{table.label(column)} does not show how long an interval is. Write ranges such as "
+            "9:00-9:30."
+        )
+    return float(steps[counts.argmax()])
