@@ -168,7 +168,7 @@ def _lay_over(
             "the days do not share their intervals. If each row is one customer, leave out --count."
         )
     cell, shape = day * len(starts) + slot, (len(days), len(starts))
-    grid = np.bincount(cell, np.fmax(count[rows], 0), shape[0] * shape[1])
+    grid = np.bincount(cell, np.fmax(count[rows], 0), shape[0] * shape[1]).astype(float)
     listed = np.bincount(cell, minlength=len(grid))
     if (again := listed[cell] > 1).any():
         lines = table.lines[rows[cell == cell[again.argmax()]]]

@@ -59,10 +59,11 @@ def read_intervals(
     ranges = _ranges(table, column)
     read = _moments(ranges[0] if ranges else table, column, time_unit)
     by_clock = read.kind != "number"
-    length = None
-    if ranges or (first is not None and last is not None):
-        source, end = (ranges[1], column) if ranges or last is None else (table, last)
-        length = _moments(source, end, time_unit).values
+    ends = None
+    if ranges:
+        ends = _moments(ranges[1], column, time_unit)
+    elif first is not None and last is not None:
+        ends = _moments(table, last, time_unit)
     days = read
     if read.kind == "stamp" or date is None:
         date = column
@@ -86,13 +87,13 @@ def read_intervals(
         start %= DAY
     elif by_clock:
         start = _afternoons(table, start)
-    if length is not None:
-        length = _lengths(start, length.round(), by_clock)
+    if ends is not None:
+        length = _lengths(start, np.fmax(ends.values, ends.reading("mdy")).round(), by_clock)
     if days is read and read.kind != "stamp":
         day = _undated_days(table, start)
     if by_clock:
         day, start = day + start // DAY, start % DAY
-    if length is None:
+    if ends is None:
         length = np.full(len(start), DAY if read.dates_only else _step(table, column, start))
         if first is None:
             start = start - length
