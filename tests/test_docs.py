@@ -30,7 +30,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
     printed = ""
     for language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
         assert language not in ("py", "python3", "bash", "shell"), "only python and sh blocks run"
-        if saved := re.match(r"# (\w+\.(?:py|toml))\n", code):
+        if saved := re.match(r"# (\w+\.(?:py|toml|csv))\n", code):
             Path(saved[1]).write_text(code, encoding="utf-8")
         if language == "python":
             exec(compile(code, page.name, "exec"), vars(script))

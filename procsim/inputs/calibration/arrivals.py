@@ -75,8 +75,8 @@ def _count(periods: Periods, tick: float) -> tuple[Floats, Floats, Floats]:
     edges = _grid(periods, min(max(len(periods.offset) // 5, 1), MAX_BINS), tick)
     counts = np.histogram(np.minimum(periods.offset + tick / 2, edges[-1]), edges)[0]
     exposure = periods.exposure(edges)
-    # Hours at which no day was open have no arrivals, on any of the days.
-    closed = np.diff(edges) * len(periods.opens)
+    # Hours when no day was open have no arrivals for certain, so no step may reach into them.
+    closed = np.diff(edges) * 1e9
     return edges, counts.astype(float), np.where(exposure > 1e-9, exposure, closed)
 
 

@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from procsim.errors import Message
-from procsim.inputs.calibration import periods
+from procsim.inputs.calibration import clocks, periods
 from procsim.inputs.calibration.markers import remove_markers
 from procsim.inputs.calibration.outcomes import Outcomes, read_outcomes
 from procsim.inputs.calibration.periods import Periods
 from procsim.inputs.calibration.roles import Roles
 from procsim.inputs.calibration.selection import select
 from procsim.inputs.calibration.visits import Visits, read_visits, why_skipped
-from procsim.inputs.tables import columns, files, headings, timeline, vocabulary
+from procsim.inputs.tables import headings, timeline
 from procsim.inputs.tables.table import Skipped, Table
 from procsim.inputs.tables.timeline import Moments
-from procsim.inputs.tables.times import DAY, HOUR
+from procsim.inputs.tables.times import DAY
 from procsim.randomness.distributions import Floats
 
 
@@ -66,19 +66,22 @@ def read_log(
     timeline.numbers_to_times(table, found)
     arrival = found[roles.arrival]
     marked = remove_markers(table, roles, found)
-    unit = _to_seconds(table, found, time_unit)
+    unit = clocks.to_seconds(table, found, time_unit)
     for times in found.values():
         if times.zone is not None:  # all to the local time of the first arrival
             zone = times.zone if arrival.zone is None else arrival.zone
             times.values = times.values + zone
             times.month_first = None if times.month_first is None else times.month_first + zone
-    outcomes = read_outcomes(table, roles.outcome, served, named=roles.outcome_named)
+    idle = _no_service(table, roles, found)
+    outcomes = read_outcomes(table, roles.outcome, served, idle, named=roles.outcome_named)
     spans = [roles.end] * roles.duration
     if roles.wait is not None and (roles.start is None or _some_left(found[roles.start], outcomes)):
         spans.append(roles.wait)
     else:
         roles = replace(roles, wait=None)
-    durations = {column: _durations(table, column, roles, unit, time_unit) for column in spans}
+    durations = {
+        column: clocks.read_durations(table, column, roles, unit, time_unit) for column in spans
+    }
     date = roles.date
     if date is None and arrival.kind != "stamp":
         date = headings.date_column(table)
@@ -86,7 +89,7 @@ def read_log(
         date = None
     clock, turn = None, DAY
     if date is not None:
-        found[date] = timeline.midnights(table, date)
+        found[date] = timeline.midnights(table, date, date_order)
     elif arrival.kind == "clock":
         clock, turn = timeline.unroll_clock(table, arrival.values, days=True)
     calendar = arrival.kind == "stamp" or (date is not None and found[date].calendar)
@@ -96,20 +99,22 @@ def read_log(
         read = {column: times.reading(order) for column, times in found.items()} | durations
         came = read[roles.arrival] if clock is None else clock
         if date is not None:
-            came = _on_days(came, read[date], arrival.kind)
+            came = clocks.on_days(came, read[date], arrival.kind)
 
         def since(first: int, second: int) -> Floats:
             kinds = {found[first].kind, found[second].kind}
             if "clock" in kinds and turn < math.inf:
-                return _on_the_clock(read[first], read[second], turn, both_clocks=len(kinds) == 1)
+                return clocks.on_the_clock(
+                    read[first], read[second], turn, both_clocks=len(kinds) == 1
+                )
             return read[second] - read[first]
 
         visits = read_visits(table, roles, read, since, marked, outcomes)
         wait, service = visits.wait, visits.service
         dates = read[roles.arrival if date is None else date] if calendar else None
         wanted = select(table, where, dates)
-        if roles.arrival in marked:  # they have no time of joining, because they never joined
-            visits.before_line |= marked[roles.arrival] & visits.unserved
+        # They have no time of joining the line, because they never joined it.
+        visits.before_line |= marked.get(roles.arrival, False) & visits.unserved
         before_line = wanted & visits.before_line & ~outcomes.unreal
         wanted &= ~before_line
         usable = wanted & ~np.isnan(came) & visits.usable & ~outcomes.unreal
@@ -160,6 +165,18 @@ def read_log(
     return log
 
 
+def _no_service(table: Table, roles: Roles, found: dict[int, Moments]) -> np.ndarray:
+    """The rows that show no time in service, if there are outcomes to compare them with."""
+    if roles.outcome is None:
+        return np.zeros(len(table.lines), bool)
+    values = (
+        found[roles.end].values if roles.end in found else timeline.moments(table, roles.end).values
+    )
+    if roles.start is not None and not roles.duration:
+        values = np.abs(values - found[roles.start].values)
+    return ~(values > 0)
+
+
 def _some_left(start: Moments, outcomes: Outcomes) -> bool:
     return bool(outcomes.left.any() or np.isnan(start.values).any())
 
@@ -169,7 +186,7 @@ def _labels(cells: np.ndarray) -> np.ndarray:
     codes, distinct = pd.factorize(cells)
     first: dict[str, str] = {}
     names = [cell.strip() or "blank" for cell in distinct]
-    return np.take(np.array([first.setdefault(n.casefold(), n) for n in names], object), codes)
+    return np.asarray(np.array([first.setdefault(n.casefold(), n) for n in names], object)[codes])
 
 
 def _notes(visits: Visits, usable: np.ndarray, before_line: int) -> list[Message]:
@@ -191,80 +208,6 @@ def _notes(visits: Visits, usable: np.ndarray, before_line: int) -> list[Message
             )
         )
     return notes
-
-
-def _on_the_clock(first: Floats, second: Floats, turn: float, *, both_clocks: bool) -> Floats:
-    """The time between two readings of a clock that starts again after `turn` seconds."""
-    plain = second - first
-    # Past midnight the clock starts again; a little earlier is a slip of the pen.
-    gone = plain % turn
-    gone = np.where(gone > np.where((plain > 0) & both_clocks, 0.75, 0.5) * turn, gone - turn, gone)
-    if not both_clocks:
-        return gone
-    # A time such as 36:00 says itself that it is on the next day. There is one exception: where
-    # visits are short, 0:01 and then 24:04 are of one night, the first typed and the second summed.
-    known = gone[~np.isnan(gone)]
-    short = len(known) > 0 and np.median(np.abs(known)) < 2 * HOUR
-    same_night = short & (first < 6 * HOUR) & (second < DAY + 6 * HOUR)
-    return np.where((second >= DAY) & ~same_night, plain, gone)
-
-
-def _to_seconds(table: Table, found: dict[int, Moments], time_unit: str) -> float | None:
-    """Convert columns of plain numbers, and return the seconds in their unit."""
-    for column, times in found.items():
-        if (
-            np.isnan(times.values).all()
-            and (unsaved := table.cells[:, column] == files.UNSAVED).any()
-        ):
-            row = int(unsaved.argmax())
-            raise table.error(
-                f"{columns.why_unusable(table, column, row)}, and no row is usable.", row
-            )
-        if table.kind(column) in ("text", "missing") or times.dates_only:
-            raise table.error(
-                f"{table.label(column)} holds no times of day. Name a column of numbers, or of "
-                "times such as 9:05:30 or 2024-03-15 09:05:30."
-            )
-    plain = [column for column, times in found.items() if times.kind == "number"]
-    if not plain:
-        return None
-    if len(plain) < len(found):
-        raise table.error(
-            f"{table.listing(plain)} holds numbers, and another column clock times. "
-            "Give a column of service times as --duration."
-        )
-    unit = next(filter(None, map(table.unit, plain)), vocabulary.SECONDS[time_unit])
-    for column in plain:
-        found[column].values = found[column].values * (table.unit(column) or unit)
-    return unit
-
-
-def _durations(
-    table: Table, column: int, roles: Roles, unit: float | None, time_unit: str
-) -> Floats:
-    values, own = columns.durations(table, column, timeline.leading_unit(table, roles.arrival))
-    if own is None and unit is None:
-        own = timeline.unit_from_clocks(table, column)
-    if own is None and unit is None:
-        table.warnings.append(
-            Message(
-                "unit_assumed",
-                f"{table.label(column)} states no unit, and was read in {time_unit}s. "
-                "If that is wrong, give --time-unit.",
-            )
-        )
-    return values * (own or unit or vocabulary.SECONDS[time_unit])
-
-
-def _on_days(times: Floats, days: Floats, kind: str) -> Floats:
-    if kind == "clock" or np.isnan(times + days).all():
-        return times + days
-    known = ~np.isnan(times + days)
-    if (np.diff(times[known][np.lexsort((times[known], days[known]))]) >= 0).all():
-        return times + 0 * days  # the numbers run on from day to day
-    # Each day has its own count from 0: keep the days well apart, whatever the unit really is.
-    apart: int = math.ceil(3 * np.nanmax(np.abs(times)) / DAY)
-    return np.asarray(times + (days - np.nanmin(days)) * apart)
 
 
 def _same(first: Log, second: Log) -> bool:

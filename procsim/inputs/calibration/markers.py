@@ -9,7 +9,7 @@ from procsim.inputs.tables.timeline import Moments
 from procsim.inputs.tables.times import DAY, HOUR
 from procsim.randomness.distributions import Floats
 
-_CODES = (0, -1, -9, -99, -999, -9999)
+CODES = (0, -1, -9, -99, -999, -9999)
 
 
 def remove_markers(table: Table, roles: Roles, found: dict[int, Moments]) -> dict[int, np.ndarray]:
@@ -20,17 +20,12 @@ def remove_markers(table: Table, roles: Roles, found: dict[int, Moments]) -> dic
     arrival = found[roles.arrival]
     later = [column for column in (roles.start, roles.end) if column in found]
     marked = {column: _out_of_place(arrival.values, found[column]) for column in later}
-    if len(later) == 2 and found[roles.end].kind == "clock":
-        # Nobody both starts and ends at the stroke of midnight.
-        both = (found[later[0]].values == 0) & (found[roles.end].values == 0)
-        marked = {column: rows | (both & (arrival.values != 0)) for column, rows in marked.items()}
     if arrival.kind == "clock":
-        zero = arrival.values == 0
-        if zero.sum() > 2:  # far more at midnight than at any other time
-            ties = np.unique(arrival.values[arrival.values > 0], return_counts=True)[1]
-            last = found[later[0]].values if later else np.zeros(len(zero))
-            apart = ~((last > 0) & (last < 6 * HOUR))
-            marked[roles.arrival] = zero & apart & (zero.sum() > 10 * ties.max(initial=1))
+        marked[roles.arrival] = _no_arrival(arrival.values, [found[c].values for c in later])
+        if len(later) == 2:  # nobody both starts and ends at the stroke of midnight
+            both = (found[later[0]].values == 0) & (found[later[1]].values == 0)
+            both &= (arrival.values != 0) | marked[roles.arrival]
+            marked |= {column: marked[column] | both for column in later}
     elif arrival.kind == "stamp":
         marked[roles.arrival] = _no_date(arrival.values)
     marked = {column: rows for column, rows in marked.items() if rows.any()}
@@ -39,6 +34,16 @@ def remove_markers(table: Table, roles: Roles, found: dict[int, Moments]) -> dic
         times.values = np.where(rows, np.nan, times.values)
         if times.month_first is not None:
             times.month_first = np.where(rows, np.nan, times.month_first)
+    if (
+        roles.arrival in marked
+        and roles.start is not None
+        and found[roles.start].kind == arrival.kind
+    ):
+        # Whoever has a start and no time of joining the line went straight to a server.
+        start, direct = found[roles.start], marked[roles.arrival]
+        arrival.values = np.where(direct, start.values, arrival.values)
+        if arrival.month_first is not None:
+            arrival.month_first = np.where(direct, start.reading("mdy"), arrival.month_first)
     if marked:
         column, rows = next(iter(marked.items()))
         table.warnings.append(
@@ -54,7 +59,7 @@ def remove_markers(table: Table, roles: Roles, found: dict[int, Moments]) -> dic
 def _out_of_place(arrival: Floats, times: Moments) -> np.ndarray:
     values = times.values
     if times.kind == "number":
-        coded = np.isin(values, _CODES) & (values < arrival)
+        coded = np.isin(values, CODES) & (values < arrival)
         return np.asarray(coded & (arrival >= 0))
     midnight = values % DAY == 0
     if times.kind == "stamp":
@@ -62,6 +67,18 @@ def _out_of_place(arrival: Floats, times: Moments) -> np.ndarray:
     gone = (values - arrival) % DAY
     longest = gone[~midnight & (gone < DAY / 2)].max(initial=0)
     return np.asarray((values == 0) & (gone > min(max(2 * longest, HOUR / 2), DAY / 2)))
+
+
+def _no_arrival(clock: Floats, later: list[Floats]) -> np.ndarray:
+    """The arrivals at 0:00 that are too many, or too far from all others, to be real."""
+    zero = clock == 0
+    if not later or not zero.any():
+        return np.zeros(len(clock), bool)
+    ties = np.unique(clock[clock > 0], return_counts=True)[1].max(initial=1)
+    near = ((clock > 0) & ((clock < 2 * HOUR) | (clock > DAY - 2 * HOUR))).sum()
+    followed = (later[-1] > 0) & (later[-1] < 6 * HOUR)
+    lonely = near == 0 and len(later) == 2
+    return np.asarray(zero & ~followed & (lonely or zero.sum() > max(3 * ties, near)))
 
 
 def _no_date(stamps: Floats) -> np.ndarray:

@@ -39,7 +39,12 @@ def outcome_column(table: Table) -> int | None:
 
 
 def read_outcomes(
-    table: Table, column: int | None, served: str | Sequence[str] | None, *, named: bool
+    table: Table,
+    column: int | None,
+    served: str | Sequence[str] | None,
+    no_service: np.ndarray,
+    *,
+    named: bool,
 ) -> Outcomes:
     """Read the outcomes. Raises `InputError` if the user named a column that cannot be read.
 
@@ -47,6 +52,7 @@ def read_outcomes(
         table: The log. What is assumed is added to its warnings.
         column: The column of outcomes, if there is one.
         served: The values that mean served. By default, the usual words are known.
+        no_service: The rows that show no time in service, which helps with other words.
         named: Whether the user named the column.
     """
     if column is None:
@@ -59,6 +65,10 @@ def read_outcomes(
     if served is not None:
         said[np.isin(said, ["", "served"]) & filled] = "left"
         said[matching(table, column, cells, listed(served))] = "served"
+    else:
+        share = np.bincount(codes, no_service) / np.bincount(codes)
+        if (share < 0.1).any() and ((share < 0.1) | (share > 0.9))[filled & (said == "")].all():
+            said[filled & (said == "") & (share > 0.9)] = "left"
     left = np.isin(said, ["left", "turned_away"])
     unknown = filled & (said == "")
     if unknown.any() and not left.any():

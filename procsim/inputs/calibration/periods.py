@@ -158,6 +158,9 @@ def _overlay(index: np.ndarray, time: Floats, by_clock: bool, *, days: bool = Fa
     if not (alike or (days and by_clock)):
         closes = last - first + gap
         return Periods(index, time - first[index], np.zeros(count), closes, float(closes.max()))
+    if not alike:  # nor was it open long before or after its own arrivals
+        on_time &= first - pooled[0] <= (math.log(count) + 5) * gap
+        to_the_end &= pooled[-1] - last <= (math.log(count) + 5) * gap
     near = min(max(n // 10, 1), 20)
     apart = np.diff(pooled)
     usual = max(

@@ -72,6 +72,11 @@ def find_roles(table: Table, given: dict[str, ColumnName]) -> Roles:
         others = [f"--{_INSTEAD[r]} may stand in for --{r}" for r in missing if r in _INSTEAD]
         instead = f" ({', and '.join(others)})" if others else ""
         raise table.error(f"name the columns with {flags}{instead}. It has {table.listing()}.")
+    if "start" not in found and given.get("end") is None and last == "end":
+        # A recorded service time is closer than what a rounded wait leaves of the stay.
+        timed = [c for c in table.with_role("service") if _is_duration(table, c)]
+        if len(timed) == 1:
+            last, found["duration"] = "duration", timed[0]
     if len({*found.values(), wait}) <= len(found):
         raise table.error(
             "the arrival, start or wait, end and date must each have a column of their own."
@@ -86,6 +91,13 @@ def find_roles(table: Table, given: dict[str, ColumnName]) -> Roles:
         outcome=outcome,
         outcome_named=named is not None,
         classes=classes,
+    )
+
+
+def _is_duration(table: Table, column: int) -> bool:
+    """Whether a column holds durations for certain. "Service" alone may hold a type's number."""
+    return table.kind(column) == "number" and bool(
+        table.unit(column) or timeline.unit_from_clocks(table, column)
     )
 
 

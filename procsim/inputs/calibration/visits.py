@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from procsim.errors import Message, brief
+from procsim.inputs.calibration.markers import CODES
 from procsim.inputs.calibration.outcomes import Outcomes
 from procsim.inputs.calibration.roles import Roles
-from procsim.inputs.tables import columns, vocabulary
+from procsim.inputs.tables import columns, numerals, vocabulary
 from procsim.inputs.tables.table import Table
 from procsim.randomness.distributions import Floats
 
@@ -61,16 +62,19 @@ def read_visits(
         rows = np.isnan(read[column])
         codes, cells = pd.factorize(table.cells[rows, column])
         rows[rows] = np.array([vocabulary.is_no_time(cell) for cell in cells], bool)[codes]
+        if column == roles.wait or (column == roles.end and roles.duration):
+            coded = np.flatnonzero(read[column] < 0)
+            rows[coded] = np.isin(numerals.read(table.cells[coded, column].tolist(), "."), CODES)
         return np.asarray(rows | marked.get(column, False))
 
     nothing = np.full(len(table.lines), np.nan)
     stay = nothing if roles.duration else exact(since(roles.arrival, roles.end))
     stated = nothing if roles.wait is None else exact(read[roles.wait])
+    unstated = np.isnan(stated) if roles.wait is None else absent(roles.wait)
     if roles.start is None:
         wait, unserved = stated.copy(), absent(roles.end)
         service = exact(read[roles.end] if roles.duration else stay - wait)
-        if roles.wait is not None:
-            unserved |= absent(roles.wait) & roles.duration & (service == 0)
+        unserved |= unstated & roles.duration & (service == 0)
     else:
         wait, unserved = exact(since(roles.arrival, roles.start)), absent(roles.start)
         service = exact(read[roles.end] if roles.duration else since(roles.start, roles.end))
@@ -80,6 +84,7 @@ def read_visits(
     unserved = (unserved & ~outcomes.served) | outcomes.left
 
     # A start in the row of someone who left is when they left the line.
+    stated = np.where(unstated, np.nan, stated)
     until_leaving = np.where(wait > 0, wait, np.where(np.isnan(stay), stated, stay))
     if not (until_leaving[unserved] > 0).any():  # then a 0 only fills the cell
         until_leaving = np.where(until_leaving == 0, np.nan, until_leaving)

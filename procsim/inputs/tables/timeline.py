@@ -117,18 +117,22 @@ def unit_from_clocks(table: Table, column: int) -> float | None:
     timed = [c for c in table.value_columns() if table.kind(c) == "time"][:12]
     clocks = [times.read(table.sample(c)).seconds for c in timed]
     rows = values > 0
-    for name, (first, second) in itertools.product(
-        ("second", "minute", "hour"), itertools.permutations(clocks, 2)
+    # A wait and a service time together are the time from the arrival to the end.
+    parts = [c for c, name in enumerate(table.header) if vocabulary.is_wait(name)]
+    parts = [c for c in parts + table.with_role("service") if table.kind(c) == "number"]
+    others = [numerals.read(table.sample(c), table.decimal or ".") for c in parts if c != column]
+    for more, unit, (first, second) in itertools.product(
+        [np.zeros(len(values)), *others], (1.0, 60.0, HOUR), itertools.permutations(clocks, 2)
     ):
-        unit = vocabulary.SECONDS[name]
-        ratio = (second - first)[rows] / (values[rows] * unit)
+        spans = ((values + more) * unit)[rows]
+        ratio = (second - first)[rows] / np.where(spans > 0, spans, np.nan)
         ratio = ratio[ratio > 0]
         if len(ratio) >= max(2, rows.sum() / 3) and (np.abs(ratio - 1) < 0.1).mean() >= 0.8:
-            return unit
+            return float(unit)
     return None
 
 
-def midnights(table: Table, column: int) -> Moments:
+def midnights(table: Table, column: int, date_order: str | None = None) -> Moments:
     """The midnight that starts each row's day. Days that have names are set two days apart."""
     cells = table.cells[:, column]
     codes, distinct = pd.factorize(cells)
@@ -148,25 +152,29 @@ def midnights(table: Table, column: int) -> Moments:
         first, second = (values[codes] // DAY * DAY for values in local)
         return Moments("stamp", first, None if read.month_first is None else second)
     if table.kind(column) == "number":
-        return _numbered_days(table, column, np.floor(read.values), codes)
+        return _numbered_days(table, column, np.floor(read.values), codes, date_order)
     labels = pd.factorize(np.array([vocabulary.key(cell) for cell in distinct], dtype=object))[0]
     blank |= cells == files.UNSAVED
     return Moments("stamp", np.where(blank, np.nan, labels[codes] * 2 * DAY), calendar=False)
 
 
-def _numbered_days(table: Table, column: int, distinct: Floats, codes: np.ndarray) -> Moments:
+def _numbered_days(
+    table: Table, column: int, distinct: Floats, codes: np.ndarray, date_order: str | None
+) -> Moments:
     """Days written as numbers: a spreadsheet's dates, dates such as 990131, or just day 1, 2, 3."""
     known = distinct[~np.isnan(distinct)]
     padded = table.cells[0, column].strip().startswith("0")
     if ((known > 32874) & (known < 73050)).all() and not padded:
         return Moments("stamp", (distinct[codes] - _SERIAL_1970) * DAY)
-    if (packed := times.packed_dates(distinct)) is None:
+    if (packed := times.packed_dates(distinct, _ORDERS.get(date_order or ""))) is None:
         return Moments("stamp", distinct[codes] * DAY, calendar=False)
     days, form = packed
-    if form != "YYYYMMDD":
+    if form != "YYYYMMDD" and date_order is None:
         table.warnings.append(
             Message(
-                "date_format_assumed", f"The dates in {table.label(column)} were read as {form}."
+                "date_format_assumed",
+                f"The dates in {table.label(column)} were read as {form}. If the day or the month "
+                "comes first, give --date-order.",
             )
         )
     return Moments("stamp", days[codes] * DAY)
@@ -275,14 +283,12 @@ def unroll_clock(table: Table, clock: Floats, *, days: bool = False) -> tuple[Fl
 def _new_days(table: Table, rows: np.ndarray, line: Floats) -> np.ndarray:
     """The places in `line`, the times of these `rows`, where a new day starts."""
     steps = np.diff(line)
-    far = min(np.ptp(line) / 3, max(HOUR, 10 * float(np.median(np.abs(steps)))))
+    far = min(max(np.ptp(line) / 3, HOUR / 2), max(HOUR, 10 * float(np.median(np.abs(steps)))))
     firsts = [0]
     for first in (np.flatnonzero(steps < -far) + 1).tolist():
         before, after = line[max(firsts[-1], first - 5) : first], line[first : first + 5]
         # A stray row is no day: the rows around it carry on as before.
-        if (min(len(before), len(after)) >= 3 and np.sort(after)[-2] < np.sort(before)[-2]) or (
-            min(len(before), len(after)) >= 3 and after[1] < before[-2] and after[2] <= before[-1]
-        ):
+        if min(len(before), len(after)) >= 3 and after[1] < before[-2]:
             firsts.append(first)
     found = np.array(firsts[1:], int)
     if len(found) == 1 and line[found[0] :].max() <= line[: found[0]].min():

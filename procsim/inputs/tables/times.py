@@ -129,10 +129,11 @@ def weekday(stamps: Floats) -> Floats:
     return (stamps // DAY + 3) % 7
 
 
-def packed_dates(numbers: Floats) -> tuple[Floats, str] | None:
+def packed_dates(numbers: Floats, order: str | None = None) -> tuple[Floats, str] | None:
     """Numbers such as 990131 or 20240315 as days since 1970, and their form. None if not dates.
 
-    Of the forms that fit, this takes the one that puts the days closest together.
+    Of the forms that fit, this takes the one in the given `order`, "dmy" or "mdy", or else the
+    one that puts the days closest together.
     """
     known = ~np.isnan(numbers)
     digits = numbers[known]
@@ -155,6 +156,7 @@ def packed_dates(numbers: Floats) -> tuple[Floats, str] | None:
     form = min(
         readings, key=lambda f: (np.isnan(readings[f]).sum(), np.nanstd(readings[f]).round())
     )
+    form = next((f for f in readings if order and f[0] == order[0].upper()), form)
     days = np.full(len(numbers), np.nan)
     days[known] = readings[form]
     return days, form

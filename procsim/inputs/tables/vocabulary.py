@@ -108,7 +108,7 @@ _OUTCOMES = {
     "unreal": _set("phantom ghost testcall"),
 }
 _YES, _NO = _set("yes y true 1"), _set("no n false 0 never")
-_ASKING = _set("is was call customer flag")
+_ASKING = _set("is was call customer flag agent")  # agents may be numbered 0 and 1
 
 
 def _core(name: str) -> set[str]:
