@@ -15,6 +15,7 @@ from procsim.errors import Message
 from procsim.inputs.calibration.counts import Counts
 from procsim.inputs.calibration.draft import STATION, significant
 from procsim.inputs.calibration.saving import save_model
+from procsim.inputs.calibration.writing import clock_text
 from procsim.inputs.tables.table import Skipped, skipped_note
 from procsim.inputs.tables.times import DAY
 from procsim.inputs.tables.vocabulary import SECONDS
@@ -163,7 +164,7 @@ def count_model(
         f"Service: {f'{service}, ' if service else ''}{about_service}",
     ]
     if counts.clock is not None:
-        heading[0] += f". Time 0 is {_clock(counts.clock)}."
+        heading[0] += f". Time 0 is {clock_text(counts.clock)}."
     text = "\n".join(lines)
     return CountCalibration(
         model=parse_model(text, "calibrated"),
@@ -196,9 +197,11 @@ def _run_and_source(counts: Counts, profile: pd.DataFrame, time_unit: str) -> li
     if counts.continuous:
         until = significant(2 * DAY / unit, 8)
         run = [f"until = {until}", f"warmup = {day}  # it never closes, so it must fill first"]
+    if counts.clock is not None:
+        run.append(f'clock = "{clock_text(counts.clock)}"  # the time of day at time 0')
     rates = [
         f"    [{significant(start, 8)}, {significant(rate, 5)}],"
-        + ("" if counts.clock is None else f"  # {_clock(counts.clock + start * unit)}")
+        + ("" if counts.clock is None else f"  # {clock_text(counts.clock + start * unit)}")
         for start, rate in zip(profile["start"], profile["fitted"], strict=True)
     ]
     return [
@@ -207,8 +210,3 @@ def _run_and_source(counts: Counts, profile: pd.DataFrame, time_unit: str) -> li
         *[f"period = {day}"] * counts.continuous,
         f'route = "{STATION}"',
     ]
-
-
-def _clock(seconds: float) -> str:
-    minutes, second = divmod(round(seconds) % int(DAY), 60)
-    return f"{minutes // 60:02}:{minutes % 60:02}" + f":{second:02}" * bool(second)

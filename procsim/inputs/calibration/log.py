@@ -135,8 +135,11 @@ def read_log(
             )
         rows = np.flatnonzero(usable)
         rows = rows[np.argsort(came[rows], kind="stable")]
-        if (np.diff(came[rows]) == 0).any():  # who came together stand in the order of service
-            rows = rows[np.lexsort((service[rows], wait[rows], came[rows]))]
+        # Those who came together stand in the order of service. Only they need sorting again.
+        together = np.diff(came[rows]) == 0
+        places = np.append(together, False) | np.append(False, together)
+        tied = rows[places]
+        rows[places] = tied[np.lexsort((service[tied], wait[tied], came[tied]))]
         came, wait, service = came[rows], wait[rows], service[rows]
         if came[0] == came[-1]:
             raise table.error(f"all the arrivals in {table.label(roles.arrival)} are at one time.")

@@ -43,7 +43,7 @@ def heading(draft: Draft) -> str:
 def wall_clock(draft: Draft) -> WallClock | None:
     """What shows the model's times as times of day, if the log has those."""
     clock = draft.log.periods.clock
-    return None if clock is None else WallClock.of(_clock(clock), draft.time_unit)
+    return None if clock is None else WallClock.of(clock_text(clock), draft.time_unit)
 
 
 def model_text(draft: Draft, origin: str) -> str:
@@ -52,9 +52,9 @@ def model_text(draft: Draft, origin: str) -> str:
     lines = [*_comment(f"Calibrated from {origin}: {_extent(draft)}."), "format = 1"]
     lines += [f'time_unit = "{draft.time_unit}"', "", "[run]"]
     if periods.clock is not None:
-        lines += _comment(f"Time 0 is {_clock(periods.clock)}.")
+        lines += _comment(f"Time 0 is {clock_text(periods.clock)}.")
     if periods.clock is not None and draft.shifts:
-        lines.append(f'clock = "{_clock(periods.clock)}"')
+        lines.append(f'clock = "{clock_text(periods.clock)}"')
     lines.append(f"until = {_time(draft, until)}")
     if warmup:
         lines.append(f"warmup = {_time(draft, warmup)}  # it never closes, so it must fill first")
@@ -112,7 +112,7 @@ def _rates(draft: Draft, arrivals: Arrivals) -> list[str]:
 def _steps(draft: Draft, key: str, steps: list[tuple[float, str]]) -> list[str]:
     periods, lines = draft.log.periods, [f"{key} = ["]
     for start, value in steps:
-        clock = "" if periods.clock is None else f"  # {_clock(periods.clock + start)}"
+        clock = "" if periods.clock is None else f"  # {clock_text(periods.clock + start)}"
         lines.append(f"    [{_time(draft, start)}, {value}],{clock}")
     return [*lines, "]"] + [f"period = {_time(draft, DAY)}"] * periods.continuous
 
@@ -142,7 +142,8 @@ def _named(distribution: Distribution | None) -> str:
     )
 
 
-def _clock(seconds: float) -> str:
+def clock_text(seconds: float) -> str:
+    """The time of day so many `seconds` after a midnight, as 09:30."""
     minutes, second = divmod(round(seconds) % int(DAY), 60)
     return f"{minutes // 60:02}:{minutes % 60:02}" + f":{second:02}" * bool(second)
 

@@ -51,7 +51,7 @@ def test_each_way_to_write_intervals_gives_the_same_rates(counted, times):
     result = counted(" / ".join(["interval,calls", *rows]))
     assert rates(result) == [[0, 1], [30, 2], [60, 0.5]]
     assert result.model.settings.until == 90
-    assert "Time 0 is 12:00" in result.heading
+    assert result.model.settings.clock == "12:00"
 
 
 @pytest.mark.parametrize(
