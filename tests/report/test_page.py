@@ -71,7 +71,7 @@ def test_a_study_has_its_answer_table_warnings_plots_and_command(report):
         ("compare bank --vary clerks=3,4 --metric clerks.wait_mean --replications 3", 3),
         ("size bank --vary clerks=4..6 --target clerks.wait_mean<=2 --replications 10", 2),
         ("fit loading_dock.csv --column service", 2),
-        ("calibrate synthetic_log.csv --replications 5", 5),
+        ("calibrate synthetic_log.csv --replications 5", 6),
     ],
 )
 def test_each_command_writes_a_page(tmp_path, monkeypatch, command, pictures):

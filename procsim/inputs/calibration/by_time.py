@@ -10,13 +10,17 @@ from procsim.inputs.calibration.draft import STATION, Draft
 from procsim.inputs.calibration.staffing import slot_width
 
 MOST_ROWS = 18
+MOST_INTERVALS = 2000  # in one run, which may cover many days
 CUSTOMERS = 30  # in a row, on average
 
 
 def every(draft: Draft) -> float:
     """The length of an interval, in the model's unit."""
     rows = min(len(draft.log.arrival) // CUSTOMERS, MOST_ROWS)
-    return slot_width(draft.log.periods.length, rows) / draft.unit
+    length = draft.log.periods.length
+    days = draft.window[1] / length
+    width = slot_width(length, min(rows, int(MOST_INTERVALS / days)))
+    return width * math.ceil(days / MOST_INTERVALS) / draft.unit
 
 
 def compare(draft: Draft, study: Study) -> pd.DataFrame:

@@ -93,9 +93,10 @@ class Calibration(Result):
     @property
     def notes(self) -> list[str]:
         """What "replayed" and "fitted" mean in the table, and what each part explains."""
+        order = "by priority" if any(self.priorities.values()) else "in order of arrival"
         chance = wording.span(self.fitted["log_low"], self.fitted["log_high"])
         return [
-            "Replayed: the log's own customers, in order of arrival, at the model's servers.",
+            f"Replayed: the log's own customers, {order}, at the model's servers.",
             f"Fitted: {len(self.study.replications)} runs of the model, seed {self.study.seed}. "
             f"By chance alone, it gives a log this long a mean wait of {chance}.",
             *self._of_holdout(),
@@ -184,7 +185,7 @@ class Calibration(Result):
             table[f"{side} wait"] = [rounded(wait, scale) for wait in rows[f"{side}_wait"]]
         if self.patience:
             table["gave up"] = rows["observed_abandon"].map(_share)
-            table["fitted"] = rows["fitted_abandon"].map(_share)
+            table["in the model"] = rows["fitted_abandon"].map(_share)
         return table
 
     def _of_holdout(self) -> list[str]:

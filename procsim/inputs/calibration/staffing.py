@@ -73,12 +73,23 @@ class Staffing:
 
         weight = np.diff(edges) * (between(joins, leaves) > 0)
         period = np.maximum(np.searchsorted(log.arrival[firsts], edges[:-1], "right") - 1, 0)
-        slot, size = self._slot_of(edges[:-1] - zeros[period]), len(self._starts)
-        time = np.bincount(slot, weight, size)
-        work = np.bincount(slot, weight * between(services.starts, services.ends), size)
-        setup = 0.0 if self.setups is None else self.setups.mean() / services.duration.mean()
-        mean = np.maximum(np.round(work / np.maximum(time, 1e-9) * (1 + setup)), 1)
-        return self._steps(np.where(self._shown & (time > 0), mean, self._level))
+        size = len(self._starts)
+
+        def table(period: np.ndarray, offset: Floats, weights: Floats | None = None) -> Floats:
+            cell = period * size + self._slot_of(offset)
+            return np.bincount(cell, weights, len(firsts) * size).reshape(-1, size).astype(float)
+
+        offset = edges[:-1] - zeros[period]
+        time = table(period, offset, weight)
+        work = table(period, offset, weight * between(services.starts, services.ends))
+        # A day counts by its customers. By its waiting, the worst days would set the roster.
+        came = table(log.periods.index, log.periods.offset) * (time > 0)
+        mean = (came * work / np.maximum(time, 1e-9)).sum(axis=0) / np.maximum(came.sum(axis=0), 1)
+        if self.setups is not None:
+            mean *= 1 + self.setups.mean() / services.duration.mean()
+        mean = np.where(self._shown & came.any(axis=0), np.maximum(mean, 1), self._level)
+        # What rounding takes from one slot goes to the next, which keeps the total server time.
+        return self._steps(np.diff(np.floor(np.cumsum(mean) + 0.5), prepend=0))
 
     def _slot_of(self, offset: Floats) -> np.ndarray:
         periods = self._log.periods
@@ -119,7 +130,8 @@ class Staffing:
         slot = self._slot_of(log.periods.offset)
         working = np.bincount(self._slot, minlength=len(self._starts)) > 0
         free = (present < 0.6 * self._level[slot]) & working[slot] & ~np.isnan(log.wait)
-        waits, left = log.wait[free & log.served], log.wait[free & ~log.served]
+        waits: Floats = log.wait[free & log.served]
+        left = log.wait[free & ~log.served]
         if len(waits) < 3 or np.median(waits) <= 0:
             return None
         if not len(left):

@@ -9,6 +9,7 @@ from procsim.inputs.calibration.draft import STATION, Draft
 from procsim.inputs.calibration.log import Log
 
 TOLERANCE = 0.1  # a long log proves any difference, and one this small changes no decision
+ROUGH = 0.5  # of a replay that cannot be exact
 LEAVING = 0.03  # the same, for the share who give up
 _DEPENDENT = ("trend", "autocorrelation", "sorted_values")  # codes of a fit's warnings
 
@@ -30,6 +31,8 @@ def judge(
     # A roster is of the usual day, and setups are drawn, so their replay cannot be exact.
     exact = not (draft.shifts or draft.setup or draft.wrap_up or draft.prioritized)
     agrees = wait_agrees(draft, observed, fitted)
+    if not exact and abs(again - seen) > ROUGH * seen:  # then chance is no excuse
+        agrees = close(draft, fitted["wait_mean"])
     if not close(draft, again) and exact:
         reason = _of_servers(draft, longer=seen > again)
     elif not close(draft, again) and not agrees:

@@ -172,3 +172,14 @@ def test_later_days_are_kept_out_of_the_fit_and_checked():
 def test_a_holdout_that_cannot_be_made_is_refused(days, share):
     with pytest.raises(InputError, match="holdout"):
         calibrated(synthetic(days=days), holdout=share)
+
+
+def test_days_that_disagree_get_the_mean_number_at_work():
+    rates, logs = [(0, 0.7), (240, 1.45)], []
+    for extra in (-1, 0, 1):
+        log = synthetic(rates, [(0, 3 + extra), (240, 6 + extra)], patience=notes, days=6)
+        log[["arrival", "start", "end"]] += pd.Timedelta(days=10 * (extra + 1))
+        logs.append(log)
+    starts, servers = np.array(calibrated(pd.concat(logs)).shifts).T
+    on_duty = servers[np.searchsorted(starts, np.arange(480), "right") - 1]
+    assert (on_duty[:240].mean(), on_duty[240:].mean()) == pytest.approx((3, 6), abs=0.3)
