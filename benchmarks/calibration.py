@@ -17,7 +17,7 @@ import pandas as pd
 from make_synthetic_log import synthetic_log
 
 from procsim.inputs import calibrate
-from procsim.inputs.calibration import steps
+from procsim.inputs.calibration import choice
 
 
 def seconds(work: Callable[..., object], *arguments: object) -> float:
@@ -35,16 +35,16 @@ def with_pandas(path: Path) -> None:
 
 def with_procsim(path: Path) -> float:
     """The seconds that `calibrate` takes outside its simulation."""
-    simulate, simulating = steps._simulate, 0.0  # noqa: SLF001
+    simulate, simulating = choice.replicate, 0.0
 
-    def timed(*arguments: object) -> object:
+    def timed(*arguments: object, **options: object) -> object:
         nonlocal simulating
         began = time.process_time()
-        study = simulate(*arguments)
+        study = simulate(*arguments, **options)
         simulating += time.process_time() - began
         return study
 
-    with mock.patch.object(steps, "_simulate", timed):
+    with mock.patch.object(choice, "replicate", timed):
         return seconds(lambda: calibrate(path, replications=2)) - simulating
 
 
