@@ -63,11 +63,8 @@ def test_a_time_past_midnight_is_on_the_next_day(timed, night, read):
     path = timed(LOG, [[1430, 1430, 1438], [1435, 1438, 1444], *night])
     result = calibrate(read(path), replications=2)
     assert (result.rows, result.skipped, result.periods) == (4, [], 1)
-    assert (
-        result.observed
-        == result.replayed
-        == {"wait_mean": 2.5, "service_mean": 5.5, "abandon_fraction": 0}
-    )
+    assert result.replayed == {"wait_mean": 2.5, "service_mean": 5.5}
+    assert result.observed == result.replayed | {"abandon_fraction": 0}
 
 
 def test_a_stay_that_ends_on_a_later_day_keeps_its_days(timed):
