@@ -39,6 +39,7 @@ if TYPE_CHECKING:
         distribution,
     )
     from procsim.report.traces import trace
+    from procsim.scripts import load_script
 
 __version__ = "0.1.0"
 
@@ -73,6 +74,7 @@ __all__ = [
     "fit",
     "load",
     "load_model",
+    "load_script",
     "optimize",
     "replicate",
     "roster",
@@ -110,6 +112,7 @@ _HOMES = {  # the rest of `__all__` is in `randomness`
     "models.file": ("load_model",),
     "monitoring": ("Level", "Tally"),
     "report.traces": ("trace",),
+    "scripts": ("load_script",),
 }
 _PACKAGES = ("analysis", "engine", "inputs", "models", "processes", "randomness", "theory")
 

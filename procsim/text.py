@@ -173,6 +173,11 @@ def read_settings_text(path: Path) -> str:
 
     Outside quoted strings, unusual spaces become plain ones and Markdown fences empty lines.
     """
+    return _as_typed(read_text(path))
+
+
+def read_text(path: Path) -> str:
+    """The text of a small file, however Notepad saved it."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_SETTINGS_BYTES + 1)
@@ -191,5 +196,5 @@ def read_settings_text(path: Path) -> str:
         encodings = ["utf-8-sig", "cp1252"]
     for encoding in encodings:
         with contextlib.suppress(UnicodeDecodeError):
-            return _as_typed(data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n"))
+            return data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
     raise InputError("the file is not text that can be read. Save it as UTF-8.")

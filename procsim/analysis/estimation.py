@@ -14,6 +14,7 @@ from procsim.engine.model import model_name, parameters
 from procsim.engine.options import deciding
 from procsim.errors import Message
 from procsim.network.shapes import states_its_unit
+from procsim.scripts import ScriptModel
 from procsim.text import json_ready
 
 
@@ -110,6 +111,12 @@ def _doubts(runs: Replications, shown: Sequence[str]) -> Iterator[str]:
             "sometimes_undefined",
             f"{partly[0]} had no value in {gaps[partly[0]]:,} of {runs.n:,} runs{others}. "
             "An estimate covers only the runs that had one.",
+        )
+    if isinstance(runs.simulator.model, ScriptModel) and runs.identical:
+        yield Message(
+            "identical",
+            f"All {runs.n:,} replications gave the same numbers. If the script should be random, "
+            "it must draw from random, numpy or scipy, and use what it draws.",
         )
     if "own_random" in runs.codes and runs.identical:
         yield Message(

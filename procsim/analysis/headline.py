@@ -6,6 +6,7 @@ from collections.abc import Container, Iterable, Mapping
 from procsim.engine import Model
 from procsim.monitoring.catalogue import lookup
 from procsim.network.shapes import network_of
+from procsim.scripts import ScriptModel
 
 MOST_ROWS = 16
 MOST_TEAMS = 6
@@ -35,6 +36,7 @@ def headline(model: Model, metrics: Mapping[str, float]) -> list[str]:
     recorded = {"system", *stations, *stocks}
     own += [name for name in names if _is_a_mean(name) and not _is_under(name, recorded)]
     own += [f"{station}.level_mean" for station in stations]
+    own += [f"{name.removesuffix('.get')}.level_mean" for name in stations if name.endswith(".get")]
     whole = _of_the_system(model, names, occurred)
     details = ["wait_mean", "wait_p90", "wait_probability", "queue_mean", "utilization"]
     teams = _of_teams(names)
@@ -52,7 +54,8 @@ def headline(model: Model, metrics: Mapping[str, float]) -> list[str]:
         rows = [name for name in (*rows, *own, *(whole if stations else ())) if name in known]
         if len(rows) <= MOST_ROWS:
             break
-    return list(dict.fromkeys(rows)) or names
+    asked = model.script.values if isinstance(model, ScriptModel) else ()
+    return list(dict.fromkeys([*asked, *rows])) or names
 
 
 def _always(station: str, known: Container[str], occurred: Container[str]) -> list[str]:

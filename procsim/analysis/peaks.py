@@ -17,6 +17,7 @@ from procsim.errors import Message
 from procsim.monitoring.catalogue import Pooling, Unit, lookup
 from procsim.monitoring.grid import common_period
 from procsim.network.shapes import network_of
+from procsim.scripts import ScriptModel
 from procsim.text import time_labels
 
 _MOST_INTERVALS = 48  # if the user gave no length
@@ -70,6 +71,8 @@ def _fails(target: Target, value: float) -> bool:
 def _own_length(runs: Replications) -> float | None:
     """The longest interval within which no rate or shift changes, unless those are too many."""
     simulator, settings = runs.simulator, runs.simulator.settings
+    if isinstance(simulator.model, ScriptModel):  # its rates and shifts are hidden in its code
+        return None
     tables = simulator.timetables if network_of(simulator.model) else running.timetables(simulator)
     if not any(table.changes for table in tables):
         return None

@@ -32,6 +32,8 @@ from procsim.network.file import FileModel
 from procsim.network.loads import forewarnings, loads
 from procsim.network.shapes import network_of, states_its_unit
 from procsim.randomness import Sequence, Uniforms
+from procsim.scripts import ScriptModel
+from procsim.scripts import running as scripts
 from procsim.text import WallClock, json_ready
 
 
@@ -65,6 +67,8 @@ class Simulator(RunSpec):
             begin = max(settings.warmup, start.clock if start else 0)
             period = common_period(table.period for table in asked.timetables)
             interval_edges(options.every, begin, settings.until, period)
+        if isinstance(model, ScriptModel) and (obstacle := scripts.obstacle(asked)):
+            raise InputError(f"Cannot run {model_name(model)}: {obstacle}.")
         obstacle = recursion.obstacle(asked)
         if options.engine == "recursion" and obstacle:
             raise InputError(
@@ -76,6 +80,8 @@ class Simulator(RunSpec):
     def run(self, replication: int = 0, mirror: bool = False) -> "Run":
         """Make one replication, or its antithetic twin if `mirror`."""
         engine = recursion if self.engine == "recursion" else running
+        if isinstance(self.model, ScriptModel):
+            engine = scripts
         return Run(self, replication, engine.run(self, replication, mirror))
 
     @functools.cached_property

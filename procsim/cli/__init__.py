@@ -1,11 +1,15 @@
 """The `procsim` command. A command's module is imported only when that command runs."""
 
+import contextlib
 import errno
+import os
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
 from decimal import Decimal, InvalidOperation
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cyclopts import App, ArgumentCollection, CycloptsError, Parameter
@@ -57,6 +61,9 @@ def run_model(model: "type[Model]") -> None:
 
 def _main(words: list[str], model: "type[Model] | None" = None) -> int:
     output.invocation = output.Invocation(words, model)
+    if "--" in words and words[0] in _TAKE_A_MODEL:
+        cut = words.index("--")
+        words, output.invocation.script_args = words[:cut], words[cut + 1 :]
     try:
         with warnings.catch_warnings(), results_only("--json" in words):
             warnings.simplefilter("always", ResultWarning)
@@ -75,18 +82,48 @@ def _main(words: list[str], model: "type[Model] | None" = None) -> int:
     except OSError as error:
         full = error.errno in _DISK_FULL
         if hasattr(error, "failed_run") and not full:  # a fault in the user's model
-            raise
+            return _fail_with_traceback(error)
         where = f"{error.filename}: " if error.filename else ""
         cause = "The disk is full. Make room on it" if full else error.strerror or error
         return _fail(f"Error: {where}{cause}.", error, 2)
     except KeyboardInterrupt as interrupt:
         return _fail("Interrupted.", interrupt, 130)
+    except Exception as error:
+        if not (
+            hasattr(error, "failed_run") or users_line(error) or isinstance(error, SyntaxError)
+        ):
+            raise
+        return _fail_with_traceback(error)
     return 0
 
 
 def _fail(message: str, error: BaseException, code: int) -> int:
     remark("\n".join(dict.fromkeys([message, *getattr(error, "__notes__", [])])))
     return code
+
+
+def _fail_with_traceback(error: Exception) -> int:
+    """Show a fault in the user's code as Python would, without the frames of procsim's own."""
+    ours = (str(Path(__file__).parents[1]) + os.sep, contextlib.__file__)
+    whole = traceback.TracebackException.from_exception(error)
+    parts = [whole]
+    for part in parts:
+        parts += filter(None, [part.__cause__, part.__context__])
+        frames = list(part.stack)
+        first = next((at for at, x in enumerate(frames) if _is_users(x.filename)), len(frames))
+        own = [frame for frame in frames[first:] if not frame.filename.startswith(ours)]
+        is_ours = (
+            not own and part is whole and len(parts) == 1 and not isinstance(error, SyntaxError)
+        )
+        part.stack[:] = frames if is_ours else own  # a fault of procsim's own needs them all
+    remark("".join(whole.format()).rstrip())
+    return 1
+
+
+def _is_users(file: str) -> bool:
+    from procsim.engine.own_random import LIBRARIES
+
+    return not file.startswith((*LIBRARIES, "<frozen"))
 
 
 def _dispatch(words: list[str]) -> None:

@@ -18,6 +18,7 @@ from procsim.engine.spec import RunOptions
 from procsim.errors import InputError, brief, unknown
 from procsim.randomness import Distribution
 from procsim.report.terminal import say
+from procsim.scripts import ScriptModel, load_script
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods")
 
@@ -30,6 +31,7 @@ GROUPS = {
 } | {"Output": output.OUTPUT}
 _MODEL = GROUPS["Model"]
 _PLAIN = Group("Flags")
+_SCRIPT = Group("A SimPy script (its own arguments go after --)", sort_key=5.5)
 _FILES = Group("Reading tables", sort_key=6)
 
 
@@ -73,7 +75,9 @@ def flag_name(field: str) -> str:
     return "--" + field.replace("_", "-")
 
 
-ModelName = Annotated[str, flag("A built-in name, a .toml file, or file.py[:Class].", "", _MODEL)]
+ModelName = Annotated[
+    str, flag("A built-in name, a .toml file, file.py[:Class], or a SimPy script.", "", _MODEL)
+]
 ModelFlags = Annotated[str, Parameter(allow_leading_hyphen=True, show=False)]
 
 
@@ -98,6 +102,9 @@ class RunFlags:
         ),
     ] = ()
     start: Annotated[Path | None, flag("Start from this state.", "FILE.toml", _MODEL)] = None
+    script: Annotated[bool, flag("MODEL is a plain SimPy script.", None, _SCRIPT)] = False
+    value: Annotated[tuple[str, ...], flag("Report this variable of it.", "NAME", _SCRIPT)] = ()
+    stdin: Annotated[Path | None, flag("Answer its input() from a file.", "FILE", _SCRIPT)] = None
     sheet: Annotated[str | None, flag("The sheet of a workbook.", "NAME", _FILES)] = None
     decimal: Annotated[str | None, flag("The decimal mark: . or ,", "MARK", _FILES)] = None
     date_order: Annotated[str | None, flag("dmy or mdy.", "ORDER", _FILES)] = None
@@ -105,9 +112,9 @@ class RunFlags:
 
     def read(self, name: str, own: Sequence[str]) -> tuple[Model, dict[str, Any]]:
         """The model with its values set, and the run options that were given."""
-        model = find_model(name)
+        model = self._find(name)
         values = _own_values(model, own) | dict(split("--set", text) for text in self.set)
-        model = with_values(model, {key: self.value(model, key, v) for key, v in values.items()})
+        model = with_values(model, {key: self.value_of(model, key, v) for key, v in values.items()})
         options = given(self, Settings, RunOptions)
         if "warmup" in options:
             options["warmup"] = _warmup(options["warmup"])
@@ -115,9 +122,20 @@ class RunFlags:
         options["start"] = None if self.start is None else read_start(self.start)
         return model, options
 
-    def value(self, model: Model, name: str, text: str) -> str | Distribution:
+    def _find(self, name: str) -> Model:
+        typed = output.invocation
+        if not (self.script or isinstance(model := find_model(name), ScriptModel)):
+            used = {"--value": self.value, "--stdin": self.stdin, "--as-written": typed.as_written}
+            for what, is_used in (used | {"Arguments after --": typed.script_args}).items():
+                if is_used:
+                    raise InputError(f"{what} is for a plain SimPy script, and {name} is not one.")
+            return model
+        options = {"values": self.value, "stdin": self.stdin, "args": typed.script_args}
+        return load_script(name, **options, as_written=typed.as_written)  # type: ignore[arg-type]
+
+    def value_of(self, model: Model, name: str, text: str) -> str | Distribution:
         """A value as typed, or the distribution in the table that it names."""
-        if not text.lower().endswith(_TABLE_SUFFIXES):
+        if isinstance(model, ScriptModel) or not text.lower().endswith(_TABLE_SUFFIXES):
             return text
         if fields(model) and not isinstance(value_of(model, name), Distribution):
             return text  # the model reads this file itself
@@ -191,7 +209,10 @@ def print_model_help(name: str) -> None:
         own = flag_name(field)
         usage = f"--set {field}={value}" if own in output.invocation.flags else f"{own} {value}"
         say(f"  {usage}\n      {text}" if text else f"  {usage}")
-    if not fields(model):
+    if isinstance(model, ScriptModel):
+        for constant, value in parameters(model).items():
+            say(f"  --set {constant}={value}")
+    elif not fields(model):
         say("  None. Change a key of a model file as in --set stations.desk.servers=3")
 
 
@@ -229,6 +250,9 @@ def _unknown_flag(model: Model, name: str, known: list[str]) -> InputError:
     key = name.lstrip("-").replace("-", "_")
     if keys := [dotted for dotted in parameters(model) if dotted.endswith(f".{key}")]:
         return InputError(f"Unknown flag {brief(name)}. Did you mean --set {keys[0]}=VALUE?")
+    if isinstance(model, ScriptModel):
+        fix = "Change a constant with --set NAME=VALUE. Give the script's own flags after --."
+        return InputError(f"{unknown('flag', name, known)} {fix}")
     if key in vars(type(model)):
         return InputError(
             f"Unknown flag {brief(name)}. To make it one, put @dataclass(frozen=True) above the "

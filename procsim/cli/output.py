@@ -25,6 +25,8 @@ class Invocation:
     words: list[str]
     model: "type[Model] | None" = None  # from `run_model`, whose file must not be run again
     flags: list[str] = field(default_factory=list)  # all that the command knows
+    script_args: list[str] = field(default_factory=list)  # the words after --
+    as_written: bool = False
     warned: list[Message] = field(default_factory=list)
 
 
@@ -59,6 +61,8 @@ class Output:
         result.warnings[:] = invocation.warned  # with those from reading the user's files
         if self.json:
             say_json(result.to_dict())
+        elif invocation.as_written:  # standard output is the script's alone
+            remark(f"\n{result}")
         else:
             say(result)
         if self.report is not None:

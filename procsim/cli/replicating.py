@@ -12,6 +12,7 @@ from cyclopts import Parameter
 from procsim.analysis.options import ReplicationOptions
 from procsim.analysis.scenarios import MOST_SCENARIOS, full_name
 from procsim.analysis.wording import spelled
+from procsim.cli import output
 from procsim.cli.options import GROUPS, RunFlags, flag, given, split, with_flags
 from procsim.cli.output import show_warning
 from procsim.engine import Model
@@ -94,7 +95,7 @@ def read_vary(
             vary[name] = range(int(ends[1]), int(ends[2]) + 1)
             continue
         values = [value for item in _items(listed) for value in _expand(item)]
-        vary[name] = [flags.value(model, name, value) for value in values]
+        vary[name] = [flags.value_of(model, name, value) for value in values]
     return vary
 
 
@@ -178,8 +179,11 @@ def _command(
     for key, setting in typed.items():
         option = key.replace("_", "-")
         if isinstance(setting, bool):
-            words.append(f"--{option}" if setting else f"--no-{option}")
+            words += [f"--{option}"] if setting else [f"--no-{option}"] * (key != "script")
         elif setting is not None:
             for value in setting if isinstance(setting, tuple) else [setting]:
                 words += [f"--{option}", spelled(value)]
-    return command_line([*words, *["--antithetic"] * antithetic, "--only", str(number)])
+    words += ["--antithetic"] * antithetic
+    words += ["--as-written"] if output.invocation.as_written else ["--only", str(number)]
+    args = output.invocation.script_args
+    return command_line([*words, *(["--", *args] if args else ())])

@@ -1,5 +1,6 @@
 """Everything that one finished run recorded, whichever engine ran it."""
 
+import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
@@ -26,6 +27,9 @@ class History:
     surplus: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     timetables: list[Timing] = field(default_factory=list)  # those that the templates followed
+    # A script may have environments that stop before the last one does, and variables to report.
+    early_ends: dict[str, float] = field(default_factory=dict)  # by the name of the records
+    variables: dict[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.begin < self.settings.warmup >= self.end:
@@ -54,24 +58,29 @@ class History:
         """Every metric of this stretch of the run."""
         window = Window(start, end, end >= self.end, self.settings.within)
         found: dict[str, float] = {}
-        for records in self.records.values():
-            measures = records.measures(window)
+        for owner, records in self.records.items():
+            measures = records.measures(self._cut(window, owner))
             for name in found.keys() & measures.keys():
                 raise InputError(f"Two things report a metric {name!r}. Rename one of them.")
             found |= measures
-        return found
+        return found | self.variables if end >= self.end else found
+
+    def _cut(self, window: Window, owner: str) -> Window:
+        """The part of a window in which the owner's environment was still running."""
+        if (end := self.early_ends.get(owner, math.inf)) > window.end:
+            return window
+        return Window(min(window.start, end), end, window.start <= end, window.within)
 
     def measure_intervals(
         self, every: float, period: float | None, only: Collection[str] | None = None
     ) -> ByInterval:
         """The metrics that pool, or `only` those named, in each interval of the length `every`."""
         window = Window(self.start, self.end, within=self.settings.within)
-        parts: list[Records] = []
-        for records in self.records.values():
-            if isinstance(records, WatchRecords):
-                parts += [*records.stations, *([records.level] if records.level else [])]
-            else:
-                parts.append(records)
+        parts = [
+            (part, self.early_ends.get(owner))
+            for owner, records in self.records.items()
+            for part in (records.parts() if isinstance(records, WatchRecords) else [records])
+        ]
         return measure_intervals(parts, Grid(every, window, self.settings.until, period), only)
 
     def levels(self) -> dict[str, Callable[[], Steps]]:
@@ -79,6 +88,6 @@ class History:
         window = Window(self.begin, self.end)
         return {
             name: make
-            for records in self.records.values()
-            for name, make in records.levels(window).items()
+            for owner, records in self.records.items()
+            for name, make in records.levels(self._cut(window, owner)).items()
         }

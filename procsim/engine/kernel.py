@@ -5,6 +5,7 @@ differ only by rounding, or start a process without spending two events on it. A
 done here, on SimPy's own heap and with SimPy's own event classes.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Generator, Iterator
 from heapq import heapify, heappop, heappush
@@ -395,6 +396,17 @@ def spawn(env: simpy.Environment, entity: _E, life: Life, leave: Callable[[_E], 
 def environment(resource: simpy.Resource | simpy.Container | simpy.Store) -> simpy.Environment:
     """The environment that a resource belongs to."""
     return resource._env
+
+
+def count_events(env: simpy.Environment, every: int, check: Callable[[int], None]) -> None:
+    """Call `check` with the number of events so far, after `every` so many."""
+
+    def block(first: int) -> range:
+        if first:
+            check(first)
+        return range(first, first + every)
+
+    env._eid = itertools.chain.from_iterable(map(block, itertools.count(0, every)))  # type: ignore[assignment]
 
 
 def generator(process: simpy.Process) -> Any:

@@ -6,6 +6,7 @@ own, and a seed that leaves them in the same state after every run.
 
 import dis
 import functools
+import os
 import random
 import sys
 import sysconfig
@@ -16,9 +17,10 @@ from types import CodeType, FunctionType, MethodType, ModuleType
 import numpy as np
 
 _MODULES = {"random", "numpy.random"}
-_LIBRARIES = (
+#: Where the code is that is not the user's own.
+LIBRARIES = (
     *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
-    str(Path(__file__).parents[1]),
+    str(Path(__file__).parents[1]) + os.sep,
 )
 
 
@@ -51,7 +53,7 @@ def _is_users(item: type | FunctionType) -> bool:
     if item.__module__ == "__main__":  # on a worker, that module is the worker's own
         return True
     file = getattr(sys.modules.get(item.__module__), "__file__", None)
-    return item.__module__ != "builtins" and not (file and file.startswith(_LIBRARIES))
+    return item.__module__ != "builtins" and not (file and file.startswith(LIBRARIES))
 
 
 def _neighbours(item: object) -> Iterator[object]:

@@ -24,7 +24,7 @@ from procsim.engine.visit import Visit
 from procsim.errors import InputError, brief
 from procsim.monitoring.frames import visits_frame
 from procsim.monitoring.recorders import LevelRecords, Recorder, Series
-from procsim.monitoring.records import ABANDONED, SERVED
+from procsim.monitoring.records import ABANDONED, SERVED, Records
 from procsim.monitoring.station import StationRecords
 from procsim.monitoring.steps import Steps
 from procsim.monitoring.window import Window
@@ -43,26 +43,30 @@ class _Stays:
         self.context, self.log, self.since = context_of(env), VisitLog(), env.now
         self.servers = Servers(env, servers, self.log)
         self.present: dict[_Event, Visit] = {}
-        self._taken_out: dict[
-            _Event, Visit
-        ] = {}  # of the line this instant, perhaps to be put back
+        # Those taken out of the line at this instant may yet be put back.
+        self._taken_out: dict[_Event, Visit] = {}
         self._instant = env.now
 
     def arrive(self, event: _Event) -> None:
-        """An event joins the queue."""
-        if self._taken_out and self._instant < self.env.now:
-            self._write_taken_out()
-        if visit := self._taken_out.pop(event, None):
-            visit.made_by.wait -= visit.wait * self.counts
-            self.present[event], visit.end, visit.outcome_code = visit, None, SERVED
+        """An event joins the queue. Runs for every visit, so it is kept flat."""
+        if self._taken_out:
+            self._put_back(event)
         if event in self.present:
             return
         visit = self.present[event] = Visit()
-        visit.env = self.env
+        visit.env = env = self.env
         visit.start = visit.end = visit.held_server = None
-        visit.arrival, visit.sequence_number = self.env.now, next(self.context.sequence)
-        known = self.context.customers.known(event.proc)
+        visit.arrival, visit.sequence_number = env.now, next(self.context.sequence)
+        customers = self.context.customers
+        known = customers.known(event.proc) if customers.entered else None
         visit.made_by = known or CustomerRecord(visit.sequence_number)
+
+    def _put_back(self, event: _Event) -> None:
+        if self._instant < self.env.now:
+            self._write_taken_out()
+        elif visit := self._taken_out.pop(event, None):
+            visit.made_by.wait -= visit.wait * self.counts
+            self.present[event], visit.end, visit.outcome_code = visit, None, SERVED
 
     def held_before(self, event: _Event) -> None:
         """It held the resource before the watch began, since a time that is not known."""
@@ -74,15 +78,25 @@ class _Stays:
         if event not in self.present:
             self.arrive(event)
         visit, servers = self.present[event], self.servers
-        rostered = servers.rostered
-        beyond = not (servers.free or servers.grow())  # a subclass may admit more than its capacity
-        if beyond:
+        if servers.free or servers.grow():
+            visit.held_server = server = servers.all[servers.free.pop(0)]
+            visit.start, server.user = self.env.now, visit
+        else:  # a subclass may admit more than its capacity
+            rostered = servers.rostered
             self.set_capacity(servers.held + 1)
-        server = servers.take()
-        assert server is not None
-        visit.start, visit.held_server, server.user = self.env.now, server, visit
-        if beyond:
+            self.start(event)
             self.set_capacity(rostered)
+
+    def release(self, event: _Event) -> None:
+        """`leave`, for a request that is given back. Runs for most visits, so it is kept flat."""
+        visit = self.present.get(event)
+        if visit is None or event.callbacks is not None or self.context.customers.entered:
+            return self.leave(event, SERVED)
+        del self.present[event]
+        visit.end, server = self.env.now, visit.held_server
+        assert server is not None
+        self.servers.give_back(server)
+        self.log.write_served(visit, server.number)
 
     def set_capacity(self, capacity: float) -> None:
         """Follow a change of the resource's capacity."""
@@ -136,16 +150,17 @@ class WatchRecords:
     stations: list[StationRecords]
     level: LevelRecords | None
 
-    def _parts(self) -> list[StationRecords | LevelRecords]:
+    def parts(self) -> list[Records]:
+        """The records of each queue, and of the content."""
         return [*self.stations, *([self.level] if self.level else [])]
 
     def measures(self, window: Window) -> dict[str, float]:
         """The metrics of all its parts."""
-        return {name: x for part in self._parts() for name, x in part.measures(window).items()}
+        return {name: x for part in self.parts() for name, x in part.measures(window).items()}
 
     def levels(self, window: Window) -> dict[str, Callable[[], Steps]]:
         """The step functions of all its parts."""
-        return {name: x for part in self._parts() for name, x in part.levels(window).items()}
+        return {name: x for part in self.parts() for name, x in part.levels(window).items()}
 
 
 class Watch(Recorder):
@@ -153,7 +168,7 @@ class Watch(Recorder):
 
     def __init__(self, resource: _Resource, name: str | None) -> None:
         self._register(environment(resource), name, type(resource).__name__.lower())
-        self._resource: Any = resource
+        self.resource: Any = resource
         self._level: Series | None = None
         if isinstance(resource, simpy.Resource):
             self._watch_servers(resource)
@@ -168,17 +183,21 @@ class Watch(Recorder):
             stays.set_capacity(_whole(resource.capacity))
 
         def granted(request: _Event) -> None:
-            resized()  # a subclass may calculate its capacity
+            resized()
             stays.start(request)
 
-        def gone(request: _Event) -> None:  # with no release under way, it was preempted
-            stays.leave(request, SERVED if resource.get_queue else ABANDONED)
+        def gone(request: _Event) -> None:
+            if resource.get_queue:
+                stays.release(request)
+            else:  # with no release under way, it was preempted
+                stays.leave(request, ABANDONED)
 
         for request in resource.users:
             stays.held_before(request)
         for request in resource.put_queue:
             stays.arrive(request)
-        reporting(resource, ["users"], granted, gone)
+        is_calculated = type(resource).capacity is not simpy.Resource.capacity  # by a subclass
+        reporting(resource, ["users"], granted if is_calculated else stays.start, gone)
         reporting(resource, ["put_queue", "queue"], stays.arrive, stays.leave_line)
         on_access(resource, "_capacity", written=resized)
 
@@ -212,9 +231,9 @@ class Watch(Recorder):
         self._touched = self.env.now
 
     def _content(self) -> float:
-        content = vars(self._resource).get(self._key)
+        content = vars(self.resource).get(self._key)
         if content is None:  # a subclass keeps it elsewhere
-            content = getattr(self._resource, self._key.lstrip("_"))
+            content = getattr(self.resource, self._key.lstrip("_"))
         return content if self._key == "_level" else len(content)
 
     def visits(self) -> pd.DataFrame:
@@ -231,7 +250,7 @@ class Watch(Recorder):
         return sum(len(stays.log) for stays in self._stays)
 
     def _state(self) -> dict[str, float]:
-        name, resource = self.name, self._resource
+        name, resource = self.name, self.resource
         if self._level:
             return {f"{name}.level": self._content(), f"{name}.queue": len(resource.get_queue)}
         return {f"{name}.busy": resource.count, f"{name}.queue": len(resource.queue)}

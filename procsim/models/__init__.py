@@ -50,7 +50,8 @@ def find(text: str) -> Model:
 
     Args:
         text: One of `NAMES`, the path of a `.toml` file, or that of a `.py` file, whose code is
-            run. If it defines several models, name one, as in "shop.py:Mall".
+            run. If it defines several models, name one, as in "shop.py:Mall". A plain SimPy
+            script is a model too: see `load_script`.
 
     Raises:
         InputError: If there is no such model, or its file has a fault.
@@ -66,7 +67,11 @@ def find(text: str) -> Model:
 
         return load_model(file)
     if file.lower().endswith(".py"):
-        return _from_script(Path(file), chosen)
+        from procsim.scripts import load_script, source
+
+        if not chosen and source.is_script(Path(file)):
+            return load_script(file)
+        return _from_class(Path(file), chosen)
     if (name := text.replace("_", "-")) not in NAMES:
         error = unknown("model", text, NAMES)
         raise InputError(f"{error} A model of your own is a .toml or .py file.")
@@ -75,7 +80,7 @@ def find(text: str) -> Model:
     return model
 
 
-def _from_script(path: Path, chosen: str) -> Model:
+def _from_class(path: Path, chosen: str) -> Model:
     import cloudpickle
 
     if not path.is_file():
@@ -106,7 +111,8 @@ def _from_script(path: Path, chosen: str) -> Model:
         raise InputError(
             f"{path} defines {len(own)} models. Name one, as in {path}:{own[0]}."
             if own
-            else f"{path} defines no model. Derive a class from procsim.Model."
+            else f"{path} defines no model. Derive a class from procsim.Model. If it is a plain "
+            "SimPy script, add --script."
         )
     model = models[one_of(f"model class in {path}:", chosen or own[0], models)]
     for field in inspect.signature(model).parameters.values():

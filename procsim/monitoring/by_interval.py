@@ -47,11 +47,17 @@ def pools(metric: str) -> bool:
 
 
 def measure_intervals(
-    records: Iterable[Records], grid: Grid, only: Collection[str] | None = None
+    records: Iterable[tuple[Records, float | None]],
+    whole: Grid,
+    only: Collection[str] | None = None,
 ) -> ByInterval:
-    """Every metric of these records that pools, or `only` those with these names."""
-    sheet = _Sheet(grid, only)
-    for one in records:
+    """Every metric of these records that pools, or `only` those with these names.
+
+    Each of the records comes with the time at which it stopped, if that is before the run did.
+    """
+    sheet = _Sheet(whole, only)
+    for one, end in records:
+        sheet.grid = grid = whole if end is None else whole.stopped_at(end)
         match one:
             case StationRecords():
                 _station(one, sheet)
@@ -66,6 +72,7 @@ def measure_intervals(
             case TallyRecords():
                 values = Noted(one.times, one.values, grid)
                 sheet.add(metric_prefix(one.name), catalogue.TALLY, values)
+    sheet.grid = whole
     return sheet.finished()
 
 

@@ -1,7 +1,9 @@
 """Time cut into intervals, and sums over all of them in one pass."""
 
+import copy
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -91,6 +93,14 @@ class Grid:
         self.size = len(self.edges) - 1
         self._first = 0 if self.period else math.floor(window.start / every * (1 + TIE))
         self._full = np.diff(self.edges) if self.period else np.full(self.size, float(every))
+
+    def stopped_at(self, time: float) -> "Grid":
+        """The same intervals, for a part of the run that ended at this time."""
+        other = copy.copy(self)
+        vars(other).pop("lengths", None)
+        vars(other).update(_stop=min(self._stop, time))
+        other.window = replace(self.window, end=min(self.window.end, time))
+        return other
 
     def time_since(self, time: float) -> Floats:
         """How long the run spent in each interval, from this time on."""

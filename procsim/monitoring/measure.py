@@ -25,7 +25,7 @@ class Unit(Enum):
     def text(self, time_unit: str) -> str:
         """The unit as it is shown, such as "min" or "/min". Only times and rates have one."""
         short = _SHORT.get(time_unit, time_unit)
-        return short if self is Unit.TIME else f"/{short}" if self is Unit.RATE else ""
+        return short if self is Unit.TIME else f"/{short}" if self is Unit.RATE and short else ""
 
 
 class Pooling(Enum):

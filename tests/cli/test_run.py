@@ -1,4 +1,5 @@
 import json
+import re
 import shlex
 import sys
 
@@ -121,14 +122,13 @@ def test_a_models_fields_are_flags_and_appear_in_its_help(run, faulty, capsys):
     ],
 )
 @pytest.mark.skipif(sys.platform == "win32", reason="reads the command as sh would")
-def test_a_fault_keeps_its_traceback_and_gives_the_command_that_repeats_it(faulty, words):
-    with pytest.raises(FileNotFoundError) as first:
-        main([words[0], faulty, *words[1:], "--until", "1", "--seed", "8"])
-    assert "seed 8" in first.value.__notes__[0]
-    command = shlex.split(first.value.__notes__[1].removeprefix("To repeat it: procsim"))
-    with pytest.raises(FileNotFoundError) as second:
-        main(command)
-    assert second.value.filename == first.value.filename
+def test_a_fault_keeps_its_traceback_and_gives_the_command_that_repeats_it(faulty, words, capsys):
+    assert main([words[0], faulty, *words[1:], "--until", "1", "--seed", "8"]) == 1
+    trace, _, command = capsys.readouterr().err.partition("To repeat it: procsim")
+    assert "FileNotFoundError" in trace and "seed 8" in trace
+    assert re.findall(r'File "(.*)", line', trace) == [faulty]
+    assert main(shlex.split(command)) == 1
+    assert capsys.readouterr().err.startswith(trace)
 
 
 def test_only_gives_that_row_of_the_study(run):

@@ -18,6 +18,11 @@ class IntervalPool:
         self.edges, self.period, self.n = longest.edges, longest.period, len(runs)
         if any(run.period != self.period for run in runs):
             raise InputError("--every needs the model's period to be the same in every run.")
+        ends = {(len(run.lengths), run.lengths[-1]) for run in runs}
+        if len(runs) > 1 and len(ends) == 1 and not self.period:  # such as a script's own `until`
+            self.edges = self.edges.copy()
+            if 0 < (last := longest.lengths[-1]) < np.diff(self.edges)[-1]:
+                self.edges[-1] = self.edges[-2] + last
         alike: dict[tuple[tuple[str, ...], int], list[int]] = {}
         for number, run in enumerate(runs):
             alike.setdefault((run.names, len(run.lengths)), []).append(number)

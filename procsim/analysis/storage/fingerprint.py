@@ -14,6 +14,7 @@ from procsim.engine.spec import RunOptions, RunSpec
 from procsim.errors import brief
 from procsim.network.shapes import network_of
 from procsim.network.steps import ByClassStep
+from procsim.scripts import ScriptModel
 from procsim.text import json_ready
 
 Fingerprint = dict[str, object]
@@ -67,6 +68,8 @@ def _digests(model: Model) -> Fingerprint:
     """What the name and the parameters leave unsaid."""
     kind, module = type(model), type(model).__module__
     found: Fingerprint = dict.fromkeys(_DIGESTS)
+    if isinstance(model, ScriptModel):
+        return found | {"code": digest(json.dumps(model.script.identity))}
     if module.partition(".")[0] == "procsim":  # its source may change, and it is still that model
         return found | {"order": _order(model)}
     path = getattr(sys.modules.get(module), "__file__", None)

@@ -1,0 +1,166 @@
+"""What can be read from a script's text without running it."""
+
+import ast
+import math
+import tokenize
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from procsim.errors import InputError
+
+_BLOCKS = (ast.If, ast.With, ast.Try)  # their statements run once, as those around them do
+
+
+def read_source(path: Path) -> str:
+    """The text of a Python file, decoded as Python itself would."""
+    try:
+        with tokenize.open(path) as file:
+            return file.read()
+    except OSError:
+        raise InputError(f"There is no file {str(path)!r} to read. Check the path.") from None
+    except (SyntaxError, UnicodeError):
+        raise InputError(f"{path} is not text that Python can read. Save it as UTF-8.") from None
+
+
+def imported(tree: ast.AST) -> Iterator[str]:
+    """The modules that this code may import, each by the first part of its name."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.partition(".")[0] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+            yield node.module.partition(".")[0]
+
+
+def with_neighbours(path: Path) -> dict[Path, ast.Module]:
+    """The script, and the modules beside it that it imports, however indirectly."""
+    found, files = dict[Path, ast.Module](), [path]
+    for file in files:
+        if file in found:
+            continue
+        try:
+            found[file] = ast.parse(read_source(file), str(file))
+        except (SyntaxError, InputError):
+            if file == path:
+                raise
+            continue  # the script will fail at that import, if it comes to it
+        for name in dict.fromkeys(imported(found[file])):
+            files += [*path.parent.glob(f"{name}.py"), *sorted(path.parent.glob(f"{name}/**/*.py"))]
+    return found
+
+
+def is_script(path: Path) -> bool:
+    """Whether this file uses SimPy, and defines nothing that could be a procsim model."""
+    trees = with_neighbours(path)
+    modules = {name for tree in trees.values() for name in imported(tree)}
+    classes = [node for node in ast.walk(trees[path]) if isinstance(node, ast.ClassDef)]
+    bases = {ast.unparse(base).partition(".")[0] for node in classes for base in node.bases}
+    return "simpy" in modules and not ("procsim" in modules and bases - {"object", "simpy"})
+
+
+def _assignments(body: list[ast.stmt], prefix: str = "") -> Iterator[tuple[str, ast.expr]]:
+    """Each name that is given a value at this level, or in a class there, with that value."""
+    for statement in body:
+        if isinstance(statement, _BLOCKS):
+            yield from _assignments([*statement.body, *getattr(statement, "orelse", ())], prefix)
+        elif isinstance(statement, ast.ClassDef):
+            yield from _assignments(statement.body, f"{prefix}{statement.name}.")
+        elif isinstance(statement, ast.Assign | ast.AnnAssign) and statement.value:
+            targets = statement.targets if isinstance(statement, ast.Assign) else [statement.target]
+            pairs = [(target, statement.value) for target in targets if len(targets) == 1]
+            for target, value in pairs:
+                if isinstance(target, ast.Name):
+                    yield prefix + target.id, value
+                elif isinstance(target, ast.Tuple) and isinstance(value, ast.Tuple):
+                    pairs += zip(target.elts, value.elts, strict=False)
+
+
+def constants(tree: ast.Module) -> dict[str, object]:
+    """The values that the script sets once at the top level, and that are plain data.
+
+    A value that is calculated, such as `8 * 60`, is given as its text unless it is all numbers.
+    """
+    given = list(_assignments(tree.body))
+    changes = Counter(name for name, _ in given) + Counter(_changed(tree))
+    found: dict[str, object] = {}
+    for name, value in given:
+        parts = list(ast.walk(value))
+        names = {part.id for part in parts if isinstance(part, ast.Name)}
+        is_plain = not any(isinstance(part, ast.Call | ast.Lambda) for part in parts)
+        is_empty = isinstance(value, ast.List | ast.Dict) and ast.unparse(value) in ("[]", "{}")
+        if changes[name] == 1 and is_plain and not is_empty and names <= found.keys():
+            found[name] = _value(value)
+    return found
+
+
+def _changed(tree: ast.Module) -> Iterator[str]:
+    """The top-level names that change while the script runs: counters, and not constants."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Global):
+            yield from (name for name in node.names if _is_stored(tree, name))
+        elif isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store):
+            yield ast.unparse(node)
+    level: list[ast.AST] = list(tree.body)
+    for node in level:
+        if isinstance(node, ast.For | ast.While | ast.AugAssign):
+            stored = (part for part in ast.walk(node) if isinstance(part, ast.Name))
+            yield from (part.id for part in stored if isinstance(part.ctx, ast.Store))
+        elif isinstance(node, _BLOCKS):
+            level += ast.iter_child_nodes(node)
+
+
+def _is_stored(tree: ast.Module, name: str) -> bool:
+    names = (node for node in ast.walk(tree) if isinstance(node, ast.Name) and node.id == name)
+    return sum(isinstance(node.ctx, ast.Store) for node in names) > 1
+
+
+_ARITHMETIC = {ast.Add: "__add__", ast.Sub: "__sub__", ast.Mult: "__mul__", ast.Div: "__truediv__"}
+
+
+class Calculated(str):
+    """The text of a constant whose value depends on other constants."""
+
+
+def _value(node: ast.expr) -> object:
+    try:
+        return ast.literal_eval(node)
+    except (ValueError, TypeError):
+        pass
+    if isinstance(node, ast.BinOp) and type(node.op) in _ARITHMETIC:
+        left, right = _value(node.left), _value(node.right)
+        if isinstance(left, int | float) and isinstance(right, int | float) and right:
+            number: float = getattr(float(left), _ARITHMETIC[type(node.op)])(right)
+            return int(number) if number.is_integer() else number
+    return Calculated(ast.unparse(node))
+
+
+def is_plain_data(value: object) -> bool:
+    """Whether this value can be written in a script as it prints."""
+    try:
+        return bool(ast.literal_eval(written(value)) == value)
+    except (SyntaxError, ValueError, TypeError):
+        return False
+
+
+def written(value: object) -> str:
+    """A value as Python source."""
+    return "1e999" if isinstance(value, float) and value == math.inf else repr(value)
+
+
+def replaced(tree: ast.Module, values: Mapping[str, str]) -> ast.Module:
+    """The script with this source for the values of its constants. Each line keeps its number."""
+    new: dict[ast.AST, str] = {
+        x: values[name] for name, x in _assignments(tree.body) if name in values
+    }
+
+    class Replacer(ast.NodeTransformer):
+        def visit(self, node: ast.AST) -> ast.AST:
+            if node not in new:
+                return self.generic_visit(node)
+            value = ast.parse(new[node], mode="eval").body
+            for part in ast.walk(value):
+                ast.copy_location(part, node)
+            return value
+
+    Replacer().visit(tree)
+    return tree
