@@ -1,16 +1,38 @@
 """The recursion's loops over customers, where arrays cannot do the work.
 
 They use only numbers, lists and heaps, and index their columns one value at a time. So they run
-as they are on memory views, and can be compiled.
+as they are on memory views, and `compiling` can compile them.
 """
 
 from collections.abc import MutableSequence, Sequence
-from heapq import heapify, heappop, heappush
+from heapq import heapify, heappop, heappush, heapreplace
 from math import inf
 
 from procsim.engine.kernel import NEAR
 
 Column = Sequence[float]
+
+
+def first_free(arrival: Column, work: Column, servers: int, found: MutableSequence[float]) -> None:
+    """Fill in when the first server is free, as each customer of a FIFO line arrives."""
+    free_at, customer = [0.0] * servers, 0
+    for came, length in zip(arrival, work):  # noqa: B905 (numba has no `strict`)
+        soonest = free_at[0]
+        found[customer] = heapreplace(
+            free_at, (soonest if soonest > came * NEAR else came) + length
+        )
+        customer += 1  # noqa: SIM113
+
+
+def lowest_free(start: Column, end: Column, servers: int, found: MutableSequence[int]) -> None:
+    """Fill in the lowest-numbered server that is free at each start. There must be one."""
+    free_at, customer = [0.0] * servers, 0
+    for began, ended in zip(start, end):  # noqa: B905
+        server = 0
+        while free_at[server] > began:
+            server += 1
+        free_at[server], found[customer] = ended, server
+        customer += 1  # noqa: SIM113
 
 
 def take_turns(

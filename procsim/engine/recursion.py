@@ -2,17 +2,18 @@
 
 import math
 from collections.abc import Iterator
-from heapq import heappop, heappush, heapreplace
+from heapq import heappop, heappush
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from procsim.engine import loops
+from procsim.engine.compiling import run_loop
 from procsim.errors import InputError, whole_or_inf
 from procsim.monitoring.window import TIE
 from procsim.randomness.distributions import Floats
 from procsim.randomness.tables import checked_values
 
-_BLOCK = 16_384  # as Python floats, values take four times the memory
 _GRID = 1e6
 _FEW = 24  # up to here, looking at each server in turn beats a heap
 _ROOMY = 1 + 1.01 * TIE  # so that rounding never hides the server that `waits` found free
@@ -90,13 +91,8 @@ def _on_grid(times: Floats) -> bool:
 
 def _first_free(arrivals: Floats, work: Floats, servers: int) -> Floats:
     """When the first server is free, as each customer arrives."""
-    found, free_at, near = np.empty(len(work)), [0.0] * servers, 1 + TIE
-    for at in range(0, len(work), _BLOCK):
-        block = slice(at, at + _BLOCK)
-        found[block] = [
-            heapreplace(free_at, (free_at[0] if free_at[0] > arrival * near else arrival) + length)
-            for arrival, length in zip(arrivals[block].data, work[block].data, strict=True)
-        ]
+    found = np.empty(len(work))
+    run_loop(loops.first_free, 1.5e-7 * len(work), arrivals, work, servers, found)
     return found
 
 
@@ -106,14 +102,9 @@ def assign(starts: Floats, ends: Floats, servers: float, arrivals_first: bool) -
         return np.zeros(len(starts), np.int32)
     if servers > _FEW or arrivals_first:
         return np.fromiter(_assign_by_heaps(starts, ends, servers, arrivals_first), np.int32)
-    chosen, free_at = bytearray(), [0.0] * int(servers)
-    for start, end in zip((starts * _ROOMY).data, ends.data, strict=True):
-        server = 0
-        while free_at[server] > start:
-            server += 1
-        free_at[server] = end
-        chosen.append(server)
-    return np.frombuffer(chosen, np.uint8).astype(np.int32)
+    chosen = np.empty(len(starts), np.int32)
+    run_loop(loops.lowest_free, 1.5e-7 * len(starts), starts * _ROOMY, ends, int(servers), chosen)
+    return chosen
 
 
 def _assign_by_heaps(

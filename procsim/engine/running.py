@@ -7,6 +7,7 @@ import simpy
 from simpy.core import StopSimulation
 
 from procsim.engine import diagnosis, kernel, stopping
+from procsim.engine.collector import allow_for, patient_collector
 from procsim.engine.context import context_of, new_contexts
 from procsim.engine.history import History
 from procsim.engine.kernel import Halt, is_main, waiters
@@ -36,7 +37,8 @@ def obstacle(spec: RunSpec) -> str | None:
 
 def run(spec: RunSpec, replication: int = 0, mirror: bool = False) -> History:
     """Make one replication, or its antithetic twin if `mirror`."""
-    return Runner(spec, replication, mirror).run()
+    with patient_collector():  # which also sees the finished run go, at one look
+        return Runner(spec, replication, mirror).run()
 
 
 def arrivals_are_replayed(spec: RunSpec) -> bool:
@@ -233,6 +235,7 @@ class Runner:
         while self._run_singly(until, observer) if observer else kernel.advance(sim, until, CHUNK):
             kernel.sweep(sim)
             present, events = len(customers.present), events + CHUNK
+            allow_for(present)
             frozen = frozen + CHUNK if sim.now == time else 0
             stalled = stalled + CHUNK if 2 * customers.entered - present == moves else 0
             time, moves = sim.now, 2 * customers.entered - present

@@ -9,6 +9,7 @@ import simpy
 from simpy.core import StopSimulation
 
 from procsim.engine import kernel
+from procsim.engine.collector import allow_for, patient_collector
 from procsim.engine.context import Context
 from procsim.engine.kernel import Clock, Life, is_main
 from procsim.engine.settings import Settings
@@ -117,8 +118,9 @@ class Simulation(Clock):
         elif until not in (None, math.inf) and (end := nonnegative("until", until)) < self.now:
             raise InputError(f"until ({until}) is before the clock ({self.now}).")
         try:
-            if self._run_until_met(end):
-                return None
+            with patient_collector():
+                if self._run_until_met(end):
+                    return None
         except StopSimulation as stop:
             return stop.args[0] if stop.args else None
         finally:
@@ -138,6 +140,8 @@ class Simulation(Clock):
         context.checks_conditions = bool(context.conditions)
         while kernel.advance(self, end, 1 if context.conditions else CHUNK):
             kernel.sweep(self)
+            if not context.conditions:
+                allow_for(len(context.customers.present))
             coming = kernel.next_event(self, self.now)
             if (coming is None or is_main(coming)) and context.condition_is_met():
                 return True

@@ -233,11 +233,14 @@ def _times(
     elif source.rates is not None:
         table = Timetable("rates", source.rates, source.period)
         endless = table.long_run > 0
-        times = timing.poisson_times(table, streams.stream(f"{name}.rates", Exponential(mean=1)), 0)
+        gaps = streams.blocks(f"{name}.rates", Exponential(mean=1))
+        times = timing.poisson_times(table, Stream(gaps), 0)
     if endless and not stopping.has_rule(settings):
         raise stopping.no_stopping_rule()
     if source.interarrival is not None and source.batch is None:
         return _renewal(gaps, until, most)
+    if source.rates is not None and source.batch is None and _is_dense(table, gaps):
+        return _poisson(table, gaps, until, most)
     times = itertools.takewhile(lambda time: time <= until, times)
     if source.batch is not None:
         batch = streams.stream(f"{name}.batch", source.batch)
@@ -265,6 +268,35 @@ def _renewal(gaps: Blocks, until: float, most: int) -> Floats:
                 gaps.fail()
             break
     return times[: np.searchsorted(times, until, side="right")]
+
+
+def _is_dense(rates: Timetable, gaps: Blocks) -> bool:
+    """Whether enough arrive between two changes of the rate to repay the work with arrays."""
+    if not isinstance(gaps.distribution, Exponential):  # it is replayed
+        return False
+    ends = [*rates.times[1:], rates.period or rates.times[-1]]
+    spans = zip(rates.times, ends, rates.values, strict=True)
+    return len(ends) == 1 or sum((b - a) * rate for a, b, rate in spans) > 30 * len(ends)
+
+
+def _poisson(rates: Timetable, gaps: Blocks, until: float, most: int) -> Floats:
+    """The times of `timing.poisson_times`, with one running sum for each stretch of a rate."""
+    parts, count, unused = [np.empty(0)], 0, np.empty(0)
+    needed = gaps.take(1).item()
+    for time, end, rate in rates.spans(0) if rates.long_run or not rates.period else ():
+        while rate and count < most and (first := time + needed / rate) < end and first <= until:
+            size = int(min(1.1 * rate * (min(end, until) - first) + 20, most - count))
+            if len(unused) < size:
+                unused = np.concatenate([unused, gaps.take(max(size, 4096))])
+            times = np.concatenate([[first], unused[: size - 1] / rate]).cumsum()
+            parts.append(times := times[: times.searchsorted(end)])
+            count, time = count + len(times), times.item(-1)
+            needed, unused = unused.item(len(times) - 1), unused[len(times) :]
+        if end > until or end == math.inf or count >= most:
+            break
+        needed = max(needed - rate * (end - time), 0.0)
+    found = np.concatenate(parts)
+    return found[: found.searchsorted(until, side="right")]
 
 
 def _draws(

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from procsim.engine import loops, recursion
+from procsim.engine.compiling import run_loop
 from procsim.engine.kernel import NEAR
 from procsim.monitoring.records import (
     ABANDONED,
@@ -118,24 +119,26 @@ def general_turns(
     shifts = roster(station.shifts, station.period) if station.shifts else None
     taken, start, freed = np.full((3, count), math.inf)
     server = np.full(count, -1, np.int32)
-    off = loops.take_turns(
-        arrival.data,
-        work.data,
-        patience.data,
-        class_ids[: count if station.setup_when == "class_changes" else 0].data,
-        setups.data,
-        wrap_ups.data,
-        np.array(shifts.times if shifts else (), float).data,
-        np.array(shifts.values if shifts else (), np.int64).data,
+    off = run_loop(
+        loops.take_turns,
+        1e-6 * count,
+        arrival,
+        work,
+        patience,
+        class_ids[: count if station.setup_when == "class_changes" else 0],
+        setups,
+        wrap_ups,
+        np.array(shifts.times if shifts else (), float),
+        np.array(shifts.values if shifts else (), np.int64),
         float(station.period or 0),
         int(station.servers),
         size,
         float(station.room),
-        until,
-        taken.data,
-        start.data,
-        freed.data,
-        server.data,  # type: ignore[arg-type]
+        float(until),
+        taken,
+        start,
+        freed,
+        server,
     )
     served, lost = start < math.inf, taken < 0
     end = np.where(served, start + work, np.where(lost, arrival, arrival + patience))

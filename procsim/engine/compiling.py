@@ -1,0 +1,50 @@
+"""Runs a loop from `loops` as it is or, with the extra `fast`, compiled by numba.
+
+Both give the same numbers to the last bit: it is one source, and no arithmetic is reordered.
+"""
+
+import functools
+import importlib.util
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+
+#: Seconds in the plain loops after which importing numba and its cached code is likely to repay.
+WORTH_IMPORTING = 1.0
+
+_spent = 0.0
+
+
+def run_loop(loop: Callable[..., T], seconds: float, *arguments: object) -> T:
+    """Call `loop`, which would take about so many `seconds` uncompiled. It may fill in arrays."""
+    global _spent
+    _spent += seconds
+    limit = WORTH_IMPORTING / (5 if "numba" in sys.modules else 1)
+    if _spent >= limit and (compiled := _compiled(loop)):
+        result: T = compiled(*map(_writable, arguments))
+        return result
+    # Python reads a memory view several times as fast as an array.
+    return loop(*(x.data if isinstance(x, np.ndarray) else x for x in arguments))
+
+
+def _writable(value: object) -> object:
+    """numba would compile once more for an array that is read-only, or has gaps."""
+    return np.require(value, requirements=["C", "W"]) if isinstance(value, np.ndarray) else value
+
+
+@functools.cache
+def _compiled(loop: Callable[..., object]) -> Callable[..., Any] | None:
+    if importlib.util.find_spec("numba") is None:
+        return None
+    try:
+        import numba
+    except ImportError:  # as when it does not suit this numpy
+        return None
+    try:
+        return numba.njit(cache=True)(loop)  # type: ignore[no-any-return]
+    except RuntimeError:  # there is no folder for its cache
+        return numba.njit(loop)  # type: ignore[no-any-return]

@@ -1,0 +1,83 @@
+"""What makes runs fast changes no number, and leaves Python as it was."""
+
+import gc
+import random
+import subprocess
+import sys
+import weakref
+
+import numpy as np
+import pytest
+
+import procsim as ps
+from procsim.engine import compiling, loops
+from procsim.processes import arrivals
+from tests.engine.test_recursion import random_series
+from tests.support import Built, toml
+
+
+def test_the_compiled_loops_give_the_same_bits(monkeypatch):
+    pytest.importorskip("numba", reason='numba is not installed: pip install ".[fast]"')
+
+    def all_metrics(worth_importing):
+        monkeypatch.setattr(compiling, "WORTH_IMPORTING", worth_importing)
+        found = []
+        for seed in range(300):
+            try:
+                model = random_series(random.Random(seed), features=seed % 3 > 0)
+                found += ps.simulate(model, seed=seed, engine="recursion").metrics.values()
+            except ps.InputError:  # somebody waits for ever
+                continue
+        return np.array(found).tobytes()
+
+    assert all_metrics(np.inf) == all_metrics(0)
+    for loop in (loops.first_free, loops.lowest_free, loops.take_turns):
+        assert len(compiling._compiled(loop).signatures) == 1
+
+
+def test_a_short_study_does_not_import_numba():
+    code = "import sys; from procsim.cli import main; main(['run', 'queue', '--servers', '2'])"
+    code += "; assert 'numba' not in sys.modules"
+    subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
+
+
+@pytest.mark.parametrize(
+    "rule", [{"until": 70}, {"customers": 333}, {"until": 70, "customers": 99}]
+)
+@pytest.mark.parametrize(
+    "rates",
+    ["[[2, 9]]", "[[0, 20], [9, 0], [12, 5]], period = 20", "[[1, 30], [30, 0.01], [40, 0]]"],
+)
+def test_many_poisson_arrivals_come_as_a_source_brings_them(rates, rule):
+    model = toml(f'sources.x = {{ route = "s", rates = {rates} }}\nstations.s.service = 0.01')
+    fast, slow = (ps.simulate(model, engine=x, **rule).visits for x in ("recursion", "simpy"))
+    assert len(fast) > 90 and list(fast["arrival"]) == list(slow["arrival"])
+
+
+class Knot:
+    def __init__(self):
+        self.itself = self
+
+
+@pytest.mark.parametrize("thresholds", [(700, 10, 10), (123, 4, 5)])
+def test_cycles_are_collected_during_a_run_and_the_collector_is_left_as_it_was(thresholds):
+    alive, most = weakref.WeakSet(), [0]
+
+    def build(sim):
+        def customer():
+            alive.update(Knot() for _ in range(10))
+            most[0] = max(most[0], len(alive))
+            yield sim.timeout(1)
+            assert sim.now < 20_000
+
+        sim.process(arrivals(sim, lambda: 1, customer))
+
+    before = gc.get_threshold()
+    gc.set_threshold(*thresholds)
+    try:
+        with pytest.raises(AssertionError):
+            ps.simulate(Built(build), until=30_000)
+        assert gc.get_threshold()[:2] == thresholds[:2] and gc.isenabled()
+    finally:
+        gc.set_threshold(*before)
+    assert 0 < most[0] < 50_000  # of 200,000
