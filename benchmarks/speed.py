@@ -1,9 +1,9 @@
 """How fast procsim is, as ratios to what one would write instead.
 
-    python benchmarks/speed.py [libraries] [lines] [workers] [startup]
+    python benchmarks/speed.py [days] [libraries] [lines] [workers] [startup]
 
 The sides of each ratio take turns, five times, and the medians are compared. Every side's answer
-is checked against theory. Ciw and salabim come with the `bench` extra.
+is checked against theory or the other sides. Ciw, salabim and numba come with the `bench` extra.
 """
 
 import compileall
@@ -16,19 +16,23 @@ import time
 import warnings
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
+import day_sides
 import sides
 
 import procsim as ps
 from procsim import theory
+from procsim.engine import compiling
 from procsim.errors import ResultWarning
+from procsim.models.queue import Queue
 from procsim.processes import scheduled_arrivals
 
 ROUNDS = 5
 CUSTOMERS = 200_000
 
 
-def race(entrants, expected=None, customers=CUSTOMERS):
+def race(entrants, expected=None, customers=CUSTOMERS, tolerance=None):
     """Each side's median time. A side takes a seed, and gives its answer."""
     times, answers = {name: [] for name in entrants}, {name: [] for name in entrants}
     for seed in range(ROUNDS):
@@ -37,6 +41,9 @@ def race(entrants, expected=None, customers=CUSTOMERS):
             began = time.perf_counter()
             answers[name].append(side(seed))
             times[name].append(time.perf_counter() - began)
+    if tolerance:  # there is no theory, so the sides must agree with one another
+        means = [statistics.mean(found) for found in answers.values()]
+        assert max(means) / min(means) - 1 < tolerance, f"the sides disagree: {means}"
     for name, found in answers.items() if expected else ():
         mean = statistics.mean(found)
         error = 0.02 * math.sqrt(CUSTOMERS / customers)  # about, for five runs at these loads
@@ -50,21 +57,50 @@ def show(work, ratio, least=None, most=None):
     print(f"{work:62} {ratio:7.2f}  {target}{missed}", flush=True)
 
 
-def queue_race(servers, names, customers=CUSTOMERS):
-    entrants = {name: partial(getattr(sides, name), servers, customers) for name in names}
+def fast(side):
+    """The side as it runs with the extra `fast`, once numba has been imported."""
+
+    def compiled(seed):
+        with mock.patch.object(compiling, "WORTH_IMPORTING", 0):
+            return side(seed)
+
+    compiled(0)
+    return compiled
+
+
+def days():
+    for until, name, least in (420, "a day", 1.8), (42, "a tenth of a day", 0.8):
+        names = ["bank_by_hand", "bank"] + ["bank_by_recursion"] * (until == 420)
+        entrants = {name: partial(getattr(day_sides, name), until, 200) for name in names}
+        took = race(entrants, tolerance=0.1 if until == 420 else 0.2)  # four standard errors
+        hand = took["bank_by_hand"]
+        show(f"the bank, 200 times {name}: speed against bare SimPy", hand / took["bank"], least)
+        if until == 420:
+            show("that day by recursion", hand / took["bank_by_recursion"], 12)
+    ours = partial(day_sides.call_centre, 20)
+    entrants = {"hand": partial(day_sides.call_centre_by_hand, 20), "plain": ours}
+    took = race(entrants | {"fast": fast(ours)}, tolerance=0.1)
+    show("a call centre, 20 days of 5,000 calls, by recursion", took["hand"] / took["plain"], 10)
+    show("the same with `fast`", took["hand"] / took["fast"], 40)
+
+
+def queue_race(servers, names, customers=CUSTOMERS, **more):
+    entrants = {name: partial(getattr(sides, name), servers, customers) for name in names} | more
     return race(entrants, theory.mmc(sides.LOAD * servers, 1, servers)["wait_mean"], customers)
 
 
 def libraries():
-    took = queue_race(3, ["bare_simpy", "serve", "drop_in", "recursion", "ciw_queue"])
+    names = ["bare_simpy", "serve", "drop_in", "recursion", "ciw_queue"]
+    took = queue_race(4, names, fast=fast(partial(sides.recursion, 4, CUSTOMERS)))
     bare = took["bare_simpy"]
-    print(f"Bare SimPy takes {bare:.2f} s for M/M/3 with {CUSTOMERS:,} customers.")
-    show("M/M/3, serve(): speed against bare SimPy", bare / took["serve"], 2)
-    show("M/M/3, request() as a drop-in", bare / took["drop_in"], 1)
-    show("M/M/3, by recursion", bare / took["recursion"], 20)
-    show("M/M/3, Ciw", bare / took["ciw_queue"])
-    took = queue_race(3, ["bare_simpy", "salabim_queue"], CUSTOMERS // 10)
-    show("M/M/3, salabim, on a tenth of the customers", took["bare_simpy"] / took["salabim_queue"])
+    print(f"Bare SimPy takes {bare:.2f} s for M/M/4 with {CUSTOMERS:,} customers.")
+    show("M/M/4, serve(): speed against bare SimPy", bare / took["serve"], 2.4)
+    show("M/M/4, request() as a drop-in", bare / took["drop_in"], 1)
+    show("M/M/4, by recursion", bare / took["recursion"], 20)
+    show("M/M/4, by recursion with `fast`", bare / took["fast"], 60)
+    show("M/M/4, Ciw", bare / took["ciw_queue"])
+    took = queue_race(4, ["bare_simpy", "salabim_queue"], CUSTOMERS // 10)
+    show("M/M/4, salabim, on a tenth of the customers", took["bare_simpy"] / took["salabim_queue"])
     took = queue_race(1, ["bare_simpy", "recursion"])
     show("M/M/1, by recursion", took["bare_simpy"] / took["recursion"], 60)
     names = ("network_simpy", "network_file", "network_ciw")
@@ -72,7 +108,7 @@ def libraries():
     took = race(entrants, theory.mmc(0.5 / 0.6, 1 / 1.8, 2)["wait_mean"])
     ours = took["network_file"]
     show("feedback network from a file, against bare SimPy", took["network_simpy"] / ours, 1.5)
-    show("feedback network from a file, against Ciw", took["network_ciw"] / ours, 4)
+    show("feedback network from a file, against Ciw", took["network_ciw"] / ours, 4.5)
 
 
 class Crowd(ps.Model):
@@ -111,6 +147,16 @@ def lines():
         show(
             f"cost with 100,000 in line against 10,000: {name}", took[10**5] / took[10**4], most=1.5
         )
+    took = race({until: partial(overloaded, until) for until in (8_000, 80_000)})
+    show("cost at load 2, until 80,000 against 8,000", took[80_000] / took[8_000], most=1.5)
+
+
+def overloaded(until, seed):
+    """160,000 customers in all, of whom half are still in line when their run ends."""
+    model = Queue(interarrival=ps.Exponential(rate=2))
+    for replication in range(80_000 // until):
+        run = ps.simulate(model, until=until, seed=seed, replication=replication, engine="simpy")
+        assert 0.4 < run.metrics["server.served"] / run.metrics["server.arrivals"] < 0.6
 
 
 def command(words, seed):
@@ -133,7 +179,7 @@ def workers():
 
     took = race({number: partial(study, number) for number in (1, 2)})
     assert len(outputs) == 1, "the results depend on the number of workers"
-    show(f"two workers against one, on {took[1]:.0f} s of work", took[1] / took[2], 1.7)
+    show(f"two workers against one, on {took[1]:.0f} s of work", took[1] / took[2], 1.75)
 
 
 def startup():
@@ -150,7 +196,8 @@ def startup():
 
 
 if __name__ == "__main__":
+    compiling.WORTH_IMPORTING = math.inf  # but for the sides that are `fast`
     warnings.simplefilter("ignore", ResultWarning)  # that the crowd's line grows
-    parts = {part.__name__: part for part in (libraries, lines, workers, startup)}
+    parts = {part.__name__: part for part in (days, libraries, lines, workers, startup)}
     for part in sys.argv[1:] or parts:
         parts[part]()
