@@ -42,7 +42,7 @@ def _compiled(loop: Callable[..., object]) -> Callable[..., Any] | None:
         return None
     try:
         import numba
-    except ImportError:  # as when it does not suit this numpy
+    except Exception:  # it does not suit this numpy, or a file of the user hides one of its imports
         return None
     try:
         return numba.njit(cache=True)(loop)  # type: ignore[no-any-return]

@@ -1,6 +1,6 @@
 """Measures how often procsim's 95% intervals hold the true value.
 
-    python benchmarks/coverage.py [--share 0.1] [--first-seed 0] [WORD]
+    python benchmarks/interval_coverage.py [--share 0.1] [--first-seed 0] [WORD]
 
 Every study has its own seed. WORD picks the cases whose name contains it, and --share runs that
 share of their studies. The exit code is 1 if a figure misses its goal.
