@@ -3,13 +3,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test check notebooks
+.PHONY: demo test test-fast check notebooks
 
 demo: $(VENV)/has-procsim
 	$(BIN)/procsim run bank
 
 test: $(VENV)/has-dev
 	$(BIN)/pytest -q -n auto
+
+test-fast: $(VENV)/has-dev $(VENV)/has-fast
+	$(BIN)/python -c "import numba"
+	$(BIN)/pytest -q -n auto tests/engine/test_speed_ups.py tests/engine/test_recursion.py
 
 check: $(VENV)/has-dev
 	$(BIN)/ruff check .
