@@ -1,18 +1,23 @@
 """Everything that one finished run recorded, whichever engine ran it."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from procsim.engine.settings import Settings
 from procsim.engine.watching import WatchRecords
 from procsim.errors import InputError
 from procsim.monitoring.by_interval import ByInterval, measure_intervals
+from procsim.monitoring.customers import SystemRecords
 from procsim.monitoring.grid import Grid, Timing
 from procsim.monitoring.records import Records
 from procsim.monitoring.station import StationRecords
 from procsim.monitoring.steps import Steps
-from procsim.monitoring.window import Window
+from procsim.monitoring.window import Window, Windows
+
+_FEWEST_TOGETHER = 4  # fewer runs are measured faster one by one
 
 
 @dataclass(eq=False)
@@ -30,6 +35,8 @@ class History:
     # A script may have environments that stop before the last one does, and variables to report.
     early_ends: dict[str, float] = field(default_factory=dict)  # by the name of the records
     variables: dict[str, float] = field(default_factory=dict)
+    # What `measure_together` found from `start` to `end`, by the name of the records.
+    measured: dict[str, dict[str, float]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.begin < self.settings.warmup >= self.end:
@@ -54,12 +61,26 @@ class History:
                 found.append(records)
         return found
 
+    @property
+    def rows(self) -> float:
+        """How many visits, spells and customers it holds. It is inf if it has other records."""
+        rows = 0
+        for records in self.records.values():
+            if isinstance(records, StationRecords):
+                rows += len(records.visits["end"]) + len(records.spells["state"])
+            elif isinstance(records, SystemRecords):
+                rows += len(records.customers["end"])
+            else:
+                return math.inf
+        return rows
+
     def measure(self, start: float, end: float) -> dict[str, float]:
         """Every metric of this stretch of the run."""
         window = Window(start, end, end >= self.end, self.settings.within)
         found: dict[str, float] = {}
+        known = self.measured if (start, end) == (self.start, self.end) else {}
         for owner, records in self.records.items():
-            measures = records.measures(self._cut(window, owner))
+            measures = known.get(owner) or records.measures(self._cut(window, owner))
             for name in found.keys() & measures.keys():
                 raise InputError(f"Two things report a metric {name!r}. Rename one of them.")
             found |= measures
@@ -91,3 +112,33 @@ class History:
             for owner, records in self.records.items()
             for name, make in records.levels(self._cut(window, owner)).items()
         }
+
+
+def measure_together(histories: Sequence[History]) -> None:
+    """Measure in one pass what these runs have alike, so that each `measure` has less to do.
+
+    A short run's cost is in the number of array calls, not in their size. No bit of a metric
+    depends on whether this was called, or with which other runs.
+    """
+    alike: dict[Hashable, list[tuple[History, str, Window]]] = {}
+    for history in histories:
+        window = Window(history.start, history.end, True, history.settings.within)
+        for owner, records in () if history.early_ends else history.records.items():
+            if isinstance(records, StationRecords) and records.is_simple(window):
+                servers = records.servers
+            elif isinstance(records, SystemRecords):
+                servers = None
+            else:
+                continue
+            key = (owner, servers, window.start, window.within)
+            alike.setdefault(key, []).append((history, owner, window))
+    for members in alike.values():
+        if len(members) < _FEWEST_TOGETHER:
+            continue
+        runs, (owner, *_), windows = zip(*members, strict=True)
+        ends = np.array([window.end for window in windows], float)
+        joint = Windows(windows[0].start, ends, True, windows[0].within)
+        parts = [run.records[owner] for run in runs]
+        if found := parts[0].measure_together(parts, windows, joint):
+            for run, measures in zip(runs, found, strict=True):
+                run.measured[owner] = measures

@@ -10,9 +10,9 @@ from procsim.monitoring import catalogue
 from procsim.monitoring.groups import Groups, ManyGroups, Measures, OneGroup, divided
 from procsim.monitoring.measure import evaluate
 from procsim.monitoring.quantities import Journeys
-from procsim.monitoring.records import Columns, named
+from procsim.monitoring.records import Columns, named, stacked
 from procsim.monitoring.steps import Steps, covering
-from procsim.monitoring.window import Window
+from procsim.monitoring.window import Window, Windows
 
 
 def by_class(
@@ -44,6 +44,10 @@ def by_class(
     }
 
 
+def _overall(customers: Columns, runs: Groups, window: Windows) -> list[dict[str, float]]:
+    return runs.values(evaluate(catalogue.SYSTEM, Journeys(customers, runs, window)))
+
+
 @dataclass(frozen=True, eq=False)
 class SystemRecords:
     """Customers from entering to leaving. One's outcome is that of its last visit."""
@@ -53,14 +57,25 @@ class SystemRecords:
 
     def measures(self, window: Window) -> dict[str, float]:
         """The metrics of the whole system, then those of each class."""
-        customers, class_ids = self.customers, self.customers["class_id"]
+        [overall] = _overall(self.customers, OneGroup(len(self.customers["end"])), window)
+        return self._with_classes(overall, window)
 
+    @staticmethod
+    def measure_together(
+        runs: Sequence["SystemRecords"], windows: Sequence[Window], joint: Windows
+    ) -> list[dict[str, float]]:
+        """The `measures` of each run in its window, in one pass. `joint` is all the windows."""
+        customers = stacked([run.customers for run in runs], "arrival", "end", "wait", "outcome")
+        groups = ManyGroups(np.array([len(run.customers["end"]) for run in runs]))
+        found = _overall(customers, groups, joint)
+        return list(map(SystemRecords._with_classes, runs, found, windows))
+
+    def _with_classes(self, overall: dict[str, float], window: Window) -> dict[str, float]:
         def measure(groups: Groups) -> Measures:
-            return evaluate(catalogue.SYSTEM, Journeys(customers, groups, window))
+            return evaluate(catalogue.SYSTEM, Journeys(self.customers, groups, window))
 
-        everyone = OneGroup(len(class_ids))
-        [overall] = everyone.values(measure(everyone))
         found = named("system.", overall | divided(evaluate(catalogue.RUN, window)))
+        class_ids = self.customers["class_id"]
         return found | by_class("system.", self.classes, class_ids, overall, measure)
 
     def levels(self, window: Window) -> dict[str, Callable[[], Steps]]:

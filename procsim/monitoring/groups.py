@@ -1,4 +1,4 @@
-"""Reductions that measure any number of groups of records, such as classes, in one pass.
+"""Reductions that measure any number of groups of records, such as classes or runs, in one pass.
 
 A measure is written once, in terms of `Groups`. With `ManyGroups` it comes out as an array with
 a number for each group. With `OneGroup` it is a plain number, which keeps short runs fast. Either
@@ -44,6 +44,10 @@ class Groups(ABC):
 
     sizes: Counts
     slices: list[slice]  # the rows of each group that has any
+
+    @abstractmethod
+    def bounds(self) -> tuple[Counts, Counts]:
+        """The first and the last row of each group that has any."""
 
     @abstractmethod
     def arrange(self, column: NDArray[Item]) -> NDArray[Item]:
@@ -119,6 +123,10 @@ class ManyGroups(Groups):
         starts, ends = self._starts[self._filled], self._ends[self._filled]
         return list(map(slice, starts.tolist(), ends.tolist()))
 
+    def bounds(self) -> tuple[Integers, Integers]:
+        """The first and the last row of each group that has any."""
+        return self._starts[self._filled], self._ends[self._filled] - 1
+
     def arrange(self, column: NDArray[Item]) -> NDArray[Item]:
         """The column, group after group."""
         return column if self._order is None else column[self._order]
@@ -185,6 +193,10 @@ class OneGroup(Groups):
 
     def __init__(self, size: int) -> None:
         self.sizes, self.slices = size, [slice(0, size)] if size else []
+
+    def bounds(self) -> tuple[int, int]:
+        """The first and the last row. There must be one."""
+        return 0, self.sizes - 1
 
     def arrange(self, column: NDArray[Item]) -> NDArray[Item]:
         """The column as it is."""

@@ -13,7 +13,7 @@ import numpy as np
 from procsim.monitoring.groups import Counts, Groups, Numbers, Ratio
 from procsim.monitoring.records import ABANDONED, LOST, MOVED, SERVED, WAITING, Column, Columns
 from procsim.monitoring.steps import Occupancy, Steps, occupancy
-from procsim.monitoring.window import TIE, Mask, Window, select
+from procsim.monitoring.window import TIE, Mask, Window, Windows, select
 from procsim.randomness.distributions import Floats
 
 
@@ -52,9 +52,9 @@ class Observations:
 class Stays:
     """Visits to a station, or customers in the system: how many came, and how they left."""
 
-    def __init__(self, stays: Columns, groups: Groups, window: Window) -> None:
+    def __init__(self, stays: Columns, groups: Groups, window: Windows) -> None:
+        self.length, window = window.length, window.repeat(groups.sizes)
         self.columns, self.groups, self.window = stays, groups, window
-        self.length = window.length
         arrival, end = groups.arrange(stays["arrival"]), groups.arrange(stays["end"])
         outcome = groups.arrange(stays["outcome"])
         self.arrivals, ended = groups.count(window.holds(arrival)), window.holds(end)
@@ -104,8 +104,8 @@ class Journeys(Stays):
 class Waits(Observations):
     """The waits of the visits whose service started in the window."""
 
-    def __init__(self, visits: Columns, groups: Groups, window: Window) -> None:
-        start = groups.arrange(visits["start"])
+    def __init__(self, visits: Columns, groups: Groups, window: Windows) -> None:
+        start, window = groups.arrange(visits["start"]), window.repeat(groups.sizes)
         started = window.holds(start)
         start, waits = select(started, start, groups.arrange(visits["wait"]))
         super().__init__(waits, groups.where(started))
@@ -157,11 +157,11 @@ def judge_arrivals(
 class Crowd:
     """How many of some spans of time are under way at once: visits that wait, or are present."""
 
-    def __init__(self, counts: Occupancy, window: Window) -> None:
+    def __init__(self, counts: Occupancy, window: Windows) -> None:
         self.counts, self.mean = counts, Ratio(counts.area(), window.length)
 
     @classmethod
-    def of(cls, begin: Floats, finish: Floats, groups: Groups, window: Window) -> "Crowd":
+    def of(cls, begin: Floats, finish: Floats, groups: Groups, window: Windows) -> "Crowd":
         """The crowd of these spans, which are in the order of the records."""
         return cls(occupancy(begin, finish, groups, window), window)
 

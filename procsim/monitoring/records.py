@@ -5,7 +5,7 @@ clipping to a window needs no special cases. Frames show both as missing.
 """
 
 import struct
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -67,6 +67,11 @@ class Records(Protocol):
 
     def levels(self, window: Window) -> dict[str, Callable[[], Steps]]:
         """Its step functions by name. Each is made only when it is called for."""
+
+
+def stacked(runs: Sequence[Columns], *names: str) -> Columns:
+    """These columns of several runs, one run after another."""
+    return {name: np.concatenate([run[name] for run in runs]) for name in names}
 
 
 def named(prefix: str, measures: Mapping[str, float]) -> dict[str, float]:

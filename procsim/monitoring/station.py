@@ -32,6 +32,7 @@ from procsim.monitoring.records import (
     BUSY,
     DOWN,
     IN_LINE,
+    MOVED,
     OFF,
     SETUP,
     STATES,
@@ -39,9 +40,11 @@ from procsim.monitoring.records import (
     Column,
     Columns,
     named,
+    stacked,
 )
+from procsim.monitoring.servers import idle_spells, time_spent
 from procsim.monitoring.steps import Steps, covering
-from procsim.monitoring.window import TIE, Window, select
+from procsim.monitoring.window import TIE, Window, Windows, select
 
 #: A larger station reports no utilization for each of its servers.
 MOST_LISTED_SERVERS = 100
@@ -96,10 +99,53 @@ class StationRecords:
         """The metrics of all visits, then those of the servers, then those of each class."""
         if self.since > window.start:
             window = replace(window, start=min(self.since, window.end))
-        prefix, class_ids = f"{self.name}.", self.visits["class_id"]
         servers = self.server_measures(window)
-        busy = used.part if isinstance(used := servers.get("utilization"), Ratio) else None
-        overall = divided(self.visit_measures(OneGroup(len(class_ids)), window, busy))
+        visits = OneGroup(len(self.visits["end"]))
+        overall = divided(self.visit_measures(visits, window, _busy(servers)))
+        return self._with_classes(overall, servers, window)
+
+    def is_simple(self, window: Window) -> bool:
+        """Whether it had servers all through the window, and each visit simply waited for one."""
+        unusual = len(self.spells["state"]) or self.batches is not None or self.teams
+        return not unusual and self.servers > 0 and self.since <= window.start
+
+    @staticmethod
+    def measure_together(
+        runs: Sequence["StationRecords"], windows: Sequence[Window], joint: Windows
+    ) -> list[dict[str, float]] | None:
+        """The `measures` of each run in its window, in one pass. `joint` is all the windows.
+
+        The stations must be simple, with as many servers each. None if the visits show that the
+        runs need different methods.
+        """
+        names = ("arrival", "start", "end", "wait", "server", "outcome", "split")
+        visits = stacked([run.visits for run in runs], *names)
+        if visits["split"].any() or (visits["outcome"] == MOVED).any():
+            return None
+        first = runs[0]
+        groups = ManyGroups(np.array([len(run.visits["end"]) for run in runs]))
+        taken, started = spans(visits, first.spells, BUSY), groups.where(visits["start"] < math.inf)
+        servers: list[Measures] = [{}] * len(runs)
+        if first.servers == math.inf:
+            busy = np.ravel(time_spent(taken, started, joint, 1))
+        else:
+            spent = time_spent(taken, started, joint, first.listed_servers)
+            idle = idle_spells([taken], started, joint, int(first.servers))
+            servers = [
+                run.measure_times({BUSY: times}, spells, window)
+                for run, times, spells, window in zip(runs, spent, idle, windows, strict=True)
+            ]
+            busy = np.array(list(map(_busy, servers)))
+        number = Crowd.of(visits["arrival"], visits["end"], groups, joint)
+        if (queue := first.beyond_servers(number, joint, busy)) is None:
+            return None
+        overall = groups.values(_visit_measures(visits, groups, joint, queue, number))
+        return list(map(StationRecords._with_classes, runs, overall, servers, windows))
+
+    def _with_classes(
+        self, overall: dict[str, float], servers: Measures, window: Window
+    ) -> dict[str, float]:
+        prefix, class_ids = f"{self.name}.", self.visits["class_id"]
         found = named(prefix, overall | divided(servers) | divided(self.batch_measures(window)))
         return found | by_class(
             prefix,
@@ -118,15 +164,12 @@ class StationRecords:
         window, which only saves finding it again.
         """
         visits = self.visits
-        stays = Stays(visits, groups, window)
-        found = evaluate(catalogue.VISITS, stays)
-        found |= evaluate(catalogue.WAITS, Waits(visits, groups, window))
         number = Crowd.of(visits["arrival"], visits["end"], groups, window)
         if isinstance(groups, OneGroup):
-            queue = self._beyond_servers(number, window, busy) or self._queue(window)
+            queue = self.beyond_servers(number, window, busy) or self._queue(window)
         else:
             queue = self._queue(window, each_class=True)
-        return found | evaluate(catalogue.PRESENCE, Presence(stays, queue, number))
+        return _visit_measures(visits, groups, window, queue, number)
 
     def _queue(self, window: Window, *, each_class: bool = False) -> Crowd:
         begin, finish, _, class_ids = self.spans(IN_LINE, "class_id")
@@ -135,7 +178,7 @@ class StationRecords:
         )
         return Crowd.of(begin, finish, groups, window)
 
-    def _beyond_servers(self, number: Crowd, window: Window, busy: Numbers | None) -> Crowd | None:
+    def beyond_servers(self, number: Crowd, window: Windows, busy: Numbers | None) -> Crowd | None:
         """The queue as the number present beyond the servers, which saves a sort. None if it isn't.
 
         With no spells or batches, a visit in service has one server to itself, so the queue is
@@ -148,7 +191,8 @@ class StationRecords:
         if busy is None:
             busy = window.overlaps(*self.spans(BUSY)[:2]).sum()
         present = number.mean.part
-        return queue if abs(present - queue.mean.part - busy) <= 10 * TIE * present else None
+        differs = abs(present - queue.mean.part - busy) > 10 * TIE * present
+        return None if np.count_nonzero(differs) else queue
 
     def batch_measures(self, window: Window) -> Measures:
         """The measures of the batches that started in the window. Empty if it serves none."""
@@ -164,27 +208,39 @@ class StationRecords:
         """
         if not (self.teams or self.servers) or self.servers == math.inf:
             return {}
-        count = int(self.servers)
-        listed = max(count, 1) if self.teams or count <= MOST_LISTED_SERVERS else 1
         states = [
             BUSY,
             *((BLOCKED, DOWN, OFF, SETUP, WRAP_UP) if len(self.spells["state"]) else ()),
         ]
         taken = [self.spans(state) for state in states]
+        spent = {
+            state: time_spent(spans, OneGroup(len(spans[0])), window, self.listed_servers)[0]
+            for state, spans in zip(states, taken, strict=True)
+        }
+        everything = OneGroup(sum(len(spans[0]) for spans in taken))
+        [idle] = idle_spells(taken, everything, window, int(self.servers))
+        return self.measure_times(spent, idle, window)
+
+    @property
+    def listed_servers(self) -> int:
+        """How many servers have their own times. It is 1 if they only count together."""
+        count = int(self.servers)
+        return max(count, 1) if self.teams or count <= MOST_LISTED_SERVERS else 1
+
+    def measure_times(
+        self, times: Mapping[int, list[float]], idle: IdleSpells, window: Window
+    ) -> Measures:
+        """The `server_measures`, from the time that each listed server spent in each state."""
+        count, listed = int(self.servers), self.listed_servers
         spent = [[0.0] * listed] * len(STATES)  # by state, then by server
-        for state, (begin, finish, server) in zip(states, taken, strict=True):
-            lengths = window.overlaps(begin, finish)
-            spent[state] = (
-                np.bincount(server, lengths, listed).tolist()
-                if listed > 1
-                else [float(lengths.sum())]
-            )
+        for state, of_servers in times.items():
+            spent[state] = of_servers
         rostered, none = window.length * count / listed, window.instant * count
         duty = [rostered - off if rostered - off > none else 0.0 for off in spent[OFF]]
         impossible = (SETUP,) * (not self.has_setup) + (WRAP_UP,) * (not self.has_wrap_up)
         together = ServerTime(list(map(math.fsum, spent)), math.fsum(duty), impossible)
         found = evaluate(catalogue.SERVERS, together)
-        found |= evaluate(catalogue.IDLENESS, _idle(taken, count, window))
+        found |= evaluate(catalogue.IDLENESS, idle)
         for team, members in self.teams.items():
             *totals, on_duty = (math.fsum(row[i] for i in members) for row in (*spent, duty))
             found |= evaluate(catalogue.EACH_SERVER, ServerTime(totals, on_duty), f"{team}.")
@@ -216,30 +272,15 @@ class StationRecords:
         return {f"{self.name}.{name}": make for name, make in found.items()}
 
 
-def _idle(taken: list[Spans], servers: int, window: Window) -> IdleSpells:
-    """Idle spells are the gaps between a server's other spells, cut off at the window's ends."""
-    begin, finish, server = taken[0]
-    if len(taken) > 1:
-        begin, finish, server = (np.concatenate(column) for column in zip(*taken, strict=True))
-        order = np.lexsort((finish, begin, server))
-        begin, finish, server = begin[order], finish[order], server[order]
-        # Rounding can put a service of no length just after the start of the next spell.
-        while (inside := (finish[1:] < finish[:-1]) & (server[1:] == server[:-1])).any():
-            finish[1:][inside] = finish[:-1][inside]
-    elif servers > 1:  # each server's visits are already in order of time
-        server = server.astype(np.min_scalar_type(servers))
-        order = server.argsort(kind="stable")
-        begin, finish, server = begin[order], finish[order], server[order]
-    begin, finish = window.clip(begin), window.clip(finish)
-    changes = np.empty(len(server), bool)
-    changes[:-1], changes[-1:] = server[1:] != server[:-1], True
-    last = changes.nonzero()[0]
-    after = window.end - finish[last]
-    finish[last] = window.start  # where the next server's first gap begins
-    gaps = begin - np.concatenate([finish[-1:], finish[:-1]])
-    gaps = np.concatenate([gaps[gaps > TIE * np.abs(begin)], after[after > window.instant]])
-    unused = servers - len(last) if window.length else 0
-    longest = window.length if unused else np.maximum.reduce(gaps, initial=0)
-    return IdleSpells(
-        float(np.add.reduce(gaps)) + unused * window.length, len(gaps) + unused, longest
-    )
+def _visit_measures(
+    visits: Columns, groups: Groups, window: Windows, queue: Crowd, number: Crowd
+) -> Measures:
+    stays = Stays(visits, groups, window)
+    found = evaluate(catalogue.VISITS, stays)
+    found |= evaluate(catalogue.WAITS, Waits(visits, groups, window))
+    return found | evaluate(catalogue.PRESENCE, Presence(stays, queue, number))
+
+
+def _busy(servers: Measures) -> Numbers | None:
+    """The busy time that is behind the servers' utilization, if they have one."""
+    return used.part if isinstance(used := servers.get("utilization"), Ratio) else None

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from procsim.monitoring.groups import Groups, Numbers, OneGroup
-from procsim.monitoring.window import TIE, Window
+from procsim.monitoring.window import TIE, Window, Windows
 from procsim.randomness.distributions import Floats
 
 _ONE = np.uint64(1)
@@ -47,7 +47,7 @@ class Steps:
 
 
 def _sweep(
-    begin: Floats, finish: Floats, groups: Groups, window: Window
+    begin: Floats, finish: Floats, groups: Groups, window: Windows
 ) -> tuple[Floats, NDArray[np.intp]]:
     """Each time at which a span begins or finishes, and how many cover the time after it.
 
@@ -55,6 +55,7 @@ def _sweep(
     group, and in order of time within a group. So each group's last count is 0.
     """
     times: Floats = np.empty((2, len(begin)))
+    window = window.repeat(groups.sizes)
     groups.arrange(begin).clip(window.start, window.end, out=times[0])
     groups.arrange(finish).clip(window.start, window.end, out=times[1])
     if shift := min(window.start, 0.0):
@@ -119,7 +120,7 @@ class Occupancy(NamedTuple):
         return Occupancy(self.groups, np.maximum(self.counts - number, 0), self.spent)
 
 
-def occupancy(begin: Floats, finish: Floats, groups: Groups, window: Window) -> Occupancy:
+def occupancy(begin: Floats, finish: Floats, groups: Groups, window: Windows) -> Occupancy:
     """For how long each group had 0, 1, 2 and so on of these spans under way.
 
     The spans are in the order of the records. A group with no spans has no counts.
@@ -128,9 +129,10 @@ def occupancy(begin: Floats, finish: Floats, groups: Groups, window: Window) -> 
     lengths = np.empty(len(times))
     np.subtract(times[1:], times[:-1], out=lengths[:-1])
     steps = groups.doubled()
-    for rows in steps.slices:  # the count is 0 after a group's last time, and before its first
-        last = rows.stop - 1
-        lengths[last] = (window.end - times[last]) + (times[rows.start] - window.start)
+    window = window.repeat(steps.sizes)
+    if len(times):  # the count is 0 after a group's last time, and before its first
+        first, last = steps.bounds()
+        lengths[last] = (window.at(last).end - times[last]) + (times[first] - window.start)
     brief = (lengths <= window.instant).nonzero()[0]
     lengths[brief[lengths[brief] <= TIE * np.abs(times[brief])]] = 0
     del times  # to keep the peak of memory low

@@ -16,27 +16,38 @@ Item = TypeVar("Item", bound=np.generic)
 
 
 @dataclass(frozen=True)
-class Window:
-    """The time from `start` to `end`. It includes `start`, and `end` too if it is `closed`."""
+class Windows:
+    """The windows of runs that are measured together. They differ only in their `end`.
+
+    There is an end for each run or, after `repeat`, for each row of the runs' records.
+    """
 
     start: float
-    end: float
+    end: float | Floats
     closed: bool = True  # a batch leaves what happens at its end to the next batch
     within: float | None = None  # the longest wait that meets the service level
 
     @property
-    def length(self) -> float:
-        """How long it lasts."""
+    def length(self) -> float | Floats:
+        """How long each lasts."""
         return self.end - self.start
 
     @property
-    def instant(self) -> float:
+    def instant(self) -> float | Floats:
         """The longest time that counts as none."""
-        return TIE * max(abs(self.start), abs(self.end))
+        return np.asarray(TIE * np.maximum(abs(self.start), np.abs(self.end)))
+
+    def repeat(self, sizes: int | NDArray[np.intp]) -> "Windows":
+        """The window of each row, where the runs have so many rows."""
+        return Windows(self.start, np.repeat(self.end, sizes), self.closed, self.within)
+
+    def at(self, places: int | NDArray[np.intp]) -> "Windows":
+        """The windows at these places."""
+        return Windows(self.start, np.take(self.end, places), self.closed, self.within)
 
     def holds(self, times: Floats) -> Mask:
         """Which of these times lie inside. A time that ties with an end counts as that end."""
-        slack = TIE * abs(self.end)
+        slack = TIE * np.abs(self.end)
         before = times <= self.end + slack if self.closed else times < self.end - slack
         before &= times >= self.start - TIE * abs(self.start)
         return before
@@ -50,6 +61,31 @@ class Window:
         lengths = self.clip(finish)
         lengths -= self.clip(begin)
         return lengths
+
+
+@dataclass(frozen=True)
+class Window(Windows):
+    """The time from `start` to `end`. It includes `start`, and `end` too if it is `closed`."""
+
+    end: float
+
+    @property
+    def length(self) -> float:
+        """How long it lasts."""
+        return self.end - self.start
+
+    @property
+    def instant(self) -> float:
+        """The longest time that counts as none."""
+        return TIE * max(abs(self.start), abs(self.end))
+
+    def repeat(self, sizes: int | NDArray[np.intp]) -> "Window":
+        """Itself, since all rows share it."""
+        return self
+
+    def at(self, places: int | NDArray[np.intp]) -> "Window":
+        """Itself, since all places share it."""
+        return self
 
 
 def select(mask: Mask, *columns: NDArray[Item]) -> list[NDArray[Item]]:

@@ -5,6 +5,8 @@ It reads the same streams as the processes would, and writes the same records.
 
 import itertools
 import math
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -109,12 +111,33 @@ def obstacle(spec: RunSpec) -> str | None:
     return None
 
 
+class _Plan(NamedTuple):
+    """What all replications of a study share."""
+
+    network: Network
+    path: list[str]
+    rate: float  # of all arrivals, in the long run
+
+
+_plans: WeakKeyDictionary[RunSpec, _Plan] = WeakKeyDictionary()
+
+
+def _plan(spec: RunSpec) -> _Plan:
+    if (plan := _plans.get(spec)) is None:
+        network = network_of(spec.model)
+        assert network is not None
+        path = _path(network, next(iter(network.sources))) or []
+        rate = sum(long_run_rate(source) or 0 for source in network.sources.values())
+        plan = _plans[spec] = _Plan(network, path, rate)
+    return plan
+
+
 def run(spec: RunSpec, replication: int = 0, mirror: bool = False) -> History:
     """Make one replication, or its antithetic twin if `mirror`. There must be no `obstacle`."""
-    network, settings = network_of(spec.model), spec.settings
-    assert network is not None
+    (network, path, rate), settings = _plan(spec), spec.settings
     streams = spec.streams(replication, mirror)
-    path = _path(network, next(iter(network.sources))) or []
+    if rate:
+        stopping.check_forecast(settings, rate, visits=len(path))
     horizon = stopping.cut_off(settings)
     entered, class_ids = _sources(network, settings, streams, len(path))
     count = len(entered)
@@ -204,9 +227,6 @@ def _sources(
 ) -> tuple[Floats, Integers]:
     """All arrival times in order, and each one's class."""
     most = min(settings.customers or math.inf, settings.max_visits // stations + 1)
-    rate = sum(long_run_rate(source) or 0 for source in network.sources.values())
-    if rate:
-        stopping.check_forecast(settings, rate, visits=stations)
     parts = [
         _times(network, name, source, streams, settings, int(most))
         for name, source in network.sources.items()

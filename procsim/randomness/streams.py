@@ -20,6 +20,14 @@ class Exhausted(InputError):
     """A replayed sequence has no value left."""
 
 
+def _generator(key: str) -> np.random.Generator:
+    """The generator whose seed is the hash of this key, read as one whole number."""
+    digest = hashlib.sha256(key.encode(errors="replace")).digest()
+    # These are the words that numpy would cut that number into, which takes it twice as long.
+    words = np.frombuffer(digest, ">u4")[::-1].astype(np.uint32)
+    return np.random.Generator(np.random.PCG64(words if words[-1] else int.from_bytes(digest)))
+
+
 class Blocks:
     """A stream's values, many at a time. How they are cut into blocks does not change them.
 
@@ -37,8 +45,7 @@ class Blocks:
         self.name, self.distribution = name, distribution
         self._mirror = mirror
         self.taken = 0
-        key = hashlib.sha256(f"{seed} {replication} {name}".encode(errors="replace"))
-        self._generator = np.random.Generator(np.random.PCG64(int(key.hexdigest(), 16)))
+        self._generator = _generator(f"{seed} {replication} {name}")
         self._fault: float | None = None
 
     def take(self, count: int) -> Floats:
@@ -80,6 +87,8 @@ class _Draws:
         self.unused: Iterator[float] = iter(())
 
     def surplus(self) -> float:
+        if not len(self.values):
+            return self.earlier
         used = self.values[: len(self.values) - operator.length_hint(self.unused)]
         return self.earlier + float((used - self.blocks.distribution.mean).sum())
 
@@ -148,8 +157,11 @@ class Streams:
 
     def blocks(self, name: str, given: object) -> Blocks:
         """The blocks of the stream `name`. `given` is its distribution, the same at every call."""
-        with at(f"Stream {name!r}"):
-            distribution = parsing.distribution(given)
+        if isinstance(given, Distribution):
+            distribution = given
+        else:
+            with at(f"Stream {name!r}"):
+                distribution = parsing.distribution(given)
         first = self._declared.setdefault(name, distribution)
         if first is not distribution and first != distribution:
             raise InputError(
