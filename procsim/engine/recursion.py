@@ -54,11 +54,11 @@ def kiefer_wolfowitz(gaps: ArrayLike, services: ArrayLike, servers: float) -> Fl
 
 def running_sum(gaps: Floats) -> Floats:
     """The cumulative sum with its rounding errors added back, to the bit as a source has it."""
-    times = np.cumsum(gaps)
+    times = gaps.cumsum()
     errors = np.zeros(len(gaps))
     np.subtract(times[1:], times[:-1], out=errors[1:])
     np.subtract(gaps[1:], errors[1:], out=errors[1:])
-    times += np.cumsum(errors, out=errors)
+    times += errors.cumsum(out=errors)
     return times
 
 
@@ -73,7 +73,7 @@ def waits(arrivals: Floats, work: Floats, servers: float) -> Floats:
         np.subtract(arrivals, lead, out=lead)
         found = np.maximum.accumulate(lead)
         found -= lead
-    elif all(map(_on_grid, (work[:8], arrivals[:8], work, arrivals))):
+    elif _on_grid(work) and _on_grid(arrivals):
         # Times with a few decimals are added as whole numbers, so that ties cannot drift.
         ticks = np.rint(arrivals * _GRID)
         found = (_first_free(ticks, np.rint(work * _GRID), int(servers)) - ticks) / _GRID
@@ -85,6 +85,9 @@ def waits(arrivals: Floats, work: Floats, servers: float) -> Floats:
 
 
 def _on_grid(times: Floats) -> bool:
+    last = times.item(-1) * _GRID
+    if last == math.inf or abs(last - round(last)) > 1e-15 * last:  # which settles most runs
+        return False
     scaled = times * _GRID
     return bool((np.abs(scaled - np.rint(scaled)) <= 1e-15 * scaled).all())
 

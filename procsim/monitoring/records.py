@@ -34,9 +34,12 @@ class Layout:
         self.pack = struct.Struct("".join(fields.values())).pack  # widest first, so unpadded
         self._type = np.dtype(list(fields.items()))
         self.size = self._type.itemsize
+        self._none = {name: np.empty(0, code) for name, code in fields.items()}
 
     def columns(self, rows: bytearray) -> Columns:
         """Each field of these rows as an array. The arrays share their memory with `rows`."""
+        if not rows:  # most runs have no spells
+            return dict(self._none)
         table = np.frombuffer(rows, self._type)
         return {name: table[name] for name in self._type.names or ()}
 

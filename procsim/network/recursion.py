@@ -231,13 +231,14 @@ def _sources(
         _times(network, name, source, streams, settings, int(most))
         for name, source in network.sources.items()
     ]
-    times = parts[0] if len(parts) == 1 else np.concatenate(parts)
-    numbers = np.arange(len(parts), dtype=np.uint16) + np.uint16(network.from_file)
-    class_ids = numbers.repeat([len(part) for part in parts])
-    if len(parts) > 1:
+    if len(parts) == 1:
+        times, class_ids = parts[0], np.full(len(parts[0]), network.from_file, np.uint16)
+    else:
+        numbers = np.arange(len(parts), dtype=np.uint16) + np.uint16(network.from_file)
+        times, class_ids = np.concatenate(parts), numbers.repeat([len(part) for part in parts])
         order = recursion.in_order(times)[: int(most)]
         times, class_ids = np.maximum.accumulate(times[order]), class_ids[order]
-    stopping.check_visits(settings, len(times) * stations, times.max(initial=0))
+    stopping.check_visits(settings, len(times) * stations, times[-1] if len(times) else 0)
     return times, class_ids
 
 
@@ -249,18 +250,20 @@ def _times(
     if source.interarrival is not None:
         gaps = streams.blocks(network.stream(name, "interarrival"), source.interarrival)
         endless = timing.arrival_rate(gaps.name, gaps.distribution) is not None
-        times = timing.renewal_times(Stream(gaps), 0.0, name)
     elif source.rates is not None:
         table = Timetable("rates", source.rates, source.period)
         endless = table.long_run > 0
         gaps = streams.blocks(f"{name}.rates", Exponential(mean=1))
-        times = timing.poisson_times(table, Stream(gaps), 0)
     if endless and not stopping.has_rule(settings):
         raise stopping.no_stopping_rule()
-    if source.interarrival is not None and source.batch is None:
-        return _renewal(gaps, until, most)
-    if source.rates is not None and source.batch is None and _is_dense(table, gaps):
-        return _poisson(table, gaps, until, most)
+    if source.interarrival is not None:
+        if source.batch is None:
+            return _renewal(gaps, until, most)
+        times = timing.renewal_times(Stream(gaps), 0.0, name)
+    elif source.rates is not None:
+        if source.batch is None and _is_dense(table, gaps):
+            return _poisson(table, gaps, until, most)
+        times = timing.poisson_times(table, Stream(gaps), 0)
     times = itertools.takewhile(lambda time: time <= until, times)
     if source.batch is not None:
         batch = streams.stream(f"{name}.batch", source.batch)
@@ -270,24 +273,21 @@ def _times(
 
 def _renewal(gaps: Blocks, until: float, most: int) -> Floats:
     """The times of `timing.renewal_times`, drawn in as few blocks as can be."""
-    drawn = np.empty(0)
+    drawn, reached, mean = np.empty(0), 0.0, gaps.distribution.mean
     while True:
-        expected = (
-            (until - drawn.sum()) / gaps.distribution.mean
-            if gaps.distribution.mean > 0
-            else math.inf
-        )
+        expected = (until - reached) / mean if mean > 0 else math.inf
         size = int(min(most - len(drawn), max(expected, 0) * 1.02 + 200))
         block = gaps.take(size)
         drawn = np.concatenate([drawn, block]) if len(drawn) else block
         times = recursion.running_sum(drawn)
-        if len(times) == most or (len(times) and times[-1] > until):
+        reached = times.item(-1) if len(times) else 0.0
+        if len(times) == most or reached > until:
             break
         if len(block) < size:
             if timing.arrival_rate(gaps.name, gaps.distribution) is not None:
                 gaps.fail()
             break
-    return times[: np.searchsorted(times, until, side="right")]
+    return times[: times.searchsorted(until, side="right")]
 
 
 def _is_dense(rates: Timetable, gaps: Blocks) -> bool:

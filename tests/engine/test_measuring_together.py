@@ -8,6 +8,8 @@ import pytest
 
 import procsim as ps
 from procsim import models
+from procsim.analysis.execution.measuring import measure_range
+from procsim.analysis.options import ReplicationOptions
 from procsim.analysis.runs import Simulator
 from procsim.engine.history import measure_together
 from procsim.engine.spec import RunOptions
@@ -61,3 +63,34 @@ def test_a_study_has_the_numbers_of_single_runs():
     study = ps.replicate(bank, until=42, replications=30, workers=1)
     for number, row in study.replications.iterrows():
         assert row.to_dict() == ps.simulate(bank, until=42, replication=number).metrics
+
+
+@pytest.mark.parametrize("failure", [ValueError, KeyboardInterrupt])
+def test_the_runs_before_a_failure_are_handed_over(failure):
+    built = []
+
+    class Fails(ps.Model):
+        def build(self, sim):
+            built.append(ps.Station(sim, name="desk").serve(len(built) + 1))
+            if len(built) == 7:
+                raise failure
+
+    simulator = Simulator.of(Fails(), RunOptions.parse({"until": 10}))
+    found = []
+    with pytest.raises(failure):
+        for measured in measure_range(simulator, ReplicationOptions(), 0, range(20)):
+            found.append(measured.metrics["desk.sojourn_mean"])
+    assert found == [1, 2, 3, 4, 5, 6]
+
+
+def test_a_model_file_with_classes_and_two_stations_keeps_every_bit(tmp_path):
+    (path := tmp_path / "two.toml").write_text(
+        """
+        sources.a = { interarrival = "exponential(mean=2)", route = ["desk", "till"] }
+        sources.b = { interarrival = "exponential(mean=30)", route = ["desk", "till"] }
+        stations.desk = { servers = 2, service = "uniform(2, 5)", patience = "uniform(0, 4)" }
+        stations.till = { service = "exponential(mean=1)" }
+        """
+    )
+    for run in together_and_alone(ps.load_model(path), {"until": 40.0, "within": 1.0}):
+        assert set(run.history.measured) == {"desk", "till", "system"}

@@ -233,6 +233,10 @@ def _absent(metric: str) -> float:
 def _append(
     columns: dict[str, "array[float]"], row: Mapping[str, float], n: int, filler: float | None
 ) -> None:
+    if list(row) == list(columns):  # as in nearly every replication
+        for column, value in zip(columns.values(), row.values(), strict=True):
+            column.append(value)
+        return
     for name in row:
         if name not in columns:
             columns[name] = array("d", [_absent(name) if filler is None else filler]) * n
