@@ -93,7 +93,8 @@ def _skew_warnings(experiment: Experiment, runs: Replications, study: Study) -> 
 
     The usual table often has a rare loss, which is always skewed, but which nobody asked about.
     """
-    names = [name for name in study.shown if experiment.metric or name == study.main_metric]
+    main = study.main_metric
+    names = [name for name in study.shown if experiment.metric or name == main]
     return wording.skew_warnings([name for name in names if runs.misleads(runs.values(name), name)])
 
 
