@@ -5,7 +5,7 @@ import itertools
 import warnings
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
-from functools import partial
+from types import MethodType
 from typing import TYPE_CHECKING
 
 import simpy
@@ -41,8 +41,9 @@ class Context:
         self.checks_conditions = True  # False while a run goes at full speed
         self.was_run_by_hand = False
         # If so, what would come next may be done at once. SimPy's own loop needs every event.
+        # Python calls a method faster than a `partial`.
         self.nothing_else_due: Callable[[], bool] = (
-            partial(kernel.nothing_else_due, env) if isinstance(env, kernel.Clock) else bool
+            MethodType(kernel.nothing_else_due, env) if isinstance(env, kernel.Clock) else bool
         )
         setattr(env, _KEY, self)
         if (made := _made.get()) is not None:

@@ -96,6 +96,7 @@ class CustomerRegistry:
         self._ending = False
         self._adopted_names: set[str] = set()  # of the ordinary processes that became customers
         self._rows = bytearray()  # of those who have left
+        self._on_leaving = self._leave  # bound once, and not for each customer
 
     def class_id(self, class_name: str | None) -> int:
         """The number of a class, which is added if it is new."""
@@ -158,7 +159,7 @@ class CustomerRegistry:
         """Start a customer's process at once."""
         customer: CustomerProcess = CustomerProcess()
         self._admit(customer, class_id)
-        spawn(self._env, customer, life, self._leave)
+        spawn(self._env, customer, life, self._on_leaving)
         return customer
 
     def enter_from_before(self, life: Life, class_id: int, since: float) -> None:

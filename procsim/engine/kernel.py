@@ -142,7 +142,9 @@ Clock._now, Clock._active_proc = Clock.now, Clock.active_process
 def nothing_else_due(clock: Clock) -> bool:
     """Whether nothing else is due now, so that what would come next may be done at once."""
     queue = clock._queue
-    return not (clock._stepping or (queue and queue[0][0] <= clock._now))
+    if queue and queue[0][0] <= clock._now:
+        return False
+    return not clock._stepping
 
 
 def advance(clock: Clock, until: float, count: int) -> bool:
@@ -150,7 +152,7 @@ def advance(clock: Clock, until: float, count: int) -> bool:
     if getattr(clock.step, "__func__", None) is not Clock.step:  # replaced, as by a tracer
         return all(_open_instant(clock, until) and not clock.step() for _ in range(count))  # type: ignore[func-returns-value]
     queue, now = clock._queue, clock._now
-    for _ in range(count):
+    for _ in itertools.repeat(None, count):
         if not queue:
             return False
         entry = heappop(queue)
@@ -237,6 +239,8 @@ class Timer(simpy.Event):
 
     It calls `action` with itself. A process may yield one that has no action.
     """
+
+    __slots__ = ("_actions", "_ids", "_ok", "_queue", "callbacks", "priority", "subject", "time")
 
     def __init__(
         self,
@@ -352,6 +356,8 @@ class Entity(simpy.Process):
             except StopIteration as stop:
                 self._ok, self._value, event = True, stop.value, None
                 self._leave(self)
+                if self._value is not None and type(self._value) is Signal.usual:
+                    self._value.outlive(self)  # type: ignore[attr-defined]
                 if self.callbacks:
                     env.schedule(self)
                 else:

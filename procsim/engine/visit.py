@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Self
 
 import simpy.resources.resource
 
+from procsim.engine.customers import Customer, CustomerRecord
 from procsim.engine.kernel import Grant, Notice, Signal, Timer, awaited
 from procsim.errors import InputError, nonnegative
 from procsim.monitoring.records import BLOCKED, BUSY, IN_LINE, OUTCOMES, SERVED
 
 if TYPE_CHECKING:
-    from procsim.engine.customers import Customer
     from procsim.engine.station import Station
     from procsim.engine.station.allocator import Allocator
     from procsim.engine.station.jobs import Job
@@ -53,7 +53,7 @@ class VisitState(Signal):
     start: float | None
     end: float | None
     at_allocator: "Allocator"
-    made_by: "Customer"
+    made_by: Customer
     sequence_number: int  # its place in the order of all arrivals
     line_priority: float
     held_server: "Server | None"  # the last one that it had, or the first of several
@@ -96,6 +96,15 @@ class VisitState(Signal):
         """The process that made it, if that is known."""
         customer = self.made_by if isinstance(self.made_by, simpy.Process) else None
         return getattr(self, "proc", customer)
+
+    def outlive(self, process: Customer) -> None:
+        """Let go of a process that has ended with this visit as its value, as a route does.
+
+        Otherwise each would keep the other, and be left to Python's slow cycle collector.
+        """
+        is_over = self.end is not None or (self.is_ready and self.outcome_code)
+        if is_over and (customer := self.made_by) is process:
+            self.made_by = CustomerRecord(customer.number, customer.class_id)
 
     def set_patience(self, patience: float | None) -> None:
         """Have it give up after this long in the line. None and infinity mean never."""

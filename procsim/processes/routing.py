@@ -43,7 +43,8 @@ class Stop:
     units: int = 1
 
     def __post_init__(self) -> None:
-        stays = context_of(self.station.env).stays
+        self.context = context_of(self.station.env)
+        stays = self.context.stays
         if self.station.name not in stays:  # the customers of a start state act as the first stop's
             stays[self.station.name] = Stay(self, lambda visit: follow(iter(()), self.next, visit))
 
@@ -91,7 +92,7 @@ def follow(
 
     If `onward`, each stop's `next` applies once there is no further step.
     """
-    context = held = None
+    held = None
     try:
         while step is not None:
             following = next(further, None)
@@ -106,13 +107,13 @@ def follow(
             elif not (stop := step()):  # type: ignore[assignment]
                 break
             step = following or (stop.next if onward else None)
-            context = context or context_of(stop.station.env)
-            if context.blocking or stop.patience or stop.balk or stop.service is None:
+            context, service = stop.context, stop.service
+            if context.blocking or stop.patience or stop.balk or service is None:
                 if context.blocking and stop.station.when_full != "block":
                     yield from let_go(visit)
                 held, visit = visit, _join(stop, visit, step is not None and context.blocking)
             else:
-                visit = stop.station.serve(stop.service(), stop.priority, units=stop.units)
+                visit = stop.station.serve(service(), stop.priority, units=stop.units)
             visit = yield visit
             if visit.outcome_code:
                 return visit

@@ -353,8 +353,13 @@ class Allocator:
             return visit.resume_later(self.context.ties.move)  # type: ignore[no-any-return]
         if self.waiting:
             self.waiting -= 1
-            self._begin(following := self._own_line.pop(), server)
-            instant = not following.is_plain or server.timer.time <= now
+            following = self._own_line.pop()
+            if following.is_plain:  # as `_begin` does
+                server.user, following.held_server, following.start = following, server, now
+                instant = timer.set(now + following.work_left).time <= now  # type: ignore[operator]
+            else:
+                self._begin(following, server)
+                instant = True
             if instant and not self._nothing_else_due():
                 return visit.resume_later(self.context.ties.move)  # type: ignore[no-any-return]
         else:
