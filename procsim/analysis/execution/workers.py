@@ -2,6 +2,8 @@
 
 import contextlib
 import functools
+import gc
+import importlib
 import multiprocessing
 import os
 import pickle
@@ -263,6 +265,12 @@ def _start_pool(count: int) -> Executor:
             os.dup2(2, 1)  # what a model prints must not land in the parent's results
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's business
         threading.Thread(target=follow, daemon=True).start()  # a killed parent leaves no orphans
+        # What is imported stays for good. Collecting it would slow the imports, and then every
+        # full collection: without psutil, loky makes one each second.
+        gc.disable()
+        importlib.import_module("procsim.analysis")
+        gc.freeze()
+        gc.enable()
 
     if sys.platform == "win32":
         count = min(count, 60)  # Windows cannot wait for more processes at once
