@@ -106,7 +106,7 @@ class Expression(NamedTuple):
                 value = known.get(name)
                 if not (isinstance(value, numbers.Real) and math.isfinite(value)):
                     raise InputError(
-                        f"{name} is {brief(value)}, so the objective cannot count with it. "
+                        f"{name} is {brief(value)}, so the objective cannot use it. "
                         "Name only parameters that are finite numbers."
                     )
                 number *= float(value)

@@ -112,7 +112,7 @@ class ReplicationOptions:
     def __post_init__(self) -> None:
         check_options(self)
         if (self.replications or 0) > (self.max_replications or float("inf")):
-            raise InputError("replications is above max_replications. Raise that, or drop it.")
+            raise InputError("replications is above max_replications. Raise max_replications.")
         if self.antithetic and any(n % 2 for n in (self.replications, self.max_replications) if n):
             raise InputError("Antithetic runs come in pairs. Give an even number of replications.")
         if (self.workers or 0) > MOST_WORKERS and self.executor is None:

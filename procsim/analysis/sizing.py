@@ -108,7 +108,9 @@ class Sizing(Result):
         close = " and ".join(map(wording.label, self.undecided))
         doubt = f"Too close to decide with the replications allowed: {close}."
         if self.choice and close:
-            return f"{last.label} is enough to keep {goal}, and less may be. {doubt}"
+            return (
+                f"{last.label} is enough to keep {goal}. A smaller value may be enough too. {doubt}"
+            )
         if self.choice:
             tried = " of those tried" * (len(self.scenarios) == 1)
             return f"{last.label} is the smallest value{tried} that keeps {goal}."

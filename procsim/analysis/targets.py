@@ -43,7 +43,7 @@ class Target(NamedTuple):
             )
         if value > 1 and lookup(metric).measure.unit is Unit.SHARE:
             raise InputError(
-                f"{metric} is a share from 0 to 1, so {limit} is no target for it. Write "
+                f"{metric} is a share from 0 to 1, so {limit} cannot be its target. Write "
                 f"{limit}% or {value / 100:g}."
             )
         return cls(metric, relation, value)

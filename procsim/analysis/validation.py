@@ -127,7 +127,9 @@ class Validation(Result):
             f"the time: it did in {self.within:,} of {len(self.observed):,} observations."
         )
         if self.verdict == "undecided" and (least := self._least_needed()):
-            text += f" Showing it takes at least {least:,}, with no further miss."
+            text += (
+                f" To be sure, you need at least {least:,}, and every new one must be that close."
+            )
         return text
 
     def to_dict(self) -> dict[str, Any]:

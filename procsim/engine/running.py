@@ -216,7 +216,7 @@ class Runner:
             self._warn(
                 "ended_early",
                 "With no stopping rule, the run ended when its sources' last customer left. Other "
-                "processes had more to do: give until to let them.",
+                "processes had more to do: give until, so that they can go on.",
             )
             raise Halt
 

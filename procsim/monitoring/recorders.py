@@ -83,7 +83,10 @@ class Recorder(ABC):
         """
         start = max(warmup, self._since) if nonnegative("warmup", warmup) else self._since
         if start > self.env.now:
-            raise InputError(f"The warm-up ({warmup}) is past the clock ({self.env.now}). Run on.")
+            raise InputError(
+                f"The warm-up lasts until {warmup}, and the clock is at {self.env.now}. "
+                "Run for longer."
+            )
         within = None if within is None else nonnegative("within", within)
         return self._records().measures(Window(start, self.env.now, within=within))
 

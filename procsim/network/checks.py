@@ -131,7 +131,7 @@ def _servers_before_shifts(key: str, keys: Keys) -> float:
         refuse(f"{key}.shifts", most > len(staff), f"the staff is only {len(staff)}.")
         return len(staff)
     if table.times[0]:
-        advice = "say who is there first: start with [0, servers]."
+        advice = "no servers are given for time 0. Start the list with [0, servers]."
         refuse(f"{key}.shifts", servers is None, advice)
         return float(servers or 0)
     advice = f"shifts set the number of servers. Leave this out, or --set {key}.servers=none."

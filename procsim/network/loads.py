@@ -188,7 +188,7 @@ def forewarnings(network: Network) -> list[str]:
         if source.population and not network.trapped(name, losses=True):
             text = (
                 f"The population {name!r} shrinks as the run goes on: whoever is lost, abandons or "
-                "has no next station is gone for good."
+                "has no next station never comes back."
             )
             notes.append(Message("population_shrinks", text))
     return notes

@@ -54,7 +54,7 @@ class Setting:
         if options.controls:
             raise InputError("Control variates are not used by interval. Leave out --controls.")
         if run.auto_warmup:
-            raise InputError("A roster's demand never settles. Give the warm-up as a time.")
+            raise InputError("A roster cannot use --warmup auto. Give the warm-up as a time.")
         settings = overridden(model.settings, run.overrides)
         if settings.until is None or settings.customers or settings.events or run.stop:
             raise InputError("A roster needs a run that ends at a clock time. Give --until T.")

@@ -106,7 +106,7 @@ class Precision:
             return f"{start}: it had a value in fewer than two of {n:,} replications."
         fix = f"About {float(f'{need:.2g}'):,.0f} are needed: raise --max-replications."
         if need > 1e9:
-            fix = "No practical number would reach it: ask for less, as a plain half-width."
+            fix = "That would take too many runs. Ask for a wider half-width, without %."
         reached = rounded(gauge.half_width, gauge.half_width)
         budget = wording.count(n, "replication")
         return f"{start}: the budget of {budget} ran out at ± {reached}. {fix}"

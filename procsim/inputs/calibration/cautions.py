@@ -82,7 +82,7 @@ def draft_warnings(draft: Draft) -> list[Message]:
                     "outlier",
                     f"Line {draft.log.lines[draft.log.served][values.argmax()]} has a {what} of "
                     f"{rounded(values.max() / draft.unit)} {draft.time_unit}s, which alone moves "
-                    "the mean. If it is a slip, correct or delete the row.",
+                    "the mean. If it is a mistake, correct or delete the row.",
                 )
             )
     return notes + [

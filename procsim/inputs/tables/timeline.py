@@ -143,7 +143,7 @@ def midnights(table: Table, column: int, date_order: str | None = None) -> Momen
         table.warnings.append(
             Message(
                 "dates_filled_down",
-                f"Blank cells of {table.label(column)} take the day above them.",
+                f"Blank cells of {table.label(column)} were read as the day above them.",
             )
         )
     read = moments(table, column, distinct.tolist())
