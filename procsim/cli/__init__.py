@@ -109,7 +109,7 @@ def _fail_with_traceback(error: Exception) -> int:
     parts = [whole]
     for part in parts:
         parts += filter(None, [part.__cause__, part.__context__])
-        frames = list(part.stack)
+        frames = [*part.stack]  # here `list` is the module of that command
         first = next((at for at, x in enumerate(frames) if _is_users(x.filename)), len(frames))
         own = [frame for frame in frames[first:] if not frame.filename.startswith(ours)]
         is_ours = (
@@ -135,6 +135,10 @@ def _dispatch(words: list[str]) -> None:
         raise InputError(
             f"The model comes before its flags, as in: procsim {words[0]} bank --seed 1"
         )
+    if words[2:] and words[0] in _TAKE_A_MODEL and "--help" not in words:
+        from procsim.cli.options import fields_first
+
+        words = [*words[:2], *fields_first(words[1], words[2:])]
     app = App(
         name="procsim",
         help="Queueing and discrete-event simulation, with statistics that can be trusted.",

@@ -2,7 +2,7 @@
 
 import re
 import typing
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -19,8 +19,12 @@ from procsim.errors import InputError, brief, unknown
 from procsim.randomness import Distribution
 from procsim.report.terminal import say
 from procsim.scripts import ScriptModel, load_script
+from procsim.scripts.source import is_script
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods")
+
+# Models had fields with these names before the commands had such flags, so a field goes first.
+_SHARED_NAMES = {"every", "clock", "interval", "script", "value", "stdin", "as_written"}
 
 T = TypeVar("T", bound=type)
 
@@ -157,11 +161,11 @@ class RunFlags:
         feeds: list[tuple[str, object]] = []
         for text in self.replay:
             if "=" in text and not _is_file(text):
-                name, source = split("--replay", text)
-                if _is_file(source) or source.lower().endswith(_TABLE_SUFFIXES):
-                    feeds.append((name, self._column(model, source)))
+                name, feed = split("--replay", text)
+                if _is_file(feed) or feed.lower().endswith(_TABLE_SUFFIXES):
+                    feeds.append((name, self._column(model, feed)))
                 else:
-                    feeds.append((name, source))
+                    feeds.append((name, feed))
             else:
                 from procsim.inputs import read_replay
 
@@ -193,6 +197,36 @@ def find_model(name: str) -> Model:
     return models.find(name) if own is None else own()
 
 
+def fields_first(name: str, words: Sequence[str]) -> list[str]:
+    """These words, with `--set` for each of `_SHARED_NAMES` that is a field of the model."""
+    keys = [word.partition("=")[0][2:].replace("-", "_") * (word[:2] == "--") for word in words]
+    used = _SHARED_NAMES.intersection(keys)
+    if not used or (output.invocation.model is None and not _is_class_file(name, used)):
+        return list(words)
+    model = find_model(name)
+    output.invocation.model = type(model)  # so that its file runs only once
+    found: list[str] = []
+    rest = list(zip(words, keys, strict=True))
+    while rest:
+        word, key = rest.pop(0)
+        if key not in used or key not in fields(model):
+            found.append(word)
+            continue
+        _, equals, value = word.partition("=")
+        if not equals:
+            value = rest.pop(0)[0] if rest and not rest[0][1] else "true"
+        found += ["--set", f"{key}={value}"]
+    return found
+
+
+def _is_class_file(name: str, used: Collection[str]) -> bool:
+    """Whether `name` is a file with a `Model`. Nothing is run, since it may be a script."""
+    path = Path(name if name.lower().endswith(".py") else name.rpartition(":")[0])
+    if path.suffix.lower() != ".py" or not _is_file(str(path)) or is_script(path):
+        return False
+    return "script" not in used or bool(re.search(rb"(?m)^\s+script\s*:", path.read_bytes()))
+
+
 def split(option: str, text: str) -> tuple[str, str]:
     """The two sides of NAME=VALUE. An error names `option` as the flag that had it."""
     name, equals, value = text.partition("=")
@@ -207,7 +241,8 @@ def print_model_help(name: str) -> None:
     say(f"\nFlags of {model_name(model)}, with their defaults:")
     for field, value, text in describe(model):
         own = flag_name(field)
-        usage = f"--set {field}={value}" if own in output.invocation.flags else f"{own} {value}"
+        taken = own in output.invocation.flags and field not in _SHARED_NAMES
+        usage = f"--set {field}={value}" if taken else f"{own} {value}"
         say(f"  {usage}\n      {text}" if text else f"  {usage}")
     if isinstance(model, ScriptModel):
         for constant, value in parameters(model).items():

@@ -58,6 +58,22 @@ def test_the_version(capsys, words):
     assert capsys.readouterr().out.strip() == ps.__version__
 
 
+@pytest.mark.parametrize("name", ["every", "clock", "interval", "script", "value", "as_written"])
+@pytest.mark.parametrize("form", ["--{} -2.5", "--{}=-2.5"])
+def test_a_models_field_keeps_its_flag(tmp_path, capsys, name, form):
+    (file := tmp_path / "own.py").write_text(
+        "import dataclasses, procsim as ps\n"
+        "@dataclasses.dataclass(frozen=True)\n"
+        "class Own(ps.Model):\n"
+        f"    {name}: float = 1\n"
+        "    def build(self, sim):\n"
+        "        ps.Station(sim, name='x')\n"
+    )
+    flag = form.format(name.replace("_", "-")).split()
+    assert main(["run", str(file), *flag, "--until", "1", "--replications", "2", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["parameters"] == {name: -2.5}
+
+
 def test_a_whole_number_may_be_written_with_a_point_or_an_exponent(capsys):
     assert main(["run", "bank", "--seed", "1e3", "--replications=2.0", "--json"]) == 0
     found = json.loads(capsys.readouterr().out)

@@ -35,7 +35,8 @@ def test_a_command_is_quoted_for_the_systems_shell(monkeypatch, word, sh, window
     [(r"C:\a\m.py", r"C:\a\m.py", ""), (r"C:\a\M.PY:Bank", r"C:\a\M.PY", "Bank")],
 )
 def test_a_drive_letter_is_not_taken_for_a_file(monkeypatch, text, file, chosen):
-    monkeypatch.setattr(models, "_from_script", lambda path, name: (str(path), name))
+    monkeypatch.setattr(models, "_from_class", lambda path, name: (str(path), name))
+    monkeypatch.setattr("procsim.scripts.source.is_script", lambda path: False)
     assert models.find(text) == (file, chosen)
 
 
