@@ -11,3 +11,10 @@ def close_figures():
     yield
     if pyplot := sys.modules.get("matplotlib.pyplot"):
         pyplot.close("all")
+
+
+@pytest.fixture(autouse=True)
+def no_workers_unasked(request, monkeypatch):
+    """Other tests already fill the cores, so starting workers would only cost their imports."""
+    if request.path.name != "test_workers.py":
+        monkeypatch.setattr("procsim.analysis.execution.workers.WORTH_STARTING", float("inf"))
