@@ -203,10 +203,11 @@ class Comparison(Result):
 def compare(model: Model, vary: Vary, *, metric: Metrics = None, **options: object) -> Comparison:
     """Run scenarios on the same customers, and compare each with the first.
 
-    vary: a grid, as in `{"clerks": [2, 3, 4]}`, or a list of scenarios, each a dict of values.
-    metric: names or patterns. The fewer metrics, the narrower the joint intervals.
-    options: those of `replicate`, but for `batches`. `precision` applies to the differences, and
-        a percentage is of the first scenario's mean.
+    Args:
+        vary: A grid, as in `{"clerks": [2, 3, 4]}`, or a list of scenarios, each a dict of values.
+        metric: Names or patterns. The fewer metrics, the narrower the joint intervals.
+        options: Those of `replicate`, except `batches`. `precision` applies to the differences, and
+            a percentage is of the first scenario's mean.
 
     >>> from procsim.models.bank import Bank
     >>> found = compare(Bank(), {"clerks": [2, 4]}, metric="wait_mean", replications=10, until=60)

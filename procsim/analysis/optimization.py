@@ -56,13 +56,15 @@ def optimize(
 ) -> Optimum:
     """Find the values at which the mean of an expression is lowest, or highest.
 
-    vary: names and their values, as in `{"clerks": range(1, 9)}`. A grid of up to 1,000
-        combinations is tried whole, and a larger one is searched.
-    minimize, maximize: give one, as a sum of numbers times metrics or parameters.
-    target: conditions that the choice must meet, as in `"clerks.wait_mean<=2"`.
-    tolerance: a difference in the objective that does not matter. By default, 1% of it.
-    options: those of `replicate`, but for `metric`, `precision` and `batches`. Each option starts
-        with `replications` (10), and gets more while it is close, up to `max_replications`.
+    Args:
+        vary: Names and their values, as in `{"clerks": range(1, 9)}`. A grid of up to 1,000
+            combinations is tried whole, and a larger one is searched.
+        minimize, maximize: Give one, as a sum of numbers times metrics or parameters.
+        target: Conditions that the choice must meet, as in `"clerks.wait_mean<=2"`.
+        tolerance: A difference in the objective that does not matter. By default, 1% of it.
+        options: Those of `replicate`, except `metric`, `precision` and `batches`. Each option
+            starts with `replications` (10), and gets more while it is close, up to
+            `max_replications`.
 
     >>> from procsim.models.bank import Bank
     >>> cost = "25*clerks + 60*clerks.queue_mean"

@@ -142,10 +142,11 @@ def size(
 ) -> Sizing:
     """Find the smallest value at which the model's means meet every target.
 
-    vary: one name and its values, as in `{"clerks": range(1, 11)}`.
-    target: one condition or several, as in `"clerks.wait_mean<=2"`.
-    options: those of `replicate`, but for `metric`, `precision` and `batches`. Each value starts
-        with `replications`, which double while it is close, up to `max_replications`.
+    Args:
+        vary: One name and its values, as in `{"clerks": range(1, 11)}`.
+        target: One condition or several, as in `"clerks.wait_mean<=2"`.
+        options: Those of `replicate`, except `metric`, `precision` and `batches`. Each value starts
+            with `replications`, which double while it is close, up to `max_replications`.
 
     >>> from procsim.models.bank import Bank
     >>> size(Bank(), {"clerks": [1, 3]}, "clerks.wait_mean<=5", until=60).choice

@@ -28,7 +28,7 @@ _COPIED = ("format", "model", "parameters", "seed", "replications", "confidence"
 
 @dataclass(repr=False, eq=False)
 class Validation(Result):
-    """Whether P(|reality − prediction| < tolerance) > assurance. The prediction is the mean."""
+    """Whether `P(|reality − prediction| < tolerance) > assurance`. The prediction is the mean."""
 
     study: Study
     metric: str

@@ -50,13 +50,14 @@ def roster(
 ) -> Roster:
     """Find the least server time that meets every target in every interval.
 
-    model: a model file, from `load_model`.
-    target: one condition or several, as in `"agents.service_level>=0.8"`.
-    every: the length of an interval. It must be given.
-    station: whose roster it is: a station, or "station.team". Not needed if there is only one.
-    shift_length: also find how many people start when, if all work for this long.
-    options: those of `replicate`, but for `metric`, `precision` and `batches`. A roster gets
-        `replications` runs at first, and up to `max_replications` where a decision is close.
+    Args:
+        model: A model file, from `load_model`.
+        target: One condition or several, as in `"agents.service_level>=0.8"`.
+        every: The length of an interval. It must be given.
+        station: Whose roster it is: a station, or "station.team". Not needed if there is only one.
+        shift_length: Also find how many people start when, if all work for this long.
+        options: Those of `replicate`, except `metric`, `precision` and `batches`. A roster gets
+            `replications` runs at first, and up to `max_replications` where a decision is close.
 
     >>> from procsim.network.file import parse_model
     >>> shop = parse_model('''
