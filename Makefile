@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-fast check notebooks
+.PHONY: demo test test-fast check docs notebooks
 
 demo: $(VENV)/has-procsim
 	$(BIN)/procsim run bank
@@ -20,6 +20,11 @@ check: $(VENV)/has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Strict: a warning fails the build. It reads every page afresh, so that no warning is missed.
+docs: $(VENV)/has-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs site
+	@echo "Open site/index.html in a browser."
 
 notebooks: $(VENV)/has-notebooks
 	$(BIN)/jupyter lab notebooks

@@ -53,3 +53,9 @@ def test_the_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)$", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_front_page_lists_every_page_once():
+    index = (ROOT / "docs" / "index.md").read_text(encoding="utf-8")
+    listed = re.findall(r"^ *- \[.+?\]\(([\w-]+\.md)\)", index, re.MULTILINE)
+    assert sorted([*listed, "index.md", "README.md"]) == sorted(page.name for page in PAGES)
