@@ -29,6 +29,13 @@ python_maximum_signature_line_length = 88
 python_use_unqualified_type_names = True
 toc_object_entries_show_parents = "hide"
 
+# A class shows its inherited members, except from these: SimPy's, Python's and our internals.
+HIDDEN_BASES = (
+    *("BaseResource", "Container", "Environment", "Event", "Resource"),
+    *("BaseException", "partial", "tuple"),
+    *("Signal", "VisitState"),
+)
+
 
 def add_navigation(app: Sphinx, page: str, source: list[str]) -> None:
     """Make the sidebar from the lists in index.md. A page missing there fails the build."""
@@ -57,8 +64,7 @@ def add_docstrings(app: Sphinx, page: str, source: list[str]) -> None:
             shown.add(id(item))
             if isinstance(item, type):
                 text += f"\n.. autoclass:: {name}\n   :members:\n"
-                text += "   :inherited-members: Environment, Resource, Container, Event, "
-                text += "BaseException, tuple\n"
+                text += f"   :inherited-members: {', '.join(HIDDEN_BASES)}\n"
             else:
                 text += f"\n.. auto{'function' if callable(item) else 'data'}:: {name}\n"
         return f"{section[0]}\n```{{eval-rst}}\n{text}```\n\n"
