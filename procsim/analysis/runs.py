@@ -6,7 +6,7 @@ import functools
 import pickle
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import cloudpickle
 import numpy as np
@@ -35,6 +35,9 @@ from procsim.randomness import Sequence, Uniforms
 from procsim.scripts import ScriptModel
 from procsim.scripts import running as scripts
 from procsim.text import WallClock, json_ready
+
+if TYPE_CHECKING:
+    from procsim.report.animation import Animation
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -286,6 +289,17 @@ class Run(SimulatedResult):
         """A row for each stretch that a customer waited, or a server was busy, blocked or away."""
         stations = {records.name: records for records in self.history.stations}
         return frames.spells_frame(stations[one_of("station", station, stations)], self.end)
+
+    def animate(self, start: float | None = None, end: float | None = None) -> "Animation":
+        """The run as a moving picture. A notebook shows it, and `.write("page.html")` saves it.
+
+        It covers the clock times `start` to `end`, or the whole run. It ends earlier if that would
+        be more than 20,000 visits, and says so. Raises InputError for times outside the run.
+        """
+        from procsim.report.animation import Animation
+
+        which = f"Seed {self.seed}" + f", replication {self.replication}" * bool(self.replication)
+        return Animation(self.history, model_name(self.simulator.model), which, start, end)
 
     @property
     def answer(self) -> str:

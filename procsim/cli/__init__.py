@@ -28,6 +28,7 @@ _COMMANDS = {
     "list": "List the built-in models.",
     "run": "Simulate a model, and estimate its metrics.",
     "trace": "Follow one run, step by step.",
+    "animate": "Watch one run move, in a web page.",
     "theory": "Calculate a queue's exact results.",
     "compare": "Compare scenarios on the same customers.",
     "size": "Find the smallest value that meets a target.",
@@ -37,7 +38,7 @@ _COMMANDS = {
     "calibrate": "Build a model from a log of visits.",
     "validate": "Check a model against observed values.",
 }
-_TAKE_A_MODEL = ("run", "trace", "compare", "size", "roster", "optimize", "validate")
+_TAKE_A_MODEL = ("run", "trace", "animate", "compare", "size", "roster", "optimize", "validate")
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
 _NO_MEMORY = "Memory ran out. Try shorter runs or fewer workers. If you can, leave out --records."
 

@@ -1,0 +1,63 @@
+"""Joins the visits of a run into the journeys of its customers."""
+
+import itertools
+from collections import defaultdict, deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from procsim.monitoring.records import SERVED, Column, Columns
+from procsim.monitoring.station import StationRecords
+
+OUTSIDE = -1  # in place of the station before a customer's first visit, or after its last
+
+_NEARLY_ALL = 0.9
+
+
+def all_visits(stations: Sequence[StationRecords]) -> Columns:
+    """Every visit in order of arrival, with the place of its `station` and its `class` by name."""
+    names = ("arrival", "start", "end", "sequence", "customer", "server", "outcome")
+    parts = [
+        {name: station.visits[name] for name in names}
+        | {"class": np.array(station.classes, object)[station.visits["class_id"]]}
+        | {"station": np.full(len(station.visits["end"]), number)}
+        for number, station in enumerate(stations)
+    ] or [dict.fromkeys((*names, "class", "station"), np.empty(0, int))]
+    visits = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    order = np.lexsort((visits["sequence"], visits["arrival"]))
+    return {name: column[order] for name, column in visits.items()}
+
+
+def joined(visits: Columns, person: Column) -> Columns:
+    """The visits, each with its `person`, and the stations that it `came_from` and `goes_to`."""
+    order = person.argsort(kind="stable")
+    same = person[order[1:]] == person[order[:-1]]
+    earlier, later = order[:-1][same], order[1:][same]
+    came_from, goes_to = np.full((2, len(order)), OUTSIDE)
+    came_from[later], goes_to[earlier] = visits["station"][earlier], visits["station"][later]
+    return {**visits, "person": person, "came_from": came_from, "goes_to": goes_to}
+
+
+def guessed_persons(visits: Columns) -> Column:
+    """Who made each visit, numbered from 1, where the records do not say. A script's do not.
+
+    A visit that begins just as one ends at another station is taken to be the same person's. At a
+    round time that can be chance. There it counts only if nearly all visits here begin so.
+    """
+    station, arrival, end = visits["station"], visits["arrival"], visits["end"]
+    served = visits["outcome"] == SERVED
+    is_fed = {}
+    for one in set(station.tolist()):
+        follows = np.isin(arrival[station == one], end[served & (station != one)])
+        is_fed[one] = follows.mean() >= _NEARLY_ALL
+    ending: defaultdict[float, deque[tuple[int, int]]] = defaultdict(deque)  # station and person
+    persons, newcomers = [], itertools.count(1)
+    columns = (column.tolist() for column in (station, arrival, end, served))
+    for here, begins, ends, is_served in zip(*columns, strict=True):
+        others = ending.get(begins, ()) if is_fed[here] or round(begins, 4) != begins else ()
+        if before := next((other for other in others if other[0] != here), None):
+            ending[begins].remove(before)
+        persons.append(before[1] if before else next(newcomers))
+        if is_served:
+            ending[ends].append((here, persons[-1]))
+    return np.array(persons, int)

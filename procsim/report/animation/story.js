@@ -1,0 +1,193 @@
+// Reads the run's records: who is where at an instant, and what has just happened.
+// An instant is a place in `times`. scene.py makes the data.
+"use strict";
+
+const data = JSON.parse(document.getElementById("data").textContent);
+const { times, visits, stations, gauges } = data;
+const OUTSIDE = -1;
+const MOST_SENTENCES = 6;
+
+/** The place of the last item of a rising list that is not above `value`, or -1. */
+function lastUpTo(list, value) {
+  let low = 0, high = list.length;
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (list[middle] <= value) low = middle + 1;
+    else high = middle;
+  }
+  return low - 1;
+}
+
+/** Times that differ only by rounding are one instant, as in the simulation. */
+const instantAt = (time) => lastUpTo(times, time + 1e-12 * Math.abs(time));
+const levelAt = (steps, instant) => steps.values[lastUpTo(steps.at, instant)];
+const outcomeOf = (visit) => data.outcomes[visits.outcome[visit]];
+
+/** The numbers of those rows that pass the test. */
+function rowsWhere(column, test) {
+  const rows = [];
+  for (let row = 0; row < column.length; row++) if (test(row)) rows.push(row);
+  return rows;
+}
+
+function numberText(value) {
+  if (value == null) return "–";
+  return String(Math.abs(value) < 1 ? +value.toPrecision(3) : +value.toFixed(2));
+}
+
+function unitText(count) {
+  const plural = count !== 1 && /(second|minute|hour|day|week|month|year|period|unit)$/.test(data.unit);
+  return data.unit + (plural ? "s" : "");
+}
+
+const durationText = (length) => `${numberText(length)} ${unitText(length)}`;
+
+/** A time of day if the model has a clock, and else a number. */
+function clockText(time) {
+  if (!data.clock) return numberText(time);
+  const { start, unit } = data.clock;
+  const seconds = Math.floor(start + time * unit + 1e-6);
+  const parts = [(seconds / 3600) % 24, (seconds / 60) % 60];
+  if ((times.at(-1) - times[0]) * unit < 3600 || unit === 1) parts.push(seconds % 60);
+  const day = times.at(-1) * unit > 86400 ? `day ${Math.floor(seconds / 86400) + 1} ` : "";
+  return day + parts.map((part) => String(Math.floor(part)).padStart(2, "0")).join(":");
+}
+
+/** For each station: its `line` of visits, who is at each server, and each server's state. */
+function stateAt(instant) {
+  const present = stations.map(() => []);
+  for (let visit = lastUpTo(visits.arrival, instant); visit >= 0; visit--) {
+    if (visits.end[visit] > instant) present[visits.station[visit]].push(visit);
+  }
+  return stations.map(({ spells, card }, number) => {
+    const waiting = new Map(), serverOf = new Map(), states = [];
+    const isOn = (row) => spells.begin[row] <= instant && instant < spells.end[row];
+    for (const row of rowsWhere(spells.begin, isOn)) {
+      const state = data.states[spells.state[row]], customer = spells.customer[row];
+      if (state === "waiting") {
+        waiting.set(customer, [...(waiting.get(customer) ?? []), spells.end[row]]);
+      } else {
+        states[spells.server[row]] = state;
+        if (!serverOf.has(customer)) serverOf.set(customer, spells.server[row]);
+      }
+    }
+    const line = [], served = [];
+    for (const visit of present[number]) {
+      const until = waiting.get(visits.customer[visit])?.pop();
+      if (until === undefined) served.push(visit);
+      else line.push({ visit, until });
+    }
+    // Jobs that share the servers have none of their own, so they are spread over them.
+    const seated = [];
+    served.reverse().forEach((visit, place) => {
+      const own = serverOf.get(visits.customer[visit]) ?? visits.server[visit];
+      (seated[own < 0 ? place % card.seats.length : own] ??= []).push(visit);
+    });
+    return { line: inTurn(line.reverse()), seated, states };
+  });
+}
+
+/** A line in the order in which it will be served. One who will give up keeps its place. */
+function inTurn(line) {
+  const stays = ({ visit }) => !["abandoned", "moved"].includes(outcomeOf(visit));
+  const turns = line.filter(stays).sort((one, other) => one.until - other.until);
+  let next = 0;
+  return line.map((entry) => (stays(entry) ? turns[next++] : entry).visit);
+}
+
+function who(visit) {
+  const kind = data.classes.length > 1 ? ` (${data.classes[visits.class[visit]]})` : "";
+  return `Customer ${visits.person[visit]}${kind}`;
+}
+
+function serverName({ name, staff, card }, server) {
+  if (server in staff) return `${staff[server]} at ${name}`;
+  return card.seats.length > 1 ? `server ${server + 1} at ${name}` : `the server at ${name}`;
+}
+
+const ENDINGS = {
+  served: "is done at",
+  lost: "is turned away at",
+  abandoned: "gives up at",
+  moved: "leaves the line at",
+};
+const SERVER_NEWS = {
+  down: ["breaks down", "is repaired"],
+  off: ["goes off duty", "comes on duty"],
+  setup: ["starts a setup", "ends its setup"],
+  wrap_up: ["starts to wrap up", "has wrapped up"],
+};
+const LEVEL_WORDS = { level: "Level", on_order: "On order", backlog: "Backlog" };
+
+function endingText(visit) {
+  const last = visits.goes_to[visit] === OUTSIDE && outcomeOf(visit) === "served";
+  const place = stations[visits.station[visit]].name;
+  return `${who(visit)} ${last ? "leaves" : ENDINGS[outcomeOf(visit)]} ${place}.`;
+}
+
+function arrivalText(visit, instant) {
+  const from = stations[visits.came_from[visit]];
+  const verb = from ? `moves from ${from.name} to` : "arrives at";
+  const then = visits.start[visit] === instant ? "starts at once" : "waits";
+  return `${who(visit)} ${verb} ${stations[visits.station[visit]].name} and ${then}.`;
+}
+
+function startText(visit, instant) {
+  const since = times[visits.arrival[visit]]; // not known if it came before the window
+  const wait = since === undefined ? "" : `, after waiting ${durationText(times[instant] - since)}`;
+  return `${who(visit)} starts at ${stations[visits.station[visit]].name}${wait}.`;
+}
+
+/** What servers did at this instant, and what befell a visit between its start and its end. */
+function spellTexts(station, number, instant) {
+  const { spells, name } = station;
+  const touches = (row) => spells.begin[row] === instant || spells.end[row] === instant;
+  return rowsWhere(spells.begin, touches).flatMap((row) => {
+    const state = data.states[spells.state[row]], begins = spells.begin[row] === instant;
+    const server = serverName(station, spells.server[row]);
+    if (state in SERVER_NEWS) return `${server} ${SERVER_NEWS[state][begins ? 0 : 1]}.`;
+    const isUnderWay = (visit) =>
+      visits.customer[visit] === spells.customer[row] && visits.station[visit] === number &&
+      visits.start[visit] < instant && instant < visits.end[visit];
+    const [visit] = begins ? rowsWhere(visits.end, isUnderWay) : [];
+    if (visit === undefined) return [];
+    if (state === "blocked") return `${who(visit)} cannot move on, and blocks ${server}.`;
+    return `${who(visit)} ${state === "busy" ? "is served again" : "is interrupted"} at ${name}.`;
+  });
+}
+
+function gaugeTexts({ name, levels }, instant) {
+  return Object.entries(levels).flatMap(([kind, steps]) => {
+    const before = levelAt(steps, instant - 1), now = levelAt(steps, instant);
+    if (before === undefined || before === now) return [];
+    const change = `${now > before ? "rises" : "falls"} from ${numberText(before)}`;
+    return `${LEVEL_WORDS[kind]} of ${name} ${change} to ${numberText(now)}.`;
+  });
+}
+
+/** What happened at this instant, in a few sentences: those who left, and then those who came. */
+function storyAt(instant) {
+  const at = (column) => rowsWhere(column, (visit) => column[visit] === instant);
+  const cameEarlier = (visit) => visits.arrival[visit] < instant;
+  const arriving = new Set(at(visits.arrival).map((visit) => visits.person[visit]));
+  const movesOn = (visit) => outcomeOf(visit) === "served" && arriving.has(visits.person[visit]);
+  const sentences = [
+    ...at(visits.end).filter((visit) => cameEarlier(visit) && !movesOn(visit)).map(endingText),
+    ...stations.flatMap((station, number) => spellTexts(station, number, instant)),
+    ...at(visits.start).filter(cameEarlier).map((visit) => startText(visit, instant)),
+    ...at(visits.arrival).flatMap((visit) => [
+      ...(outcomeOf(visit) === "lost" ? [] : [arrivalText(visit, instant)]),
+      ...(visits.end[visit] === instant ? [endingText(visit)] : []),
+    ]),
+    ...gauges.flatMap((gauge) => gaugeTexts(gauge, instant)),
+  ];
+  const told = [...new Set(sentences)].map((text) => text.replace(/^(the )?server/, capital));
+  const more = told.length - MOST_SENTENCES;
+  if (more > 0) told.splice(MOST_SENTENCES, more, `And ${more} more.`);
+  if (instant === times.length - 1) told.push("The end.");
+  return told.join(" ") || (instant ? "Nothing changes at a station." : "The start.");
+}
+
+function capital(text) {
+  return text[0].toUpperCase() + text.slice(1);
+}
