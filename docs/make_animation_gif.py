@@ -11,7 +11,7 @@ import procsim as ps
 
 DOCS = Path(__file__).parent
 START, END = 2400, 2700  # a busy evening, in minutes
-FIRST, EVENTS = 2535, 14  # where the picture starts, and how many events it shows
+FIRST, EVENTS = 2535, 22  # where the picture starts, and how many events it shows
 WALK = [70, 140, 210, 280, 350, 440]  # the moments of each walk that get a frame, in ms
 FREEZE = "ms => document.getAnimations().forEach(a => { a.pause(); a.currentTime = ms; })"
 
@@ -22,7 +22,7 @@ def frames(html: str) -> list[tuple[Image.Image, int]]:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport={"width": 980, "height": 700})
         page.set_content(html)
-        page.add_style_tag(content="footer { display: none }")
+        page.add_style_tag(content="footer, #note { display: none } input { outline: none }")
         page.locator("#slider").fill(str(FIRST))
         box, found = page.locator("body").bounding_box(), []
         for _ in range(EVENTS):

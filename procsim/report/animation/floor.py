@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from procsim.report.layout import Point, Size, arrange, route
+from procsim.report.layout import Point, Size, Slot, arrange, route
 
 IN, OUT = "in", "out"  # the two doors. A station goes by its number.
 Flow = tuple[int | str, int | str]
@@ -63,16 +63,19 @@ def _plan(cards: Sequence[Card], flows: Sequence[Flow], sideways: bool) -> dict[
     sizes |= {OUT: _DOOR} if OUT in used else {}
     slots, chains, whole = arrange(
         {key: turned(size) for key, size in sizes.items()},
-        {(tail, head): (16, 14) for tail, head in flows if tail != head},
+        {(tail, head): (16, 8) for tail, head in flows if tail != head},
     )
     every = list(chains.values())
+
+    def way(chain: list[Slot]) -> list[Point]:
+        # The odd rows are for labels. There are none, so an arrow crosses them in one bend.
+        rows = [slot.row for slot in chain for _ in range(2)]
+        return [turned(x) for x, row in zip(route(chain, every), rows, strict=True) if row % 2 == 0]
+
     return {
         "sideways": sideways,
         "size": turned(whole),
         "boxes": {key: [*turned((slot.x, slot.y)), *sizes[key]] for key, slot in slots.items()},
-        "arrows": {
-            f"{tail} {head}": [turned(point) for point in route(chain, every)]
-            for (tail, head), chain in chains.items()
-        },
+        "arrows": {f"{tail} {head}": way(chain) for (tail, head), chain in chains.items()},
         "loops": [tail for tail, head in flows if tail == head],
     }

@@ -125,9 +125,9 @@ function endingText(visit) {
   return `${who(visit)} ${last ? "leaves" : ENDINGS[outcomeOf(visit)]} ${place}.`;
 }
 
-function arrivalText(visit, instant) {
-  const from = stations[visits.came_from[visit]];
-  const verb = from ? `moves from ${from.name} to` : "arrives at";
+/** `left` is the visit that the same customer has ended at this instant, if there is one. */
+function arrivalText(visit, instant, left) {
+  const verb = left === undefined ? "arrives at" : `moves from ${stations[visits.station[left]].name} to`;
   const then = visits.start[visit] === instant ? "starts at once" : "waits";
   return `${who(visit)} ${verb} ${stations[visits.station[visit]].name} and ${then}.`;
 }
@@ -169,14 +169,17 @@ function gaugeTexts({ name, levels }, instant) {
 function storyAt(instant) {
   const at = (column) => rowsWhere(column, (visit) => column[visit] === instant);
   const cameEarlier = (visit) => visits.arrival[visit] < instant;
-  const arriving = new Set(at(visits.arrival).map((visit) => visits.person[visit]));
-  const movesOn = (visit) => outcomeOf(visit) === "served" && arriving.has(visits.person[visit]);
+  const isLost = (visit) => outcomeOf(visit) === "lost";
+  const ended = at(visits.end).filter(cameEarlier);
+  const left = new Map(ended.map((visit) => [visits.person[visit], visit]));
+  const admitted = new Set(at(visits.arrival).filter((v) => !isLost(v)).map((v) => visits.person[v]));
+  const movesOn = (visit) => outcomeOf(visit) !== "abandoned" && admitted.has(visits.person[visit]);
   const sentences = [
-    ...at(visits.end).filter((visit) => cameEarlier(visit) && !movesOn(visit)).map(endingText),
+    ...ended.filter((visit) => !movesOn(visit)).map(endingText),
     ...stations.flatMap((station, number) => spellTexts(station, number, instant)),
     ...at(visits.start).filter(cameEarlier).map((visit) => startText(visit, instant)),
     ...at(visits.arrival).flatMap((visit) => [
-      ...(outcomeOf(visit) === "lost" ? [] : [arrivalText(visit, instant)]),
+      ...(isLost(visit) ? [] : [arrivalText(visit, instant, left.get(visits.person[visit]))]),
       ...(visits.end[visit] === instant ? [endingText(visit)] : []),
     ]),
     ...gauges.flatMap((gauge) => gaugeTexts(gauge, instant)),

@@ -1,0 +1,215 @@
+"""The animation in a real browser. These tests are skipped where there is no Chromium."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import procsim as ps
+from procsim import models
+from procsim.models.barber import Barber
+from procsim.models.queue import Queue
+
+DATA = Path(__file__).parents[2] / "data"
+
+# Moves the slider to each time, and reads what the page then shows.
+READ = """times => times.map(time => {
+  const all = (parent, selector) => [...parent.querySelectorAll(selector)];
+  const slider = document.getElementById("slider");
+  slider.value = time;
+  slider.dispatchEvent(new Event("input"));
+  const levels = {}, drawn = {};
+  for (const box of all(document, ".station, .gauge")) {
+    for (const cell of all(box, "[data-level]")) {
+      levels[`${box.firstChild.textContent}.${cell.dataset.level}`] = Number(cell.textContent);
+    }
+  }
+  all(document, ".station").forEach((box, number) => {
+    const figures = role => all(document, `[data-station="${number}"][data-role=${role}]`);
+    const company = figure => Number(figure.querySelector(".company").textContent.slice(1) || 1);
+    const queue = figures("waiting").length + Number(box.querySelector(".more").textContent);
+    const name = box.firstChild.textContent;
+    drawn[`${name}.queue`] = queue;
+    drawn[`${name}.number`] = figures("seated").reduce((sum, one) => sum + company(one), queue);
+    drawn[`${name}.busy`] = all(box, ".seat[data-state=busy]").length;
+  });
+  const plotted = document.getElementById("plotted").value;
+  const cursor = Number(document.getElementById("cursor").textContent);
+  return { levels, drawn, plotted, cursor };
+})"""
+
+
+@pytest.fixture(scope="module")
+def tab():
+    api = pytest.importorskip("playwright.sync_api", reason="no browser: pip install playwright")
+    with api.sync_playwright() as playwright:
+        own = Path(playwright.chromium.executable_path).exists()
+        if not (own or shutil.which("chromium")):
+            pytest.skip("no browser for the animation: run `playwright install chromium`")
+        browser = playwright.chromium.launch(
+            executable_path=None if own else shutil.which("chromium")
+        )
+        yield browser.new_page(viewport={"width": 1200, "height": 800})
+        browser.close()
+
+
+@pytest.fixture
+def show(tab, tmp_path):
+    """Opens an animation. The test fails if the page logs anything, or asks for any other file."""
+    path, faults = tmp_path / "page.html", []
+    listeners = {
+        "console": lambda message: faults.append(message.text),
+        "pageerror": lambda error: faults.append(error.stack),
+        "request": lambda request: request.url == path.as_uri() or faults.append(request.url),
+    }
+    for event, listener in listeners.items():
+        tab.on(event, listener)
+
+    def open_page(animation):
+        animation.write(path)
+        tab.goto(path.as_uri())
+        return tab
+
+    yield open_page
+    for event, listener in listeners.items():
+        tab.remove_listener(event, listener)
+    assert faults == []
+
+
+def check_numbers(show, run, start=None):
+    """At events and between them, both the numbers and the figures must be the run's levels."""
+    animation = run.animate(start)
+    page, random = show(animation), np.random.default_rng(0)
+    events = run.levels["time"][run.levels["time"].between(animation.start, animation.end)]
+    times = [animation.start, animation.end, *random.choice(events, 25)]
+    times += list(random.uniform(animation.start, animation.end, 15))
+    levels = {name: run.level(name) for name in run.level_names}
+    for time, seen in zip(times, page.evaluate(READ, list(map(float, times))), strict=True):
+        assert seen["levels"]
+        for found in (seen["levels"], seen["drawn"]):
+            assert found == {name: levels[name].at(time) for name in found}, time
+        words = seen["plotted"].split()
+        kind = {"Queue": "queue", "Number": "number", "Level": "level"}[words[0]]
+        assert seen["cursor"] == levels[f"{words[-1]}.{kind}"].at(time)
+    # Playing, too, must raise no error: figures walk in, on and out.
+    page.keyboard.press("Home")
+    page.evaluate("for (let n = 0; n < 60; n++) document.getElementById('next').click()")
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("barber", "able_baker", "loading_dock", "feedback_network", "inventory"),
+        *(DATA / x for x in ("emergency_department.toml", "production_line.toml")),
+        *(DATA / x for x in ("call_centre.toml", "bank_homework.py")),
+    ],
+    ids=lambda name: Path(name).stem,
+)
+def test_the_numbers_are_the_levels(show, name):
+    check_numbers(show, ps.simulate(models.find(str(name))))
+
+
+@pytest.mark.parametrize(
+    "station",
+    [
+        "discipline = 'ps'\nservers = 2",
+        "batch = { most = 3, least = 2, timeout = 5 }",
+        "servers = inf",
+        "servers = 2\nsetup = 0.3\nwrap_up = 0.2\nroom = 2\npatience = 1",
+        "servers = 3\nnext = { desk = 0.3 }\nuptime = 7\nrepair = 2",
+    ],
+)
+def test_the_numbers_at_unusual_stations(show, model, station):
+    made = model("interarrival = 'exponential(mean=1)'", f"service = 'uniform(1, 2.6)'\n{station}")
+    check_numbers(show, ps.simulate(made))
+
+
+def test_the_numbers_in_a_window_of_a_long_and_overloaded_run(show, model):
+    made = model("interarrival = 0.1", "service = 0.3", "customers = 25000")
+    check_numbers(show, ps.simulate(made), start=100.05)
+
+
+def test_stepping_tells_a_hand_simulation(show):
+    replay = {"interarrival": [5, 10, 20], "service": [30, 15, 15]}
+    page, told = show(ps.simulate(Barber(), replay=replay).animate()), []
+    for _ in range(5):
+        page.keyboard.press("ArrowRight")
+        told.append(page.inner_text("#story"))
+    assert told == [
+        "08:05 · Customer 1 arrives at barber and starts at once.",
+        "08:15 · Customer 2 arrives at barber and waits.",
+        "08:35 · Customer 1 leaves barber. Customer 2 starts at barber, after waiting 20 minutes. "
+        "Customer 3 arrives at barber and waits.",
+        "08:50 · Customer 2 leaves barber. Customer 3 starts at barber, after waiting 15 minutes.",
+        "09:05 · Customer 3 leaves barber. The end.",
+    ]
+    for button, clock in [("#back", "08:50"), ("#back", "08:35"), ("#next", "08:50")]:
+        page.click(button)
+        assert page.inner_text("#clock") == clock
+
+
+def test_a_line_is_drawn_in_the_order_of_service(show, model):
+    made = model("interarrival = 1", "service = 10\ndiscipline = 'lifo'", "customers = 4")
+    page = show(ps.simulate(made).animate())
+    page.locator("#slider").fill("5")
+    figures = page.locator("[data-role=waiting]").all()
+    figures.sort(key=lambda figure: -figure.bounding_box()["x"])
+    assert [x.locator("text").first.text_content() for x in figures] == ["4", "3", "2"]
+
+
+def test_play_pause_and_speed(show):
+    page = show(ps.simulate(Queue(), customers=200, warmup=0).animate())
+    slow = float(page.input_value("#speed"))
+    page.keyboard.press("+")
+    assert float(page.input_value("#speed")) > slow
+    page.click("#play")
+    page.locator(".figure").first.wait_for()
+    page.keyboard.press("Space")
+    stopped = float(page.input_value("#slider"))
+    page.wait_for_timeout(80)
+    assert float(page.input_value("#slider")) == stopped > 0
+    page.click("#plot")  # in the middle
+    share = float(page.input_value("#slider")) / float(page.get_attribute("#slider", "max"))
+    assert share == pytest.approx(0.5, abs=0.02)
+
+
+def test_it_plays_in_the_frame_of_a_notebook(show):
+    animation = ps.simulate(Barber(), replay={"interarrival": [5], "service": [30]}).animate()
+    page = show(animation)
+    page.goto("about:blank")
+    page.set_content(animation._repr_html_())
+    frame = page.frame_locator("iframe")
+    frame.locator("#next").click()
+    assert frame.locator("#clock").inner_text() == "08:05"
+
+
+def test_names_stay_text(show):
+    name = "</script><img src=x>$& <!--"
+
+    class Odd(ps.Model):
+        settings = ps.Settings(until=5, time_unit=name)
+
+        def build(self, sim):
+            desk = ps.Station(sim, 1, name=name)
+
+            def customer():
+                yield desk.serve(2)
+
+            sim.enter(customer())
+
+    Odd.__name__ = Odd.__qualname__ = name
+    page = show(ps.simulate(Odd()).animate())
+    assert page.locator("img").count() == 0
+    for place in ("h1", ".title", "#story", "#time", "#plotted"):
+        assert name in page.text_content(place)
+
+
+def test_a_narrow_screen_gets_the_floor_from_top_to_bottom(show):
+    page = show(ps.simulate(ps.load_model(DATA / "production_line.toml"), until=500).animate())
+    for width, along, across in [(360, "y", "x"), (1200, "x", "y")]:
+        page.set_viewport_size({"width": width, "height": 800})
+        page.evaluate("new Promise(requestAnimationFrame)")
+        first, _, last = (card.bounding_box() for card in page.locator(".card").all())
+        assert last[along] - first[along] > 200 > abs(last[across] - first[across])
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
