@@ -42,13 +42,18 @@ function unitText(count) {
 
 const durationText = (length) => `${numberText(length)} ${unitText(length)}`;
 
+const showsSeconds =
+  data.clock &&
+  (data.clock.unit === 1 || (times.at(-1) - times[0]) * data.clock.unit < 3600) &&
+  times.some((time) => Math.round(data.clock.start + time * data.clock.unit) % 60);
+
 /** A time of day if the model has a clock, and else a number. */
 function clockText(time) {
   if (!data.clock) return numberText(time);
   const { start, unit } = data.clock;
   const seconds = Math.floor(start + time * unit + 1e-6);
   const parts = [(seconds / 3600) % 24, (seconds / 60) % 60];
-  if ((times.at(-1) - times[0]) * unit < 3600 || unit === 1) parts.push(seconds % 60);
+  if (showsSeconds) parts.push(seconds % 60);
   const day = times.at(-1) * unit > 86400 ? `day ${Math.floor(seconds / 86400) + 1} ` : "";
   return day + parts.map((part) => String(Math.floor(part)).padStart(2, "0")).join(":");
 }
