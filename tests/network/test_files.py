@@ -54,7 +54,7 @@ def test_a_file_saved_by_notepad_just_works(tmp_path, encoding):
         (SOURCE + "stations.desk.servers = 1", "desk.service: this is missing"),
         (SOURCE + DESK + "servers = 0", "desk.servers: .*1 or more"),
         (SOURCE + DESK + "shifts = [[0, 1], [9, 2], [5, 1]]", "desk.shifts: .*5 comes after 9"),
-        (SOURCE + DESK + "shifts = [[5, 1]]", r"desk.shifts: .*start with \[0, servers\]"),
+        (SOURCE + DESK + "shifts = [[5, 1]]", r"desk.shifts: .*Start the list with \[0, servers\]"),
         (SOURCE + DESK + "shifts = [[0, 1]]\nservers = 4", "desk.servers: shifts set"),
         (SOURCE + DESK + 'preempt = "resume"', "desk.preempt: preempt needs discipline"),
         (SOURCE + DESK + 'when_full = "block"', "desk.when_full: .*Add room"),
