@@ -67,7 +67,6 @@ class _Family:
     ancestor: CustomerProcess | None = None  # the customer it descends from
     latest_child = 0  # by `id`, so that a finished child is not kept alive
     came_late = False  # it was started after the doors had closed
-    customer: Customer | None = None  # known from its first visit
 
 
 class CustomerRegistry:
@@ -90,13 +89,15 @@ class CustomerRegistry:
         self.on_empty: Callable[[], None] | None = None  # called once no source will refill it
         self._class_ids: dict[str, int] = {}
         self._families: dict[simpy.Event, _Family] = {}  # of live processes only
+        self._acts_for: dict[simpy.Event, Customer] = {}  # the same, from their first visit on
         self._open_sources = 0
         self._errands = 0  # processes that visit for a customer who does not wait for them
         self._limit = settings.customers
         self._ending = False
         self._adopted_names: set[str] = set()  # of the ordinary processes that became customers
         self._rows = bytearray()  # of those who have left
-        self._on_leaving = self._leave  # bound once, and not for each customer
+        # Bound once, and not for each customer.
+        self._on_leaving, self._forget = self._leave, self._acts_for.pop
 
     def class_id(self, class_name: str | None) -> int:
         """The number of a class, which is added if it is new."""
@@ -208,24 +209,32 @@ class CustomerRegistry:
         """The customer for whom this process is known to act."""
         if isinstance(process, Customer) or process is None:
             return process
-        family = self._families.get(process)
-        return family.customer if family else None
+        return self._acts_for.get(process)
 
     def identify(self, process: simpy.Process | None, visit: simpy.Event) -> Customer | None:
         """The customer who makes this visit, or None if it is new and the doors have closed.
 
         A visit that is made outside any process is a customer of its own.
         """
+        if type(process) is CustomerProcess:
+            return process
         if process is None:
             return self._adopt(visit, None)
-        is_awaited, family = bool(process.callbacks), self._family(process)
-        if family.customer is None:
-            owner = self._guess_owner(process) if is_awaited else process
-            if owner is process:
-                family.customer = self._adopt(process, family.ancestor)
-            else:
-                family.customer = self.known(owner) or self.identify(owner, visit)  # type: ignore[arg-type]
-        return family.customer
+        if (customer := self._acts_for.get(process)) is not None:
+            return customer
+        owner = self._guess_owner(process) if process.callbacks else process
+        if owner is not process:
+            customer = self.known(owner) or self.identify(owner, visit)  # type: ignore[arg-type]
+        elif self._keeps_records or self._families:
+            family = self._families.get(process)
+            customer = self._adopt(process, family.ancestor if family else None)
+        else:  # the drop-in's usual case, in which a number is all that it needs
+            self.entered += 1
+            customer = CustomerRecord(self.entered)
+        if customer is not None:
+            self._acts_for[process] = customer
+            process.callbacks.append(self._forget)  # type: ignore[arg-type]
+        return customer
 
     def _guess_owner(self, process: simpy.Event) -> simpy.Event:
         """The process whose visits those of a hand-written process count as. Often itself.

@@ -185,10 +185,8 @@ class Allocator:
 
         Such a visit is no arrival, and whoever waits for it never goes on.
         """
-        context, process = self.context, self.env.active_process
-        if customer is None:
-            known = isinstance(process, Customer)
-            customer = process if known else context.customers.identify(process, visit)  # type: ignore[assignment]
+        context = self.context
+        customer = customer or context.customers.identify(self.env.active_process, visit)
         if customer is None:
             visit.outcome_code = LOST
         else:

@@ -229,9 +229,12 @@ class Station(Recorder, simpy.Resource):
         request.arrival, request.line_priority, request.resource = env.now, priority, self
         request.start = request.end = request.held_server = request.work_left = None
         request.is_ready = request.is_plain = False
-        request.proc = env.active_process
-        if allocator.identify(request):
+        request.proc = process = env.active_process
+        if customer := self._context.customers.identify(process, request):
+            request.made_by, request.sequence_number = customer, next(self._context.sequence)
             allocator.ask(request)
+        else:
+            request.outcome_code = LOST
         return request
 
     def release(self, request: simpy.Event) -> Release:
