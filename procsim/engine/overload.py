@@ -53,7 +53,9 @@ def overload_warnings(
 def _grew(station: StationRecords, begin: float) -> bool:
     """Whether the line grew steadily up to the last arrival, by far more than chance allows."""
     arrival, end = station.visits["arrival"], station.visits["end"]
-    last, count = arrival.max(initial=begin), len(arrival)
+    if (count := len(arrival)) <= 5 * math.sqrt(count):  # too few to pass the test below
+        return False
+    last = arrival.max(initial=begin)
     if station.batches is not None:  # a line may grow for long, and then leave in one batch
         if np.count_nonzero(station.batches.times <= last) < 10:
             return False

@@ -40,7 +40,10 @@ def idle_spells(
     server, count = _numbered_through(server, runs, servers)
     if len(taken) > 1:
         begin, finish, server = (np.concatenate(column) for column in zip(*taken, strict=True))
-        order = np.lexsort((finish, begin, server))
+        # Complex numbers sort by begin and then finish. This is quick, as they are nearly in order.
+        pairs = np.stack([begin, finish], axis=1, dtype=float).view(complex)
+        order = pairs.ravel().argsort(kind="stable")
+        order = order[server[order].astype(np.min_scalar_type(-1 - count)).argsort(kind="stable")]
         begin, finish, server = begin[order], finish[order], server[order]
         # Rounding can put a service of no length just after the start of the next spell.
         while (inside := (finish[1:] < finish[:-1]) & (server[1:] == server[:-1])).any():
