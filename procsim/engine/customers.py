@@ -217,7 +217,7 @@ class CustomerRegistry:
         A visit that is made outside any process is a customer of its own.
         """
         if type(process) is CustomerProcess:
-            return process
+            return process  # type: ignore[return-value]
         if process is None:
             return self._adopt(visit, None)
         if (customer := self._acts_for.get(process)) is not None:
