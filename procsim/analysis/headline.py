@@ -14,6 +14,7 @@ MOST_TEAMS = 6
 _OF_A_STOCK = ("level_mean", "fill_rate", "lost", "backlog_mean", "orders", "cost_mean")
 _IF_ANY = ("loss_fraction", "abandon_fraction", "blocked_fraction", "down_fraction")
 _IF_PRESENT = ("setup_fraction", "wrap_up_fraction", "batch_size_mean")
+_TELLING = ("mean", "fill_rate", "utilization")  # the names from which the owners can be read
 
 
 def headline(model: Model, metrics: Mapping[str, float]) -> list[str]:
@@ -22,19 +23,20 @@ def headline(model: Model, metrics: Mapping[str, float]) -> list[str]:
     They are those that the model names, or else the usual ones of its stations, stocks, levels
     and tallies, and of the system. Details are dropped while there are more than `MOST_ROWS`.
     """
-    names, known = list(metrics), metrics.keys()
+    known = metrics.keys()
+    names = [name for name in metrics if name.endswith(_TELLING)]
     occurred = {name for name, value in metrics.items() if value > 0}
     things = _owners(names, "queue_mean")
     stations = [name for name in things if name.rpartition(".")[0] not in things]
     always = {station: _always(station, known, occurred) for station in stations}
     if model.headline:
-        emptied = {name for name in known - occurred if lookup(name).measure.name == "number_end"}
+        emptied = {name for name in known - occurred if name.rpartition(".")[2] == "number_end"}
         rows = [*model.headline, *(name for beside in always.values() for name in beside)]
         return [name for name in dict.fromkeys(rows) if name in known and name not in emptied]
     stocks = _owners(names, "fill_rate")
     own = [f"{stock}.{measure}" for stock in stocks for measure in _OF_A_STOCK]
     recorded = {"system", *stations, *stocks}
-    own += [name for name in names if _is_a_mean(name) and not _is_under(name, recorded)]
+    own += [name for name in names if not _is_under(name, recorded) and _is_a_mean(name)]
     own += [f"{station}.level_mean" for station in stations]
     own += [f"{name.removesuffix('.get')}.level_mean" for name in stations if name.endswith(".get")]
     whole = _of_the_system(model, names, occurred)
@@ -55,7 +57,7 @@ def headline(model: Model, metrics: Mapping[str, float]) -> list[str]:
         if len(rows) <= MOST_ROWS:
             break
     asked = model.script.values if isinstance(model, ScriptModel) else ()
-    return list(dict.fromkeys([*asked, *rows])) or names
+    return list(dict.fromkeys([*asked, *rows])) or list(metrics)
 
 
 def _always(station: str, known: Container[str], occurred: Container[str]) -> list[str]:
@@ -82,7 +84,8 @@ def _of_teams(names: Iterable[str]) -> dict[str, list[str]]:
 
 def _owners(names: Iterable[str], measure: str) -> dict[str, None]:
     """The things that report this measure, in order."""
-    return {one.owner: None for one in map(lookup, names) if one.measure.name == measure}
+    likely = (name for name in names if name.endswith(measure))
+    return {one.owner: None for one in map(lookup, likely) if one.measure.name == measure}
 
 
 def _is_a_mean(name: str) -> bool:
