@@ -35,7 +35,15 @@ def load_model(path: str | Path) -> Model:
     """
     with at(str(path)):
         text = read_settings_text(Path(path))
-    return parse_model(text, str(path))
+    try:
+        return parse_model(text, str(path))
+    except InputError:
+        if Path(path).suffix != ".py":
+            raise
+        raise InputError(
+            f"{path} is a Python file, and load_model reads TOML. For a plain SimPy script, use "
+            "load_script. For a model class, import it."
+        ) from None
 
 
 def parse_model(text: str, name: str) -> Model:

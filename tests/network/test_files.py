@@ -105,3 +105,9 @@ def test_any_key_can_be_set_from_text():
     assert ps.simulate(with_values(model, swapped)).end == 4
     with pytest.raises(ps.InputError, match="Did you mean 'desk'"):
         with_values(model, {"stations.dsek.servers": 2})
+
+
+def test_a_python_file_points_to_load_script(tmp_path):
+    (tmp_path / "cafe.py").write_text("import simpy\n")
+    with pytest.raises(ps.InputError, match="use load_script"):
+        ps.load_model(tmp_path / "cafe.py")
