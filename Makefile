@@ -9,7 +9,7 @@ demo: $(VENV)/has-procsim
 	$(BIN)/procsim run bank
 
 test: $(VENV)/has-dev
-	$(BIN)/pytest -q -n auto --dist worksteal
+	$(BIN)/pytest -q -rs -n auto --dist worksteal
 
 test-fast: $(VENV)/has-dev $(VENV)/has-fast
 	$(BIN)/python -c "import numba"

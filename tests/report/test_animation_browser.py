@@ -1,5 +1,6 @@
-"""The animation in a real browser. These tests are skipped where there is no Chromium."""
+"""The animation in a real browser. Without Chromium these tests are skipped, or in CI they fail."""
 
+import os
 import shutil
 from pathlib import Path
 
@@ -46,7 +47,8 @@ def tab():
     with api.sync_playwright() as playwright:
         own = Path(playwright.chromium.executable_path).exists()
         if not (own or shutil.which("chromium")):
-            pytest.skip("no browser for the animation: run `playwright install chromium`")
+            give_up = pytest.fail if os.environ.get("NEEDS_BROWSER") else pytest.skip
+            give_up("no browser for the animation: run `playwright install chromium`")
         browser = playwright.chromium.launch(
             executable_path=None if own else shutil.which("chromium")
         )
