@@ -31,7 +31,8 @@ Box = tuple[str, str]  # its kind and its name, since a source and a station may
 MOST_BOXES = 60
 MOST_ARROWS = 150
 
-_EXIT = ("exit", "")
+EXIT = ("exit", "")
+_TOO_LARGE = tagged("p", "The model has too many parts for a diagram.", "note")
 _LINE, _LETTER = 16, 6.8  # in pixels
 _ORDERS = {
     "lifo": "last come, first served",
@@ -48,9 +49,8 @@ _ARROW = (
 
 def diagram(network: Network, time_unit: str) -> str:
     """HTML with a picture of the network, or with a note if it has too many parts for one."""
-    too_large = tagged("p", "The model has too many parts for a diagram.", "note")
     if len(network.sources) + len(network.stations) > MOST_BOXES:
-        return too_large
+        return _TOO_LARGE
     boxes = {
         ("source", name): [name if network.from_file else "arrivals", *_of_source(source)]
         for name, source in network.sources.items()
@@ -63,15 +63,23 @@ def diagram(network: Network, time_unit: str) -> str:
             if isinstance(step, DelayStep):
                 boxes["delay", f"{name}.{key}"] = ["delay", f"mean {step.delay.mean:.4g}"]
     if len(boxes) > MOST_BOXES:
-        return too_large
-    arrows = _arrows(network)
-    if len(arrows) > MOST_ARROWS:
-        return too_large
+        return _TOO_LARGE
+    return drawing(boxes, _arrows(network), f"The unit of time is the {time_unit}.")
+
+
+def drawing(
+    boxes: dict[Box, list[str]], arrows: dict[tuple[Box, Box], list[str]], note: str
+) -> str:
+    """HTML with these boxes and arrows, each with its lines of text. It adds the box `EXIT`."""
+    boxes, arrows = dict(boxes), dict(arrows)
+    if len(boxes) > MOST_BOXES or len(arrows) > MOST_ARROWS:
+        return _TOO_LARGE
     for box in boxes:
         if (again := arrows.pop((box, box), None)) is not None:
-            boxes[box] += [f"straight back: {label}" for label in again] or ["straight back"]
-    if any(head == _EXIT for _, head in arrows):
-        boxes[_EXIT] = ["leave"]
+            back = [f"straight back: {label}" for label in again] or ["straight back"]
+            boxes[box] = [*boxes[box], *back]
+    if any(head == EXIT for _, head in arrows):
+        boxes[EXIT] = ["leave"]
     boxes = {box: _fitted(lines) for box, lines in boxes.items()}
     arrows = {pair: [short(label, 44) for label in labels] for pair, labels in arrows.items()}
 
@@ -89,7 +97,7 @@ def diagram(network: Network, time_unit: str) -> str:
         f'viewBox="-4 -4 {width:.0f} {height:.0f}" '
         f'style="max-width: {1.1 * width:.0f}px; min-width: {0.65 * width:.0f}px">'
         + "\n".join([_ARROW, *parts, "</svg></div>"])
-        + tagged("p", f"The unit of time is the {time_unit}.", "note")
+        + tagged("p", note, "note")
     )
 
 
@@ -121,12 +129,12 @@ def _moves(network: Network, source: str) -> Iterator[tuple[Box, Box, str]]:
             yield from ((tail, head, label) for head in heads for label in labels or [""])
         tails, holding = heads, (*holds, step) if isinstance(step, HoldStep) else holds
     if not spec.last_visit:
-        yield from ((tail, _EXIT, label) for tail in tails for label in _freed(holding) or [""])
+        yield from ((tail, EXIT, label) for tail in tails for label in _freed(holding) or [""])
     for name in network.after_route(source):
         following = network.stations[name].next_for(source)
         shares = {("station", x): p for x, p in network.stations[name].onward(source).items()}
         if (leaving := 1 - sum(shares.values())) > 1e-12:
-            shares[_EXIT] = leaving
+            shares[EXIT] = leaving
         for head, share in shares.items():
             how = next(_how(following), f"{100 * share:.4g}%")
             yield ("station", name), head, how * (len(shares) > 1)

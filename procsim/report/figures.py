@@ -22,6 +22,8 @@ from procsim.report.markup import escaped
 from procsim.report.plots.by_interval import most_telling
 from procsim.report.plots.canvas import NothingToPlot
 from procsim.report.plots.histories import history_of, stocks_of
+from procsim.report.stations import busiest
+from procsim.report.subject import means_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,32 +56,17 @@ _CAPTIONS: dict[Callable[..., "Axes"], str] = {
 }
 
 
-def figures(result: Result) -> list[tuple[str, str]]:
-    """Each plot's SVG, with a caption."""
-    found: list[tuple[str, str]] = []
+def figures(result: Result) -> list[tuple[str, str, str]]:
+    """Each plot's SVG, its caption, and the name of what it shows or else ""."""
+    found: list[tuple[str, str, str]] = []
     for plot in _chosen(result):
         try:
             svg = _svg(plot, f"plot{len(found)}")
         except NothingToPlot:
             continue
-        found.append((svg, _CAPTIONS[plot.func]))
+        name = next((x for x in plot.args if isinstance(x, str) and "." in x), "")
+        found.append((svg, _CAPTIONS[plot.func], name))
     return found
-
-
-def study_of(result: Result) -> Study | None:
-    """The study that stands for a result: a comparison's baseline, or a sizing's last."""
-    match result:
-        case Study():
-            return result
-        case Comparison():
-            return result.scenarios[0].study
-        case Sizing():
-            return result.scenarios[-1].study
-        case Optimum():
-            return result.best.study
-        case Calibration() | Roster() | Validation():
-            return result.study
-    return None
 
 
 def _chosen(result: Result) -> Iterator[Plot]:
@@ -107,33 +94,43 @@ def _chosen(result: Result) -> Iterator[Plot]:
         case Study():
             yield from _by_interval(result)
             if result.simulator is not None:
-                yield from _of_records(result, result.estimates["mean"].to_dict())
-            yield from (partial(plot, result) for plot in (plots.convergence, plots.welch))
+                yield from _of_records(result)
+            yield partial(plots.convergence, result, result.main_metric)
+            yield partial(plots.welch, result)
         case Run():
             if result.simulator.every:
                 yield from _by_interval(result)
-            yield from _of_records(result, result.metrics)
+            yield from _of_records(result)
 
 
 def _by_interval(result: Run | Study) -> Iterator[Plot]:
     return (partial(plots.intervals, result, x) for x in most_telling(result)[:MOST_METRICS])
 
 
-def _of_records(result: Run | Study, means: dict[str, float]) -> Iterator[Plot]:
+def _in_focus(result: Run | Study, stations: list[str]) -> list[str]:
+    """The station of the headline, then the bottleneck, then the rest by the length of queue."""
+    means = means_of(result)
+    main = result.main_metric if isinstance(result, Study) else None
+    first = [name for name in stations if main and main.startswith(f"{name}.")]
+    first += [name for name in busiest(means) if name in stations][:1]
+    rest = sorted(stations, key=lambda name: -means.get(f"{name}.queue_mean", 0))
+    return list(dict.fromkeys([*first, *rest]))
+
+
+def _of_records(result: Run | Study) -> Iterator[Plot]:
+    means = means_of(result)
     history, several = history_of(result), isinstance(result, Study) and result.runs > 1
     across: Callable[..., Axes] = plots.profile if several else plots.level
     over_time = partial(across, result)
     stations, stocks = [station.name for station in history.stations], list(stocks_of(history))
-    stations.sort(key=lambda name: -means.get(f"{name}.queue_mean", 0))
-    for name in stations[:MOST_STATIONS]:
-        queued = means.get(f"{name}.queue_mean", 0) > 0
+    for name in _in_focus(result, stations)[:MOST_STATIONS]:
+        if queued := means.get(f"{name}.queue_mean", 0) > 0:
+            yield partial(plots.waits, result, name)
         yield partial(over_time, f"{name}.{'queue' if queued else 'number'}")
         if not several:
             yield partial(plots.timeline, result, name)
         elif f"{name}.on_duty" in history.levels():
             yield partial(over_time, f"{name}.utilization")
-        if queued:
-            yield partial(plots.waits, result, name)
     yield from (partial(plots.stock, result, name) for name in stocks[:MOST_STATIONS])
     if not (stations or stocks):
         yield over_time

@@ -3,6 +3,8 @@ import pytest
 from matplotlib.figure import Figure
 
 from procsim.models.file import parse_model
+from procsim.report.page import write_report
+from tests.report.pages import Page
 
 
 @pytest.fixture
@@ -41,3 +43,14 @@ def area():
         return abs(np.sum((x - np.roll(x, 1)) * (y + np.roll(y, 1)))) / 2
 
     return measure
+
+
+@pytest.fixture
+def report(tmp_path):
+    def write(result, command=None):
+        write_report(result, tmp_path / "report.html", command)
+        page = Page(tmp_path / "report.html")
+        page.check_that_it_stands_alone()
+        return page
+
+    return write

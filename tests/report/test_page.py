@@ -1,6 +1,3 @@
-import re
-from html.parser import HTMLParser
-
 import matplotlib
 import pytest
 
@@ -10,57 +7,22 @@ from procsim.models import data_folder
 from procsim.models.bank import Bank
 from procsim.models.inventory import Inventory
 from procsim.report.page import write_report
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.source, self.tags, self.words = path.read_text("utf-8"), [], []
-        self.feed(self.source)
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append((tag, dict(attributes)))
-
-    def handle_data(self, data):
-        self.words.append(data)
-
-    @property
-    def pictures(self):
-        return [attributes["aria-label"] for tag, attributes in self.tags if tag == "svg"]
-
-    def check_that_it_stands_alone(self):
-        assert not {tag for tag, _ in self.tags} & {"script", "link", "img", "iframe", "a"}
-        ids = [attributes["id"] for _, attributes in self.tags if "id" in attributes]
-        assert len(ids) == len(set(ids))
-        targets = re.findall(r'(?:href="|src="|url\()([^")]*)', self.source)
-        assert set(targets) <= {f"#{name}" for name in ids}
-        assert "://" not in self.source
-
-
-@pytest.fixture
-def report(tmp_path):
-    def write(result, command=None):
-        write_report(result, tmp_path / "report.html", command)
-        page = Page(tmp_path / "report.html")
-        page.check_that_it_stands_alone()
-        return page
-
-    return write
+from tests.report.pages import Page
 
 
 def test_a_study_has_its_answer_table_warnings_plots_and_command(report):
     study = ps.replicate(Bank(clerks=2), replications=4, workers=1)
     page = report(study, "procsim run bank --clerks 2")
-    cells = study.tables()[0].to_numpy().ravel()
-    assert "clerks.wait_mean" in cells
-    wanted = {study.answer, study.warnings[0], "procsim run bank --clerks 2", *filter(None, cells)}
-    assert wanted <= set(page.words)
+    amount = study.amount("clerks.wait_mean")
+    answer = f"The mean wait at clerks is {amount}, with 95% confidence."
+    assert {answer, study.warnings[0], "procsim run bank --clerks 2"} <= set(page.words)
+    assert len(page.tables[0]) == 1 + len(study.shown)
     assert page.pictures == [
-        "Queue at clerks, in 4 runs",
-        "Utilization of clerks, in 4 runs",
-        "Waits at clerks, in 4 runs",
-        "The mean wait (clerks) as runs are added",
         "The stations and flows",
+        "Waits at clerks, in 4 runs",
+        "Queue at clerks, in 4 runs",
+        "Share of time busy at clerks, in 4 runs",
+        "Mean wait at clerks as runs are added",
     ]
 
 
@@ -105,7 +67,7 @@ def test_a_model_that_measures_nothing_still_gets_its_page(report):
             sim.timeout(1)
 
     study = ps.replicate(Empty(), until=5, replications=2, workers=1)
-    assert study.answer in report(study).words
+    assert "The number of arrivals in the system was 0 every time." in report(study).words
 
 
 def test_skipped_rows_are_listed(report, tmp_path):

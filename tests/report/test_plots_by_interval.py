@@ -31,7 +31,7 @@ def test_the_report_has_the_table_and_the_plot(tmp_path):
         write_report(result, tmp_path / "bank.html")
         page = (tmp_path / "bank.html").read_text("utf-8")
         assert "16:00 to 17:00" in page
-        assert "The mean wait (clerks), by interval" in page
+        assert "Mean wait at clerks, by interval" in page
 
 
 def test_it_needs_every():

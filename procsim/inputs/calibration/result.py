@@ -50,6 +50,7 @@ class Calibration(Result):
         explanation: What each added part of the model explains, in plain words.
         by_time: The observed and fitted wait and share who left, by the time of arrival.
         holdout: The check on the later periods, if some were held out.
+        wall_clock: What shows its times as times of day, if the log has those.
     """
 
     model: Model
@@ -77,8 +78,8 @@ class Calibration(Result):
     explanation: list[str]
     by_time: pd.DataFrame
     holdout: Holdout | None
+    wall_clock: WallClock | None
     _heading: str
-    _clock: WallClock | None
 
     @property
     def reproduces(self) -> bool:
@@ -177,7 +178,7 @@ class Calibration(Result):
 
     def _by_time(self) -> pd.DataFrame:
         rows = self.by_time
-        times = time_labels([*rows["start"], rows["end"].iloc[-1]], self._clock)
+        times = time_labels([*rows["start"], rows["end"].iloc[-1]], self.wall_clock)
         spans = [f"{start} to {end}" for start, end in itertools.pairwise(times)]
         table = pd.DataFrame({"time": spans, "arrivals": [f"{n:,}" for n in rows["arrivals"]]})
         scale = rows[["observed_wait", "fitted_wait"]].max().max() / 10

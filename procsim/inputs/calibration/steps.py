@@ -160,5 +160,5 @@ def calibrate(
         by_time=by_time.compare(draft, chosen.study),
         holdout=held_out,
         _heading=heading(draft),
-        _clock=wall_clock(draft),
+        wall_clock=wall_clock(draft),
     )

@@ -1,7 +1,7 @@
 """A run as a moving picture: one web page, made from the run's records.
 
-`journeys` and `scene` say what happened, `floor` says where to draw it, and `page` packs that into
-a page. There `story.js` reads it, `floor.js` draws it, and `player.js` keeps the clock.
+`scene` says what happened, `floor` says where to draw it, and `page` packs that into a page.
+There `story.js` reads it, `floor.js` draws it, and `player.js` keeps the clock.
 """
 
 from procsim.report.animation.page import Animation

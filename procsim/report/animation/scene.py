@@ -11,13 +11,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from procsim.engine.history import History
-from procsim.monitoring.customers import SystemRecords
 from procsim.monitoring.records import OUTCOMES, SERVED, STATES, Column, Columns
 from procsim.monitoring.station import StationRecords
 from procsim.monitoring.stock import StockRecords
 from procsim.monitoring.window import TIE
 from procsim.report.animation import floor
-from procsim.report.animation.journeys import OUTSIDE, all_visits, guessed_persons, joined
+from procsim.report.journeys import OUTSIDE, all_visits, customers_of, guessed_persons, joined
 from procsim.text import printable
 
 MOST_VISITS = 20_000
@@ -31,7 +30,7 @@ class Scene:
     """The records of a run from `start` to `end`. `end` comes earlier if they would be too many."""
 
     def __init__(self, history: History, start: float, end: float) -> None:
-        self._history = history
+        self._history, self._customers = history, customers_of(history)
         self._stations = [x for x in history.stations if x.servers or len(x.visits["end"])]
         self._levels = {name: make() for name, make in history.levels().items()}
         taken = {f"{x.name}.{kind}" for x in history.stations for kind in _STATION_LEVELS}
@@ -47,7 +46,7 @@ class Scene:
         self.start, self.end, self.is_cut = start, min(end, fits), fits < end
         self._from, self._to = start - TIE * abs(start), self.end + TIE * abs(self.end)
 
-        if self._customers():
+        if self._customers:
             self._visits = self._inside(joined(visits, visits["customer"]), "arrival", "end")
         else:
             visits = self._inside(visits, "arrival", "end")
@@ -81,7 +80,7 @@ class Scene:
                 for parts in zip(self._stations, self._spells, cards, strict=True)
             ],
             "gauges": self._gauges(),
-            "inSystem": self._steps(_IN_SYSTEM) if self._customers() else None,
+            "inSystem": self._steps(_IN_SYSTEM) if self._customers else None,
             "plans": floor.plans(cards, flows),
         }
 
@@ -101,13 +100,6 @@ class Scene:
         shown = slice(first, np.searchsorted(steps.times, self._to, "right"))
         return {"at": self._instants(steps.times[shown]), "values": _numbers(steps.values[shown])}
 
-    def _customers(self) -> Columns | None:
-        """The rows of those who entered the system. None if the model does not count them."""
-        for records in self._history.records.values():
-            if isinstance(records, SystemRecords) and len(records.customers["end"]):
-                return records.customers
-        return None
-
     def _classes(self) -> list[str]:
         """The classes of the customers in the window, in the order of the model."""
         seen = set(self._visits["class"])
@@ -123,7 +115,7 @@ class Scene:
 
     def _flows(self) -> list[floor.Flow]:
         """The moves that customers made, the most common first."""
-        visits, customers = self._visits, self._customers()
+        visits, customers = self._visits, self._customers
         moves = zip(visits["came_from"].tolist(), visits["station"].tolist(), strict=True)
         flows = Counter((floor.IN if tail == OUTSIDE else tail, head) for tail, head in moves)
         if customers is None or np.isfinite(customers["end"]).any():  # else nobody ever leaves

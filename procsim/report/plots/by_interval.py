@@ -7,10 +7,11 @@ import numpy as np
 from procsim.analysis import wording
 from procsim.analysis.runs import Run
 from procsim.analysis.study import Study
-from procsim.monitoring.catalogue import Pooling, Unit, lookup, unit
+from procsim.monitoring.catalogue import Pooling, Unit, lookup
+from procsim.report.labels import Labels
 from procsim.report.plots import canvas, histories
 from procsim.report.plots.canvas import BLUE, REFERENCE
-from procsim.text import printable, rounded
+from procsim.text import rounded
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,13 +53,11 @@ def intervals(
         ax.axhline(overall, label=f"overall {text}", **REFERENCE)
     ax.set_xlim(edges[0], edges[-1])
     if measure.unit is Unit.SHARE:
-        ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.4g}%")
+        canvas.percent_ticks(ax.yaxis)
     canvas.from_zero(ax)
-    time_unit = result.time_unit
-    time = canvas.time_axis(ax, time_unit, result.wall_clock, result.period)
-    title = wording.sentence(f"{wording.phrase(metric)}, by interval").removesuffix(".")
-    label = printable(f"{measure.label} ({x})" if (x := unit(metric, time_unit)) else measure.label)
-    return canvas.finish(ax, title, time, label)
+    time = canvas.time_axis(ax, result.time_unit, result.wall_clock, result.period)
+    labels = Labels.of(result)
+    return canvas.finish(ax, f"{labels.title(metric)}, by interval", time, labels.axis(metric))
 
 
 def most_telling(result: Study | Run) -> list[str]:

@@ -1,6 +1,7 @@
 """The look that all plots share. It is set on each plot, and never in matplotlib's settings."""
 
 import math
+import re
 import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -32,6 +33,7 @@ LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # a user's $ i
 REFERENCE: dict[str, Any] = {"color": RED, "linestyle": "--", "linewidth": 1.3}
 
 _MOST_TICKS = 20
+_BREAKS = re.compile(r"(\s+|(?<=\D\.)|(?<=_))")  # a long name breaks between its parts
 _TITLE, _SMALL = 11, 9  # in points
 _LETTER = 0.54  # the usual width of a letter, as a share of its height
 
@@ -112,6 +114,11 @@ def whole_ticks(axis: "Axis") -> None:
         ticks.set_params(integer=True)
 
 
+def percent_ticks(axis: "Axis") -> None:
+    """Write the shares along this axis as percentages."""
+    axis.set_major_formatter(lambda share, _: f"{100 * share:z.6g}%")
+
+
 def short(text: str, letters: int) -> str:
     """The text on one line, cut off with an ellipsis if it has more than so many letters."""
     text = " ".join(printable(text).split("\n"))
@@ -120,7 +127,9 @@ def short(text: str, letters: int) -> str:
 
 def wrapped(text: str, letters: int, lines: int = 3) -> str:
     """The text in at most so many lines of so many letters. The rest is cut off."""
-    parts = textwrap.wrap(printable(text), letters)
+    wrapper = textwrap.TextWrapper(letters)
+    wrapper.wordsep_re = _BREAKS
+    parts = wrapper.wrap(printable(text))
     return "\n".join([*parts[: lines - 1], short(" ".join(parts[lines - 1 :]), letters)]).rstrip()
 
 

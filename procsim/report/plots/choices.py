@@ -1,7 +1,8 @@
 """Scenarios side by side, with their intervals."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from procsim.analysis.scenarios import Scenario
 from procsim.analysis.sizing import Sizing
 from procsim.analysis.targets import MET, MISSED, UNDECIDED
 from procsim.randomness.distributions import Floats
+from procsim.report.labels import Labels, is_share, shown
 from procsim.report.plots import canvas, histories
 from procsim.report.plots.canvas import BLUE, GREEN, GREY, ORANGE, REFERENCE
 from procsim.text import exact_number, rounded
@@ -61,17 +63,20 @@ def scenarios(
             ax.set_xticks(numbers)
         elif (numbers % 1 == 0).all():
             canvas.whole_ticks(ax.xaxis)
-    _points(ax, numbers, mean, sides, verdicts)
+    _points(ax, numbers, mean, sides, verdicts, partial(shown, metric))
     for target in targets:
         line = ax.axvline if numbers is None else ax.axhline
-        line(target.value, label=f"target {exact_number(target.value)}", **REFERENCE)
-    subject, measured = wording.phrase(metric), studies[-1].title(metric)
+        line(target.value, label=f"target {shown(metric, exact_number(target.value))}", **REFERENCE)
+    labels = Labels.of(*studies)
+    subject, measured = labels.name(metric), labels.axis(metric)
     # An overloaded scenario would press all the others against the target.
     ends = np.r_[mean[np.isfinite(mean)], [target.value for target in targets]]
     if targets and 0 < 30 * ends.min() < ends.max() and not (sides[0] >= mean).any():
         (ax.set_xscale if numbers is None else ax.set_yscale)("log")
         (ax.xaxis if numbers is None else ax.yaxis).set_major_formatter("{x:g}")
         subject += " on a log scale"
+    if is_share(metric):
+        canvas.percent_ticks(ax.xaxis if numbers is None else ax.yaxis)
     title = _title(subject, sides, wording.percent(studies[0].confidence))
     return canvas.finish(ax, title, *(measured, varied)[:: 1 if numbers is None else -1])
 
@@ -100,11 +105,14 @@ def differences(
     baseline, *others = comparison.scenarios
     ax = canvas.axes(ax)
     varied = _name_rows(ax, others)
-    _points(ax, None, mean, sides, [""] * len(changes))
+    scale = 100 if is_share(metric) else 1
+    _points(ax, None, scale * mean, scale * sides, [""] * len(changes), str)
     ax.axvline(0, label="no difference", **REFERENCE)
     sure = f"joint {wording.percent(baseline.study.confidence)}"
-    title = _title(f"change from {baseline.label}", sides, sure)
-    return canvas.finish(ax, title, f"difference in {baseline.study.title(metric)}", varied)
+    labels = Labels.of(*(scenario.study for scenario in comparison.scenarios))
+    title = _title(f"{labels.name(metric)}: change from {baseline.label}", sides, sure)
+    change = "difference" + " (percentage points)" * is_share(metric)
+    return canvas.finish(ax, title, labels.with_unit(change, metric), varied)
 
 
 def _check(metric: str, mean: Floats) -> None:
@@ -131,7 +139,14 @@ def _name_rows(ax: "Axes", scenarios: Sequence[Scenario]) -> str:
     return ", ".join(scenarios[0].values)
 
 
-def _points(ax: "Axes", x: Floats | None, mean: Floats, sides: Floats, verdicts: list[str]) -> None:
+def _points(
+    ax: "Axes",
+    x: Floats | None,
+    mean: Floats,
+    sides: Floats,
+    verdicts: list[str],
+    written: Callable[[str], str],
+) -> None:
     """Upright at `x`, or without it lying in rows. `sides` has a row below and one above."""
     places = np.stack([mean, np.arange(len(mean))] if x is None else [x, mean], axis=1)
     for verdict in dict.fromkeys(verdicts):
@@ -145,4 +160,5 @@ def _points(ax: "Axes", x: Floats | None, mean: Floats, sides: Floats, verdicts:
         if x is None:
             beside = {"xytext": (0, 6), "ha": "center"}
         for place, value, spread in zip(places, mean, sides.mean(axis=0), strict=True):
-            ax.annotate(rounded(value, spread), place, textcoords="offset points", size=8, **beside)
+            text = written(rounded(value, spread))
+            ax.annotate(text, place, textcoords="offset points", size=8, **beside)

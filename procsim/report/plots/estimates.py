@@ -7,6 +7,7 @@ import numpy as np
 from procsim.analysis import wording
 from procsim.analysis.statistics.intervals import estimate
 from procsim.analysis.study import Study
+from procsim.report.labels import Labels, is_share, shown
 from procsim.report.plots import canvas, histories
 from procsim.report.plots.canvas import BLUE, GREY, REFERENCE
 from procsim.text import rounded
@@ -52,7 +53,7 @@ def convergence(study: Study, metric: str | None = None, *, ax: "Axes | None" = 
     seen = [*low[settled], *high[settled], *mean[settled]]
     if metric in study.exact:
         value, kind = study.exact[metric]
-        ax.axhline(value, label=f"{kind} {rounded(value)}", **REFERENCE)
+        ax.axhline(value, label=f"{kind} {shown(metric, rounded(value))}", **REFERENCE)
         seen.append(value)
     bottom, top = np.nanmin(seen), np.nanmax(seen)
     if (margin := (top - bottom) / 10) > 1e-9 * abs(top):
@@ -60,8 +61,11 @@ def convergence(study: Study, metric: str | None = None, *, ax: "Axes | None" = 
     ax.set_xlim(0, counts[-1])
     canvas.whole_ticks(ax.xaxis)
     added = "batches" if "batches" in study.method else "runs"
-    title = wording.sentence(f"{wording.phrase(metric)} as {added} are added").removesuffix(".")
-    return canvas.finish(ax, title, added, study.title(metric))
+    if is_share(metric):
+        canvas.percent_ticks(ax.yaxis)
+    labels = Labels.of(study)
+    title = f"{labels.title(metric)} as {added} are added"
+    return canvas.finish(ax, title, added, labels.axis(metric))
 
 
 def welch(study: Study, name: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
@@ -93,4 +97,5 @@ def welch(study: Study, name: str | None = None, *, ax: "Axes | None" = None) ->
     ax.set_xlim(0, path.index[-1] + path.index[0])
     canvas.from_zero(ax)
     title, counted = histories.described(name)
-    return canvas.finish(ax, f"{title}: Welch's plot", canvas.timed("time", time_unit), counted)
+    time = canvas.time_axis(ax, time_unit, study.wall_clock)
+    return canvas.finish(ax, f"{title}: Welch's plot", time, counted)

@@ -27,7 +27,7 @@ _COUNTS = {
     "number": ("Number present at {}", "customers present"),
     "busy": ("Busy servers at {}", "servers"),
     "on_duty": ("Servers on duty at {}", "servers"),
-    "utilization": ("Utilization of {}", "share of time on duty"),
+    "utilization": ("Share of time busy at {}", "share of time on duty"),
 }
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from procsim.analysis.validation import Validation
 from procsim.inputs.calibration import Calibration, CountCalibration
 from procsim.monitoring.catalogue import Unit
+from procsim.report.labels import Labels, is_share, shown
 from procsim.report.plots import canvas
 from procsim.report.plots.canvas import BLUE, GREY, ORANGE, RED, REFERENCE, SKY
 from procsim.text import exact_number, rounded
@@ -37,7 +38,7 @@ def arrivals(calibration: Calibration | CountCalibration, *, ax: "Axes | None" =
     ax.plot(*fitted, color=RED, label="fitted")
     ax.set_xlim(edges[0], edges[-1])
     canvas.from_zero(ax)
-    time = canvas.timed("time into the period", time_unit)
+    time = _time_axis(ax, calibration)
     return canvas.finish(ax, "Arrival rate", time, f"arrivals {Unit.RATE.text(time_unit)}")
 
 
@@ -65,8 +66,19 @@ def waits_by_time(calibration: Calibration, *, ax: "Axes | None" = None) -> "Axe
     ax.plot(*fitted, color=RED, label="fitted")
     ax.set_xlim(edges[0], edges[-1])
     canvas.from_zero(ax)
-    time = canvas.timed("time into the period", time_unit)
+    time = _time_axis(ax, calibration)
     return canvas.finish(ax, "Wait by time of arrival", time, canvas.timed("mean wait", time_unit))
+
+
+def _time_axis(ax: "Axes", calibration: Calibration | CountCalibration) -> str:
+    """Times of day if the log has them. Its model has a clock only where it needs one."""
+    if isinstance(calibration, Calibration):
+        clock = calibration.wall_clock
+    else:
+        clock = calibration.model.settings.wall_clock
+    if clock is None:
+        return canvas.timed("time into the period", calibration.time_unit)
+    return canvas.time_axis(ax, calibration.time_unit, clock)
 
 
 def agreement(result: Calibration | Validation, *, ax: "Axes | None" = None) -> "Axes":
@@ -106,10 +118,14 @@ def _of_observations(result: Validation, ax: "Axes") -> "Axes":
     mean, reach, values = result.predicted.mean, result.tolerance, result.observed
     order, inside = np.arange(1, len(values) + 1), np.abs(values - mean) < reach
     ax.axhspan(mean - reach, mean + reach, color=GREY, alpha=0.2, linewidth=0)
-    ax.axhline(mean, label=f"predicted {rounded(mean)}", **REFERENCE)
-    within = f"within {exact_number(reach)}"
+    ax.axhline(mean, label=shown(result.metric, f"predicted {rounded(mean)}"), **REFERENCE)
+    within = shown(result.metric, f"within {exact_number(reach)}")
     ax.plot(order[inside], values[inside], "o", color=BLUE, markersize=4, label=within)
     ax.plot(order[~inside], values[~inside], "X", color=ORANGE, label="outside")
     canvas.whole_ticks(ax.xaxis)
     title = "Observations and the prediction"
-    return canvas.finish(ax, title, "observation", result.study.title(result.metric))
+    if is_share(result.metric):
+        canvas.percent_ticks(ax.yaxis)
+    labels = Labels.of(result.study)
+    measured = labels.with_unit(labels.name(result.metric), result.metric)
+    return canvas.finish(ax, title, "observation", measured)

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from procsim.analysis import wording
 from procsim.analysis.rostering import Roster
+from procsim.report.labels import Labels, is_share, shown
 from procsim.report.plots import canvas, histories
 from procsim.report.plots.canvas import BLUE, ORANGE, REFERENCE
 
@@ -52,9 +52,11 @@ def achieved(roster: Roster, metric: str | None = None, *, ax: "Axes | None" = N
         ax.vlines(middles, low, high, color=colour)
     for target in roster.targets:
         if target.metric == metric:
-            ax.axhline(target.value, label=f"target {target.value:g}", **REFERENCE)
-    title = wording.sentence(f"{wording.phrase(metric)} in each interval").removesuffix(".")
-    return _finish(ax, roster, title, roster.study.title(metric))
+            ax.axhline(target.value, label=shown(metric, f"target {target.value:g}"), **REFERENCE)
+    if is_share(metric):
+        canvas.percent_ticks(ax.yaxis)
+    labels = Labels.of(roster.study)
+    return _finish(ax, roster, f"{labels.title(metric)}, by interval", labels.axis(metric))
 
 
 def _finish(ax: "Axes", roster: Roster, title: str, measured: str) -> "Axes":

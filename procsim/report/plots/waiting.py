@@ -11,8 +11,9 @@ from procsim.engine import Settings
 from procsim.engine.history import History
 from procsim.monitoring.window import Window
 from procsim.randomness.distributions import Floats
+from procsim.report.labels import Labels
 from procsim.report.plots import canvas, histories
-from procsim.report.plots.canvas import BLUE, DETAIL, REFERENCE
+from procsim.report.plots.canvas import BLUE, DETAIL, GREY, REFERENCE
 from procsim.report.plots.histories import Recorded
 
 if TYPE_CHECKING:
@@ -63,6 +64,9 @@ def waits(source: Recorded, station: str | None = None, *, ax: "Axes | None" = N
     ax.plot(*corners, color=BLUE, label="simulated" if curve else "")
     if curve:
         ax.plot(grid, curve, label="theory, in steady state", **REFERENCE)
+    if (within := history.settings.within) is not None and within <= reach:
+        limit = Labels(history.settings.time_unit, within).threshold
+        ax.axvline(within, color=GREY, linestyle=":", label=f"service level's threshold, {limit}")
     ax.set(xlim=(-0.01 * reach, reach), ylim=(0, 1.02))
     ax.yaxis.set_major_formatter("{x:.0%}")
     ax.grid(alpha=0.25)

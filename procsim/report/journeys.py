@@ -6,12 +6,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from procsim.engine.history import History
+from procsim.monitoring.customers import SystemRecords
 from procsim.monitoring.records import SERVED, Column, Columns
 from procsim.monitoring.station import StationRecords
 
 OUTSIDE = -1  # in place of the station before a customer's first visit, or after its last
 
 _NEARLY_ALL = 0.9
+
+
+def customers_of(history: History) -> Columns | None:
+    """The rows of those who entered the system. None if the model does not count them."""
+    for records in history.records.values():
+        if isinstance(records, SystemRecords) and len(records.customers["end"]):
+            return records.customers
+    return None
 
 
 def all_visits(stations: Sequence[StationRecords]) -> Columns:
