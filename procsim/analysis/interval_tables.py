@@ -100,8 +100,9 @@ def _cells(rows: pd.DataFrame, skewed: bool) -> list[str]:
     cells = []
     for mean, half, low, high in rows[["mean", "half_width", "low", "high"]].to_numpy():
         ends = f" ({rounded(low, widest)} to {rounded(high, widest)})"
-        spread = "" if math.isnan(half) else ends if skewed else f" ± {rounded(half, widest)}"
-        cells.append((rounded(mean, widest), spread))
+        spread = ends if skewed else f" ± {rounded(half, widest)}"
+        # Runs that all agree, as when none saw a rare loss, do not prove that "± 0" is true.
+        cells.append((rounded(mean, widest), spread if half > abs(mean) * 1e-9 else ""))
     room = max(len(spread) for _, spread in cells)
     return [mean + spread.ljust(room) for mean, spread in cells]
 

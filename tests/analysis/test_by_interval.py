@@ -151,6 +151,13 @@ def test_tables_fit_a_terminal(options):
     assert "Periods of 1440" in " ".join(text.split())
 
 
+def test_runs_that_all_agree_claim_no_interval_of_width_zero():
+    study = ps.replicate(centre(rates=[0.001, 0.07] * 4), replications=3, every=3600, workers=1)
+    quiet, busy = (study.tables()[1].iloc[hour] for hour in (0, 1))
+    assert quiet["service_level"].strip() == "1.00"
+    assert "±" in quiet["arrivals"] and "±" in busy["service_level"]
+
+
 def test_one_run_has_intervals():
     run = ps.simulate(Queue(), replay={"interarrival": [1, 1, 4], "service": [3, 1, 1]}, every=5)
     assert rows(run, "server.wait_mean")["value"].tolist() == [1, 0]

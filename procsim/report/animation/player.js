@@ -115,7 +115,9 @@ function drawPlot() {
     Object.assign(pen, { fillStyle: "#535c65", textAlign }).fillText(text, ...point);
   Object.assign(pen, { font: "12px system-ui, sans-serif", textBaseline: "middle" });
 
-  if (data.warmup > begin) paint("#f1f4f7", PLOT.left, 0, x(Math.min(data.warmup, end)) - PLOT.left, base);
+  const warm = x(Math.min(data.warmup, end)) - PLOT.left;
+  if (warm > 0) paint("#f1f4f7", PLOT.left, 0, warm, base);
+  if (warm > 30) write("warm-up", "left", PLOT.left + 3, 8);
   for (const value of [low, high]) {
     paint("#d5dade", PLOT.left, y(value), x(end) - PLOT.left, 1);
     write(numberText(Math.abs(value) < 100 ? value : Math.round(value)), "right", PLOT.left - 6, y(value));

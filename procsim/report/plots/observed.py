@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from procsim.analysis.validation import Validation
 from procsim.inputs.calibration import Calibration, CountCalibration
@@ -30,16 +31,9 @@ def arrivals(calibration: Calibration | CountCalibration, *, ax: "Axes | None" =
     >>> ax = arrivals(ps.calibrate(log, time_unit="minute", replications=2))
     """
     canvas.expect("arrivals", calibration, Calibration, CountCalibration)
-    rates, time_unit = calibration.profile, calibration.time_unit
-    edges = np.r_[rates["start"], rates["end"].iloc[-1]]
-    observed, fitted = (canvas.stairs(edges, rates[x].to_numpy()) for x in ("observed", "fitted"))
-    ax = canvas.axes(ax)
-    ax.fill_between(*observed, color=SKY, linewidth=0, label="observed")
-    ax.plot(*fitted, color=RED, label="fitted")
-    ax.set_xlim(edges[0], edges[-1])
-    canvas.from_zero(ax)
-    time = _time_axis(ax, calibration)
-    return canvas.finish(ax, "Arrival rate", time, f"arrivals {Unit.RATE.text(time_unit)}")
+    ax = _both_sides(canvas.axes(ax), calibration.profile, "observed", "fitted")
+    time, rate = _time_axis(ax, calibration), Unit.RATE.text(calibration.time_unit)
+    return canvas.finish(ax, "Arrival rate", time, f"arrivals {rate}")
 
 
 def waits_by_time(calibration: Calibration, *, ax: "Axes | None" = None) -> "Axes":
@@ -56,18 +50,20 @@ def waits_by_time(calibration: Calibration, *, ax: "Axes | None" = None) -> "Axe
     >>> ax = waits_by_time(ps.calibrate(log, time_unit="minute", replications=2))
     """
     canvas.expect("waits_by_time", calibration, Calibration)
-    rows, time_unit = calibration.by_time, calibration.time_unit
+    ax = _both_sides(canvas.axes(ax), calibration.by_time, "observed_wait", "fitted_wait")
+    time, wait = _time_axis(ax, calibration), canvas.timed("mean wait", calibration.time_unit)
+    return canvas.finish(ax, "Wait by time of arrival", time, wait)
+
+
+def _both_sides(ax: "Axes", rows: pd.DataFrame, observed: str, fitted: str) -> "Axes":
+    """Draw these two columns as steps, each from a row's `start` to its `end`."""
     edges = np.r_[rows["start"], rows["end"].iloc[-1]]
-    observed, fitted = (
-        canvas.stairs(edges, rows[x].to_numpy()) for x in ("observed_wait", "fitted_wait")
-    )
-    ax = canvas.axes(ax)
-    ax.fill_between(*observed, color=SKY, linewidth=0, label="observed")
-    ax.plot(*fitted, color=RED, label="fitted")
+    seen, modelled = (canvas.stairs(edges, rows[x].to_numpy()) for x in (observed, fitted))
+    ax.fill_between(*seen, color=SKY, linewidth=0, label="observed")
+    ax.plot(*modelled, color=RED, label="fitted")
     ax.set_xlim(edges[0], edges[-1])
     canvas.from_zero(ax)
-    time = _time_axis(ax, calibration)
-    return canvas.finish(ax, "Wait by time of arrival", time, canvas.timed("mean wait", time_unit))
+    return ax
 
 
 def _time_axis(ax: "Axes", calibration: Calibration | CountCalibration) -> str:
