@@ -29,13 +29,14 @@ class Services:
             tick = max(self.tick, resolution(np.unique(self.duration[:20_000])))
             slack += min(tick, float(np.median(self.duration)) / 5)
         begun = np.searchsorted(self.starts, start + noise, "right")
+        ended = np.searchsorted(self.ends, start + slack, "right")
         #: How many were in service once each had started.
-        self.busy = np.maximum(begun - np.searchsorted(self.ends, start + slack, "right"), 1)
+        self.busy = np.maximum(begun - ended, 1)
         #: Who waited for somebody to finish, and not only for the walk to a free server.
         self.queued = (self.wait > 0) & (
-            np.searchsorted(self.ends, start + slack, "right")
-            > np.searchsorted(self.ends, self.arrival + noise, "right")
+            ended > np.searchsorted(self.ends, self.arrival + noise, "right")
         )
+        self._replays: dict[int, Floats] = {}  # on a long log, this is the slowest step
 
     def servers(self) -> tuple[int, list[int]]:
         """The usual number of servers, and that of each period in which they were all in use."""
@@ -47,6 +48,8 @@ class Services:
 
     def replay(self, servers: int) -> Floats:
         """The waits at that many servers with one first-come, first-served line."""
+        if servers in self._replays:
+            return self._replays[servers]
         parts = [self.arrival], [self.duration]
         if not self.continuous:
             parts = self.by_period(self.arrival), self.by_period(self.duration)
@@ -54,7 +57,7 @@ class Services:
             kiefer_wolfowitz(np.diff(arrival, prepend=arrival[0]), duration, servers)
             for arrival, duration in zip(*parts, strict=True)
         ]
-        return np.concatenate(waits)
+        return self._replays.setdefault(servers, np.concatenate(waits))
 
     def needless_wait(self, servers: int) -> float:
         """The share of the waiting that was done while one of that many servers was free."""

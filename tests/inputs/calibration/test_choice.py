@@ -1,6 +1,7 @@
 """Known parts are recovered from synthetic logs, made by a queue that is written out here."""
 
 import json
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pytest
 
 import procsim as ps
 from procsim.errors import InputError
+from procsim.inputs.calibration import verdict
 from procsim.randomness import Exponential
 
 ROSTER = [(0, 2), (120, 5), (300, 3)]
@@ -183,3 +185,18 @@ def test_days_that_disagree_get_the_mean_number_at_work():
     starts, servers = np.array(calibrated(pd.concat(logs)).shifts).T
     on_duty = servers[np.searchsorted(starts, np.arange(480), "right") - 1]
     assert (on_duty[:240].mean(), on_duty[240:].mean()) == pytest.approx((3, 6), abs=0.3)
+
+
+def test_chance_excuses_no_miss_if_the_replay_is_far_off_too():
+    with mock.patch.object(verdict, "judge", wraps=verdict.judge) as judge:
+        result = calibrated(synthetic(setup=ringing, days=2))
+    draft, study, observed, replayed = judge.call_args.args
+    seen, fitted = observed["wait_mean"], result.fitted
+    assert draft.setup and abs(fitted["wait_mean"] - seen) > 0.1 * seen
+    assert fitted["log_low"] < seen < fitted["log_high"]
+    near, far = (
+        verdict.judge(draft, study, observed, replayed | {"wait_mean": share * seen})[1]
+        for share in (0.55, 0.45)
+    )
+    assert near is None
+    assert "the servers differ from day to day" in far
