@@ -227,7 +227,10 @@ class Run(SimulatedResult):
         return self.history.measure(start, end)
 
     def measure_intervals(self) -> ByInterval | None:
-        """The parts and wholes of the metrics in each interval. None without `every`."""
+        """The parts and wholes of the metrics in each interval. None without `every`.
+
+        :meta private:
+        """
         if (every := self.simulator.every) is None:
             return None
         tables = self.simulator.timetables or self.history.timetables
@@ -251,7 +254,10 @@ class Run(SimulatedResult):
 
     @property
     def shown_by_interval(self) -> list[str]:
-        """The metrics of the table by interval."""
+        """The metrics of the table by interval.
+
+        :meta private:
+        """
         usual = self.simulator.headline(self.metrics)
         return interval_tables.headline(self.intervals, usual, self.metrics)
 
@@ -262,7 +268,10 @@ class Run(SimulatedResult):
 
     @property
     def wall_clock(self) -> WallClock | None:
-        """What shows its times as times of day, if the model has a `clock`."""
+        """What shows its times as times of day, if the model has a `clock`.
+
+        :meta private:
+        """
         return self.simulator.settings.wall_clock
 
     @functools.cached_property

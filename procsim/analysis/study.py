@@ -46,6 +46,11 @@ class Study(SimulatedResult):
         return self.estimates.copy()
 
     @property
+    def job(self) -> Simulator | None:
+        """What ran the study: `job.run(2)` repeats replication 2. A loaded study has none."""
+        return self.simulator
+
+    @property
     def visits(self) -> pd.DataFrame:
         """A row for each visit of each replication. Raises InputError without `records=True`."""
         return self._records("visits")
@@ -67,7 +72,10 @@ class Study(SimulatedResult):
 
     @property
     def shown_by_interval(self) -> list[str]:
-        """The metrics of the table by interval."""
+        """The metrics of the table by interval.
+
+        :meta private:
+        """
         return list(self.method.get("every", {}).get("shown", ()))
 
     @property
@@ -83,7 +91,10 @@ class Study(SimulatedResult):
 
     @property
     def wall_clock(self) -> WallClock | None:
-        """What shows its times as times of day, if the model has a `clock`."""
+        """What shows its times as times of day, if the model has a `clock`.
+
+        :meta private:
+        """
         return WallClock.of(self.settings.get("clock"), self.time_unit)
 
     def _records(self, name: str) -> pd.DataFrame:

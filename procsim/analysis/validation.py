@@ -67,7 +67,10 @@ class Validation(Result):
         return counts[place] if place < len(counts) else None
 
     def is_fragile(self) -> bool:
-        """Whether a prediction at either end of its interval would get another verdict."""
+        """Whether a prediction at either end of its interval would get another verdict.
+
+        :meta private:
+        """
         ends = [end for end in self.predicted.ends(self.study.confidence) if not math.isnan(end)]
         return any(self._verdict(self._hits(end)) != self.verdict for end in ends)
 

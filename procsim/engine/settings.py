@@ -75,7 +75,10 @@ class Settings:
 
     @property
     def wall_clock(self) -> WallClock | None:
-        """What shows times as times of day. None without a `clock`, or for an unknown unit."""
+        """What shows times as times of day. None without a `clock`, or for an unknown unit.
+
+        :meta private:
+        """
         return WallClock.of(self.clock, self.time_unit)
 
 

@@ -119,11 +119,17 @@ class Stream(functools.partial[float]):
         return stream
 
     def surplus(self) -> float:
-        """The sum of the draws so far, less the sum that their distribution's mean predicts."""
+        """The sum of the draws so far, less the sum that their distribution's mean predicts.
+
+        :meta private:
+        """
         return self._draws.surplus()
 
     def has_given(self, count: int, first: float, rounding: float) -> bool:
-        """Whether it has given `count` values, the first of them within `rounding` of `first`."""
+        """Whether it has given `count` values, the first of them within `rounding` of `first`.
+
+        :meta private:
+        """
         draws = self._draws
         used = draws.blocks.taken - operator.length_hint(draws.unused)
         return used == count and abs(draws.first - first) <= rounding

@@ -33,6 +33,11 @@ def test_a_released_name_keeps_its_paths_parameters_and_members(path):
         assert set(pin["attributes"]) - set(dir(probes.examples().get(name, item))) == set()
 
 
+def test_a_study_can_still_repeat_a_run_through_its_job():
+    study = ps.replicate(Bank(), replications=3, workers=1)
+    assert study.job.run(2).metrics["clerks.served"] == study.replications["clerks.served"][2]
+
+
 # The release took these as an untyped `**options`, so its signatures do not show them.
 RUN = {"until": 30, "warmup": 1, "drain": False, "ties": "arrivals_first", "within": 1, "seed": 7}
 RUN |= {"time_unit": "minute", "max_visits": 999, "engine": "simpy"}

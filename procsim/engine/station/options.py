@@ -36,7 +36,10 @@ class Team:
         object.__setattr__(self, "serves", names)
 
     def can_serve(self, class_name: str) -> bool:
-        """Whether customers of this class may come to this team."""
+        """Whether customers of this class may come to this team.
+
+        :meta private:
+        """
         return self.serves is None or class_name in self.serves
 
 
