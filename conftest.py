@@ -1,17 +1,8 @@
 """What the tests and the examples in docstrings share."""
 
-import gc
-import os
 import sys
 
 import pytest
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already fill the cores
-
-
-def pytest_collection_finish():
-    """Or every full pass of the cycle collector would walk all the tests and libraries."""
-    gc.freeze()
 
 
 @pytest.fixture(autouse=True)
