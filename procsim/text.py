@@ -79,13 +79,18 @@ def time_labels(times: Sequence[float], clock: WallClock | None) -> list[str]:
     return list(map(clock_time, times))
 
 
+def has_spread(value: float, half_width: float) -> bool:
+    """Whether `half_width` is more than an error of rounding in `value`. NaN is not."""
+    return half_width > abs(value) * 1e-9
+
+
 def rounded(value: float | None, half_width: float | None = None) -> str:
     """`value` as text, with the digits that its `half_width` supports, or else with four."""
     if value is None or math.isnan(value):
         return "-"
     if math.isinf(value):
         return str(value)
-    if half_width and abs(value) * 1e-9 < half_width < math.inf:
+    if half_width and half_width < math.inf and has_spread(value, half_width):
         places = 1 - math.floor(math.log10(half_width))
     elif float(value).is_integer():
         places = 0

@@ -16,7 +16,7 @@ from procsim.analysis.result import WIDTH, aligned
 from procsim.errors import InputError, Message
 from procsim.monitoring.catalogue import lookup, unit
 from procsim.randomness.distributions import Floats
-from procsim.text import WallClock, printable, rounded, time_labels
+from procsim.text import WallClock, has_spread, printable, rounded, time_labels
 
 MOST_ROWS = 100
 
@@ -94,7 +94,7 @@ def _cells(rows: pd.DataFrame, skewed: bool) -> list[str]:
     """A column has the same digits all the way down, so that it can be read at a glance."""
     values = rows["value" if "value" in rows else "mean"]
     widest = rows["half_width"].max() if "half_width" in rows else math.nan
-    if not widest > values.abs().max() * 1e-9:
+    if not has_spread(values.abs().max(), widest):
         scale = None if (values.dropna() % 1 == 0).all() else values.abs().max() / 100
         return [rounded(value, scale) for value in values]
     cells = []
@@ -102,7 +102,7 @@ def _cells(rows: pd.DataFrame, skewed: bool) -> list[str]:
         ends = f" ({rounded(low, widest)} to {rounded(high, widest)})"
         spread = ends if skewed else f" ± {rounded(half, widest)}"
         # Runs that all agree, as when none saw a rare loss, do not prove that "± 0" is true.
-        cells.append((rounded(mean, widest), spread if half > abs(mean) * 1e-9 else ""))
+        cells.append((rounded(mean, widest), spread if has_spread(mean, half) else ""))
     room = max(len(spread) for _, spread in cells)
     return [mean + spread.ljust(room) for mean, spread in cells]
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from procsim.errors import InputError, Message, unknown
 from procsim.monitoring.catalogue import lookup
-from procsim.text import exact_number, printable, rounded
+from procsim.text import exact_number, has_spread, printable, rounded
 
 
 def choose(patterns: str | Iterable[str], names: Sequence[str]) -> list[str]:
@@ -54,7 +54,7 @@ def amount(
     ('2.50 ± 0.60 min', '2.50 (2.10 to 3.30) min')
     """
     text = rounded(value, half_width)
-    if math.isfinite(half_width) and half_width > abs(value) * 1e-9:
+    if math.isfinite(half_width) and has_spread(value, half_width):
         text += f" ({span(*ends)})" if ends else f" ± {rounded(half_width, half_width)}"
     return f"{text} {unit}".rstrip()
 
