@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from procsim.analysis import wording
-from procsim.analysis.estimation import metrics_to_show, study_of
+from procsim.analysis.estimation import left_out, metrics_to_show, study_of
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment, Metrics
 from procsim.analysis.options import STUDY_KEYWORDS
@@ -18,7 +18,6 @@ from procsim.analysis.scenarios import (
     Vary,
     gather_warnings,
     header,
-    left_out,
     save,
     variants,
 )

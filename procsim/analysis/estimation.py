@@ -1,6 +1,7 @@
 """From a scenario's replications to its `Study`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,9 +14,13 @@ from procsim.analysis.study import Study
 from procsim.engine.model import model_name, parameters
 from procsim.engine.options import deciding
 from procsim.errors import Message
+from procsim.monitoring.catalogue import lookup
 from procsim.network.shapes import states_its_unit
 from procsim.scripts import ScriptModel
 from procsim.text import json_ready
+
+LEFT_OUT = 0.02  # a share of the customers that is too large for a choice to ignore
+LEFT_IN_LINE = 0.1  # and for a plain study: most short runs end with a few percent in line
 
 
 def metrics_to_show(runs: Replications, asked: Sequence[str]) -> list[str]:
@@ -138,3 +143,93 @@ def _doubts(runs: Replications, shown: Sequence[str]) -> Iterator[str]:
                 "no_controls",
                 f"No control variates were used: {streams} streams need {need} replications.",
             )
+
+
+class _Unserved(NamedTuple):
+    """The `share` of an owner's customers who were not served, and what became of them."""
+
+    owner: str  # "system", a station or "station.class"
+    share: float
+    fate: str
+    still_wait: bool = False
+
+
+def left_out(study: Study, metrics: Sequence[str]) -> list[str]:
+    """A warning if these metrics are about waiting, and many customers are missing from them."""
+    mean = study.estimates["mean"].to_dict()
+    found = [*_gone(mean, metrics), *_still_waiting(mean)]
+    return _flattered(mean, metrics, [one for one in found if one.share > LEFT_OUT])
+
+
+def left_in_line(study: Study) -> list[str]:
+    """`left_out` for the shown metrics, of just those who still wait. The table shows losses."""
+    mean = study.estimates["mean"].to_dict()
+    found = [one for one in _still_waiting(mean) if one.share > LEFT_IN_LINE]
+    return _flattered(mean, study.shown, found)
+
+
+def _gone(mean: Mapping[str, float], counted: Sequence[str]) -> Iterator[_Unserved]:
+    fates = {"loss_fraction": "are lost", "abandon_fraction": "give up"}
+    for name, share in mean.items():
+        owner, measure, _ = lookup(name)
+        # A class in the system is covered by its shares at the stations.
+        if measure.name in fates and name not in counted and not owner.startswith("system."):
+            yield _Unserved(owner, share, fates[measure.name])
+
+
+def _still_waiting(mean: Mapping[str, float]) -> Iterator[_Unserved]:
+    for name, at_end in mean.items():
+        owner, measure, _ = lookup(name)
+        if measure.name == "number_end" and f"{owner}.queue_max" in mean:
+            in_service = mean[f"{owner}.number_mean"] - mean[f"{owner}.queue_mean"]
+            waiting = min(at_end - in_service, mean[f"{owner}.queue_max"])
+            if (present := mean[f"{owner}.served"] + at_end) > 0:
+                yield _Unserved(owner, waiting / present, "still wait at the end", still_wait=True)
+
+
+def _flattered(
+    mean: Mapping[str, float], metrics: Sequence[str], unserved: list[_Unserved]
+) -> list[str]:
+    """A warning about the largest share that is missing from one of the metrics."""
+    about = [name for name in metrics if lookup(name).measure.about_waiting]
+    for one in sorted(unserved, key=lambda one: -one.share):
+        if metric := next((name for name in about if _is_missing(one, name, mean)), None):
+            place = "" if one.owner == "system" else f"at {one.owner} "
+            text = (
+                f"About {one.share:.0%} of the customers {place}{one.fate}. They are never "
+                f"served, so {metric} looks better than the service is."
+            )
+            return [Message("unserved_left_out", text)]
+    return []
+
+
+def _is_missing(unserved: _Unserved, metric: str, mean: Mapping[str, float]) -> bool:
+    """Whether these customers would have counted in the metric, had they all been served."""
+    owner, measure, built_in = lookup(metric)
+    if not built_in:  # nothing tells whose waits a user's tally holds
+        return True
+    station, class_name = _place(owner, mean)
+    their_station, their_class = _place(unserved.owner, mean)
+    if class_name and their_class != class_name:
+        return False
+    if unserved.still_wait:  # the length of a queue counts them
+        return station in ("system", their_station) and not measure.name.startswith("queue")
+    if station in ("system", their_station):
+        return True
+    if their_station == "system":  # the stations' own shares tell where
+        return False
+    # Those who left elsewhere may have been on their way here, unless their class never comes.
+    classes = [their_class] if their_class else _classes_at(their_station, mean)
+    return not classes or bool(set(classes) & set(_classes_at(station, mean)))
+
+
+def _place(owner: str, mean: Mapping[str, float]) -> tuple[str, str]:
+    """An owner's station or "system", and its class or ""."""
+    whole, _, class_name = owner.rpartition(".")
+    return (whole, class_name) if f"{whole}.arrivals" in mean else (owner, "")
+
+
+def _classes_at(station: str, mean: Mapping[str, float]) -> list[str]:
+    prefix, suffix = f"{station}.", ".arrivals"
+    came = (name for name in mean if name.startswith(prefix) and name.endswith(suffix))
+    return [found for name in came if mean[name] and (found := name[len(prefix) : -len(suffix)])]

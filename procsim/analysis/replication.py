@@ -1,7 +1,7 @@
 """Replicates a model, and estimates its metrics."""
 
 from procsim.analysis import folder, wording
-from procsim.analysis.estimation import metrics_to_show, study_of
+from procsim.analysis.estimation import left_in_line, metrics_to_show, study_of
 from procsim.analysis.execution.batches import correlation_warnings, fill_with_batches
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment, Metrics
@@ -61,6 +61,7 @@ def replicate(
         try:
             if batches is None:
                 study = replicated(experiment, runs)
+                study.warnings += left_in_line(study)
             else:
                 study = _in_batches(experiment, runs, batches)
         except KeyboardInterrupt:

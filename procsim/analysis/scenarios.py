@@ -12,11 +12,9 @@ from procsim.analysis.study import Study
 from procsim.engine import Model
 from procsim.engine.model import parameters, value_of, with_values
 from procsim.errors import InputError, Message, brief, code_of
-from procsim.monitoring.catalogue import lookup
 from procsim.text import json_ready
 
 MOST_SCENARIOS = 1000
-LEFT_OUT = 0.02  # a share of the customers that is too large for a wait to ignore
 
 Vary = Mapping[str, Iterable[object]] | Sequence[Mapping[str, object]]
 
@@ -95,38 +93,6 @@ def gather_warnings(scenarios: Sequence[Scenario]) -> list[str]:
         if 1 < len(labels) == len(scenarios)
         else Message(code_of(message), f"With {'; '.join(labels)}: {message}")
         for message, labels in owners.items()
-    ]
-
-
-def left_out(study: Study, metrics: Sequence[str]) -> list[str]:
-    """A warning if these metrics are about waiting, and many customers are missing from them."""
-    about = [name for name in metrics if lookup(name).measure.about_waiting]
-    mean = study.estimates["mean"]
-    shares = {}
-    for name in mean.index:
-        owner, entry, _ = lookup(name)
-        measure = entry.name
-        if owner.startswith("system."):  # a class, which the stations' own shares cover
-            continue
-        if measure in ("loss_fraction", "abandon_fraction") and name not in metrics:
-            fate = "are lost" if measure == "loss_fraction" else "give up"
-            shares[fate if owner == "system" else f"at {owner} {fate}"] = mean[name]
-        elif measure == "number_end" and f"{owner}.queue_mean" in mean:
-            in_service = mean[f"{owner}.number_mean"] - mean[f"{owner}.queue_mean"]
-            present = mean[f"{owner}.served"] + mean[name]
-            waiting = min(mean[name] - in_service, mean[f"{owner}.queue_max"])
-            if present > 0:
-                shares[f"at {owner} still wait at the end"] = waiting / present
-    shares = {fate: share for fate, share in shares.items() if share > LEFT_OUT}
-    if not (about and shares):
-        return []
-    fate = max(shares, key=shares.__getitem__)
-    return [
-        Message(
-            "unserved_left_out",
-            f"About {shares[fate]:.0%} of the customers {fate}. They are never served, so "
-            f"{about[0]} looks better than the service is.",
-        )
     ]
 
 

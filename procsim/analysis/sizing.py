@@ -8,13 +8,13 @@ from typing import Any
 import pandas as pd
 
 from procsim.analysis import wording
-from procsim.analysis.estimation import study_of
+from procsim.analysis.estimation import left_out, study_of
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment
 from procsim.analysis.options import STUDY_KEYWORDS
 from procsim.analysis.peaks import missed_in_intervals
 from procsim.analysis.result import Result, announce
-from procsim.analysis.scenarios import Scenario, gather_warnings, header, left_out, save, variants
+from procsim.analysis.scenarios import Scenario, gather_warnings, header, save, variants
 from procsim.analysis.targets import MET, MISSED, RELATIONS, UNDECIDED, Target
 from procsim.engine import Model
 from procsim.engine.options import takes
