@@ -1,6 +1,7 @@
 """Make the pins by running a released checkout: `python tests/release/make_pins.py CHECKOUT`.
 
-The pins here come from version 0.1.0, commit d3e4c6b. Never make them from unreleased code.
+As it stands, this makes the pins in `da3037d/`. Those beside it come from d3e4c6b. For a new
+release, change `RELEASE`, and list what it added. Never make pins from unreleased code.
 """
 
 import importlib
@@ -19,97 +20,72 @@ sys.path.insert(0, str(CHECKOUT))
 import probes  # noqa: E402
 
 import procsim as ps  # noqa: E402
+from procsim.engine.visit import VisitState  # noqa: E402
 from procsim.models import NAMES, find  # noqa: E402
 
-PACKAGES = "analysis cli engine inputs models monitoring processes randomness report.plots theory"
+RELEASE = "da3037d"
+PACKAGES = "analysis cli engine inputs models models.file monitoring processes randomness"
+PACKAGES += " report.plots scripts theory"
+# The released manual and notebooks import these, although no `__all__` has them.
 WITHOUT_ALL = {
-    "procsim.engine.kernel": "Life",
-    "procsim.errors": "ResultWarning nonnegative positive probability whole whole_or_inf",
+    "procsim.errors": "ResultWarning",
     "procsim.models.fields": "Amount Count Discipline Positive Probability Room Servers",
-    "procsim.models.file": "FileModel parse_model",
+    "procsim.network.file": "parse_model",
     "procsim.report.page": "write_report",
 }
 # procsim makes these for its users, from parts that are not public.
-MADE_FOR_USERS = {"Calibration", "Comparison", "Fit", "Interrupted", "Run", "Sizing", "Stream"}
-MADE_FOR_USERS |= {"Study", "Validation", "Values", "Visit"}
-# These have no underscore, but they only lead to the inside.
-INSIDE = {"Run.job", "Run.history", "Study.job", "Visit.usual"}
+MADE_FOR_USERS = {"Interrupted", "Stream", "Visit"}
 
-SHORT = {"checkout": {"customers": 400}, "queue": {"customers": 400}}
-SHORT |= {"web-server": {"customers": 400}, "loading-dock": {"until": 10_000}}
 FILES = {
-    "data/call_centre.toml": {"until": 9000},
-    "data/emergency_department.toml": {"until": 4320},
-    "data/production_line.toml": {"until": 1500},
-    "format_1/every_key.toml": {},
+    "data/walk_in_clinic.toml": {},
+    "data/bank_homework.py": {},
+    "da3037d/added_keys.toml": {},
+    "da3037d/folders/salon.py": {},
 }
-VARIED = [
-    *(("queue", {"discipline": rule}, {}) for rule in ("lifo", "random", "sjf", "ps")),
-    ("queue", {"servers": 2, "room": 1, "service": "gamma(mean=2, sd=1)"}, {"within": 1}),
-    ("queue", {"servers": 3, "service": "weibull(shape=2, scale=3)"}, {"warmup": 50}),
-    ("queue", {"interarrival": 2, "service": "discrete({2: 0.5, 4: 0.5})", "room": 1}, {}),
-    ("queue", {}, {"customers": None, "until": 200, "drain": True}),
-    ("queue", {}, {"customers": None, "events": 300}),
-    ("web-server", {"discipline": "fifo"}, {}),
-    ("inventory", {"backorders": True, "reorder_point": 10}, {}),
-]
 
 BANK = "bank --until 60 --workers 1"
-WAIT = "--metric clerks.wait_mean"
+CLINIC = "da3037d/folders/walk_in.toml --workers 1"
+SALON = "da3037d/folders/salon.py --workers 1"
 COMMANDS = [
-    "list",
-    f"run {BANK} --replications 5 --seed 3 --within 1",
-    f"run {BANK} --replications 20 --antithetic",
-    f"run {BANK} --replications 30 --controls --confidence 0.9",
-    f"run {BANK} --precision 40% {WAIT}",
-    f"run {BANK} --only 2",
-    "run queue --until 3000 --warmup 100 --batches 10",
-    "run queue --until 400 --warmup auto --replications 3 --workers 1",
-    "run queue --room 2 --replay data/loading_dock.csv",
-    "run data/call_centre.toml --set stations.agents.servers=12 --until 4500 --replications 2",
-    f"compare {BANK} --vary clerks=2,3,4 {WAIT} --replications 6 --seed 1",
-    f"size {BANK} --vary clerks=2..5 --target clerks.wait_mean<=1 --replications 10 --seed 2",
-    "validate barber --observed data/loading_dock.csv --column service --metric barber.wait_mean"
-    " --tolerance 30 --assurance 0.5 --replications 20 --workers 1",
-    "fit data/loading_dock.csv --column service",
-    "calibrate data/synthetic_log.csv --replications 5 --seed 1",
-    "trace barber --rows 8 --seed 1",
-    "trace able-baker --view customers --rows 6",
-    "trace queue --view activities --step 1 --until 4",
-    "trace lathe --view processes --rows 6",
-    "trace feedback-network --start data/network_start.toml --rows 3",
-    "theory M/M/1/3 --arrival-rate 2 --service-rate 1.25",
-    "theory M/M/c --servers 12 --arrival-rate 3 --service-rate 0.3 --within 0.5",
-    "theory M/M/1 --arrival-rate 0.8 --service-rate 1 --until 20",
-    "theory M/G/1 --arrival-rate 0.7 --service-rate 1 --service-sd 3",
-    "theory G/G/2 --arrival-rate 1 --service-rate 1 --service-sd 2 --interarrival-sd 0.5",
-    "theory M/G/1 --arrival-rate 0.7 --service-rate 1 --service-sd 3 --discipline ps",
-    "theory M/M/2/K --arrival-rate 2 --service-rate 1 --room 3",
-    "theory M/M/2 --arrival-rate 0.1 --service-rate 0.25 --population 5",
-    "theory M/M/3+M --arrival-rate 1 --service-rate 0.3 --patience-rate 0.5",
-    "theory data/call_centre.toml --set stations.agents.servers=12",
+    f"run {BANK} --replications 30 --interval skewed",
+    f"run {BANK} --replications 4 --every 20 --within 1 --clock 10:00",
+    "run data/call_centre.toml --until 4500 --replications 2 --every 2700",
+    f"run {SALON} --replications 4 --set CHAIRS=3 --value mean_wait --within 2 --warmup 5",
+    "run data/bank_homework.py --replications 3 --seed 5 --every 210 --workers 1",
+    f"compare {SALON} --vary CHAIRS=2,3 --replications 5 --metric chairs.wait_mean",
+    f"compare {CLINIC} --vary stations.desk.servers=2,4 --every 30 --replications 5",
+    f"size {SALON} --vary CHAIRS=1..5 --target chairs.wait_mean<=1 --replications 10",
+    f"size {CLINIC} --vary stations.desk.servers=2..6 --target desk.service_level>=0.7 --every 30",
+    f"optimize {BANK} --vary clerks=1..6 --minimize 25*clerks+60*clerks.queue_mean",
+    f"optimize {BANK} --vary clerks=2..5 --maximize clerks.utilization"
+    " --target clerks.wait_mean<=0.6 --tolerance 0.02 --seed 2",
+    f"roster {CLINIC} --every 30 --target service_level>=0.7 --max-replications 60",
+    f"roster {CLINIC} --every 30 --target wait_mean<=2 --shift-length 60 --max-replications 60",
+    "calibrate data/synthetic_log.csv --replications 5 --holdout 0.5",
+    "calibrate da3037d/counts.csv --count calls",
 ]
 # What may change with no break: wording, paths, and which engine is chosen.
 TEXT = {"about", "answer", "engine", "model", "reason", "system"}
-TEXTS = {"shown", "warnings"}
+TEXTS = {"shown", "warnings", "warning_codes"}
 # The runs pin every metric. A few are enough to pin how they are estimated.
 ESTIMATED = ("wait_mean", "wait_p90", "utilization", "loss_fraction", "service_level")
 
 
 def names():
+    """Each name under every path that users import, and not under the file that defines it."""
     modules = ["procsim", *(f"procsim.{name}" for name in PACKAGES.split())]
     exported = {module: importlib.import_module(module).__all__ for module in modules}
-    paths = [f"{module}:{name}" for module in exported for name in exported[module]]
-    paths += [f"{module}:{name}" for module in WITHOUT_ALL for name in WITHOUT_ALL[module].split()]
-    paths += [f"{type(model).__module__}:{type(model).__name__}" for model in map(find, NAMES)]
-    found = {}
-    for path in paths:
-        module, name = path.split(":")
-        item = getattr(importlib.import_module(module), name)
+    paths = [(module, name) for module in exported for name in exported[module]]
+    paths += [(module, name) for module in WITHOUT_ALL for name in WITHOUT_ALL[module].split()]
+    paths += [(type(model).__module__, type(model).__name__) for model in map(find, NAMES)]
+    found, first_paths = {}, {}
+    for module, name in paths:
+        item, path = getattr(importlib.import_module(module), name), f"{module}:{name}"
         defined = inspect.isclass(item) or inspect.isfunction(item)
-        home = f"{item.__module__}:{name}" if defined else path
-        entry = found.setdefault(home, {"exported": [], **(described(item) if defined else {})})
-        if name in exported.get(module, ()):
+        if defined and module in exported:
+            path = first_paths.setdefault(item, path)
+        entry = found.setdefault(path, {"exported": [], **(described(item) if defined else {})})
+        if module in exported:
             entry["exported"].append(module)
     return found
 
@@ -118,58 +94,70 @@ def described(item):
     name = item.__name__
     if inspect.isfunction(item):
         return {"parameters": probes.parameters(item)}
-    public = [base for base in item.__mro__[1:-1] if base.__module__.split(".")[0] != "procsim"]
-    public += [base for base in (ps.Model, ps.Distribution) if base in item.__mro__[1:]]
-    bases = [base for base in public if base.__module__ not in ("abc", "functools", "typing")]
-    entry = {"bases": [f"{base.__module__}:{base.__name__}" for base in bases]}
+    bases = []
+    for base in item.__mro__[1:-1]:
+        if base in (ps.Model, ps.Distribution):
+            bases.append(f"procsim:{base.__name__}")
+        elif base.__module__.split(".")[0] not in ("procsim", "abc", "functools", "typing"):
+            bases.append(f"{base.__module__}:{base.__name__}")
+    entry = {"bases": bases}
     if name not in MADE_FOR_USERS and inspect.isfunction(item.__init__):
         entry["parameters"] = probes.parameters(item.__init__)[1:]
-    if name == "Stream" or ps.Model in bases or issubclass(item, BaseException):
+    if name == "Stream" or "procsim:Model" in bases or issubclass(item, BaseException):
         return entry
-    members = dir(probes.examples().get(name, item))
-    members = [one for one in members if one[0] != "_" and f"{name}.{one}" not in INSIDE]
+    members = [one for one in dir(probes.examples().get(name, item)) if is_promised(item, one)]
     methods = [one for one in members if inspect.isfunction(inspect.getattr_static(item, one, 0))]
     entry["methods"] = {one: probes.parameters(getattr(item, one))[1:] for one in methods}
     return entry | {"attributes": [one for one in members if one not in methods]}
 
 
+def is_promised(kind, member):
+    if member[0] == "_" or (issubclass(kind, VisitState) and hasattr(VisitState, member)):
+        return False
+    return ":meta private:" not in (inspect.getdoc(getattr(kind, member, None)) or "")
+
+
 def cases():
-    for name in NAMES:
-        yield name, {"model": name, "options": SHORT.get(name, {})}
     for name, options in FILES.items():
         yield name, {"model": name, "options": options}
-    for number, (name, values, options) in enumerate(VARIED):
-        options = SHORT.get(name, {}) | options
-        yield f"{name} variant {number}", {"model": name, "set": values, "options": options}
     mixed = runpy.run_path(str(CHECKOUT / "tests/processes/test_together.py"))["random_network"]
-    for number in range(70):
+    for number in range(36):
         rng = random.Random(number)
-        model = mixed(rng) if number < 60 else plain_network(rng)
-        model["run"] |= rng.choice([{}, {"warmup": 10}, {"within": 2}, {"warmup": 7, "within": 1}])
-        if not any("population" in source for source in model["sources"].values()):
-            model["run"]["drain"] = rng.random() < 0.3
+        model = with_added_keys(rng, mixed(rng)) if number < 24 else one_station(rng)
+        model["run"] |= rng.choice([{}, {"warmup": 10.01}, {"within": 2}])
         yield f"synthetic {number}", {"model": model, "options": {}}
 
 
-def plain_network(rng):
-    """A network that is simple enough for the recursion engine."""
-    laws = ["exponential(mean=2)", "lognormal(mean=2, sd=1)", "erlang(k=2, mean=3)", 2]
-    route = ["a", "b", "c"][: rng.randint(1, 3)]
-    stations = {name: {"servers": rng.randint(1, 3), "service": rng.choice(laws)} for name in route}
-    sources = {"x": {"interarrival": rng.choice(laws), "route": route}}
-    return {"run": {"until": 60}, "sources": sources, "stations": stations}
+def with_added_keys(rng, model):
+    added = [{"setup": "uniform(0, 1)"}, {"wrap_up": 0.5}, {"balk": [0, 0.5]}]
+    added += [{"setup": 1, "setup_when": "class_changes"}, {"batch": {"most": 2}}]
+    for station in model["stations"].values():
+        if station["discipline"] != "ps" and not {"staff", "preempt"} & set(station):
+            station |= rng.choice(added)
+    for source in model["sources"].values():
+        source["route"].append({"delay": "uniform(0, 2)"})
+    return model
+
+
+def one_station(rng):
+    """A station with the features that the recursion engine takes."""
+    keys = {"room": 2, "patience": "exponential(mean=3)", "wrap_up": "uniform(0, 1)"}
+    keys |= {"setup": "uniform(0, 1)", "shifts": [[0, 1], [20, 3], [40, 2]]}
+    station = dict(rng.sample(sorted(keys.items()), 2)) | {"service": "exponential(mean=2)"}
+    sources = {"x": {"rates": [[0, 0.5], [30, 1]], "route": "a"}}
+    return {"run": {"until": 60}, "sources": sources, "stations": {"a": station}}
 
 
 def runs():
     """Each case on each engine that can run it. Metrics are rows under shared headers."""
     headers, found = [], {}
     for seed, (name, case) in enumerate(cases()):
-        for engine in ("simpy", "recursion"):
+        for engine in ["auto"] if name.endswith(".py") else ["simpy", "recursion"]:
             options = case["options"] | {"seed": seed, "replication": seed % 3, "engine": engine}
             try:
                 seen = probes.run_of(case | {"options": options})
             except ps.InputError as error:
-                if engine == "simpy":
+                if engine != "recursion":
                     print(f"Left out {name}: {error}")
                 continue
             owners = {}
@@ -214,15 +202,16 @@ def rounded(value):
 def save(name, pins):
     """One pin on each line."""
     lines = (json.dumps({key: rounded(pins[key])}, separators=(",", ":"))[1:-1] for key in pins)
-    (probes.HERE / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+    text = "{\n" + ",\n".join(lines) + "\n}\n"
+    (probes.HERE / RELEASE / f"{name}.json").write_text(text, encoding="utf-8")
 
 
 if __name__ == "__main__":
     if not Path(ps.__file__).is_relative_to(CHECKOUT):
         sys.exit(f"There is no procsim package in {CHECKOUT}.")
     warnings.simplefilter("ignore")
-    # The release's help lists none of the flags of `theory`, so COMMANDS uses each of them.
     helps = ["list", "run", "compare", "size", "validate", "fit", "calibrate", "trace"]
+    helps += ["animate", "optimize", "roster", "theory", "run data/bank_homework.py"]
     helps += [f"run {name}" for name in NAMES]
     save("names", names())
     save("runs", runs())

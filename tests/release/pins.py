@@ -8,9 +8,19 @@ from pathlib import Path
 # the reason in a comment. The key is the path that the failing test prints.
 CORRECTED = {}
 
+HERE = Path(__file__).parent
+RELEASES = {"d3e4c6b": HERE, "da3037d": HERE / "da3037d"}
+
 
 def read(name):
-    return json.loads(Path(__file__).with_name(f"{name}.json").read_text(encoding="utf-8"))
+    """Each release's pins of one kind."""
+    files = {release: folder / f"{name}.json" for release, folder in RELEASES.items()}
+    return {release: json.loads(file.read_bytes()) for release, file in files.items()}
+
+
+def each(pinned):
+    """Every (release, key), to parametrize a test with."""
+    return [(release, key) for release in pinned for key in pinned[release]]
 
 
 def departures(pinned, today, path):

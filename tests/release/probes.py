@@ -1,7 +1,7 @@
 """What a user's program can see of procsim, as plain data.
 
-The same probes make the pins from the release and read today's code. So they use only what the
-release made public.
+The same probes make the pins from a release and read today's code. So they use only what was
+released.
 """
 
 import contextlib
@@ -30,6 +30,7 @@ from procsim.randomness import Dice, Uniforms
 
 HERE = Path(__file__).parent
 FOLDERS = {"data": data_folder(), "format_1": HERE.parent / "models" / "format_1"}
+FOLDERS["da3037d"] = HERE / "da3037d"
 REQUIRED, OPTIONAL = "<required>", "<optional>"
 
 
@@ -48,7 +49,7 @@ def parameters(function):
             found += [[name, "KEYWORD_ONLY", OPTIONAL] for name in options.__annotations__]
         elif one.kind is one.VAR_POSITIONAL:
             found.append(["*", one.kind.name, OPTIONAL])
-        elif one.kind is not one.VAR_KEYWORD:
+        elif one.kind is not one.VAR_KEYWORD and not one.name.startswith("_"):
             found.append([one.name, one.kind.name, _default(one.default)])
     return found
 
@@ -73,6 +74,7 @@ def examples():
     sim.process(customer())
     sim.run()
     table, claim = located("data/loading_dock.csv"), {"tolerance": 9, "assurance": 0.5}
+    clinic = find(located("da3037d/folders/walk_in.toml"))
     laws = ["4", "exponential(mean=1)", "uniform(1, 2)", "triangular(1, 2, 3)", "normal(9, 1)"]
     laws += ["erlang(k=2, mean=1)", "gamma(mean=2, sd=1)", "lognormal(mean=2, sd=1)"]
     laws += ["weibull(shape=2, scale=1)", "discrete({1: 1})", "empirical([1])", "sequence([1])"]
@@ -87,6 +89,10 @@ def examples():
         read_values(table, "service"),
         ps.fit(table, "service"),
         ps.calibrate(located("data/synthetic_log.csv"), replications=2),
+        ps.calibrate(located("da3037d/counts.csv"), count="calls"),
+        *(ps.Batch(2), ps.Team(1)),
+        ps.optimize(find("bank"), {"clerks": [3, 4]}, minimize="clerks", until=20, workers=1),
+        ps.roster(clinic, "wait_mean<=9", every=60, max_replications=20, workers=1),
     ]
     return {type(item).__name__: item for item in objects}
 

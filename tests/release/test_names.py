@@ -14,9 +14,9 @@ NAMES = pins.read("names")
 HARMLESS = {"Station.request": {"preempt had the default False, and has None"}}
 
 
-@pytest.mark.parametrize("path", NAMES)
-def test_a_released_name_keeps_its_paths_parameters_and_members(path):
-    pin, item, name = NAMES[path], resolve_name(path), path.partition(":")[2]
+@pytest.mark.parametrize(("release", "path"), pins.each(NAMES))
+def test_a_released_name_keeps_its_paths_parameters_and_members(release, path):
+    pin, item, name = NAMES[release][path], resolve_name(path), path.partition(":")[2]
     for package in map(import_module, pin["exported"]):
         assert name in package.__all__
         assert getattr(package, name) is item

@@ -7,18 +7,18 @@ import pytest
 from tests.release import pins, probes
 
 RUNS = pins.read("runs")
-HEADERS = RUNS.pop("headers")
+HEADERS = {release: runs.pop("headers") for release, runs in RUNS.items()}
 
 
-@pytest.mark.parametrize("name", RUNS)
-def test_a_run_gives_its_released_metrics_and_visits(name):
-    pinned, today = RUNS[name]["gives"], probes.run_of(RUNS[name])
+@pytest.mark.parametrize(("release", "name"), pins.each(RUNS))
+def test_a_run_gives_its_released_metrics_and_visits(release, name):
+    pinned, today = RUNS[release][name]["gives"], probes.run_of(RUNS[release][name])
     metrics = {
         f"{owner}.{measure}".removeprefix("."): value
         for owner, (header, *values) in pinned["metrics"].items()
-        for measure, value in zip(HEADERS[header], values, strict=True)
+        for measure, value in zip(HEADERS[release][header], values, strict=True)
     }
-    assert list(pins.departures(pinned | {"metrics": metrics}, today, name)) == []
+    assert list(pins.departures(pinned | {"metrics": metrics}, today, f"{release}/{name}")) == []
     assert [key for key in today["visits"] if key in pinned["visits"]] == list(pinned["visits"])
 
 
