@@ -81,7 +81,7 @@ def _own_length(runs: Replications) -> float | None:
     scale = math.lcm(*(time.denominator for time in exact))
     step = max(math.gcd(*(int(time * scale) for time in exact)) / scale, 1e-9)
     span = (settings.until or np.max(runs.values("system.end_time"))) - settings.warmup
-    if (period := common_period(table.period for table in tables)) and period > step:
+    if (period := common_period(tables, settings.warmup, settings.until)) and period > step:
         span = min(span, period)
     return step * max(math.ceil(span / step / _MOST_INTERVALS), 1)
 

@@ -68,7 +68,7 @@ class Simulator(RunSpec):
         asked = cls(model=model, settings=settings, **vars(options))
         if options.every and settings.until and network_of(model):  # refuse too many at once
             begin = max(settings.warmup, start.clock if start else 0)
-            period = common_period(table.period for table in asked.timetables)
+            period = common_period(asked.timetables, begin, settings.until)
             interval_edges(options.every, begin, settings.until, period)
         if isinstance(model, ScriptModel) and (obstacle := scripts.obstacle(asked)):
             raise InputError(f"Cannot run {model_name(model)}: {obstacle}.")
@@ -99,7 +99,7 @@ class Simulator(RunSpec):
 
     @functools.cached_property
     def timetables(self) -> list[Timing]:
-        """When a model file's rates and shifts change. Another model's show only in a run."""
+        """A model file's rates, shifts and arrival times. Another model's show only in a run."""
         if (network := network_of(self.model)) is None:
             return []
         stations = network.stations.values()
@@ -107,9 +107,8 @@ class Simulator(RunSpec):
         tables = [(source.rates, source.period) for source in network.sources.values()]
         tables += [(crew.shifts, crew.period) for crew in stations]
         tables += [(crew.shifts, crew.period) for crew in teams]
-        return [
-            Timing(tuple(t for t, _ in pairs if t), period) for pairs, period in tables if pairs
-        ]
+        found = [Timing(tuple(t for t, _ in rows if t), period) for rows, period in tables if rows]
+        return found + [Timing((), None, x.times) for x in network.sources.values() if x.times]
 
     def exact(self) -> dict[str, Exact]:
         """The values that theory gives for such a run, by metric. There may be none."""
@@ -234,7 +233,7 @@ class Run(SimulatedResult):
         if (every := self.simulator.every) is None:
             return None
         tables = self.simulator.timetables or self.history.timetables
-        period = common_period(table.period for table in tables)
+        period = common_period(tables, self.history.start, self.simulator.settings.until)
         return self.history.measure_intervals(every, period, self.simulator.interval_metrics)
 
     @functools.cached_property

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -21,22 +21,39 @@ Labels = NDArray[np.integer]
 
 
 class Timing(NamedTuple):
-    """The times after 0 at which a table of rates or shifts `changes`, and its `period`."""
+    """The times after 0 at which a table of rates or shifts `changes`, and its `period`.
+
+    A list of arrival times has neither. Its times are `booked`.
+    """
 
     changes: tuple[float, ...]
     period: float | None
+    booked: Sequence[float] = ()
+
+    def repeats(self, period: float, start: float, end: float) -> bool:
+        """Whether it is the same in each such period from `start` to `end`."""
+        if self.period:
+            return math.isclose(period / self.period, round(period / self.period))
+        if any(start < time < end for time in self.changes):
+            return False
+        times = np.array([time for time in self.booked if start <= time < end])
+        if not len(times):
+            return True
+        earlier, later = times[times < end - period], times[times >= start + period]
+        return 0 < len(earlier) == len(later) and np.allclose(earlier + period, later, TIE, 0)
 
 
-def common_period(periods: Iterable[float | None]) -> float | None:
-    """The longest of these periods, if each of the others divides it.
+def common_period(tables: Sequence[Timing], start: float, end: float | None) -> float | None:
+    """The longest period of these tables, if all repeat with it from `start` to `end`.
 
-    >>> common_period([24, None, 168]), common_period([24, 7])
+    >>> day, week, once = Timing((8,), 24), Timing((120,), 168), Timing((48,), None)
+    >>> common_period([day, week], 0, 500), common_period([day, once], 0, 500)
     (168, None)
     """
-    given = [period for period in periods if period]
-    longest = max(given, default=0)
-    fits = all(math.isclose(longest / one, round(longest / one)) for one in given)
-    return longest if given and fits else None
+    longest = max((table.period or 0 for table in tables), default=0)
+    if longest and all(table.repeats(longest, start, end or math.inf) for table in tables):
+        return longest
+    return None
 
 
 def interval_edges(

@@ -1,7 +1,7 @@
 """Sources of customers: processes that start a generator for every arrival."""
 
 import itertools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from types import GeneratorType
 
 import simpy
@@ -11,6 +11,7 @@ from procsim.engine.customers import Source
 from procsim.engine.kernel import NEAR, Life
 from procsim.engine.simulation import Simulation
 from procsim.errors import InputError, brief, whole
+from procsim.monitoring.grid import Timing
 from procsim.processes import times as timing
 from procsim.processes.timetable import Timetable
 from procsim.randomness import Exponential, Stream
@@ -81,7 +82,16 @@ def scheduled_arrivals(
     """
     source, now = Source(class_name or "arrivals", entity, class_name), sim.now
     coming = (time for time in timing.checked_times(times, source.name) if time * NEAR >= now)
-    yield from _admit(sim, _keeping_its_times(sim, source), coming, batch)
+    yield from _admit(sim, _keeping_its_times(sim, source), _announced(sim, coming), batch)
+
+
+def _announced(sim: simpy.Environment, times: Iterable[float]) -> Iterator[float]:
+    """Tell the run of each time as it is used, since there may be no end to them."""
+    booked: list[float] = []
+    context_of(sim).timetables.append(Timing((), None, booked))
+    for time in times:
+        booked.append(time)
+        yield time
 
 
 def poisson_arrivals(

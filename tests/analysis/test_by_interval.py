@@ -1,5 +1,6 @@
 """Studies by interval: their values, their forms, and the warning of `size`."""
 
+import itertools
 import json
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -16,7 +17,7 @@ from procsim.models.bank import Bank
 from procsim.models.file import parse_model
 from procsim.models.inventory import Inventory
 from procsim.models.queue import Queue
-from procsim.processes import poisson_arrivals
+from procsim.processes import poisson_arrivals, scheduled_arrivals, shifts
 from procsim.text import WallClock, time_labels
 
 DEPARTMENT = Path(__file__).parents[2] / "data" / "emergency_department.toml"
@@ -120,7 +121,7 @@ def test_a_folder_resumes_and_loads_with_its_intervals(tmp_path):
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "intervals.csv"), fresh.intervals)
     assert str(loaded) == str(fresh)
     assert "16:40 to 17:00" in str(loaded)
-    with pytest.raises(ps.InputError, match="every was 100"):
+    with pytest.raises(ps.InputError, match="--every was 100"):
         ps.replicate(Bank(), every=60, out=tmp_path, resume=True)
 
 
@@ -149,6 +150,42 @@ def test_tables_fit_a_terminal(options):
     assert max(map(len, text.splitlines())) <= 80
     assert "18:00 to 00:00" in text
     assert "Periods of 1440" in " ".join(text.split())
+
+
+@pytest.mark.parametrize(
+    ("source", "till", "warmup", "count"),
+    [
+        ("rates = [[0, 0.4], [48, 1.2]]", "", 0, 6),
+        ("rates = [[0, 0.4], [24, 1.2]]", "", 24, 2),
+        ("rates = [[0, 0.4], [72, 0]]", "", 0, 2),
+        ("rates = [[0, 0.4], [12, 1.2]], period = 24", "", 0, 2),
+        ("rates = [[0, 0.4], [12, 1.2]], period = 24", "shifts = [[0, 1], [48, 2]],", 0, 6),
+        ("times = [1, 25, 49, 50]", "", 0, 6),
+        ("times = [1, 25]", "", 0, 6),
+        ("times = [1, 13, 25, 37, 49, 61]", "", 0, 2),
+    ],
+)
+def test_days_are_folded_only_if_everything_repeats(source, till, warmup, count):
+    text = f"""
+        run = {{ until = 72, warmup = {warmup} }}
+        sources.people = {{ {source}, route = ["desk", "till"] }}
+        stations.desk = {{ shifts = [[0, 1], [12, 2]], period = 24, service = 0.1 }}
+        stations.till = {{ {till} service = 0.1 }}"""
+    run = ps.simulate(parse_model(text, "days.toml"), every=12)
+    assert len(rows(run, "desk.arrivals")) == count
+
+
+@pytest.mark.parametrize(("gap", "arrivals"), [(24, [1, 0]), (36, [1, 0, 0, 1, 0, 0])])
+def test_a_python_model_is_folded_only_if_its_arrival_times_repeat(gap, arrivals):
+    class Booked(ps.Model):
+        def build(self, sim):
+            desk = ps.Station(sim, name="desk")
+            sim.process(shifts(sim, desk, [[0, 1], [12, 2]], period=24))
+            times = itertools.count(1, gap)
+            sim.process(scheduled_arrivals(sim, times, lambda: (yield desk.serve(1))))
+
+    run = ps.simulate(Booked(), until=72, every=12)
+    assert rows(run, "desk.arrivals")["value"].tolist() == arrivals
 
 
 def test_runs_that_all_agree_claim_no_interval_of_width_zero():

@@ -1,17 +1,21 @@
 """The servers that a roster is for, and the model with other numbers of them."""
 
 import copy
+import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
+from procsim.analysis.runs import Simulator
 from procsim.engine import Model
 from procsim.engine.model import model_name
+from procsim.engine.spec import RunOptions
 from procsim.errors import InputError, brief, one_of
-from procsim.monitoring.grid import common_period
+from procsim.monitoring.grid import Timing, common_period
 from procsim.network.description import StationSpec, TeamSpec
 from procsim.network.file import FileModel
+from procsim.network.values import MOST_SERVERS
 
 Plan = tuple[int, ...]  # the servers on duty in each interval
 
@@ -63,6 +67,11 @@ class Crew:
         return self.model.network.stations[self.station]
 
     @property
+    def own(self) -> StationSpec | TeamSpec:
+        """The crew as the file describes it."""
+        return self.spec.teams.get(self.team or "", self.spec)
+
+    @property
     def classes(self) -> list[str]:
         """The classes that come to the station, and that the crew serves."""
         network = self.model.network
@@ -72,8 +81,7 @@ class Crew:
 
     def helpers(self, class_name: str) -> list[TeamSpec]:
         """The station's other teams that serve this class."""
-        own = self.spec.teams.get(self.team or "")
-        return [team for team in self.spec.teams_for(class_name) if team is not own]
+        return [team for team in self.spec.teams_for(class_name) if team is not self.own]
 
     @property
     def dependants(self) -> list[str]:
@@ -90,24 +98,26 @@ class Crew:
             return [self.station]
         return [f"{self.station}.{name}" for name in classes]
 
-    def natural_period(self) -> float | None:
-        """The time after which the model's arrivals and shifts repeat, if they do."""
-        network = self.model.network
-        own = self.spec.teams.get(self.team or "", self.spec)
-        teams = [team for station in network.stations.values() for team in station.teams.values()]
-        periods = [one.period for one in network.sources.values()]
-        periods += [
-            one.period for one in network.stations.values() if one.shifts and one is not own
-        ]
-        periods += [one.period for one in teams if one is not own]
-        steady = all(len(one.rates or ()) < 2 and not one.times for one in network.sources.values())
-        return own.period if steady and not any(periods) else common_period(periods)
+    def natural_period(self, run: RunOptions) -> float | None:
+        """The time after which the rest of the model repeats for ever, if it does."""
+        steady = self.staffed([(0, MOST_SERVERS)])  # in place of its own shifts
+        simulator = Simulator.of(steady, dataclasses.replace(run, every=None))
+        tables = simulator.timetables
+        if not any(table.period or table.booked for table in tables):
+            sources = self.model.network.sources.values()
+            if all(len(source.rates or ()) < 2 for source in sources):
+                tables = [*tables, Timing((), self.own.period)]
+        return common_period(tables, simulator.settings.warmup, None)
 
     def staffed(self, shifts: Sequence[tuple[float, int]]) -> FileModel:
         """The model with these pairs of (from time, servers) in place of the crew's own."""
         data = copy.deepcopy(self.model.data)
         table = data["stations"][self.station]
         if self.team is not None:
+            if self.period is None and (shared := table.pop("period", None)):
+                for team in table["teams"].values():  # the others go on repeating
+                    if "shifts" in team:
+                        team.setdefault("period", shared)
             table = table["teams"][self.team]
         table.pop("servers", None)
         table["shifts"] = [[_plain(time), int(count)] for time, count in shifts]

@@ -63,7 +63,7 @@ class Setting:
 
         changes: dict[str, object] = {}
         remarks: list[str] = []
-        period = crew.natural_period()
+        period = crew.natural_period(run)
         if (
             settings.warmup
             and not interval_edges(run.every, settings.warmup, settings.until, period)[1]

@@ -49,9 +49,11 @@ def difference(saved: Fingerprint, now: Fingerprint) -> str | None:
     unknown.add("parameter run.clock")  # it only changes how times are shown
     if "constants" not in saved:  # from procsim 0.1, where "code" could be procsim's own source
         unknown |= {"constants", "order"} | ({"code"} if now["code"] is None else set())
-    for key in now | saved:
+    # `roster` writes shifts into the model to suit its options. Name the cause, not the effect.
+    for key in sorted(now | saved, key=lambda key: key.endswith((".shifts", ".period"))):
         if key not in unknown and saved.get(key) != now.get(key):
-            change = f"{key} was {brief(saved.get(key))}, and is now {brief(now.get(key))}"
+            name = "--every" if key == "every" else key
+            change = f"{name} was {brief(saved.get(key))}, and is now {brief(now.get(key))}"
             return _DIGESTS.get(key, change)
     return None
 

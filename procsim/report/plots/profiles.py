@@ -96,7 +96,8 @@ def profile(
 
 
 def _own_period(simulator: Simulator, history: History, length: float) -> float | None:
-    period = common_period(table.period for table in simulator.timetables or history.timetables)
+    tables = simulator.timetables or history.timetables
+    period = common_period(tables, history.start, simulator.settings.until)
     return period if period and 1 <= length / period <= MOST_PERIODS else None
 
 
