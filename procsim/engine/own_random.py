@@ -27,20 +27,21 @@ LIBRARIES = (
 def draws_its_own(model: object) -> bool:
     """Whether the user's code that `model` can reach uses a generator of random numbers."""
     reached, seen = [model], {id(model)}
+    home = type(model).__module__.partition(".")[0]
     for item in reached:
-        if _is_random(item):
+        if _is_random(item, home):
             return True
-        fresh = {id(other): other for other in _neighbours(item) if id(other) not in seen}
+        fresh = {id(other): other for other in _neighbours(item, home) if id(other) not in seen}
         seen.update(fresh)
         reached += fresh.values()
     return False
 
 
-def _is_random(item: object) -> bool:
+def _is_random(item: object, home: str) -> bool:
     if isinstance(item, ModuleType):
         return item.__name__ in _MODULES
     kinds = (random.Random, np.random.Generator, np.random.RandomState)
-    if isinstance(item, FunctionType) and _is_users(item):
+    if isinstance(item, FunctionType) and _is_users(item, home):
         return "rvs" in _names(item.__code__)[1]  # how one draws from scipy.stats
     return (
         isinstance(getattr(item, "__self__", item) if callable(item) else item, kinds)
@@ -49,23 +50,26 @@ def _is_random(item: object) -> bool:
     )
 
 
-def _is_users(item: type | FunctionType) -> bool:
+def _is_users(item: type | FunctionType, home: str) -> bool:
+    """`home` is the model's own package, which is the user's even if it is installed."""
+    if str(item.__module__).partition(".")[0] == home != "procsim":
+        return True
     if item.__module__ == "__main__":  # on a worker, that module is the worker's own
         return True
     file = getattr(sys.modules.get(item.__module__), "__file__", None)
     return item.__module__ != "builtins" and not (file and file.startswith(LIBRARIES))
 
 
-def _neighbours(item: object) -> Iterator[object]:
+def _neighbours(item: object, home: str) -> Iterator[object]:
     if isinstance(item, MethodType | staticmethod | classmethod):
         yield item.__func__
     elif isinstance(item, functools.partial):
         yield from (item.func, *item.args)
     elif isinstance(item, FunctionType):
-        yield from _used_by(item) if _is_users(item) else ()
+        yield from _used_by(item) if _is_users(item, home) else ()
     elif isinstance(item, type):
-        yield from (*item.__bases__, *vars(item).values()) if _is_users(item) else ()
-    elif _is_users(type(item)):
+        yield from (*item.__bases__, *vars(item).values()) if _is_users(item, home) else ()
+    elif _is_users(type(item), home):
         yield from (type(item), *getattr(item, "__dict__", {}).values())
 
 

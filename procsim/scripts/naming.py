@@ -11,11 +11,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from types import CodeType, FrameType
 
-import simpy
-
-import procsim
-
-_LIBRARIES = tuple(package.__path__[0] + os.sep for package in (simpy, procsim))
+_LIBRARIES = ("simpy", "procsim")  # by name: an installed procsim has scripts in its own folder
 _SCOPES = (ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda, ast.ClassDef)
 
 
@@ -40,7 +36,8 @@ class Origin:
             is_its_own = code.co_name == "__init__" and any(
                 value is resource for value in itertools.islice(frame.f_locals.values(), 1)
             )
-            if not (is_its_own or code.co_filename.startswith(_LIBRARIES)):
+            package = str(frame.f_globals.get("__name__")).partition(".")[0]
+            if not (is_its_own or package in _LIBRARIES):
                 frames.append(frame)
                 if code.co_name == "<module>":
                     break

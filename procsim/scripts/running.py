@@ -15,6 +15,7 @@ from procsim.scripts.model import Script, ScriptModel
 from procsim.scripts.recording import GivenUp, Recording
 from procsim.scripts.scratch import scratch_folder
 from procsim.scripts.seeds import own_generators
+from procsim.scripts.unmixed import unmixed_warnings
 
 _ONE_AT_A_TIME = threading.RLock()  # what is changed for a script is changed for the whole process
 
@@ -75,6 +76,8 @@ def run(spec: RunSpec, replication: int = 0, mirror: bool = False) -> History:
     if stages and end == begin:
         text = "The script's clock never moved. It must start processes, and call env.run()."
         history.warnings.append(Message("no_arrivals", text))
+    if not script.as_written:
+        history.warnings += unmixed_warnings(script)
     if values and spec.settings.warmup:
         text = f"The warm-up does not apply to the script's own {', '.join(values)}."
         history.warnings.append(Message("warmup_unused", text))
@@ -95,7 +98,7 @@ def _execute(
                 scratch_folder(
                     list(dict.fromkeys([folder, script.started_in])), climbs=script.climbs
                 ),
-                own_generators(seed, replication),
+                own_generators(seed, replication, compiled="numba" in script.imports),
                 recording.watching(),
             ):
                 try:

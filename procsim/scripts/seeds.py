@@ -5,26 +5,30 @@ stay alike, and scenarios share their random numbers as far as the script allows
 """
 
 import contextlib
+import functools
 import hashlib
 import numbers
 import random
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
+from procsim.scripts import threads
 from procsim.scripts.patching import Patches
 
 _MADE = (np.random.SeedSequence, np.random.BitGenerator, np.random.Generator, np.random.RandomState)
-_CLASSES = ("SeedSequence", "RandomState", "PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")
+_BIT_GENERATORS = ("PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")
 
 
 class _Mixer:
     def __init__(self, seed: int, replication: int) -> None:
         self._prefix = f"{seed} {replication}"
         self._unseeded: Counter[str] = Counter()
+        self._results: set[int] = set()
 
     def mix(self, seed: object) -> int:
         """The seed to use in place of this one."""
@@ -37,74 +41,160 @@ class _Mixer:
             seed = f"number {self._unseeded[module]} of {module}"
         elif isinstance(seed, numbers.Integral):
             seed = int(seed)
+            if seed in self._results:  # the script read it from a generator, to make that again
+                return seed
         elif isinstance(seed, np.ndarray | list | tuple):
             seed = np.asarray(seed).tolist()
+        self._results.add(mixed := self.digest(seed))
+        return mixed
+
+    def digest(self, seed: object) -> int:
+        """128 bits that depend on this seed, the study's seed and the replication."""
         key = f"{self._prefix} {seed!r}".encode(errors="replace")
         return int.from_bytes(hashlib.sha256(key).digest()[:16])
 
 
-_active: list[_Mixer] = []  # a library that keeps one of the stand-ins finds it empty afterwards
+_active: list[_Mixer] = []
+
+
+def _mixer() -> _Mixer | None:
+    """None in other threads, and for a library that keeps a stand-in after the run."""
+    return _active[-1] if _active and threads.in_script() else None
 
 
 def _mixed(seed: object) -> Any:
-    return _active[-1].mix(seed) if _active and not isinstance(seed, _MADE) else seed
+    mixer = _mixer()
+    return mixer.mix(seed) if mixer and not isinstance(seed, _MADE) else seed
 
 
 def _as_words(seed: object) -> Any:
     """numpy's older generator takes a long seed only as 32-bit words."""
-    mixed = _mixed(seed)
-    return seed if mixed is seed else np.frombuffer(mixed.to_bytes(16), ">u4").astype(np.uint32)
+    if not _mixer() or isinstance(seed, _MADE):
+        return seed
+    return np.frombuffer(_mixed(seed).to_bytes(16), ">u4").astype(np.uint32)
 
 
-def _stand_in(real: type, mix: Callable[[object], Any]) -> type:
-    """A subclass that mixes its seed. numpy's own classes cannot be changed."""
-    keyword = "entropy" if real is np.random.SeedSequence else "seed"
+def _stand_in(real: type, **members: object) -> type:
+    """A subclass that passes for numpy's class, which cannot be changed."""
 
     class SameInstances(type(real)):  # type: ignore[misc]
         def __instancecheck__(cls, instance: object) -> bool:
             return isinstance(instance, real)
 
-    def init(self: object, *args: object, **options: object) -> None:
-        if options.get("key") is not None:  # Philox's other way to be seeded
-            options["key"] = mix(options["key"])
-        else:
-            args = mix(args[0] if args else options.pop(keyword, None)), *args[1:]
-        real.__init__(self, *args, **options)  # type: ignore[misc]
+    # pickle finds a class by its module and name: this one during a run, and numpy's after it.
+    return SameInstances(real.__name__, (real,), members | {"__module__": "numpy.random"})
 
-    members: dict[str, object] = {"__init__": init, "__module__": real.__module__}
-    if real is np.random.RandomState:
-        members["seed"] = lambda self, seed=None: real.seed(self, mix(seed))
-    return SameInstances(real.__name__, (real,), members)
+
+def _bit_generator(real: Any) -> type:
+    def init(self: object, seed: object = None, *args: object, **options: object) -> None:
+        if options.get("key") is not None:  # Philox's other way to be seeded
+            options["key"] = _mixed(options["key"])
+        else:
+            seed = _mixed(seed)
+        real.__init__(self, seed, *args, **options)
+
+    return _stand_in(real, __init__=init)
+
+
+def _random_state(real: Any) -> type:
+    def reduce(self: Any) -> tuple[object, ...]:
+        """numpy would make the copy of its own class, whose `seed` does not mix."""
+        _, arguments, state = real.__reduce__(self)
+        return type(self), arguments, state
+
+    return _stand_in(
+        real,
+        __init__=lambda self, seed=None: real.__init__(self, _as_words(seed)),
+        seed=lambda self, seed=None: real.seed(self, _as_words(seed)),
+        __reduce__=reduce,
+    )
+
+
+def _seed_sequence(real: Any) -> type:
+    """It shows the script the entropy that it was given, and works with the mixed one."""
+
+    def init(self: Any, entropy: object = None, *, spawn_key: Any = (), **options: int) -> None:
+        mixed, spawn_key = _mixed(entropy), tuple(spawn_key)
+        self.given = mixed if entropy is None else entropy
+        if mixer := _mixer():
+            for _ in spawn_key:  # once more for each generation, as in the released numbers
+                mixed = mixer.digest(mixed)
+        real.__init__(self, mixed, spawn_key=spawn_key, **options)
+
+    def entropy(self: Any) -> object:
+        return real.entropy.__get__(self) if self.given is None else self.given
+
+    def spawn(self: Any, n_children: int) -> list[object]:
+        return [
+            type(self)(self.entropy, spawn_key=child.spawn_key, pool_size=self.pool_size)
+            for child in real.spawn(self, n_children)
+        ]
+
+    def reduce(self: Any) -> tuple[object, ...]:
+        return functools.partial(type(self), **self.state), ()
+
+    return _stand_in(real, __init__=init, entropy=property(entropy), spawn=spawn, __reduce__=reduce)
 
 
 _python_seed, _global_seed = random.Random.seed, random.seed
 _numpy_seed, _default_rng = np.random.seed, np.random.default_rng
-_NUMPY = {
-    name: _stand_in(getattr(np.random, name), _as_words if name == "RandomState" else _mixed)
-    for name in _CLASSES
-} | {
-    "seed": lambda seed=None: _numpy_seed(_as_words(seed)),
-    "default_rng": lambda seed=None: _default_rng(_mixed(seed)),
-}
-
-
-@contextlib.contextmanager
-def own_generators(seed: int | None, replication: int) -> Iterator[None]:
-    """Mix the seeds meanwhile, unless `seed` is None. The global generators are left as found."""
-    with Patches() as patches:
-        patches.callback(random.setstate, random.getstate())
-        patches.callback(np.random.set_state, np.random.get_state(legacy=False))
-        if seed is not None:
-            _active.append(_Mixer(seed, replication))
-            patches.callback(_active.pop)
-            patches.set(random.Random, "seed", _seed_python)
-            patches.set(random, "seed", lambda a=None, version=2: _global_seed(_mixed(a), version))
-            for name, stand_in in _NUMPY.items():
-                patches.set(np.random, name, stand_in)
-            _global_seed(_mixed("random"))
-            _numpy_seed(_as_words("numpy"))
-        yield
 
 
 def _seed_python(self: random.Random, a: object = None, version: int = 2) -> None:
     _python_seed(self, _mixed(a), version)
+
+
+#: What takes the place of each function or class that takes a seed, by the `id` of that.
+_STAND_INS: dict[int, Callable[..., object]] = {
+    id(_global_seed): lambda a=None, version=2: _global_seed(_mixed(a), version),
+    id(_numpy_seed): lambda seed=None: _numpy_seed(_as_words(seed)),
+    id(_default_rng): lambda seed=None: _default_rng(_mixed(seed)),
+    id(np.random.RandomState): _random_state(np.random.RandomState),
+    id(np.random.SeedSequence): _seed_sequence(np.random.SeedSequence),
+    **{
+        id(real): _bit_generator(real)
+        for real in (getattr(np.random, name) for name in _BIT_GENERATORS)
+    },
+}
+_searched: set[str] = {__name__}
+_aliases: list[tuple[ModuleType, str]] = []
+
+
+def _find_aliases() -> None:
+    """Note every name that a module has for one of them, such as `pylab.seed`."""
+    for name in sys.modules.keys() - _searched:
+        _searched.add(name)
+        if not issubclass(type(module := sys.modules.get(name)), ModuleType):
+            continue
+        known = dict(object.__getattribute__(module, "__dict__"))  # a lazy module stays unloaded
+        if name.startswith("numpy.random."):
+            # numpy's own code, and pickle, need the real ones under the other names there.
+            known = {key: known.get(key) for key in ("seed", "default_rng", "RandomState")}
+        _aliases.extend((module, key) for key, x in known.items() if id(x) in _STAND_INS)  # type: ignore[misc]
+
+
+@contextlib.contextmanager
+def own_generators(seed: int | None, replication: int, *, compiled: bool) -> Iterator[None]:
+    """Mix the seeds meanwhile, unless `seed` is None. The global generators are left as found.
+
+    Other threads are kept from them, unless the script is `compiled` by numba, which knows only
+    the real functions.
+    """
+    with Patches() as patches:
+        patches.callback(random.setstate, random.getstate())
+        patches.callback(np.random.set_state, np.random.get_state(legacy=False))
+        threads.mark_own(patches)
+        if seed is not None:
+            _active.append(_Mixer(seed, replication))
+            patches.callback(_active.pop)
+            patches.set(random.Random, "seed", _seed_python)
+            _find_aliases()
+            for module, name in _aliases:
+                if stand_in := _STAND_INS.get(id(vars(module).get(name))):
+                    patches.set(module, name, stand_in)
+        if not compiled:
+            threads.divert_others(patches)
+        if seed is not None:
+            _global_seed(_mixed("random"))
+            _numpy_seed(_as_words("numpy"))
+        yield

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+from procsim.engine.own_random import LIBRARIES
 from procsim.errors import InputError
 
 _BLOCKS = (ast.If, ast.With, ast.Try)  # their statements run once, as those around them do
@@ -45,8 +46,18 @@ def with_neighbours(path: Path) -> dict[Path, ast.Module]:
                 raise
             continue  # the script will fail at that import, if it comes to it
         for name in dict.fromkeys(imported(found[file])):
-            files += [*path.parent.glob(f"{name}.py"), *sorted(path.parent.glob(f"{name}/**/*.py"))]
+            if is_neighbour(name, folder := path.parent):
+                files += [*folder.glob(f"{name}.py"), *sorted(folder.glob(f"{name}/**/*.py"))]
     return found
+
+
+def is_neighbour(name: str, folder: Path) -> bool:
+    """Whether this top-level module is the user's own, beside a script in `folder`.
+
+    The folder may be inside an installed package. What is directly in site-packages is a library.
+    """
+    is_there = (folder / name).is_dir() or (folder / f"{name}.py").exists()
+    return is_there and name != "procsim" and not any(folder == Path(x) for x in LIBRARIES)
 
 
 def is_script(path: Path) -> bool:

@@ -14,9 +14,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
 
-from procsim.engine.own_random import LIBRARIES
 from procsim.scripts.model import Script
 from procsim.scripts.patching import Patches
+from procsim.scripts.source import is_neighbour
 
 _PLOTTERS = {"matplotlib", "pylab", "seaborn"}
 
@@ -38,8 +38,7 @@ def import_libraries(text: str, folder: Path) -> None:
         if isinstance(statement, ast.ImportFrom) and statement.module:
             names = [statement.module, *(f"{statement.module}.{x.name}" for x in statement.names)]
         for name in names:
-            first = name.partition(".")[0]
-            if not ((folder / first).is_dir() or (folder / f"{first}.py").exists()):
+            if not is_neighbour(name.partition(".")[0], folder):
                 with contextlib.suppress(Exception):  # the script will meet that itself
                     importlib.import_module(name)
 
@@ -73,7 +72,8 @@ def _is_beside(name: str, folder: Path) -> bool:
     """Whether a module is the user's own. A library in a virtual environment there is not."""
     known = getattr(sys.modules[name], "__dict__", {})
     place = str(known.get("__file__") or next(iter(known.get("__path__", ())), ""))
-    return place.startswith(str(folder)) and not place.startswith(LIBRARIES)
+    top = name.partition(".")[0]
+    return place.startswith(str(folder / top)) and is_neighbour(top, folder)
 
 
 @contextlib.contextmanager

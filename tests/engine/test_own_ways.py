@@ -90,6 +90,15 @@ def test_random_numbers_that_are_not_streams_are_warned_of(work):
     assert codes(run) == ["own_random"] and "sim.stream" in run.warnings[0]
 
 
+def test_so_are_those_of_a_model_in_an_installed_package(monkeypatch):
+    class Installed(ps.Model):
+        def build(self, sim):
+            three_jobs(sim, helper)
+
+    monkeypatch.setattr("procsim.engine.own_random.LIBRARIES", (__file__,))
+    assert codes(ps.simulate(Installed())) == ["own_random"]
+
+
 def test_streams_and_other_uses_of_numpy_are_not():
     def build(sim):
         work = sim.stream("work", "uniform(1, 2)")

@@ -1,6 +1,12 @@
 """Every kind of resource is watched, under the name that the script gives it."""
 
+import dataclasses
+import sys
+from pathlib import Path
+
 import procsim as ps
+from procsim.models import data_folder
+from procsim.scripts.model import ScriptModel
 
 
 def owners(path):
@@ -96,3 +102,20 @@ def test_what_a_script_records_with_procsim_keeps_its_name(write):
         env.run()
     """)
     assert owners(script) == ["front", "back"]
+
+
+def test_an_installed_script_keeps_its_names_and_fresh_neighbours(write, tmp_path, monkeypatch):
+    monkeypatch.setattr("procsim.scripts.source.LIBRARIES", (str(tmp_path),))
+    (tmp_path / "lessons").mkdir()
+    write("raise ImportError('a library, which is loaded already')", "simpy.py")
+    write("import simpy\ndef make(env):\n    return simpy.Resource(env)", "lessons/parts.py")
+    inside = "import simpy, parts\ntill = parts.make(simpy.Environment())"
+    assert owners(write(inside, "lessons/shop.py")) == ["till"] and "parts" not in sys.modules
+    assert owners(write("import simpy\ndesk = simpy.Resource(simpy.Environment())")) == ["desk"]
+
+
+def test_a_script_in_procsims_own_folder_keeps_its_names():
+    """A wheel has the example scripts there."""
+    script = ps.load_script(data_folder() / "bank_homework.py").script
+    moved = dataclasses.replace(script, path=Path(ps.__file__).parent / "data" / script.path.name)
+    assert "tellers.wait_mean" in ps.simulate(ScriptModel(moved)).metrics
