@@ -3,17 +3,22 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-fast check docs notebooks
+.PHONY: demo test test-fast test-wheel check docs notebooks
 
 demo: $(VENV)/has-procsim
 	$(BIN)/procsim run bank
 
+# Where Python is told to save no bytecode, each process that a test starts would compile procsim.
 test: $(VENV)/has-dev
+	$(BIN)/python -m compileall -q procsim
 	$(BIN)/pytest -q -rs -n auto --dist worksteal
 
 test-fast: $(VENV)/has-dev $(VENV)/has-fast
 	$(BIN)/python -c "import numba"
 	$(BIN)/pytest -q -n auto tests/engine/test_speed_ups.py tests/engine/test_recursion.py
+
+test-wheel: $(VENV)/has-dev
+	.ci/wheel $(BIN)/python
 
 check: $(VENV)/has-dev
 	$(BIN)/ruff check .
