@@ -1,6 +1,6 @@
 """Whether cost grows no faster than the job, as ratios from one run.
 
-    python benchmarks/scaling.py [classes] [servers] [intervals]
+    python benchmarks/scaling.py [classes] [servers] [wrap_up] [teams] [intervals]
 
 Times are processor times, and leave out starting Python.
 """
@@ -95,6 +95,30 @@ def servers():
     show("10,000 servers with breakdowns: time against none", broken / plain, most=2)
 
 
+def wrap_up():
+    keys = 'balk = [0, 0.1, 1], wrap_up = "exponential(mean=10)"'
+    small, large = (pool(f"servers = {count}, {keys}", 0.4 * count) for count in (900, 9000))
+    show(
+        "balk and wrap_up, 9,000 servers: time for each visit, against 900", large / small, most=1.4
+    )
+
+
+def skills(count):
+    """The time for each visit at a station with so many classes, and a team of 3 for each."""
+    lines = ['stations.desk.service = "exponential(mean=2.7)"']
+    for n in range(count):
+        lines.append(f'sources.c{n} = {{ interarrival = "exponential(mean=1)", route = "desk" }}')
+        lines.append(f'stations.desk.teams.t{n} = {{ servers = 3, serves = ["c{n}"] }}')
+    model = parse_model("\n".join(lines), "skills.toml")
+    took, metrics = timed(lambda: ps.simulate(model, until=100).metrics, 3)
+    return took / metrics["desk.arrivals"]
+
+
+def teams():
+    ratio = skills(200) / skills(20)
+    show("200 classes with a team each: time for each visit, against 20", ratio, most=1.4)
+
+
 def intervals():
     data = Path(__file__).parents[1] / "data"
     models = {
@@ -119,6 +143,6 @@ def intervals():
 
 
 if __name__ == "__main__":
-    parts = {"classes": classes, "servers": servers, "intervals": intervals}
+    parts = {part.__name__: part for part in (classes, servers, wrap_up, teams, intervals)}
     for name in sys.argv[1:] or parts:
         parts[name]()

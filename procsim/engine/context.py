@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import math
 import warnings
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
@@ -28,11 +29,12 @@ class Context:
     """One for each environment. A plain `simpy.Environment` gets one with the default settings."""
 
     def __init__(self, env: simpy.Environment, settings: Settings, streams: Streams) -> None:
-        self.env, self.streams = env, streams
+        self.env, self.settings, self.streams = env, settings, streams
         self.ties = kernel.TIES[settings.ties]
         self.customers = CustomerRegistry(env, settings, self.warn)
         self.sequence = itertools.count(1)  # numbers the visits in order of arrival
         self.blocking = False  # whether any station blocks those upstream
+        self.rostered_servers = 0  # made in advance, for teams, shifts and breakdowns
         self.warnings: list[str] | None = None  # a model's run collects them here
         self.timetables: list[Timing] = []  # of the rates and shifts that the templates follow
         self.start: Start | None = None
@@ -40,6 +42,7 @@ class Context:
         self.conditions: list[Callable[[], object]] = []  # each ends the run once it is true
         self.checks_conditions = True  # False while a run goes at full speed
         self.was_run_by_hand = False
+        self.until_by_hand = math.inf  # the clock time that `Simulation.run` was last given
         # If so, what would come next may be done at once. SimPy's own loop needs every event.
         # Python calls a method faster than a `partial`.
         self.nothing_else_due: Callable[[], bool] = (

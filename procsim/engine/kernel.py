@@ -7,7 +7,7 @@ done here, on SimPy's own heap and with SimPy's own event classes.
 
 import itertools
 import math
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Container, Generator, Iterator
 from heapq import heapify, heappop, heappush
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
@@ -225,6 +225,17 @@ def sweep(clock: Clock) -> None:
 def pending(clock: Clock) -> Iterator[simpy.Event]:
     """All that is to come, in no order."""
     return (entry[3] for entry in clock._queue if entry[3].callbacks is not _CANCELLED)
+
+
+def next_time(env: simpy.Environment, but: Container[str]) -> float:
+    """When the model's next event is due, leaving out timers of these kinds. Infinity if never."""
+    times = (
+        time
+        for time, _, _, event in env._queue
+        if event.callbacks is not _CANCELLED and is_main(event)
+        if getattr(event, "kind", "") not in but
+    )
+    return min(times, default=math.inf)
 
 
 def agenda(clock: Clock) -> Iterator[tuple[float, int, simpy.Event]]:

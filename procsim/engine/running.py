@@ -16,18 +16,11 @@ from procsim.engine.simulation import CHUNK, Simulation
 from procsim.engine.spec import RunSpec
 from procsim.engine.start import place
 from procsim.engine.station import allocator_of
-from procsim.engine.stopping import MOST_IDLE_EVENTS
+from procsim.engine.stopping import BACKGROUND, MOST_IDLE_EVENTS
 from procsim.errors import InputError
 from procsim.monitoring.grid import Timing
 from procsim.monitoring.recorders import Level, final_records, recorders, size_of
 from procsim.monitoring.station import StationRecords
-
-_BACKGROUND = (
-    "shift",
-    "breakdown",
-    "repair",
-    "wrap-up",
-)  # no customer needs a run to wait for these
 
 
 def obstacle(spec: RunSpec) -> str | None:
@@ -197,7 +190,7 @@ class Runner:
 
     def _more_to_come(self, background: bool = True) -> bool:
         events = filter(is_main, kernel.pending(self.sim))
-        return any(background or getattr(e, "kind", "") not in _BACKGROUND for e in events)
+        return any(background or getattr(e, "kind", "") not in BACKGROUND for e in events)
 
     def _emptied(self) -> None:
         """The last customer has left, and no source will bring another."""

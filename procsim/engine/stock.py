@@ -1,16 +1,25 @@
 """A stock of goods, with its demands, orders and costs."""
 
 import math
+from typing import Any
 
 import simpy
-from simpy.resources.container import ContainerGet, ContainerPut
+from simpy.resources.container import ContainerPut
 
+from procsim.engine.assignments import check_assignment, fixed
 from procsim.engine.kernel import FIRST, Timer
 from procsim.errors import nonnegative
 from procsim.monitoring.recorders import Recorder, Series
 from procsim.monitoring.stock import StockRecords
 
 _ROUNDING = 1e-12  # a shortfall below this share of the demand comes of adding floats
+_RECORDED = ("_level", "backlog", "on_order")
+_FIXED = {  # the attributes that cannot change, with what to do instead
+    "level": "Call put(amount), get(amount) or demand(amount).",
+    "position": "Call order(amount) or demand(amount).",
+    "capacity": "A stock has no limit. For one that has, use watch(simpy.Container(...)).",
+    "env": "Make a new stock in the other environment.",
+}
 
 
 class Stock(Recorder, simpy.Container):
@@ -44,19 +53,33 @@ class Stock(Recorder, simpy.Container):
         unit_cost: float = 0,
     ) -> None:
         self._register(env, name, "stock")
+        self._demands, self._shortfalls, self._orders = (Series(env, self.name) for _ in range(3))
+        self._levels = {name: Series(env, self.name) for name in _RECORDED}
         simpy.Container.__init__(self, env, math.inf, self._amount("level", level))
         self.backorders = backorders
-        self._costs = (
-            self._amount("order_cost", order_cost),
-            self._amount("holding_cost", holding_cost),
-            self._amount("shortage_cost", shortage_cost),
-            self._amount("unit_cost", unit_cost),
-        )
         self.backlog = self.on_order = 0.0
-        self._pending = 0
-        series = [Series(env, self.name) for _ in range(6)]
-        self._levels, (self._demands, self._shortfalls, self._orders) = series[:3], series[3:]
-        self._note()
+        self._pending, self._ordered = 0, 0.0  # the orders under way, and their amount
+        self._costs = {
+            "order_cost": self._amount("order_cost", order_cost),
+            "holding_cost": self._amount("holding_cost", holding_cost),
+            "shortage_cost": self._amount("shortage_cost", shortage_cost),
+            "unit_cost": self._amount("unit_cost", unit_cost),
+        }
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Record a change of what it holds, owes or awaits. Refuse one that it would ignore."""
+        if name in _RECORDED and hasattr(self, "_levels"):
+            series = self._levels[name]
+            if not series.values or series.values[-1] != value:
+                series.add(value)
+        elif name in _FIXED:
+            if getattr(self, name, value) != value:
+                raise fixed(self, name, _FIXED[name])
+        elif hasattr(self, "_costs"):
+            if name == "backorders" and self._demands.times and value != self.backorders:
+                raise fixed(self, name)
+            check_assignment(self, Stock, self._costs, name, value)
+        super().__setattr__(name, value)
 
     @property
     def position(self) -> float:
@@ -74,8 +97,6 @@ class Stock(Recorder, simpy.Container):
             self.backlog += short
         if met:
             self.get(met)
-        else:
-            self._note()
         return met
 
     def order(self, amount: float, lead_time: float = 0) -> None:
@@ -84,38 +105,26 @@ class Stock(Recorder, simpy.Container):
         due = self.env.now + self._amount("a lead time", lead_time)
         self._orders.add(amount)
         self.on_order += amount
-        self._pending += 1
-        self._note()
+        self._pending, self._ordered = self._pending + 1, self._ordered + amount
         Timer(self.env, "delivery", FIRST, self._deliver, amount).set(due)
 
     def _deliver(self, timer: Timer) -> None:
+        by_hand = self.on_order - self._ordered
         self._pending -= 1
-        self.on_order = self.on_order - timer.subject if self._pending else 0.0
+        self._ordered = self._ordered - timer.subject if self._pending else 0.0
+        self.on_order = self._ordered + by_hand
         if timer.subject:
             self.put(timer.subject)
 
-    # SimPy's hooks for custom resources, so that plain put() and get() are recorded too.
-
     def _do_put(self, event: ContainerPut) -> bool | None:
+        """SimPy's hook for custom resources. What comes in goes first to those who are owed."""
         owed = min(self.backlog, event.amount)
         self.backlog -= owed
         event.amount -= owed
-        done = super()._do_put(event)
-        self._note()
-        return done
-
-    def _do_get(self, event: ContainerGet) -> bool | None:
-        done = super()._do_get(event)
-        self._note()
-        return done
+        return super()._do_put(event)
 
     def _amount(self, what: str, value: float) -> float:
         return nonnegative(f"Stock {self.name!r}: {what}", value)
-
-    def _note(self) -> None:
-        for series, value in zip(self._levels, self._state().values(), strict=True):
-            if not series.values or series.values[-1] != value:
-                series.add(value)
 
     def _state(self) -> dict[str, float]:
         return {
@@ -129,10 +138,10 @@ class Stock(Recorder, simpy.Container):
         return list(zip(self._demands.values[first:], self._shortfalls.values[first:], strict=True))
 
     def _size(self) -> int:
-        return len(self._demands.times) + len(self._levels[0].times)
+        return len(self._demands.times) + len(self._levels["_level"].times)
 
     def _records(self, final: bool = False) -> StockRecords:
-        series = (*self._levels, self._demands, self._shortfalls, self._orders)
+        series = (*self._levels.values(), self._demands, self._shortfalls, self._orders)
         level, backlog, on_order, demands, shortfalls, orders = (each.steps() for each in series)
         return StockRecords(
             self.name,
@@ -143,5 +152,5 @@ class Stock(Recorder, simpy.Container):
             shortfalls,
             orders,
             self.backorders,
-            *self._costs,
+            *self._costs.values(),
         )

@@ -6,6 +6,8 @@ from procsim.engine.settings import Settings
 from procsim.errors import InputError, Message
 
 MOST_IDLE_EVENTS = 2_000_000  # without progress, after which a run is given up
+MOST_SERVERS = 1_000_000  # in a run, of those that are made before they are needed
+BACKGROUND = ("shift", "breakdown", "repair", "wrap-up")  # events that no run has to wait for
 
 
 def has_rule(settings: Settings) -> bool:
@@ -56,6 +58,25 @@ def check_visits(settings: Settings, visits: int, time: float) -> None:
             f"The run was stopped at time {time:g}, at the limit of {settings.max_visits:,} visits "
             "(a customer still present counts as five). Look for an overloaded station, run for "
             "less time, or raise --max-visits: each visit needs up to 200 bytes."
+        )
+
+
+def check_servers(count: float) -> None:
+    """Refuse so many servers in teams, shifts and breakdowns. Each of them takes memory."""
+    if count > MOST_SERVERS:
+        raise InputError(
+            f"There are {count:,} servers in teams, or with shifts or breakdowns, and the limit "
+            f"for a run is {MOST_SERVERS:,}. Use fewer, or a station of unlimited servers."
+        )
+
+
+def check_changes(settings: Settings, what: str, changes: float, time: float) -> None:
+    """Refuse a run in which `what` takes servers away and back so often by this time."""
+    if changes > settings.max_visits:
+        raise InputError(
+            f"By time {time:g}, {what} would start or stop a server about {changes:,.0f} times, "
+            f"and the limit is {settings.max_visits:,}. Check that all times are in the same unit. "
+            "If they are, run for less time, or raise --max-visits."
         )
 
 

@@ -53,8 +53,14 @@ class Recorder(ABC):
             name = default if default not in known else f"{default}{len(known) + 1}"
         if not isinstance(name, str) or not name:
             raise InputError(f"A name must be some text, not {brief(name)}.")
-        if name in known or name == "system":
-            raise InputError(f"The name {name!r} is taken. Give each thing a name of its own.")
+        if name == "system":
+            raise InputError("The name 'system' is taken: it stands for the whole. Use another.")
+        if name in known:
+            raise InputError(
+                f"The name {name!r} is taken in this simulation. Give each thing a name of its "
+                "own. If you ran a notebook cell again, put sim = ps.Simulation() at the top of "
+                "that cell, so that it starts afresh."
+            )
         self.env, self.name, self._since = env, name, float(env.now)
         known[name] = self
 

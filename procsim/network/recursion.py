@@ -31,6 +31,7 @@ from procsim.network.turns import (
     plain_turns,
 )
 from procsim.processes import times as timing
+from procsim.processes.staffing import change_rate, roster
 from procsim.processes.timetable import Timetable
 from procsim.randomness import Exponential
 from procsim.randomness.distributions import Floats
@@ -196,7 +197,10 @@ def _turns(
     *,
     is_first: bool,
 ) -> Turns | None:
-    """The turns of these arrivals at a station. None if some wait for ever, or a stream fails."""
+    """The turns of these arrivals at a station.
+
+    None if some wait for ever, a stream fails, or the shifts may change too often.
+    """
     station, count = network.stations[name], len(arrival)
     work = _draws(network, name, "service", class_ids, streams)
     if is_plain(station):
@@ -209,6 +213,12 @@ def _turns(
     )
     if (station.setup and len(setups) < count) or (station.wrap_up and len(wrap_ups) < count):
         return None
+    if station.shifts and station.period:
+        taken = np.concatenate([work, setups, wrap_ups])
+        last = max(settings.until or 0, arrival.max(initial=0))
+        last += max(taken.max(initial=0), taken.sum() / most_servers(station))
+        if last * change_rate(roster(station.shifts, station.period)) > settings.max_visits:
+            return None
     found = general_turns(
         station,
         arrival,

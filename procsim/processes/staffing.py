@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterable, Sequence
 
 import simpy
 
-from procsim.engine import Station
-from procsim.engine.kernel import FIRST, Life, Timer
+from procsim.engine import Station, stopping
+from procsim.engine.context import Context
+from procsim.engine.kernel import FIRST, Life, Timer, next_time
 from procsim.engine.station import allocator_of
 from procsim.errors import InputError, nonnegative, one_of, whole, whole_or_inf
 from procsim.processes.timetable import Timetable
@@ -17,6 +18,57 @@ from procsim.randomness import Stream
 def roster(schedule: Iterable[Sequence[float]], period: float | None) -> Timetable:
     """The number of servers over time, from pairs of [from time, servers]."""
     return Timetable("shifts", schedule, period, lambda name, count: whole_or_inf(name, count, 0))
+
+
+def change_rate(table: Timetable) -> float:
+    """How many servers a roster starts or stops in a unit of time. 0 if it does not repeat."""
+    before = [table.values[-1], *table.values[:-1]]
+    return sum(map(_moved, before, table.values)) / (table.period or math.inf)
+
+
+def _moved(before: float, after: float) -> float:
+    """How many servers a change of shift starts or stops. It counts as 1 at least."""
+    return max(abs(after - before), 1) if max(before, after) < math.inf else 1
+
+
+class _Limit:
+    """Counts the changes that a process makes, and refuses a run in which they would be too many.
+
+    It foresees that from their `rate`, so that the refusal comes early.
+    """
+
+    def __init__(self, context: Context, what: str, rate: float) -> None:
+        self._context, self._what, self._rate = context, what, rate
+        self._began, self._changes, self._next_look = context.env.now, 0.0, 1000.0
+        self._awaited = math.inf  # when the model's next event was due, at the last look
+
+    def count(self, changes: float) -> None:
+        self._changes += changes
+        if self._changes > self._next_look:  # seldom, since a look goes through all events
+            settings, end = self._context.settings, self._foreseen_end()
+            expected = max(self._changes, self._rate * (end - self._began))
+            stopping.check_changes(settings, self._what, expected, end)
+            self._next_look = min(2 * self._changes, settings.max_visits)
+
+    def _foreseen_end(self) -> float:
+        """A clock time that the run will reach, as far as one can tell. It may be the present."""
+        context, now = self._context, self._context.env.now
+        settings, customers = context.settings, context.customers
+        if context.checks_conditions:  # any event may be the last
+            return now
+        until = (
+            context.until_by_hand if context.was_run_by_hand else stopping.last_arrival(settings)
+        )
+        if now >= until:  # it is being drained
+            until = math.inf
+        end = until if until < math.inf else now
+        if settings.customers:
+            rate = sum(source.rate or math.inf for source in customers.sources) or math.inf
+            end = now + (settings.customers - customers.entered) / rate
+        awaited, self._awaited = self._awaited, next_time(context.env, but=stopping.BACKGROUND)
+        if awaited == self._awaited < math.inf:  # the run only waits for that event
+            end = max(end, awaited)
+        return min(end, until)
 
 
 def shifts(
@@ -58,9 +110,11 @@ def shifts(
     pool.enlarge(most[0] if team is None else whole("A team's servers", most[0], 0))
     allocator.set_roster(pool, pool.rostered, interrupt=False, ceiling=max(pool.rostered, most[0]))
     timer = Timer(sim, "shift", allocator.context.ties.change, subject=station.name)
+    limit = _Limit(allocator.context, f"the shifts of {station.name!r}", change_rate(table))
     for time, _, count in table.spans(sim.now):
         if time > sim.now:
             yield timer.set(time)
+        limit.count(_moved(pool.rostered, count))
         allocator.set_roster(pool, count, interrupt=interrupt, ceiling=ceilings.get(time, most[0]))
 
 
@@ -81,10 +135,14 @@ def breakdowns(
     >>> press.metrics()["press.down_fraction"]
     0.2
     """
-    if all(isinstance(draw, Stream) and not draw.distribution.mean for draw in (uptime, repair)):
+    round_time = sum(
+        draw.distribution.mean if isinstance(draw, Stream) else math.inf
+        for draw in (uptime, repair)
+    )
+    if not round_time:
         raise InputError(f"{station.name!r}: with uptime and repair both 0 no time would pass.")
 
-    allocator = allocator_of(station)
+    allocator, cycles = allocator_of(station), list[simpy.Process]()
 
     def cycle(server: int) -> Life:
         phases = (("breakdown", uptime, "An uptime"), ("repair", repair, "A repair time"))
@@ -94,10 +152,17 @@ def breakdowns(
             )
             yield timer.set(sim.now + nonnegative(f"{what} at {station.name!r}", draw()))
             station.set_down(server, kind == "breakdown")
+            limit.count(1)
+
+    def start_cycles() -> None:
+        if allocator.servers.size == math.inf:
+            raise InputError(f"Breakdowns need a finite number of servers at {station.name!r}.")
+        allocator.servers.enlarge(0)
+        numbers = range(len(cycles) + 1, len(allocator.all_servers) + 1)
+        cycles.extend(sim.process(cycle(number)) for number in numbers)
 
     yield Timer(sim, "", FIRST).set(sim.now)  # shifts may first add servers
-    if allocator.servers.size == math.inf:
-        raise InputError(f"Breakdowns need a finite number of servers at {station.name!r}.")
-    allocator.servers.enlarge(0)
-    for number in range(len(allocator.all_servers)):
-        sim.process(cycle(number + 1))
+    start_cycles()
+    allocator.roster_listeners.append(start_cycles)  # for servers that are added by hand
+    what = f"the breakdowns of {station.name!r}"
+    limit = _Limit(allocator.context, what, 2 * len(cycles) / round_time)

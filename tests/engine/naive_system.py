@@ -7,6 +7,8 @@ A model is made by `random_systems.draw`.
 import math
 from dataclasses import dataclass, field
 
+PLENTY = 60  # servers, which stand for unlimited ones
+
 
 @dataclass(eq=False)
 class Server:
@@ -59,7 +61,11 @@ class NaiveSystem:
         self.model, self.now, self.calls, self.jobs, self.agenda = model, 0.0, [], [], []
         self.lives, self.streams = {}, model.streams()
         self.servers = {
-            name: [Server(team, n < count) for team, count in desk.staff.items() for n in range(4)]
+            name: [
+                Server(team, number < count)
+                for team, count in desk.staff.items()
+                for number in range(PLENTY if desk.unlimited else 4)
+            ]
             for name, desk in model.desks.items()
         }
         for time, kind, *details in model.changes:
@@ -114,6 +120,8 @@ class NaiveSystem:
         if (call := call.latest).outcome:
             return
         if what == "priority":
+            if value != call.priority and self.model.desks[call.at[0]].discipline == "priority":
+                call.sent_back = False
             call.priority = value
         elif call.start is None and call.at != [value]:
             self.move(call, value)
@@ -152,7 +160,7 @@ class NaiveSystem:
         def key(call):
             age = self.calls.index(call)
             if (discipline := self.model.desks[name].discipline) == "priority":
-                return call.priority, age
+                return call.priority, not call.sent_back, age
             keys = {"fifo": age, "lifo": -age, "sjf": call.work}
             return (0, age) if call.sent_back else (1, keys[discipline])
 
@@ -176,6 +184,7 @@ class NaiveSystem:
         return sum(bool(s.job) for s in servers) > sum(s.on_duty for s in servers)
 
     def take(self, calls, servers):
+        assert all(sum(bool(s.job) for s in self.servers[at]) < PLENTY - 3 for at in calls[0].at)
         first, setup, wrap_up = calls[0], 0, {}
         for name in first.at:
             desk = self.model.desks[name]
@@ -296,6 +305,7 @@ class NaiveSystem:
         for job in victims:
             self.drop(job)
             [victim] = job.calls
+            victim.sent_back = True
             if desk.preempt == "restart" and job.phase == "service":
                 victim.left = victim.work
         return True

@@ -80,9 +80,10 @@ def draw(seed, *, wild=False):
                 start, number = time(40), rng.randrange(count)
                 changes.append((start, "set_down", name, team, number, True))
                 changes.append((start + time(5), "set_down", name, team, number, False))
-            for _ in range(rng.randint(1, 4) * chance(0.3)):
+            for _ in range(rng.randint(1, 4) if desk.unlimited or chance(0.3) else 0):
                 start, interrupt = time(40), desk.breaks and chance(0.5)
-                changes.append((start, "set_servers", name, team, rng.randint(0, 4), interrupt))
+                servers = math.inf if desk.unlimited and chance(0.7) else rng.randint(0, 4)
+                changes.append((start, "set_servers", name, team, servers, interrupt))
                 changes.append((start + time(6), "set_servers", name, team, count, interrupt))
 
     def streams():
@@ -117,7 +118,7 @@ def _desk(rng, usual, wild):
     desk.when_full = "block" if wild and chance(0.5) else "lose"
     desk.setup = rng.choice(["always", "class_changes"]) if own and chance(0.25) else None
     desk.wrap_up, desk.breaks = own and chance(0.25), chance(0.4)
-    if own and desk.discipline != "random" and chance(0.25):
+    if own and desk.discipline != "random" and chance(0.3):
         desk.staff = {"x": rng.randint(1, 2), "y": rng.randint(1, 2)}
         desk.serves = {"x": ("A", "B"), "y": rng.choice([("B", "C"), ("C",), KINDS])}
     elif own and chance(0.25):
@@ -130,6 +131,7 @@ def _desk(rng, usual, wild):
     may_preempt = desk.discipline == "priority" and not desk.batch
     desk.preempt = rng.choice(["resume", "restart"]) if may_preempt and chance(0.4) else None
     desk.large = own and None in desk.staff and not desk.batch and chance(0.6)
+    desk.unlimited = None in desk.staff and chance(0.25)  # in some of its shifts
     return desk
 
 

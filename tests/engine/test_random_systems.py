@@ -98,6 +98,7 @@ def check_nobody_could_start(running):
         allocator, desk = allocator_of(station), running.model.desks[name]
         line = list(allocator.line)
         assert len(line) == allocator.waiting
+        assert len(station.queue) == len(list(station.queue))
         has_room = len(line) < desk.room and desk.discipline != "ps"
         assert not (allocator.entrance.blocked and has_room)
         if not desk.batch:

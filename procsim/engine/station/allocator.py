@@ -63,11 +63,13 @@ class Allocator:
         self.matcher: Matcher | None = None
         self.in_jobs = 0  # visits
         self.unserving: dict[Job, None] = {}  # the jobs that are in setup or wrap-up
+        self.unserving_servers = self.setting_up = 0  # their servers, and their visits
         self.takes_priorities = rules.discipline is not None
         # Whether a plain visit may go straight to `join`, and a request to `ask`.
         self.is_open_to_all = rules.room == math.inf and not (
             rules.preempt or staff or rules.discipline == "ps"
         )
+        self.roster_listeners: list[Callable[[], None]] = []  # called after `set_servers`
         self.changes = Changes(self)
         self.entrance = Entrance(self)
         self.dispatch_is_due = False
@@ -116,7 +118,7 @@ class Allocator:
         if self.matcher is None:
             return self.servers.held
         held = sum(pool.held for pool in self.pools.values())
-        return held - sum(len(job.servers) for job in self.unserving)
+        return held - self.unserving_servers
 
     @property
     def number(self) -> int:
@@ -237,7 +239,7 @@ class Allocator:
         else:
             self.line.push(request)
             self.waiting += 1
-            if self._free:  # freed this instant: as in SimPy, any request wakes the head
+            if self._free or self.servers.unmade:  # as in SimPy, any request wakes the head
                 self.start_next()
 
     def admit(self, visit: Visit) -> None:
@@ -253,7 +255,7 @@ class Allocator:
         self.line.push(visit)
         self.waiting += 1
         self._start_patience(visit, self.context.ties.patience)
-        if not self._free and self.rules.preempt:
+        if not self._free and self.rules.preempt and not self.servers.unmade:
             self._preempt()
         elif type(visit) is Request:
             self.start_next()
@@ -313,18 +315,18 @@ class Allocator:
             if self.matcher.start_next() or self.entrance.admit_next():
                 self.schedule_dispatch()
             return
-        if self.waiting and self._free:
+        if self.waiting and (self._free or (self.servers.unmade and self.servers.grow())):
             self.start_next()
         elif not ((self.waiting and self._preempt()) or self.entrance.admit_next()):
             return check_blocking(self)
-        if self._free or self.rules.preempt or self._blocked:
+        if self._free or self.servers.unmade or self.rules.preempt or self._blocked:
             self.schedule_dispatch()
 
     def start_next(self, event: object = None) -> None:
         """Give a free server to the first in line, if there are both."""
         if self.matcher is not None:
             self.matcher.start_all()
-        elif self.waiting and self._free:
+        elif self.waiting and (self._free or (self.servers.unmade and self.servers.grow())):
             self.waiting -= 1
             self._begin(self._own_line.pop(), self._all[self._free.pop(0)])
             if self._blocked:
@@ -394,7 +396,13 @@ class Allocator:
         """These servers are done, and may take new work."""
         for server in servers:
             server.pool.give_back(server)
+            self.note_change(server.pool)
         self.schedule_dispatch()
+
+    def note_change(self, pool: Servers) -> None:
+        """Those who wait for this team may now find a server, or a job to preempt."""
+        if self.matcher is not None:
+            self.matcher.lanes.wake(pool)
 
     def _give_up(self, timer: Timer) -> None:
         timer.subject.cancel()
@@ -473,21 +481,22 @@ class Allocator:
             return True
         return False
 
-    def set_roster(self, pool: Servers, count: float, *, interrupt: bool, ceiling: float) -> None:
+    def set_roster(
+        self, pool: Servers, count: float, *, interrupt: bool, ceiling: float | None = None
+    ) -> None:
         """Put `count` servers of a pool on duty. It will never again have more than `ceiling`."""
         for server in pool.all if interrupt else ():
             if server.place >= count:
                 self._interrupt(server)
         pool.set_roster(count, ceiling)
+        self.note_change(pool)
         self.schedule_dispatch()
 
     def set_down(self, server: Server, down: bool) -> None:
         """Break down or repair a server."""
         server.pool.set_down(server, down)
-        freed = self._interrupt(server) if down else ()
-        if freed:  # its job may go on at a server that has not been needed so far
-            server.pool.grow()
-        self.give_back(freed)
+        self.note_change(server.pool)
+        self.give_back(self._interrupt(server) if down else ())
 
     def _interrupt(self, server: Server) -> tuple[Server, ...]:
         """Send the server's work back to the line, and give the servers that this frees."""

@@ -98,6 +98,8 @@ def _change(visit: Visit, field: str, value: float) -> None:
         allocator.line.move(visit, lambda: setattr(visit, field, value))
     else:
         setattr(visit, field, value)
+        if visit.current_job is not None:
+            allocator.note_change(visit.current_job.servers[0].pool)
     allocator.schedule_dispatch()
 
 

@@ -49,7 +49,7 @@ def blocking_cycle(start: "Allocator", *, as_rostered: bool = False) -> str | No
 def _jammed(station: "Allocator", as_rostered: bool) -> bool:
     """Whether nothing but a move downstream can ever make room in it."""
     pool, stuck = station.servers, station.entrance.stuck
-    servers = pool.rostered if as_rostered and pool.ceiling > pool.size else pool.ceiling
+    servers = pool.foreseen if as_rostered else pool.ceiling
     if (
         station.matcher
         or not stuck
@@ -147,7 +147,7 @@ def _can_never_start(visit: Visit, holders: list[Visit]) -> bool:
         for holder in holders
     )
     kept = {server for servers in jobs for server in servers if server and server.pool in pools}
-    most = sum(pool.rostered if pool.ceiling > pool.size else pool.ceiling for pool in pools)
+    most = sum(pool.foreseen for pool in pools)
     if not kept:
         return False
     if visit.upstream_visit is not None:  # it needs only a place in the line

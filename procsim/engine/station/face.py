@@ -7,6 +7,7 @@ from typing import TypeVar
 import pandas as pd
 import simpy
 
+from procsim.engine.assignments import check_assignment, fixed
 from procsim.engine.context import context_of
 from procsim.engine.customers import CustomerProcess
 from procsim.engine.station.allocator import Allocator
@@ -24,6 +25,16 @@ from procsim.monitoring.station import StationRecords
 _V = TypeVar("_V", bound=Visit)
 _INF = math.inf
 _SIMPYS_HOOKS = ("PutQueue", "GetQueue", "_do_put", "_do_get", "_trigger_put", "_trigger_get")
+_FIXED = {  # the attributes that cannot change, with any advice of their own
+    "discipline": None,
+    "when_full": None,
+    "preempt": None,
+    "room": "Give it when you make the station. For a limit that changes, use serve(balk=...).",
+    "env": "Make a new station in the other environment.",
+    "capacity": "To change the number of servers, call set_servers(n).",
+    "count": "It counts the busy servers. To change the number of servers, call set_servers(n).",
+    "number": "It counts the visits. To add one, call serve().",
+}
 
 
 def _refuser(name: str) -> Callable[["Station", object], None]:
@@ -110,9 +121,23 @@ class Station(Recorder, simpy.Resource):
         self._context = context = context_of(env)
         context.blocking |= when_full == "block"
         kind = SharingAllocator if discipline == "ps" else Allocator
-        self._allocator = kind(context, self.name, rules, staff)
+        allocator = kind(context, self.name, rules, staff)
         self._takes_requests = discipline != "sjf"  # of the stations that are open to all
-        self._queue_view, self.get_queue = Queue(self._allocator), []
+        self._queue_view, self.get_queue, self._allocator = Queue(allocator), [], allocator
+
+    def __setattr__(self, name: str, value: object) -> None:
+        """Refuse a change that the station would ignore. Users may add attributes of their own."""
+        if name == "discipline":
+            value = value or "fifo"
+        if name in _FIXED:
+            if getattr(self, name, value) != value:
+                raise fixed(self, name, _FIXED[name])
+        elif hasattr(self, "_allocator"):
+            if name == "servers" and type(self) is Station and value != self.capacity:
+                raise fixed(self, name, _FIXED["capacity"])
+            options = vars(self._allocator.rules) | {"servers": value}
+            check_assignment(self, Station, options, name, value)
+        super().__setattr__(name, value)
 
     def serve(
         self,
@@ -271,7 +296,9 @@ class Station(Recorder, simpy.Resource):
         check = whole_or_inf if team is None else whole
         servers = check(f"The number of servers at {self.name!r}", count, 0)
         pool = self._allocator.pool(team)
-        self._allocator.set_roster(pool, servers, interrupt=interrupt, ceiling=math.inf)
+        self._allocator.set_roster(pool, servers, interrupt=interrupt)
+        for listener in self._allocator.roster_listeners:
+            listener()
 
     def set_down(self, server: int, down: bool) -> None:
         """Break down (`down`) or repair one server, numbered from 1. Its job resumes on any."""

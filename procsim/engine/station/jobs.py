@@ -118,9 +118,15 @@ class Job:
             for begin, _, server, spent in self.open_spells():
                 allocator.log.write_spell(begin, now, server, spent)
             allocator.unserving.pop(self)
+            allocator.unserving_servers -= len(self.servers)
+            allocator.setting_up -= len(self.visits)
         self.state, self._since = state, now
         if not self.is_serving:
             allocator.unserving[self] = None
+            allocator.unserving_servers += len(self.servers)
+            allocator.setting_up += len(self.visits)
+        if allocator.rules.preempt:
+            allocator.note_change(self.servers[0].pool)
         if length is not None:
             self.servers[0].timer.set(now + length).kind = _EVENTS[state]
 
@@ -142,6 +148,8 @@ class Job:
         self.visits.remove(visit)
         visit.current_job = None
         allocator.in_jobs -= 1
+        if self.state == SETUP:
+            allocator.setting_up -= 1
         allocator.end(visit, SERVED if self.state == BLOCKED else outcome)
         if self.visits:
             if was_first and self.is_serving:
@@ -159,6 +167,7 @@ class Job:
             self.servers[0].reset_timer()
         if time is not None:
             self.servers[0].timer.set(time)
+            self._allocator.note_change(self.servers[0].pool)
 
     def has_work_left(self) -> bool:
         """Whether there is anything to interrupt. A job that ends this instant is left to end."""

@@ -7,6 +7,9 @@ from heapq import heappop, heappush
 from procsim.engine.visit import Visit
 
 Rank = tuple[float, ...]  # the lowest goes first
+_Entry = tuple[float | None, int, Visit]  # in a heap: what it is sorted by, then its turn
+
+_HEAD_START = 2**62  # more than any visit's sequence number
 
 
 class Line:
@@ -140,7 +143,7 @@ class RandomLine(Line):
         return visit
 
 
-class _Reversed(tuple[float | None, int, Visit]):
+class _Reversed(_Entry):
     """An entry of a heap that keeps the greatest on top."""
 
     __slots__ = ()
@@ -152,7 +155,7 @@ class ShortestJobLine(Line):
 
     def __init__(self) -> None:
         super().__init__()
-        self._heap = heap = list[tuple[float | None, int, Visit]]()
+        self._heap = heap = list[_Entry]()
         self._outdated: Counter[tuple[float | None, int]] = Counter()  # entries of those who moved
         self._from_back: list[_Reversed] | None = None  # kept only once `last` has been asked for
         self._bind(
@@ -160,18 +163,20 @@ class ShortestJobLine(Line):
             lambda: heappop(heap)[2],
         )
 
-    def _sort_by(self, visit: Visit) -> float | None:
-        return visit.work_left
+    def _entry(self, visit: Visit) -> _Entry | None:
+        """Its entry in the heap. One who is kept in front of the heap has none."""
+        return None if visit.was_put_back else (visit.work_left, visit.sequence_number, visit)
 
     def _key(self, visit: Visit) -> float:
         return 1 + (visit.work_left or 0)
 
     def move(self, visit: Visit, change: Callable[[], None]) -> None:
         """Make a `change` to a waiting visit. Its old entry stays, and is skipped when reached."""
-        before = self._sort_by(visit)
+        before = self._entry(visit)
         change()
-        if self._sort_by(visit) != before and not visit.was_put_back:
-            self._outdated[before, visit.sequence_number] += 1
+        if before is not None and self._entry(visit) != before:
+            self._outdated[before[:2]] += 1
+            visit.was_put_back = False  # among its new equals, its arrival decides
             self.push(visit)
             self.pop, self._take = self._pop_with_care, self._take_current
 
@@ -185,25 +190,22 @@ class ShortestJobLine(Line):
 
     def _last_stored(self) -> Visit | None:
         if self._from_back is None:
-            self._keep_from_back()
+            self._from_back, self.push = sorted(map(_Reversed, self._heap)), self._push_with_care
         while self._from_back:
-            key, _, visit = self._from_back[0]
-            if visit.is_in_line and key == self._sort_by(visit) and not visit.was_put_back:
+            visit = self._from_back[0][2]
+            if visit.is_in_line and self._from_back[0] == self._entry(visit):
                 return visit
             heappop(self._from_back)
         return None
 
-    def _keep_from_back(self) -> None:
-        push = self.push
-        self._from_back = from_back = sorted(map(_Reversed, self._heap))
-
-        def push_twice(visit: Visit) -> None:
-            push(visit)
-            heappush(from_back, _Reversed((self._sort_by(visit), visit.sequence_number, visit)))
-            if len(from_back) > 64 + 2 * len(self._heap):  # most have been served by now
-                from_back[:] = sorted(map(_Reversed, self._heap))
-
-        self.push = push_twice
+    def _push_with_care(self, visit: Visit) -> None:
+        entry = self._entry(visit)
+        assert entry is not None
+        heappush(self._heap, entry)
+        if self._from_back is not None:
+            heappush(self._from_back, _Reversed(entry))
+            if len(self._from_back) > 64 + 2 * len(self._heap):  # most have been served by now
+                self._from_back = sorted(map(_Reversed, self._heap))
 
     def _take_current(self) -> Visit:
         self._peek()
@@ -214,7 +216,7 @@ class ShortestJobLine(Line):
 
     def _compact(self) -> None:
         staying = [visit for visit in self._ordered() if visit.end is None]
-        self._heap[:] = [(self._sort_by(visit), visit.sequence_number, visit) for visit in staying]
+        self._heap[:] = filter(None, map(self._entry, staying))
         self._outdated.clear()
 
     def _ordered(self) -> Iterator[Visit]:
@@ -227,20 +229,22 @@ class ShortestJobLine(Line):
 
 
 class PriorityLine(ShortestJobLine):
-    """By priority, then arrival, which also puts an interrupted job at the head of its class."""
+    """By priority. Among equals the interrupted come first, and then arrival decides."""
 
     def __init__(self) -> None:
         super().__init__()
         heap = self._heap
         self.push = lambda v: heappush(heap, (v.line_priority, v.sequence_number, v))
 
-    def _sort_by(self, visit: Visit) -> float:
-        return visit.line_priority
+    def _entry(self, visit: Visit) -> _Entry:
+        return *self.rank(visit), visit
 
-    def rank(self, visit: Visit) -> Rank:
+    def rank(self, visit: Visit) -> tuple[float, int]:
         """Where a visit stands, or would stand, in this kind of line."""
-        return visit.line_priority, visit.sequence_number
+        head_start = _HEAD_START if visit.was_put_back else 0
+        return visit.line_priority, visit.sequence_number - head_start
 
     def put_back(self, visit: Visit) -> None:
-        """Return an interrupted visit to its place."""
-        self.push(visit)
+        """Return an interrupted visit to the head of those with its priority."""
+        visit.was_put_back = True
+        self._push_with_care(visit)

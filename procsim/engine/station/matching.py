@@ -66,6 +66,8 @@ class Matcher:
 
     def is_held_up(self, visit: Visit) -> bool:
         """Whether a larger visit waits ahead of this one. The line keeps its order."""
+        if self._rules.teams:  # they take no larger visits
+            return False
         rank = self.lanes.rank
         return any(
             head.units_needed > 1 and rank(head) < rank(visit) for head in self.lanes.heads()
@@ -93,12 +95,12 @@ class Matcher:
 
         With `before`, look only at those who are ahead of that visit.
         """
-        allocator = self._allocator
-        if not allocator.waiting or not (self._rules.preempt or allocator.available):
+        allocator, rules = self._allocator, self._rules
+        if not allocator.waiting or not (rules.teams or rules.preempt or allocator.available):
             for listener in self.listeners:
                 listener()
             return False
-        for visit in self.lanes.heads():
+        for visit in self.lanes.awake_heads():
             if visit is before:
                 return False
             if visit.joint_parts:
@@ -111,6 +113,8 @@ class Matcher:
                 return True
             elif visit.units_needed > 1:
                 break
+            elif rules.teams:
+                self.lanes.rest(visit.line_lane, self.pools_for(visit))
         for listener in self.listeners:
             listener()
         return False

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from procsim.engine.station.options import Batch, Team
+from procsim.engine.stopping import check_servers
 from procsim.errors import InputError, one_of, whole_or_inf
 
 DISCIPLINES = ("fifo", "lifo", "random", "priority", "sjf", "ps")
@@ -103,6 +104,8 @@ class StationRules:
             raise RuleError("staff already gives the number of servers. Leave it out.", "servers")
         if self.teams and self.servers not in (None, self.capacity):
             raise RuleError("teams already give the number of servers. Leave it out.", "servers")
+        if self.teams:
+            check_servers(self.capacity)
 
     def _check_batch(self) -> None:
         if (batch := self.batch) is None:

@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, TypeVar
 
 import simpy
 
+from procsim.engine.context import context_of
 from procsim.engine.kernel import Timer
 from procsim.engine.station.log import Spell, VisitLog
+from procsim.engine.stopping import check_servers
 from procsim.engine.visit import Visit
 from procsim.errors import InputError, nonnegative
 from procsim.monitoring.records import DOWN, OFF
@@ -79,6 +81,7 @@ class Servers:
         self._staff, self._opened = list((staff or {}).items()), env.now
         self.rostered = self.size = rostered  # `size` is the most it has had, or plans to have
         self.ceiling = rostered  # the most it may have from now on
+        self.is_planned = True  # False once its number is set by hand, which nobody can foresee
         self.all: list[Server] = []
         self.free: list[int] = []  # sorted: the lowest number takes the next job
         self.unmade = rostered > 0  # whether `grow` may find another
@@ -101,6 +104,11 @@ class Servers:
     def working(self) -> float:
         """How many are rostered, and not broken down without a job."""
         return self.rostered - len(self._broken)
+
+    @property
+    def foreseen(self) -> float:
+        """The most it will have from now on, unless more are added by hand."""
+        return self.ceiling if self.is_planned else self.rostered
 
     def take(self) -> Server | None:
         """The free server with the lowest number, if any is free. The caller gives it a user."""
@@ -141,14 +149,16 @@ class Servers:
             raise InputError(f"A shift has {size} servers, but the staff is {len(self._staff)}.")
         if MOST_ROSTERED < size < math.inf or MOST_ROSTERED < self.size < math.inf:
             raise InputError(
-                f"Shifts and breakdowns need a station of at most {MOST_ROSTERED:,} servers, or "
-                "of unlimited servers."
+                "A team, or a station with shifts or breakdowns, may have at most "
+                f"{MOST_ROSTERED:,} servers. Use fewer, or a station of unlimited servers."
             )
         self.size = max(size, self.size)
-        if self.size < math.inf:
-            self.make(int(self.size))
-        elif size < math.inf:
-            self.make(int(size))
+        needed = self.size if self.size < math.inf else size
+        if len(self.all) < needed < math.inf:
+            context = context_of(self._env)
+            context.rostered_servers += int(needed) - len(self.all)
+            check_servers(context.rostered_servers)
+            self.make(int(needed))
 
     def give_back(self, server: Server) -> None:
         """Take a server from its user. It becomes free, unless it is down or its shift is over."""
@@ -170,10 +180,11 @@ class Servers:
             self._place(server)
         server.down = down
 
-    def set_roster(self, count: float, ceiling: float = math.inf) -> None:
+    def set_roster(self, count: float, ceiling: float | None = None) -> None:
         """Decide anew who is on duty: whoever has a user, and then others up to `count`."""
         self.enlarge(count)
-        self.rostered, self.ceiling = count, ceiling
+        self.rostered, self.is_planned = count, ceiling is not None
+        self.ceiling = math.inf if ceiling is None else ceiling
         idle = [server for server in self.all if server.user is None]
         self.overtime = sum(s.user is not None and s.place >= self.rostered for s in self.all)
         self._covered = sorted((s.down, s.place) for s in idle if s.place < self.rostered)

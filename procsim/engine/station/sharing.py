@@ -114,7 +114,9 @@ class SharingAllocator(Allocator):
         while self._jobs and totals.get(self._jobs[0][2]) != self._jobs[0][0]:
             heappop(self._jobs)
 
-    def set_roster(self, pool: Servers, count: float, *, interrupt: bool, ceiling: float) -> None:
+    def set_roster(
+        self, pool: Servers, count: float, *, interrupt: bool, ceiling: float | None = None
+    ) -> None:
         """Put `count` servers on duty, at once."""
         self._stop_all()
         self.servers.set_roster(count, ceiling)

@@ -30,8 +30,7 @@ class Queue(_Fixed, Sequence[Visit]):
         self._allocator = allocator
 
     def __len__(self) -> int:
-        allocator = self._allocator
-        return allocator.waiting + (len(allocator.in_setup()) if allocator.unserving else 0)
+        return self._allocator.waiting + self._allocator.setting_up
 
     def __iter__(self) -> Iterator[Visit]:
         return iter(self.copy())
@@ -43,7 +42,7 @@ class Queue(_Fixed, Sequence[Visit]):
     def __getitem__(self, index: slice) -> list[Visit]: ...
 
     def __getitem__(self, index: int | slice) -> Visit | list[Visit]:
-        if index == 0 and self and not self._allocator.unserving:
+        if index == 0 and self and not self._allocator.setting_up:
             return next(iter(self._allocator.line))
         return self.copy()[index]
 
