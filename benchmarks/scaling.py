@@ -98,9 +98,7 @@ def servers():
 def wrap_up():
     keys = 'balk = [0, 0.1, 1], wrap_up = "exponential(mean=10)"'
     small, large = (pool(f"servers = {count}, {keys}", 0.4 * count) for count in (900, 9000))
-    show(
-        "balk and wrap_up, 9,000 servers: time for each visit, against 900", large / small, most=1.4
-    )
+    show("balk, wrap_up, 9,000 servers: time for each visit, against 900", large / small, most=1.4)
 
 
 def skills(count):
