@@ -83,6 +83,7 @@ def take_turns(
     spells = [(0.0, 0.0, 0)][:0]
     change = shift_times[0] if has_shifts else inf
     now = last = 0.0
+    gathered = -1.0  # the last instant whose entries in `busy` were given one time
     held = overtime = shift = cycle = set_up = wrapped = 0
     for customer in range(count + 1):
         is_over = customer == count
@@ -91,6 +92,13 @@ def take_turns(
             now = came
         while True:  # free servers and change shifts, in order, until there is a server to offer
             due, late, number = busy[0]
+            if late and due != gathered:  # rounding must not decide the order within an instant
+                gathered, tied = due, [heappop(busy)]
+                while busy[0][0] <= due * NEAR:
+                    tied.append(heappop(busy))
+                for _, late, number in tied:
+                    heappush(busy, (due, late, number))
+                continue
             is_change = change * NEAR < due or (late > 0 and change <= due * NEAR)
             if is_change:
                 due = change
@@ -163,6 +171,8 @@ def take_turns(
         if len(wrap_ups):
             left, wrapped = left if late else left + wrap_ups[wrapped], wrapped + 1
         freed[customer] = left
+        if gathered <= left <= gathered * NEAR:
+            left = gathered
         heappush(busy, (left, late, number))
     for number in range(size):
         if off_since[number] >= 0:

@@ -147,3 +147,32 @@ def test_ties_do_not_drift_in_a_long_busy_period(servers, service):
     model = Queue(interarrival=0.1, service=service, servers=servers)
     metrics = ps.simulate(model, customers=200_000).metrics
     assert (metrics["server.wait_probability"], metrics["server.queue_max"]) == (0, 0)
+
+
+def crowded_setups(rng):
+    """Tenths make many ties that differ by rounding, among departures and those who give up."""
+    times = sorted(rng.randrange(25) / 10 for _ in range(20))
+    desk = {
+        "servers": rng.randint(2, 4),
+        "service": rng.choice([0.4, "empirical([0, 0.1, 0.3])"]),
+        "patience": rng.choice([0.2, "empirical([0, 0.1, 0.2, 0.3])"]),
+        "setup": "empirical([0, 0.1, 0.4])",
+    }
+    shifts = {"shifts": [[0.7, 2], [1.2, 1], [1.8, 3]]}
+    return times, desk | rng.choice([{}, {}, {"room": 1}, {"wrap_up": 0.1}, shifts])
+
+
+def assert_same_work(times, desk, seed):
+    data = {"sources": {"x": {"times": times, "route": "s"}}, "stations": {"s": desk}}
+    model = FileModel(data, "desk.toml")
+    fast, slow = (ps.simulate(model, until=3, seed=seed, engine=e) for e in ("recursion", "simpy"))
+    assert fast.metrics == pytest.approx(slow.metrics, abs=1e-9, nan_ok=True), (times, desk, seed)
+
+
+def test_rounding_does_not_decide_which_server_a_customer_gets():
+    desk = {"servers": 2, "service": 0.4, "patience": 0.2}
+    desk["setup"] = "discrete({0.1: 0.5, 0.4: 0.5})"
+    for seed in range(20):
+        assert_same_work([0.2, 0.4, 0.5, 0.7, 0.8], desk, seed)
+    for seed in range(60):
+        assert_same_work(*crowded_setups(random.Random(seed)), seed)
