@@ -3,6 +3,7 @@
 Both give the same numbers to the last bit: it is one source, and no arithmetic is reordered.
 """
 
+import contextlib
 import functools
 import importlib.util
 import sys
@@ -17,6 +18,7 @@ T = TypeVar("T")
 WORTH_IMPORTING = 1.0
 
 _spent = 0.0
+_failed: set[Callable[..., object]] = set()
 
 
 def run_loop(loop: Callable[..., T], seconds: float, *arguments: object) -> T:
@@ -24,9 +26,14 @@ def run_loop(loop: Callable[..., T], seconds: float, *arguments: object) -> T:
     global _spent
     _spent += seconds
     limit = WORTH_IMPORTING / (5 if "numba" in sys.modules else 1)
-    if _spent >= limit and (compiled := _compiled(loop)):
-        result: T = compiled(*map(_writable, arguments))
-        return result
+    if _spent >= limit and loop not in _failed and (compiled := _compiled(loop)):
+        try:
+            result: T = compiled(*map(_writable, arguments))
+            return result
+        except Exception:  # its cache is damaged or full; a fault of the loop comes again below
+            _failed.add(loop)
+            with contextlib.suppress(Exception):
+                compiled.recompile()  # which empties the cache, so the next process can use it
     # Python reads a memory view several times as fast as an array.
     return loop(*(x.data if isinstance(x, np.ndarray) else x for x in arguments))
 
@@ -37,7 +44,8 @@ def _writable(value: object) -> object:
 
 
 @functools.cache
-def _compiled(loop: Callable[..., object]) -> Callable[..., Any] | None:
+def _compiled(loop: Callable[..., object]) -> Any:
+    """numba's form of the loop, which compiles at its first call. None without numba."""
     if importlib.util.find_spec("numba") is None:
         return None
     try:
@@ -45,6 +53,6 @@ def _compiled(loop: Callable[..., object]) -> Callable[..., Any] | None:
     except Exception:  # it does not suit this numpy, or a file of the user hides one of its imports
         return None
     try:
-        return numba.njit(cache=True)(loop)  # type: ignore[no-any-return]
+        return numba.njit(cache=True)(loop)
     except RuntimeError:  # there is no folder for its cache
-        return numba.njit(loop)  # type: ignore[no-any-return]
+        return numba.njit(loop)

@@ -5,12 +5,13 @@ import random
 import subprocess
 import sys
 import weakref
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
 import procsim as ps
-from procsim.engine import compiling, loops
+from procsim.engine import compiling, kiefer_wolfowitz, loops
 from procsim.processes import arrivals
 from tests.engine.test_recursion import random_series
 from tests.support import Built, toml
@@ -33,6 +34,17 @@ def test_the_compiled_loops_give_the_same_bits(monkeypatch):
     assert all_metrics(np.inf) == all_metrics(0)
     for loop in (loops.first_free, loops.lowest_free, loops.take_turns):
         assert len(compiling._compiled(loop).signatures) == 1
+
+
+def test_the_plain_loop_runs_if_the_compiled_one_cannot_be_loaded(monkeypatch):
+    damaged = Mock(side_effect=EOFError("Ran out of input"))
+    damaged.recompile.side_effect = OSError("No space left on device")
+    monkeypatch.setattr(compiling, "WORTH_IMPORTING", 0)
+    monkeypatch.setattr(compiling, "_failed", set())
+    monkeypatch.setattr(compiling, "_compiled", lambda loop: damaged)
+    for _ in range(2):
+        assert kiefer_wolfowitz([0, 1, 1], [5, 5, 5], servers=2).tolist() == [0, 0, 3]
+    assert damaged.call_count == damaged.recompile.call_count == 1
 
 
 def test_a_short_study_does_not_import_numba():
