@@ -14,8 +14,15 @@ from procsim.errors import InputError, Message, at, one_of
 from procsim.network import building
 from procsim.network.checks import OF_SHIFTS, network_from
 from procsim.network.route_checks import check_start
+from procsim.network.routes import MOST_NESTED_HOLDS
 from procsim.text import read_settings_text
 
+MOST_DEPTH = 100  # of tables and lists, which are read and copied by recursion
+
+_TOO_DEEP = (
+    f"this is nested too deeply, or is not valid TOML. The limit is {MOST_NESTED_HOLDS} holds "
+    f"inside one another, and {MOST_DEPTH} levels of tables and lists."
+)
 _NOT_PARAMETERS = ("format", "caution")
 _STEP_LISTS = ("route", "steps")  # a dotted name counts their steps from 1
 
@@ -62,7 +69,9 @@ def parse_model(text: str, name: str) -> Model:
     """
     try:
         data = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
+    except RecursionError:
+        raise InputError(f"{name}: {_TOO_DEEP}") from None
+    except ValueError as error:
         raise InputError(
             f"{name}: this is not valid TOML: {error}. Text, such as a distribution, needs "
             "straight quotes."
@@ -84,6 +93,7 @@ class FileModel(Model):
 
         self.data, self.file, self.notes = data, file, list(notes)
         with at(file):
+            _check_depth(data)
             tables = validated(data)
             self.caution = tables.caution
             self.network = network_from(tables.sources, tables.stations)
@@ -147,7 +157,8 @@ def _with_values(model: FileModel, changes: Mapping[str, object]) -> FileModel:
             if value is None or (isinstance(value, str) and value == "none"):
                 del table[key if isinstance(table, list) else one_of("key to remove", key, table)]
                 continue
-        table[key] = _from_text(value) if isinstance(value, str) else copy.deepcopy(value)
+            _check_depth(value)
+            table[key] = _from_text(value) if isinstance(value, str) else copy.deepcopy(value)
     return type(model)(data, model.file, [*model.notes, *_replace_rosters(data, changes)])
 
 
@@ -219,5 +230,17 @@ def _from_text(text: str) -> object:
     """A value as TOML would read it. On a command line, text needs no quotes."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError):
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
+    except ValueError:
         return text
+
+
+def _check_depth(value: object) -> None:
+    level = [value]
+    for _ in range(MOST_DEPTH + 1):
+        tables = (one.values() for one in level if isinstance(one, dict))
+        lists = (one for one in level if isinstance(one, list))
+        level = list(itertools.chain(*tables, *lists))
+    if level:
+        raise InputError(_TOO_DEEP)

@@ -111,3 +111,30 @@ def test_a_python_file_points_to_load_script(tmp_path):
     (tmp_path / "cafe.py").write_text("import simpy\n")
     with pytest.raises(ps.InputError, match="use load_script"):
         ps.load_model(tmp_path / "cafe.py")
+
+
+def nested_holds(depth):
+    return '{ hold = "s", steps = [' * depth + '"s"' + "] }" * depth
+
+
+@pytest.mark.parametrize("depth", [21, 60, 5000])
+def test_holds_that_are_nested_too_deeply_name_the_limit(depth):
+    text = "stations.s.service = 1\nsources.x = { times = [0], route = %s }"
+    with pytest.raises(ps.InputError, match="limit is 20 holds"):
+        toml(text % nested_holds(depth))
+    with pytest.raises(ps.InputError, match="limit is 20 holds"):
+        with_values(toml(text % '"s"'), {"sources.x.route": nested_holds(depth)})
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "stations.s.shifts = " + "[" * 5000 + "]" * 5000,
+        "stations.s.next" + ".a" * 1100 + " = 1",
+        "[stations.s.teams" + ".a" * 1100 + "]",
+    ],
+    ids=["lists", "dotted key", "heading"],
+)
+def test_any_deep_nesting_names_the_limit(line):
+    with pytest.raises(ps.InputError, match="100 levels"):
+        toml('sources.x = { times = [0], route = "s" }\n' + line)
