@@ -15,7 +15,7 @@ from procsim.monitoring.grid import Grid, Timing
 from procsim.monitoring.records import Records
 from procsim.monitoring.station import StationRecords
 from procsim.monitoring.steps import Steps
-from procsim.monitoring.window import Window, Windows
+from procsim.monitoring.window import TIE, Window, Windows
 
 _FEWEST_TOGETHER = 4  # fewer runs are measured faster one by one
 
@@ -51,6 +51,23 @@ class History:
         return max(self.begin, self.settings.warmup)
 
     @property
+    def window(self) -> Window:
+        """The stretch that the metrics cover."""
+        return self._window(self.start, self.end)
+
+    def _window(self, start: float, end: float) -> Window:
+        """Only the run's last stretch can include its end.
+
+        From a warm-up to `until`, the border counts once: seven days hold seven daily arrivals.
+        Any other end is the time of the run's last event, which must count.
+        """
+        until = self.settings.until
+        at_until = until is not None and math.isclose(end, until, rel_tol=TIE)
+        after_warmup = self.begin < self.start and self.begin < start
+        closed = end >= self.end and not (at_until and after_warmup)
+        return Window(start, end, closed, self.settings.within)
+
+    @property
     def stations(self) -> list[StationRecords]:
         """The records of every line, those of watched resources included."""
         found: list[StationRecords] = []
@@ -76,7 +93,7 @@ class History:
 
     def measure(self, start: float, end: float) -> dict[str, float]:
         """Every metric of this stretch of the run."""
-        window = Window(start, end, end >= self.end, self.settings.within)
+        window = self._window(start, end)
         found: dict[str, float] = {}
         known = self.measured if (start, end) == (self.start, self.end) else {}
         for owner, records in self.records.items():
@@ -102,7 +119,8 @@ class History:
             for owner, records in self.records.items()
             for part in (records.parts() if isinstance(records, WatchRecords) else [records])
         ]
-        return measure_intervals(parts, Grid(every, window, self.settings.until, period), only)
+        grid = Grid(every, window, self.settings.until, period, closed=self.start == self.begin)
+        return measure_intervals(parts, grid, only)
 
     def levels(self) -> dict[str, Callable[[], Steps]]:
         """For each step function's name, a function that makes it."""
@@ -122,7 +140,7 @@ def measure_together(histories: Sequence[History]) -> None:
     """
     alike: dict[Hashable, list[tuple[History, str, Window]]] = {}
     for history in histories:
-        window = Window(history.start, history.end, True, history.settings.within)
+        window = history.window
         for owner, records in () if history.early_ends else history.records.items():
             if isinstance(records, StationRecords) and records.is_simple(window):
                 servers = records.servers
@@ -137,7 +155,8 @@ def measure_together(histories: Sequence[History]) -> None:
             continue
         runs, (owner, *_), windows = zip(*members, strict=True)
         ends = np.array([window.end for window in windows], float)
-        joint = Windows(windows[0].start, ends, True, windows[0].within)
+        closed = np.array([window.closed for window in windows])
+        joint = Windows(windows[0].start, ends, closed, windows[0].within)
         parts = [run.records[owner] for run in runs]
         if found := parts[0].measure_together(parts, windows, joint):
             for run, measures in zip(runs, found, strict=True):

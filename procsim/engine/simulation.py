@@ -15,7 +15,7 @@ from procsim.engine.kernel import Clock, Life, is_main
 from procsim.engine.settings import Settings
 from procsim.engine.station import Station
 from procsim.errors import InputError, nonnegative, whole
-from procsim.monitoring.recorders import recorders
+from procsim.monitoring.recorders import note_until, recorders
 from procsim.randomness.streams import Stream, Streams
 
 CHUNK = 50_000  # events between two looks at a run's health
@@ -131,6 +131,7 @@ class Simulation(Clock):
             raise RuntimeError(f"Nothing is left to happen, and {goal} has not happened.")
         if end < math.inf:
             kernel.jump(self, end)
+            note_until(self)
         return None
 
     def _run_until_met(self, end: float) -> bool:

@@ -92,6 +92,7 @@ class Grid:
         until: The time after which there are no intervals. Without it, the last interval is the
             one in which the run ends.
         period: Lay stretches of this length over one another.
+        closed: Whether the last interval includes what happens at `until`.
 
     >>> grid = Grid(10, Window(0, 30), until=30)
     >>> grid.areas(np.array([5.0, 8.0]), np.array([9.0, 24.0])).tolist()
@@ -99,9 +100,16 @@ class Grid:
     """
 
     def __init__(
-        self, every: float, window: Window, until: float | None, period: float | None = None
+        self,
+        every: float,
+        window: Window,
+        until: float | None,
+        period: float | None = None,
+        *,
+        closed: bool = True,
     ) -> None:
         self.every, self.window = every, window
+        self._excluded = math.inf if closed or until is None else until
         self._stop = window.end if until is None else min(until, window.end)
         if until is None:  # so that runs which end at different times have the same edges
             repeats = period is not None and period > every * (1 + TIE)
@@ -141,7 +149,8 @@ class Grid:
 
     def holds(self, times: Floats) -> Mask:
         """Which of these times lie in an interval."""
-        return Window(self.window.start, self._stop).holds(times)
+        closed = self._stop * (1 + TIE) < self._excluded
+        return Window(self.window.start, self._stop, closed).holds(times)
 
     def cells(self, times: Floats, labels: Labels | None = None) -> Integers:
         """For `totals`: the cell of each of these times, which must lie in an interval."""

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _REGISTRY = "_procsim_recorders"  # our attribute on an environment, which may be a plain SimPy one
+_UNTIL = "_procsim_until"
 
 
 def recorders(env: simpy.Environment) -> dict[str, "Recorder"]:
@@ -35,6 +36,11 @@ def recorders(env: simpy.Environment) -> dict[str, "Recorder"]:
         setattr(env, _REGISTRY, {})
     found: dict[str, Recorder] = getattr(env, _REGISTRY)
     return found
+
+
+def note_until(env: simpy.Environment) -> None:
+    """Note that the run stopped now because of the clock, and not at an event."""
+    setattr(env, _UNTIL, env.now)
 
 
 class Recorder(ABC):
@@ -94,7 +100,9 @@ class Recorder(ABC):
                 "Run for longer."
             )
         within = None if within is None else nonnegative("within", within)
-        return self._records().measures(Window(start, self.env.now, within=within))
+        # From a warm-up to `until`, the border counts once, as it does in a model's run.
+        closed = start == self._since or getattr(self.env, _UNTIL, None) != self.env.now
+        return self._records().measures(Window(start, self.env.now, closed, within))
 
     def plot(self, kind: str | None = None, *args: object, **options: object) -> "Axes":
         """Draw it, and return the matplotlib axes.

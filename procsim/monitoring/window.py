@@ -17,14 +17,14 @@ Item = TypeVar("Item", bound=np.generic)
 
 @dataclass(frozen=True)
 class Windows:
-    """The windows of runs that are measured together. They differ only in their `end`.
+    """The windows of runs that are measured together. They differ only at their `end`.
 
     There is an end for each run or, after `repeat`, for each row of the runs' records.
     """
 
     start: float
     end: float | Floats
-    closed: bool = True  # a batch leaves what happens at its end to the next batch
+    closed: bool | Mask = True  # whether what happens at the end counts; one for each end
     within: float | None = None  # the longest wait that meets the service level
 
     @property
@@ -39,16 +39,21 @@ class Windows:
 
     def repeat(self, sizes: int | NDArray[np.intp]) -> "Windows":
         """The window of each row, where the runs have so many rows."""
-        return Windows(self.start, np.repeat(self.end, sizes), self.closed, self.within)
+        end, closed = np.repeat(self.end, sizes), np.repeat(self.closed, sizes)
+        return Windows(self.start, end, closed, self.within)
 
     def at(self, places: int | NDArray[np.intp]) -> "Windows":
         """The windows at these places."""
-        return Windows(self.start, np.take(self.end, places), self.closed, self.within)
+        end, closed = np.take(self.end, places), np.take(self.closed, places)
+        return Windows(self.start, end, closed, self.within)
 
     def holds(self, times: Floats) -> Mask:
         """Which of these times lie inside. A time that ties with an end counts as that end."""
         slack = TIE * np.abs(self.end)
-        before = times <= self.end + slack if self.closed else times < self.end - slack
+        if isinstance(self.closed, np.ndarray):
+            before = np.where(self.closed, times <= self.end + slack, times < self.end - slack)
+        else:
+            before = times <= self.end + slack if self.closed else times < self.end - slack
         before &= times >= self.start - TIE * abs(self.start)
         return before
 
@@ -68,6 +73,7 @@ class Window(Windows):
     """The time from `start` to `end`. It includes `start`, and `end` too if it is `closed`."""
 
     end: float
+    closed: bool = True
 
     @property
     def length(self) -> float:

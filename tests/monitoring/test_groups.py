@@ -46,10 +46,10 @@ def naive_measures(visits, start, end):
     visits = visits.fillna({"start": math.inf, "end": math.inf})
     present = [((visits["arrival"] < t) & (visits["end"] > t)).sum() for t in moments]
     waiting = [((visits["arrival"] < t) & (visits["start"] > t)).sum() for t in moments]
-    waits = visits["wait"][visits["start"].between(start, end)]
-    served = visits[visits["end"].between(start, end)]
+    waits = visits["wait"][visits["start"].between(start, end, "left")]
+    served = visits[visits["end"].between(start, end, "left")]
     return {
-        "arrivals": visits["arrival"].between(start, end).sum(),
+        "arrivals": visits["arrival"].between(start, end, "left").sum(),
         "served": len(served),
         "throughput": len(served) / (end - start),
         "sojourn_mean": (served["end"] - served["arrival"]).mean(),

@@ -11,6 +11,14 @@ CORRECTED = {}
 HERE = Path(__file__).parent
 RELEASES = {"d3e4c6b": HERE, "da3037d": HERE / "da3037d"}
 
+# After a warm-up, the releases counted both ends of the window, so a week could hold eight daily
+# arrivals. These runs have events at exactly `until`. The file has their metrics without those.
+CORRECTED |= {
+    f"{run}/metrics/{metric}": value
+    for run, metrics in json.loads((HERE / "border.json").read_bytes()).items()
+    for metric, value in metrics.items()
+}
+
 
 def read(name):
     """Each release's pins of one kind."""

@@ -9,7 +9,6 @@ from procsim.analysis.runs import Run, Simulator
 from procsim.analysis.study import Study
 from procsim.engine import Settings
 from procsim.engine.history import History
-from procsim.monitoring.window import Window
 from procsim.randomness.distributions import Floats
 from procsim.report.labels import Labels
 from procsim.report.plots import canvas, histories
@@ -76,7 +75,7 @@ def waits(source: Recorded, station: str | None = None, *, ax: "Axes | None" = N
 
 def _waits(history: History, station: str) -> Floats:
     """Those that the metrics count: of visits whose service began in the window."""
-    window = Window(history.start, history.end)
+    window = history.window
     visits = [records.visits for records in history.stations if records.name == station]
     found = np.concatenate([[], *(one["wait"][window.holds(one["start"])] for one in visits)])
     return np.asarray(found[np.isfinite(found)])
