@@ -3,12 +3,14 @@
 import math
 import operator
 import re
+import sys
 from typing import NamedTuple, Self
 
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.statistics.intervals import too_rare
 from procsim.errors import InputError, brief
 from procsim.monitoring.catalogue import Unit, lookup
+from procsim.monitoring.window import TIE
 from procsim.text import exact_number
 
 MET, MISSED, UNDECIDED = "met", "missed", "undecided"
@@ -51,11 +53,30 @@ class Target(NamedTuple):
     def __str__(self) -> str:
         return f"{self.metric}{self.relation}{exact_number(self.value)}"
 
+    def margin(self, value: float) -> float:
+        """By how much a value beats the target. It is below 0 just if the target is missed.
+
+        >>> [Target.of(text).margin(0.1 + 0.2) >= 0 for text in ("x<=0.3", "x>0.3")]
+        [True, False]
+        """
+        if math.isclose(value, self.value, rel_tol=TIE):
+            return self.margin_of_a_tie
+        return value - self.value if self.relation[0] == ">" else self.value - value
+
+    @property
+    def margin_of_a_tie(self) -> float:
+        """0, or a hair less for "<" and ">"."""
+        return 0.0 if self.relation.endswith("=") else -sys.float_info.min
+
+    def holds(self, value: float) -> bool:
+        """Whether a value meets the target. One that differs from it by rounding is a tie."""
+        return self.margin(value) >= 0
+
     def rests_on_t(self, runs: Replications) -> bool:
         """Whether Student's t misleads here, and the skewed interval does not clear the target."""
-        values, holds = runs.values(self.metric), RELATIONS[self.relation][0]
+        values = runs.values(self.metric)
         ends = runs.estimate(values, self.metric, skewed=True).ends(runs.options.confidence)
-        return runs.misleads(values, self.metric) and not all(holds(x, self.value) for x in ends)
+        return runs.misleads(values, self.metric) and not all(map(self.holds, ends))
 
     def verdict(self, runs: Replications, confidence: float) -> str:
         """ "met" or "missed" if the interval at this confidence shows it, and else "undecided"."""
@@ -63,8 +84,7 @@ class Target(NamedTuple):
         if not found.n:
             return MISSED  # as when nobody was served
         low, high = (found.mean, found.mean) if runs.replayed else found.ends(confidence)
-        holds = RELATIONS[self.relation][0]
-        ends = [holds(end, self.value) for end in (low, high)]
+        ends = [self.holds(low), self.holds(high)]
         if math.isnan(low) or ends[0] != ends[1]:
             return UNDECIDED
         # Values that hardly varied say little about a rare event, unless they are far off.

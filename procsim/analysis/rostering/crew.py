@@ -15,7 +15,7 @@ from procsim.errors import InputError, brief, one_of
 from procsim.monitoring.grid import Timing, common_period
 from procsim.network.description import StationSpec, TeamSpec
 from procsim.network.file import FileModel
-from procsim.network.values import MOST_SERVERS
+from procsim.network.steps import ServerStep, walk
 
 Plan = tuple[int, ...]  # the servers on duty in each interval
 
@@ -92,6 +92,28 @@ class Crew:
 
         return [name for name in self.classes if not any(map(always_there, self.helpers(name)))]
 
+    def units(self, class_name: str) -> int:
+        """The most servers of the station that one customer of this class needs at once."""
+        needs = [
+            step.units + sum(hold.units for hold in holds if hold.hold == self.station)
+            for _, step, _, holds in walk(self.model.network.sources[class_name].route)
+            if isinstance(step, ServerStep) and self.station in step.stations
+        ]
+        return max(needs, default=1)
+
+    @property
+    def most_units(self) -> int:
+        """The same, for any class."""
+        return max(map(self.units, self.classes), default=1)
+
+    @property
+    def needs(self) -> dict[int, list[str]]:
+        """The `dependants`, by their `units`."""
+        found: dict[int, list[str]] = {}
+        for name in self.dependants:
+            found.setdefault(self.units(name), []).append(name)
+        return found
+
     def owners(self, classes: Sequence[str]) -> list[str]:
         """The owners of the metrics that count these classes at the station."""
         if len(classes) == len(self.model.network.sources):
@@ -100,7 +122,7 @@ class Crew:
 
     def natural_period(self, run: RunOptions) -> float | None:
         """The time after which the rest of the model repeats for ever, if it does."""
-        steady = self.staffed([(0, MOST_SERVERS)])  # in place of its own shifts
+        steady = self.staffed([(0, self.most_units)])  # in place of its own shifts
         simulator = Simulator.of(steady, dataclasses.replace(run, every=None))
         tables = simulator.timetables
         if not any(table.period or table.booked for table in tables):
@@ -128,10 +150,10 @@ class Crew:
         return FileModel(data, self.model.file)
 
     def on_trial(self, edges: Sequence[float], plan: Plan) -> FileModel:
-        """The model with this plan. One server comes after an empty end, so that runs can end."""
+        """The model with this plan. After its end come enough servers for the runs to end."""
         shifts = list(zip(edges, plan, strict=False))
-        if not plan[-1] and self.period is None:
-            shifts.append((edges[-1], 1))
+        if plan[-1] < self.most_units and self.period is None:
+            shifts.append((edges[-1], self.most_units))
         return self.staffed(shifts)
 
 

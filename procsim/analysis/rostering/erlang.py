@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from procsim.analysis.rostering.crew import Crew, Plan
-from procsim.analysis.targets import RELATIONS, Target
+from procsim.analysis.targets import Target
 from procsim.monitoring.catalogue import lookup
 from procsim.network.description import Network, SourceSpec
 from procsim.network.loads import flows, loads, long_run_rate
@@ -62,7 +62,7 @@ def _fewest(load: float, handling: float, targets: Sequence[Target], within: flo
             "utilization": load / servers,
         }
         known = [(one, values.get(lookup(one.metric).measure.name)) for one in targets]
-        met = all(x is None or RELATIONS[one.relation][0](x, one.value) for one, x in known)
+        met = all(x is None or one.holds(x) for one, x in known)
         # A target such as "no wait at all" is never met, and more servers no longer help.
         if met or (waits < 1e-4 and not limits_utilization):
             break

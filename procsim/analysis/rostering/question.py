@@ -1,6 +1,7 @@
 """The steps of `roster`: a pilot, a start by formula, the search, and checks on fresh runs."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Iterable, Iterator, Mapping
 
@@ -10,7 +11,7 @@ from procsim.analysis import folder, wording
 from procsim.analysis.estimation import study_of
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment
-from procsim.analysis.options import STUDY_KEYWORDS
+from procsim.analysis.options import STUDY_KEYWORDS, parse
 from procsim.analysis.result import announce
 from procsim.analysis.rostering.crew import Plan
 from procsim.analysis.rostering.erlang import erlang_plan, stated_demand
@@ -30,12 +31,16 @@ from procsim.analysis.storage.journal import Journal
 from procsim.analysis.targets import Target
 from procsim.engine import Model
 from procsim.engine.options import takes
+from procsim.errors import InputError, Message
+from procsim.monitoring.catalogue import lookup
+from procsim.monitoring.window import Mask
 from procsim.randomness.distributions import Floats
 
 FIRST_LOOK = 50  # runs of a plan
 BUDGET = 3200  # runs of the final check. The search gives a plan a quarter of that at most.
 FRESH = 1_000_000_000  # the number of the final check's first run
 MOST_REPAIRS = 6
+MOST_DELAYS = 3  # times that a repeating roster is checked on still later periods
 
 
 @takes(**STUDY_KEYWORDS)
@@ -75,15 +80,46 @@ def roster(
     shifts = None if shift_length is None else Shifts(shift_length, setting.edges, cyclic=cyclic)
     metrics = [one.metric for one in targets]
     with Experiment(setting.keywords, metrics, scenarios=True, interval="skewed") as experiment:
-        result = _Planner(setting, experiment, targets, shifts).solve()
+        planner = _Planner(setting, experiment, targets, shifts)
+        result = _lasting(planner, planner.solve()) if cyclic else planner.solve()
         if experiment.out is not None:
             folder.save(result, experiment.out, "roster")
     announce(result.warnings)
     return result
 
 
+def _lasting(planner: "_Planner", result: Roster) -> Roster:
+    """A repeating roster, with the servers added that it takes to hold in later periods too."""
+    first = planner.experiment
+    for delay in range(1, MOST_DELAYS + 1):
+        setting = planner.setting.later()
+        out = first.out and first.out / f"later-{delay}"
+        later = Experiment(
+            {**setting.keywords, "out": out}, first.metric, scenarios=True, interval="skewed"
+        )
+        later.workers = first.workers
+        first.callback(later.close)
+        if not (failing := planner.fails_in(later, result)).any():
+            return result
+        if delay < MOST_DELAYS:
+            planner = _Planner(setting, later, planner.targets, planner.shifts)
+            result = planner.solve(at_least=result.needed)
+    text = (
+        f"The roster misses a target after time {setting.settings.warmup:g}, so the line may grow "
+        "from one period to the next. Give a longer --warmup and --until, or a stricter target."
+    )
+    return dataclasses.replace(
+        result,
+        status="undecided" if result.status == "found" else result.status,
+        ours=result.ours._replace(
+            verdicts=np.where(failing, "undecided", result.ours.verdicts).tolist()
+        ),
+        warnings=[*result.warnings, Message("roster_unsettled", text)],
+    )
+
+
 class _Planner:
-    """One call of `roster`. Making it runs the pilot, in which hardly anybody waits."""
+    """The search in one setting. Making it runs the pilot, in which hardly anybody waits."""
 
     def __init__(
         self, setting: Setting, experiment: Experiment, targets: list[Target], shifts: Shifts | None
@@ -107,6 +143,9 @@ class _Planner:
         """The runs, the mean number of servers in use in each interval, and an ample number."""
         crew, spec = self.crew, self.crew.spec
         ample = _well_above(self.stated[0].max() if self.stated else 10)
+        if start := parse(self.setting.keywords)[1].start:
+            ample = max(ample, len(start.serving.get(crew.station, ())))
+        ample = max(ample, crew.most_units)
         for attempt in range(1, 5):
             model = crew.on_trial(self.edges, (ample,) * (len(self.edges) - 1))
             runs = self.experiment.start(model, "Pilot runs")
@@ -158,7 +197,33 @@ class _Planner:
             experiment.callback(journal.close)
         return Trials(self.crew, self.targets, start, journal)
 
-    def solve(self) -> Roster:
+    def _floor(self) -> Plan:
+        """In each interval, the servers that one of those who come in it needs."""
+        crew, floor = self.crew, np.zeros(len(self.edges) - 1, int)
+        for units, classes in crew.needs.items():
+            floor = np.maximum(
+                floor, units * (of_classes(crew, self.pilot, classes, "arrivals") > 0)
+            )
+        most = max(crew.needs, default=0)
+        if floor.max() < most and (most > 1 or crew.team):  # a file must be able to serve all
+            floor[self.load.argmax()] = most
+        return tuple(floor.tolist())
+
+    def _more_may_help(self, trials: Trials, plan: Plan, missed: Mask) -> bool:
+        """More servers lower their utilization. Otherwise they help only if all may be in use."""
+        crew = self.crew
+        for target, row in zip(self.targets, missed, strict=False):
+            owner, measure, _ = lookup(target.metric)
+            own = owner in (crew.station, crew.name)
+            if row.any() and own and measure.name == "utilization" and target.value > 0:
+                return True
+        in_line = trials.highest(plan, "queue_max")
+        if not (in_line or crew.spec.lossy or crew.spec.discipline == "ps"):
+            return False
+        # Some lines never go, such as that for a batch. Stop at twice what everybody could use.
+        return min(plan) < 2 * crew.most_units * (in_line + trials.highest(plan, "arrivals"))
+
+    def solve(self, at_least: Plan | int = 0) -> Roster:
         """Search, confirm, and set Erlang C's roster beside the answer."""
         crew, lengths = self.crew, np.diff(self.edges)
         came = of_classes(crew, self.pilot, crew.classes, "arrivals")
@@ -166,11 +231,18 @@ class _Planner:
         erlang = self._by_formula(*self.stated or (came / lengths * handling, handling))
         # The servers in use lag behind the arrivals, and so make a better start.
         start = self._by_formula(np.where(came > 0, self.load, 0), handling)
-        floor = tuple(map(int, of_classes(crew, self.pilot, crew.dependants, "arrivals") > 0))
-        ample = (max(self.ample, 2 * max(start)),) * len(start)
+        floor = tuple(np.maximum(self._floor(), at_least).tolist())
+        ample = (max(self.ample, 2 * max(start), *floor),) * len(start)
         trials, counts = self._trials(), list(self._counts(self.budget // 4, 4))
-        cyclic = crew.period is not None
-        search = Search(trials.score, counts, floor, ample, self.tolerances, cyclic=cyclic)
+        search = Search(
+            trials.score,
+            counts,
+            floor,
+            ample,
+            self.tolerances,
+            cyclic=crew.period is not None,
+            more_may_help=functools.partial(self._more_may_help, trials),
+        )
         needed = search.run(start)
 
         for repairs in range(MOST_REPAIRS + 1):
@@ -183,12 +255,11 @@ class _Planner:
                 break
             needed = tuple(map(int, np.where(short, np.add(plan, 1), needed)))
         status = "undecided" if (close | scores.missed).any() else "found"
-        if (scores.clearly_missed & search.hopeless).any():
+        if (scores.clearly_missed & search.unreachable).any():
             status = "unreachable"
 
         ours = self._checked(plan, runs, scores)
-        theirs = self._fresh(erlang, "Checking Erlang C's roster")
-        theirs.grow(min(runs.n, counts[-1]))
+        theirs = self._check_erlang(erlang, min(runs.n, counts[-1]))
         study = study_of(runs, list(ours.achieved))
         return Roster(
             station=crew.name,
@@ -197,7 +268,7 @@ class _Planner:
             targets=self.targets,
             status=status,
             ours=ours,
-            erlang_c=self._checked(erlang, theirs, Scores.of(crew, erlang, theirs, self.targets)),
+            erlang_c=theirs,
             arrivals=of_classes(crew, runs, crew.classes, "arrivals").tolist(),
             needed=needed,
             shift_length=self.shifts.length if self.shifts else None,
@@ -209,12 +280,55 @@ class _Planner:
             warnings=[*study.warnings, *cautions(self.setting, runs, self.targets)],
         )
 
-    def _fresh(self, plan: Plan, label: str) -> Replications:
-        return self.experiment.start(self.crew.on_trial(self.edges, plan), label, first=FRESH)
+    def fails_in(self, later: Experiment, found: Roster) -> Mask:
+        """The intervals in which a roster no longer holds, in an experiment on later periods."""
+        crew, plan = self.crew, found.ours.servers
+        runs = later.start(
+            crew.on_trial(self.edges, plan),
+            "Checking later periods",
+            first=FRESH,
+            interval_metrics=metrics_to_score(crew, self.targets),
+        )
+        # A first period starts empty and so proves nothing. After a warm-up, only a miss counts.
+        unproven = found.status == "found" and self.setting.settings.warmup < self.edges[-1]
+        held = np.ones((len(self.tolerances), len(plan)), bool)
+        for row, target in enumerate(self.targets):
+            means = [cell["mean"] for cell in found.ours.achieved[target.metric]]
+            held[row] = [not target.margin(mean) < 0 for mean in means]
+        for count in self._counts(self.budget, 2):
+            runs.grow(count)
+            scores = Scores.of(crew, plan, runs, self.targets)
+            doubt = held & ((scores.low if unproven else scores.margin) < -self.tolerances[:, None])
+            failed = doubt & scores.clearly_missed
+            if failed.any() or not doubt.any():
+                break
+        return np.asarray((doubt if unproven else failed).any(axis=0))
+
+    def _fresh(self, model: Model, label: str) -> Replications:
+        return self.experiment.start(model, label, first=FRESH)
+
+    def _check_erlang(self, plan: Plan, count: int) -> Checked:
+        """The formula knows nothing of units or holds, so the model may not run with its plan."""
+        try:
+            model = self.crew.on_trial(self.edges, plan)
+        except InputError:
+            return self._cannot_run(plan)
+        runs = self._fresh(model, "Checking Erlang C's roster")
+        try:
+            runs.grow(count)
+        except InputError:
+            return self._cannot_run(plan)
+        return self._checked(plan, runs, Scores.of(self.crew, plan, runs, self.targets))
+
+    def _cannot_run(self, plan: Plan) -> Checked:
+        size, unknown = len(plan), dict.fromkeys(("mean", "half_width", "low", "high"), math.nan)
+        achieved = {one.metric: [unknown] * size for one in self.targets}
+        server_time = float(np.dot(plan, np.diff(self.edges)))
+        return Checked(plan, server_time, achieved, ["missed"] * size, [False] * size, 0)
 
     def _confirm(self, plan: Plan, search: Search) -> tuple[Replications, Scores]:
         """Fresh runs of a plan, until it clearly fails or nothing is close."""
-        runs = self._fresh(plan, "Checking on fresh runs")
+        runs = self._fresh(self.crew.on_trial(self.edges, plan), "Checking on fresh runs")
         for count in self._counts(self.budget, 2):
             runs.grow(count)
             scores = Scores.of(self.crew, plan, runs, self.targets)

@@ -143,7 +143,7 @@ class Roster(Result):
         scale = min(abs(one.value) for one in own) / 20 or None
         cells = []
         for mean in (cell["mean"] for cell in plan.achieved[metric]):
-            missed = not all(RELATIONS[one.relation][0](mean, one.value) for one in own)
+            missed = not all(one.holds(mean) for one in own)
             text = "-" if pd.isna(mean) else f"{mean:.3f}" if share else rounded(mean, scale)
             cells.append(text + ("*" if missed and not pd.isna(mean) else " "))
         return cells
@@ -158,9 +158,11 @@ class Roster(Result):
         }
         if "missed" in (*self.ours.verdicts, *self.erlang_c.verdicts):
             notes["missed"] = "* misses the target."
+        if not theirs:
+            notes["erlang_c_cannot_run"] = "The model cannot run with as few as Erlang C's servers."
         if any((*self.ours.deserted, *self.erlang_c.deserted)):
             notes["deserted"] = (
-                "! leaves customers waiting with nobody on duty. That is a miss too."
+                "! leaves customers waiting with nobody to serve them. That is a miss too."
             )
         if self.starts is not None:
             least = self._amount(float(pd.Series(self.edges).diff().dropna() @ self.needed))

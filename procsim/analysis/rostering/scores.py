@@ -37,7 +37,7 @@ class Scores(NamedTuple):
     """By how much each target was beaten, with the ends of its confidence interval.
 
     There is a column for each interval and a row for each target. One more row is for work that
-    is left with nobody on duty. Where there is nothing to judge, the margin is infinite.
+    is left with too few on duty. Where there is nothing to judge, the margin is infinite.
     """
 
     margin: Floats
@@ -49,18 +49,18 @@ class Scores(NamedTuple):
         """The scores of these runs of a plan."""
         found = np.full((3, len(targets) + 1, len(plan)), math.inf)
         for row, target in enumerate(targets):
-            sign = 1 if target.relation[0] == ">" else -1
             came = pooled(runs, f"{lookup(target.metric).owner}.arrivals") > 0
             for place, one in enumerate(estimates(runs, target.metric)):
                 if not math.isnan(one["mean"]):
-                    ends = [sign * (one[key] - target.value) for key in ("mean", "low", "high")]
+                    ends = [target.margin(one[key]) for key in ("mean", "low", "high")]
                     known = not math.isnan(ends[1])
                     spread = sorted(ends[1:]) if known else [-math.inf, math.inf]
                     found[:, row, place] = [ends[0], *spread]
                 elif came[place]:  # and nobody was served
                     found[:, row, place] = -math.inf
-        left = of_classes(crew, runs, crew.dependants, _waiting(crew)) > 1e-9
-        found[:, -1, left & (np.array(plan) == 0)] = -math.inf
+        for units, classes in crew.needs.items():
+            left = of_classes(crew, runs, classes, _waiting(crew)) > 1e-9
+            found[:, -1, left & (np.array(plan) < units)] = -math.inf
         return cls(*found)
 
     @property
@@ -87,7 +87,8 @@ def metrics_to_score(crew: Crew, targets: Sequence[Target]) -> tuple[str, ...]:
     """All that `Scores.of` reads."""
     names = [target.metric for target in targets]
     names += [f"{lookup(target.metric).owner}.arrivals" for target in targets]
-    return (*names, *(f"{owner}.{_waiting(crew)}" for owner in crew.owners(crew.dependants)))
+    owners = [owner for classes in crew.needs.values() for owner in crew.owners(classes)]
+    return (*names, *(f"{owner}.{_waiting(crew)}" for owner in owners))
 
 
 def estimates(runs: Replications, metric: str) -> list[dict[str, float]]:

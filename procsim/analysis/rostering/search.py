@@ -8,6 +8,7 @@ import numpy as np
 from procsim.analysis.rostering.crew import Plan
 from procsim.analysis.rostering.scores import Scores
 from procsim.monitoring.window import Mask
+from procsim.network.values import MOST_SERVERS
 from procsim.randomness.distributions import Floats
 
 APART = 3  # intervals that are lowered together are this far apart, so a miss has one suspect
@@ -18,9 +19,10 @@ class Search:
 
     score: the scores of a plan from its first so many runs, on common random numbers.
     counts: the numbers of runs to look at, rising. The search is made once for each.
-    floor, ample: the fewest servers to try, and so many that more would not help.
+    floor, ample: the fewest servers to try, and the most to try at first.
     tolerances: for each row of the scores.
     cyclic: whether the last interval spills into the first.
+    more_may_help: given `ample` and what it misses. While it says yes, `ample` is doubled.
     """
 
     def __init__(
@@ -32,13 +34,16 @@ class Search:
         tolerances: Floats,
         *,
         cyclic: bool,
+        more_may_help: Callable[[Plan, Mask], bool],
     ) -> None:
         self._score, self._counts, self._tolerances = score, counts, tolerances
         self._floor, self._ample, self._cyclic = np.array(floor), ample, cyclic
-        self._most = counts[0]
+        self._most, self._more_may_help = counts[0], more_may_help
         self._too_few: list[tuple[int, Plan]] = []  # an interval, and a plan too low around it
         #: The targets that even `ample` misses in an interval. They are left out of the search.
         self.hopeless: Mask = np.zeros((len(tolerances), len(floor)), bool)
+        #: Those of them that it clearly misses, and for another reason than too few servers.
+        self.unreachable: Mask = self.hopeless
 
     def run(self, start: Plan) -> Plan:
         """The leanest plan found. An interval with a hopeless target keeps its `start` at least."""
@@ -62,7 +67,14 @@ class Search:
 
     def _find_hopeless(self) -> None:
         self.hopeless = np.zeros_like(self.hopeless)
-        self.hopeless = self._judged(self._ample).missed
+        while True:
+            scores = self._judged(self._ample)
+            too_few = scores.missed.any() and self._more_may_help(self._ample, scores.missed)
+            if not too_few or max(self._ample) >= MOST_SERVERS:
+                break
+            self._ample = _plan(np.minimum(np.multiply(self._ample, 2), MOST_SERVERS))
+        self.hopeless = scores.missed
+        self.unreachable = scores.clearly_missed & (not too_few)
 
     def _repaired(self, plan: Plan) -> Plan:
         first, steps, checked = plan, np.ones(len(plan)), False

@@ -1,6 +1,7 @@
 """How a model is run for a roster, which targets make sense, and what to warn of."""
 
 import dataclasses
+import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -16,7 +17,7 @@ from procsim.analysis.targets import Target
 from procsim.engine import Model, Settings
 from procsim.engine.model import with_values
 from procsim.engine.settings import overridden
-from procsim.errors import InputError, Message
+from procsim.errors import InputError, Message, code_of
 from procsim.monitoring.by_interval import pools
 from procsim.monitoring.catalogue import UNKNOWN, lookup
 from procsim.monitoring.grid import interval_edges
@@ -79,6 +80,24 @@ class Setting:
         edges, period = interval_edges(run.every, settings.warmup, settings.until or 0, period)
         crew = dataclasses.replace(crew, period=period)
         return cls(crew, edges.tolist(), settings, {**asked, **changes}, asked, remarks)
+
+    def later(self) -> Self:
+        """The same, measured some periods later. Only a roster that repeats has such a setting."""
+        period, until = self.crew.period, self.settings.until
+        assert period and until
+        delay = period * max(math.ceil(until / period), 2)
+        changes = {"warmup": self.settings.warmup + delay, "until": until + delay}
+        text = (
+            "What is left at the end of a period is still there in the next. So the runs were "
+            f"made longer, and the roster was judged after a warm-up of {changes['warmup']:g}."
+        )
+        remarks = [remark for remark in self.remarks if code_of(remark) != "later_periods"]
+        return dataclasses.replace(
+            self,
+            settings=overridden(self.settings, changes),
+            keywords={**self.keywords, **changes},
+            remarks=[*remarks, Message("later_periods", text)],
+        )
 
     def simulator(self, plan: Plan) -> Simulator:
         """What makes the runs of a plan."""

@@ -130,7 +130,9 @@ def test_the_search_ends_where_no_interval_can_lose_a_server(seed):
         margin = (spare + 0.5 * np.minimum(np.roll(spare, 1), 0))[None]
         return Scores(margin, margin, margin)
 
-    search = Search(score, [1], (1,) * 7, (400,) * 7, np.zeros(1), cyclic=True)
+    search = Search(
+        score, [1], (1,) * 7, (400,) * 7, np.zeros(1), cyclic=True, more_may_help=lambda *_: True
+    )
     assert search.run(tuple(random.integers(1, 300, 7))) == tuple(map(math.ceil, need))
 
 
