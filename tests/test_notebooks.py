@@ -1,11 +1,12 @@
 """The notebooks run, and their saved outputs are what they give today.
 
-To save fresh outputs, run this file: `python tests/test_notebooks.py`. Then check their prose.
+To save fresh outputs, run `python tests/test_notebooks.py [NOTEBOOK ...]`. Then check the prose.
 """
 
+import contextlib
 import os
 import re
-import tempfile
+import sys
 from pathlib import Path
 
 import nbformat
@@ -16,13 +17,46 @@ NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
-def executed(path):
-    notebook = nbformat.read(path, as_version=4)
-    with tempfile.TemporaryDirectory() as folder:
-        resources = {"metadata": {"path": folder}}
-        client = NotebookClient(notebook, timeout=300, record_timing=False, resources=resources)
-        # A backend chosen in the shell would keep the figures out of the notebook.
-        client.execute(env={key: os.environ[key] for key in os.environ if key != "MPLBACKEND"})
+# A kernel takes longer to start and import than most notebooks take to run, so the tests share one.
+# These go around each notebook, so that it leaves no variable, file or filter of warnings.
+BEFORE = """
+import contextlib, tempfile, warnings
+stack = get_ipython().around_notebook = contextlib.ExitStack()
+stack.enter_context(contextlib.chdir(stack.enter_context(tempfile.TemporaryDirectory())))
+stack.enter_context(warnings.catch_warnings())
+del contextlib, tempfile, warnings, stack
+"""
+AFTER = "get_ipython().around_notebook.close(); get_ipython().reset()"
+
+
+@contextlib.contextmanager
+def started_kernel():
+    client = NotebookClient(nbformat.v4.new_notebook(), timeout=300, record_timing=False)
+    # A backend chosen in the shell would keep the figures out of the notebook.
+    with client.setup_kernel(env={x: os.environ[x] for x in os.environ if x != "MPLBACKEND"}):
+        yield client
+
+
+@pytest.fixture(scope="session")
+def kernel():
+    with started_kernel() as client:
+        yield client
+
+
+def executed(path, kernel):
+    def unseen(code):
+        cell = nbformat.v4.new_code_cell(code)
+        kernel.nb = nbformat.v4.new_notebook(cells=[cell])
+        kernel.execute_cell(cell, 0, store_history=False)
+
+    unseen(BEFORE)
+    kernel.nb = notebook = nbformat.read(path, as_version=4)
+    kernel.reset_execution_trackers()
+    try:
+        for index, cell in enumerate(notebook.cells):
+            kernel.execute_cell(cell, index, execution_count=kernel.code_cells_executed + 1)
+    finally:
+        unseen(AFTER)
     notebook.metadata.language_info = {"name": "python"}
     for cell in notebook.cells:
         if cell.cell_type == "code":  # a finished progress bar leaves an empty output
@@ -60,8 +94,8 @@ def test_there_are_nine_lessons():
 
 
 @each_notebook
-def test_a_notebook_gives_its_saved_numbers_without_warnings(path):
-    fresh = executed(path)
+def test_a_notebook_gives_its_saved_numbers_without_warnings(path, kernel):
+    fresh = executed(path, kernel)
     assert not re.search(r"\w+Warning: ", text(fresh))
     assert findings(fresh) == findings(nbformat.read(path, as_version=4)), __doc__
 
@@ -77,5 +111,6 @@ def test_a_saved_notebook_reads_well_unopened(path):
 
 
 if __name__ == "__main__":
-    for notebook_path in NOTEBOOKS:
-        nbformat.write(executed(notebook_path), notebook_path)
+    for notebook_path in sys.argv[1:] or NOTEBOOKS:
+        with started_kernel() as new_kernel:
+            nbformat.write(executed(notebook_path, new_kernel), notebook_path)
