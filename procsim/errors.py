@@ -6,7 +6,7 @@ import math
 import numbers
 import traceback
 from collections.abc import Iterable, Iterator
-from typing import Self
+from typing import NoReturn, Self
 
 
 class InputError(ValueError):
@@ -98,6 +98,17 @@ def one_of(kind: str, name: str, known: Iterable[str]) -> str:
     if name not in choices:
         raise unknown(kind, name, choices)
     return name
+
+
+class _UnknownMetric(InputError, KeyError):
+    __str__ = InputError.__str__  # a KeyError would put its message in quotes
+
+
+class MetricValues(dict[str, float]):
+    """A dict of metrics. The `KeyError` for a wrong name suggests the nearest."""
+
+    def __missing__(self, name: str) -> NoReturn:
+        raise _UnknownMetric(str(unknown("metric", name, self)))
 
 
 def _number(value: object) -> float:

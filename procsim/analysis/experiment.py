@@ -15,6 +15,7 @@ from procsim.analysis.statistics.precision import LEAST, Gauge, PrecisionReport
 from procsim.analysis.storage.fingerprint import fingerprint
 from procsim.analysis.storage.journal import JOURNAL, Journal
 from procsim.engine import Model
+from procsim.engine.tracebacks import hide_machinery
 from procsim.errors import InputError, Message
 
 BUDGET = 100_000  # replications in pursuit of a precision
@@ -61,6 +62,8 @@ class Experiment(ExitStack):
         return self
 
     def _advise(self, _: object, error: BaseException | None, __: object) -> None:
+        if isinstance(error, Exception):
+            hide_machinery(error)
         outside = isinstance(error, KeyboardInterrupt | WorkerLost | OSError | MemoryError)
         if error and outside and self._claimed and self.resumable:
             error.add_note(f"What was finished is saved in {self.out}. Add --resume to go on.")

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from procsim.analysis.statistics.precision import Precision
-from procsim.engine.options import check_options, declared, option
+from procsim.engine.options import check_keywords, check_options, declared, option
 from procsim.engine.spec import RUN_KEYWORDS, RunOptions
-from procsim.errors import InputError, brief, one_of, whole
+from procsim.errors import InputError, brief, whole
 
 MOST_WORKERS = 512
 
@@ -137,8 +137,7 @@ def parse(
 
     `interval` is the question's own default.
     """
-    for name in keywords:
-        one_of("option", name, STUDY_KEYWORDS)
+    check_keywords(keywords, STUDY_KEYWORDS)
     given = {name: value for name, value in keywords.items() if value is not None}
     given.setdefault("interval", interval)
     own = {name: given.pop(name) for name in declared(ReplicationOptions) if name in given}

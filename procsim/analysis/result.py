@@ -2,6 +2,7 @@
 
 import html
 import math
+import sys
 import textwrap
 import warnings
 from abc import ABC, abstractmethod
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 WIDTH = 80
+
+_announced: dict[str, int] = {}  # the warnings of a notebook's latest cell, with its number
 
 
 class Result(ABC):
@@ -67,7 +70,13 @@ class Result(ABC):
         return "\n\n".join(filter(None, [*parts, paragraph(self.answer)]))
 
     def __repr__(self) -> str:
-        return "\n".join([str(self), *(paragraph(f"Warning: {text}") for text in self.warnings)])
+        return "\n".join([str(self), *map(paragraph, self._warnings_to_show())])
+
+    def _warnings_to_show(self) -> list[str]:
+        """A notebook's cell that has just raised a warning does not show it again."""
+        cell = _cell()
+        unseen = [text for text in self.warnings if cell is None or _announced.get(text) != cell]
+        return [f"Warning: {text}" for text in unseen]
 
     def _repr_html_(self) -> str:
         def tagged(tag: str, text: str) -> str:
@@ -78,15 +87,27 @@ class Result(ABC):
             parts += [table.to_html(index=False, border=0) for table in self.tables()]
         parts += [tagged("small", note) for note in self.notes]
         parts += [tagged("strong", self.answer)]
-        parts += [tagged("em", f"Warning: {text}") for text in self.warnings]
+        parts += [tagged("em", text) for text in self._warnings_to_show()]
         # The classes stop a notebook from reading a user's dollar signs as mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
 def announce(messages: list[str]) -> None:
     """Raise a result's warnings where the user's code asked for the result."""
+    if (cell := _cell()) is not None:
+        if cell not in _announced.values():
+            _announced.clear()
+            # Or Python would keep quiet about a warning that an earlier cell has shown.
+            vars(sys.modules["__main__"]).pop("__warningregistry__", None)
+        _announced.update(dict.fromkeys(messages, cell))
     for message in messages:
         warnings.warn(message, ResultWarning, stacklevel=3)
+
+
+def _cell() -> int | None:
+    """The number of the notebook's cell that is running, if one is."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return getattr(shell, "execution_count", None)
 
 
 def as_text(frame: pd.DataFrame) -> pd.DataFrame:

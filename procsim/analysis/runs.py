@@ -6,7 +6,7 @@ import functools
 import pickle
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar
 
 import cloudpickle
 import numpy as np
@@ -21,7 +21,8 @@ from procsim.engine.model import fields, model_name, parameters
 from procsim.engine.options import takes
 from procsim.engine.settings import overridden
 from procsim.engine.spec import RUN_KEYWORDS, RunOptions, RunSpec
-from procsim.errors import InputError, Message, brief, code_of, one_of, whole
+from procsim.engine.tracebacks import hide_machinery
+from procsim.errors import InputError, Message, MetricValues, brief, code_of, one_of, whole
 from procsim.monitoring import Steps, catalogue, frames
 from procsim.monitoring.by_interval import ByInterval
 from procsim.monitoring.grid import Timing, common_period, interval_edges
@@ -202,6 +203,24 @@ class SimulatedResult(Result):
                 vars(self)["simulator"] = pickle.loads(forms["by value"])
 
 
+_R = TypeVar("_R", bound=type[SimulatedResult])
+
+
+def takes_job(kind: _R) -> _R:
+    """Let a result be made with `job=`, which is the first release's name for `simulator=`."""
+    make = kind.__init__
+
+    @functools.wraps(make)
+    def __init__(self: SimulatedResult, *values: object, **named: object) -> None:
+        if "job" in named:
+            named["simulator"] = named.pop("job")
+        make(self, *values, **named)
+
+    kind.__init__ = __init__  # type: ignore[method-assign,assignment]
+    return kind
+
+
+@takes_job
 class Run(SimulatedResult):
     """One replication: `metrics`, and the frames `visits` and `levels`. `simulate` makes one."""
 
@@ -223,7 +242,7 @@ class Run(SimulatedResult):
             raise InputError(
                 f"The run covers {self.history.begin:g} to {self.end:g}, not {start:g} to {end:g}."
             )
-        return self.history.measure(start, end)
+        return MetricValues(self.history.measure(start, end))
 
     def measure_intervals(self) -> ByInterval | None:
         """The parts and wholes of the metrics in each interval. None without `every`.
@@ -375,7 +394,11 @@ def simulate(model: Model, *, replication: int = 0, **options: object) -> Run:
     [0.0, 2.0]
     """
     simulator = Simulator.of(model, RunOptions.parse(options))
-    run = simulator.run(whole("replication", replication, 0))
+    try:
+        run = simulator.run(whole("replication", replication, 0))
+    except Exception as error:
+        hide_machinery(error)
+        raise
     run.warnings = list(dict.fromkeys([*simulator.warnings(), *run.warnings]))
     announce(run.warnings)
     return run

@@ -9,7 +9,7 @@ import pandas as pd
 from procsim.analysis import interval_tables, wording
 from procsim.analysis.execution.measuring import FEW_VISITS
 from procsim.analysis.result import visits_table
-from procsim.analysis.runs import SimulatedResult, Simulator
+from procsim.analysis.runs import SimulatedResult, Simulator, takes_job
 from procsim.analysis.storage.journal import FORMAT
 from procsim.analysis.storage.tables import RecordFile
 from procsim.errors import InputError, Message
@@ -17,6 +17,7 @@ from procsim.monitoring.catalogue import lookup
 from procsim.text import WallClock, json_ready, printable, rounded
 
 
+@takes_job
 @dataclass(repr=False, eq=False, kw_only=True)
 class Study(SimulatedResult):
     """Estimates of a model's metrics. `replicate` and `load` make one."""
@@ -49,6 +50,10 @@ class Study(SimulatedResult):
     def job(self) -> Simulator | None:
         """What ran the study: `job.run(2)` repeats replication 2. A loaded study has none."""
         return self.simulator
+
+    @job.setter
+    def job(self, simulator: Simulator | None) -> None:
+        self.simulator = simulator
 
     @property
     def visits(self) -> pd.DataFrame:

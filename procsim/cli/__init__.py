@@ -1,15 +1,12 @@
 """The `procsim` command. A command's module is imported only when that command runs."""
 
-import contextlib
 import errno
-import os
 import sys
 import traceback
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
 from decimal import Decimal, InvalidOperation
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cyclopts import App, ArgumentCollection, CycloptsError, Parameter
@@ -105,26 +102,21 @@ def _fail(message: str, error: BaseException, code: int) -> int:
 
 def _fail_with_traceback(error: Exception) -> int:
     """Show a fault in the user's code as Python would, without the frames of procsim's own."""
-    ours = (str(Path(__file__).parents[1]) + os.sep, contextlib.__file__)
+    from procsim.engine.tracebacks import MACHINERY, is_users
+
     whole = traceback.TracebackException.from_exception(error)
     parts = [whole]
     for part in parts:
         parts += filter(None, [part.__cause__, part.__context__])
         frames = [*part.stack]  # here `list` is the module of that command
-        first = next((at for at, x in enumerate(frames) if _is_users(x.filename)), len(frames))
-        own = [frame for frame in frames[first:] if not frame.filename.startswith(ours)]
+        first = next((at for at, x in enumerate(frames) if is_users(x.filename)), len(frames))
+        own = [frame for frame in frames[first:] if not frame.filename.startswith(MACHINERY)]
         is_ours = (
             not own and part is whole and len(parts) == 1 and not isinstance(error, SyntaxError)
         )
         part.stack[:] = frames if is_ours else own  # a fault of procsim's own needs them all
     remark("".join(whole.format()).rstrip())
     return 1
-
-
-def _is_users(file: str) -> bool:
-    from procsim.engine.own_random import LIBRARIES
-
-    return not file.startswith((*LIBRARIES, "<frozen"))
 
 
 def _dispatch(words: list[str]) -> None:

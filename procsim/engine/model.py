@@ -10,12 +10,29 @@ import inspect
 import re
 from collections.abc import Mapping
 from functools import singledispatch
-from typing import ClassVar
+from types import MethodType
+from typing import ClassVar, Self
 
-from procsim.engine.parameter_types import checked, parameter_types, parsed
+from procsim.engine.parameter_types import (
+    check_defaults,
+    checked,
+    parameter_types,
+    parsed,
+    refuse_constant,
+)
 from procsim.engine.settings import Settings
 from procsim.engine.simulation import Simulation
 from procsim.errors import InputError, one_of
+
+
+class _InitSignature:
+    """Shows a model's parameters to `help` and notebooks, which would show those of `__new__`."""
+
+    def __get__(self, model: object, kind: type) -> inspect.Signature:
+        make = kind.__init__  # type: ignore[misc]
+        if make is object.__init__:
+            return inspect.Signature()
+        return inspect.signature(MethodType(make, kind))
 
 
 class Model:
@@ -50,6 +67,20 @@ class Model:
     settings: ClassVar[Settings] = Settings()
     headline: ClassVar[tuple[str, ...]] = ()
 
+    __signature__ = _InitSignature()
+
+    def __new__(cls, *values: object, **named: object) -> Self:
+        # Not in `__post_init__`, which a class without `@dataclass` never calls.
+        check_defaults(cls)
+        for name in named:
+            refuse_constant(cls, name)
+        if (values or named) and cls.__init__ is object.__init__:
+            raise InputError(
+                f"{cls.__name__} has no parameters. Put @dataclass(frozen=True) above the class, "
+                "and give each parameter a type and a default, as in `servers: int = 2`."
+            )
+        return super().__new__(cls)
+
     def build(self, sim: Simulation) -> None:
         """Make the stations and streams, and start the processes. Do not run them.
 
@@ -78,7 +109,9 @@ def parameters(model: Model) -> dict[str, object]:
 @singledispatch
 def parameter_name(model: Model, name: str) -> str:
     """A name as a user wrote it, spelled as in `parameters`. An unknown one is an `InputError`."""
-    return one_of("parameter", name.replace("-", "_"), parameter_types(type(model)))
+    name = name.replace("-", "_")
+    refuse_constant(type(model), name)
+    return one_of("parameter", name, parameter_types(type(model)))
 
 
 @singledispatch

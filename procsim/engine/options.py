@@ -5,9 +5,11 @@ Its keyword, its flag, its check and its place in a study's fingerprint all foll
 
 import dataclasses
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeVar, cast
+
+from procsim.errors import InputError, brief, unknown
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
@@ -71,6 +73,16 @@ def check_options(holder: "DataclassInstance") -> None:
         value = getattr(holder, name)
         if one.check and not (value is None and getattr(type(holder), name, True) is None):
             object.__setattr__(holder, name, one.check(name, value))
+
+
+def check_keywords(keywords: Mapping[str, object], known: Collection[str]) -> None:
+    """Refuse a keyword that is no option. It is often meant for the model."""
+    for name, value in keywords.items():
+        if name not in known:
+            raise InputError(
+                f"{unknown('option', name, known)} If it is a parameter, give it to the model's "
+                f"class, as in MyModel({name}={brief(value)})."
+            )
 
 
 def deciding(holder: "DataclassInstance") -> dict[str, object]:

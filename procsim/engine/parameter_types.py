@@ -28,6 +28,51 @@ def parameter_types(model: type) -> dict[str, object]:
     }
 
 
+def check_defaults(model: type) -> None:
+    """Refuse a value in a class that its instances would never get.
+
+    A dataclass keeps its defaults in its `__init__`. Only `@dataclass` puts a new one there, and
+    only for a name that has a type.
+    """
+    for field in dataclasses.fields(model) if dataclasses.is_dataclass(model) else ():
+        for owner in model.__mro__:
+            own, name = vars(owner), field.name
+            is_dataclass = "__dataclass_fields__" in own
+            if "__init__" in own and not is_dataclass:  # which may pass the value on
+                break
+            if field.init and name in own and _differs(own[name], field.default):
+                raise InputError(
+                    f"{owner.__name__}.{name} = {brief(own[name])} would be ignored. To change a "
+                    f"default, put @dataclass(frozen=True) above the class, and give {name} its "
+                    f"type there, as in `{name}: {type(own[name]).__name__} = ...`. Or give the "
+                    f"value in the call, as in {model.__name__}({name}=...)."
+                )
+            if is_dataclass and name in inspect.get_annotations(owner):
+                break
+
+
+def _differs(value: object, default: object) -> bool:
+    """By their texts, since `==` fails for arrays. A slot or a property is no value."""
+    return not (value is default or inspect.isdatadescriptor(value) or repr(value) == repr(default))
+
+
+def refuse_constant(model: type, name: str) -> None:
+    """Say how to make a parameter of a name that the class has, and that no call can set."""
+    if name in getattr(model, "__dataclass_fields__", ()) or name in ("settings", "headline"):
+        return
+    if not any(name in vars(one) or name in inspect.get_annotations(one) for one in model.__mro__):
+        return
+    maker = next(one for one in model.__mro__ if "__init__" in vars(one))
+    taken = inspect.signature(vars(maker)["__init__"]).parameters
+    takes_any = maker is not object and any(one.kind is one.VAR_KEYWORD for one in taken.values())
+    if not (takes_any or name in taken):
+        raise InputError(
+            f"{name} is not a parameter of {model.__name__}. To make it one, put "
+            f"@dataclass(frozen=True) above the class, and give {name} a type, as in "
+            f"`{name}: int = 2`."
+        )
+
+
 def _alternatives(hint: object) -> list[object]:
     """The alternatives of a type, with nothing wrapped around them."""
     if typing.get_origin(hint) is Annotated:

@@ -85,6 +85,11 @@ class Runner:
                 "build() must not yield or return anything. Write the generator inside it, and "
                 "start it with sim.process(...)."
             )
+        if sim.settings is not self._settings:
+            raise InputError(
+                "build() is too late to replace sim.settings. Write `settings = ps.Settings(...)` "
+                "in the model's class, or give an option such as until to the call."
+            )
         if self._context.was_run_by_hand or sim.now > self._began:
             self._warn(
                 "own_run",

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 from procsim.engine.model import Model
-from procsim.engine.options import check_options, declared, option
+from procsim.engine.options import check_keywords, check_options, declared, option
 from procsim.engine.own_random import draws_its_own
 from procsim.engine.settings import Settings
 from procsim.engine.simulation import Simulation
@@ -75,8 +75,7 @@ class RunOptions:
     @classmethod
     def parse(cls, keywords: Mapping[str, object]) -> Self:
         """The options that these keywords give. None stands for a keyword that was left out."""
-        for name in keywords:
-            one_of("option", name, RUN_KEYWORDS)
+        check_keywords(keywords, RUN_KEYWORDS)
         given = {name: value for name, value in keywords.items() if value is not None}
         overrides = {name: given.pop(name) for name in declared(Settings) if name in given}
         return cls(overrides=overrides, **given)  # type: ignore[arg-type]

@@ -349,3 +349,13 @@ def test_a_damaged_folder_is_refused(tmp_path, name, change, message):
     (folder / name).write_text(change((folder / name).read_text()))
     with pytest.raises(InputError, match=message):
         _ = ps.load(folder).visits
+
+
+@pytest.mark.parametrize("code", ["ENOLCK", "EOPNOTSUPP", "ENOSYS"])
+def test_a_drive_with_no_locks_takes_a_study(tmp_path, monkeypatch, code):
+    def flock(*_):
+        raise OSError(getattr(errno, code), "No locks here")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
+    ps.replicate(Draw(), replications=2, out=tmp_path)
+    assert ps.load(tmp_path).runs == 2

@@ -1,4 +1,5 @@
 import enum
+import inspect
 from dataclasses import dataclass
 
 import pytest
@@ -6,7 +7,9 @@ import pytest
 import procsim as ps
 from procsim.engine.model import describe, model_name, parameters, with_values
 from procsim.models import NAMES, find
+from procsim.models.bank import Bank
 from procsim.randomness import Uniforms
+from tests.support import Built
 
 
 class Colour(enum.Enum):
@@ -83,3 +86,96 @@ def test_a_parameter_may_have_any_name():
 
     model = with_values(Named(), {"parameters": "2"})
     assert (model_name(model), parameters(model)) == ("named", {"name": "x", "parameters": 2})
+
+
+class Undecorated(Bank):
+    clerks: int = 5
+
+
+@dataclass(frozen=True)
+class Untyped(Bank):
+    clerks = 5
+
+
+class FiveClerks:
+    clerks = 5
+
+
+@dataclass(frozen=True)
+class Mixed(FiveClerks, Bank):
+    pass
+
+
+@dataclass(frozen=True)
+class Grandchild(Undecorated):
+    tills: int = 1
+
+
+@pytest.mark.parametrize("kind", [Undecorated, Untyped, Mixed, Grandchild])
+def test_a_default_that_would_be_ignored_is_refused(kind):
+    with pytest.raises(
+        ps.InputError, match=r"clerks = 5 would be ignored.*@dataclass.*clerks: int"
+    ):
+        kind()
+
+
+def test_so_are_settings_that_would_be_ignored(monkeypatch):
+    @dataclass(frozen=True)
+    class Day(ps.Model):
+        settings: ps.Settings = Bank.settings
+
+    class Hour(Day):
+        settings = ps.Settings(until=60)
+
+    with pytest.raises(ps.InputError, match=r"Hour\.settings = .* would be ignored"):
+        Hour()
+    with pytest.raises(ps.InputError, match=r"too late to replace sim\.settings"):
+        ps.simulate(Built(lambda sim: setattr(sim, "settings", ps.Settings(until=5))), until=9)
+    monkeypatch.setattr(Bank, "clerks", 5)
+    with pytest.raises(ps.InputError, match=r"Bank\(clerks=\.\.\.\)"):
+        Bank()
+
+
+def test_overrides_that_work_are_left_alone():
+    @dataclass(frozen=True, slots=True)
+    class Typed(Bank):
+        clerks: int = 5
+
+    class Hour(Typed):
+        settings = ps.Settings(until=60)
+
+    class PassesItOn(Bank):
+        clerks = 5
+
+        def __init__(self):
+            super().__init__(clerks=type(self).clerks)
+
+    @dataclass(frozen=True)
+    class Inherits(FiveClerks, Bank):
+        clerks: int
+
+    assert [kind().clerks for kind in (Typed, Hour, PassesItOn, Inherits)] == [5] * 4
+    assert ps.simulate(Hour()).end == 60
+    assert list(inspect.signature(Hour).parameters) == ["clerks", "arrival_rate", "service"]
+
+
+class NoFields(ps.Model):
+    tills: int = 1
+
+
+@dataclass(frozen=True)
+class NoType(ps.Model):
+    tills = 1
+
+
+class OneMore(Bank):
+    tills: int = 1
+
+
+@pytest.mark.parametrize("kind", [NoFields, NoType, OneMore])
+def test_a_name_that_is_no_field_says_how_to_become_one(kind):
+    for call in (lambda: kind(tills=2), lambda: ps.compare(kind(), {"tills": [1, 2]})):
+        with pytest.raises(ps.InputError, match=r"@dataclass.*`tills: int = 2`"):
+            call()
+    with pytest.raises(ps.InputError, match="@dataclass"):
+        NoFields(2)

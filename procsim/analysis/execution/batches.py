@@ -8,10 +8,11 @@ import numpy as np
 from procsim.analysis.execution.measuring import measure, running
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.execution.warmup import beginning, horizon
-from procsim.analysis.runs import Measurements
+from procsim.analysis.runs import Measurements, Run
 from procsim.analysis.statistics.series import lag_one
 from procsim.errors import InputError, Message
 from procsim.monitoring.catalogue import lookup
+from procsim.randomness.distributions import Floats
 
 # Batches are too few to show a correlation of 0.1, which already narrows an interval too much.
 # Their quarters then have one of about 0.4, and are four times as many.
@@ -21,23 +22,31 @@ TOO_CORRELATED = 0.4
 
 def fill_with_batches(runs: Replications, count: int) -> dict[str, float]:
     """Add a row for each batch. Returns each level's correlation between quarters of batches."""
-    simulator = runs.simulator
-    with running(simulator, runs.first) as run:
-        start, end = (
-            max(simulator.settings.warmup, beginning(simulator)),
-            horizon(simulator, run),
-        )
-        if not end > start:
-            raise InputError(f"The run ended at time {end:g}, leaving nothing to cut into batches.")
+    with running(runs.simulator, runs.first) as run:
+        edges = _edges(run, count)
         whole = measure(run, runs.options, runs.first, is_first=True)
-        edges = np.linspace(start, end, PARTS * count + 1)
-        batches = [run.measure(*window) for window in itertools.pairwise(edges[::PARTS].tolist())]
-        _add_variance_between(batches)
-        for metrics in batches:
-            metrics.pop("system.end_time", None)  # it is the batch's edge
+        for metrics in measure_batches(run, count):
             records = {} if runs.n else whole.records
             runs.add(Measurements(metrics, {}, whole.warnings, False, records))
         return {name: lag_one(run.level(name).means(edges)) for name in run.level_names}
+
+
+def measure_batches(run: Run, count: int) -> list[dict[str, float]]:
+    """The metrics of each of the `count` batches of a run."""
+    windows = itertools.pairwise(_edges(run, count)[::PARTS].tolist())
+    batches = [run.measure(*window) for window in windows]
+    _add_variance_between(batches)
+    for metrics in batches:
+        metrics.pop("system.end_time", None)  # it is the batch's edge
+    return batches
+
+
+def _edges(run: Run, count: int) -> Floats:
+    simulator = run.simulator
+    start, end = max(simulator.settings.warmup, beginning(simulator)), horizon(simulator, run)
+    if not end > start:
+        raise InputError(f"The run ended at time {end:g}, leaving nothing to cut into batches.")
+    return np.linspace(start, end, PARTS * count + 1)
 
 
 def _add_variance_between(batches: list[dict[str, float]]) -> None:

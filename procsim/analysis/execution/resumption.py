@@ -7,7 +7,7 @@ gives the same and more, as when procsim has gained a metric, all saved replicat
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from procsim.analysis import wording
 from procsim.analysis.execution.workers import Work, Workers
@@ -31,9 +31,9 @@ class Resumption:
         self._repeatable, self._renewed = True, False
         self._left_out: dict[str, None] = {}
         saved, now = next(journal.read()), self._first()
-        if change := _change(saved, now):
+        if change := first_change(saved.metrics, now.metrics):
             own_random = "own_random" in map(code_of, now.warnings)
-            self._repeatable = not (own_random or _change(now, self._first()))
+            self._repeatable = not (own_random or first_change(now.metrics, self._first().metrics))
             if self._repeatable or self._other_columns(now):
                 raise self._refusal(0, change)
         elif (
@@ -89,7 +89,7 @@ class Resumption:
         runs = self._workers.map(self._work, range(self._journal.saved), "Updating the saved runs")
         with contextlib.closing(self._journal.read()) as saved:
             for number, (before, now) in enumerate(zip(saved, runs, strict=True)):
-                if change := _change(before, now):
+                if change := first_change(before.metrics, now.metrics):
                     raise self._refusal(number, change)
                 yield now if self._has_records else now._replace(records={})
 
@@ -105,10 +105,10 @@ def _said(measured: Measurements) -> list[tuple[str, str]]:
     return [(code_of(text), str(text)) for text in measured.warnings]
 
 
-def _change(before: Measurements, now: Measurements) -> str | None:
+def first_change(before: Mapping[str, float], now: Mapping[str, float]) -> str | None:
     """The first of a run's numbers that is now missing, or differs by more than rounding."""
-    for name, old in before.metrics.items():
-        if (new := now.metrics.get(name)) is None:
+    for name, old in before.items():
+        if (new := now.get(name)) is None:
             return f"{name} is no longer measured"
         undefined = math.isnan(old) and math.isnan(new)
         if not (undefined or math.isclose(old, new, rel_tol=1e-8, abs_tol=1e-10)):

@@ -61,7 +61,12 @@ class Workers:
         """Remove the progress bar, and end the processes that were started here."""
         self.progress.close()
         if self._pool is not None:
+            feeder = getattr(getattr(self._pool, "_call_queue", None), "_thread", None)
             self._pool.shutdown(kill_workers=True)  # type: ignore[call-arg]
+            # loky does not wait for this thread, which frees semaphores as it ends. If Python
+            # exits meanwhile, loky reports them as leaked.
+            if feeder is not None:
+                feeder.join(timeout=2)
 
     def map(self, work: Work[T], numbers: range, label: str) -> Iterator[T]:
         """One result for each number, in order, while a progress bar shows `label`.

@@ -3,12 +3,15 @@
 import weakref
 from collections.abc import Iterable
 
+from procsim.analysis.execution.batches import measure_batches
 from procsim.analysis.execution.measuring import running
+from procsim.analysis.execution.resumption import first_change
+from procsim.analysis.result import announce
 from procsim.analysis.runs import Run, Simulator
 from procsim.analysis.study import Study
 from procsim.engine import Settings, Simulation
 from procsim.engine.history import History
-from procsim.errors import InputError, nonnegative, one_of
+from procsim.errors import InputError, Message, nonnegative, one_of
 from procsim.monitoring.recorders import Recorder, made_at, records_of
 from procsim.monitoring.station import StationRecords
 from procsim.monitoring.stock import StockRecords
@@ -42,16 +45,47 @@ def simulator_of(study: Study) -> Simulator:
 
 
 def repeat(study: Study, most: int = MOST_RUNS) -> list[Run]:
-    """The study's first runs. They are kept while it lives, for the next plot."""
-    runs, mirrored = _repeated.setdefault(study, []), bool(study.method.get("antithetic"))
+    """The study's first runs. They are kept while it lives, for the next plot.
+
+    Raises `NothingToPlot` if they come out differently now, as when the model reads a global that
+    has changed. A model that never repeats itself gives other runs, with a warning.
+    """
+    runs, is_checked = _repeated.setdefault(study, []), True
     size = sum(_size(run.history) for run in runs)
     for number in study.replications.index[len(runs) : min(study.runs, most)]:
         if size >= MOST_RECORDS:
             break
-        with running(simulator_of(study), int(number), mirrored) as run:
-            runs.append(run)
-            size += _size(run.history)
+        run = _run(study, number)
+        if is_checked and (change := _change(study, number, run)):
+            if not first_change(run.metrics, _run(study, number).metrics):
+                raise NothingToPlot(
+                    f"This plot repeats the study's runs, and they have changed: {change}. The "
+                    "model reads something that has changed since, such as a global variable. "
+                    "Call replicate again, and make that value a parameter of the model."
+                )
+            text = "The model gives other numbers each time, so this plot is not of the same runs."
+            announce([Message("other_runs", text)])
+            is_checked = False
+        runs.append(run)
+        size += _size(run.history)
     return runs[:most]
+
+
+def _run(study: Study, number: int) -> Run:
+    with running(simulator_of(study), int(number), bool(study.method.get("antithetic"))) as run:
+        return run
+
+
+def _change(study: Study, number: int, run: Run) -> str | None:
+    """How a repeated run differs from the study's own, if it does."""
+    batches = study.method.get("batches")
+    for row, now in enumerate(measure_batches(run, batches) if batches else [run.metrics], number):
+        saved = study.replications.loc[row].to_dict()
+        # A study has 0 or NaN for a metric that a run lacks, such as that of a rare class.
+        had = [name for name in study.estimates.index if name in now or abs(saved[name]) > 0]
+        if change := first_change({name: saved[name] for name in had}, now):
+            return change
+    return None
 
 
 def _size(history: History) -> int:
