@@ -54,3 +54,9 @@ def report(tmp_path):
         return page
 
     return write
+
+
+@pytest.fixture
+def unrendered(monkeypatch):
+    """A report's plots are made, but not laid out and rendered, which is most of its time."""
+    monkeypatch.setattr(Figure, "savefig", lambda _, file, format: file.write("</defs></svg>"))

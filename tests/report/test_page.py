@@ -70,6 +70,7 @@ def test_a_model_that_measures_nothing_still_gets_its_page(report):
     assert "The number of arrivals in the system was 0 every time." in report(study).words
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_skipped_rows_are_listed(report, tmp_path):
     (tmp_path / "times.csv").write_text("minutes\n1\n2\n3\n<oops>\n5\n6\n7\n8\n9\n10\n11\n")
     fit = ps.fit(tmp_path / "times.csv")
@@ -88,6 +89,7 @@ def test_the_users_style_neither_changes_the_page_nor_is_changed(report):
 @pytest.mark.parametrize(
     ("name", "message"), [("model.toml", r"ends in \.html"), ("no/such.html", "Cannot write")]
 )
+@pytest.mark.usefixtures("unrendered")
 def test_a_bad_path_is_refused(tmp_path, name, message):
     with pytest.raises(ps.InputError, match=message):
         write_report(ps.simulate(Inventory(), until=5), tmp_path / name)

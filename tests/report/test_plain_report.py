@@ -49,6 +49,7 @@ def test_a_percentage_keeps_the_digits_of_its_share(text, expected):
     assert percentages(text) == expected
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_each_row_has_a_label_its_name_and_its_own_value(report):
     study = ps.replicate(Bank(), within=2, **FEW)
     rows = {row[0]: row[1:] for row in report(study).rows("what")}
@@ -74,6 +75,7 @@ def test_the_headline_the_table_and_the_first_plots_are_about_one_thing(report):
     assert page.source.index("The stations and flows") < page.source.index("<table")
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_a_comparison_of_shares_is_in_percentage_points(report):
     options = {"within": 2, "metric": "clerks.service_level", "replications": 20, "workers": 1}
     comparison = ps.compare(Bank(), {"clerks": [3, 4]}, **options)
@@ -104,6 +106,7 @@ def test_a_validation_of_a_share_is_in_percentages(report):
     assert share[:2] == ["share within 15%", "75%"]
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_the_bottleneck_is_the_station_with_the_least_time_to_spare(report):
     page = report(ps.replicate(line(6, '"uniform(5, 13)"'), **FEW))
     assert finding(page).startswith("The bottleneck is weld.")
@@ -112,6 +115,7 @@ def test_the_bottleneck_is_the_station_with_the_least_time_to_spare(report):
     assert numbers(weld[1])[0] == pytest.approx(90, abs=4.4)  # 4 × 23.1 / √450
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_a_blocked_station_is_not_blamed_for_the_one_after_it(report):
     page = report(ps.simulate(line(9, 12, ', room = 0, when_full = "block"')))
     assert finding(page).startswith("The bottleneck is weld.")
@@ -125,6 +129,7 @@ def test_a_blocked_station_is_not_blamed_for_the_one_after_it(report):
         ('"exponential(mean=8)"', '"exponential(mean=8)"', "These runs show no single bottleneck"),
     ],
 )
+@pytest.mark.usefixtures("unrendered")
 def test_no_bottleneck_is_named_without_evidence(report, first, second, start):
     assert finding(report(ps.replicate(line(first, second), **FEW))).startswith(start)
 
@@ -147,6 +152,7 @@ class Shop(ps.Model):
         sim.process(scheduled_arrivals(sim, [2, 3], guest, class_name="guest"))
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_each_class_has_its_waits_beside_those_who_gave_up(report):
     (table,) = (x for x in report(ps.simulate(Shop())).tables if x[0][1] == ["class"])
     rows = [[cell[0] for cell in row] for row in table]
@@ -163,6 +169,7 @@ def moves(run):
     return {(a[1], b[1], how): n for (a, b, how), n in count_moves(run.history).items()}
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_a_python_model_gets_a_diagram_of_what_happened(report):
     run = ps.simulate(Shop())
     assert moves(run) == {

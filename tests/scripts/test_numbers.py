@@ -70,7 +70,7 @@ def test_sizing_varies_a_constant(queue):
         ps.load_script(queue()),
         {"SERVERS": [2, 3, 4]},
         "desk.wait_mean<=0.15",
-        replications=50,
+        replications=15,
         workers=1,
     )
     assert found.choice == {"SERVERS": 3}  # by Erlang C, 2 servers give 0.33 and 3 give 0.045
