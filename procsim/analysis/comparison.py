@@ -19,10 +19,12 @@ from procsim.analysis.scenarios import (
     gather_warnings,
     header,
     save,
+    unseen_events,
     variants,
 )
 from procsim.analysis.statistics.intervals import estimate
 from procsim.analysis.statistics.precision import Gauge, PrecisionReport
+from procsim.analysis.statistics.rare import RareEvent, never_varied
 from procsim.analysis.statistics.selection import gaps, means
 from procsim.engine import Model
 from procsim.engine.options import takes
@@ -31,6 +33,7 @@ from procsim.monitoring.catalogue import lookup
 from procsim.randomness.distributions import Floats
 from procsim.text import json_ready, printable
 
+_OPEN = ("no change", "not established")
 _ROWS = 9  # of all tables together, unless metrics are asked for
 
 
@@ -236,12 +239,7 @@ def compare(model: Model, vary: Vary, *, metric: Metrics = None, **options: obje
             if not names:
                 raise InputError("The model measures nothing. Give it a Station, Level or Tally.")
             return [
-                Gauge(
-                    f"the difference in {name}",
-                    paired := _paired(runs, all_runs[0], name),
-                    all_runs[0].estimate(paired).margin(joint()),
-                    all_runs[0].estimate(all_runs[0].values(name)).mean,
-                )
+                _gauge(runs, all_runs[0], name, joint())
                 for name in names[: None if experiment.metric else 1]
                 for runs in all_runs[1:]
             ]
@@ -251,8 +249,10 @@ def compare(model: Model, vary: Vary, *, metric: Metrics = None, **options: obje
             Scenario(values, study_of(runs, names))
             for (values, _), runs in zip(models, all_runs, strict=True)
         ]
-        for scenario in scenarios:
-            scenario.study.warnings += left_out(scenario.study, names)
+        asked = names[: None if experiment.metric else 1]
+        for (_, study), runs in zip(scenarios, all_runs, strict=True):
+            study.warnings += left_out(study, names)
+            study.warnings += never_varied(unseen_events(runs, study, asked), study.confidence)
         differences = [
             Difference(values, models[0][0], name, *_difference(runs, all_runs[0], name, joint()))
             for name in names
@@ -260,12 +260,13 @@ def compare(model: Model, vary: Vary, *, metric: Metrics = None, **options: obje
         ]
         skewed = [
             f"the difference in {name}"
-            for name in names[: None if experiment.metric else 1]
+            for name in asked
             if any(all_runs[0].misleads(_paired(one, all_runs[0], name)) for one in all_runs[1:])
         ]
         warnings += wording.skew_warnings(skewed)
+        warnings += _constant_differences(all_runs, asked, pursued=precision is not None)
         warnings = list(dict.fromkeys([*gather_warnings(scenarios), *warnings]))
-        best = [one for name in names if (one := _best(all_runs, scenarios, name))]
+        best = [one for name in names if (one := _best(all_runs, scenarios, name, differences))]
         result = Comparison(scenarios, differences, names, warnings, precision, best)
         save(experiment, result, scenarios, "compare")
     announce(result.warnings)
@@ -283,7 +284,40 @@ def _telling(all_runs: list[Replications]) -> list[str]:
     return sorted(usual, key=rank)[: min(3, max(1, _ROWS // len(all_runs)))]
 
 
-def _best(all_runs: list[Replications], scenarios: list[Scenario], metric: str) -> Best | None:
+def _gauge(runs: Replications, baseline: Replications, metric: str, joint: float) -> Gauge:
+    paired = _paired(runs, baseline, metric)
+    event = RareEvent.among(paired)
+    return Gauge(
+        f"the difference in {metric}",
+        paired,
+        baseline.estimate(paired).margin(joint),
+        baseline.estimate(baseline.values(metric)).mean,
+        max(event.reach(joint)) if event else 0,
+    )
+
+
+def _constant_differences(
+    all_runs: list[Replications], metrics: list[str], *, pursued: bool
+) -> list[str]:
+    """A warning if a finding, or a precision that was `pursued`, rests on a constant difference."""
+    baseline, *others = all_runs
+    events = {
+        f"The difference in {name}": event
+        for name in metrics
+        for runs in others
+        if (event := RareEvent.among(_paired(runs, baseline, name))) and not event.hits
+        if pursued or (event.usual and not (lookup(name).built_in and runs.identical))
+        if not runs.replayed
+    }
+    return never_varied(list(events.items()), baseline.options.confidence)
+
+
+def _best(
+    all_runs: list[Replications],
+    scenarios: list[Scenario],
+    metric: str,
+    differences: list[Difference],
+) -> Best | None:
     """The truly best scenario is this one or among its ties, with the study's confidence."""
     if (better := lookup(metric).better) is None:
         return None
@@ -297,7 +331,14 @@ def _best(all_runs: list[Replications], scenarios: list[Scenario], metric: str) 
         return None  # there is nothing to rank
     top, risk = int(mean.argmin()), (1 - options.confidence) / (len(values) - 1)
     low, _ = gaps(values, top, risk, exact=all(x.replayed or x.identical for x in all_runs))
-    ties = [one.values for row, one in enumerate(scenarios) if row != top and low[row] <= 0]
+    worse = low > 0
+    # For a pair with the baseline the table has a finding, and the ties must not contradict it.
+    findings = [None, *(one.finding for one in differences if one.metric == metric)]
+    if top == 0:
+        worse = np.array([finding not in (better, *_OPEN) for finding in findings])
+    else:
+        worse[0] = findings[top] == better
+    ties = [one.values for row, one in enumerate(scenarios) if row != top and not worse[row]]
     return Best(metric, better, scenarios[top].values, ties)
 
 

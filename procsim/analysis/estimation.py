@@ -38,10 +38,11 @@ def study_of(runs: Replications, shown: Sequence[str], **method: object) -> Stud
     # In a large model most metrics repeat, as all zeros do. Each series is estimated once.
     series, which = runs.distinct()
     distinct = [runs.estimate(values) for values in series]
-    if options.skewed:  # metrics with the same values may have different ranges
-        pairs = zip(runs.names, which, strict=True)
-        distinct = [distinct[place].of_metric(name, series[place]) for name, place in pairs]
-        which = list(range(len(distinct)))
+    own = [one.depends_on_metric(values) for one, values in zip(distinct, series, strict=True)]
+    for row, (name, place) in enumerate(zip(runs.names, list(which), strict=True)):
+        if own[place]:  # metrics with the same values may have different ranges
+            which[row] = len(distinct)
+            distinct.append(distinct[place].of_metric(name, series[place]))
     estimates = pd.DataFrame(
         [one.interval(options.confidence) | {"n": one.n} for one in distinct],
         columns=["mean", "half_width", "low", "high", "n"],

@@ -10,7 +10,8 @@ import numpy as np
 
 from procsim.analysis import wording
 from procsim.analysis.execution.replications import Replications
-from procsim.analysis.statistics.intervals import possible_range
+from procsim.analysis.statistics.intervals import ENOUGH_IF_RARE, possible_range
+from procsim.analysis.statistics.rare import RareEvent
 from procsim.engine.model import parameters
 from procsim.errors import InputError, brief, unknown
 from procsim.monitoring.catalogue import lookup
@@ -81,13 +82,24 @@ class Expression(NamedTuple):
         """Its value in each replication. It is NaN where one of its metrics is undefined."""
         total = np.zeros(runs.n)
         for weight, metric in self._weights(runs):
-            if metric is None:
-                total += weight
-            elif metric in runs.names:
-                total += weight * runs.values(metric)
-            else:  # as for a class that never came
-                total += weight * lookup(metric).measure.absent
+            total += weight if metric is None else weight * _values(runs, metric)
         return total
+
+    def unseen(self, runs: Replications, n: int, confidence: float) -> tuple[float, float]:
+        """By how much rare events that the first n runs do not show may lower and raise its mean.
+
+        Each term is looked at alone, because one that varies hides one that is rare in the sum.
+        """
+        fall = rise = 0.0
+        for weight, metric in self._weights(runs):
+            for name in _parts(metric, runs):
+                if event := RareEvent.of(name, lambda name: _values(runs, name)[:n]):
+                    down, up = event.reach(confidence)
+                    if n < ENOUGH_IF_RARE:  # too early to guess how large a hit is
+                        down, up = (0 if x is None else math.inf for x in (event.fall, event.rise))
+                    down, up = (down, up) if weight > 0 else (up, down)
+                    fall, rise = fall + abs(weight) * down, rise + abs(weight) * up
+        return fall, rise
 
     def bounds(self, runs: Replications) -> tuple[float, float]:
         """The least and the greatest value that it can have in these replications' model."""
@@ -112,6 +124,23 @@ class Expression(NamedTuple):
                 number *= float(value)
             if number:
                 yield number, metric
+
+
+def _values(runs: Replications, metric: str) -> Floats:
+    if metric in runs.names:
+        return runs.values(metric)
+    return np.full(runs.n, float(lookup(metric).measure.absent))  # as for a class that never came
+
+
+def _parts(metric: str | None, runs: Replications) -> list[str]:
+    """The metrics that may be rare in a term. A stock's cost has its shortages in it."""
+    if metric is None:
+        return []
+    owner, measure, built_in = lookup(metric)
+    shortage = f"{owner}.shortage_cost_mean"
+    if built_in and measure.name == "cost_mean" and shortage in runs.names:
+        return [metric, shortage]
+    return [metric]
 
 
 def _spellings(keys: Sequence[str], metrics: Sequence[str]) -> dict[str, str]:

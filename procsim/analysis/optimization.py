@@ -14,8 +14,9 @@ from procsim.analysis.expressions import Expression
 from procsim.analysis.optimum import Optimum, Option
 from procsim.analysis.options import STUDY_KEYWORDS
 from procsim.analysis.result import announce
-from procsim.analysis.scenarios import MOST_SCENARIOS, Scenario
+from procsim.analysis.scenarios import MOST_SCENARIOS, Scenario, unseen_events
 from procsim.analysis.statistics import search
+from procsim.analysis.statistics.rare import never_varied
 from procsim.analysis.statistics.search import Point
 from procsim.analysis.statistics.selection import (
     CHOSEN,
@@ -160,6 +161,10 @@ class _Contest:
             verdict = target.verdict(field[option].runs, 1 - 2 * risk)
             return {MET: True, MISSED: False}.get(verdict)
 
+        def unseen(option: int, n: int, risk: float) -> tuple[float, float]:
+            fall, rise = self.expression.unseen(field[option].runs, n * self.pair, 1 - 2 * risk)
+            return (fall, rise) if self.sign > 0 else (rise, fall)
+
         return field, select(
             lambda option, n: self._costs(field[option], n),
             len(field),
@@ -168,6 +173,7 @@ class _Contest:
             first=self.first // self.pair,
             budget=self.budget // self.pair,
             targets=[functools.partial(meets, target) for target in self.targets],
+            unseen=None if self.replayed else unseen,
             exact=self.replayed or not self.expression.metrics,
         )
 
@@ -224,6 +230,10 @@ class _Contest:
         ends = (name.rpartition(".") for name in metrics)
         study.warnings += left_out(study, [f"{a}.{shares.get(b, b)}" for a, _, b in ends])
         chosen = found.choice is not None
+        if chosen:
+            doubtful = [one.metric for one in self.targets if one.rests_on_no_hits(best.runs)]
+            events = unseen_events(best.runs, study, [*self.expression.metrics, *doubtful])
+            study.warnings += never_varied(events, study.confidence)
         refusals = (f"{wording.label(grid.changes(x))}: {why}" for x, why in grid.refused.items())
         return Optimum(
             goal="minimize" if self.sign > 0 else "maximize",

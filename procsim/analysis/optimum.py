@@ -80,7 +80,7 @@ class Optimum(Result):
         return " and ".join(map(str, self.targets))
 
     def _amount(self, row: dict[str, float]) -> str:
-        ends = (row["low"], row["high"]) if self.best.study.skewed else None
+        ends = wording.ends_to_show(row, self.best.study.skewed)
         return wording.amount(row["mean"], row["half_width"], ends=ends)
 
     def tables(self) -> list[pd.DataFrame]:

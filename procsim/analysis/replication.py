@@ -7,12 +7,15 @@ from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment, Metrics
 from procsim.analysis.options import STUDY_KEYWORDS
 from procsim.analysis.result import announce
+from procsim.analysis.scenarios import unseen_events
 from procsim.analysis.statistics.precision import Gauge
+from procsim.analysis.statistics.rare import RareEvent, never_varied
 from procsim.analysis.statistics.series import lag_one
 from procsim.analysis.study import Study
 from procsim.engine import Model
 from procsim.engine.options import takes
 from procsim.errors import InputError, Message, whole
+from procsim.monitoring.catalogue import lookup
 
 MOST_BATCHES = 1000
 
@@ -80,13 +83,36 @@ def replicated(experiment: Experiment, runs: Replications) -> Study:
     def look(n: int) -> list[Gauge]:
         runs.grow(n)
         names = metrics_to_show(runs, experiment.metric)[: None if experiment.metric else 1]
-        return [runs.gauge(name) for name in names]
+        return [gauge(name) for name in names]
+
+    def gauge(name: str) -> Gauge:
+        event = RareEvent.of(name, runs.values)
+        unseen = max(event.reach(runs.options.confidence)) if event else 0
+        return runs.gauge(name)._replace(unseen=unseen)
 
     precision, warnings = experiment.replicate([runs], look)
     shown = metrics_to_show(runs, experiment.metric)
     study = study_of(runs, shown, precision=precision)
     study.warnings += warnings + _skew_warnings(experiment, runs, study)
+    study.warnings += _rare_warnings(experiment, runs, study)
     return study
+
+
+def _rare_warnings(experiment: Experiment, runs: Replications, study: Study) -> list[str]:
+    """Of what was asked for, or else of the answer, the user's own results and expected losses."""
+    main = study.main_metric
+    names = [x for x in study.shown if experiment.metric or x == main or not lookup(x).built_in]
+    if not experiment.metric:
+        names += [
+            name
+            for name, (value, _) in study.exact.items()
+            if value > 0 and lookup(name).measure.name in ("loss_fraction", "abandon_fraction")
+        ]
+    events = dict(unseen_events(runs, study, names))
+    for name in study.method.get("precision", {}).get("metrics", ()):
+        if event := RareEvent.of(name, runs.values):  # its precision is in doubt at any value
+            events[name] = event
+    return never_varied(list(events.items()), study.confidence)
 
 
 def _skew_warnings(experiment: Experiment, runs: Replications, study: Study) -> list[str]:
@@ -135,6 +161,7 @@ def _in_batches(experiment: Experiment, runs: Replications, batches: int) -> Stu
     study.exact = {name: x for name, x in study.exact.items() if x[1] == "steady state"}
     study.warnings += correlation_warnings(of_metrics, of_levels, batches)
     study.warnings += _skew_warnings(experiment, runs, study)
+    study.warnings += _rare_warnings(experiment, runs, study)
     return study
 
 

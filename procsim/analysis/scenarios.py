@@ -6,12 +6,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from procsim.analysis import folder, wording
+from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment
 from procsim.analysis.result import Result
+from procsim.analysis.statistics.rare import RareEvent
 from procsim.analysis.study import Study
 from procsim.engine import Model
 from procsim.engine.model import parameters, value_of, with_values
 from procsim.errors import InputError, Message, brief, code_of
+from procsim.monitoring.catalogue import lookup
 from procsim.text import json_ready
 
 MOST_SCENARIOS = 1000
@@ -94,6 +97,24 @@ def gather_warnings(scenarios: Sequence[Scenario]) -> list[str]:
         else Message(code_of(message), f"With {'; '.join(labels)}: {message}")
         for message, labels in owners.items()
     ]
+
+
+def unseen_events(
+    runs: Replications, study: Study, metrics: Iterable[str]
+) -> list[tuple[str, RareEvent]]:
+    """The metrics that were 0 in every run, or 1, where that may be by chance."""
+    found = []
+    for name in () if runs.replayed else dict.fromkeys(metrics):
+        event = RareEvent.of(name, runs.values)
+        if event is None or event.hits or not event.is_all_or_none:
+            continue
+        if name in study.exact and study.exact[name][0] == event.usual:
+            continue
+        found.append((name, event))
+    # If not even a station's counts and times varied, the model leaves nothing to chance.
+    if any(lookup(name).built_in for name, _ in found) and runs.identical:
+        return [(name, event) for name, event in found if not lookup(name).built_in]
+    return found
 
 
 def save(experiment: Experiment, result: Result, scenarios: Sequence[Scenario], name: str) -> None:

@@ -14,7 +14,15 @@ from procsim.analysis.experiment import Experiment
 from procsim.analysis.options import STUDY_KEYWORDS
 from procsim.analysis.peaks import missed_in_intervals
 from procsim.analysis.result import Result, announce
-from procsim.analysis.scenarios import Scenario, gather_warnings, header, save, variants
+from procsim.analysis.scenarios import (
+    Scenario,
+    gather_warnings,
+    header,
+    save,
+    unseen_events,
+    variants,
+)
+from procsim.analysis.statistics.rare import never_varied
 from procsim.analysis.targets import MET, MISSED, RELATIONS, UNDECIDED, Target
 from procsim.engine import Model
 from procsim.engine.options import takes
@@ -182,6 +190,8 @@ def size(
                 study.warnings += _met_by_leaving(runs, targets)
                 doubtful = [one.metric for one in targets if one.rests_on_t(runs)]
                 study.warnings += wording.skew_warnings(doubtful)
+                unseen = [one.metric for one in targets if one.rests_on_no_hits(runs)]
+                study.warnings += never_varied(unseen_events(runs, study, unseen), study.confidence)
                 study.warnings += missed_in_intervals(runs, targets, experiment.workers)
                 break
         # What is wrong with a value that failed anyway is no news.

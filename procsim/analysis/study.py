@@ -123,7 +123,7 @@ class Study(SimulatedResult):
         """A metric's mean and interval, as in "2.5 ± 0.3 minute", with or without its `unit`."""
         row = self.estimates.reindex([metric]).iloc[0]
         name = self.units.get(metric, "") if unit else ""
-        ends = (row["low"], row["high"]) if self.skewed else None
+        ends = wording.ends_to_show(row, self.skewed)
         return wording.amount(row["mean"], row["half_width"], name, ends)
 
     def title(self, metric: str) -> str:

@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.statistics.intervals import too_rare
+from procsim.analysis.statistics.rare import RareEvent
 from procsim.errors import InputError, brief
 from procsim.monitoring.catalogue import Unit, lookup
 from procsim.monitoring.window import TIE
@@ -78,17 +79,31 @@ class Target(NamedTuple):
         ends = runs.estimate(values, self.metric, skewed=True).ends(runs.options.confidence)
         return runs.misleads(values, self.metric) and not all(map(self.holds, ends))
 
+    def rests_on_no_hits(self, runs: Replications) -> bool:
+        """Whether an event that no run showed could break the target."""
+        event = RareEvent.of(self.metric, runs.values)
+        if event is None or event.hits:
+            return False
+        if (event.rise if "<" in self.relation else event.fall) is None:
+            return False
+        is_share = lookup(self.metric).measure.unit is Unit.SHARE  # a hit moves it by 1 at most
+        return not is_share or event.chance(runs.options.confidence) > abs(self.value - event.usual)
+
     def verdict(self, runs: Replications, confidence: float) -> str:
         """ "met" or "missed" if the interval at this confidence shows it, and else "undecided"."""
         found = runs.estimate(values := runs.values(self.metric), self.metric)
         if not found.n:
             return MISSED  # as when nobody was served
         low, high = (found.mean, found.mean) if runs.replayed else found.ends(confidence)
+        event = None if runs.replayed else RareEvent.of(self.metric, runs.values)
+        if event and event.usual != self.value:  # no runs could show that something never happens
+            fall, rise = event.reach(confidence)
+            low, high = min(low, found.mean - fall), max(high, found.mean + rise)
         ends = [self.holds(low), self.holds(high)]
         if math.isnan(low) or ends[0] != ends[1]:
             return UNDECIDED
         # Values that hardly varied say little about a rare event, unless they are far off.
-        near = ends[0] or abs(found.mean - self.value) < 0.1 * abs(self.value)
+        near = ends[0] or abs(found.mean - self.value) <= 0.1 * abs(self.value)
         if near and too_rare(values) and not runs.replayed:
             return UNDECIDED
         return MET if ends[0] else MISSED

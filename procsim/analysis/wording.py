@@ -59,6 +59,13 @@ def amount(
     return f"{text} {unit}".rstrip()
 
 
+def ends_to_show(row: Mapping[str, float], skewed: bool) -> tuple[float, float] | None:
+    """The ends of an estimate's interval, or None if "±" says it all."""
+    middle = (row["low"] + row["high"]) / 2
+    lopsided = abs(middle - row["mean"]) > 0.001 * row["half_width"]
+    return (row["low"], row["high"]) if skewed or lopsided else None
+
+
 def span(low: float, high: float) -> str:
     """An interval as "1.2 to 3.4", or "-" if there is none."""
     half = (high - low) / 2

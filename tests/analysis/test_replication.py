@@ -168,7 +168,7 @@ def test_a_spent_budget_is_reported_with_the_count_needed():
 def test_a_rare_event_is_not_taken_for_certainty():
     study = ps.replicate(Draw(floor=1), precision=0.1, metric="x.count")
     assert study.runs >= 300
-    assert "rarer than" in study.warnings[0]
+    assert "at most 0.012" in study.warnings[0]
 
 
 def test_a_metric_without_values_does_not_spend_the_budget():

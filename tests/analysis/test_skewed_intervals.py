@@ -43,10 +43,11 @@ def test_a_saved_study_can_be_resumed_with_the_other_interval(tmp_path):
 
 @pytest.mark.parametrize("method", [{}, {"antithetic": True}, {"controls": True}])
 def test_no_interval_of_a_station_leaves_its_range(method):
-    options = {"until": 10, "replications": 20, "confidence": 0.999, "within": 3} | method
+    options = {"until": 10, "replications": 20, "confidence": 0.99999, "within": 3} | method
     shares = ["server.service_level", "server.utilization", "server.wait_probability"]
-    assert ps.replicate(mm1(0.3), **options).summary()["low"].min() < 0
-    rows = ps.replicate(mm1(0.3), **options, interval="skewed").summary()
+    rows = ps.replicate(mm1(0.7), **options).summary()
+    assert rows["low"].min() < 0
+    rows = ps.replicate(mm1(0.7), **options, interval="skewed").summary()
     assert rows["low"].min() == 0
     assert rows.loc[shares, "high"].max() <= 1
 

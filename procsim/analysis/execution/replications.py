@@ -186,7 +186,7 @@ class Replications:
     ) -> Estimate:
         """The mean of a value for each replication, by the methods that were asked for.
 
-        If they are the values of a `metric`, name it: a skewed interval then keeps to its range.
+        If they are the values of a `metric`, name it: the interval then suits that metric.
         `skewed` gives that interval even if it was not asked for.
         """
         controls = None
@@ -205,7 +205,7 @@ class Replications:
         values = parts[wholes > 0] / wholes[wholes > 0]
         values = np.array([values.min(initial=0), values.max(initial=0)])  # to find its range
         return [
-            ratio_estimate(*columns, paired=paired, skewed=skewed).of_metric(metric, values)
+            ratio_estimate(*columns, paired=paired, skewed=skewed).in_range(metric, values)
             for columns in zip(parts.T, wholes.T, strict=True)
         ]
 

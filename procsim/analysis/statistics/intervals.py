@@ -11,13 +11,15 @@ from procsim.randomness.distributions import Floats
 
 VALUES_PER_CONTROL = 10  # with fewer, fitting a control adds more noise than it removes
 ENOUGH_IF_RARE = 300  # runs without an event show that it comes in under 1% of them
+FEW_HITS = 10  # fewer runs with an event do not show its spread
 FEW_RUNS = 10  # fewer say little about their skewness, and their interval is called rough anyway
 
 
 class Estimate(NamedTuple):
     """A mean with its standard error. What is unknown is NaN.
 
-    Its interval is Student's t, or the skewed one if it has a `skewness`.
+    Its interval is Student's t, or the skewed one if it has a `skewness`, or the exact binomial
+    one if it has `hits`.
     """
 
     mean: float
@@ -27,15 +29,36 @@ class Estimate(NamedTuple):
     variance_saved: float = math.nan  # against as many independent runs, as a share
     skewness: float | None = None  # of the mean: that of the values, divided by √n
     bounds: tuple[float, float] = (-math.inf, math.inf)  # set by `of_metric`
+    hits: int | None = None  # how many values are 1, if the others are 0
 
     def of_metric(self, metric: str, values: Floats) -> Self:
-        """This estimate of a metric's `values`, with a skewed interval kept to what is possible.
+        """This estimate of a metric's `values`, with an interval that suits the metric.
 
-        Student's t is left as the textbooks have it.
+        A result that is 1 or 0 gets the exact binomial interval. That of a rare event keeps to
+        what is possible, as a skewed one does. Otherwise Student's t is as the textbooks have it.
         """
-        if self.skewness is None:
-            return self
-        least, most = possible_range(metric, values)
+        values = values[np.isfinite(values)]
+        if self.error > 0 and len(values) >= FEW_RUNS:
+            is_count = lookup(metric).measure.unit is Unit.COUNT  # the next run may give 2
+            if not is_count and _is_yes_or_no(values):
+                independent = math.isnan(self.variance_saved)
+                return self._kept_to(0, 1)._replace(hits=int(values.sum()) if independent else None)
+            if is_rare(values):
+                return self._kept_to(*possible_range(metric, values))
+        return self.in_range(metric, values)
+
+    def depends_on_metric(self, values: Floats) -> bool:
+        """Whether `of_metric` could change this estimate of these values."""
+        if self.skewness is not None:
+            return True
+        values = values[np.isfinite(values)]
+        return self.error > 0 and (_is_yes_or_no(values) or is_rare(values))
+
+    def in_range(self, metric: str, values: Floats) -> Self:
+        """This estimate, with a skewed interval kept to what is possible for the metric."""
+        return self if self.skewness is None else self._kept_to(*possible_range(metric, values))
+
+    def _kept_to(self, least: float, most: float) -> Self:
         mean = float(np.clip(self.mean, least, most))  # control variates can overshoot
         return self._replace(mean=mean, bounds=(least, most))
 
@@ -61,6 +84,9 @@ class Estimate(NamedTuple):
         """How far the interval reaches below the mean, and above it."""
         if not self.error:
             return 0.0, 0.0
+        if self.hits is not None:
+            low, high = proportion(self.hits, self.n, confidence)
+            return self.mean - low, high - self.mean
         below = above = t = float(-special.stdtrit(self.df, (1 - confidence) / 2))
         if self.skewness:
             # Willink's interval would also shorten one side, which few values cannot justify.
@@ -68,6 +94,10 @@ class Estimate(NamedTuple):
             above = max(t, -_willink(-t, self.skewness))
         least, most = self.bounds
         return min(below * self.error, self.mean - least), min(above * self.error, most - self.mean)
+
+
+def _is_yes_or_no(values: Floats) -> bool:
+    return bool(((values == 0) | (values == 1)).all())
 
 
 def _willink(quantile: float, skewness: float) -> float:
@@ -203,6 +233,8 @@ def too_skewed(found: Estimate, values: Floats) -> bool:
     """
     if len(values) < FEW_RUNS or not (found.skewness and found.error > 0):
         return False
+    if found.hits is not None:  # its interval is exact
+        return False
     skewness, side = abs(found.skewness), math.copysign(1, found.skewness)
     room = found.mean - found.bounds[0] if side > 0 else found.bounds[1] - found.mean
     if not (side * values < 0).any():
@@ -213,8 +245,20 @@ def too_skewed(found: Estimate, values: Floats) -> bool:
     return skewness > 0.1 and spread > 0.08 and skewness + spread > 1 / 3
 
 
+def unusual(values: Floats) -> tuple[float, Floats]:
+    """The middle one of some defined values, and by how much each that differs from it does."""
+    usual = float(np.partition(values, len(values) // 2)[len(values) // 2])
+    changes = values - usual
+    return usual, changes[np.abs(changes) > 1e-11 * abs(usual)]  # less than that is rounding
+
+
+def is_rare(values: Floats) -> bool:
+    """Whether most of several defined values are the same, and few differ."""
+    return len(values) > 1 and len(unusual(values)[1]) < min(len(values) / 2, FEW_HITS)
+
+
 def too_rare(values: Floats) -> bool:
     """Whether so few values differ from the rest that their spread is not yet known."""
     defined = values[np.isfinite(values)]
-    unusual = np.count_nonzero(defined != np.median(defined)) if len(defined) else 0
-    return len(values) < ENOUGH_IF_RARE and bool(unusual < 10)
+    hits = np.count_nonzero(defined != np.median(defined)) if len(defined) else 0
+    return len(values) < ENOUGH_IF_RARE and bool(hits < FEW_HITS)

@@ -21,6 +21,7 @@ class Gauge(NamedTuple):
     values: Floats
     half_width: float
     scale: float
+    unseen: float = 0  # how far rare events that the values do not show may move the mean
 
 
 class PrecisionReport(TypedDict):
@@ -65,7 +66,7 @@ class Precision:
         """
         n = min(first, budget)
         while True:
-            gauges = look(n)
+            gauges = list(map(self._with_unseen, look(n)))
             needs = [self._need(gauge) for gauge in gauges]
             if max(needs, default=0) <= n or n >= budget:
                 break
@@ -79,17 +80,13 @@ class Precision:
             Message("precision_not_reached", self._shortfall(gauge, need, n))
             for gauge, need in short
         ]
-        warnings += [
-            Message(
-                "never_varied",
-                f"{gauge.name} was the same in all {n:,} replications. Something rarer than 1 run "
-                f"in {n // 3:,} could still change it.",
-            )
-            for gauge in gauges
-            if gauge.half_width == 0 and n >= ENOUGH_IF_RARE
-        ]
         names = list(dict.fromkeys(gauge.name for gauge in gauges))
         return {"goal": str(self), "metrics": names, "reached": not short}, warnings
+
+    def _with_unseen(self, gauge: Gauge) -> Gauge:
+        if self.relative and not gauge.scale:  # no number of runs reaches a share of 0
+            return gauge
+        return gauge._replace(half_width=max(gauge.half_width, gauge.unseen))
 
     def _need(self, gauge: Gauge) -> float:
         """How many runs this gauge seems to need."""
@@ -98,7 +95,8 @@ class Precision:
         if not gauge.half_width > 0:
             return least
         ratio = gauge.half_width / goal if goal else math.inf
-        return max(least, len(gauge.values) * ratio * ratio)
+        power = 1 if gauge.half_width == gauge.unseen else 2  # what is unseen shrinks as 1 / n
+        return max(least, len(gauge.values) * ratio**power)
 
     def _shortfall(self, gauge: Gauge, need: float, n: int) -> str:
         start = f"The precision of ± {self} was not reached for {gauge.name}"

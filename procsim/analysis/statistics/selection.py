@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from procsim.analysis.statistics.intervals import ENOUGH_IF_RARE
+from procsim.analysis.statistics.intervals import ENOUGH_IF_RARE, FEW_HITS
 from procsim.randomness.distributions import Floats
 
 GROWTH = 1.5  # of the runs, from one stage to the next
@@ -61,7 +61,7 @@ def gaps(values: Floats, row: int, risk: float, *, exact: bool = False) -> tuple
                 ordered = np.sort(np.where(defined, change, np.inf), axis=1)
                 usual = ordered[np.arange(len(n)), n // 2, None]
                 unusual = (defined & (np.abs(change - usual) > noise)).sum(axis=1)
-                half[unusual < np.minimum(n / 2, 10)] = np.nan
+                half[unusual < np.minimum(n / 2, FEW_HITS)] = np.nan
     known = np.isfinite(half)
     return np.where(known, mean - half, -np.inf), np.where(known, mean + half, np.inf)
 
@@ -92,6 +92,7 @@ def select(
     first: int,
     budget: int,
     targets: Sequence[Callable[[int, float], bool | None]] = (),
+    unseen: Callable[[int, int, float], tuple[float, float]] | None = None,
     exact: bool = False,
 ) -> Selection:
     """Choose one of `count` options whose mean is within `tolerance` of the lowest, but for `risk`.
@@ -101,6 +102,8 @@ def select(
     first, budget: the values of each option at the first stage, and the most.
     targets: `target(option, risk)` says if the values so far show that the option meets it, with
         this risk on each side. It gives None if they do not show either.
+    unseen: `unseen(option, n, risk)` says by how much rare events that the first n values do not
+        show may lower the option's mean, and raise it. The values' spread does not tell that.
     exact: whether the values are free of chance.
     """
     verdicts = [CONTENDER] * count
@@ -128,8 +131,9 @@ def select(
             leader = active[rows[0]]
             allowed = tolerance or SHARE * abs(float(mean[rows[0]]))
             ahead.setdefault(leader, np.full(count, np.inf))
+        fall, rise = np.transpose([unseen(x, n, each) if unseen else (0, 0) for x in active])
         for row in rows:
-            low, _ = gaps(values, row, each, exact=exact)
+            low = gaps(values, row, each, exact=exact)[0] - fall - rise[row]
             if row == rows[0]:
                 most = ahead[active[row]]
                 most[active] = np.minimum(most[active], -low)
