@@ -1,18 +1,29 @@
 """How often `optimize` is within its tolerance of the true best, and how many runs it takes.
 
-    python benchmarks/planning_optimize.py
+    python benchmarks/planning_optimize.py [rare]
 
 The targets: right in at least 95% of the studies, with under a quarter of Rinott's runs. Rinott's
 procedure gives the same guarantee with no early dropping and no common random numbers.
 The runs come from numpy, so that hundreds of studies are cheap, and go through the selection code
 of `optimize`. The counts include the winner's fresh runs.
+
+The word "rare" picks only the studies with a rare cost. Their target: a wrong option has the status
+"found" in at most 5% of them. The exit code is 1 if that is missed.
 """
+
+import sys
+import warnings
+from types import SimpleNamespace
 
 import numpy as np
 from scipy import optimize, stats
 
+import procsim as ps
+from procsim.analysis.expressions import Expression
 from procsim.analysis.optimization import BUDGET, FIRST, FRESH
-from procsim.analysis.statistics.selection import select
+from procsim.analysis.statistics.selection import SHARE, select
+from procsim.errors import ResultWarning
+from procsim.models.queue import Queue
 
 RISK, PILOT = 0.05, 20  # PILOT: the first stage of Rinott's and of Kim and Nelson's procedure
 
@@ -152,6 +163,66 @@ def servers(studies: int = 300, tolerance: float = 0.1) -> None:
     print(f"  Kim and Nelson's procedure, with as many fresh runs: {np.mean(others):,.0f} runs.")
 
 
+def drawn(model: ps.Model, pool: dict[str, np.ndarray], picks: np.ndarray) -> SimpleNamespace:
+    """These runs of a pool, with what an `Expression` needs of replications."""
+    return SimpleNamespace(
+        simulator=SimpleNamespace(model=model),
+        names=list(pool),
+        n=len(picks),
+        values=lambda metric: pool[metric][picks],
+    )
+
+
+def rare_study(cost: Expression, pools: dict, picks: np.ndarray, *, guard: bool) -> int | None:
+    """The option that is "found", or None. Without the `guard`, terms are not looked at alone."""
+    options = list(pools.items())
+
+    def sample(option, n):
+        return cost.values(drawn(*options[option], picks[:n]))
+
+    def unseen(option, n, risk):
+        return cost.unseen(drawn(*options[option], picks[:n]), n, 1 - 2 * risk)
+
+    rules = {"risk": RISK, "tolerance": None, "first": FIRST, "budget": BUDGET}
+    found = select(sample, len(options), unseen=unseen if guard else None, **rules)
+    return found.choice if found.decided else None
+
+
+def rare_costs(studies: int = 300, size: int = 10_000) -> bool:
+    """Servers against lost customers. A study draws from pools, whose means are thus the truth."""
+    warnings.simplefilter("ignore", ResultWarning)
+    metrics, met = ["server.queue_mean", "server.lost"], True
+    for room, prices in ((12, (20, 500)), (18, (200,))):
+        pools = {}
+        for count in range(2, 7):
+            model = Queue(ps.Exponential(mean=1), ps.Exponential(mean=2), servers=count, room=room)
+            runs = ps.replicate(model, until=100, replications=size, workers=1).replications
+            pools[model] = {name: runs[name].to_numpy() for name in metrics}
+        for price in prices:
+            text = f"servers + 0.5*server.queue_mean + {price}*server.lost"
+            cost = Expression.of(text, ["servers"], metrics)
+            truth = np.array(
+                [cost.values(drawn(*x, np.arange(size))).mean() for x in pools.items()]
+            )
+            good = [None, *np.flatnonzero(truth <= truth.min() + SHARE * truth)]
+            print(f"Room {room}, {price} a loss. Costs: {truth.round(2)}")
+            for guard in (True, False):
+                draws = (
+                    np.random.default_rng(x).integers(size, size=BUDGET) for x in range(studies)
+                )
+                found = [rare_study(cost, pools, picks, guard=guard) for picks in draws]
+                wrong = sum(choice not in good for choice in found)
+                print(
+                    f"  {'With' if guard else 'Without'} the check of each term: wrongly found in "
+                    f"{wrong} of {studies} studies, and undecided in {found.count(None)}.",
+                    flush=True,
+                )
+                met &= not guard or wrong <= RISK * studies
+    return met
+
+
 if __name__ == "__main__":
-    inventory()
-    servers()
+    if sys.argv[1:] != ["rare"]:
+        inventory()
+        servers()
+    sys.exit(0 if rare_costs() else 1)

@@ -250,8 +250,9 @@ def compare(model: Model, vary: Vary, *, metric: Metrics = None, **options: obje
             for (values, _), runs in zip(models, all_runs, strict=True)
         ]
         asked = names[: None if experiment.metric else 1]
+        waits = [name for name in names if lookup(name).measure.about_waiting]
         for (_, study), runs in zip(scenarios, all_runs, strict=True):
-            study.warnings += left_out(study, names)
+            study.warnings += left_out(study, names if experiment.metric else waits)
             study.warnings += never_varied(unseen_events(runs, study, asked), study.confidence)
         differences = [
             Difference(values, models[0][0], name, *_difference(runs, all_runs[0], name, joint()))

@@ -15,6 +15,7 @@ from procsim.engine import Model
 from procsim.engine.model import parameters, value_of, with_values
 from procsim.errors import InputError, Message, brief, code_of
 from procsim.monitoring.catalogue import lookup
+from procsim.network.shapes import network_of
 from procsim.text import json_ready
 
 MOST_SCENARIOS = 1000
@@ -46,6 +47,7 @@ def variants(model: Model, vary: Vary) -> list[tuple[dict[str, Any], Model]]:
     changes = _grid(vary) if isinstance(vary, Mapping) else vary
     if not (isinstance(changes, Sequence) and all(isinstance(one, Mapping) for one in changes)):
         raise InputError(f"vary must be like {{'servers': [2, 3, 4]}}, not {brief(vary)}.")
+    changes = [_in_full(model, change) for change in changes]
     names = dict.fromkeys(name for change in changes for name in change)
     fields = parameters(model)
     keys = {n: n.replace("-", "_") if n.replace("-", "_") in fields else n for n in names}
@@ -66,6 +68,13 @@ def full_name(model: Model, name: str) -> str:
         if any(key.startswith(f"{table}.{owner}.") for key in parameters(model)):
             return f"{table}.{name}"
     return name
+
+
+def _in_full(model: Model, change: Mapping[str, object]) -> dict[str, object]:
+    found = {full_name(model, name): value for name, value in change.items()}
+    if len(found) < len(change):
+        raise InputError("vary names one parameter twice. Put its values in one list.")
+    return found
 
 
 def _grid(vary: Mapping[str, Iterable[object]]) -> list[dict[str, object]]:
@@ -108,13 +117,25 @@ def unseen_events(
         event = RareEvent.of(name, runs.values)
         if event is None or event.hits or not event.is_all_or_none:
             continue
-        if name in study.exact and study.exact[name][0] == event.usual:
-            continue
-        found.append((name, event))
+        by_theory = name in study.exact and study.exact[name][0] == event.usual
+        if not (by_theory or _is_ruled_out(name, runs.simulator.model)):
+            found.append((name, event))
     # If not even a station's counts and times varied, the model leaves nothing to chance.
     if any(lookup(name).built_in for name, _ in found) and runs.identical:
         return [(name, event) for name, event in found if not lookup(name).built_in]
     return found
+
+
+def _is_ruled_out(metric: str, model: Model) -> bool:
+    """Whether it counts customers who leave unserved, in a model that has no way for them to."""
+    if (network := network_of(model)) is None:
+        return False
+    measure, stations = lookup(metric).measure.name, network.stations.values()
+    if measure in ("lost", "loss_fraction"):
+        return all(one.room == math.inf and one.balk is None for one in stations)
+    if measure in ("abandoned", "abandon_fraction"):
+        return all(one.patience is None for one in stations)
+    return False
 
 
 def save(experiment: Experiment, result: Result, scenarios: Sequence[Scenario], name: str) -> None:

@@ -114,3 +114,10 @@ def test_the_best_scenario_and_its_ties_are_named_where_a_side_is_better():
         for name, side in zip(metrics, ("lower", "higher"), strict=False)
     ]
     assert "Best for clerks.wait_mean: clerks=30, tied with clerks=40." in str(found)
+
+
+def test_a_model_files_keys_may_be_short():
+    found = ps.compare(toml(SHUTTLE), {"bus.servers": [1, 2]}, replications=2)
+    assert [one.values for one in found.scenarios] == [{"stations.bus.servers": n} for n in (1, 2)]
+    with pytest.raises(InputError, match="one parameter twice"):
+        ps.compare(toml(SHUTTLE), {"bus.servers": [1, 2], "stations.bus.servers": [3]})

@@ -1,9 +1,11 @@
 """Models so small that their answers are known on paper."""
 
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import cloudpickle
+import numpy as np
 
 import procsim as ps
 from procsim.engine import Settings
@@ -45,3 +47,24 @@ class Draw(ps.Model):
             raise ZeroDivisionError("the model's own fault")
         if value >= self.floor:
             tally.record(value**self.power + self.shift)
+
+
+@dataclass(frozen=True)
+class Scripted(ps.Model):
+    """`results(run, option)` gives each tally's value, or its value for each unit of time."""
+
+    results: Callable = dict
+    option: int = 0
+
+    settings = Settings(until=1)
+    headline = ("x.mean",)
+
+    def build(self, sim):
+        def record(tally, values):
+            for value in np.atleast_1d(values):
+                tally.record(float(value))
+                yield sim.timeout(1)
+
+        run = sim._context.streams._replication % 10**9  # fresh runs are numbered from 10**9
+        for name, values in self.results(run, self.option).items():
+            sim.process(record(ps.Tally(sim, name), values))

@@ -6,7 +6,13 @@ from pathlib import Path
 
 # The pinned files are never edited. Where the release was wrong, give the right value here, with
 # the reason in a comment. The key is the path that the failing test prints.
-CORRECTED = {}
+CORRECTED = {
+    # A difference that is "not established" is a tie, and the release named none.
+    "da3037d/compare da3037d/folders/salon.py --workers 1 --vary CHAIRS=2,3 --replications 5 "
+    "--metric chairs.wait_mean/best/0/ties": [{"CHAIRS": 2}],
+    "da3037d/compare da3037d/folders/walk_in.toml --workers 1 --vary stations.desk.servers=2,4 "
+    "--every 30 --replications 5/best/0/ties": [{"stations.desk.servers": 2}],
+}
 
 HERE = Path(__file__).parent
 RELEASES = {"d3e4c6b": HERE, "da3037d": HERE / "da3037d"}
