@@ -19,6 +19,7 @@ from procsim.engine import Model, Settings, running
 from procsim.engine.history import History
 from procsim.engine.model import fields, model_name, parameters
 from procsim.engine.options import takes
+from procsim.engine.overload import Load
 from procsim.engine.settings import overridden
 from procsim.engine.spec import RUN_KEYWORDS, RunOptions, RunSpec
 from procsim.engine.tracebacks import hide_machinery
@@ -30,7 +31,7 @@ from procsim.network import recursion
 from procsim.network.description import Network
 from procsim.network.exact import Exact, exact
 from procsim.network.file import FileModel
-from procsim.network.loads import forewarnings, loads
+from procsim.network.loads import forewarnings, known_loads
 from procsim.network.shapes import network_of, states_its_unit
 from procsim.randomness import Sequence, Uniforms
 from procsim.scripts import ScriptModel
@@ -94,9 +95,9 @@ class Simulator(RunSpec):
         return None if self.replay else network_of(self.model)
 
     @functools.cached_property
-    def loads(self) -> Mapping[str, float] | None:
+    def loads(self) -> Mapping[str, Load] | None:
         """The stations' loads, where the model's structure gives them."""
-        return loads(self._network) if self._network else None
+        return known_loads(self._network) if self._network else None
 
     @functools.cached_property
     def timetables(self) -> list[Timing]:

@@ -20,25 +20,36 @@ class Load(NamedTuple):
 
     value: float
     relative_error: float = 0  # the standard error as a share, if it is estimated from a run
+    is_bound: bool = False  # the true load may be higher
+
+    @property
+    def is_too_high(self) -> bool:
+        """Whether it is 1 or more. An estimate must pass 1 by five standard errors."""
+        return self.value * (1 - 5 * self.relative_error) >= 1 - 1e-9
+
+    def __str__(self) -> str:
+        if self.relative_error > 1e-9:
+            return "above 1"
+        return f"{self.value:.3g} or more" if self.is_bound else f"{self.value:.3g}"
 
 
 def overload_warnings(
-    loads: Mapping[str, Load | float], stations: Iterable[StationRecords] = (), begin: float = 0
+    loads: Mapping[str, Load], stations: Iterable[StationRecords] = (), begin: float = 0
 ) -> list[str]:
     """A warning for each station that has no steady state.
 
-    A load decides, and one that is estimated must pass 1 by five standard errors. If no load is
-    too high, the records of `stations` are searched for a line that grew from `begin` on.
+    If no load is too high, the records of `stations` are searched for a line that grew from
+    `begin` on.
     """
-    found: list[str] = []
-    for name, load in loads.items():
-        value, error = load if isinstance(load, Load) else Load(load)
-        if value * (1 - 5 * error) >= 1 - 1e-9:
-            text = (
-                f"The load on {name!r} is {'above 1' if error > 1e-9 else f'{value:.3g}'} with "
-                f"unlimited room, so there is no steady state: {_CONSEQUENCE}"
-            )
-            found.append(Message("overload", text))
+    found: list[str] = [
+        Message(
+            "overload",
+            f"The load on {name!r} is {load} with unlimited room, so there is no steady state: "
+            f"{_CONSEQUENCE}",
+        )
+        for name, load in loads.items()
+        if load.is_too_high
+    ]
     return found or [
         Message(
             "line_grows",

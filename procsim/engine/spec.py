@@ -7,6 +7,7 @@ from typing import Self
 
 from procsim.engine.model import Model
 from procsim.engine.options import check_keywords, check_options, declared, option
+from procsim.engine.overload import Load
 from procsim.engine.own_random import draws_its_own
 from procsim.engine.settings import Settings
 from procsim.engine.simulation import Simulation
@@ -106,7 +107,7 @@ class RunSpec(RunOptions):
         return Streams(self.seed, replication, self.replay, mirror)
 
     @property
-    def loads(self) -> Mapping[str, float] | None:
+    def loads(self) -> Mapping[str, Load] | None:
         """The stations' loads, if they are known before the run. Otherwise a run measures them."""
         return None
 

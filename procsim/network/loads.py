@@ -1,12 +1,14 @@
 """What can be said of a network before it is run."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import replace
 
-from procsim.engine.overload import overload_warnings
+from procsim.engine.overload import Load, overload_warnings
 from procsim.errors import Message
 from procsim.network.description import Known, Network, SourceSpec, StationSpec, for_class
 from procsim.network.graph import Graph
+from procsim.network.least_load import Demand, availability, least_load, leaving_rate, longest_rest
 from procsim.network.steps import (
     ByClassStep,
     DelayStep,
@@ -16,12 +18,13 @@ from procsim.network.steps import (
     ServerStep,
     ShortestStep,
     StationStep,
+    Step,
     TogetherStep,
     walk,
 )
 from procsim.processes.staffing import roster
 from procsim.processes.timetable import Timetable
-from procsim.randomness import Distribution, Sequence
+from procsim.randomness import Constant, Distribution, Sequence
 
 _OWN = ("service", "priority", "units")
 # What the flows and loads allow for. A network with anything else gets none.
@@ -47,14 +50,6 @@ _WITHOUT_FLOWS: Known = {
     TogetherStep: ("together", *_OWN),
     HoldStep: ("hold", "steps", *_OWN),
 }
-
-
-class _Demand(NamedTuple):
-    """Visits of one kind to a station."""
-
-    rate: float
-    service: Distribution | None  # None where the staff have their own
-    units: int = 1
 
 
 def long_run_rate(source: SourceSpec) -> float | None:
@@ -84,33 +79,31 @@ def flows(network: Network) -> dict[str, dict[str, float]] | None:
 
 
 def _overtime(station: StationSpec, services: list[Distribution]) -> float:
-    """The most that overtime can add to the mean number of servers (by Lorden's bound)."""
-    counts = roster(station.shifts or (), station.period).values
-    leaving = sum(max(a - b, 0) for a, b in zip(counts, [*counts[1:], counts[0]], strict=True))
-    rest = max((service.mean + service.sd**2 / service.mean for service in services), default=0)
-    return leaving * rest / (station.period or math.inf)
+    """The most that overtime can add to the mean number of servers."""
+    leaving = leaving_rate(roster(station.shifts or (), station.period))
+    return leaving and leaving * max(map(longest_rest, services), default=0)
 
 
-def _demands(network: Network, rates: dict[str, dict[str, float]]) -> dict[str, list[_Demand]]:
+def _demands(network: Network, rates: dict[str, dict[str, float]]) -> dict[str, list[Demand]]:
     """Each station's flows, with the steps that have their own service or units set apart."""
-    found: dict[str, list[_Demand]] = {name: [] for name in network.stations}
+    found: dict[str, list[Demand]] = {name: [] for name in network.stations}
     for name, source in network.sources.items():
         rate = long_run_rate(source) or 0
         rest = {station: flow[name] for station, flow in rates.items() if name in flow}
         for step in source.route:
             if isinstance(step, StationStep) and (step.service is not None or step.units > 1):
                 usual = for_class(network.stations[step.station].service, name)
-                found[step.station].append(_Demand(rate, step.service or usual, step.units))
+                found[step.station].append(Demand(name, rate, step.service or usual, step.units))
                 rest[step.station] -= rate
         for station, flow in rest.items():
             if flow > 1e-12 * rate or not rate:
                 found[station].append(
-                    _Demand(flow, for_class(network.stations[station].service, name))
+                    Demand(name, flow, for_class(network.stations[station].service, name))
                 )
     return found
 
 
-def _has_a_load(station: StationSpec, demands: list[_Demand]) -> bool:
+def _has_a_load(station: StationSpec, demands: list[Demand]) -> bool:
     """Whether the work that it is offered, and the work that it can do, follow from their means."""
     if station.teams or station.setup_when != "always":
         return False
@@ -125,7 +118,7 @@ def _has_a_load(station: StationSpec, demands: list[_Demand]) -> bool:
     return simple or not (station.shifts or station.uptime or station.staff or station.preempt)
 
 
-def _load(station: StationSpec, demands: list[_Demand]) -> float | None:
+def _load(station: StationSpec, demands: list[Demand]) -> float | None:
     if not _has_a_load(station, demands):
         return None
     if station.staff:
@@ -135,15 +128,14 @@ def _load(station: StationSpec, demands: list[_Demand]) -> float | None:
         )
     else:
         extra = sum(time.mean for time in (station.setup, station.wrap_up) if time)
-        work = sum(rate * units * (time.mean + extra) for rate, time, units in demands if time)
+        work = sum(rate * units * (time.mean + extra) for _, rate, time, units in demands if time)
         work /= station.batch.most if station.batch else 1
         capacity = (
             roster(station.shifts, station.period).long_run if station.shifts else station.servers
         )
         if station.shifts and station.on_shift_end == "finish" and station.discipline != "ps":
-            capacity += _overtime(station, [time for _, time, _ in demands if time and time.mean])
-    if station.uptime and station.repair and station.repair.mean:
-        capacity *= station.uptime.mean / (station.uptime.mean + station.repair.mean)
+            capacity += _overtime(station, [x.service for x in demands if x.service])
+    capacity *= availability(station)
     return work / capacity if capacity else math.inf if work else 0.0
 
 
@@ -151,27 +143,91 @@ def loads(network: Network) -> dict[str, float]:
     """The load of each station that has unlimited room and gets all that is sent its way."""
     if (rates := flows(network)) is None:
         return {}
+    demands = _demands(network, rates)
+    found = {name: _load(station, demands[name]) for name, station in network.stations.items()}
+    # Visits with several units leave servers idle, so they may overload it below a load of 1.
+    doubtful = [
+        name
+        for name, load in found.items()
+        if load is None or load >= 1 or any(x.units > 1 for x in demands[name])
+    ]
+    unsure = _sent_less(network, doubtful)
+    return {name: load for name, load in found.items() if load is not None and name not in unsure}
+
+
+def known_loads(network: Network) -> dict[str, Load]:
+    """The `loads`, and a lower bound wherever only that shows an overload."""
+    found = {name: Load(load) for name, load in loads(network).items()}
+    steps = (step for source in network.sources.values() for step in source.route)
+    if len(found) == len(network.stations) and all(getattr(x, "units", 1) == 1 for x in steps):
+        return found
+    network = _as_visits(network)
+    if (rates := flows(network)) is None:
+        return found
+    demands = _demands(network, rates)
+    least = {name: least_load(x, demands[name]) for name, x in network.stations.items()}
+    bounds = {name: Load(value, is_bound=True) for name, value in least.items()}
+    known = [name for name, load in found.items() if load.is_too_high]
+    overloaded = [name for name in bounds if name in known or bounds[name].is_too_high]
+    unsure = _sent_less(network, overloaded).union(known)
+    return found | {name: bounds[name] for name in overloaded if name not in unsure}
+
+
+def _sent_less(network: Network, overloaded: list[str]) -> set[str]:
+    """The stations that can lose customers, and those after them or after an overloaded one."""
     following: dict[str, list[str]] = {name: [] for name in network.stations}
     for before, later in network.links():
         following[before].append(later)
     after = Graph(following).reachable
-    demands = _demands(network, rates)
-    found = {name: _load(station, demands[name]) for name, station in network.stations.items()}
-    unsure = set(after(name for name, station in network.stations.items() if station.lossy))
-    for name, load in found.items():
-        # An overloaded station passes on less than it is sent. Visits with several units leave
-        # servers idle, so they may overload it below a load of 1.
-        keeps_up = load is not None and load < 1 and all(x.units == 1 for x in demands[name])
-        if name not in unsure and not keeps_up:
-            unsure |= set(after([name])) - {name}
-    return {name: load for name, load in found.items() if load is not None and name not in unsure}
+    found = set(after(name for name, station in network.stations.items() if station.lossy))
+    for name in overloaded:
+        if name not in found:
+            found |= set(after([name])) - {name}
+    return found
+
+
+def _as_visits(network: Network) -> Network:
+    """The network with a visit for each hold, and for each station of a `together`.
+
+    They keep their servers for no longer than the real steps do, unless customers can leave.
+    """
+
+    def least_time(steps: tuple[Step, ...], source: str) -> float:
+        total = 0.0
+        for _, step, _, _ in walk(steps):
+            time = step.delay if isinstance(step, DelayStep) else getattr(step, "service", None)
+            if time is None and isinstance(step, StationStep):
+                time = for_class(network.stations[step.station].service, source)
+            in_batch = any(network.stations[name].batch for name in step.stations)
+            total += time.mean if time and not in_batch else 0
+        return total
+
+    def visits(route: tuple[Step, ...], source: str) -> Iterator[Step]:
+        for _, step, _, _ in walk(route):
+            if isinstance(step, HoldStep):
+                held = Constant(least_time(step.steps, source))
+                yield StationStep(step.hold, service=held, units=step.units)
+            elif isinstance(step, TogetherStep):
+                yield from (StationStep(name, service=step.service) for name in step.together)
+            else:
+                yield step
+        if isinstance(route[-1], HoldStep | TogetherStep):  # no station's `next` follows these
+            yield DelayStep(Constant(0))
+
+    if any(station.lossy for station in network.stations.values()):
+        return network
+    sources = {
+        name: replace(source, route=tuple(visits(source.route, name)))
+        for name, source in network.sources.items()
+    }
+    return replace(network, sources=sources)
 
 
 def forewarnings(network: Network) -> list[str]:
     """The warnings that a network earns by its description alone."""
     if network.unknown_to({**_KNOWN, **_WITHOUT_FLOWS}):
         return []
-    notes = overload_warnings(loads(network))
+    notes = overload_warnings(known_loads(network))
     ranked = any(station.discipline == "priority" for station in network.stations.values())
     if len({source.priority for source in network.sources.values()}) > 1 and not ranked:
         text = 'The priorities do nothing, as no station has discipline = "priority".'

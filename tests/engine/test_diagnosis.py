@@ -3,8 +3,10 @@
 import pytest
 
 import procsim as ps
-from procsim.processes import Stop, population, route
-from tests.support import Built, toml
+from procsim.engine.overload import Load, overload_warnings
+from procsim.errors import code_of
+from procsim.processes import Stop, arrivals, population, route
+from tests.support import Built, simulator_for, toml
 
 SOURCE = 'sources.x = { interarrival = "exponential(mean=1)", route = "a" }\n'
 
@@ -75,3 +77,20 @@ def test_requests_that_wait_for_each_other_are_warned_of():
         sim.process(greedy(a, b)), sim.process(greedy(b, a))
 
     assert "a -> b -> a" in ps.simulate(Built(build), until=9).warnings[0]
+
+
+@pytest.mark.parametrize(("errors", "warned"), [(1.1, False), (4.9, False), (5.1, True)])
+def test_an_estimated_load_must_pass_1_by_five_standard_errors(errors, warned):
+    load = Load(1.25, relative_error=0.25 / errors / 1.25)
+    assert bool(overload_warnings({"a": load})) == warned
+
+
+@pytest.mark.parametrize(("mean", "warned"), [(0.98, 0), (4, 40)])
+def test_chance_alone_does_not_make_a_python_model_overloaded(mean, warned):
+    def build(sim):
+        desk, draw = ps.Station(sim), sim.stream("draw", ps.Exponential(mean=1))
+        sim.process(arrivals(sim, sim.stream("gap", 1), lambda: (yield desk.serve(mean * draw()))))
+
+    simulator = simulator_for(Built(build), customers=100)
+    runs = [simulator.run(number) for number in range(40)]
+    assert sum("overload" in map(code_of, run.warnings) for run in runs) == warned
