@@ -10,6 +10,7 @@ from procsim.engine import kiefer_wolfowitz, lindley
 from procsim.models import find
 from procsim.models.file import FileModel
 from procsim.models.queue import Queue
+from procsim.monitoring.records import LOST
 
 
 @pytest.mark.parametrize("servers", [1, 2, 5])
@@ -96,6 +97,22 @@ def add_features(rng, stations, names, classes, times, scale, run):
                 del station["servers"]
 
 
+def differing(ours, theirs):
+    """The keys whose numbers or arrays differ by more than rounding."""
+    first, second = (np.array([one[key] for key in theirs], float) for one in (ours, theirs))
+    same = np.isclose(first, second, rtol=1e-9, atol=1e-9, equal_nan=True)
+    return [list(theirs)[row] for row in np.unique((~same).nonzero()[0])]
+
+
+def by_customer(station):
+    """The columns behind `Run.visits`. Making the frames would take longer than the runs."""
+    visits, order = dict(station.visits), station.visits["customer"].argsort()
+    visits["wait"] = np.where(visits["outcome"] == LOST, np.nan, visits["wait"])
+    names = ("customer", "server", "outcome", "arrival", "start", "end", "wait")
+    classes = [ord(station.classes[number][0]) for number in visits["class_id"][order]]
+    return {name: visits[name][order] for name in names} | {"class": classes}
+
+
 @pytest.mark.parametrize("features", [False, True])
 @pytest.mark.parametrize("seed", range(200))
 def test_the_recursion_gives_every_metric_that_the_processes_do(seed, features):
@@ -110,12 +127,9 @@ def test_the_recursion_gives_every_metric_that_the_processes_do(seed, features):
     fast = ps.simulate(model, seed=seed)
     assert (fast.engine, fast.warnings) == ("recursion", slow.warnings)
     assert list(fast.metrics) == list(slow.metrics)
-    assert fast.metrics == pytest.approx(slow.metrics, rel=1e-9, abs=1e-9, nan_ok=True)
-    ours, theirs = (run.visits.sort_values(["station", "customer"]) for run in (fast, slow))
-    for name in ("class", "server", "outcome"):
-        assert ours[name].astype(str).tolist() == theirs[name].astype(str).tolist()
-    for name in ("arrival", "start", "end", "wait"):
-        assert list(ours[name]) == pytest.approx(list(theirs[name]), abs=1e-9, nan_ok=True)
+    assert not differing(fast.metrics, slow.metrics)
+    for ours, theirs in zip(fast.history.stations, slow.history.stations, strict=True):
+        assert not differing(by_customer(ours), by_customer(theirs))
 
 
 @pytest.mark.parametrize("model", [find("checkout"), Queue(servers=3, service="uniform(2, 5)")])
@@ -166,7 +180,7 @@ def assert_same_work(times, desk, seed):
     data = {"sources": {"x": {"times": times, "route": "s"}}, "stations": {"s": desk}}
     model = FileModel(data, "desk.toml")
     fast, slow = (ps.simulate(model, until=3, seed=seed, engine=e) for e in ("recursion", "simpy"))
-    assert fast.metrics == pytest.approx(slow.metrics, abs=1e-9, nan_ok=True), (times, desk, seed)
+    assert not differing(fast.metrics, slow.metrics), (times, desk, seed)
 
 
 def test_rounding_does_not_decide_which_server_a_customer_gets():

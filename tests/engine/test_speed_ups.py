@@ -2,8 +2,6 @@
 
 import gc
 import random
-import subprocess
-import sys
 import weakref
 from unittest.mock import Mock
 
@@ -45,12 +43,6 @@ def test_the_plain_loop_runs_if_the_compiled_one_cannot_be_loaded(monkeypatch):
     for _ in range(2):
         assert kiefer_wolfowitz([0, 1, 1], [5, 5, 5], servers=2).tolist() == [0, 0, 3]
     assert damaged.call_count == damaged.recompile.call_count == 1
-
-
-def test_a_short_study_does_not_import_numba():
-    code = "import sys; from procsim.cli import main; main(['run', 'queue', '--servers', '2'])"
-    code += "; assert 'numba' not in sys.modules"
-    subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
 
 
 @pytest.mark.parametrize(

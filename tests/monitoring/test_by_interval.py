@@ -49,28 +49,36 @@ def values(run):
     )
 
 
+def mean(values):
+    return sum(values) / len(values) if values else np.nan
+
+
 def naive(visits, stretches, end):
     """The metrics of the interval that is made of these stretches of time."""
-    came = visits[sum((visits.arrival >= a) & (visits.arrival < b) for a, b in stretches) > 0]
-    started, served = came[came.start.notna()], came[came.outcome == "served"]
+
+    def within(time):
+        return any(a <= time < b for a, b in stretches)
+
+    def average(spans):
+        inside = (max(min(to, b) - max(since, a), 0) for since, to in spans for a, b in stretches)
+        return sum(inside) / length
+
     length = sum(b - a for a, b in stretches)
-    inside = visits[visits.outcome != "lost"].fillna({"end": end})
-    left = visits.end[visits.outcome == "served"]
-
-    def average(begin, finish):
-        return sum((finish.clip(a, b) - begin.clip(a, b)).sum() for a, b in stretches) / length
-
+    came = [x for x in visits if within(x.arrival)]
+    waits = [x.wait for x in came if x.start < np.inf]
+    sojourns = [x.end - x.arrival for x in came if x.outcome == "served"]
+    entered = [x for x in visits if x.outcome != "lost"]
     return {
-        "loss_fraction": (came.outcome == "lost").mean(),
-        "abandon_fraction": (came.outcome == "abandoned").mean(),
-        "wait_mean": started.wait.mean(),
-        "wait_probability": (started.wait > 0).mean(),
-        "service_level": (started.wait <= 1).mean(),
-        "sojourn_mean": (served.end - served.arrival).mean(),
-        "throughput": sum(((left >= a) & (left < b)).sum() for a, b in stretches) / length,
-        "number_mean": average(inside.arrival, inside.end),
-        "queue_mean": average(inside.arrival, inside.start.fillna(inside.end)),
-    }, {"arrivals": len(came), "served": len(served)}
+        "loss_fraction": mean([x.outcome == "lost" for x in came]),
+        "abandon_fraction": mean([x.outcome == "abandoned" for x in came]),
+        "wait_mean": mean(waits),
+        "wait_probability": mean([wait > 0 for wait in waits]),
+        "service_level": mean([wait <= 1 for wait in waits]),
+        "sojourn_mean": mean(sojourns),
+        "throughput": sum(x.outcome == "served" and within(x.end) for x in visits) / length,
+        "number_mean": average((x.arrival, min(x.end, end)) for x in entered),
+        "queue_mean": average((x.arrival, min(x.start, x.end, end)) for x in entered),
+    }, {"arrivals": len(came), "served": len(sojourns)}
 
 
 @pytest.mark.parametrize("engine", ["simpy", "recursion"])
@@ -82,11 +90,13 @@ def test_every_interval_agrees_with_a_tally_of_the_visits(tmp_path, engine, drai
     found, edges = values(run), run.measure_intervals().edges.tolist()
     inner = [time for time in range(15, 170, 15) if time > warmup]
     assert edges == ([0, 15, 30, 45, 50] if period else [warmup, *inner, 170])
+    rows = list(run.visits.fillna({"start": np.inf, "end": np.inf}).itertuples())
+    of_a = list(itertools.compress(rows, run.visits["class"] == "a"))
     for place, (a, b) in enumerate(itertools.pairwise(edges)):
         days = range(0, 200, 50) if period else [0]
-        stretches = [tuple(np.clip([day + a, day + b], warmup, 170)) for day in days]
+        stretches = [np.clip([day + a, day + b], warmup, 170).tolist() for day in days]
         passes = sum(y - x for x, y in stretches) / (b - a)
-        for owner, visits in [("desk", run.visits), ("desk.a", run.visits.query("`class` == 'a'"))]:
+        for owner, visits in [("desk", rows), ("desk.a", of_a)]:
             ratios, counts = naive(visits, stretches, run.end)
             for name, value in (ratios | {k: x / passes for k, x in counts.items()}).items():
                 assert found[f"{owner}.{name}"][place] == pytest.approx(value, nan_ok=True), name

@@ -44,8 +44,9 @@ def naive_measures(visits, start, end):
     """For times that are whole numbers, by looking at the middle of every unit of time."""
     moments = np.arange(start, end) + 0.5
     visits = visits.fillna({"start": math.inf, "end": math.inf})
-    present = [((visits["arrival"] < t) & (visits["end"] > t)).sum() for t in moments]
-    waiting = [((visits["arrival"] < t) & (visits["start"] > t)).sum() for t in moments]
+    came, began, left = (visits[name].to_numpy() for name in ("arrival", "start", "end"))
+    present = [((came < t) & (left > t)).sum() for t in moments]
+    waiting = [((came < t) & (began > t)).sum() for t in moments]
     waits = visits["wait"][visits["start"].between(start, end, "left")]
     served = visits[visits["end"].between(start, end, "left")]
     return {

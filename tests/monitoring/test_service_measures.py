@@ -123,11 +123,15 @@ def market(sim):
     sim.process(p.jockey(sim, tills))
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.fixture(scope="module", params=range(3))
+def market_day(request):
+    return ps.simulate(Built(market), seed=request.param, warmup=50, until=400, within=1.5)
+
+
 @pytest.mark.parametrize("who", ["", "x.", "y."])
-def test_the_measures_match_a_naive_count(seed, who):
-    start, end, within = 50, 400, 1.5
-    run = ps.simulate(Built(market), seed=seed, warmup=start, until=end, within=within)
+def test_the_measures_match_a_naive_count(market_day, who):
+    run, settings = market_day, market_day.history.settings
+    start, end, within = settings.warmup, settings.until, settings.within
     visits = run.visits[run.visits["class"].str.startswith(who[:1])]
     expected = {}
     for name, rows in visits.groupby("station"):

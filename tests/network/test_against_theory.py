@@ -1,10 +1,13 @@
 """Model files against the theory that `exact` picks for them."""
 
+import math
+
+import numpy as np
 import pytest
 
 import procsim as ps
 from procsim.models.queue import Queue
-from tests.support import assert_agrees, sample, simulator_for, toml
+from tests.support import simulator_for, toml
 
 PRIORITIES = """
 sources.high = {{ interarrival = "exponential(rate=0.3)", route = "s", priority = 0 }}
@@ -74,14 +77,32 @@ CASES = {
 }
 
 
+UNTIL = {"priority": 3800, "preemptive priority": 6500, "jackson": 4800, "shared servers": 3000}
+
+
+def assert_near(runs, name, expected, sharp):
+    """Within four standard errors, which are at most `sharp` of the value.
+
+    Each stream's surplus has a mean of 0. Regressing on them takes out the luck of the draws, so
+    shorter runs are as sharp.
+    """
+    values = np.array([run.metrics[name] for run in runs])
+    design = np.array([[1, *run.surplus.values()] for run in runs])
+    (mean, *_), [squares], *_ = np.linalg.lstsq(design, values, rcond=None)
+    variance = squares / (len(runs) - design.shape[1])
+    error = math.sqrt(variance * np.linalg.inv(design.T @ design)[0, 0])
+    assert 4 * error <= sharp * expected, "too few runs to catch a bias"
+    assert abs(mean - expected) <= 4 * error, name
+
+
 @pytest.mark.parametrize("case", CASES)
 def test_a_model_file_agrees_with_its_theory(case):
     text, metrics = CASES[case]
-    options = {"until": 10_000, "warmup": 100, "within": 1}
-    found, exact = sample(toml(text), 30, **options), simulator_for(toml(text), **options).exact()
-    assert exact.keys() <= found.keys()
+    simulator = simulator_for(toml(text), until=UNTIL.get(case, 8000), warmup=100, within=1)
+    runs, exact = [simulator.run(number) for number in range(40)], simulator.exact()
+    assert exact.keys() <= runs[0].metrics.keys()
     for name, sharp in metrics.items():
-        assert_agrees(found[name], exact[name].value, sharp=sharp)
+        assert_near(runs, name, exact[name].value, sharp)
 
 
 @pytest.mark.parametrize(
@@ -90,13 +111,14 @@ def test_a_model_file_agrees_with_its_theory(case):
 def test_the_published_machine_repair_results(repairers, down):
     # From Rossetti, Simulation Modeling using the Kotlin Simulation Library, appendix C.
     model = toml(f"""
-        run = {{ until = 10000, warmup = 100 }}
+        run = {{ until = 2000, warmup = 100 }}
         sources.machines = {{ population = 5, route = "up" }}
         stations.up = {{ servers = inf, service = "exponential(mean=10)", next = "shop" }}
         stations.shop = {{ servers = {repairers}, service = "exponential(mean=4)", next = "up" }}
     """)
-    assert_agrees(sample(model, 20)["shop.number_mean"], down, 0.0003, sharp=0.03)
-    assert simulator_for(model).exact()["shop.number_mean"].value == pytest.approx(down, abs=0.0005)
+    simulator = simulator_for(model)
+    assert_near([simulator.run(number) for number in range(20)], "shop.number_mean", down, 0.03)
+    assert simulator.exact()["shop.number_mean"].value == pytest.approx(down, abs=0.0005)
 
 
 def test_theory_is_left_out_where_it_does_not_fit():

@@ -116,6 +116,7 @@ def test_a_course_model_runs_without_the_slow_imports():
     code = (
         "import sys; from procsim.cli import main;"
         "assert not main(['run', 'bank', '--replications', '2', '--workers', '1']);"
-        "assert not {'pydantic', 'scipy.sparse'} & set(sys.modules)"
+        "assert not main(['run', 'queue', '--servers', '2']);"
+        "assert not {'numba', 'pydantic', 'scipy.sparse'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
