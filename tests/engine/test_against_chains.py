@@ -5,6 +5,7 @@ import pytest
 
 import procsim as ps
 from procsim import processes as p
+from procsim.models.file import FileModel
 from tests.support import Built, assert_agrees, sample
 
 
@@ -30,8 +31,7 @@ def simulated(rates, service, station, units=None):
     """Metrics of station "s", at which each class arrives at its Poisson rate."""
 
     def build(sim):
-        streams = {x: sim.stream(x, station[x]) for x in ("setup", "wrap_up") if x in station}
-        desk, work = ps.Station(sim, name="s", **station | streams), sim.stream("work", service)
+        desk, work = ps.Station(sim, name="s", **station), sim.stream("work", service)
         for name, rate in rates.items():
             gap = sim.stream(name, ps.Exponential(mean=1 / rate))
 
@@ -42,6 +42,21 @@ def simulated(rates, service, station, units=None):
 
     length = 2500 / sum(rates.values())
     return sample(Built(build), 24, warmup=length / 25, until=length)
+
+
+def calculated(rates, station):
+    """`simulated`, by the far quicker recursion. In one run, the processes must give the same."""
+    sources = {
+        name: {"interarrival": f"exponential(rate={rate})", "route": "s"}
+        for name, rate in rates.items()
+    }
+    model = FileModel({"sources": sources, "stations": {"s": station}}, "test.toml")
+    length = 2500 / sum(rates.values())
+    window = {"warmup": length / 25, "until": length}
+    found = sample(model, 24, engine="recursion", **window)
+    first = {name: values[0] for name, values in found.items()}
+    assert ps.simulate(model, engine="simpy", **window).metrics == pytest.approx(first, nan_ok=True)
+    return found
 
 
 @pytest.mark.parametrize(("servers", "least"), [(1, 1), (2, 3)])
@@ -124,8 +139,8 @@ def test_setup_and_wrap_up_lengthen_the_service_of_an_m_g_1_queue(setup, wrap_up
     rate, extras = 0.35, {"setup": setup, "wrap_up": wrap_up}
     taken, variance = setup + 1 + wrap_up, setup**2 + 1 / 12 + wrap_up**2
     wait = rate * (variance + taken**2) / (2 * (1 - rate * taken)) + setup  # Pollaczek-Khinchine
-    station = {key: ps.Exponential(mean=time) for key, time in extras.items() if time}
-    found = simulated({"a": rate}, "uniform(0.5, 1.5)", station)
+    station = {key: f"exponential(mean={time})" for key, time in extras.items() if time}
+    found = calculated({"a": rate}, station | {"service": "uniform(0.5, 1.5)"})
     assert_agrees(found["s.wait_mean"], wait, sharp=0.09)
     assert_agrees(found["s.queue_mean"], rate * wait, sharp=0.1)
     assert_agrees(found["s.sojourn_mean"], wait + 1, sharp=0.05)
@@ -156,8 +171,8 @@ def test_setups_when_the_class_changes():
 
     mean = steady_state(("idle", "a", ""), moves)
     in_setup = mean(lambda state, *_: state == "setup")
-    station = {"room": room, "setup": ps.Exponential(mean=setup), "setup_when": "class_changes"}
-    found = simulated(rates, "exponential(mean=1)", station)
+    station = {"room": room, "setup": f"exponential(mean={setup})", "setup_when": "class_changes"}
+    found = calculated(rates, station | {"service": "exponential(mean=1)"})
     assert_agrees(found["s.queue_mean"], mean(lambda *x: len(x[2])) + in_setup, sharp=0.06)
     assert_agrees(found["s.setup_fraction"], in_setup, sharp=0.04)
     assert_agrees(found["s.utilization"], mean(lambda state, *_: state == "busy"), sharp=0.03)

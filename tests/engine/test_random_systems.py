@@ -9,13 +9,20 @@ import simpy
 
 import procsim as ps
 from procsim.engine.settings import Settings
-from procsim.engine.station import allocator_of
+from procsim.engine.station import allocator_of, matching
 from procsim.engine.station.deadlock import held_deadlock
 from procsim.monitoring.frames import spells_frame
 from tests.engine.naive_system import NaiveSystem
 from tests.engine.random_systems import Running, draw
 
 pytestmark = pytest.mark.filterwarnings("ignore::procsim.errors.ResultWarning")
+
+
+@pytest.fixture(params=[1, math.inf], ids=["lanes_rest", "lanes_never_rest"])
+def first(request, monkeypatch):
+    """The first seed. Half of the systems are matched as if they had many teams."""
+    monkeypatch.setattr(matching, "MANY_TEAMS", request.param)
+    return 1000 * request.param_index
 
 
 def row(model, customer, station, visit):
@@ -43,9 +50,8 @@ def check_against_naive(seed):
         assert ours == pytest.approx(theirs), (seed, ours, theirs)
 
 
-@pytest.mark.parametrize("first", range(0, 300, 100))
 def test_random_systems_match_a_naive_simulator(first):
-    for seed in range(first, first + 100):
+    for seed in range(first, first + 150):
         check_against_naive(seed)
 
 
@@ -159,7 +165,6 @@ def check_invariants(seed, records=True):
     assert rows_of(stepped) == rows_of(whole)
 
 
-@pytest.mark.parametrize("first", range(0, 200, 100))
 def test_random_systems_full_of_ties_keep_the_invariants(first):
     for seed in range(first, first + 100):
         check_invariants(seed, records=seed % 4 == 0)

@@ -1,9 +1,10 @@
+import numpy as np
 import pytest
 
 import procsim as ps
 from procsim.processes import Stop, route, scheduled_arrivals
 from procsim.processes.routing import leaving_share
-from tests.support import Built, assert_agrees, column, sample, toml
+from tests.support import Built, assert_agrees, column, toml
 
 TANDEM = """
 [sources.a]
@@ -70,12 +71,28 @@ def test_a_full_station_blocks_the_server_before_it():
     assert run.metrics["one.utilization"] == pytest.approx(2 / 19)
 
 
+def leaving_times(first, second, room):
+    """When each job leaves a blocking line that is never short of jobs, from its service times."""
+    moved_on, left = 0.0, [0.0] * (room + 1)
+    for one, two in zip(first, second, strict=True):
+        moved_on = max(moved_on + one, left[-room - 1])
+        left.append(max(moved_on, left[-1]) + two)
+    return left[room + 1 :]
+
+
 @pytest.mark.parametrize(("room", "throughput"), [(0, 2 / 3), (1, 3 / 4)])
 def test_the_published_throughput_of_a_blocking_line(room, throughput):
-    unit = '"exponential(mean=1)"'
-    model = toml(TANDEM.format(source="interarrival = 0.9", one=unit, two=unit, room=room))
-    found = sample(model, 20, until=3000, warmup=100)
-    assert_agrees(found["two.throughput"], throughput, sharp=0.02)
+    """The recursion above has that throughput, and procsim has the recursion's times."""
+    runs = np.random.default_rng(0).exponential(size=(20, 2, 3000)).tolist()
+    found = [3000 / leaving_times(*run, room)[-1] for run in runs]
+    assert_agrees(found, throughput, sharp=0.02)
+
+    first, second = (times[:1000] for times in runs[0])
+    model = toml(TANDEM.format(source=f"times = {[0] * 1000}", one=1, two=1, room=room))
+    run = ps.simulate(model, replay={"one.service": first, "two.service": second})
+    left = leaving_times(first, second, room)
+    assert list(run.visits.query("station == 'two'")["end"]) == pytest.approx(left)
+    assert run.metrics["two.throughput"] == pytest.approx(1000 / left[-1])
 
 
 def test_a_deadlock_names_its_time_and_its_cycle():

@@ -3,6 +3,7 @@
 import random
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import procsim as ps
@@ -68,15 +69,21 @@ def random_station(rng, law, names):
 
 def covering(spells, state, times):
     chosen = spells[spells["state"] == state]
-    begin, end = chosen["begin"].to_numpy(), chosen["end"].to_numpy()
+    begin, end = chosen["begin"], chosen["end"]
     return ((begin <= times[:, None]) & (times[:, None] < end)).sum(axis=1)
 
 
+def rows(frame):
+    """The frame as a NumPy array of records, which is far quicker to filter."""
+    return np.asarray(frame.to_records(index=False))
+
+
 def check_station(run, name, keys):
-    visits, spells = run.visits[run.visits["station"] == name], run.spells(name)
+    visits, spells = rows(run.visits), rows(run.spells(name))
+    visits = visits[visits["station"] == name]
     measure = {key.removeprefix(f"{name}."): value for key, value in run.metrics.items()}
     assert not (visits["start"] < visits["arrival"]).any()
-    assert not (visits["end"] < visits["start"].fillna(visits["arrival"])).any()
+    assert not (visits["end"] < np.fmax(visits["start"], visits["arrival"])).any()
     gone = measure["served"] + measure["lost"] + measure["abandoned"]
     assert measure["arrivals"] == len(visits) == gone + measure["number_end"]
     shares = [measure[key] for key in ("utilization", "blocked_fraction", "down_fraction")]
@@ -95,8 +102,11 @@ def check_station(run, name, keys):
     assert (waiting * lengths[lengths > TINY]).sum() == pytest.approx(
         measure["queue_mean"] * run.end
     )
-    for _, own in spells[spells["state"] != "waiting"].groupby("server"):
-        assert (own["begin"].to_numpy()[1:] >= own["end"].to_numpy()[:-1] - TINY).all()
+    taken = spells[spells["state"] != "waiting"]
+    taken = taken[~pd.isna(taken["server"])]
+    for server in set(taken["server"]):
+        own = taken[taken["server"] == server]
+        assert (own["begin"][1:] >= own["end"][:-1] - TINY).all()
 
     rostered = np.full(len(times), size)
     for since, count in keys.get("shifts", ()):
@@ -105,13 +115,14 @@ def check_station(run, name, keys):
     if keys.get("on_shift_end") == "interrupt":
         assert (busy <= rostered).all()
     if keys["discipline"] == "ps":
-        present = np.array([run.level(f"{name}.number").at(time) for time in times])
+        number = run.level(f"{name}.number")
+        present = np.array([number.at(time) for time in times])
         assert (busy == np.minimum(present, busy + idle)).all()
     elif isinstance(keys.get("service"), int) and keys.get("preempt") != "restart":
         work = spells[spells["state"] == "busy"]
-        for visit in visits[visits["outcome"] == "served"].itertuples():
-            own = work[work["customer"] == visit.customer]
-            own = own[(own["begin"] >= visit.arrival) & (own["end"] <= visit.end)]
+        for visit in visits[visits["outcome"] == "served"]:
+            own = work[work["customer"] == visit["customer"]]
+            own = own[(own["begin"] >= visit["arrival"]) & (own["end"] <= visit["end"])]
             assert (own["end"] - own["begin"]).sum() == pytest.approx(keys["service"])
 
 

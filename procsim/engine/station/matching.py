@@ -14,6 +14,8 @@ from procsim.errors import InputError, nonnegative
 if TYPE_CHECKING:
     from procsim.engine.station.allocator import Allocator
 
+MANY_TEAMS = 5  # with fewer, looking at every lane costs less than letting some rest
+
 
 class Matcher:
     """Matches visits with servers under teams, several units, joint visits and setups.
@@ -27,6 +29,7 @@ class Matcher:
         self.patience_priority = allocator.context.ties.patience
         self.listeners: list[Callable[[], None]] = []  # called after every change
         self._pools: dict[int, list[Servers]] = {}  # by class
+        self._rests_lanes = len(self._rules.teams) >= MANY_TEAMS
 
     def _new_lane(self, visit: Visit) -> lines.Line:
         """A lane of joint visits has one order at all its stations, so that it has one head."""
@@ -95,8 +98,8 @@ class Matcher:
 
         With `before`, look only at those who are ahead of that visit.
         """
-        allocator, rules = self._allocator, self._rules
-        if not allocator.waiting or not (rules.teams or rules.preempt or allocator.available):
+        allocator, rests = self._allocator, self._rests_lanes
+        if not allocator.waiting or not (rests or self._rules.preempt or allocator.available):
             for listener in self.listeners:
                 listener()
             return False
@@ -113,7 +116,7 @@ class Matcher:
                 return True
             elif visit.units_needed > 1:
                 break
-            elif rules.teams:
+            elif rests:
                 self.lanes.rest(visit.line_lane, self.pools_for(visit))
         for listener in self.listeners:
             listener()
