@@ -117,6 +117,7 @@ class Simulation(Clock):
             goal.callbacks.append(StopSimulation.callback)
         elif until not in (None, math.inf) and (end := nonnegative("until", until)) < self.now:
             raise InputError(f"until ({until}) is before the clock ({self.now}).")
+        self._context.until_by_hand = end
         try:
             with patient_collector():
                 if self._run_until_met(end):

@@ -1,12 +1,16 @@
 """Batches, teams, several units, setups and wrap-up agree with Markov chains and with M/G/1."""
 
+from collections import Counter
+from functools import partial
+
 import numpy as np
 import pytest
+from pytest import approx
 
 import procsim as ps
 from procsim import processes as p
 from procsim.models.file import FileModel
-from tests.support import Built, assert_agrees, sample
+from tests.support import assert_agrees, sample
 
 
 def steady_state(empty, moves):
@@ -27,25 +31,47 @@ def steady_state(empty, moves):
     return lambda value: float(chances @ [value(*state) for state in states])
 
 
-def simulated(rates, service, station, units=None):
-    """Metrics of station "s", at which each class arrives at its Poisson rate."""
+def follow(moves, state_of, rates, station, units=None):
+    """Run a station at which each class arrives at its Poisson rate, and hold it to a chain.
 
-    def build(sim):
-        desk, work = ps.Station(sim, name="s", **station), sim.stream("work", service)
-        for name, rate in rates.items():
-            gap = sim.stream(name, ps.Exponential(mean=1 / rate))
+    Each event must be one of the `moves`, or else lose a customer to a full room. A service must
+    take the time drawn for it, or for the first of its batch. Returns the station's metrics, and
+    the mean over time of any function of the state, with which they must agree exactly.
+    """
+    sim = ps.Simulation()
+    desk, work = ps.Station(sim, name="s", **station), sim.stream("work", "exponential(mean=1)")
+    classes, drawn = {}, {}
 
-            def customer(name=name):
-                yield desk.serve(work(), units=(units or {}).get(name, 1))
+    def customer(name):
+        visit = desk.serve(time := work(), units=(units or {}).get(name, 1))
+        classes[visit], drawn[visit] = name, time
+        yield visit
 
-            sim.process(p.arrivals(sim, gap, customer, class_name=name))
-
-    length = 2500 / sum(rates.values())
-    return sample(Built(build), 24, warmup=length / 25, until=length)
+    for name, rate in rates.items():
+        gap = sim.stream(name, ps.Exponential(mean=1 / rate))
+        sim.process(p.arrivals(sim, gap, partial(customer, name), class_name=name))
+    sim.run(until=0)
+    state, spent = state_of(desk, classes), Counter()
+    while len(drawn) < 2000:
+        before, came, was_full = state, len(drawn), len(desk.queue) == desk.room
+        spent[state] += sim.peek() - sim.now
+        sim.run(until=sim.peek())
+        state = state_of(desk, classes)
+        if len(drawn) > came and was_full and state == before:
+            assert next(reversed(drawn)).outcome == "lost"
+        else:
+            assert state in [target for _, target in moves(*before)]
+    firsts = {(visit.start, visit.server): visit for visit in reversed(drawn) if visit.end}
+    for visit in firsts.values():
+        assert abs(visit.end - visit.start - drawn[visit]) < 1e-9
+    found = desk.metrics()
+    lost = sum(visit.outcome == "lost" for visit in drawn)
+    assert lost > 10 and found["s.loss_fraction"] == approx(lost / len(drawn), rel=0.01)
+    return found, lambda value: sum(value(*at) * time for at, time in spent.items()) / sim.now
 
 
 def calculated(rates, station):
-    """`simulated`, by the far quicker recursion. In one run, the processes must give the same."""
+    """Metrics of station "s" in many runs by recursion. In one, the processes must agree."""
     sources = {
         name: {"interarrival": f"exponential(rate={rate})", "route": "s"}
         for name, rate in rates.items()
@@ -55,7 +81,7 @@ def calculated(rates, station):
     window = {"warmup": length / 25, "until": length}
     found = sample(model, 24, engine="recursion", **window)
     first = {name: values[0] for name, values in found.items()}
-    assert ps.simulate(model, engine="simpy", **window).metrics == pytest.approx(first, nan_ok=True)
+    assert ps.simulate(model, engine="simpy", **window).metrics == approx(first, nan_ok=True)
     return found
 
 
@@ -72,16 +98,14 @@ def test_bulk_service(servers, least):
         if busy:
             yield busy, settled(busy - 1, line)
 
-    mean = steady_state((0, 0), moves)
-    busy, queue = mean(lambda busy, _: busy), mean(lambda _, line: line)
-    admitted = rate * mean(lambda _, line: line < room)
     station = {"capacity": servers, "room": room, "batch": ps.Batch(most, least)}
-    found = simulated({"a": rate}, "exponential(mean=1)", station)
-    assert_agrees(found["s.queue_mean"], queue, sharp=0.06)
-    assert_agrees(found["s.wait_mean"], queue / admitted, sharp=0.07)
-    assert_agrees(found["s.throughput"], admitted, sharp=0.03)
-    assert_agrees(found["s.utilization"], busy / servers, sharp=0.03)
-    assert_agrees(found["s.batch_size_mean"], admitted / busy, sharp=0.03)
+    found, mean = follow(moves, lambda desk, _: (desk.count, len(desk.queue)), {"a": rate}, station)
+    busy, queue = mean(lambda busy, _: busy), mean(lambda _, line: line)
+    assert found["s.queue_mean"] == approx(queue)
+    assert found["s.utilization"] == approx(busy / servers)
+    # Little's law, which is exact but for the few who are still there at the end.
+    assert found["s.wait_mean"] * found["s.throughput"] == approx(queue, rel=0.01)
+    assert found["s.batch_size_mean"] * found["s.batches"] == approx(found["s.served"], rel=0.01)
 
 
 def test_two_teams():
@@ -101,13 +125,16 @@ def test_two_teams():
         if y:
             yield 1, (x, int(bool(line)), line[1:])
 
-    mean = steady_state((0, 0, ""), moves)
+    def state_of(desk, classes):
+        busy = [visit.server[0] for visit in desk.users]
+        return busy.count("x"), busy.count("y"), "".join(classes[visit] for visit in desk.queue)
+
     teams = {"x": ps.Team(2, serves=["a"]), "y": ps.Team(1)}
-    found = simulated(rates, "exponential(mean=1)", {"teams": teams, "room": room})
-    assert_agrees(found["s.a.queue_mean"], mean(lambda x, y, line: line.count("a")), sharp=0.1)
-    assert_agrees(found["s.b.queue_mean"], mean(lambda x, y, line: line.count("b")), sharp=0.13)
-    assert_agrees(found["s.x.utilization"], mean(lambda x, y, line: x / 2), sharp=0.03)
-    assert_agrees(found["s.y.utilization"], mean(lambda x, y, line: y), sharp=0.03)
+    found, mean = follow(moves, state_of, rates, {"teams": teams, "room": room})
+    assert found["s.a.queue_mean"] == approx(mean(lambda x, y, line: line.count("a")))
+    assert found["s.b.queue_mean"] == approx(mean(lambda x, y, line: line.count("b")))
+    assert found["s.x.utilization"] == approx(mean(lambda x, y, line: x / 2))
+    assert found["s.y.utilization"] == approx(mean(lambda x, y, line: y))
 
 
 def test_several_units():
@@ -125,13 +152,15 @@ def test_several_units():
         for job in range(len(running)):
             yield 1, settled(running[:job] + running[job + 1 :], line)
 
-    mean = steady_state(((), ()), moves)
-    classes, units = {"small": rates[1], "large": rates[3]}, {"large": 3}
-    found = simulated(classes, "exponential(mean=1)", {"capacity": 4, "room": room}, units)
-    assert_agrees(found["s.small.queue_mean"], mean(lambda _, line: line.count(1)), sharp=0.09)
-    assert_agrees(found["s.large.queue_mean"], mean(lambda _, line: line.count(3)), sharp=0.09)
-    assert_agrees(found["s.utilization"], mean(lambda running, _: sum(running) / 4), sharp=0.03)
-    assert_agrees(found["s.loss_fraction"], mean(lambda _, line: len(line) == room), sharp=0.15)
+    def state_of(desk, classes):
+        running = sorted(units[classes[visit]] for visit in desk.users)
+        return tuple(running), tuple(units[classes[visit]] for visit in desk.queue)
+
+    named, units = {"small": rates[1], "large": rates[3]}, {"small": 1, "large": 3}
+    found, mean = follow(moves, state_of, named, {"capacity": 4, "room": room}, units)
+    assert found["s.small.queue_mean"] == approx(mean(lambda _, line: line.count(1)))
+    assert found["s.large.queue_mean"] == approx(mean(lambda _, line: line.count(3)))
+    assert found["s.utilization"] == approx(mean(lambda running, _: sum(running) / 4))
 
 
 @pytest.mark.parametrize(("setup", "wrap_up"), [(0.5, 0), (0, 0.5), (0.2, 0.3)])

@@ -174,6 +174,14 @@ def test_what_is_due_after_the_end_is_no_reason_to_refuse(source, drain, engine)
     assert ps.simulate(model, until=60_000, drain=drain, engine=engine).end == 60_000
 
 
+def test_a_run_by_hand_is_refused_early_too():
+    sim = ps.Simulation()
+    sim.process(shifts(sim, ps.Station(sim), [[0, 1], [5e-7, 2]], period=1e-6))
+    sim.run(until=0.001)
+    with pytest.raises(ps.InputError, match=r"By time 100, .* about 200,000,000 times"):
+        sim.run(until=100)
+
+
 def test_changes_that_cannot_be_foreseen_stop_at_the_limit():
     def failing(sim, station):
         return breakdowns(sim, station, lambda: 1e-6, lambda: 1e-6)
