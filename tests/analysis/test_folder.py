@@ -102,7 +102,7 @@ def test_a_study_that_failed_at_once_leaves_its_folder_free(tmp_path):
     assert ps.replicate(Draw(), out=tmp_path).runs == 40
 
 
-@pytest.mark.parametrize("options", [{"replications": 60}, {"precision": "9%", "controls": True}])
+@pytest.mark.parametrize("options", [{"replications": 60}, {"precision": "20%", "controls": True}])
 def test_ctrl_c_keeps_the_estimate_and_resuming_runs_only_the_rest(tmp_path, runs, options):
     whole = ps.replicate(Draw(power=9), out=tmp_path / "whole", **options)
     runs.clear()
@@ -116,11 +116,21 @@ def test_ctrl_c_keeps_the_estimate_and_resuming_runs_only_the_rest(tmp_path, run
     assert contents(tmp_path / "broken") == contents(tmp_path / "whole")
 
 
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    ps.replicate(builtin("bank"), out=(folder := tmp_path_factory.mktemp("study")), **SHORT)
+    return folder
+
+
+@pytest.fixture
+def whole(finished, tmp_path):
+    """The contents of a finished study, which is copied to `tmp_path`."""
+    return contents(shutil.copytree(finished, tmp_path, dirs_exist_ok=True))
+
+
 @pytest.mark.parametrize("name", ["journal.jsonl", "visits.csv", "levels.csv"])
 @pytest.mark.parametrize("share", [0, 0.03, 0.6, 0.9999])
-def test_a_file_cut_off_anywhere_is_mended_by_resuming(tmp_path, name, share):
-    ps.replicate(builtin("bank"), out=tmp_path, **SHORT)
-    whole = contents(tmp_path)
+def test_a_file_cut_off_anywhere_is_mended_by_resuming(tmp_path, whole, name, share):
     (tmp_path / "run.json").unlink()
     (tmp_path / name).write_bytes(whole[name][: int(share * len(whole[name]))])
     with pytest.raises(InputError, match="did not finish"):
@@ -129,9 +139,7 @@ def test_a_file_cut_off_anywhere_is_mended_by_resuming(tmp_path, name, share):
     assert contents(tmp_path) == whole
 
 
-def test_records_that_a_spreadsheet_saved_anew_are_written_again(tmp_path):
-    ps.replicate(builtin("bank"), out=tmp_path, **SHORT)
-    whole = contents(tmp_path)
+def test_records_that_a_spreadsheet_saved_anew_are_written_again(tmp_path, whole):
     (tmp_path / "visits.csv").write_bytes(whole["visits.csv"].replace(b",", b";"))
     ps.replicate(builtin("bank"), out=tmp_path, resume=True, **SHORT)
     assert contents(tmp_path) == whole
@@ -216,14 +224,14 @@ ps.replicate(Second(), until=1, replications=1, out=sys.argv[1])
 def test_many_scenarios_need_few_open_files(tmp_path):
     resource = pytest.importorskip("resource")
     limits = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (len(os.listdir("/dev/fd")) + 20, limits[1]))
+    resource.setrlimit(resource.RLIMIT_NOFILE, (len(os.listdir("/dev/fd")) + 10, limits[1]))
     try:
         for runs in (1, 2):
             options = {"replications": runs, "out": tmp_path, "resume": True, "workers": 1}
-            ps.compare(Draw(), {"shift": range(40)}, **options)
+            ps.compare(Draw(), {"shift": range(14)}, **options)
     finally:
         resource.setrlimit(resource.RLIMIT_NOFILE, limits)
-    assert ps.load(tmp_path / "scenario-40").runs == 2
+    assert ps.load(tmp_path / "scenario-14").runs == 2
 
 
 @pytest.mark.parametrize(

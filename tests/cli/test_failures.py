@@ -4,14 +4,18 @@ import errno
 import os
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
+import loky.backend.queues
 import pytest
 
 import procsim as ps
+from procsim.analysis.execution import workers
 from procsim.cli import main
+from tests.analysis.toys import contents
 from tests.support import Built
 
 MODEL = """
@@ -47,17 +51,36 @@ def assert_one_message(err, start):
 
 
 @pytest.mark.parametrize(
-    ("failure", "workers", "code", "start"),
+    ("failure", "code", "start"),
     [
-        ("bytearray(2**62)", "1", 1, "Error: Memory ran out."),
-        ("raise OSError(errno.ENOSPC, 'No room', 'a')", "1", 2, "Error: a: The disk is full."),
-        (f"os.getpid() == {os.getpid()} or os._exit(9)", "2", 1, "Error: A worker died"),
+        ("bytearray(2**62)", 1, "Error: Memory ran out."),
+        ("raise OSError(errno.ENOSPC, 'No room', 'a')", 2, "Error: a: The disk is full."),
     ],
-    ids=["memory", "disk", "killed worker"],
+    ids=["memory", "disk"],
 )
-def test_a_failing_machine_gets_one_message(failing, capfd, failure, workers, code, start):
-    assert main([*failing(failure), "--workers", workers]) == code
+def test_a_failing_machine_gets_one_message(failing, capfd, failure, code, start):
+    assert main([*failing(failure), "--workers", "1"]) == code
     assert_one_message(capfd.readouterr().err, start)
+
+
+def test_so_does_a_killed_worker_and_the_study_resumes_to_the_unbroken_one(
+    failing, tmp_path, capfd, monkeypatch, one_process
+):
+    feed = loky.backend.queues.Queue._feed
+    lingering = staticmethod(lambda *queue: feed(*queue) or time.sleep(0.3))
+    monkeypatch.setattr(loky.backend.queues.Queue, "_feed", lingering)
+    threads = set(threading.enumerate())
+    words = failing(
+        "x = sim.stream('x', 'uniform(0, 1)')(); ps.Tally(sim, 'y').record(x); "
+        f"os.getpid() == {os.getpid()} or x < 0.8 or os._exit(9)"
+    )
+    words = [*words[:2], "--replications", "40", *words[2:]]
+    assert main([*words, "--workers", "2"]) == 1
+    assert set(threading.enumerate()) <= threads  # one that ends with Python leaks semaphores
+    assert_one_message(capfd.readouterr().err, "Error: A worker died (TerminatedWorkerError)")
+    assert main([*words, "--workers", "1", "--resume"]) == 0
+    assert main([*words[:-1], str(tmp_path / "whole")]) == 0
+    assert contents(tmp_path / "out") == contents(tmp_path / "whole")
 
 
 def test_a_run_that_exhausted_a_workers_memory_is_not_tried_here():
@@ -75,7 +98,9 @@ def test_a_run_that_exhausted_a_workers_memory_is_not_tried_here():
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
 def test_output_to_a_full_disk():
     with open("/dev/full", "w") as full:
-        done = subprocess.run([*COMMAND, "--version"], stdout=full, stderr=subprocess.PIPE)
+        done = subprocess.run(
+            [sys.executable, "-m", "procsim", "--version"], stdout=full, stderr=subprocess.PIPE
+        )
     assert done.returncode == 2
     assert done.stderr == b"Error: the output: The disk is full. Make room on it.\n"
 
@@ -91,7 +116,9 @@ def test_half_a_trace_is_not_left_on_a_full_disk(tmp_path, monkeypatch, capsys):
     assert not (tmp_path / "t.csv").exists()
 
 
-def test_a_dask_cluster_loses_its_last_worker_and_then_its_scheduler(failing, tmp_path):
+def test_a_dask_cluster_loses_its_last_worker_and_then_its_scheduler(
+    failing, tmp_path, monkeypatch, capfd
+):
     pytest.importorskip("distributed")
     words = failing("pathlib.Path('begun').touch(); time.sleep(600)")
 
@@ -117,15 +144,25 @@ def test_a_dask_cluster_loses_its_last_worker_and_then_its_scheduler(failing, tm
         distributed = sys.modules["distributed"]
         with distributed.Client(scheduler_file=str(tmp_path / "scheduler.json")) as client:
             words += ["--resume", "--scheduler", client.scheduler.address]
-        for victim, message in [
-            ("worker", "Error: The Dask cluster lost its last worker"),
-            ("scheduler", "Error: The Dask scheduler no longer answers"),
-        ]:
-            worker = start(*dask, "worker", "--no-nanny", "--nthreads", "1", *local)
-            run = start(*COMMAND, *words, errors=subprocess.PIPE)
-            until_there_is("begun", run)
-            (worker if victim == "worker" else scheduler).kill()
-            err = run.communicate(timeout=120)[1]
-            assert run.returncode == 1
-            assert_one_message(err.split("Waiting for one to join.\n")[-1], message)
-            (tmp_path / "begun").unlink()
+        worker_words = [*dask, "worker", "--no-nanny", "--nthreads", "1", *local]
+        waiting = "Waiting for one to join.\n"
+
+        monkeypatch.setattr(workers, "GRACE", 2)
+        monkeypatch.setattr(workers, "POLL", 0.1)
+        worker = start(*worker_words)
+        with ThreadPoolExecutor(1) as beside:
+            beside.submit(until_there_is, "begun", worker).add_done_callback(
+                lambda _: worker.kill()
+            )
+            assert main(words) == 1
+        err = capfd.readouterr().err.split(waiting)[-1]
+        assert_one_message(err, "Error: The Dask cluster lost its last worker")
+        (tmp_path / "begun").unlink()
+
+        start(*worker_words)
+        run = start(*COMMAND, *words, errors=subprocess.PIPE)  # pytest would hide what Dask logs
+        until_there_is("begun", run)
+        scheduler.kill()
+        err = run.communicate(timeout=120)[1].split(waiting)[-1]
+        assert run.returncode == 1
+        assert_one_message(err, "Error: The Dask scheduler no longer answers")

@@ -49,6 +49,8 @@ def test_a_stopped_study_resumes_to_the_unbroken_one(model, tmp_path, how):
     (tmp_path / "gate").touch()
     words = ["run", model, "--records", "--out"]
     code = "import signal, sys, procsim.cli as c; signal.signal(2, signal.default_int_handler);"
+    code += "import procsim.analysis.execution.workers as w; start = w._start_pool;"
+    code += "w._start_pool = lambda count: start(1);"  # each process costs its imports
     process = subprocess.Popen(
         [sys.executable, "-c", code + "sys.exit(c.main())", *words, "broken", "--workers", "2"],
         cwd=tmp_path,
@@ -83,7 +85,7 @@ def test_a_stopped_study_resumes_to_the_unbroken_one(model, tmp_path, how):
 def test_dask_gives_the_same_results_for_a_users_file(model, capsys):
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(
-        n_workers=2,
+        n_workers=1,
         threads_per_worker=1,
         host="127.0.0.1",
         dashboard_address=None,

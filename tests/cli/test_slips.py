@@ -51,7 +51,7 @@ def test_a_slip_is_refused_with_its_fix(capsys, words, message):
 
 
 @pytest.mark.parametrize("workers", ["1", "2"])
-def test_what_a_model_prints_stays_out_of_the_json(shop, capfd, workers):
+def test_what_a_model_prints_stays_out_of_the_json(shop, capfd, workers, one_process):
     assert main([*shop("pass"), "--json", "--workers", workers]) == 0
     printed = capfd.readouterr()
     assert "Nobody arrived" in json.loads(printed.out)["warnings"][0]

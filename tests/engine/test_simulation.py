@@ -120,6 +120,12 @@ def ticks_for_ever(sim):
     sim.process(sim.timeout(1) for _ in iter(int, 1))
 
 
+@pytest.fixture
+def low_limits(monkeypatch):
+    monkeypatch.setattr(running, "MOST_IDLE_EVENTS", 4000)
+    monkeypatch.setattr(running, "CHUNK", 2000)
+
+
 @pytest.mark.parametrize(
     ("attempt", "message"),
     [
@@ -146,13 +152,13 @@ def ticks_for_ever(sim):
         (lambda: ps.Simulation().timeout(math.nan), "delay is nan"),
     ],
 )
+@pytest.mark.usefixtures("low_limits")
 def test_bad_input_is_refused_with_its_cause(attempt, message):
     with pytest.raises(ps.InputError, match=message):
         attempt()
 
 
-def test_a_run_that_cannot_end_says_why(monkeypatch):
-    monkeypatch.setattr(running, "MOST_IDLE_EVENTS", 100_000)
+def test_a_run_that_cannot_end_says_why(low_limits):
     with pytest.raises(ps.InputError, match="1 wait at 's', which has no server on duty"):
         jobs_at([(6, 1)], beside=lambda sim, s: shifts(sim, s, [[5, 0]]), until=9, drain=True)
 

@@ -1,4 +1,3 @@
-import os
 import pickle
 import subprocess
 import sys
@@ -23,10 +22,17 @@ def threads():
         yield executor
 
 
-def test_results_do_not_depend_on_where_they_ran(threads):
+@pytest.fixture(scope="module")
+def process():
+    """One worker for several tests, since starting it costs more than they do."""
+    with workers._start_pool(1) as executor:
+        yield executor
+
+
+def test_results_do_not_depend_on_where_they_ran(threads, process):
     options = {"until": 300, "warmup": "auto", "precision": "15%", "antithetic": True}
     here = ps.replicate(builtin("bank"), workers=1, **options)
-    for where in ({"workers": 2}, {"executor": threads}):
+    for where in ({"executor": process}, {"executor": threads}):
         there = ps.replicate(builtin("bank"), **where, **options)
         assert there.replications.equals(here.replications)
         assert there.to_dict() == here.to_dict()
@@ -90,10 +96,12 @@ class Cached(ps.Model):
 """
 
 
-def test_decorated_functions_of_a_model_file_run_on_other_processes(tmp_path, monkeypatch):
+def test_decorated_functions_of_a_model_file_run_on_other_processes(tmp_path, monkeypatch, process):
     monkeypatch.setattr(sys, "path", sys.path.copy())
     (tmp_path / "cached.py").write_text(DECORATED)
-    study = ps.replicate(find(str(tmp_path / "cached.py")), until=1, replications=4, workers=2)
+    study = ps.replicate(
+        find(str(tmp_path / "cached.py")), until=1, replications=4, executor=process
+    )
     assert list(study.replications["x.mean"]) == [1155] * 4
 
 
@@ -150,23 +158,6 @@ def test_a_failure_on_a_worker_is_the_first_one_and_keeps_what_came_before(threa
         ps.replicate(Draw(fails_above=limit), replications=300, executor=threads, out=tmp_path)
     assert f"replication {first} of seed 0" in caught.value.__notes__[0]
     assert len((tmp_path / "journal.jsonl").read_text().splitlines()) == 1 + first
-
-
-def test_after_a_dead_worker_a_resumed_study_is_the_unbroken_one(tmp_path):
-    home = os.getpid()
-
-    @dataclass(frozen=True)
-    class Fatal(Draw):
-        def build(self, sim):
-            super().build(sim)
-            if os.getpid() != home and sim.stream("fate", ps.Uniform(0, 1))() > 0.8:
-                os._exit(1)
-
-    with pytest.raises(workers.WorkerLost, match="TerminatedWorkerError") as caught:
-        ps.replicate(Fatal(), workers=2, out=tmp_path)
-    assert "--resume" in caught.value.__notes__[0]
-    resumed = ps.replicate(Fatal(), workers=1, out=tmp_path, resume=True)
-    assert resumed.replications.equals(ps.replicate(Draw()).replications)
 
 
 def test_a_notebook_gets_a_bar_that_is_cleared(monkeypatch):
