@@ -9,9 +9,10 @@ from typing import NamedTuple
 from procsim.analysis import wording
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment
-from procsim.analysis.scenarios import full_name, variants
+from procsim.analysis.scenarios import variants
 from procsim.analysis.statistics.search import Point
 from procsim.engine import Model
+from procsim.engine.model import parameter_name
 from procsim.errors import InputError, brief
 
 LONGEST_LIST = 1_000_000  # a range may be longer
@@ -39,7 +40,7 @@ class Candidates(Experiment):
         if not (isinstance(vary, Mapping) and vary):
             raise InputError(f"vary must be like {{'servers': range(1, 9)}}, not {brief(vary)}.")
         self._model = model
-        self.axes = {full_name(model, name): _axis(name, one) for name, one in vary.items()}
+        self.axes = {parameter_name(model, name): _axis(name, one) for name, one in vary.items()}
         if len(self.axes) < len(vary):
             raise InputError("vary names one parameter twice. Put its values in one list.")
         self.sizes = [len(axis) for axis in self.axes.values()]

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 from procsim.analysis.options import ReplicationOptions
-from procsim.analysis.scenarios import MOST_SCENARIOS, full_name
+from procsim.analysis.scenarios import MOST_SCENARIOS
 from procsim.analysis.wording import spelled
 from procsim.cli import output
 from procsim.cli.options import GROUPS, RunFlags, flag, given, split, with_flags
 from procsim.cli.output import show_warning
 from procsim.engine import Model
-from procsim.engine.model import value_of
+from procsim.engine.model import parameter_name, value_of
 from procsim.errors import InputError, Message, brief
 from procsim.report.terminal import command_line
 
@@ -88,7 +88,7 @@ def read_vary(
     vary: dict[str, Sequence[object]] = {}
     for text in texts:
         name, listed = split("--vary", text)
-        if (name := full_name(model, name)) in vary:
+        if (name := parameter_name(model, name)) in vary:
             raise InputError(f"--vary names {name} twice. Put its values in one list.")
         ends = re.fullmatch(r"(-?\d{1,18})\s*\.\.\s*(-?\d{1,18})", listed)
         if long_ranges and ends and int(ends[2]) - int(ends[1]) >= MOST_SCENARIOS:
@@ -170,7 +170,7 @@ def _command(
     number: int,
     antithetic: bool,
 ) -> str:
-    varied = [full_name(failed, split("--vary", text)[0]) for text in vary]
+    varied = [parameter_name(failed, split("--vary", text)[0]) for text in vary]
     chosen = [f"{key}={spelled(value_of(failed, key))}" for key in varied]
     typed = vars(flags) | {"set": (*flags.set, *chosen)}
     if typed["warmup"] == "auto":  # a warm-up changes what is measured, and not what happens

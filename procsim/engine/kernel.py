@@ -15,12 +15,14 @@ import simpy
 from simpy.core import StopSimulation
 from simpy.events import NORMAL, PENDING, URGENT
 
-from procsim.errors import InputError
+from procsim.errors import InputError, brief
 from procsim.monitoring.window import TIE
+from procsim.randomness import Distribution
 
 Life = Generator[simpy.Event, Any, Any]
 
 NEAR = 1 + TIE
+_new = object.__new__
 
 _Heap = list[tuple[float, float, int, simpy.Event]]  # time, priority, order of scheduling
 
@@ -111,15 +113,30 @@ class Clock(simpy.Environment):
         super().__init__(initial_time)
         self._stepping = False
         self._swept = 0
-        for name in ("timeout", "event"):  # SimPy binds these early for its own class
-            setattr(self, name, getattr(self, name))
+        self.event = self.event  # type: ignore[method-assign]  # SimPy binds it early for its own class
+
+    def timeout(self, delay: float, value: object = None) -> simpy.Timeout:
+        """SimPy's `Timeout`. It is made here so that `schedule` is the first to see a bad delay."""
+        event = _new(simpy.Timeout)
+        event.env, event.callbacks, event._ok = self, [], True
+        event._delay, event._value = delay, value
+        self.schedule(event, NORMAL, delay)
+        return event
 
     def schedule(self, event: simpy.Event, priority: float = NORMAL, delay: float = 0) -> None:
-        """As in SimPy, but a delay that is NaN or negative is refused."""
-        if not delay >= 0:
-            process = f" in process {self._active_proc.name!r}" if self._active_proc else ""
-            raise InputError(f"A delay{process} is {delay}. It must be a number, 0 or more.")
-        heappush(self._queue, (self._now + delay, priority, next(self._eid), event))
+        """As in SimPy, but a delay that is no number, NaN or negative is refused."""
+        try:
+            if delay >= 0:
+                return heappush(self._queue, (self._now + delay, priority, next(self._eid), event))
+        except TypeError:
+            pass
+        fix = "It must be a number, 0 or more."
+        if callable(delay):
+            fix = "Call it to draw a number, as in sim.timeout(gap())."
+        elif isinstance(delay, Distribution):
+            fix = 'Make a stream, gap = sim.stream("gap", ...), and write sim.timeout(gap()).'
+        process = f" in process {self._active_proc.name!r}" if self._active_proc else ""
+        raise InputError(f"A delay{process} is {brief(delay)}. {fix}")
 
     def peek(self) -> float:
         """The time of the next event, or infinity if there is none."""

@@ -136,12 +136,20 @@ def _parameters(model: FileModel) -> dict[str, object]:
 
 @parameter_name.register
 def _parameter_name(model: FileModel, name: str) -> str:
-    return name  # it may be a key that the file does not have yet
+    """The whole key, for one or for its short form, such as `desk.servers`. It may be a new one."""
+    owner, dot, _ = name.partition(".")
+    for table in ("stations", "sources") if dot and owner not in ("stations", "sources") else ():
+        if owner in model.data[table] and name not in parameters(model):
+            return f"{table}.{name}"
+    return name
 
 
 @with_values.register
 def _with_values(model: FileModel, changes: Mapping[str, object]) -> FileModel:
-    data = copy.deepcopy(model.data)
+    given, data = len(changes), copy.deepcopy(model.data)
+    changes = {parameter_name(model, name): value for name, value in changes.items()}
+    if len(changes) < given:
+        raise InputError("One key is given twice, by its short and its whole name. Leave one out.")
     for dotted, value in changes.items():
         *path, key = dotted.split(".")
         with at(f"{model.file}: {dotted}"):

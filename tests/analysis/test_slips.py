@@ -15,7 +15,7 @@ from procsim.errors import ResultWarning
 from procsim.models.bank import Bank
 from procsim.processes import arrivals
 from procsim.report.plots import histories
-from tests.support import Built
+from tests.support import Built, toml
 
 
 def desk(work):
@@ -87,3 +87,27 @@ def test_a_notebooks_cell_shows_a_warning_once(monkeypatch):
     assert "Warning" not in repr(run) + run._repr_html_()
     shell.execution_count = 2
     assert repr(run).count("Warning") == run._repr_html_().count("Warning") == 1
+
+
+@pytest.mark.parametrize(
+    "delay",
+    [lambda sim: sim.stream("gap", 1), lambda sim: ps.Uniform(1, 2), lambda sim: lambda: 1],
+)
+def test_a_delay_that_was_not_drawn(delay):
+    sim = ps.Simulation()
+    with pytest.raises(ps.InputError, match=r"sim\.timeout\(gap\(\)\)"):
+        sim.timeout(delay(sim))
+
+
+def test_a_model_files_short_names_work_in_python_too():
+    model = toml("""
+        sources.jobs = { times = [0, 0], route = "a" }
+        stations.a = { service = 4 }
+    """)
+    vary = {"a.servers": [1, 2]}
+    found = ps.compare(model, vary, replications=2).scenarios
+    assert [one.study.replications["a.wait_mean"][0] for one in found] == [2, 0]
+    assert [list(one.values.values()) for one in found] == [[1], [2]]
+    assert list(ps.size(model, vary, "a.wait_mean<=1").to_dict()["choice"].values()) == [2]
+    with pytest.raises(ps.InputError, match="twice"):
+        ps.compare(model, vary | {"stations.a.servers": [3]})

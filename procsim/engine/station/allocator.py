@@ -257,7 +257,7 @@ class Allocator:
         self._start_patience(visit, self.context.ties.patience)
         if not self._free and self.rules.preempt and not self.servers.unmade:
             self._preempt()
-        elif type(visit) is Request:
+        elif isinstance(visit, Request):
             self.start_next()
 
     def _start_patience(self, visit: Visit, priority: float) -> None:
@@ -287,7 +287,7 @@ class Allocator:
         server.user, visit.held_server, now = visit, server, self.env.now
         if visit.is_plain:
             visit.start = now
-        elif type(visit) is Request:
+        elif isinstance(visit, Request):
             visit.start = now
             if visit.patience_timer:
                 visit.stop_patience()
@@ -440,7 +440,7 @@ class Allocator:
         visit.pass_on_outcome(held=visit.is_ready)
         # As in SimPy, a request that its own process has cancelled never happens.
         if not visit.is_ready and (
-            outcome == LOST or visit.is_routed or type(visit) is not Request
+            outcome == LOST or visit.is_routed or not isinstance(visit, Request)
         ):
             visit.resume_later(self.context.ties.move)
 

@@ -16,6 +16,7 @@ from procsim.engine.station.rules import StationRules
 from procsim.engine.station.sharing import SharingAllocator
 from procsim.engine.station.views import Queue, Users
 from procsim.engine.visit import Release, Request, Visit, needs_simpy
+from procsim.engine.yields import UnseenRequest, YieldWatch
 from procsim.errors import InputError, at, brief, nonnegative, whole, whole_or_inf
 from procsim.monitoring.frames import visits_frame
 from procsim.monitoring.recorders import Recorder
@@ -123,6 +124,7 @@ class Station(Recorder, simpy.Resource):
         kind = SharingAllocator if discipline == "ps" else Allocator
         allocator = kind(context, self.name, rules, staff)
         self._takes_requests = discipline != "sjf"  # of the stations that are open to all
+        self._yields = YieldWatch()
         self._queue_view, self.get_queue, self._allocator = Queue(allocator), [], allocator
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -191,6 +193,8 @@ class Station(Recorder, simpy.Resource):
             visit.made_by, visit.sequence_number = process, next(self._context.sequence)
         elif not allocator.identify(visit):
             return visit
+        if self._yields.services_left:
+            self._yields.follow_service(visit)
         if (
             allocator.is_open_to_all
             and patience is None
@@ -242,8 +246,10 @@ class Station(Recorder, simpy.Resource):
         """
         env, allocator = self.env, self._allocator
         if not allocator.is_open_to_all or preempt or units != 1:
-            request = _new_request(self, priority, preempt, units)
-            return _arrive(request, None, False, None)
+            request = _arrive(_new_request(self, priority, preempt, units), None, False, None)
+            if self._yields.requests_left:
+                self._yields.follow_request(request)
+            return request
         if priority:
             allocator.check_priority(priority)
         if not self._takes_requests:
@@ -258,6 +264,8 @@ class Station(Recorder, simpy.Resource):
         if customer := self._context.customers.identify(process, request):
             request.made_by, request.sequence_number = customer, next(self._context.sequence)
             allocator.ask(request)
+            if self._yields.requests_left and request.start is None:
+                self._yields.follow_request(request)
         else:
             request.outcome_code = LOST
         return request
@@ -266,6 +274,8 @@ class Station(Recorder, simpy.Resource):
         """Give back the server of `request`. As with SimPy, doing so twice does no harm."""
         allocator, env = self._allocator, self.env
         if isinstance(request, Request):
+            if type(request) is UnseenRequest:
+                request.warn_if_used()
             if request.moved_to is not None and isinstance(moved := request.latest, Request):
                 return moved.resource.release(moved)
             allocator.release(request)
@@ -431,6 +441,12 @@ def _arrive(visit: _V, patience: float | None, balk: bool, holding: Visit | None
         holding.cancel()
     visit.at_allocator.end(visit, LOST)
     return visit
+
+
+def follow_yield(station: Station, visit: Visit) -> None:
+    """Warn if the process that made this visit leaves without having waited for it."""
+    if (watch := station._yields).services_left:  # noqa: SLF001
+        watch.follow_service(visit)
 
 
 def allocator_of(station: Station) -> Allocator:

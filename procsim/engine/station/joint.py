@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from procsim.engine.station.face import Station, allocator_of
+from procsim.engine.station.face import Station, allocator_of, follow_yield
 from procsim.engine.visit import Visit
 from procsim.errors import InputError, at, brief, nonnegative
 from procsim.monitoring.records import LOST
@@ -36,6 +36,7 @@ def joint_visit(
     first = allocators[0].new_visit(Visit, duration, priority)
     if first.outcome_code:
         return first
+    follow_yield(stations[0], first)
     first.set_patience(patience)
     parts = (
         first,
