@@ -13,7 +13,6 @@ import loky.backend.queues
 import pytest
 
 import procsim as ps
-from procsim.analysis.execution import workers
 from procsim.cli import main
 from tests.analysis.toys import contents
 from tests.support import Built
@@ -116,9 +115,7 @@ def test_half_a_trace_is_not_left_on_a_full_disk(tmp_path, monkeypatch, capsys):
     assert not (tmp_path / "t.csv").exists()
 
 
-def test_a_dask_cluster_loses_its_last_worker_and_then_its_scheduler(
-    failing, tmp_path, monkeypatch, capfd
-):
+def test_a_dask_cluster_loses_its_last_worker_and_then_its_scheduler(failing, tmp_path):
     pytest.importorskip("distributed")
     words = failing("pathlib.Path('begun').touch(); time.sleep(600)")
 
@@ -144,25 +141,15 @@ def test_a_dask_cluster_loses_its_last_worker_and_then_its_scheduler(
         distributed = sys.modules["distributed"]
         with distributed.Client(scheduler_file=str(tmp_path / "scheduler.json")) as client:
             words += ["--resume", "--scheduler", client.scheduler.address]
-        worker_words = [*dask, "worker", "--no-nanny", "--nthreads", "1", *local]
-        waiting = "Waiting for one to join.\n"
-
-        monkeypatch.setattr(workers, "GRACE", 2)
-        monkeypatch.setattr(workers, "POLL", 0.1)
-        worker = start(*worker_words)
-        with ThreadPoolExecutor(1) as beside:
-            beside.submit(until_there_is, "begun", worker).add_done_callback(
-                lambda _: worker.kill()
-            )
-            assert main(words) == 1
-        err = capfd.readouterr().err.split(waiting)[-1]
-        assert_one_message(err, "Error: The Dask cluster lost its last worker")
-        (tmp_path / "begun").unlink()
-
-        start(*worker_words)
-        run = start(*COMMAND, *words, errors=subprocess.PIPE)  # pytest would hide what Dask logs
-        until_there_is("begun", run)
-        scheduler.kill()
-        err = run.communicate(timeout=120)[1].split(waiting)[-1]
-        assert run.returncode == 1
-        assert_one_message(err, "Error: The Dask scheduler no longer answers")
+        for victim, message in [
+            ("worker", "Error: The Dask cluster lost its last worker"),
+            ("scheduler", "Error: The Dask scheduler no longer answers"),
+        ]:
+            worker = start(*dask, "worker", "--no-nanny", "--nthreads", "1", *local)
+            run = start(*COMMAND, *words, errors=subprocess.PIPE)
+            until_there_is("begun", run)
+            (worker if victim == "worker" else scheduler).kill()
+            err = run.communicate(timeout=120)[1]
+            assert run.returncode == 1
+            assert_one_message(err.split("Waiting for one to join.\n")[-1], message)
+            (tmp_path / "begun").unlink()
