@@ -74,9 +74,10 @@ def check_changes(settings: Settings, what: str, changes: float, time: float) ->
     """Refuse a run in which `what` takes servers away and back so often by this time."""
     if changes > settings.max_visits:
         raise InputError(
-            f"By time {time:g}, {what} would start or stop a server about {changes:,.0f} times, "
-            f"and the limit is {settings.max_visits:,}. Check that all times are in the same unit. "
-            "If they are, run for less time, or raise --max-visits."
+            f"By time {time:g}, {what} would start or stop a server about "
+            f"{round(changes, 0):,.15g} times, and the limit is {settings.max_visits:,}. Check "
+            "that all times are in the same unit. If they are, run for less time, or raise "
+            "--max-visits."
         )
 
 

@@ -54,7 +54,8 @@ class _Limit:
         """A clock time that the run will reach, as far as one can tell. It may be the present."""
         context, now = self._context, self._context.env.now
         settings, customers = context.settings, context.customers
-        if context.checks_conditions:  # any event may be the last
+        end_is_known = context.warnings is not None or context.was_run_by_hand  # not in plain SimPy
+        if context.conditions or settings.events or not end_is_known:
             return now
         until = (
             context.until_by_hand if context.was_run_by_hand else stopping.last_arrival(settings)

@@ -8,6 +8,8 @@ from procsim.processes.timetable import Timetable
 from procsim.randomness import Distribution, Sequence, Stream
 from procsim.randomness.streams import Exhausted
 
+MOST_PERIODS = 1e14  # after so many, a float can hardly tell the times of one period apart
+
 
 def renewal_times(gap: Callable[[], float], time: float, name: str) -> Iterator[float]:
     """An arrival after every gap from `time` on, until a replayed sequence runs out."""
@@ -42,7 +44,7 @@ def poisson_times(rates: Timetable, unit_gap: Callable[[], float], since: float)
     """Each arrival comes when the area under the rate has grown by one unit exponential draw."""
     if rates.period and not rates.long_run:
         return
-    needed = unit_gap()
+    needed, mean_rate = unit_gap(), rates.long_run
     while True:
         for time, end, rate in rates.spans(since):
             while rate and (arrival := time + needed / rate) < end:
@@ -51,8 +53,12 @@ def poisson_times(rates: Timetable, unit_gap: Callable[[], float], since: float)
             if end == math.inf:
                 return
             needed = max(needed - rate * (end - time), 0.0)
-            if rates.period and (idle := int(needed / (rates.long_run * rates.period))) > 2:
-                needed -= idle * rates.long_run * rates.period  # skip whole periods at once
+            if rates.period and end + needed / mean_rate > MOST_PERIODS * rates.period:
+                while True:  # only the mean rate can matter
+                    yield (end := end + needed / mean_rate)
+                    needed = unit_gap()
+            if rates.period and (idle := int(needed / (mean_rate * rates.period))) > 2:
+                needed -= idle * mean_rate * rates.period  # skip whole periods at once
                 since = end + idle * rates.period
                 break
 

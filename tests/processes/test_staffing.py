@@ -191,10 +191,11 @@ def test_changes_that_cannot_be_foreseen_stop_at_the_limit():
 
 
 @pytest.mark.parametrize("engine", ["auto", "simpy"])
-def test_rates_with_a_tiny_period_give_their_mean_rate(engine):
-    model = toml("""
-        sources.a = { rates = [[0, 20], [5e-7, 0]], period = 1e-6, route = "s" }
-        stations.s = { service = 0.01 }
+@pytest.mark.parametrize("period", [1e-6, 1e-15, 1e-300])
+def test_rates_with_a_tiny_period_give_their_mean_rate(period, engine):
+    model = toml(f"""
+        sources.a = {{ rates = [[0, 20], [{period / 2}, 0]], period = {period}, route = "s" }}
+        stations.s = {{ service = 0.01 }}
     """)
     found = ps.simulate(model, until=100, engine=engine).metrics
     assert abs(found["s.arrivals"] - 1000) < 4 * 1000**0.5
