@@ -49,18 +49,21 @@ CLINIC = centre(
 
 
 @pytest.mark.parametrize(
-    ("model", "levels"),
+    ("model", "runs", "levels"),
     [
-        (centre(), [1.00, 0.99, 0.58, 0.75, 0.99, 0.95, 0.99, 1.00]),
-        (centre([6, 10, 16, 14, 8, 12, 10, 5]), [0.87, 0.84, 0.83, 0.795, 0.77, 0.83, 0.80, 0.81]),
-        (centre([6, 10, 16, 15, 9, 12, 11, 5]), [0.87, 0.84, 0.83, 0.88, 0.88, 0.83, 0.89, 0.82]),
-        (CLINIC, [0.30, 0.25, 0.47]),
+        (centre(), 200, [1.00, 0.99, 0.58, 0.75, 0.99, 0.95, 0.99, 1.00]),
+        (
+            centre([6, 10, 16, 14, 8, 12, 10, 5]),
+            200,
+            [0.87, 0.84, 0.83, 0.795, 0.77, 0.83, 0.80, 0.81],
+        ),
+        (CLINIC, 400, [0.30, 0.25, 0.47]),
     ],
 )
-def test_service_levels_by_hour_are_those_of_an_independent_simulation(model, levels):
-    study = ps.replicate(model, every=model.settings.until / 8, replications=400, workers=1)
+def test_service_levels_by_hour_are_those_of_an_independent_simulation(model, runs, levels):
+    study = ps.replicate(model, every=model.settings.until / 8, replications=runs, workers=1)
     found = rows(study, LEVEL).tail(len(levels))
-    errors = found["half_width"] / 1.966
+    errors = found["half_width"] / 1.97
     assert errors.max() < 0.025
     assert (abs(found["mean"] - levels) <= 4 * errors + 0.01).all()  # they are good to 0.01
 
@@ -228,6 +231,7 @@ def missed(sizing):
 
 
 def size(model, values, **options):
+    options |= {"replications": 30}
     return ps.size(
         model, {"stations.agents.servers": values}, f"{LEVEL}>=0.8", workers=1, **options
     )

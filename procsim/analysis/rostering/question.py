@@ -299,10 +299,10 @@ class _Planner:
             runs.grow(count)
             scores = Scores.of(crew, plan, runs, self.targets)
             doubt = held & ((scores.low if unproven else scores.margin) < -self.tolerances[:, None])
-            failed = doubt & scores.clearly_missed
+            failed = held & scores.clearly_missed
             if failed.any() or not doubt.any():
                 break
-        return np.asarray((doubt if unproven else failed).any(axis=0))
+        return np.asarray((failed | doubt if unproven else failed).any(axis=0))
 
     def _fresh(self, model: Model, label: str) -> Replications:
         return self.experiment.start(model, label, first=FRESH)

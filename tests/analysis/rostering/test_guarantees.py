@@ -1,10 +1,15 @@
 """What "found" and "unreachable" promise, and trial plans that a model cannot run with."""
 
+import shutil
+
 import numpy as np
 import pytest
 
 import procsim as ps
+from procsim.analysis.rostering.scores import Scores, tolerance
+from procsim.analysis.rostering.search import Search
 from procsim.analysis.runs import Simulator
+from procsim.analysis.targets import Target
 from procsim.engine.start import Start
 from procsim.errors import code_of
 from procsim.network.file import parse_model
@@ -48,6 +53,25 @@ def test_a_line_that_grows_from_day_to_day_is_not_accepted(run, tmp_path):
     assert (found.status, found.server_time) == ("found", 30)
     again = ps.roster(growing, "wait_mean<=10", every=10, out=tmp_path, resume=True, **QUICK)
     assert again.to_dict() == found.to_dict()
+
+
+def test_a_roster_for_later_days_keeps_what_the_first_day_needs():
+    # Nobody reaches the desk before time 10, and only then is an old job in the way.
+    desk, route = "service = 3, shifts = [[0, 1]], period = 20", '[{ delay = 10 }, "desk"]'
+    late, start = model("interarrival = 2", desk, route=route), Start(serving={"desk": [19]})
+    assert ps.roster(late, NO_WAIT, every=10, start=start, **QUICK).ours.servers == (2, 3)
+
+
+def test_a_first_day_is_not_enough_if_later_days_stay_in_doubt(monkeypatch):
+    of = Scores.of
+
+    def unsure_later(crew, plan, runs, targets):
+        scores = of(crew, plan, runs, targets)
+        return scores._replace(low=scores.low - 99) if runs.simulator.settings.warmup else scores
+
+    monkeypatch.setattr(Scores, "of", unsure_later)
+    easy = model("interarrival = 3", "service = 1, shifts = [[0, 1]], period = 20")
+    assert ps.roster(easy, "wait_mean<=1", every=10, **QUICK).status == "undecided"
 
 
 def test_a_line_that_still_grows_after_the_last_check_gets_a_warning(monkeypatch):
@@ -189,3 +213,41 @@ def test_the_check_shares_no_random_numbers_with_the_search(monkeypatch):
     assert not np.isin(
         found.study.replications["desk.sojourn_mean"], usual["desk.sojourn_mean"]
     ).any()
+
+
+def test_the_check_adds_what_the_search_left_out(monkeypatch):
+    monkeypatch.setattr(Search, "run", lambda *_: (1, 1))
+    found = ps.roster(model("times = [1, 11, 11, 11]", "service = 1"), NO_WAIT, every=10, **QUICK)
+    assert (found.status, found.ours.servers) == ("found", (1, 3))
+
+
+def test_even_an_easy_check_is_long_and_allows_for_skew():
+    day = model("rates = [[0, 0.5]]", "service = 0.1")
+    found = ps.roster(day, "wait_mean<=9", every=20, replications=4, max_replications=64)
+    assert (found.ours.runs, found.study.method["interval"]) == (32, "skewed")
+
+
+def test_the_tolerances_are_those_of_the_manual():
+    texts = ["a.service_level>=0.8", "a.service_level>=0.99", "a.wait_mean<=5"]
+    assert [tolerance(Target.of(text)) for text in texts] == pytest.approx([0.01, 0.002, 0.5])
+
+
+def test_an_interval_in_which_all_give_up_has_not_met_its_target():
+    hasty = model("times = [9, 11]", "service = 5, patience = 0.1")
+    assert ps.roster(hasty, "service_level>=0.8", every=10, **QUICK).ours.servers == (1, 2)
+
+
+def test_a_warm_up_gets_its_servers_if_the_days_do_not_repeat():
+    early = model("times = [1, 1, 11]", "service = 1", "until = 20, warmup = 10")
+    assert ps.roster(early, NO_WAIT, every=10, **QUICK).roster == [(0, 2), (10, 1)]
+
+
+def test_a_saved_search_that_let_a_tie_pass_is_not_believed(tmp_path, monkeypatch):
+    three, options = model("times = [1, 1, 1]", "service = 5"), {"out": tmp_path, **QUICK}
+    with monkeypatch.context() as before:
+        before.setattr(Target, "margin_of_a_tie", 0.0)
+        assert ps.roster(three, "wait_mean<5", every=20, **options).ours.servers == (1,)
+    for check in ("scenario-2", "scenario-3"):  # as if it had been stopped after the search
+        shutil.rmtree(tmp_path / check)
+    monkeypatch.setattr("procsim.analysis.rostering.question.MOST_REPAIRS", 0)
+    assert ps.roster(three, "wait_mean<5", every=20, resume=True, **options).ours.servers == (2,)

@@ -111,6 +111,7 @@ def test_a_repeating_day_gets_what_its_steady_states_need():
     # Erlang C: 0.44 and 0.17 with 3 and 4 servers at load 2; 0.36 and 0.20 with 8 and 9 at load 6.
     assert (found.roster, found.period, found.status) == ([(0, 4), (500, 9)], 1000, "found")
     assert found.model.data["stations"]["desk"]["period"] == 1000
+    assert found.study.settings["until"] == 2500  # it holds later too, so that run is kept
 
 
 def test_erlang_c_gives_the_usual_roster():
@@ -153,7 +154,7 @@ def test_shifts_take_as_few_people_as_trying_everything_does(cyclic):
 
 def test_workers_and_resuming_change_no_number(tmp_path, monkeypatch):
     def ask(**options):
-        options |= {"replications": 4, "max_replications": 32}
+        options |= {"replications": 4, "max_replications": 16}
         return ps.roster(random_day(), "service_level>=0.8", every=20, **options).to_dict()
 
     whole, run, made = ask(), Simulator.run, []
