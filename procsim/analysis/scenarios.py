@@ -12,7 +12,7 @@ from procsim.analysis.result import Result
 from procsim.analysis.statistics.rare import RareEvent
 from procsim.analysis.study import Study
 from procsim.engine import Model
-from procsim.engine.model import parameters, value_of, with_values
+from procsim.engine.model import parameter_name, value_of, with_values
 from procsim.errors import InputError, Message, brief, code_of
 from procsim.monitoring.catalogue import lookup
 from procsim.network.shapes import network_of
@@ -49,29 +49,18 @@ def variants(model: Model, vary: Vary) -> list[tuple[dict[str, Any], Model]]:
         raise InputError(f"vary must be like {{'servers': [2, 3, 4]}}, not {brief(vary)}.")
     changes = [_in_full(model, change) for change in changes]
     names = dict.fromkeys(name for change in changes for name in change)
-    fields = parameters(model)
-    keys = {n: n.replace("-", "_") if n.replace("-", "_") in fields else n for n in names}
     found = {}
     for change in changes:
         variant = with_values(model, change)
-        values = json_ready({key: value_of(variant, name) for name, key in keys.items()})
+        values = json_ready({name: value_of(variant, name) for name in names})
         if (label := wording.label(values)) in found:
             raise InputError(f"The scenario {label} is given twice. Leave one out.")
         found[label] = (values, variant)
     return list(found.values())
 
 
-def full_name(model: Model, name: str) -> str:
-    """A model file's key for its short form, such as `desk.servers`. Other names stay."""
-    owner, dot, _ = str(name).partition(".")
-    for table in ("stations", "sources") if dot and owner not in ("stations", "sources") else ():
-        if any(key.startswith(f"{table}.{owner}.") for key in parameters(model)):
-            return f"{table}.{name}"
-    return name
-
-
 def _in_full(model: Model, change: Mapping[str, object]) -> dict[str, object]:
-    found = {full_name(model, name): value for name, value in change.items()}
+    found = {parameter_name(model, str(name)): value for name, value in change.items()}
     if len(found) < len(change):
         raise InputError("vary names one parameter twice. Put its values in one list.")
     return found

@@ -107,7 +107,7 @@ def test_a_model_files_short_names_work_in_python_too():
     vary = {"a.servers": [1, 2]}
     found = ps.compare(model, vary, replications=2).scenarios
     assert [one.study.replications["a.wait_mean"][0] for one in found] == [2, 0]
-    assert [list(one.values.values()) for one in found] == [[1], [2]]
+    assert [one.values for one in found] == [{"stations.a.servers": n} for n in (1, 2)]
     assert list(ps.size(model, vary, "a.wait_mean<=1").to_dict()["choice"].values()) == [2]
     with pytest.raises(ps.InputError, match="twice"):
         ps.compare(model, vary | {"stations.a.servers": [3]})
