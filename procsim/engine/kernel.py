@@ -115,7 +115,7 @@ class Clock(simpy.Environment):
         self._swept = 0
         self.event = self.event  # type: ignore[method-assign]  # SimPy binds it early for its own class
 
-    def timeout(self, delay: float, value: object = None) -> simpy.Timeout:
+    def timeout(self, delay: float, value: object = None) -> simpy.Timeout:  # type: ignore[override]
         """SimPy's `Timeout`. It is made here so that `schedule` is the first to see a bad delay."""
         event = _new(simpy.Timeout)
         event.env, event.callbacks, event._ok = self, [], True

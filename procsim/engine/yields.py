@@ -38,7 +38,7 @@ class UnseenRequest(Request):
     """A request that had to wait, and that no process has yielded or looked at."""
 
     __slots__ = ()
-    callbacks = _noticing(Request, "callbacks")  # type: ignore[assignment]
+    callbacks = _noticing(Request, "callbacks")
     triggered = _noticing(Request, "triggered")
     outcome = _noticing(Request, "outcome")
     usage_since = _noticing(Request, "usage_since")
@@ -91,7 +91,7 @@ class UnseenService(Visit):
     """A visit from `serve` that no process has yielded or looked at."""
 
     __slots__ = ()
-    callbacks = _noticing(Visit, "callbacks")  # type: ignore[assignment]
+    callbacks = _noticing(Visit, "callbacks")
     triggered = _noticing(Visit, "triggered")
     outcome = _noticing(Visit, "outcome")
     cancel = _noticing(Visit, "cancel")
