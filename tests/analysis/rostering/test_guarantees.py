@@ -57,9 +57,9 @@ def test_a_line_that_grows_from_day_to_day_is_not_accepted(run, tmp_path):
 
 def test_a_roster_for_later_days_keeps_what_the_first_day_needs():
     # Nobody reaches the desk before time 10, and only then is an old job in the way.
-    desk, route = "service = 3, shifts = [[0, 1]], period = 20", '[{ delay = 10 }, "desk"]'
-    late, start = model("interarrival = 2", desk, route=route), Start(serving={"desk": [19]})
-    assert ps.roster(late, NO_WAIT, every=10, start=start, **QUICK).ours.servers == (2, 3)
+    desk, route = "service = 2.2, shifts = [[0, 1]], period = 20", '[{ delay = 10.5 }, "desk"]'
+    late, start = model("interarrival = 1", desk, route=route), Start(serving={"desk": [19]})
+    assert ps.roster(late, NO_WAIT, every=10, start=start, **QUICK).ours.servers == (3, 4)
 
 
 def test_a_first_day_is_not_enough_if_later_days_stay_in_doubt(monkeypatch):
