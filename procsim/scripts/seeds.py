@@ -131,7 +131,7 @@ def _seed_sequence(real: Any) -> type:
         ]
 
     def reduce(self: Any) -> tuple[object, ...]:
-        return functools.partial(type(self), **self.state), ()
+        return functools.partial(self.__class__, **self.state), ()
 
     return _stand_in(real, __init__=init, entropy=property(entropy), spawn=spawn, __reduce__=reduce)
 
