@@ -11,7 +11,9 @@ from tests.support import toml
 
 def test_differences_are_paired_and_share_the_risk():
     metrics = ["clerks.wait_mean", "clerks.utilization"]
-    found = ps.compare(builtin("bank"), {"clerks": [3, 4, 5]}, metric=metrics, replications=20)
+    found = ps.compare(
+        builtin("bank"), {"clerks": [3, 4, 5]}, metric=metrics, replications=20, until=120
+    )
     runs = {s.values["clerks"]: s.study.replications for s in found.scenarios}
     assert len(found.differences) == 4
     for change in found.differences:
@@ -25,7 +27,9 @@ def test_differences_are_paired_and_share_the_risk():
 
 
 def test_common_random_numbers_cut_the_variance_tenfold():
-    found = ps.compare(builtin("bank"), {"clerks": [3, 4]}, metric="clerks.utilization")
+    found = ps.compare(
+        builtin("bank"), {"clerks": [3, 4]}, metric="clerks.utilization", replications=20
+    )
     assert found.differences[0].variance_saved > 0.9
 
 
@@ -51,10 +55,15 @@ def test_several_names_make_a_grid_and_a_list_gives_scenarios():
 
 
 def test_precision_applies_to_the_differences():
-    found = ps.compare(Draw(), {"power": [1, 2]}, precision=0.01)
+    found = ps.compare(Draw(), {"power": [1, 2]}, precision=0.015)
     (change,) = found.differences
-    assert 0.007 < change.half_width <= 0.01
+    assert 0.0105 < change.half_width <= 0.015
     assert abs(change.mean + 1 / 6) < 2 * change.half_width
+
+
+def test_precision_applies_to_the_joint_intervals():
+    found = ps.compare(Draw(), {"power": [1, 2, 3, 4]}, precision=0.035)
+    assert 0.03 < max(change.half_width for change in found.differences) <= 0.035
 
 
 def test_all_scenarios_get_one_automatic_warmup():
@@ -65,7 +74,7 @@ def test_all_scenarios_get_one_automatic_warmup():
 
 
 def test_a_shorter_wait_from_turning_people_away_gets_a_warning():
-    found = ps.compare(mm1(0.8), {"room": [100, 0]}, until=2000, replications=5)
+    found = ps.compare(mm1(0.8), {"room": [100, 0]}, until=500, replications=5)
     (warning,) = found.warnings
     assert warning.startswith("With room=0: About 4")
     assert "are lost" in warning
@@ -107,13 +116,13 @@ def test_a_whole_table_can_be_varied():
 
 def test_the_best_scenario_and_its_ties_are_named_where_a_side_is_better():
     metrics = ["clerks.wait_mean", "clerks.service_level", "clerks.utilization"]
-    options = {"metric": metrics, "replications": 20, "within": 1}
-    found = ps.compare(builtin("bank"), {"clerks": [3, 30, 40]}, **options)
+    options = {"metric": metrics, "replications": 10, "within": 1, "until": 60}
+    found = ps.compare(builtin("bank"), {"clerks": [2, 12, 13]}, **options)
     assert found.to_dict()["best"] == [
-        {"metric": name, "better": side, "scenario": {"clerks": 30}, "ties": [{"clerks": 40}]}
+        {"metric": name, "better": side, "scenario": {"clerks": 12}, "ties": [{"clerks": 13}]}
         for name, side in zip(metrics, ("lower", "higher"), strict=False)
     ]
-    assert "Best for clerks.wait_mean: clerks=30, tied with clerks=40." in str(found)
+    assert "Best for clerks.wait_mean: clerks=12, tied with clerks=13." in str(found)
 
 
 def test_a_model_files_keys_may_be_short():

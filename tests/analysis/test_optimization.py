@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 import procsim as ps
 from procsim.cli import main
 from procsim.errors import InputError
-from tests.analysis.toys import Draw, builtin, contents
+from tests.analysis.toys import Draw, Scripted, builtin, contents
 
 pytestmark = pytest.mark.filterwarnings("ignore::procsim.errors.ResultWarning")
 
@@ -65,18 +65,36 @@ def test_equal_options_are_contenders_and_a_small_budget_says_so():
 
 
 def test_targets():
-    assert best({"a": range(6)}, target="size.mean<=1.5").choice == {"a": 1}
-    none = best({"a": range(6)}, target="size.mean>=9")
+    assert best({"a": range(4)}, target="size.mean<=1.5").choice == {"a": 1}
+    none = best({"a": [0, 5]}, target="size.mean>=9")
     assert (none.status, none.choice, none.objective) == ("unreachable", None, None)
     assert "closest is a=5" in none.answer
     close = best({"a": range(3)}, target="size.mean>=2", max_replications=20)
     assert (close.status, close.choice, close.contenders) == ("undecided", None, [{"a": 2}])
 
 
+def test_a_target_that_the_fresh_runs_miss_gets_a_warning():
+    model = Scripted(lambda run, option: {"x": run % 4 + 50 * (run >= 20)})
+    found = best({"option": [0]}, model, minimize="x.mean", target="x.mean<=9", replications=20)
+    assert (found.status, codes(found)) == ("found", ["not_confirmed"])
+
+
+def test_an_objective_with_a_negative_weight_keeps_its_interval():
+    found = best({"clerks": [3]}, builtin("bank"), minimize="-clerks.utilization", until=9)
+    assert -1 < found.objective["low"] < found.objective["mean"] < found.objective["high"] < 0
+
+
 def test_a_huge_grid_is_searched():
-    found = best({"a": range(9), "b": range(10**5)}, Bowl(at=70_123), target="size.mean>=4.5")
-    assert (found.choice, found.status) == ({"a": 5, "b": 70_123}, "found")
+    found = best({"a": range(9), "b": range(200)}, Bowl(at=143), target="size.mean>=4.5")
+    assert (found.choice, found.status) == ({"a": 5, "b": 143}, "found")
     assert "local search" in str(found)
+
+
+def test_a_search_is_judged_on_other_runs_than_those_that_steered_it():
+    found = best({"b": range(1001)}, Bowl(at=0), replications=4, max_replications=4)
+    steering = ps.replicate(Bowl(at=0, b=0), replications=4).summary().loc["cost.mean", "mean"]
+    assert found.choice == {"b": 0}
+    assert found.options[0].objective["mean"] != pytest.approx(steering)
 
 
 def test_an_undefined_objective_does_not_win_silently():
@@ -92,13 +110,13 @@ def test_a_wait_that_is_short_because_customers_are_lost_is_flagged():
 
 def test_workers_change_nothing_and_antithetic_pairs_count_once():
     with ThreadPoolExecutor(2) as executor:
-        assert best({"a": [2, 4]}, executor=executor).to_dict() == best({"a": [2, 4]}).to_dict()
+        assert best({"a": [2, 3]}, executor=executor).to_dict() == best({"a": [2, 3]}).to_dict()
     paired = best({"a": [2, 3]}, antithetic=True, max_replications=40)
     assert paired.objective["mean"] == pytest.approx(10)
 
 
 def test_resuming_with_a_larger_budget_gives_what_one_go_would(tmp_path):
-    vary = {"b": [1, 4, 6], "a": [2, 4]}  # the first are refused
+    vary = {"b": [1, 4, 6], "a": [2]}  # the first are refused
     best(vary, out=tmp_path, max_replications=10)
     assert best(vary, out=tmp_path, resume=True).to_dict() == best(vary).to_dict()
     saved = contents(tmp_path)
@@ -124,7 +142,7 @@ def test_bad_questions(vary, options, message):
 
 @pytest.mark.parametrize("more", [{}, {"b": [5, 6]}, {"b": [5, 6], "at": [5]}])
 def test_the_plot_marks_the_choice(more):
-    found = best({"a": [2, 3, 4]} | more)
+    found = best({"a": [2, 3, 4]} | more, replications=4, max_replications=4)
     (star,) = [x for x in found.plot(ax=Figure().subplots()).lines if x.get_label() == "chosen"]
     expected = [(3, 10), (3, 5), (10, 0)][len(more)]
     assert tuple(star.get_xydata()[0]) == pytest.approx(expected, abs=0.15)

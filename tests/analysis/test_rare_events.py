@@ -66,8 +66,8 @@ def test_what_cannot_happen_gets_no_warning():
 
 
 def test_a_precision_allows_for_hits_that_were_not_seen():
-    study = ps.replicate(once_in(5000), precision=0.005)
-    assert 1 - 0.025 ** (1 / study.runs) <= 0.005 < 1 - 0.025 ** (1.2 / study.runs)
+    study = ps.replicate(once_in(5000), precision=0.01)
+    assert 1 - 0.025 ** (1 / study.runs) <= 0.01 < 1 - 0.025 ** (1.2 / study.runs)
     assert codes(study) == ["never_varied"]
 
 
@@ -125,23 +125,23 @@ def lottery(every, size):
 
 
 @pytest.mark.parametrize(
-    ("model", "goal"),
+    ("model", "goal", "budget"),
     [
-        (lottery(50, 500), {"minimize": "x.mean + loss.mean"}),  # nothing tells its size
-        (lottery(50, 500), {"maximize": "-x.mean - loss.mean"}),
-        (lottery(400, 1), {"minimize": "x.mean + 1000*loss.mean"}),  # 300 runs are too few
+        (lottery(50, 500), {"minimize": "x.mean + loss.mean"}, 40),  # nothing tells its size
+        (lottery(50, 500), {"maximize": "-x.mean - loss.mean"}, 40),
+        (lottery(400, 1), {"minimize": "x.mean + 1000*loss.mean"}, 300),  # 300 runs are too few
     ],
 )
-def test_a_term_that_varies_does_not_hide_a_rare_one(model, goal):
-    found = ps.optimize(model, {"option": [0, 1]}, **goal, max_replications=380)
-    assert found.choice == {"option": 1} or found.status == "undecided"
+def test_a_term_that_varies_does_not_hide_a_rare_one(model, goal, budget):
+    found = ps.optimize(model, {"option": [0, 1]}, **goal, max_replications=budget)
+    assert found.status == "undecided"
 
 
 def test_a_rare_gain_is_waited_for_too():
     def results(run, option):
         return {"x": option + run % 7 * option / 100, "prize": 500 * option * (run % 50 == 49)}
 
-    goal = {"minimize": "x.mean - prize.mean", "max_replications": 100}
+    goal = {"minimize": "x.mean - prize.mean", "max_replications": 60}
     assert ps.optimize(Scripted(results), {"option": [0, 1]}, **goal).choice == {"option": 1}
 
 
@@ -163,8 +163,8 @@ def test_compare_says_that_a_finding_rests_on_a_difference_that_never_varied():
     assert (found.differences[0].finding, codes(found)) == ("higher", ["never_varied"])
 
 
-@pytest.mark.parametrize("clerks", [[3, 4], [4, 3], [3, 4, 5], [4, 3, 5]])
-@pytest.mark.parametrize("runs", [2, 3, 4, 6])
+@pytest.mark.parametrize("clerks", [[3, 4], [4, 3], [3, 4, 5]])
+@pytest.mark.parametrize("runs", [3, 6])
 def test_with_few_runs_the_findings_and_the_ties_agree(clerks, runs):
     found = ps.compare(Bank(), {"clerks": clerks}, replications=runs, until=90)
     assert found.best

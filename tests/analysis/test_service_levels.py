@@ -33,7 +33,7 @@ def test_size_warns_of_a_level_that_is_met_because_callers_hang_up():
     servers, warnings = sized([20, 28], "service_level>=0.75")
     assert servers == 20
     assert '"agents.service_level_offered>=0.75"' in warnings["met_by_leaving"]
-    assert sized([20, 28], "service_level_offered>=0.8") == (28, {})
+    assert sized([20, 29], "service_level_offered>=0.8") == (29, {})
 
 
 def test_size_does_not_blame_the_callers_when_both_levels_are_met():

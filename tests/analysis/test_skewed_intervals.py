@@ -103,8 +103,9 @@ def test_validation_and_the_plot_of_convergence_use_the_studys_interval():
     assert band[band[:, 0] == 20, 1].max() == ends(found.study)[1]
 
 
-def test_the_warning_is_about_the_answer_or_the_metrics_that_were_asked_for():
+def test_the_warning_is_about_the_answer_or_the_metrics_that_were_asked_for(tmp_path):
     server, runs = builtin("web-server"), {"customers": 300, "replications": 30}
-    usual = ps.replicate(server, **runs)
+    usual = ps.replicate(server, **runs, out=tmp_path)
     assert "first.sojourn_mean" in usual.shown and codes(usual) == []
-    assert codes(ps.replicate(server, **runs, metric="first.sojourn_mean")) == ["skewed"]
+    asked = ps.replicate(server, **runs, metric="first.sojourn_mean", out=tmp_path, resume=True)
+    assert codes(asked) == ["skewed"]

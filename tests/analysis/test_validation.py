@@ -29,6 +29,10 @@ def test_the_verdict_needs_enough_observations(close, far, verdict):
     assert ("at least 36" in found.answer) == (verdict == "undecided")
 
 
+def test_a_share_just_under_the_assurance_refutes_nothing():
+    assert ps.validate(Draw(), [0.5] * 17 + [9] * 3, **CLAIM).verdict == "undecided"
+
+
 def test_a_verdict_that_hangs_on_the_models_noise_gets_a_warning():
     mean = ps.replicate(Draw()).summary().loc["x.mean", "mean"]
     found = ps.validate(Draw(), [mean + 0.999] * 40, **CLAIM)

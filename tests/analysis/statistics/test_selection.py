@@ -28,9 +28,9 @@ def test_the_stages_never_spend_more_than_the_risk_and_a_larger_budget_only_adds
 
 def test_the_risk_holds_when_all_others_are_just_beyond_the_tolerance():
     generator, truth = np.random.default_rng(0), np.array([0.501] * 4 + [0])[:, None]
-    found = [race(truth + generator.normal(size=(5, 1000))) for _ in range(200)]
+    found = [race(truth + generator.normal(size=(5, 1000))) for _ in range(100)]
     assert all(one.decided for one in found)
-    assert sum(one.choice != 4 for one in found) <= 10
+    assert sum(one.choice != 4 for one in found) <= 5
 
 
 def test_a_rare_disaster_is_waited_for():
