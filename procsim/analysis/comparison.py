@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from procsim.analysis import wording
-from procsim.analysis.estimation import left_out, metrics_to_show, study_of
+from procsim.analysis.estimation import left_out, metrics_to_show, study_of, unseen_events
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment, Metrics
 from procsim.analysis.options import STUDY_KEYWORDS
@@ -19,7 +19,6 @@ from procsim.analysis.scenarios import (
     gather_warnings,
     header,
     save,
-    unseen_events,
     variants,
 )
 from procsim.analysis.statistics.intervals import estimate

@@ -1,6 +1,7 @@
 """From a scenario's replications to its `Study`."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +11,14 @@ from procsim.analysis import interval_tables, wording
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.execution.warmup import PILOTS
 from procsim.analysis.statistics.intervals import VALUES_PER_CONTROL
+from procsim.analysis.statistics.rare import RareEvent
 from procsim.analysis.study import Study
+from procsim.engine import Model
 from procsim.engine.model import model_name, parameters
 from procsim.engine.options import deciding
 from procsim.errors import Message
 from procsim.monitoring.catalogue import lookup
-from procsim.network.shapes import states_its_unit
+from procsim.network.shapes import network_of, states_its_unit
 from procsim.scripts import ScriptModel
 from procsim.text import json_ready
 
@@ -234,3 +237,33 @@ def _classes_at(station: str, mean: Mapping[str, float]) -> list[str]:
     prefix, suffix = f"{station}.", ".arrivals"
     came = (name for name in mean if name.startswith(prefix) and name.endswith(suffix))
     return [found for name in came if mean[name] and (found := name[len(prefix) : -len(suffix)])]
+
+
+def unseen_events(
+    runs: Replications, study: Study, metrics: Iterable[str]
+) -> list[tuple[str, RareEvent]]:
+    """The metrics that were 0 in every run, or 1, where that may be by chance."""
+    found = []
+    for name in () if runs.replayed else dict.fromkeys(metrics):
+        event = RareEvent.of(name, runs.values)
+        if event is None or event.hits or not event.is_all_or_none:
+            continue
+        by_theory = name in study.exact and study.exact[name][0] == event.usual
+        if not (by_theory or _is_ruled_out(name, runs.simulator.model)):
+            found.append((name, event))
+    # If not even a station's counts and times varied, the model leaves nothing to chance.
+    if any(lookup(name).built_in for name, _ in found) and runs.identical:
+        return [(name, event) for name, event in found if not lookup(name).built_in]
+    return found
+
+
+def _is_ruled_out(metric: str, model: Model) -> bool:
+    """Whether it counts customers who leave unserved, in a model that has no way for them to."""
+    if (network := network_of(model)) is None:
+        return False
+    measure, stations = lookup(metric).measure.name, network.stations.values()
+    if measure in ("lost", "loss_fraction"):
+        return all(one.room == math.inf and one.balk is None for one in stations)
+    if measure in ("abandoned", "abandon_fraction"):
+        return all(one.patience is None for one in stations)
+    return False

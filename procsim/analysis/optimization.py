@@ -9,12 +9,12 @@ import numpy as np
 
 from procsim.analysis import folder, wording
 from procsim.analysis.candidates import Candidate, Candidates
-from procsim.analysis.estimation import left_out, study_of
+from procsim.analysis.estimation import left_out, study_of, unseen_events
 from procsim.analysis.expressions import Expression
 from procsim.analysis.optimum import Optimum, Option
 from procsim.analysis.options import STUDY_KEYWORDS
 from procsim.analysis.result import announce
-from procsim.analysis.scenarios import MOST_SCENARIOS, Scenario, unseen_events
+from procsim.analysis.scenarios import MOST_SCENARIOS, Scenario
 from procsim.analysis.statistics import search
 from procsim.analysis.statistics.rare import never_varied
 from procsim.analysis.statistics.search import Point

@@ -6,16 +6,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from procsim.analysis import folder, wording
-from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment
 from procsim.analysis.result import Result
-from procsim.analysis.statistics.rare import RareEvent
 from procsim.analysis.study import Study
 from procsim.engine import Model
 from procsim.engine.model import parameter_name, value_of, with_values
 from procsim.errors import InputError, Message, brief, code_of
-from procsim.monitoring.catalogue import lookup
-from procsim.network.shapes import network_of
 from procsim.text import json_ready
 
 MOST_SCENARIOS = 1000
@@ -95,36 +91,6 @@ def gather_warnings(scenarios: Sequence[Scenario]) -> list[str]:
         else Message(code_of(message), f"With {'; '.join(labels)}: {message}")
         for message, labels in owners.items()
     ]
-
-
-def unseen_events(
-    runs: Replications, study: Study, metrics: Iterable[str]
-) -> list[tuple[str, RareEvent]]:
-    """The metrics that were 0 in every run, or 1, where that may be by chance."""
-    found = []
-    for name in () if runs.replayed else dict.fromkeys(metrics):
-        event = RareEvent.of(name, runs.values)
-        if event is None or event.hits or not event.is_all_or_none:
-            continue
-        by_theory = name in study.exact and study.exact[name][0] == event.usual
-        if not (by_theory or _is_ruled_out(name, runs.simulator.model)):
-            found.append((name, event))
-    # If not even a station's counts and times varied, the model leaves nothing to chance.
-    if any(lookup(name).built_in for name, _ in found) and runs.identical:
-        return [(name, event) for name, event in found if not lookup(name).built_in]
-    return found
-
-
-def _is_ruled_out(metric: str, model: Model) -> bool:
-    """Whether it counts customers who leave unserved, in a model that has no way for them to."""
-    if (network := network_of(model)) is None:
-        return False
-    measure, stations = lookup(metric).measure.name, network.stations.values()
-    if measure in ("lost", "loss_fraction"):
-        return all(one.room == math.inf and one.balk is None for one in stations)
-    if measure in ("abandoned", "abandon_fraction"):
-        return all(one.patience is None for one in stations)
-    return False
 
 
 def save(experiment: Experiment, result: Result, scenarios: Sequence[Scenario], name: str) -> None:

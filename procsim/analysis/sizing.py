@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from procsim.analysis import wording
-from procsim.analysis.estimation import left_out, study_of
+from procsim.analysis.estimation import left_out, study_of, unseen_events
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment
 from procsim.analysis.options import STUDY_KEYWORDS
@@ -19,7 +19,6 @@ from procsim.analysis.scenarios import (
     gather_warnings,
     header,
     save,
-    unseen_events,
     variants,
 )
 from procsim.analysis.statistics.rare import never_varied
