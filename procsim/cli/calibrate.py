@@ -58,7 +58,7 @@ def calibrate(
         holdout: Fit on the earlier days, and check on this share of later ones, such as 0.5.
         time_unit: The model's unit, and that of plain numbers in the log. Default minute.
         write: Save the model as this .toml file, which must be new.
-        replications: Runs of the model for the check. By default up to 400.
+        replications: Runs behind the fitted wait. By default those of the check, up to 400.
         seed: The seed of those runs.
         date_order: dmy or mdy, for dates such as 01/02/2024.
     """

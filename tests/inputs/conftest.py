@@ -1,5 +1,9 @@
+from unittest import mock
+
 import openpyxl
 import pytest
+
+from procsim.inputs.calibration import choice
 
 
 @pytest.fixture
@@ -29,3 +33,10 @@ def workbook(tmp_path):
         return tmp_path / "table.xlsx"
 
     return save
+
+
+@pytest.fixture(scope="module", autouse=True)
+def short_check():
+    """The check of a calibration makes at most 40 runs, and not 400."""
+    with mock.patch.object(choice, "REPLICATIONS", (5, 40)):
+        yield

@@ -45,32 +45,50 @@ class Trial:
         return abs(self.fitted["wait_mean"] - self.observed["wait_mean"])
 
 
-def choose(plain: Draft, origin: str, replications: int | None, seed: int) -> tuple[Trial, Trial]:
+def choose(plain: Draft, origin: str, seed: int) -> tuple[Trial, Trial]:
     """The trial of the `plain` draft, and that of the chosen one, which may be the same.
 
     An exponential patience can give the right mean wait and still have people leave at the wrong
     times. So it gives way to a shape that the log clearly shows, even if it passes.
     If no model reproduces the log, the choice is the one that comes closest.
     """
-    trials = [_trial(plain, origin, replications, seed)]
-    for draft in _richer(plain):
+    staffing = None
+    if not verdict.close(plain, replayed_wait(plain)):  # or else the servers are not what is wrong
+        staffing = Staffing(
+            plain.log, plain.services, plain.servers if plain.servers_given else None
+        )
+        plain = replace(plain, unexplained=staffing.unexplained)
+    trials = [_trial(plain, origin, seed)]
+    for draft in _richer(plain, staffing):
         if not (trials[0].reason or "patience" in draft.parts):
             break
-        trials.append(_trial(draft, origin, replications, seed))
+        trials.append(_trial(draft, origin, seed))
         if not trials[-1].reason:
             return trials[0], trials[-1]
     return trials[0], min(trials, key=lambda trial: (bool(trial.reason), trial.miss))
 
 
-def _richer(plain: Draft) -> Iterator[Draft]:
+def with_runs(trial: Trial, replications: int | None) -> Trial:
+    """`trial` with its fitted measures from so many runs. Its verdict and 99% range stay.
+
+    Fewer runs would widen that range, and so let a wrong model pass.
+    """
+    if replications in (None, len(trial.study.replications)):
+        return trial
+    study = _runs(trial.draft, trial.model, replications, trial.study.seed)
+    by_chance = {name: trial.fitted[name] for name in ("log_low", "log_high")}
+    return replace(trial, study=study, fitted=verdict.measure(trial.draft, study) | by_chance)
+
+
+def _richer(plain: Draft, staffing: Staffing | None) -> Iterator[Draft]:
     """The drafts that are worth a run, the simplest first. A replay is the quick first check."""
     base = plain
     if patience := shaped_patience(plain.log, plain.unit, plain.services.tick):
         base = replace(plain, patience=patience)
-    if verdict.close(plain, replayed_wait(plain)):  # the servers are not what is wrong
-        yield from [base] * bool(patience)
+    if staffing is None or staffing.unexplained:
+        if patience:
+            yield base
         return
-    staffing = Staffing(plain.log, plain.services, plain.servers if plain.servers_given else None)
     setup, wrap_up = (_fitted(x, plain) for x in (staffing.setups, staffing.wrap_ups))
     roster = [] if plain.servers_given else staffing.roster()
     if setup:
@@ -112,16 +130,19 @@ def _staffed(draft: Draft, shifts: Shifts) -> Draft:
     return replace(draft, servers=most, shifts=shifts if len(shifts) > 1 else None)
 
 
-def _trial(draft: Draft, origin: str, replications: int | None, seed: int) -> Trial:
+def _runs(draft: Draft, model: Model, replications: int | None, seed: int) -> Study:
+    # The verdict says what matters of a run, in terms of the log.
+    with warnings.catch_warnings(action="ignore", category=ResultWarning):
+        return replicate(model, replications=replications, seed=seed, every=by_time.every(draft))
+
+
+def _trial(draft: Draft, origin: str, seed: int) -> Trial:
     from procsim.models.file import parse_model  # pydantic is slow to import
 
     text = model_text(draft, origin)
     model = parse_model(text, "calibrated")
-    if replications is None:
-        replications = int(np.clip(math.ceil(CUSTOMERS / draft.customers_per_run), *REPLICATIONS))
-    # The verdict says what matters of a run, in terms of the log.
-    with warnings.catch_warnings(action="ignore", category=ResultWarning):
-        study = replicate(model, replications=replications, seed=seed, every=by_time.every(draft))
+    replications = int(np.clip(math.ceil(CUSTOMERS / draft.customers_per_run), *REPLICATIONS))
+    study = _runs(draft, model, replications, seed)
     observed = verdict.observe(draft.log, draft.unit)
     replayed = {"wait_mean": replayed_wait(draft), "service_mean": observed["service_mean"]}
     fitted, reason = verdict.judge(draft, study, observed, replayed)

@@ -3,7 +3,7 @@
 import math
 import os
 import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -15,7 +15,7 @@ from procsim.errors import Message
 from procsim.inputs.calibration.counts import Counts
 from procsim.inputs.calibration.draft import STATION, significant
 from procsim.inputs.calibration.saving import save_model
-from procsim.inputs.calibration.writing import clock_text
+from procsim.inputs.calibration.writing import clock_text, columns_line
 from procsim.inputs.tables.table import Skipped, skipped_note
 from procsim.inputs.tables.times import DAY
 from procsim.inputs.tables.vocabulary import SECONDS
@@ -30,7 +30,7 @@ _PLACEHOLDER = (
 
 @dataclass(eq=False, repr=False)
 class CountCalibration(Result):
-    """A model made from counts of arrivals, as `calibrate` returns it when given `count`.
+    """What `calibrate` returns for a table with no waits: counts, or gaps and durations.
 
     Attributes:
         model: The model, ready to run.
@@ -39,10 +39,11 @@ class CountCalibration(Result):
         rows: The rows that were used.
         periods: The days in the table.
         servers: The servers in the model: as given, or else a first guess.
-        profile: The arrival rates from each `start` to `end`. `fitted` equals `observed`.
+        profile: The arrival rates from each `start` to `end`. For counts, `fitted` is `observed`.
         service: The service times, or None if the model has only a placeholder.
         skipped: The rows that were not used.
         warnings: What to know before you trust the model.
+        columns: The heading of the column that was taken for each role, such as "count".
     """
 
     model: Model
@@ -56,10 +57,11 @@ class CountCalibration(Result):
     skipped: list[Skipped]
     warnings: list[str]
     _heading: str
+    columns: dict[str, str] = field(default_factory=dict)
 
     @property
     def reproduces(self) -> None:
-        """None, since counts have no waits to reproduce."""
+        """None, since the table has no waits to reproduce."""
 
     @property
     def heading(self) -> str:
@@ -92,6 +94,7 @@ class CountCalibration(Result):
         content = {
             "format": 1,
             "time_unit": self.time_unit,
+            "columns": self.columns,
             "rows": self.rows,
             "skipped": [row.to_dict() for row in self.skipped],
             "periods": self.periods,
@@ -158,6 +161,7 @@ def count_model(
     rates = profile["fitted"]
     heading = [
         f"Counts: {extent}",
+        columns_line(counts.columns),
         f"Arrivals: Poisson, at {count(len(rates), 'rate')} from {rounded(rates.min())} to "
         f"{rounded(rates.max())} per {time_unit}",
         f"Servers: {servers}, {about_servers}",
@@ -178,6 +182,7 @@ def count_model(
         skipped=counts.skipped,
         warnings=notes,
         _heading="\n".join(heading),
+        columns=counts.columns,
     )
 
 

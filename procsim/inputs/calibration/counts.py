@@ -36,6 +36,7 @@ class Counts:
     total: float
     service_mean: float | None
     skipped: list[Skipped]
+    columns: dict[str, str]  # the heading of each role
 
     @property
     def continuous(self) -> bool:
@@ -124,6 +125,7 @@ def read_counts(
         float(count.sum()),
         service,
         sorted(skipped + table.totals + table.broken),
+        table.headings({"count": column, **intervals.roles, "duration": handling}),
     )
 
 

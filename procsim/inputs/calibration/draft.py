@@ -42,6 +42,7 @@ class Draft:
     shifts: Shifts | None = None  # with them, `servers` is the most on duty
     setup: Distribution | None = None
     wrap_up: Distribution | None = None
+    unexplained: str | None = None  # why no part may explain the waits, if the log shows that
 
     @property
     def prioritized(self) -> bool:

@@ -68,5 +68,6 @@ def _part(log: Log, first: int, end: int) -> Log:
         wait=log.wait[rows],
         service=log.service[rows],
         classes=None if log.classes is None else log.classes[rows],
+        kinds={name: labels[rows] for name, labels in log.kinds.items()},
         periods=periods,
     )

@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from procsim.errors import Message
 from procsim.inputs.calibration import clocks, periods
+from procsim.inputs.calibration.doubts import label_columns
 from procsim.inputs.calibration.markers import remove_markers
-from procsim.inputs.calibration.outcomes import Outcomes, read_outcomes
+from procsim.inputs.calibration.outcomes import Outcomes, read_outcomes, unread_leavers
 from procsim.inputs.calibration.periods import Periods
 from procsim.inputs.calibration.roles import Roles
 from procsim.inputs.calibration.selection import select
@@ -36,6 +37,13 @@ class Log:
     classes: np.ndarray | None = None  # each row's label
     left_before_line: int = 0  # they never waited, and have no row here
     notes: tuple[Message, ...] = ()  # what to know of the rows that were selected
+    columns: dict[str, str] = field(default_factory=dict)  # the heading of each role
+    kinds: dict[str, np.ndarray] = field(default_factory=dict)  # other columns that sort the rows
+
+    @property
+    def has_waits(self) -> bool:
+        """Whether the table records waits. If not, `wait` is 0 throughout."""
+        return "start" in self.columns or "wait" in self.columns
 
     @property
     def served(self) -> np.ndarray:
@@ -94,6 +102,8 @@ def read_log(
         clock, turn = timeline.unroll_clock(table, arrival.values, days=True)
     calendar = arrival.kind == "stamp" or (date is not None and found[date].calendar)
     in_doubt = date_order is None and any(times.in_doubt for times in found.values())
+    used = replace(roles, date=date).by_name()
+    labelled = label_columns(table, {c for role, c in used.items() if role != "class"})
 
     def build(order: str) -> Log:
         read = {column: times.reading(order) for column, times in found.items()} | durations
@@ -134,6 +144,18 @@ def read_log(
                 "columns given as --arrival, --start or --wait, and --end or --duration."
             )
         rows = np.flatnonzero(usable)
+        notes = _notes(visits, usable, int(before_line.sum()))
+        if not outcomes.left.any():
+            notes += unread_leavers(table, labelled, usable & ~visits.unserved, wait, service)
+        turns = np.zeros(len(came), int)
+        if date is None and arrival.kind != "stamp":
+            turns[rows] = _turns(table, rows, came[rows], visits, notes)
+        apart = DAY * math.ceil(
+            3
+            * np.nansum([np.ptp(came[rows]), np.nanmax(wait[rows]), np.nanmax(service[rows])])
+            / DAY
+        )
+        within, came = came, came + turns * apart
         rows = rows[np.argsort(came[rows], kind="stable")]
         # Those who came together stand in the order of service. Only they need sorting again.
         together = np.diff(came[rows]) == 0
@@ -144,11 +166,14 @@ def read_log(
         if came[0] == came[-1]:
             raise table.error(f"all the arrivals in {table.label(roles.arrival)} are at one time.")
         gone = came + np.nan_to_num(wait) + np.nan_to_num(service)
-        split = periods.split_periods(
-            came, gone, by_clock=arrival.kind != "number", dated=date is not None
-        )
+        by_clock = arrival.kind != "number"
+        if turns.any():
+            split = periods.overlay(turns[rows], within[rows], by_clock, days=True)
+        else:
+            split = periods.split_periods(came, gone, by_clock=by_clock, dated=date is not None)
+        if roles.gaps is not None and len(split.opens) == 1:
+            split = periods.of_gaps(came)
         skipped = sorted(skipped + table.totals + table.broken)
-        notes = _notes(visits, usable, int(before_line.sum()))
         notes += periods.unlike_days(split, None if dates is None or in_doubt else dates[rows])
         return Log(
             lines=table.lines[rows],
@@ -161,11 +186,34 @@ def read_log(
             classes=None if roles.classes is None else _labels(table.cells[rows, roles.classes]),
             left_before_line=int(before_line.sum()),
             notes=tuple(notes),
+            columns=table.headings(used),
+            kinds={table.label(column): table.cells[rows, column] for column in labelled},
         )
 
     log = timeline.in_date_order(table, found, date_order, build, _same)
     table.warnings += log.notes
     return log
+
+
+def _turns(
+    table: Table, rows: np.ndarray, came: Floats, visits: Visits, notes: list[Message]
+) -> np.ndarray:
+    """For each of `rows`, how often the times have started again. A guess is added to `notes`."""
+    start = came + np.nan_to_num(visits.wait[rows])
+    firsts = periods.restarts(came, start, start + np.nan_to_num(visits.service[rows]))
+    decided = any(note.code in ("days_assumed", "times_go_back") for note in table.warnings)
+    if decided or timeline.sorted_by_group(table, rows, firsts):
+        firsts = firsts[:0]
+    if len(firsts):
+        notes.append(
+            Message(
+                "days_assumed",
+                f"The times start again at line {table.lines[rows[firsts[0]]]}. A new period was "
+                f"taken to start at each such place, which gives {len(firsts) + 1:,} periods. If "
+                "the rows are of one period, sort them by arrival.",
+            )
+        )
+    return np.searchsorted(firsts, np.arange(len(rows)), "right")
 
 
 def _no_service(table: Table, roles: Roles, found: dict[int, Moments]) -> np.ndarray:

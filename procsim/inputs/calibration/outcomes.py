@@ -10,6 +10,7 @@ from procsim.errors import Message, brief
 from procsim.inputs.calibration.selection import listed, matching
 from procsim.inputs.tables import vocabulary
 from procsim.inputs.tables.table import Table
+from procsim.randomness.distributions import Floats
 
 
 @dataclass
@@ -93,6 +94,46 @@ def read_outcomes(
         )
     masks = said == "served", left, said == "turned_away", said == "unreal"
     return Outcomes(*(mask[codes] for mask in masks))
+
+
+def unread_leavers(
+    table: Table, labelled: list[int], served: np.ndarray, wait: Floats, service: Floats
+) -> list[Message]:
+    """A warning, if some of the rows that count as `served` look like customers who left.
+
+    Args:
+        table: The log.
+        labelled: The columns that may hold outcomes.
+        served: The mask of those rows.
+        wait: Each row's wait.
+        service: Each row's service time.
+    """
+    lines, wait, service = table.lines[served], wait[served], service[served]
+    instant = service == 0
+    # A coarse clock also gives services of 0, but then many others last one step of it.
+    steps = np.diff(np.unique(np.append(wait, service).round(6)))
+    brief_ones = ((service > 0) & (service <= 1.01 * steps.min(initial=60))).sum()
+    suspects = instant & (wait > 0) & (instant.sum() > 2 * brief_ones)
+    evidence, flag = "no time in service", "COLUMN"
+    for column in labelled:
+        codes, cells = pd.factorize(table.cells[served, column])
+        left = np.array([vocabulary.outcome(cell) in ("left", "turned_away") for cell in cells])
+        only_instant = np.bincount(codes, instant) == np.bincount(codes)
+        if left.any() or (suspects.any() and (only_instant[codes] == instant).all()):
+            left = left if left.any() else only_instant
+            suspects, flag = left[codes], table.argument(column)
+            evidence = f"{_few(cells[left])} in {table.label(column)}"
+            break
+    if not suspects.any():
+        return []
+    return [
+        Message(
+            "leavers_counted",
+            f"{suspects.sum():,} of the {len(lines):,} who count as served have {evidence}, the "
+            f"first at line {lines[suspects.argmax()]}. If they left unserved, the waits are "
+            f"wrong: give --outcome {flag}, and --served with the values that mean served.",
+        )
+    ]
 
 
 def _few(cells: np.ndarray) -> str:

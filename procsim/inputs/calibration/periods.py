@@ -52,7 +52,7 @@ def split_periods(arrival: Floats, gone: Floats, *, by_clock: bool, dated: bool)
         firsts = np.flatnonzero(np.diff(index, prepend=-1))
         overnight = np.maximum.reduceat(gone, firsts)[:-1] > arrival[firsts[1:]]
         if overnight.mean() <= 0.5:  # or else only the door closes, as that of a ward does
-            return _overlay(index, offset, by_clock, days=True)
+            return overlay(index, offset, by_clock, days=True)
         closed = False
     index, offset, days = _days(arrival, 0.0)
     long = arrival[-1] - arrival[0] > 1.5 * DAY and n >= 8 * days
@@ -61,7 +61,38 @@ def split_periods(arrival: Floats, gone: Floats, *, by_clock: bool, dated: bool)
         opens[0], closes[-1] = offset[0], offset[-1]
         return Periods(index, offset, opens, closes, DAY, 0.0 if by_clock else None, True)
     index = np.concatenate([[0], np.cumsum(_breaks(arrival, gone))])
-    return _overlay(index, arrival, by_clock)
+    return overlay(index, arrival, by_clock)
+
+
+def of_gaps(arrival: Floats) -> Periods:
+    """The one period of a log of gaps. It begins at 0, and its rate is one over the mean gap."""
+    n = len(arrival)
+    length = float(arrival[-1] * n / (n - 1) if arrival[0] == 0 else arrival[-1])
+    return Periods(np.zeros(n, int), arrival, np.zeros(1), np.array([length]), length)
+
+
+def restarts(arrival: Floats, start: Floats, gone: Floats) -> np.ndarray:
+    """The rows, in the file's order, at which the times count from the beginning again."""
+    back = np.flatnonzero(np.diff(arrival) < 0) + 1
+    firsts = [0]
+    if len(back) > max(1, len(arrival) / 3):  # the rows are in no order
+        return back[:0]
+    for row in back.tolist():
+        before, after = arrival[firsts[-1] : row], arrival[row : row + 2]
+        # In a log that is sorted by start or by end, only the arrivals go back.
+        if (
+            min(len(before), len(after)) < 2
+            or start[row] >= start[row - 1]
+            or gone[row] >= gone[row - 1]
+        ):
+            continue
+        # A stray row is no period: the rows around it carry on as before.
+        stray = after[1] >= before[-1] or after[0] > before[-2]
+        if not stray and after[0] - before[0] < (before[-1] - before[0]) / 2:
+            firsts.append(row)
+    # Shuffled rows go back anywhere, and most of those places are no beginning.
+    ordered = len(back) - len(firsts[1:]) <= len(arrival) / 5
+    return np.array(firsts[1:] if ordered else [], int)
 
 
 def unlike_days(periods: Periods, dates: Floats | None) -> list[Message]:
@@ -141,7 +172,7 @@ def _breaks(arrival: Floats, gone: Floats) -> np.ndarray:
     return np.asarray(breaks & (len(arrival) >= 10 * (breaks.sum() + 1)))
 
 
-def _overlay(index: np.ndarray, time: Floats, by_clock: bool, *, days: bool = False) -> Periods:
+def overlay(index: np.ndarray, time: Floats, by_clock: bool, *, days: bool = False) -> Periods:
     """Align the periods by `time` if they are `days` or cover much the same times, or else by
     their starts. A run is long enough for all of them, so that no rush is cut off.
     """

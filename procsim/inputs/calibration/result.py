@@ -3,7 +3,7 @@
 import itertools
 import math
 import os
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -51,6 +51,7 @@ class Calibration(Result):
         by_time: The observed and fitted wait and share who left, by the time of arrival.
         holdout: The check on the later periods, if some were held out.
         wall_clock: What shows its times as times of day, if the log has those.
+        columns: The heading of the column that was taken for each role, such as "arrival".
     """
 
     model: Model
@@ -80,6 +81,7 @@ class Calibration(Result):
     holdout: Holdout | None
     wall_clock: WallClock | None
     _heading: str
+    columns: dict[str, str] = field(default_factory=dict)
 
     @property
     def reproduces(self) -> bool:
@@ -144,6 +146,7 @@ class Calibration(Result):
             "time_unit": self.time_unit,
             "seed": self.study.seed,
             "replications": len(self.study.replications),
+            "columns": self.columns,
             "rows": self.rows,
             "unserved": self.unserved,
             "skipped": [row.to_dict() for row in self.skipped],

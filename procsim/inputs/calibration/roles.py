@@ -1,13 +1,16 @@
 """Which columns of a log hold the arrival, the start and the end of service."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from procsim.errors import Message
+from procsim.errors import InputError, Message
+from procsim.inputs.calibration import doubts, stages
 from procsim.inputs.calibration.outcomes import outcome_column
-from procsim.inputs.tables import headings, timeline, vocabulary
+from procsim.inputs.readers.shared import require_usable
+from procsim.inputs.tables import columns, headings, timeline, vocabulary
 from procsim.inputs.tables.table import Table
 from procsim.inputs.tables.times import HOUR
 
@@ -19,7 +22,7 @@ _INSTEAD = {"start": "wait", "end": "duration"}
 class Roles:
     """Which column holds what. `end` holds service times if `duration`.
 
-    There is a `start` or a `wait`. Beside a start, the wait is used only for those who left.
+    Beside a `start`, the `wait` is used only for those who left. With neither, no wait is known.
     """
 
     arrival: int
@@ -31,15 +34,31 @@ class Roles:
     outcome: int | None = None
     outcome_named: bool = False  # whether the user named it
     classes: int | None = None
+    gaps: int | None = None  # the column that `arrival` was summed from
+
+    def by_name(self) -> dict[str, int | None]:
+        """The column of each role, under the name of its flag."""
+        first = {"arrival": self.arrival} if self.gaps is None else {"interarrival": self.gaps}
+        last = "duration" if self.duration else "end"
+        times = {**first, "start": self.start, "wait": self.wait, last: self.end}
+        return times | {"date": self.date, "outcome": self.outcome, "class": self.classes}
 
 
-def find_roles(table: Table, given: dict[str, ColumnName]) -> Roles:
+def find_roles(
+    table: Table,
+    given: dict[str, ColumnName],
+    where: str | Sequence[str] = (),
+    time_unit: str | None = None,
+) -> Roles:
     """Find the columns of a log. Raises `InputError` if one is missing or in doubt.
 
     Args:
-        table: The table. What is assumed is added to its warnings.
+        table: The table. What is assumed is added to its warnings. If it has no column of
+            arrivals, and they follow from the other columns, it gets one.
         given: The user's names for "arrival", "start", "wait", "end", "duration", "date",
             "outcome" and "classes", or None.
+        where: The conditions that a row must meet.
+        time_unit: The unit of numbers whose header states none, if the user gave one.
     """
     found = {role: table.find(name) for role, name in given.items() if name is not None}
     classes, named = found.pop("classes", None), found.pop("outcome", None)
@@ -49,49 +68,118 @@ def find_roles(table: Table, given: dict[str, ColumnName]) -> Roles:
         raise table.error("give --end or --duration, not both.")
     if "end" in found and vocabulary.role(table.header[found["end"]]) == "service":
         found["duration"] = found.pop("end")
-    for role in "arrival", "start", "end":
-        if not {role, _INSTEAD.get(role)} & {*found}:
-            found |= _by_name(table, role, outcome)
-    if not {"end", "duration"} & {*found}:
-        found |= _by_name(table, "duration", outcome)
-    wait = found.pop("wait", None)
+    own = {*found}
+    try:
+        _add_by_name(table, found, outcome)
+    except InputError:  # several columns for one role may be those of several stages
+        stages.one_stage_of_columns(table, found, {*found} - own)
+        raise
+    if _missing(found) and "wait" not in own:
+        found |= _by_order(table, found)
     waits = [
         column
         for column, name in enumerate(table.header)
         if vocabulary.is_wait(name) and column not in found.values()
         if table.kind(column) in ("number", "time")
     ]
-    last = "duration" if "duration" in found else "end"
-    missing = [role for role in ("arrival", "start", last) if role not in found]
-    if missing and wait is None and (guess := _by_order(table, found)):
-        found, missing = found | guess, []
-    if wait is None and len(waits) == 1:
-        wait = waits[0]
-    if missing := [role for role in missing if role != "start" or wait is None]:
-        flags = " ".join(f"--{role} COLUMN" for role in missing)
-        others = [f"--{_INSTEAD[r]} may stand in for --{r}" for r in missing if r in _INSTEAD]
-        instead = f" ({', and '.join(others)})" if others else ""
-        raise table.error(f"name the columns with {flags}{instead}. It has {table.listing()}.")
-    if "start" not in found and given.get("end") is None and last == "end":
+    if "wait" not in found and len(waits) == 1:
+        found["wait"] = waits[0]
+    guessed = {*found} - own
+    if "arrival" not in own:
+        _refuse_counts(table, found)
+    found |= stages.one_stage_of_rows(table, found, where, classes)
+    stages.one_stage_of_columns(table, found, guessed)
+    gaps = None if "arrival" in found else headings.column_for(table, "interarrival")
+    # A gap does not show on a clock when the first customer came.
+    if gaps is not None and not any(
+        table.kind(found[r]) == "time" for r in {"start", "end"} & {*found}
+    ):
+        found["arrival"] = _add_arrivals(table, gaps, found.get("duration"), time_unit)
+    _require_all(table, found, several_waits=len(waits) > 1)
+    # Beside a start, a wait is used only where it agrees with the times.
+    doubts.check_one_table(table, found, guessed - {"wait"} if "start" in found else guessed)
+    if "duration" in guessed:
+        doubts.check_duration(table, found)
+    if "start" not in found and "end" in guessed:
         # A recorded service time is closer than what a rounded wait leaves of the stay.
         timed = [c for c in table.with_role("service") if _is_duration(table, c)]
         if len(timed) == 1:
-            last, found["duration"] = "duration", timed[0]
-    if len({*found.values(), wait}) <= len(found):
+            found["duration"] = timed[0]
+    if len({*found.values()}) < len(found):
         raise table.error(
             "the arrival, start or wait, end and date must each have a column of their own."
         )
     return Roles(
         arrival=found["arrival"],
         start=found.get("start"),
-        end=found[last],
-        duration=last != "end",
+        end=found["duration" if "duration" in found else "end"],
+        duration="duration" in found,
         date=found.get("date"),
-        wait=wait,
+        wait=found.get("wait"),
         outcome=outcome,
         outcome_named=named is not None,
         classes=classes,
+        gaps=gaps,
     )
+
+
+def _add_by_name(table: Table, found: dict[str, int], outcome: int | None) -> None:
+    for role in _missing(found):
+        found |= _by_name(table, role, outcome)
+    if "end" in _missing(found):
+        found |= _by_name(table, "duration", outcome)
+
+
+def _missing(found: dict[str, int]) -> list[str]:
+    return [r for r in ("arrival", "start", "end") if not {r, _INSTEAD.get(r)} & {*found}]
+
+
+def _refuse_counts(table: Table, found: dict[str, int]) -> None:
+    column = doubts.count_column(table)
+    if column is not None and (_missing(found) or column == found["arrival"]):
+        raise table.error(
+            "this seems to have a row for each interval of time, and not for each customer. Name "
+            f"its column of counts: --count {table.argument(column)}. If it is a log of customers, "
+            "name the columns with --arrival, --start and --end."
+        )
+
+
+def _require_all(table: Table, found: dict[str, int], *, several_waits: bool) -> None:
+    """Raise `InputError` if a role has no column. A log may have no waits at all."""
+    missing = _missing(found)
+    if missing == ["start"] and "duration" in found and not several_waits:
+        spare = [c for c in doubts.moment_columns(table) if c not in found.values()]
+        if not any(doubts.follows(table, found["arrival"], column) for column in spare):
+            return
+    if missing:
+        flags = " ".join(f"--{role} COLUMN" for role in missing)
+        others = [f"--{_INSTEAD[r]} may stand in for --{r}" for r in missing if r in _INSTEAD]
+        instead = f" ({', and '.join(others)})" if others else ""
+        raise table.error(
+            f"name the columns with {flags}{instead}. It has {table.listing()}. If each row is an "
+            "interval of time, and not a customer, give --count COLUMN."
+        )
+
+
+def _add_arrivals(table: Table, gaps: int, duration: int | None, time_unit: str | None) -> int:
+    """Add a column of arrival times. Each of the `gaps` is the time since the row above."""
+    values, own = columns.durations(table, gaps)
+    if vocabulary.is_missing(table.cells[0, gaps]):  # nobody came before the first
+        values[0] = 0
+    require_usable(table, {gaps: values})
+    name = vocabulary.unit_name(time_unit or "minute")
+    unit = vocabulary.SECONDS[name]
+    if table.kind(gaps) == "time":
+        values, own = values / unit, unit
+    if own is None and duration is not None and table.unit(duration) not in (None, unit):
+        note = f"{table.label(gaps)} states no unit, and was read in {name}s."
+        table.warnings.append(
+            Message("unit_assumed", f"{note} If that is wrong, give --time-unit.")
+        )
+    cells = np.array([f"{time:.9f}" for time in values.cumsum()], object)
+    if table.decimal == ",":
+        cells = np.array([cell.replace(".", ",") for cell in cells], object)
+    return table.add_column("sum of the gaps", cells, own or unit)
 
 
 def _is_duration(table: Table, column: int) -> bool:

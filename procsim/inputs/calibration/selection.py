@@ -42,6 +42,13 @@ def select(table: Table, where: str | Sequence[str], dates: Floats | None) -> np
     return kept
 
 
+def select_by_cells(table: Table, where: str | Sequence[str]) -> np.ndarray:
+    """As `select`, before the dates are read. So conditions on the weekday are left out."""
+    conditions = [where] if isinstance(where, str) else where
+    rest = [text for text in conditions if vocabulary.words(str(text))[:1] != ["weekday"]]
+    return select(table, rest, None)
+
+
 def listed(values: str | Sequence[str]) -> str:
     """`values` as one text, with commas between them."""
     return ",".join(map(str, values)) if isinstance(values, list | tuple) else str(values)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from procsim.inputs.calibration import marks
 from procsim.inputs.calibration.censored import quantiles
 from procsim.inputs.calibration.log import Log
 from procsim.inputs.calibration.servers import Services, Shifts, ceiling
@@ -36,7 +37,10 @@ class Staffing:
         self._starts = np.append(0.0, inner[(inner > width / 4) & (inner < end - width / 4)])
         self._slot = self._slot_of(services.offset + services.wait)
         self._levels(services.queued, servers=None)
+        #: Why no part can explain the waits, if many of them have nothing to do with the servers.
+        self.unexplained: str | None = None
         self.setups = self._setups()
+        self._lined = marks.waits_follow_the_line(log)
         #: A longer wait than this is a wait in line.
         self._setup_limit = 0.0 if self.setups is None else float(np.quantile(self.setups, 0.95))
         self._queued = services.queued & (services.wait > self._setup_limit)
@@ -49,21 +53,26 @@ class Staffing:
         self._usual = cells["busy"].transform("max").to_numpy() == self._level[self._slot]
         lined = self._queued & (cells["queued"].transform("sum").to_numpy() >= 3)
         self._regular = bool(lined.any() and self._usual[lined].mean() >= AGREEMENT)
-        self.wrap_ups = self._wrap_ups() if self._regular else None
+        self.wrap_ups = self._wrap_ups() if self._regular and self._lined else None
 
     def roster(self) -> Shifts:
         """The servers on duty, if the days agree on them, or else `at_work`."""
-        return self._steps(self._level) if self._regular else self.at_work()
+        return self._steps(self._level) if self._regular and self._lined else self.at_work()
 
     def at_work(self) -> Shifts:
-        """The mean number in service or setup while somebody waits. Breaks are left out of it."""
+        """The mean number in service or setup while somebody waits. Breaks are left out of it.
+
+        It is empty if the waits are not those of a line.
+        """
+        if not self._lined:
+            return []
         log, services = self._log, self._services
         long = log.wait > self._setup_limit
         joins, leaves = log.arrival[long] + self._setup_limit, (log.arrival + log.wait)[long]
         firsts = np.flatnonzero(np.diff(log.periods.index, prepend=-1))
         zeros = (log.arrival - log.periods.offset)[firsts]
-        marks = np.add.outer(zeros, self._starts).ravel()
-        edges = np.unique(np.concatenate([joins, leaves, services.starts, services.ends, marks]))
+        borders = np.add.outer(zeros, self._starts).ravel()
+        edges = np.unique(np.concatenate([joins, leaves, services.starts, services.ends, borders]))
 
         def between(begins: Floats, ends: Floats) -> np.ndarray:
             begun, ended = (
@@ -88,6 +97,8 @@ class Staffing:
         if self.setups is not None:
             mean *= 1 + self.setups.mean() / services.duration.mean()
         mean = np.where(self._shown & came.any(axis=0), np.maximum(mean, 1), self._level)
+        if np.ptp(mean) < 0.5:  # rounding alone would make steps of it
+            mean = np.full(size, mean.mean().round())
         # What rounding takes from one slot goes to the next, which keeps the total server time.
         return self._steps(np.diff(np.floor(np.cumsum(mean) + 0.5), prepend=0))
 
@@ -121,7 +132,7 @@ class Staffing:
         return [(float(self._starts[at]), int(counts[at])) for at in changes]
 
     def _setups(self) -> Floats | None:
-        """The waits of those who came when a server was surely free, if most of them waited."""
+        """The waits of those who came when a server was surely free, if they are all alike."""
         log, services = self._log, self._services
         # Someone who has just left may still hold a server, through a wrap-up.
         gone = log.arrival + np.nan_to_num(log.wait)
@@ -133,6 +144,16 @@ class Staffing:
         waits: Floats = log.wait[free & log.served]
         left = log.wait[free & ~log.served]
         if len(waits) < 3 or np.median(waits) <= 0:
+            return None
+        kinds = {name: labels[free & log.served] for name, labels in log.kinds.items()}
+        if log.classes is not None:
+            kinds["the class"] = log.classes[free & log.served]
+        if how := marks.unlike(waits, kinds, services.duration.mean(), services.tick):
+            if waits.mean() > services.wait.mean() / 4:
+                self.unexplained = (
+                    f"customers wait even when a server seems free, and that wait {how}, so it is "
+                    "no setup. They may wait for something that the log does not show"
+                )
             return None
         if not len(left):
             return waits
@@ -152,6 +173,8 @@ class Staffing:
         gaps = np.maximum(services.starts - freed, 0)[lined].round(6)
         setup = 0.0 if self.setups is None else float(self.setups.mean())
         if len(gaps) < ENOUGH or np.median(gaps) <= min(services.tick, 1):
+            return None
+        if marks.unlike(gaps, {}, services.duration.mean(), services.tick):  # such as breaks
             return None
         spread = gaps.var() / len(gaps)
         spread += 0.0 if self.setups is None else self.setups.var() / len(self.setups)

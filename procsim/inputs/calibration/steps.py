@@ -7,7 +7,7 @@ from procsim.analysis.result import announce
 from procsim.errors import Message, brief, whole
 from procsim.inputs.calibration import by_time
 from procsim.inputs.calibration.cautions import draft_warnings
-from procsim.inputs.calibration.choice import choose
+from procsim.inputs.calibration.choice import choose, with_runs
 from procsim.inputs.calibration.count_model import CountCalibration, count_model
 from procsim.inputs.calibration.counts import read_counts, refuse_log_options
 from procsim.inputs.calibration.draft import draft_model
@@ -16,6 +16,7 @@ from procsim.inputs.calibration.holdout import check, split
 from procsim.inputs.calibration.log import read_log
 from procsim.inputs.calibration.result import Calibration
 from procsim.inputs.calibration.roles import find_roles
+from procsim.inputs.calibration.unchecked import unchecked_model
 from procsim.inputs.calibration.writing import heading, wall_clock
 from procsim.inputs.tables import vocabulary
 from procsim.inputs.tables.reading import Source, read_table
@@ -69,7 +70,8 @@ def calibrate(
         holdout: Keep this share of the days, the last ones, out of the fit, and check on them.
         time_unit: The unit of the model, and of numbers whose header states none. The default is
             the unit of the arrival column, or else the minute.
-        replications: The runs of the model for the check. By default 5 to 400.
+        replications: The runs behind the fitted wait. By default those of the check, which
+            makes 5 to 400. Its verdict does not depend on this.
         seed: The seed of those runs.
         sheet: The name or number of a workbook's sheet.
         decimal: The decimal mark, "point" or "comma", if the file does not show it.
@@ -77,8 +79,8 @@ def calibrate(
         encoding: The encoding of a text file, such as "cp1252". By default it is detected.
 
     Returns:
-        A `Calibration`. Check its `reproduces` before you use its `model`. With `count`, a
-        `CountCalibration`, since there are no waits to check.
+        A `Calibration`. Check its `reproduces` before you use its `model`. With `count`, or for
+        a log of only arrivals and durations, a `CountCalibration`: there are no waits to check.
 
     >>> import pandas as pd
     >>> log = pd.DataFrame({"arrival": [0, 1, 2, 3], "start": [0, 2, 4, 6], "end": [2, 4, 6, 8]})
@@ -107,7 +109,7 @@ def calibrate(
         result = count_model(counts, servers, time_unit or "minute", origin, table.warnings)
         announce(result.warnings)
         return result
-    roles = find_roles(table, given)
+    roles = find_roles(table, given, where or (), time_unit)
     if time_unit is None:
         own = table.kind(roles.arrival) == "number" and table.unit(roles.arrival)
         time_unit = next(
@@ -115,8 +117,14 @@ def calibrate(
         )
     time_unit = vocabulary.unit_name(time_unit)
     log = read_log(table, roles, date_order, time_unit, served, where or ())
+    if not log.has_waits:
+        if holdout is not None:
+            raise table.error("there are no waits to check on later days. Leave out --holdout.")
+        result = unchecked_model(draft_model(log, servers, time_unit), table, origin)
+        announce(result.warnings)
+        return result
     earlier, later = (log, None) if holdout is None else split(log, holdout)
-    plain, chosen = choose(draft_model(earlier, servers, time_unit), origin, replications, seed)
+    plain, chosen = choose(draft_model(earlier, servers, time_unit), origin, seed)
     draft, text, model, reason = chosen.draft, chosen.text, chosen.model, chosen.reason
     held_out = None if later is None else check(chosen, later)
     if held_out and not held_out.reproduces:
@@ -133,6 +141,7 @@ def calibrate(
         text = f"{tomlkit.dumps({'caution': caution})}\n{text}"
         model = parse_model(text, "calibrated")
     announce(notes)
+    shown = with_runs(chosen, replications)
     return Calibration(
         model=model,
         text=text,
@@ -145,8 +154,8 @@ def calibrate(
         service=draft.service,
         observed=chosen.observed,
         replayed=chosen.replayed,
-        fitted=chosen.fitted,
-        study=chosen.study,
+        fitted=shown.fitted,
+        study=shown.study,
         reason=reason,
         skipped=log.skipped,
         warnings=notes,
@@ -157,8 +166,9 @@ def calibrate(
         patience=draft.patience,
         priorities={each.name: each.priority for each in draft.classes},
         explanation=explain(plain, chosen),
-        by_time=by_time.compare(draft, chosen.study),
+        by_time=by_time.compare(draft, shown.study),
         holdout=held_out,
         _heading=heading(draft),
         wall_clock=wall_clock(draft),
+        columns=log.columns,
     )

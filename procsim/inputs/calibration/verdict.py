@@ -29,11 +29,12 @@ def judge(
     seen, again = observed["wait_mean"], replayed["wait_mean"]
     reason = None
     # A roster is of the usual day, and setups are drawn, so their replay cannot be exact.
-    exact = not (draft.shifts or draft.setup or draft.wrap_up or draft.prioritized)
+    exact = not (draft.shifts or draft.setup or draft.wrap_up)
+    exact = exact and not (draft.prioritized and draft.patience)
     agrees = wait_agrees(draft, observed, fitted)
     if not exact and abs(again - seen) > ROUGH * seen:  # then chance is no excuse
         agrees = close(draft, fitted["wait_mean"])
-    if not close(draft, again) and exact:
+    if not close(draft, again) and (exact or draft.unexplained):
         reason = _of_servers(draft, longer=seen > again)
     elif not close(draft, again) and not agrees:
         reason = "the servers differ from day to day, or take breaks, and the model's do not"
@@ -117,6 +118,8 @@ def _by_chance(study: Study, runs: float) -> tuple[float, float]:
 def _of_servers(draft: Draft, *, longer: bool) -> str:
     """Why the log's own customers waited longer, or less, than they do in the replay."""
     services, servers = draft.services, draft.servers
+    if longer and draft.unexplained:
+        return draft.unexplained
     if longer and (needless := services.needless_wait(servers)) > TOLERANCE:
         return (
             f"{needless:.0%} of the waiting happened while a server seemed free, as it does with "

@@ -72,7 +72,8 @@ def read_visits(
     stated = nothing if roles.wait is None else exact(read[roles.wait])
     unstated = np.isnan(stated) if roles.wait is None else absent(roles.wait)
     if roles.start is None:
-        wait, unserved = stated.copy(), absent(roles.end)
+        wait = np.zeros(len(stated)) if roles.wait is None else stated.copy()
+        unserved = absent(roles.end)
         service = exact(read[roles.end] if roles.duration else stay - wait)
         unserved |= unstated & roles.duration & (service == 0)
     else:

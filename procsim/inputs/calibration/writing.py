@@ -3,6 +3,8 @@
 import json
 import textwrap
 
+from procsim.analysis.result import WIDTH
+from procsim.errors import brief
 from procsim.inputs.calibration.arrivals import Arrivals
 from procsim.inputs.calibration.draft import STATION, Draft, significant
 from procsim.inputs.tables.times import DAY
@@ -21,11 +23,11 @@ def heading(draft: Draft) -> str:
         )
     elif draft.arrivals.poisson:
         stream = f"steady Poisson, {rounded(rates[0])} per {draft.time_unit}"
-    servers = f"{draft.servers}, {'as given' if draft.servers_given else 'estimated'}"
+    servers = f"{draft.servers}, {_source_of_servers(draft, 'estimated')}"
     if draft.shifts:
         fewest = min(count for _, count in draft.shifts)
         servers = f"a roster of {fewest} to {draft.servers}, estimated"
-    lines = [f"Log: {_extent(draft)}"]
+    lines = [f"Log: {_extent(draft)}", columns_line(draft.log.columns)]
     if early := draft.log.left_before_line:
         lines.append(f"Left before the line: {early:,} more, who are not in the model")
     lines += [f"Arrivals: {stream}", f"Servers: {servers}"]
@@ -38,6 +40,23 @@ def heading(draft: Draft) -> str:
         rank = f", priority {each.priority}" * draft.prioritized
         lines.append(f"Class {each.name}: {each.rows.sum():,} arrivals, mean service {mean}{rank}")
     return "\n".join(lines)
+
+
+def columns_line(columns: dict[str, str]) -> str:
+    """Which column was taken for each role, for the terminal."""
+    lines = ["Columns:"]
+    for role, name in columns.items():  # a role and its column stay on one line
+        pair = f" {role} = {brief(name)},"
+        if len(lines[-1] + pair) > WIDTH:
+            lines.append(" ")
+        lines[-1] += pair
+    return "\n".join(lines).removesuffix(",")
+
+
+def _source_of_servers(draft: Draft, estimated: str) -> str:
+    if draft.servers_given:
+        return "as given"
+    return estimated if draft.log.has_waits else "a guess: the fewest that keep up. Give --servers"
 
 
 def wall_clock(draft: Draft) -> WallClock | None:
@@ -70,7 +89,7 @@ def model_text(draft: Draft, origin: str) -> str:
 
 
 def _station(draft: Draft) -> list[str]:
-    how = "as given" if draft.servers_given else "estimated from how many were in service at once"
+    how = _source_of_servers(draft, "estimated from how many were in service at once")
     lines = [f"servers = {draft.servers}  # {how}"]
     if draft.shifts:
         lines = ["# [from time, servers]: how many were at work while somebody waited."]

@@ -7,25 +7,17 @@ from procsim.inputs.tables import times, vocabulary
 from procsim.inputs.tables.table import Table
 from procsim.randomness.distributions import Floats
 
-_COUNTS = {
-    *("arrivals", "count", "counts", "volume", "offered", "anzahl", "anrufe", "llamadas", "appels"),
-    *("calls", "customers", "patients", "visits", "visitors", "orders", "requests", "tickets"),
-}
-_DURATIONS = {
-    *("time", "times", "duration", "service", "wait", "waiting", "aht", "handle", "handling"),
-    *("between", "interarrival", "inter", "gap", "gaps", "length", "stay", "talk", "dauer"),
-}
-
 
 def counts_warnings(table: Table, column: int, values: Floats) -> list[Message]:
     """A warning if the `values` of `column` are whole, and something else points to counts.
 
     That is the column's name, evenly spaced times beside it, or a slow rise and fall.
     """
-    words = set(vocabulary.words(table.header[column]))
-    if table.kind(column) != "number" or words & _DURATIONS or (values % 1).any():
+    name = table.header[column]
+    if table.kind(column) != "number" or vocabulary.is_duration(name) or (values % 1).any():
         return []
-    if not words & _COUNTS and (table.unit(column) or not (_by_interval(table) or _waves(values))):
+    named = vocabulary.is_count(name)
+    if not named and (table.unit(column) or not (_by_interval(table) or _waves(values))):
         return []
     return [
         Message(

@@ -31,6 +31,7 @@ class Intervals:
     wanted: np.ndarray
     by_clock: bool
     columns: tuple[int, int]  # those that `start` and `day` were read from
+    roles: dict[str, int | None]  # the columns that were taken as "start", "end" and "date"
 
 
 def read_intervals(
@@ -99,7 +100,8 @@ def read_intervals(
             start = start - length
             day, start = (day + start // DAY, start % DAY) if by_clock else (day, start)
     start[~(length > 0)] = np.nan
-    return Intervals(day, start, length, wanted, by_clock, (column, date))
+    roles = {"start": first, "end": last, "date": None if date == column else date}
+    return Intervals(day, start, length, wanted, by_clock, (column, date), roles)
 
 
 def _time_columns(

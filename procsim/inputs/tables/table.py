@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import shlex
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -51,6 +52,25 @@ class Table:
     def label(self, column: int) -> str:
         """How a message names `column`: by its header, or else its number."""
         return brief(self.header[column]) if self.header[column] else f"column {column + 1}"
+
+    def argument(self, column: int) -> str:
+        """What to type after a flag to name `column`."""
+        name = self.header[column]
+        plain = name.isprintable() and 0 < len(name) <= 60 and self.header.count(name) == 1
+        return shlex.quote(name) if plain else str(column + 1)
+
+    def headings(self, roles: dict[str, int | None]) -> dict[str, str]:
+        """The heading of the column of each role that has one."""
+        found = {role: column for role, column in roles.items() if column is not None}
+        return {role: self.header[c] or f"column {c + 1}" for role, c in found.items()}
+
+    def add_column(self, name: str, cells: np.ndarray, unit: float | None) -> int:
+        """Add a column that was worked out from the others, and return its position."""
+        column = len(self.header)
+        self.cells = np.column_stack([*(self.cells[:, c] for c in range(column)), cells])
+        self.header.append(name)
+        self.units[column] = unit
+        return column
 
     def listing(self, columns: Iterable[int] | None = None) -> str:
         """The labels of `columns`, or of all columns, for a message."""

@@ -293,10 +293,15 @@ def _new_days(table: Table, rows: np.ndarray, line: Floats) -> np.ndarray:
     found = np.array(firsts[1:], int)
     if len(found) == 1 and line[found[0] :].max() <= line[: found[0]].min():
         return found[:0]  # the afternoon, and then the morning
+    return found[:0] if sorted_by_group(table, rows, found) else found
+
+
+def sorted_by_group(table: Table, rows: np.ndarray, firsts: np.ndarray) -> bool:
+    """Whether the times of `rows` go back at `firsts` because a new server or class begins."""
     for column, name in enumerate(table.header):
-        if len(found) and vocabulary.is_group(name):
+        if len(firsts) and vocabulary.is_group(name):
             cells = table.cells[rows, column]
             changes = np.flatnonzero(cells[1:] != cells[:-1]) + 1
-            if np.isin(found, changes).all() and len(changes) < len(set(cells)) <= len(rows) / 3:
-                return found[:0]  # one day, sorted by server or by class
-    return found
+            if np.isin(firsts, changes).all() and len(changes) < len(set(cells)) <= len(rows) / 3:
+                return True
+    return False

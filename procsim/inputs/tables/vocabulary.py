@@ -97,12 +97,12 @@ _OUTCOME_NAMES = _set(
 _OUTCOMES = {
     "served": _set(
         "served serviced answered answer agent handled completed complete connected done finished "
-        "seen treated ok success bedient servi atendido servito dilayani"
+        "seen treated discharged admitted ok success bedient servi atendido servito dilayani"
     ),
     "left": _set(
         "left abandon abandoned aband abn reneged renege unserved notserved gaveup hang hangup "
         "hungup lwbs unanswered notanswered noanswer missed lost walkout walkedout voicemail "
-        "aufgelegt abgebrochen"
+        "didnotwait dnw notseen eloped aufgelegt abgebrochen"
     ),
     "turned_away": _set("balk balked baulked blocked turnedaway"),
     "unreal": _set("phantom ghost testcall"),
@@ -162,9 +162,33 @@ def is_group(name: str) -> bool:
     return bool(groups & {*words(name)})
 
 
+def is_kind(name: str) -> bool:
+    """Whether a column's name says that it holds each customer's kind, perhaps as a number."""
+    kinds = _set("class type kind category priority urgency triage acuity severity esi tier")
+    return bool(kinds & {*words(name)})
+
+
+def is_duration(name: str) -> bool:
+    """Whether some word of a column's name suggests durations."""
+    durations = _set(
+        "time times duration service wait waiting aht handle handling between interarrival inter "
+        "gap gaps length stay talk dauer"
+    )
+    return bool(durations & {*words(name)})
+
+
+def is_count(name: str) -> bool:
+    """Whether a column's name says that it counts arrivals."""
+    counts = _set(
+        "arrivals count counts volume offered anzahl anrufe llamadas appels calls customers "
+        "patients visits visitors orders requests tickets"
+    )
+    return bool(counts & {*words(name)}) and not is_duration(name)
+
+
 def is_outcome(name: str) -> bool:
     """Whether a column's name says that it holds how each visit ended."""
-    core = _core(name) - _set("call visit type code reason final")
+    core = _core(name) - _set("call visit type code reason final departure discharge exit end")
     return bool(core) and core <= _OUTCOME_NAMES
 
 

@@ -171,6 +171,24 @@ def test_one_huge_service_time_is_pointed_out(rng):
     assert any(note.startswith("Line 7 has a service of") for note in quick(log).warnings)
 
 
+@pytest.mark.parametrize(("count", "long"), [(12, [5]), (1000, [5]), (1000, [5, 700])])
+def test_a_service_of_63_among_those_of_1_is_pointed_out(count, long):
+    came, service = 100.0 * np.arange(count), np.ones(count)
+    service[long] = 63
+    result = quick(pd.DataFrame({"arrival": came, "start": came, "end": came + service}))
+    note = next(note for note in result.warnings if note.code == "outlier")
+    assert all(str(row + 2) in note for row in long)
+
+
+def test_the_verdict_does_not_depend_on_the_replications(rng):
+    log = queue(rng, poisson(rng, [0.2, 0.45] * 4), 2)
+    usual, *others = (quick(log, replications=runs) for runs in (None, 2, 3, 10))
+    assert not usual.reproduces
+    for result, runs in zip(others, (2, 3, 10), strict=True):
+        assert (result.reason, len(result.study.replications)) == (usual.reason, runs)
+        assert result.fitted["log_high"] == usual.fitted["log_high"]
+
+
 def test_a_file_name_cannot_add_to_the_model(tmp_path):
     path = tmp_path / 'log\nformat = 2 "\x1b.csv'
     path.write_text("arrival,start,end\n0,0,2\n1,2,5\n3,5,6\n")
