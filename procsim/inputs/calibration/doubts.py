@@ -13,8 +13,7 @@ MOST_ROWS = 0.9  # real logs have slips, so a rule need only hold in this share 
 
 def sampled(table: Table, column: int) -> Floats:
     """The times or numbers in a sample of the rows, which is the same for every column."""
-    read = timeline.moments(table, column, table.sample(column))
-    return min(read.values, read.reading("mdy"), key=lambda values: np.isnan(values).sum())
+    return timeline.moments(table, column, table.sample(column)).likeliest
 
 
 def moment_columns(table: Table) -> list[int]:

@@ -19,11 +19,24 @@ from procsim.inputs.calibration.doubts import (
 from procsim.inputs.calibration.selection import select_by_cells
 from procsim.inputs.tables import timeline, vocabulary
 from procsim.inputs.tables.table import Table
+from procsim.randomness.distributions import Floats
 from procsim.text import printable
 
 SEVERAL = "This log has several stages"
 _ONE = "calibrate builds a model of one station"
-_CASES = {"case", "id", "customer", "patient", "client", "job", "order", "ticket", "visit", "trace"}
+_CASES = {
+    "case",
+    "caseid",
+    "id",
+    "customer",
+    "patient",
+    "client",
+    "job",
+    "order",
+    "ticket",
+    "visit",
+    "trace",
+}
 _STAGES = {"activity", "stage", "step", "task", "phase", "operation", "process", "concept", "event"}
 _NO_STAGES = {"q", "queue", "wait", "waiting", "ring", "hold", "wrap", "acw", "shift", "break"}
 
@@ -36,7 +49,7 @@ def one_stage_of_rows(
     If they are of one stage, and `found` has no arrival, this adds a column of arrivals to the
     table and returns that role.
     """
-    if not (columns := _case_and_stage(table, set(found.values()))):
+    if not (columns := _case_and_stage(table, found)):
         return {}
     case, stage = columns
     chosen = select_by_cells(table, where)
@@ -73,51 +86,53 @@ def one_stage_of_rows(
     return {"arrival": table.add_column(name, ends, table.unit(found["end"]))}
 
 
-def _case_and_stage(table: Table, taken: set[int]) -> tuple[int, int] | None:
+def _case_and_stage(table: Table, found: dict[str, int]) -> tuple[int, int] | None:
     """The columns that name the customer and the stage, if a customer has a row for each stage."""
-    words = {
-        c: set(vocabulary.words(name)) for c, name in enumerate(table.header) if c not in taken
-    }
-    cases = [c for c in words if words[c] & _CASES or vocabulary.key(table.header[c]) == "caseid"]
-    named = [c for c in words if words[c] & _STAGES and table.kind(c) != "time"]
-    for stage in dict.fromkeys(named + label_columns(table, {*taken})):
-        for case in cases:
-            if (
-                case == stage
-                or vocabulary.is_group(table.header[case])
-                or words[case] & _STAGES - {"concept"}
-            ):
-                continue
-            rows = pd.DataFrame({"case": table.cells[:5000, case], "at": table.cells[:5000, stage]})
-            if len(table.lines) > 5000:  # the rows may be sorted by stage
-                own = pd.Series(table.cells[:, case]).isin(rows["case"][:1000]).to_numpy()
-                rows = pd.DataFrame({"case": table.cells[own, case], "at": table.cells[own, stage]})
-            rows = rows[(rows != "").all(axis=1)]
-            visits = rows.groupby("case")["at"].agg(["nunique", "first", "size"])
-            several = visits[visits["nunique"] > 1]
-            if len(several) < max(0.3 * len(visits), 1):
-                continue
-            if stage in named:
-                # "Arrive", "start" and "end" are the events of one stage.
-                if not all(map(vocabulary.role, rows["at"].unique()[:50])):
-                    return case, stage
-            # Regular customers meet several clerks too, but not once each and in a fixed order.
-            elif (
-                len(several) >= 3
-                and several["first"].value_counts(normalize=True).max() >= MOST_ROWS
-                and (several["nunique"] == several["size"]).mean() >= 0.7
-                and vocabulary.role(table.header[stage]) != "date"
-            ):
+    names = {c: name for c, name in enumerate(table.header) if c not in found.values()}
+    words = {c: {*vocabulary.words(name), vocabulary.key(name)} for c, name in names.items()}
+    named = [c for c in names if words[c] & _STAGES and table.kind(c) != "time"]
+    cases = [c for c in names if words[c] & _CASES and not vocabulary.is_group(names[c])]
+    cases = [c for c in cases if c not in named or "case" in words[c]]
+    others = [c for c in label_columns(table, {*found.values()}) if not vocabulary.role(names[c])]
+    for case in cases:
+        # All the rows of some customers, since the log may be sorted by stage.
+        ids = pd.Series(table.cells[:, case])
+        rows = np.flatnonzero(ids.isin(ids[:1000]) & (ids != ""))
+        if not ids[rows].duplicated().any():
+            continue
+        if "start" in found:
+            rows = rows[np.argsort(_times(table, found["start"])[rows], kind="stable")]
+        for stage in dict.fromkeys(named + others):
+            places = pd.Series(table.cells[rows, stage])
+            if _are_stages(ids[rows].to_numpy(), places, named=stage in named):
                 return case, stage
     return None
 
 
+def _are_stages(ids: np.ndarray, places: "pd.Series[str]", *, named: bool) -> bool:
+    """Whether customers go from one of `places` to another. `named` is for a name like "step"."""
+    visits = places.groupby(ids).agg(["nunique", "first", "size"])
+    several = visits[visits["nunique"] > 1]
+    if len(several) < max(0.3 * len(visits), 1):
+        return False
+    if named:  # but "arrive", "start" and "end" are the events of one stage
+        return not all(map(vocabulary.role, places.unique()[:50]))
+    # Regular customers meet several clerks too, but not once each and in a fixed order.
+    return bool(
+        len(several) >= 3
+        and several["first"].value_counts(normalize=True).max() >= MOST_ROWS
+        and (several["nunique"] == several["size"]).mean() >= 0.7
+    )
+
+
+def _times(table: Table, column: int) -> Floats:
+    return timeline.moments(table, column).likeliest
+
+
 def _row_before(table: Table, case: int, start: int) -> np.ndarray:
     """For each row, the one of the same customer that started just before it, or -1."""
-    read = timeline.moments(table, start)
-    times = min(read.values, read.reading("mdy"), key=lambda values: np.isnan(values).sum())
     cases = pd.factorize(table.cells[:, case])[0]
-    order = np.lexsort((times, cases))
+    order = np.lexsort((_times(table, start), cases))
     same = (np.diff(cases[order]) == 0) & (table.cells[order[1:], case] != "")
     before = np.full(len(order), -1)
     before[order[1:][same]] = order[:-1][same]

@@ -36,6 +36,11 @@ class Moments:
         return self.month_first if order == "mdy" and self.month_first is not None else self.values
 
     @property
+    def likeliest(self) -> Floats:
+        """The values in the order of day and month that leaves fewer dates unread."""
+        return min(self.values, self.reading("mdy"), key=lambda values: np.isnan(values).sum())
+
+    @property
     def in_doubt(self) -> bool:
         """Whether the day or the month may come first, as far as these dates show."""
         other = self.month_first
