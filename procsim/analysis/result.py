@@ -94,14 +94,20 @@ class Result(ABC):
 
 def announce(messages: list[str]) -> None:
     """Raise a result's warnings where the user's code asked for the result."""
-    if (cell := _cell()) is not None:
-        if cell not in _announced.values():
-            _announced.clear()
-            # Or Python would keep quiet about a warning that an earlier cell has shown.
-            vars(sys.modules["__main__"]).pop("__warningregistry__", None)
-        _announced.update(dict.fromkeys(messages, cell))
-    for message in messages:
-        warnings.warn(message, ResultWarning, stacklevel=3)
+    if (cell := _cell()) is None:
+        for message in messages:
+            warnings.warn(message, ResultWarning, stacklevel=3)
+        return
+    if cell not in _announced.values():
+        _announced.clear()
+    # Only a warning that gets past the user's filters counts as shown.
+    with warnings.catch_warnings(record=True) as shown:
+        for message in messages:
+            if message not in _announced:
+                warnings.warn(message, ResultWarning, stacklevel=3)
+    for one in shown:
+        _announced[str(one.message)] = cell
+        warnings.showwarning(one.message, one.category, one.filename, one.lineno)
 
 
 def _cell() -> int | None:

@@ -87,6 +87,8 @@ def test_a_notebooks_cell_shows_a_warning_once(monkeypatch):
     assert "Warning" not in repr(run) + run._repr_html_()
     shell.execution_count = 2
     assert repr(run).count("Warning") == run._repr_html_().count("Warning") == 1
+    with warnings.catch_warnings(action="ignore"):  # then only the result can show it
+        assert repr(ps.simulate(Bank(clerks=1))).count("Warning") == 1
 
 
 @pytest.mark.parametrize(

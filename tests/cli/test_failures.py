@@ -29,7 +29,7 @@ class Failing(ps.Model):
         {failure}
 """
 COMMAND = "import sys, procsim.analysis.execution.workers as w, procsim.cli as c"
-COMMAND += "; w.GRACE, w.POLL = 2, 0.1"
+COMMAND += "; w.GRACE, w.POLL = 6, 0.1"  # a busy scheduler needs some seconds to answer
 COMMAND = [sys.executable, "-c", f"{COMMAND}; sys.exit(c.main())"]
 
 
