@@ -3,6 +3,7 @@ import json
 import pytest
 
 from procsim.cli import main
+from procsim.inputs.calibration import choice
 
 # One server. The waits are 0, 45, 30 and 0 seconds, and 0, 30, 15 and 0 without the pause.
 LOG = """\ufeffid,in,desk,out
@@ -15,7 +16,8 @@ LOG = """\ufeffid,in,desk,out
 
 
 @pytest.fixture
-def command(tmp_path):
+def command(tmp_path, monkeypatch):
+    monkeypatch.setattr(choice, "REPLICATIONS", (5, 20))
     (tmp_path / "log.csv").write_text(LOG, encoding="utf-8")
     columns = ["--arrival", "in", "--start", "desk", "--end", "out"]
     return ["calibrate", str(tmp_path / "log.csv"), *columns, "--replications", "20"]

@@ -36,7 +36,8 @@ def workbook(tmp_path):
 
 
 @pytest.fixture(scope="module", autouse=True)
-def short_check():
-    """The check of a calibration makes at most 40 runs, and not 400."""
-    with mock.patch.object(choice, "REPLICATIONS", (5, 40)):
+def short_check(request):
+    """The check of a calibration makes 2 runs, unless a file of tests sets `CHECK_RUNS`."""
+    runs = getattr(request.module, "CHECK_RUNS", 2)
+    with mock.patch.object(choice, "REPLICATIONS", (runs, runs)):
         yield

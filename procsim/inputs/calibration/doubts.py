@@ -99,8 +99,10 @@ def count_column(table: Table) -> int | None:
     def of_intervals(column: int) -> bool:
         if {"interval", "hour", "slot", "period"} & {*vocabulary.words(table.header[column])}:
             return True
-        steps = np.diff(sampled(table, column)[:50]) if table.kind(column) == "time" else []
-        usual = np.median(steps) if len(steps) else 0
+        if table.kind(column) != "time" or len(table.lines) < 2:
+            return False
+        steps = np.diff(sampled(table, column)[:50])
+        usual = np.median(steps)
         return bool(usual > 0 and np.mean(steps == usual) > 0.7)
 
     for column in table.value_columns():

@@ -13,6 +13,7 @@ from procsim.inputs.calibration import verdict
 from procsim.randomness import Exponential
 
 ROSTER = [(0, 2), (120, 5), (300, 3)]
+CHECK_RUNS = 40
 
 
 def none(rng):
@@ -57,10 +58,6 @@ def synthetic(
     return log
 
 
-def calibrated(log, **options):
-    return ps.calibrate(log, replications=40, **options)
-
-
 def ringing(rng):
     return rng.uniform(0.25, 0.75)
 
@@ -70,7 +67,7 @@ def notes(rng):
 
 
 def test_a_log_with_no_part_gets_none():
-    result = calibrated(synthetic(patience=lambda rng: rng.exponential(8)))
+    result = ps.calibrate(synthetic(patience=lambda rng: rng.exponential(8)))
     assert (result.servers, result.shifts, result.setup, result.wrap_up) == (3, None, None, None)
     assert isinstance(result.patience, Exponential)
     assert result.reproduces
@@ -78,7 +75,7 @@ def test_a_log_with_no_part_gets_none():
 
 
 def test_a_roster_is_recovered():
-    result = calibrated(synthetic([(0, 0.4), (120, 1.05), (300, 0.6)], ROSTER))
+    result = ps.calibrate(synthetic([(0, 0.4), (120, 1.05), (300, 0.6)], ROSTER))
     assert (result.shifts, result.setup, result.wrap_up) == (ROSTER, None, None)
     assert result.reproduces
     assert result.replayed["wait_mean"] == pytest.approx(result.observed["wait_mean"], rel=0.01)
@@ -86,14 +83,14 @@ def test_a_roster_is_recovered():
 
 
 def test_a_setup_is_recovered():
-    result = calibrated(synthetic(setup=ringing))
+    result = ps.calibrate(synthetic(setup=ringing))
     assert (result.servers, result.shifts, result.wrap_up) == (3, None, None)
     assert result.setup.mean == pytest.approx(0.5, abs=4 * 0.144 / 200**0.5)
     assert result.reproduces
 
 
 def test_a_wrap_up_is_recovered():
-    result = calibrated(synthetic([(0, 0.5)], wrap_up=notes))
+    result = ps.calibrate(synthetic([(0, 0.5)], wrap_up=notes))
     assert (result.servers, result.shifts, result.setup) == (3, None, None)
     assert result.wrap_up.mean == pytest.approx(1, abs=4 * 0.29 / 500**0.5)
     assert result.reproduces
@@ -102,7 +99,7 @@ def test_a_wrap_up_is_recovered():
 def test_all_parts_are_recovered_together():
     rates = [(0, 0.33), (120, 0.85), (300, 0.5)]
     log = synthetic(rates, ROSTER, ringing, notes, lambda rng: 10 * rng.weibull(2), days=30)
-    result = calibrated(log)
+    result = ps.calibrate(log)
     assert result.shifts == ROSTER
     assert result.setup.mean == pytest.approx(0.5, abs=0.05)
     assert result.wrap_up.mean == pytest.approx(1, abs=0.1)
@@ -116,7 +113,7 @@ def test_all_parts_are_recovered_together():
 
 
 def test_a_time_limit_is_not_taken_for_an_exponential_patience():
-    result = calibrated(synthetic([(0, 0.8)], patience=lambda rng: 5))
+    result = ps.calibrate(synthetic([(0, 0.8)], patience=lambda rng: 5))
     assert result.patience.ppf(np.array([0.05, 0.9])) == pytest.approx(5, abs=0.02)
     assert result.reproduces
 
@@ -126,10 +123,10 @@ def test_a_wait_with_no_line_is_a_setup_that_no_servers_remove(tmp_path):
     path.write_text(
         "arrival,start,end\n9:00,9:01,9:03\n9:10,9:11,9:14\n9:20,9:21,9:23\n9:30,9:31,9:34\n"
     )
-    result = calibrated(path)
+    result = ps.calibrate(path)
     assert result.setup.mean == 1
     assert not any("Hardly anyone waited" in note for note in result.warnings)
-    many = calibrated(path, servers=50)
+    many = ps.calibrate(path, servers=50)
     assert ps.simulate(many.model).metrics["server.wait_mean"] == pytest.approx(1)
 
 
@@ -138,7 +135,7 @@ def test_classes_get_priorities_only_where_they_overtake(overtaking):
     log = synthetic([(0, 0.7 if overtaking else 0.6)], urgent=0.3 * overtaking)
     if not overtaking:
         log.loc[::3, "kind"] = "a.1"
-    result = calibrated(log, classes="kind")
+    result = ps.calibrate(log, classes="kind")
     assert result.priorities == {"a_1": 0, "b": int(overtaking)}
     metrics = result.study.summary()["mean"]
     stay = metrics["server.a_1.sojourn_mean"] - metrics["server.a_1.wait_mean"]
@@ -149,7 +146,7 @@ def test_classes_get_priorities_only_where_they_overtake(overtaking):
 
 def test_the_table_by_time_has_the_waits_of_each_half_hour():
     log = synthetic([(0, 0.3), (240, 0.65)])
-    rows = calibrated(log).by_time
+    rows = ps.calibrate(log).by_time
     waits = (log["start"] - log["arrival"]).dt.total_seconds() / 60
     expected = waits.groupby(log["arrival"].dt.floor("30min").dt.time).mean()
     assert rows["observed_wait"].to_numpy() == pytest.approx(expected.to_numpy()[:16], rel=0.02)
@@ -159,12 +156,12 @@ def test_the_table_by_time_has_the_waits_of_each_half_hour():
 def test_later_days_are_kept_out_of_the_fit_and_checked():
     log = synthetic(days=10)
     early = log["arrival"].dt.day <= 5
-    same = calibrated(log, holdout=0.5)
+    same = ps.calibrate(log, holdout=0.5)
     assert (same.holdout.periods, same.holdout.rows) == (5, (~early).sum())
     assert len(same.service.values) == early.sum()
     assert same.reproduces
     short = synthetic(roster=[(0, 2)], days=10)
-    changed = calibrated(pd.concat([log[early], short[short["arrival"].dt.day > 5]]), holdout=0.5)
+    changed = ps.calibrate(pd.concat([log[early], short[short["arrival"].dt.day > 5]]), holdout=0.5)
     assert changed.fitted == same.fitted
     assert not changed.to_dict()["holdout"]["reproduces"]
     assert "held out" in changed.reason
@@ -173,7 +170,7 @@ def test_later_days_are_kept_out_of_the_fit_and_checked():
 @pytest.mark.parametrize(("days", "share"), [(1, 0.5), (2, 0), (2, 50), (2, float("nan"))])
 def test_a_holdout_that_cannot_be_made_is_refused(days, share):
     with pytest.raises(InputError, match="holdout"):
-        calibrated(synthetic(days=days), holdout=share)
+        ps.calibrate(synthetic(days=days), holdout=share)
 
 
 def test_days_that_disagree_get_the_mean_number_at_work():
@@ -182,14 +179,14 @@ def test_days_that_disagree_get_the_mean_number_at_work():
         log = synthetic(rates, [(0, 3 + extra), (240, 6 + extra)], patience=notes, days=6)
         log[["arrival", "start", "end"]] += pd.Timedelta(days=10 * (extra + 1))
         logs.append(log)
-    starts, servers = np.array(calibrated(pd.concat(logs)).shifts).T
+    starts, servers = np.array(ps.calibrate(pd.concat(logs)).shifts).T
     on_duty = servers[np.searchsorted(starts, np.arange(480), "right") - 1]
     assert (on_duty[:240].mean(), on_duty[240:].mean()) == pytest.approx((3, 6), abs=0.3)
 
 
 def test_chance_excuses_no_miss_if_the_replay_is_far_off_too():
     with mock.patch.object(verdict, "judge", wraps=verdict.judge) as judge:
-        result = calibrated(synthetic(setup=ringing, days=2))
+        result = ps.calibrate(synthetic(setup=ringing, days=2))
     draft, study, observed, replayed = judge.call_args.args
     seen, fitted = observed["wait_mean"], result.fitted
     assert draft.setup and abs(fitted["wait_mean"] - seen) > 0.1 * seen
