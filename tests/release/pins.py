@@ -25,6 +25,19 @@ CORRECTED |= {
     for metric, value in metrics.items()
 }
 
+# The 99% range of a calibration grew as --replications fell, so few runs let a wrong model pass.
+# It now comes from the check's own runs.
+_WHOLE = "d3e4c6b/calibrate data/synthetic_log.csv --replications 5 --seed 1"
+_HALF = "da3037d/calibrate data/synthetic_log.csv --replications 5 --holdout 0.5"
+CORRECTED |= {
+    f"{_WHOLE}/fitted/log_low": 1.6720904579426465,
+    f"{_WHOLE}/fitted/log_high": 3.8431779165192466,
+    f"{_HALF}/fitted/log_low": 1.1772108405104837,
+    f"{_HALF}/fitted/log_high": 4.210897525161746,
+    f"{_HALF}/holdout/fitted/log_low": 1.1772108405104837,
+    f"{_HALF}/holdout/fitted/log_high": 4.210897525161746,
+}
+
 
 def read(name):
     """Each release's pins of one kind."""

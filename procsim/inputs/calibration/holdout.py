@@ -5,6 +5,7 @@ from numbers import Real
 
 import numpy as np
 
+from procsim.analysis import Study
 from procsim.errors import InputError
 from procsim.inputs.calibration import verdict
 from procsim.inputs.calibration.choice import Trial
@@ -36,13 +37,14 @@ def split(log: Log, share: float) -> tuple[Log, Log]:
     return _part(log, 0, cut), _part(log, cut, count)
 
 
-def check(trial: Trial, later: Log) -> Holdout:
-    """Judge the model of `trial` against the `later` periods."""
+def check(trial: Trial, later: Log, shown: Study) -> Holdout:
+    """Judge the model of `trial` against the `later` periods. `shown` gives the fitted wait."""
     draft = replace(trial.draft, log=later)
     observed = verdict.observe(later, draft.unit)
     fitted = verdict.measure(draft, trial.study)
     agrees = verdict.wait_agrees(draft, observed, fitted)
     agrees = agrees and verdict.leaving_agrees(draft, trial.study, observed, fitted)
+    fitted = verdict.measure(draft, shown) | {end: fitted[end] for end in ("log_low", "log_high")}
     return Holdout(len(later.periods.opens), len(later.arrival), observed, fitted, agrees)
 
 

@@ -126,7 +126,8 @@ def calibrate(
     earlier, later = (log, None) if holdout is None else split(log, holdout)
     plain, chosen = choose(draft_model(earlier, servers, time_unit), origin, seed)
     draft, text, model, reason = chosen.draft, chosen.text, chosen.model, chosen.reason
-    held_out = None if later is None else check(chosen, later)
+    shown = with_runs(chosen, replications)
+    held_out = None if later is None else check(chosen, later, shown.study)
     if held_out and not held_out.reproduces:
         reason = reason or "the later periods, which were held out, differ from the earlier ones"
     notes: list[str] = [*table.warnings, *skipped_note(log.skipped), *draft_warnings(draft)]
@@ -141,7 +142,6 @@ def calibrate(
         text = f"{tomlkit.dumps({'caution': caution})}\n{text}"
         model = parse_model(text, "calibrated")
     announce(notes)
-    shown = with_runs(chosen, replications)
     return Calibration(
         model=model,
         text=text,
