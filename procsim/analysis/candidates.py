@@ -10,7 +10,7 @@ from procsim.analysis import wording
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment
 from procsim.analysis.scenarios import variants
-from procsim.analysis.statistics.search import Point
+from procsim.analysis.statistics.local_search import Point
 from procsim.engine import Model
 from procsim.engine.model import parameter_name
 from procsim.errors import InputError, brief

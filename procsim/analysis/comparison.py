@@ -11,7 +11,6 @@ from procsim.analysis import wording
 from procsim.analysis.estimation import left_out, metrics_to_show, study_of, unseen_events
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment, Metrics
-from procsim.analysis.options import STUDY_KEYWORDS
 from procsim.analysis.result import Result, announce
 from procsim.analysis.scenarios import (
     Scenario,
@@ -25,6 +24,7 @@ from procsim.analysis.statistics.intervals import estimate
 from procsim.analysis.statistics.precision import Gauge, PrecisionReport
 from procsim.analysis.statistics.rare import RareEvent, never_varied
 from procsim.analysis.statistics.selection import gaps, means
+from procsim.analysis.study_options import STUDY_KEYWORDS
 from procsim.engine import Model
 from procsim.engine.options import takes
 from procsim.errors import InputError, Message

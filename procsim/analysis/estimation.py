@@ -18,7 +18,7 @@ from procsim.engine.model import model_name, parameters
 from procsim.engine.options import deciding
 from procsim.errors import Message
 from procsim.monitoring.catalogue import lookup
-from procsim.network.shapes import network_of, states_its_unit
+from procsim.network.course_networks import network_of, states_its_unit
 from procsim.scripts import ScriptModel
 from procsim.text import json_ready
 

@@ -9,11 +9,11 @@ from procsim.analysis import folder, wording
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.execution.warmup import Warmup, choose_warmup
 from procsim.analysis.execution.workers import WorkerLost, Workers
-from procsim.analysis.options import parse
 from procsim.analysis.runs import Simulator
 from procsim.analysis.statistics.precision import LEAST, Gauge, PrecisionReport
 from procsim.analysis.storage.fingerprint import fingerprint
 from procsim.analysis.storage.journal import JOURNAL, Journal
+from procsim.analysis.study_options import parse
 from procsim.engine import Model
 from procsim.engine.tracebacks import hide_machinery
 from procsim.errors import InputError, Message

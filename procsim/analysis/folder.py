@@ -15,7 +15,7 @@ import pandas as pd
 
 from procsim.analysis.result import Result, announce
 from procsim.analysis.storage.journal import FORMAT, JOURNAL, RECORDS, coded, record_sizes
-from procsim.analysis.storage.tables import RecordFile, damaged, read_numbers, writing
+from procsim.analysis.storage.record_files import RecordFile, damaged, read_numbers, writing
 from procsim.analysis.study import Study
 from procsim.errors import InputError, Message, brief
 from procsim.text import write_csv

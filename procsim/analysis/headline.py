@@ -5,7 +5,7 @@ from collections.abc import Container, Iterable, Mapping
 
 from procsim.engine import Model
 from procsim.monitoring.catalogue import lookup
-from procsim.network.shapes import network_of
+from procsim.network.course_networks import network_of
 from procsim.scripts import ScriptModel
 
 MOST_ROWS = 16

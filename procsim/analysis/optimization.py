@@ -12,12 +12,11 @@ from procsim.analysis.candidates import Candidate, Candidates
 from procsim.analysis.estimation import left_out, study_of, unseen_events
 from procsim.analysis.expressions import Expression
 from procsim.analysis.optimum import Optimum, Option
-from procsim.analysis.options import STUDY_KEYWORDS
 from procsim.analysis.result import announce
 from procsim.analysis.scenarios import MOST_SCENARIOS, Scenario
-from procsim.analysis.statistics import search
+from procsim.analysis.statistics import local_search
+from procsim.analysis.statistics.local_search import Point
 from procsim.analysis.statistics.rare import never_varied
-from procsim.analysis.statistics.search import Point
 from procsim.analysis.statistics.selection import (
     CHOSEN,
     CONTENDER,
@@ -28,6 +27,7 @@ from procsim.analysis.statistics.selection import (
     means,
     select,
 )
+from procsim.analysis.study_options import STUDY_KEYWORDS
 from procsim.analysis.targets import MET, MISSED, Target
 from procsim.engine import Model
 from procsim.engine.model import parameters
@@ -110,7 +110,7 @@ class _Contest:
         self.first = min(max(self.first, 2 * self.pair), self.budget)
         self.local = math.prod(grid.sizes) > MOST_SCENARIOS
         whole = itertools.product(*(range(0 if self.local else size) for size in grid.sizes))
-        self.starts = search.spread(grid.sizes) if self.local else list(whole)
+        self.starts = local_search.spread(grid.sizes) if self.local else list(whole)
         self.expression, self.targets = self._read(targets)
 
     def _read(self, targets: list[Target]) -> tuple[Expression, list[Target]]:
@@ -185,10 +185,10 @@ class _Contest:
             return self._score(self.grid.get(point), self.first // self.pair)
 
         accepted = [point for point in self.starts if self.grid.get(point)]
-        centre = search.descend(min(accepted, key=score), self.grid.sizes, score)
+        centre = local_search.descend(min(accepted, key=score), self.grid.sizes, score)
         for turn in range(1, MOST_ROUNDS + 1):
             # The points were picked on earlier runs, so only new ones can judge them fairly.
-            points = search.around(centre, self.grid.sizes)
+            points = local_search.around(centre, self.grid.sizes)
             field, found = self._select(points, _FRESH_NUMBERS + turn, risk / (turn * (turn + 1)))
             if found.choice is None:
                 closest = min(field, key=self._score).point

@@ -5,12 +5,12 @@ from procsim.analysis.estimation import left_in_line, metrics_to_show, study_of,
 from procsim.analysis.execution.batches import correlation_warnings, fill_with_batches
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment, Metrics
-from procsim.analysis.options import STUDY_KEYWORDS
 from procsim.analysis.result import announce
 from procsim.analysis.statistics.precision import Gauge
 from procsim.analysis.statistics.rare import RareEvent, never_varied
 from procsim.analysis.statistics.series import lag_one
 from procsim.analysis.study import Study
+from procsim.analysis.study_options import STUDY_KEYWORDS
 from procsim.engine import Model
 from procsim.engine.options import takes
 from procsim.errors import InputError, Message, whole

@@ -28,11 +28,11 @@ from procsim.monitoring import Steps, catalogue, frames
 from procsim.monitoring.by_interval import ByInterval
 from procsim.monitoring.grid import Timing, common_period, interval_edges
 from procsim.network import recursion
+from procsim.network.course_networks import network_of, states_its_unit
 from procsim.network.description import Network
 from procsim.network.exact import Exact, exact
 from procsim.network.file import FileModel
 from procsim.network.loads import forewarnings, known_loads
-from procsim.network.shapes import network_of, states_its_unit
 from procsim.randomness import Sequence, Uniforms
 from procsim.scripts import ScriptModel
 from procsim.scripts import running as scripts

@@ -11,8 +11,7 @@ from procsim.analysis import wording
 from procsim.analysis.estimation import left_out, study_of, unseen_events
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment
-from procsim.analysis.options import STUDY_KEYWORDS
-from procsim.analysis.peaks import missed_in_intervals
+from procsim.analysis.missed_intervals import missed_in_intervals
 from procsim.analysis.result import Result, announce
 from procsim.analysis.scenarios import (
     Scenario,
@@ -22,6 +21,7 @@ from procsim.analysis.scenarios import (
     variants,
 )
 from procsim.analysis.statistics.rare import never_varied
+from procsim.analysis.study_options import STUDY_KEYWORDS
 from procsim.analysis.targets import MET, MISSED, RELATIONS, UNDECIDED, Target
 from procsim.engine import Model
 from procsim.engine.options import takes

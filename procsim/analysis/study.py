@@ -11,7 +11,7 @@ from procsim.analysis.execution.measuring import FEW_VISITS
 from procsim.analysis.result import visits_table
 from procsim.analysis.runs import SimulatedResult, Simulator, takes_job
 from procsim.analysis.storage.journal import FORMAT
-from procsim.analysis.storage.tables import RecordFile
+from procsim.analysis.storage.record_files import RecordFile
 from procsim.errors import InputError, Message
 from procsim.monitoring.catalogue import lookup
 from procsim.text import WallClock, json_ready, printable, rounded

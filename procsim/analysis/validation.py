@@ -12,11 +12,11 @@ import pandas as pd
 
 from procsim.analysis import folder, wording
 from procsim.analysis.experiment import Experiment
-from procsim.analysis.options import STUDY_KEYWORDS
 from procsim.analysis.replication import replicated
 from procsim.analysis.result import Result, announce
 from procsim.analysis.statistics.intervals import Estimate, difference, estimate, proportion
 from procsim.analysis.study import Study
+from procsim.analysis.study_options import STUDY_KEYWORDS
 from procsim.engine import Model
 from procsim.engine.options import takes
 from procsim.errors import InputError, Message, brief, positive

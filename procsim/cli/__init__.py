@@ -129,7 +129,7 @@ def _dispatch(words: list[str]) -> None:
             f"The model comes before its flags, as in: procsim {words[0]} bank --seed 1"
         )
     if words[2:] and words[0] in _TAKE_A_MODEL and "--help" not in words:
-        from procsim.cli.options import fields_first
+        from procsim.cli.flags import fields_first
 
         words = [*words[:2], *fields_first(words[1], words[2:])]
     app = App(
@@ -153,7 +153,7 @@ def _dispatch(words: list[str]) -> None:
     takes_a_model = len(words) > 1 and words[0] in _TAKE_A_MODEL and words[1][:1] != "-"
     command(*bound.args, **bound.kwargs)
     if takes_a_model and {"--help", "-h"} & {*words}:
-        from procsim.cli.options import print_model_help
+        from procsim.cli.flags import print_model_help
 
         print_model_help(words[1])
 

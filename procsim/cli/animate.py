@@ -6,7 +6,7 @@ from typing import Annotated
 from cyclopts import Group, Parameter
 
 from procsim.analysis.runs import simulate
-from procsim.cli.options import DEFAULT_RUN, ModelFlags, ModelName, RunFlags, flag
+from procsim.cli.flags import DEFAULT_RUN, ModelFlags, ModelName, RunFlags, flag
 from procsim.report.animation.page import page_path
 from procsim.report.terminal import remark
 from procsim.text import printable

@@ -1,7 +1,7 @@
 """`procsim compare`"""
 
 from procsim import analysis
-from procsim.cli.options import DEFAULT_RUN, ModelFlags, ModelName, RunFlags
+from procsim.cli.flags import DEFAULT_RUN, ModelFlags, ModelName, RunFlags
 from procsim.cli.output import DEFAULT_OUTPUT, Output
 from procsim.cli.replicating import DEFAULT_STUDY, Metric, StudyFlags, Vary, read_vary, replicating
 

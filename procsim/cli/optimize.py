@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from procsim import analysis
-from procsim.cli.options import DEFAULT_RUN, ModelFlags, ModelName, RunFlags, flag
+from procsim.cli.flags import DEFAULT_RUN, ModelFlags, ModelName, RunFlags, flag
 from procsim.cli.output import DEFAULT_OUTPUT, Output
 from procsim.cli.replicating import (
     DEFAULT_STUDY,

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
-from procsim.analysis.options import ReplicationOptions
 from procsim.analysis.scenarios import MOST_SCENARIOS
+from procsim.analysis.study_options import ReplicationOptions
 from procsim.analysis.wording import spelled
 from procsim.cli import output
-from procsim.cli.options import GROUPS, RunFlags, flag, given, split, with_flags
+from procsim.cli.flags import GROUPS, RunFlags, flag, given, split, with_flags
 from procsim.cli.output import show_warning
 from procsim.engine import Model
 from procsim.engine.model import parameter_name, value_of

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from procsim import analysis
 from procsim.analysis.rostering.writing import check_new
-from procsim.cli.options import DEFAULT_RUN, ModelFlags, ModelName, RunFlags, flag
+from procsim.cli.flags import DEFAULT_RUN, ModelFlags, ModelName, RunFlags, flag
 from procsim.cli.output import DEFAULT_OUTPUT, OUTPUT, Output
 from procsim.cli.replicating import DEFAULT_STUDY, QUESTION, StudyFlags, replicating
 from procsim.report.terminal import remark

@@ -2,10 +2,10 @@
 
 from typing import Annotated
 
-from procsim.analysis.options import ReplicationOptions
 from procsim.analysis.replication import Interrupted, repeat_one, replicate
+from procsim.analysis.study_options import ReplicationOptions
 from procsim.cli import output as outputs
-from procsim.cli.options import DEFAULT_RUN, ModelFlags, ModelName, RunFlags, flag, given
+from procsim.cli.flags import DEFAULT_RUN, ModelFlags, ModelName, RunFlags, flag, given
 from procsim.cli.output import DEFAULT_OUTPUT, Output
 from procsim.cli.replicating import DEFAULT_STUDY, STUDY, Metric, StudyFlags, replicating
 from procsim.errors import InputError

@@ -9,14 +9,14 @@ import pandas as pd
 from procsim import models
 from procsim import theory as formulas
 from procsim.analysis.result import aligned
-from procsim.cli.options import flag, flag_name, split
+from procsim.cli.flags import flag, flag_name, split
 from procsim.cli.output import say_json
 from procsim.engine import Settings
 from procsim.engine.model import with_values
 from procsim.errors import InputError, brief, nonnegative, positive, whole
+from procsim.network.course_networks import network_of
 from procsim.network.exact import exact
 from procsim.network.loads import forewarnings
-from procsim.network.shapes import network_of
 from procsim.report.terminal import say
 
 _FORMS = "M/M/1, M/M/c, M/M/1/3, M/M/inf, M/M/2/5/5, M/M/c+M, M/G/1, M/D/2, G/G/2 or erlang-b"

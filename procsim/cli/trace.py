@@ -10,7 +10,7 @@ import pandas as pd
 from cyclopts import Group
 
 from procsim.analysis.result import exact_cell, visits_table
-from procsim.cli.options import DEFAULT_RUN, ModelFlags, ModelName, RunFlags, flag
+from procsim.cli.flags import DEFAULT_RUN, ModelFlags, ModelName, RunFlags, flag
 from procsim.cli.output import say_json
 from procsim.engine.spec import RunOptions
 from procsim.errors import InputError

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 from procsim import analysis
-from procsim.cli.options import DEFAULT_RUN, ModelFlags, ModelName, RunFlags, flag
+from procsim.cli.flags import DEFAULT_RUN, ModelFlags, ModelName, RunFlags, flag
 from procsim.cli.output import DEFAULT_OUTPUT, Output, show_warning
 from procsim.cli.replicating import DEFAULT_STUDY, QUESTION, StudyFlags, replicating
 from procsim.inputs import read_values

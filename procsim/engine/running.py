@@ -7,8 +7,8 @@ import simpy
 from simpy.core import StopSimulation
 
 from procsim.engine import diagnosis, kernel, stopping
-from procsim.engine.collector import allow_for, patient_collector
 from procsim.engine.context import context_of, new_contexts
+from procsim.engine.garbage import allow_for, patient_collector
 from procsim.engine.history import History
 from procsim.engine.kernel import Halt, is_main, waiters
 from procsim.engine.overload import Load, measured_load, overload_warnings

@@ -9,8 +9,8 @@ import simpy
 from simpy.core import StopSimulation
 
 from procsim.engine import kernel
-from procsim.engine.collector import allow_for, patient_collector
 from procsim.engine.context import Context
+from procsim.engine.garbage import allow_for, patient_collector
 from procsim.engine.kernel import Clock, Life, is_main
 from procsim.engine.settings import Settings
 from procsim.engine.station import Station

@@ -14,10 +14,10 @@ import pandas as pd
 import simpy
 from simpy.resources.base import Get, Put
 
+from procsim.engine.attribute_hooks import on_access, reporting
 from procsim.engine.context import context_of
 from procsim.engine.customers import CustomerRecord
 from procsim.engine.kernel import environment
-from procsim.engine.reporting import on_access, reporting
 from procsim.engine.station.log import VisitLog
 from procsim.engine.station.servers import Servers
 from procsim.engine.visit import Visit

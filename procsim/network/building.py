@@ -8,7 +8,7 @@ from typing import Any
 from procsim import processes
 from procsim.engine import Life, Simulation, Station
 from procsim.network.description import Network, SourceSpec, StationSpec, TeamSpec, for_class
-from procsim.network.steps import (
+from procsim.network.routes import (
     ByClassStep,
     ChoiceStep,
     DelayStep,
@@ -22,7 +22,7 @@ from procsim.network.steps import (
     TogetherStep,
 )
 from procsim.processes import Stop, routing
-from procsim.processes.steps import Delay, Hold, Together
+from procsim.processes.routing import Delay, Hold, Together
 from procsim.randomness import Distribution, Uniform
 
 #: A stop, and the steps of the route after it.

@@ -19,7 +19,7 @@ from procsim.engine.station.rules import DISCIPLINES, PREEMPTIONS, SETUP_WHEN, W
 from procsim.errors import positive, whole
 from procsim.network import routes, values
 from procsim.network.graph import Chain
-from procsim.network.steps import ByClassStep, ChoiceStep, StationStep, Step, walk
+from procsim.network.routes import ByClassStep, ChoiceStep, StationStep, Step, walk
 from procsim.network.values import ByClass, Chances, Pairs
 from procsim.randomness import Distribution
 

@@ -10,10 +10,10 @@ from procsim.engine import Model, Settings
 from procsim.errors import InputError
 from procsim.models.second_delay import SecondDelay
 from procsim.monitoring.records import named
+from procsim.network.course_networks import network_of
 from procsim.network.description import Known, Network, SourceSpec, StationSpec, for_class
 from procsim.network.loads import flows, long_run_rate
-from procsim.network.shapes import network_of
-from procsim.network.steps import RandomStep, ShortestStep, StationStep
+from procsim.network.routes import RandomStep, ShortestStep, StationStep
 from procsim.randomness import Discrete, Distribution, Exponential, Sequence
 
 Measures = dict[str, float]

@@ -9,7 +9,7 @@ from procsim.errors import Message
 from procsim.network.description import Known, Network, SourceSpec, StationSpec, for_class
 from procsim.network.graph import Graph
 from procsim.network.least_load import Demand, availability, least_load, leaving_rate, longest_rest
-from procsim.network.steps import (
+from procsim.network.routes import (
     ByClassStep,
     DelayStep,
     HoldStep,

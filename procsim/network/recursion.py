@@ -18,10 +18,10 @@ from procsim.engine.spec import RunSpec
 from procsim.monitoring.customers import SystemRecords
 from procsim.monitoring.records import SERVED, Records
 from procsim.monitoring.station import StationRecords
+from procsim.network.course_networks import is_data, network_of
 from procsim.network.description import Known, Network, SourceSpec, StationSpec, for_class
 from procsim.network.loads import long_run_rate
-from procsim.network.shapes import is_data, network_of
-from procsim.network.steps import RandomStep, StationStep
+from procsim.network.routes import RandomStep, StationStep
 from procsim.network.turns import (
     Integers,
     Turns,

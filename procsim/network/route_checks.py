@@ -6,7 +6,7 @@ from procsim.engine.start import Start
 from procsim.engine.station.rules import StationRules
 from procsim.errors import InputError, at, one_of
 from procsim.network.description import Network, StationSpec, TeamSpec, for_class
-from procsim.network.steps import (
+from procsim.network.routes import (
     ByClassStep,
     ChoiceStep,
     DelayStep,

@@ -2,10 +2,9 @@
 
 from procsim.processes.choosing import jockey, least_loaded
 from procsim.processes.reordering import reorder
-from procsim.processes.routing import Stop, choose, route, shortest
+from procsim.processes.routing import Stop, choose, route, shortest, together
 from procsim.processes.sources import arrivals, poisson_arrivals, population, scheduled_arrivals
 from procsim.processes.staffing import breakdowns, shifts
-from procsim.processes.steps import together
 
 __all__ = [
     "Stop",

@@ -8,7 +8,7 @@ from rich.cells import cell_len
 
 from procsim.analysis.wording import count
 from procsim.network.description import Network, SourceSpec, StationSpec, TeamSpec, for_class
-from procsim.network.steps import (
+from procsim.network.routes import (
     ChoiceStep,
     DelayStep,
     HoldStep,

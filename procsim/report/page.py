@@ -15,7 +15,7 @@ from procsim.analysis.study import Study
 from procsim.errors import InputError, code_of
 from procsim.inputs.calibration import Calibration, CountCalibration
 from procsim.inputs.fitting import Fit
-from procsim.network.shapes import network_of
+from procsim.network.course_networks import network_of
 from procsim.randomness import Discrete, Empirical
 from procsim.report import stations, subject
 from procsim.report.diagram import diagram

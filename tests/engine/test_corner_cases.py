@@ -7,7 +7,7 @@ import simpy
 
 import procsim as ps
 from procsim import processes as p
-from procsim.engine.station.face import request_on_route
+from procsim.engine.station.station import request_on_route
 
 PREEMPTIVE = {"discipline": "priority", "preempt": "resume"}
 

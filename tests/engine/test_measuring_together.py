@@ -9,8 +9,8 @@ import pytest
 import procsim as ps
 from procsim import models
 from procsim.analysis.execution.measuring import measure_range
-from procsim.analysis.options import ReplicationOptions
 from procsim.analysis.runs import Simulator
+from procsim.analysis.study_options import ReplicationOptions
 from procsim.engine.history import measure_together
 from procsim.engine.spec import RunOptions
 from procsim.models.queue import Queue

@@ -4,9 +4,9 @@ import inspect
 import pytest
 
 import procsim as ps
-from procsim.analysis.options import ReplicationOptions
 from procsim.analysis.storage import fingerprint
-from procsim.cli.options import given, with_flags
+from procsim.analysis.study_options import ReplicationOptions
+from procsim.cli.flags import given, with_flags
 from procsim.engine.options import declared, option
 from procsim.engine.spec import RunOptions
 from procsim.errors import positive

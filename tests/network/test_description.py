@@ -14,12 +14,12 @@ from procsim.models.loading_dock import LoadingDock
 from procsim.models.queue import Queue
 from procsim.models.second_delay import SecondDelay
 from procsim.network import recursion
+from procsim.network.course_networks import network_of, states_its_unit
 from procsim.network.description import SourceSpec, StationSpec
 from procsim.network.exact import exact
 from procsim.network.graph import Graph
 from procsim.network.loads import loads
-from procsim.network.shapes import network_of, states_its_unit
-from procsim.network.steps import StationStep
+from procsim.network.routes import StationStep
 from tests.support import toml
 
 MM1 = """

@@ -10,7 +10,7 @@ import procsim as ps
 from procsim.models import data_folder
 from procsim.models.feedback_network import FeedbackNetwork
 from procsim.models.file import parse_model
-from procsim.network.shapes import network_of
+from procsim.network.course_networks import network_of
 from procsim.report import layout
 from procsim.report.diagram import diagram
 

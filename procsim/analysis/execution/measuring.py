@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from procsim.analysis.options import ReplicationOptions
 from procsim.analysis.runs import Measurements, Run, Simulator
+from procsim.analysis.study_options import ReplicationOptions
 from procsim.engine.history import measure_together
 from procsim.errors import InputError, users_line
 

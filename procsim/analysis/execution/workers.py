@@ -19,7 +19,7 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future,
 from multiprocessing.connection import Connection
 from typing import Any, TypeVar
 
-from procsim.analysis.execution.parcels import pack
+from procsim.analysis.execution.pickling import pack
 from procsim.analysis.execution.progress import Progress
 from procsim.errors import InputError
 

@@ -15,7 +15,7 @@ from procsim.errors import InputError, brief, one_of
 from procsim.monitoring.grid import Timing, common_period
 from procsim.network.description import StationSpec, TeamSpec
 from procsim.network.file import FileModel
-from procsim.network.steps import ServerStep, walk
+from procsim.network.routes import ServerStep, walk
 
 Plan = tuple[int, ...]  # the servers on duty in each interval
 

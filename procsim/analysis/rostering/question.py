@@ -11,7 +11,6 @@ from procsim.analysis import folder, wording
 from procsim.analysis.estimation import study_of
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment
-from procsim.analysis.options import STUDY_KEYWORDS, parse
 from procsim.analysis.result import announce
 from procsim.analysis.rostering.crew import Plan
 from procsim.analysis.rostering.erlang import erlang_plan, stated_demand
@@ -28,6 +27,7 @@ from procsim.analysis.rostering.setting import Setting, cautions, check_targets
 from procsim.analysis.rostering.shifts import Shifts
 from procsim.analysis.rostering.trials import Trials
 from procsim.analysis.storage.journal import Journal
+from procsim.analysis.study_options import STUDY_KEYWORDS, parse
 from procsim.analysis.targets import Target
 from procsim.engine import Model
 from procsim.engine.options import takes

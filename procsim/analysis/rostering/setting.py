@@ -9,10 +9,10 @@ from typing import Self
 import numpy as np
 
 from procsim.analysis.execution.replications import Replications
-from procsim.analysis.options import parse
 from procsim.analysis.rostering.crew import Crew, Plan
 from procsim.analysis.rostering.scores import pooled, tolerance
 from procsim.analysis.runs import Simulator
+from procsim.analysis.study_options import parse
 from procsim.analysis.targets import Target
 from procsim.engine import Model, Settings
 from procsim.engine.model import with_values

@@ -5,15 +5,15 @@ import json
 import sys
 from pathlib import Path
 
-from procsim.analysis.options import ReplicationOptions
 from procsim.analysis.storage.digests import digest, outline, whole
+from procsim.analysis.study_options import ReplicationOptions
 from procsim.engine import Model, Settings
 from procsim.engine.model import model_name, parameters
 from procsim.engine.options import deciding
 from procsim.engine.spec import RunOptions, RunSpec
 from procsim.errors import brief
-from procsim.network.shapes import network_of
-from procsim.network.steps import ByClassStep
+from procsim.network.course_networks import network_of
+from procsim.network.routes import ByClassStep
 from procsim.scripts import ScriptModel
 from procsim.text import json_ready
 

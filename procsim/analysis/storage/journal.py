@@ -23,7 +23,7 @@ import numpy as np
 
 from procsim.analysis.runs import Measurements
 from procsim.analysis.storage.fingerprint import Fingerprint, difference
-from procsim.analysis.storage.tables import RecordFile, count_lines, writing
+from procsim.analysis.storage.record_files import RecordFile, count_lines, writing
 from procsim.errors import InputError, Message, code_of
 from procsim.monitoring.by_interval import ByInterval
 from procsim.text import json_ready, write_csv

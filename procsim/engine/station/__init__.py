@@ -6,8 +6,7 @@ service that is more than one visit at one server without a break. Where the fir
 simply take any free server, `matching` or `batching` decides, over the line's `lanes`.
 """
 
-from procsim.engine.station.face import Station, allocator_of
-from procsim.engine.station.options import Batch, Team
-from procsim.engine.station.rules import StationRules
+from procsim.engine.station.rules import Batch, StationRules, Team
+from procsim.engine.station.station import Station, allocator_of
 
 __all__ = ["Batch", "Station", "StationRules", "Team", "allocator_of"]

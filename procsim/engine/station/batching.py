@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from procsim.engine.kernel import BOARDING, NEAR, Timer
 from procsim.engine.station.lines import Line
 from procsim.engine.station.matching import Matcher
-from procsim.engine.station.options import Batch
+from procsim.engine.station.rules import Batch
 from procsim.engine.visit import Visit
 
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from procsim.engine.station.face import Station, allocator_of, follow_yield
+from procsim.engine.station.station import Station, allocator_of, follow_yield
 from procsim.engine.visit import Visit
 from procsim.errors import InputError, at, brief, nonnegative
 from procsim.monitoring.records import LOST

@@ -12,7 +12,7 @@ from procsim.analysis.validation import Validation
 from procsim.errors import one_of
 from procsim.inputs.calibration import Calibration, CountCalibration
 from procsim.inputs.fitting import Fit
-from procsim.report.plots.by_interval import intervals
+from procsim.report.plots.by_interval import achieved, intervals, staffing
 from procsim.report.plots.choices import differences, scenarios
 from procsim.report.plots.estimates import convergence, welch
 from procsim.report.plots.fits import histogram, qq
@@ -21,7 +21,6 @@ from procsim.report.plots.levels import level, stock
 from procsim.report.plots.observed import agreement, arrivals, waits_by_time
 from procsim.report.plots.options import objective
 from procsim.report.plots.profiles import profile
-from procsim.report.plots.rosters import achieved, staffing
 from procsim.report.plots.spells import timeline
 from procsim.report.plots.waiting import waits
 

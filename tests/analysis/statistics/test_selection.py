@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from procsim.analysis.statistics import search
+from procsim.analysis.statistics import local_search
 from procsim.analysis.statistics.selection import gaps, select, stages
 
 
@@ -51,5 +51,5 @@ def test_the_search_follows_a_diagonal_valley_in_a_huge_grid():
         return (abs(point[0] - 123_456_789) + 3 * abs(point[1] - point[0] - 5),)
 
     sizes = (10**9, 10**9)
-    start = min(search.spread(sizes), key=score)
-    assert search.descend(start, sizes, score) == (123_456_789, 123_456_794)
+    start = min(local_search.spread(sizes), key=score)
+    assert local_search.descend(start, sizes, score) == (123_456_789, 123_456_794)

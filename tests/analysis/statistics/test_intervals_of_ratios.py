@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from procsim.analysis.statistics.ratios import ratio_estimate
+from procsim.analysis.statistics.intervals import ratio_estimate
 
 
 def test_a_worked_ratio():

@@ -11,8 +11,7 @@ from procsim.engine.assignments import check_assignment, fixed
 from procsim.engine.context import context_of
 from procsim.engine.customers import CustomerProcess
 from procsim.engine.station.allocator import Allocator
-from procsim.engine.station.options import Batch, Team
-from procsim.engine.station.rules import StationRules
+from procsim.engine.station.rules import Batch, StationRules, Team
 from procsim.engine.station.sharing import SharingAllocator
 from procsim.engine.station.views import Queue, Users
 from procsim.engine.visit import Release, Request, Visit, needs_simpy

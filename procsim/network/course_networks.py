@@ -18,7 +18,7 @@ from procsim.models.queue import Queue
 from procsim.models.web_server import WebServer
 from procsim.network.description import Network, SourceSpec, StationSpec
 from procsim.network.file import FileModel
-from procsim.network.steps import RandomStep, StationStep
+from procsim.network.routes import RandomStep, StationStep
 from procsim.randomness import Distribution, Exponential
 
 _IN_REAL_UNITS = (

@@ -16,7 +16,7 @@ from procsim.engine import running
 from procsim.errors import Message
 from procsim.monitoring.catalogue import Pooling, Unit, lookup
 from procsim.monitoring.grid import common_period
-from procsim.network.shapes import network_of
+from procsim.network.course_networks import network_of
 from procsim.scripts import ScriptModel
 from procsim.text import time_labels
 
