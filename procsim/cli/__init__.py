@@ -21,19 +21,19 @@ if TYPE_CHECKING:
 
 __all__ = ["main", "run_model"]
 
-_COMMANDS = {
-    "list": "List the built-in models.",
-    "run": "Simulate a model, and estimate its metrics.",
-    "trace": "Follow one run, step by step.",
-    "animate": "Watch one run move, in a web page.",
-    "theory": "Calculate a queue's exact results.",
-    "compare": "Compare scenarios on the same customers.",
-    "size": "Find the smallest value that meets a target.",
-    "optimize": "Find the option with the lowest cost.",
-    "roster": "Find the servers that each interval of the day needs.",
-    "fit": "Fit distributions to a column of data.",
-    "calibrate": "Build a model from a log of visits.",
-    "validate": "Check a model against observed values.",
+_COMMANDS = {  # each with its function in this package, and its purpose
+    "list": ("help:list_models", "List the built-in models."),
+    "run": ("questions:run", "Simulate a model, and estimate its metrics."),
+    "trace": ("trace:trace", "Follow one run, step by step."),
+    "animate": ("animate:animate", "Watch one run move, in a web page."),
+    "theory": ("theory:theory", "Calculate a queue's exact results."),
+    "compare": ("questions:compare", "Compare scenarios on the same customers."),
+    "size": ("questions:size", "Find the smallest value that meets a target."),
+    "optimize": ("questions:optimize", "Find the option with the lowest cost."),
+    "roster": ("questions:roster", "Find the servers that each interval of the day needs."),
+    "fit": ("data:fit", "Fit distributions to a column of data."),
+    "calibrate": ("data:calibrate", "Build a model from a log of visits."),
+    "validate": ("questions:validate", "Check a model against observed values."),
 }
 _TAKE_A_MODEL = ("run", "trace", "animate", "compare", "size", "roster", "optimize", "validate")
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
@@ -108,7 +108,7 @@ def _fail_with_traceback(error: Exception) -> int:
     parts = [whole]
     for part in parts:
         parts += filter(None, [part.__cause__, part.__context__])
-        frames = [*part.stack]  # here `list` is the module of that command
+        frames = list(part.stack)
         first = next((at for at, x in enumerate(frames) if is_users(x.filename)), len(frames))
         own = [frame for frame in frames[first:] if not frame.filename.startswith(MACHINERY)]
         is_ours = (
@@ -122,16 +122,27 @@ def _fail_with_traceback(error: Exception) -> int:
 def _dispatch(words: list[str]) -> None:
     if "--version" in words:
         return say(__version__)
-    if words and words[0] not in ("--help", "-h"):
-        one_of("command", words[0], _COMMANDS)
-    if words[2:] and words[0] in _TAKE_A_MODEL and words[1][:1] == "-" and "--help" not in words:
-        raise InputError(
-            f"The model comes before its flags, as in: procsim {words[0]} bank --seed 1"
-        )
-    if words[2:] and words[0] in _TAKE_A_MODEL and "--help" not in words:
-        from procsim.cli.flags import fields_first
+    everything = "--help-all" in words
+    words = ["--help" if word in ("-h", "--help-all") else word for word in words]
+    app = _app(words[0] if words else "")
+    if words and words[0] != "--help":
+        known = app[one_of("command", words[0], _COMMANDS)].assemble_argument_collection()
+        names = (name for one in known for name in one.names if name.startswith("--"))
+        flags = [name for name in names if not name.startswith("--empty-")]
+        output.invocation.flags = [*flags, "--help-all", "--version"]
+        if words[0] in _TAKE_A_MODEL and "--help" in words:
+            from procsim.cli.help import ModelHelp
 
-        words = [*words[:2], *fields_first(words[1], words[2:])]
+            app.help_formatter = ModelHelp(None if words[1][:1] == "-" else words[1], everything)
+            app.help_epilogue = None if everything else "There are more flags: see --help-all."
+        elif words[0] in _TAKE_A_MODEL and words[2:]:
+            words = _with_fields_first(words)
+        _refuse_fractions(known, words)
+    command, bound, _ = app.parse_args(words, print_error=False, exit_on_error=False)
+    command(*bound.args, **bound.kwargs)
+
+
+def _app(chosen: str) -> App:
     app = App(
         name="procsim",
         help="Queueing and discrete-event simulation, with statistics that can be trusted.",
@@ -139,23 +150,21 @@ def _dispatch(words: list[str]) -> None:
         help_format="plaintext",
         default_parameter=Parameter(negative=(), json_list=False, json_dict=False),
     )
-    for place, (name, purpose) in enumerate(_COMMANDS.items()):
-        function = "list_models" if name == "list" else name
-        text = None if words[:1] == [name] else purpose  # its own page shows its docstring
-        app.command(f"procsim.cli.{name}:{function}", name=name, help=text, sort_key=place)
-    if words and words[0] in _COMMANDS:
-        known = app[words[0]].assemble_argument_collection()
-        _refuse_fractions(known, words)
-        names = (name for one in known for name in one.names if name.startswith("--"))
-        flags = [name for name in names if not name.startswith("--empty-")]
-        output.invocation.flags = [*flags, "--version"]
-    command, bound, _ = app.parse_args(words, print_error=False, exit_on_error=False)
-    takes_a_model = len(words) > 1 and words[0] in _TAKE_A_MODEL and words[1][:1] != "-"
-    command(*bound.args, **bound.kwargs)
-    if takes_a_model and {"--help", "-h"} & {*words}:
-        from procsim.cli.flags import print_model_help
+    for place, (name, (function, purpose)) in enumerate(_COMMANDS.items()):
+        text = None if name == chosen else purpose  # its own page shows its docstring
+        app.command(f"procsim.cli.{function}", name=name, help=text, sort_key=place)
+    return app
 
-        print_model_help(words[1])
+
+def _with_fields_first(words: list[str]) -> list[str]:
+    from procsim.cli.flags import fields_first
+
+    command, model, *rest = words
+    if model[:1] == "-":
+        raise InputError(
+            f"The model comes before its flags, as in: procsim {command} bank --seed 1"
+        )
+    return [command, model, *fields_first(model, rest)]
 
 
 def _refuse_fractions(known: ArgumentCollection, words: list[str]) -> None:

@@ -12,19 +12,18 @@ from cyclopts import Group, Parameter
 from procsim import models
 from procsim.cli import output
 from procsim.engine import Model, Settings, read_start
-from procsim.engine.model import describe, fields, model_name, parameters, value_of, with_values
+from procsim.engine.model import fields, parameters, value_of, with_values
 from procsim.engine.options import declared
 from procsim.engine.spec import RunOptions
 from procsim.errors import InputError, brief, unknown
 from procsim.randomness import Distribution
-from procsim.report.terminal import say
 from procsim.scripts import ScriptModel, load_script
 from procsim.scripts.source import is_script
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods")
 
 # Models had fields with these names before the commands had such flags, so a field goes first.
-_SHARED_NAMES = {"every", "clock", "interval", "script", "value", "stdin", "as_written"}
+SHARED_NAMES = {"every", "clock", "interval", "script", "value", "stdin", "as_written"}
 
 T = TypeVar("T", bound=type)
 
@@ -35,7 +34,7 @@ GROUPS = {
 } | {"Output": output.OUTPUT}
 _MODEL = GROUPS["Model"]
 _PLAIN = Group("Flags")
-_SCRIPT = Group("A SimPy script (its own arguments go after --)", sort_key=5.5)
+SCRIPT = Group("A SimPy script (its own arguments go after --)", sort_key=5.5)
 _FILES = Group("Reading tables", sort_key=6)
 
 
@@ -106,9 +105,9 @@ class RunFlags:
         ),
     ] = ()
     start: Annotated[Path | None, flag("Start from this state.", "FILE.toml", _MODEL)] = None
-    script: Annotated[bool, flag("MODEL is a plain SimPy script.", None, _SCRIPT)] = False
-    value: Annotated[tuple[str, ...], flag("Report this variable of it.", "NAME", _SCRIPT)] = ()
-    stdin: Annotated[Path | None, flag("Answer its input() from a file.", "FILE", _SCRIPT)] = None
+    script: Annotated[bool, flag("MODEL is a plain SimPy script.", None, SCRIPT)] = False
+    value: Annotated[tuple[str, ...], flag("Report this variable of it.", "NAME", SCRIPT)] = ()
+    stdin: Annotated[Path | None, flag("Answer its input() from a file.", "FILE", SCRIPT)] = None
     sheet: Annotated[str | None, flag("The sheet of a workbook.", "NAME", _FILES)] = None
     decimal: Annotated[str | None, flag("The decimal mark: . or ,", "MARK", _FILES)] = None
     date_order: Annotated[str | None, flag("dmy or mdy.", "ORDER", _FILES)] = None
@@ -198,9 +197,9 @@ def find_model(name: str) -> Model:
 
 
 def fields_first(name: str, words: Sequence[str]) -> list[str]:
-    """These words, with `--set` for each of `_SHARED_NAMES` that is a field of the model."""
-    keys = [word.partition("=")[0][2:].replace("-", "_") * (word[:2] == "--") for word in words]
-    used = _SHARED_NAMES.intersection(keys)
+    """These words, with `--set` for each of `SHARED_NAMES` that is a field of the model."""
+    keys = [x.partition("=")[0][2:].replace("-", "_") if x[:2] == "--" else "" for x in words]
+    used = SHARED_NAMES.intersection(keys)
     if not used or (output.invocation.model is None and not _is_class_file(name, used)):
         return list(words)
     model = find_model(name)
@@ -233,22 +232,6 @@ def split(option: str, text: str) -> tuple[str, str]:
     if not (name.strip() and equals and value.strip()):
         raise InputError(f"{option} needs NAME=VALUE, as in servers=3, not {brief(text)}.")
     return name.strip(), value.strip()
-
-
-def print_model_help(name: str) -> None:
-    """Print a model's own flags, with their defaults."""
-    model = find_model(name)
-    say(f"\nFlags of {model_name(model)}, with their defaults:")
-    for field, value, text in describe(model):
-        own = flag_name(field)
-        taken = own in output.invocation.flags and field not in _SHARED_NAMES
-        usage = f"--set {field}={value}" if taken else f"{own} {value}"
-        say(f"  {usage}\n      {text}" if text else f"  {usage}")
-    if isinstance(model, ScriptModel):
-        for constant, value in parameters(model).items():
-            say(f"  --set {constant}={value}")
-    elif not fields(model):
-        say("  None. Change a key of a model file as in --set stations.desk.servers=3")
 
 
 def _own_values(model: Model, words: Sequence[str]) -> dict[str, str]:

@@ -179,11 +179,13 @@ def _command(
     for key, setting in typed.items():
         option = key.replace("_", "-")
         if isinstance(setting, bool):
-            words += [f"--{option}"] if setting else [f"--no-{option}"] * (key != "script")
+            if setting or key != "script":
+                words.append(f"--{option}" if setting else f"--no-{option}")
         elif setting is not None:
             for value in setting if isinstance(setting, tuple) else [setting]:
                 words += [f"--{option}", spelled(value)]
-    words += ["--antithetic"] * antithetic
+    if antithetic:
+        words.append("--antithetic")
     words += ["--as-written"] if output.invocation.as_written else ["--only", str(number)]
     args = output.invocation.script_args
     return command_line([*words, *(["--", *args] if args else ())])

@@ -23,6 +23,16 @@ def test_help_lists_the_commands_without_the_slow_imports():
         assert re.search(rf"^\W*{name} ", done.stdout, re.MULTILINE)
 
 
+@pytest.mark.parametrize("command", ["run", "size", "trace"])
+def test_help_has_the_model_first_and_leaves_rare_flags_to_help_all(command, capsys):
+    assert main([command, "bank", "--help"]) == 0
+    short = capsys.readouterr().out
+    assert short.index("--clerks 3") < short.index("--until") < short.index("--help-all")
+    assert "--max-visits" not in short and "--stdin" not in short
+    assert main([command, "bank", "--help-all"]) == 0
+    assert "--max-visits" in capsys.readouterr().out
+
+
 def test_the_help_of_theory_lists_its_flags(capsys):
     main(["theory", "--help"])
     assert "--arrival-rate" in capsys.readouterr().out

@@ -31,6 +31,7 @@ from procsim.randomness import Dice, Uniforms
 HERE = Path(__file__).parent
 FOLDERS = {"data": data_folder(), "format_1": HERE.parent / "models" / "format_1"}
 FOLDERS["da3037d"] = HERE / "da3037d"
+ALL_HELP = "--help-all"  # up to da3037d, --help listed every flag
 REQUIRED, OPTIONAL = "<required>", "<optional>"
 
 
@@ -131,7 +132,7 @@ def printed(command):
 
 def flags(command):
     """The flags that begin the rows of a command's help. A mention in a sentence is not one."""
-    rows = re.findall(r"^[│|]?[ *]{1,4}((?:--[\w-]+ +)+)", printed(f"{command} --help"), re.M)
+    rows = re.findall(r"^[│|]?[ *]{1,4}((?:--[\w-]+ +)+)", printed(f"{command} {ALL_HELP}"), re.M)
     return sorted(" ".join(rows).split())
 
 
