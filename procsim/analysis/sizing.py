@@ -1,14 +1,13 @@
 """How many are enough: the smallest value that meets every target."""
 
-import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
 from procsim.analysis import wording
-from procsim.analysis.estimation import left_out, study_of, unseen_events
+from procsim.analysis.estimation import left_out, study_of
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment
 from procsim.analysis.missed_intervals import missed_in_intervals
@@ -20,13 +19,12 @@ from procsim.analysis.scenarios import (
     save,
     variants,
 )
-from procsim.analysis.statistics.rare import never_varied
+from procsim.analysis.statistics.looks import looks, shared
 from procsim.analysis.study_options import STUDY_KEYWORDS
-from procsim.analysis.targets import MET, MISSED, RELATIONS, UNDECIDED, Target
+from procsim.analysis.targets import MET, MISSED, RELATIONS, UNDECIDED, Target, Targets
 from procsim.engine import Model
 from procsim.engine.options import takes
 from procsim.errors import InputError, Message
-from procsim.monitoring.catalogue import lookup
 from procsim.text import exact_number, json_ready, printable
 
 BUDGET = 10_000  # replications of one value
@@ -159,7 +157,7 @@ def size(
     >>> size(Bank(), {"clerks": [1, 3]}, "clerks.wait_mean<=5", until=60).choice
     {'clerks': 3}
     """
-    targets = [Target.of(text) for text in ([target] if isinstance(target, str) else target)]
+    targets = Targets.of(target)
     if not targets:
         raise InputError('Sizing needs a target, as in --target "desk.wait_mean<=2".')
     if options.get("precision") is not None:
@@ -167,30 +165,22 @@ def size(
     models = _ascending(model, vary)
     scenarios: list[Scenario] = []
     verdicts = []
-    with Experiment(options, [one.metric for one in targets], scenarios=True) as experiment:
+    with Experiment(options, targets.metrics, scenarios=True) as experiment:
         for _, variant in models:
             experiment.check(variant)  # a bad value is refused before any work
         for values, variant in models:
             runs = experiment.start(variant, wording.label(values))
             if not scenarios:
                 experiment.check_names(runs)
-                targets = [
-                    one._replace(metric=name)
-                    for one in targets
-                    for name in wording.choose(one.metric, runs.names)
-                ]
+                targets = targets.among(runs.names)
             verdicts.append(_decide(experiment, runs, targets))
             experiment.finish(runs)
-            metrics = list(dict.fromkeys(one.metric for one in targets))
-            scenarios.append(Scenario(values, study := study_of(runs, metrics)))
+            study = study_of(runs, targets.metrics)
+            scenarios.append(Scenario(values, study))
             if verdicts[-1] != MISSED:
-                study.warnings += left_out(study, metrics)
+                study.warnings += left_out(study, targets.metrics)
             if verdicts[-1] == MET:
-                study.warnings += _met_by_leaving(runs, targets)
-                doubtful = [one.metric for one in targets if one.rests_on_t(runs)]
-                study.warnings += wording.skew_warnings(doubtful)
-                unseen = [one.metric for one in targets if one.rests_on_no_hits(runs)]
-                study.warnings += never_varied(unseen_events(runs, study, unseen), study.confidence)
+                study.warnings += targets.doubts(runs, study)
                 study.warnings += missed_in_intervals(runs, targets, experiment.workers)
                 break
         # What is wrong with a value that failed anyway is no news.
@@ -199,23 +189,6 @@ def size(
         save(experiment, result, scenarios, "size")
     announce(result.warnings)
     return result
-
-
-def _met_by_leaving(runs: Replications, targets: Sequence[Target]) -> Iterator[str]:
-    """A warning for each service level that is reached only because customers leave unserved."""
-    for target in targets:
-        owner, measure, built_in = lookup(target.metric)
-        if not (built_in and measure.name == "service_level" and target.relation[0] == ">"):
-            continue
-        offered = target._replace(metric=f"{owner}.service_level_offered")
-        left = any((runs.values(f"{owner}.{fate}") > 0).any() for fate in ("lost", "abandoned"))
-        if left and offered.verdict(runs, runs.options.confidence) == MISSED:
-            share = runs.estimate(runs.values(offered.metric)).mean
-            yield Message(
-                "met_by_leaving",
-                f"{target} is met only because customers give up or are lost. Of all who arrive, "
-                f'{share:.1%} start in time. To count them all, use the target "{offered}".',
-            )
 
 
 def _ascending(
@@ -231,19 +204,12 @@ def _ascending(
         raise InputError("Sizing needs values that are numbers. For others, use compare.") from None
 
 
-def _decide(experiment: Experiment, runs: Replications, targets: Sequence[Target]) -> str:
-    n = experiment.first_count(runs, sequential=True)
-    budget = experiment.options.max_replications or max(BUDGET, n)
-    looks = 1 + math.ceil(math.log2(max(budget / n, 1)))
-    # Every look at every target is a chance to err, so they share the risk.
-    confidence = 1 - (1 - experiment.options.confidence) / (looks * len(targets))
-    while True:
-        runs.grow(n)
-        verdicts = {target.verdict(runs, confidence) for target in targets}
-        if MISSED in verdicts:
-            return MISSED
-        if verdicts == {MET}:
-            return MET
-        if n >= budget:
-            return UNDECIDED
-        n = min(2 * n, budget)
+def _decide(experiment: Experiment, runs: Replications, targets: Targets) -> str:
+    first = experiment.first_count(runs, sequential=True)
+    counts = looks(first, experiment.options.max_replications or BUDGET)
+    confidence = shared(experiment.options.confidence, len(counts) * len(targets))
+    for count in counts:
+        runs.grow(count)
+        if (verdict := targets.verdict(runs, confidence)) != UNDECIDED:
+            break
+    return verdict

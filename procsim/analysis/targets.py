@@ -1,15 +1,19 @@
-"""A condition on the mean of a metric, and whether replications show that it holds."""
+"""Conditions on the means of metrics, and whether replications show that they hold."""
 
 import math
 import operator
 import re
 import sys
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, Self
 
+from procsim.analysis import wording
+from procsim.analysis.estimation import unseen_events
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.statistics.intervals import too_rare
-from procsim.analysis.statistics.rare import RareEvent
-from procsim.errors import InputError, brief
+from procsim.analysis.statistics.rare import RareEvent, never_varied
+from procsim.analysis.study import Study
+from procsim.errors import InputError, Message, brief
 from procsim.monitoring.catalogue import Unit, lookup
 from procsim.monitoring.window import TIE
 from procsim.text import exact_number
@@ -107,3 +111,56 @@ class Target(NamedTuple):
         if near and too_rare(values) and not runs.replayed:
             return UNDECIDED
         return MET if ends[0] else MISSED
+
+
+class Targets(list[Target]):
+    """The targets of one question. All of them must be met."""
+
+    @classmethod
+    def of(cls, texts: str | Iterable[str] | None) -> Self:
+        """Read one text, or any number of them. Raises InputError if one is no target."""
+        return cls(map(Target.of, [texts] if isinstance(texts, str) else texts or ()))
+
+    def among(self, names: Sequence[str]) -> "Targets":
+        """A target for each of these metrics that a short name or a pattern picks."""
+        return Targets(
+            target._replace(metric=name)
+            for target in self
+            for name in wording.choose(target.metric, names)
+        )
+
+    @property
+    def metrics(self) -> list[str]:
+        """The metrics that they name, each once."""
+        return list(dict.fromkeys(target.metric for target in self))
+
+    def verdict(self, runs: Replications, confidence: float) -> str:
+        """Missed if any is shown to be missed, and met if all are shown to be met."""
+        verdicts = {target.verdict(runs, confidence) for target in self}
+        if MISSED in verdicts:
+            return MISSED
+        return UNDECIDED if UNDECIDED in verdicts else MET
+
+    def doubts(self, runs: Replications, study: Study) -> Iterator[str]:
+        """Warnings for targets that these runs meet, but on weak grounds."""
+        for target in self:
+            yield from _met_by_leaving(target, runs)
+        yield from wording.skew_warnings([one.metric for one in self if one.rests_on_t(runs)])
+        unseen = [one.metric for one in self if one.rests_on_no_hits(runs)]
+        yield from never_varied(unseen_events(runs, study, unseen), study.confidence)
+
+
+def _met_by_leaving(target: Target, runs: Replications) -> Iterator[str]:
+    """A warning if a service level is reached only because customers leave unserved."""
+    owner, measure, built_in = lookup(target.metric)
+    if not (built_in and measure.name == "service_level" and target.relation[0] == ">"):
+        return
+    offered = target._replace(metric=f"{owner}.service_level_offered")
+    left = any((runs.values(f"{owner}.{fate}") > 0).any() for fate in ("lost", "abandoned"))
+    if left and offered.verdict(runs, runs.options.confidence) == MISSED:
+        share = runs.estimate(runs.values(offered.metric)).mean
+        yield Message(
+            "met_by_leaving",
+            f"{target} is met only because customers give up or are lost. Of all who arrive, "
+            f'{share:.1%} start in time. To count them all, use the target "{offered}".',
+        )

@@ -7,6 +7,7 @@ from typing import NamedTuple, Self, TypedDict
 
 from procsim.analysis import wording
 from procsim.analysis.statistics.intervals import ENOUGH_IF_RARE, too_rare
+from procsim.analysis.statistics.looks import look_for
 from procsim.errors import InputError, Message, brief
 from procsim.randomness.distributions import Floats
 from procsim.text import exact_number, rounded
@@ -55,7 +56,7 @@ class Precision:
         return cls(number, text.endswith("%"))
 
     def __str__(self) -> str:
-        return exact_number(self.half_width) + "%" * self.relative
+        return exact_number(self.half_width) + ("%" if self.relative else "")
 
     def pursue(
         self, look: Callable[[int], list[Gauge]], first: int, budget: int
@@ -70,7 +71,7 @@ class Precision:
             needs = [self._need(gauge) for gauge in gauges]
             if max(needs, default=0) <= n or n >= budget:
                 break
-            n = min(budget, 2 * math.ceil(min(max(*needs, 1.1 * n), 2 * n) / 2))
+            n = look_for(max(needs), n, budget)
         short = [
             (gauge, need)
             for gauge, need in zip(gauges, needs, strict=True)

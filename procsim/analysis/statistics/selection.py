@@ -15,6 +15,7 @@ import numpy as np
 from scipy import special
 
 from procsim.analysis.statistics.intervals import ENOUGH_IF_RARE, FEW_HITS
+from procsim.analysis.statistics.looks import looks
 from procsim.randomness.distributions import Floats
 
 GROWTH = 1.5  # of the runs, from one stage to the next
@@ -75,12 +76,8 @@ def means(values: Floats) -> Floats:
 
 def stages(first: int, budget: int) -> Iterator[tuple[int, float]]:
     """The runs at each stage, and its share of the risk. A larger budget only adds stages."""
-    n, place = min(first, budget), 5
-    while True:
+    for place, n in enumerate(looks(min(first, budget), budget, GROWTH), start=5):
         yield n, 5 / (place * (place + 1))  # these add up to 1
-        if n >= budget:
-            return
-        n, place = min(math.ceil(n * GROWTH), budget), place + 1
 
 
 def select(
