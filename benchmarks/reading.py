@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from procsim.inputs import calibrate, read_values
-from procsim.inputs.calibration import steps
+from procsim.inputs.calibration import calibrating
 
 ROWS = 1_000_000
 TARGET = 10
@@ -28,13 +28,16 @@ class LogReadError(Exception):
 
 
 def read_as_calibrate(path: Path) -> None:
-    read_log = steps.read_log
+    read_log = calibrating.read_log
 
     def read_and_stop(*arguments: object, **options: object) -> None:
         read_log(*arguments, **options)
         raise LogReadError
 
-    with mock.patch.object(steps, "read_log", read_and_stop), contextlib.suppress(LogReadError):
+    with (
+        mock.patch.object(calibrating, "read_log", read_and_stop),
+        contextlib.suppress(LogReadError),
+    ):
         calibrate(path)
 
 

@@ -1,20 +1,28 @@
-"""Whether a log's arrivals are a steady Poisson stream, and what describes them if not."""
+"""What describes a log's arrivals: a steady rate or a profile, for all and for each class."""
 
 import itertools
 import math
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
-from procsim.inputs.calibration.periods import Periods
-from procsim.inputs.fitting.rounding import resolution
+from procsim.errors import InputError
+from procsim.inputs.fitting.choice import fit_values
+from procsim.inputs.fitting.likelihood import resolution
+from procsim.inputs.logs.log import Log
+from procsim.inputs.logs.periods import Periods
+from procsim.inputs.tables import vocabulary
+from procsim.randomness import Distribution
 from procsim.randomness.distributions import Floats
 
 LEVEL = 0.01  # of the test of a steady rate
 MAX_BINS = 96
 
 _WIDTHS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 43200, 86400)
+MOST_CLASSES = 20
+FEW = 30  # a smaller class takes the shape of everyone's arrivals
 
 
 @dataclass
@@ -136,3 +144,69 @@ def _variability(gaps: Floats) -> float | None:
     square = float(gaps.var() / gaps.mean() ** 2)
     clear = abs(math.log(max(square, 1e-9))) > max(3 * 2 / math.sqrt(len(gaps)), 0.15)
     return square if clear else None
+
+
+@dataclass
+class CustomerClass:
+    """One class. `rows` marks its customers in the log."""
+
+    name: str
+    rows: np.ndarray
+    arrivals: Arrivals
+    service: Distribution | None  # None if too few were served to have their own
+    priority: int
+
+
+def find_classes(log: Log, everyone: Arrivals, time_unit: str) -> list[CustomerClass]:
+    """The classes of `log`, or none if it has no column of them."""
+    if log.classes is None:
+        return []
+    labels, codes = np.unique(log.classes.astype(str), return_inverse=True)
+    if len(labels) > MOST_CLASSES:
+        raise InputError(
+            f"The column given as --class has {len(labels):,} different values, and a model may "
+            f"have {MOST_CLASSES}. Name a column of kinds of customer, or keep some with "
+            "--where."
+        )
+    found: list[CustomerClass] = []
+    for code, priority in enumerate(_priorities(log, codes, len(labels))):
+        rows, periods = codes == code, log.periods
+        arrivals = replace(everyone, rates=everyone.rates * rows.mean())
+        if rows.sum() >= FEW:
+            own = replace(periods, index=periods.index[rows], offset=periods.offset[rows])
+            arrivals = fit_arrivals(own)
+        times, service = log.service[rows & log.served] / vocabulary.SECONDS[time_unit], None
+        if len(times) >= 5 and times.any():
+            service = fit_values(times, time_unit, differences=log.differences).distribution
+        name = _name(labels[code], {"system", "server", *(each.name for each in found)})
+        found.append(CustomerClass(name, rows, arrivals, service, priority))
+    return found
+
+
+def _name(label: str, taken: set[str]) -> str:
+    """A name that can be part of a metric's name."""
+    name = re.sub(r"[^\w-]+", "_", label).strip("_") or "blank"
+    if name[0].isdigit() or re.fullmatch(r"server\d+", name):
+        name = f"class_{name}"
+    while name in taken:
+        name += "_"
+    return name
+
+
+def _priorities(log: Log, codes: np.ndarray, count: int) -> list[int]:
+    """A class goes before another if it passes it in the line far more often than the reverse."""
+    arrival, codes = log.arrival[log.served], codes[log.served]
+    start = arrival + log.wait[log.served]
+    passes, chances = np.zeros((2, count, count))
+    for other in range(count):
+        latest = np.maximum.accumulate(np.where(codes == other, start, -np.inf))
+        ahead = np.append(-np.inf, latest[:-1])  # the last start of those who came before
+        passes[:, other] = np.bincount(codes[ahead > start], minlength=count)
+        chances[:, other] = np.bincount(codes[ahead > arrival], minlength=count)
+    share = passes / np.maximum(chances, 1)
+    error = np.sqrt(0.25 / np.maximum(chances, 1) + 0.25 / np.maximum(chances.T, 1))
+    before = share - share.T > np.maximum(0.2, 3 * error)
+    level = np.zeros(count, int)
+    for _ in range(count):
+        level = (before * (level[:, None] + 1)).max(axis=0)
+    return [int(rank) for rank in np.unique(level, return_inverse=True)[1]]

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from procsim.inputs.calibration.log import Log
-from procsim.inputs.fitting.empirical import empirical
+from procsim.inputs.fitting.choice import empirical
+from procsim.inputs.logs.log import Log
 from procsim.randomness import Distribution, Exponential, Lognormal, Weibull
 from procsim.randomness.distributions import Floats
 

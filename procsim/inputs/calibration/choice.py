@@ -1,26 +1,29 @@
-"""Chooses the simplest model that reproduces a log, from the parts that the log shows."""
+"""Chooses the simplest model that reproduces a log, explains it, and checks it on later days."""
 
 import itertools
 import math
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from numbers import Real
 
 import numpy as np
 
 from procsim.analysis import Study, replicate
 from procsim.engine import Model
-from procsim.errors import ResultWarning
-from procsim.inputs.calibration import by_time, verdict
+from procsim.errors import InputError, ResultWarning
+from procsim.inputs.calibration import verdict
 from procsim.inputs.calibration.censored import shaped_patience
 from procsim.inputs.calibration.draft import Draft
+from procsim.inputs.calibration.model_file import model_text
 from procsim.inputs.calibration.replay import replayed_wait
 from procsim.inputs.calibration.servers import Shifts
 from procsim.inputs.calibration.staffing import Staffing
-from procsim.inputs.calibration.writing import model_text
 from procsim.inputs.fitting.choice import fit_values
+from procsim.inputs.logs.log import Log
 from procsim.randomness import Distribution
 from procsim.randomness.distributions import Floats
+from procsim.text import rounded
 
 CUSTOMERS = 200_000  # to simulate for the check, within the least and most replications
 REPLICATIONS = (5, 400)
@@ -133,7 +136,7 @@ def _staffed(draft: Draft, shifts: Shifts) -> Draft:
 def _runs(draft: Draft, model: Model, replications: int | None, seed: int) -> Study:
     # The verdict says what matters of a run, in terms of the log.
     with warnings.catch_warnings(action="ignore", category=ResultWarning):
-        return replicate(model, replications=replications, seed=seed, every=by_time.every(draft))
+        return replicate(model, replications=replications, seed=seed, every=verdict.every(draft))
 
 
 def _trial(draft: Draft, origin: str, seed: int) -> Trial:
@@ -147,3 +150,114 @@ def _trial(draft: Draft, origin: str, seed: int) -> Trial:
     replayed = {"wait_mean": replayed_wait(draft), "service_mean": observed["service_mean"]}
     fitted, reason = verdict.judge(draft, study, observed, replayed)
     return Trial(draft, text, model, study, observed, replayed, fitted, reason)
+
+
+def explain(plain: Trial, chosen: Trial) -> list[str]:
+    """A few sentences for each part that `chosen` has and a plain station has not."""
+    draft, unit = chosen.draft, f"{chosen.draft.time_unit}s"
+    lines = []
+    if chosen is not plain and plain.reason:
+        lines.append(
+            f"A fixed number of servers who are always ready ({plain.draft.servers}) gives a mean "
+            f"wait of {rounded(plain.fitted['wait_mean'], plain.fitted['half_width'])} {unit}. "
+            "The log shows more than that:"
+        )
+    step = replace(plain.draft, patience=draft.patience)
+    wait = plain.replayed["wait_mean"]
+
+    def effect() -> str:
+        nonlocal wait
+        before, wait = wait, replayed_wait(step)
+        return f"This takes the replayed wait from {rounded(before)} to {rounded(wait)}."
+
+    step = replace(step, servers=draft.servers, shifts=draft.shifts)
+    if draft.shifts:
+        fewest = min(servers for _, servers in draft.shifts)
+        lines.append(
+            f"Roster: while somebody waits, from {fewest} to {draft.servers} servers are at work, "
+            f"by the time of day. More may be on duty but not serving. {effect()}"
+        )
+    if draft.setup:
+        step = replace(step, setup=draft.setup)
+        lines.append(
+            f"Setup: customers wait {rounded(draft.setup.mean)} {unit} even when a server is "
+            f"free, as when a phone rings. More servers cannot shorten that. {effect()}"
+        )
+    if draft.wrap_up:
+        step = replace(step, wrap_up=draft.wrap_up)
+        lines.append(
+            f"Wrap-up: a server needs {rounded(draft.wrap_up.mean)} {unit} after each customer, "
+            f"even when there is a line. {effect()}"
+        )
+    if draft.patience != plain.draft.patience:
+        lines.append(
+            "Patience: the chance of giving up changes as people wait, so it is not exponential."
+        )
+    if draft.prioritized:
+        levels = sorted({each.priority for each in draft.classes})
+        names = (" and ".join(x.name for x in draft.classes if x.priority == n) for n in levels)
+        lines.append(f"Priority: customers pass others in the line. First {', then '.join(names)}.")
+    return lines
+
+
+@dataclass
+class Holdout:
+    """The check on the later periods. `observed` is theirs, and `fitted` is the model's."""
+
+    periods: int
+    rows: int
+    observed: dict[str, float]
+    fitted: dict[str, float]
+    reproduces: bool
+
+
+def split(log: Log, share: float) -> tuple[Log, Log]:
+    """The earlier periods, and the last `share` of the periods. Each part has at least one."""
+    if not (isinstance(share, Real) and 0 < share < 1):
+        raise InputError(f"holdout must be a share between 0 and 1, such as 0.5, not {share!r}.")
+    count = len(log.periods.opens)
+    if count < 2:
+        raise InputError(
+            "The log has only one day or period, so no later ones can be held out. "
+            "Leave out --holdout, or give a longer log."
+        )
+    cut = count - int(np.clip(round(share * count), 1, count - 1))
+    return _part(log, 0, cut), _part(log, cut, count)
+
+
+def check(trial: Trial, later: Log, shown: Study) -> Holdout:
+    """Judge the model of `trial` against the `later` periods. `shown` gives the fitted wait."""
+    draft = replace(trial.draft, log=later)
+    observed = verdict.observe(later, draft.unit)
+    fitted = verdict.measure(draft, trial.study)
+    agrees = verdict.wait_agrees(draft, observed, fitted)
+    agrees = agrees and verdict.leaving_agrees(draft, trial.study, observed, fitted)
+    fitted = verdict.measure(draft, shown) | {end: fitted[end] for end in ("log_low", "log_high")}
+    return Holdout(len(later.periods.opens), len(later.arrival), observed, fitted, agrees)
+
+
+def _part(log: Log, first: int, end: int) -> Log:
+    whole = log.periods
+    rows = (whole.index >= first) & (whole.index < end)
+    if (rows & log.served).sum() < 2:
+        raise InputError(
+            "With this --holdout, one part of the log has fewer than 2 customers served. "
+            "Choose a share nearer to 0.5."
+        )
+    periods = replace(
+        whole,
+        index=whole.index[rows] - first,
+        offset=whole.offset[rows],
+        opens=whole.opens[first:end],
+        closes=whole.closes[first:end],
+    )
+    return replace(
+        log,
+        lines=log.lines[rows],
+        arrival=log.arrival[rows],
+        wait=log.wait[rows],
+        service=log.service[rows],
+        classes=None if log.classes is None else log.classes[rows],
+        kinds={name: labels[rows] for name, labels in log.kinds.items()},
+        periods=periods,
+    )

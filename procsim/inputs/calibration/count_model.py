@@ -12,10 +12,10 @@ from procsim.analysis.result import Result
 from procsim.analysis.wording import count
 from procsim.engine import Model
 from procsim.errors import Message
-from procsim.inputs.calibration.counts import Counts
 from procsim.inputs.calibration.draft import STATION, significant
-from procsim.inputs.calibration.saving import save_model
-from procsim.inputs.calibration.writing import clock_text, columns_line
+from procsim.inputs.calibration.model_file import clock_text, columns_line
+from procsim.inputs.calibration.result import save_model
+from procsim.inputs.logs.counts import Counts
 from procsim.inputs.tables.table import Skipped, skipped_note
 from procsim.inputs.tables.times import DAY
 from procsim.inputs.tables.vocabulary import SECONDS

@@ -6,13 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from procsim.inputs.calibration.arrivals import Arrivals, fit_arrivals
+from procsim.inputs.calibration.arrivals import Arrivals, CustomerClass, find_classes, fit_arrivals
 from procsim.inputs.calibration.censored import exponential_patience
-from procsim.inputs.calibration.classes import CustomerClass, find_classes
-from procsim.inputs.calibration.log import Log
 from procsim.inputs.calibration.servers import Services, Shifts
 from procsim.inputs.fitting.choice import fit_values
 from procsim.inputs.fitting.result import Fit
+from procsim.inputs.logs.log import Log
 from procsim.inputs.tables import vocabulary
 from procsim.inputs.tables.times import DAY
 from procsim.randomness import Distribution, Exponential

@@ -4,6 +4,7 @@ import itertools
 import math
 import os
 from dataclasses import asdict, dataclass, field
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -11,13 +12,28 @@ import pandas as pd
 from procsim.analysis import Study, wording
 from procsim.analysis.result import Result
 from procsim.engine import Model
-from procsim.errors import code_of
-from procsim.inputs.calibration.holdout import Holdout
-from procsim.inputs.calibration.saving import save_model
+from procsim.errors import InputError, code_of
+from procsim.inputs.calibration.choice import Holdout
 from procsim.inputs.fitting.result import Fit
 from procsim.inputs.tables.table import Skipped
 from procsim.randomness import Distribution
-from procsim.text import WallClock, json_ready, rounded, time_labels
+from procsim.text import WallClock, json_ready, printable, rounded, time_labels
+
+
+def save_model(text: str, path: str | os.PathLike[str]) -> None:
+    """Write `text` to a .toml file. Raises `InputError` rather than replace a different one."""
+    path, content = Path(os.path.expanduser(path)), text.encode()
+    if path.suffix != ".toml":
+        raise InputError(f"A model's file needs a name that ends in .toml: {printable(path)}.")
+    try:
+        if not (path.is_file() and path.read_bytes() == content):
+            with path.open("xb") as file:
+                file.write(content)
+    except OSError as error:
+        fix = "Delete it, or choose" if isinstance(error, FileExistsError) else "Choose"
+        raise InputError(
+            f"Cannot write {printable(path)}: {error.strerror}. {fix} another name."
+        ) from None
 
 
 @dataclass(eq=False, repr=False)

@@ -5,8 +5,8 @@ import statistics
 import numpy as np
 
 from procsim.engine.recursion import kiefer_wolfowitz
-from procsim.inputs.calibration.log import Log
-from procsim.inputs.fitting.rounding import resolution
+from procsim.inputs.fitting.likelihood import resolution
+from procsim.inputs.logs.log import Log
 from procsim.randomness.distributions import Floats
 
 #: A roster: pairs of the time from which a number of servers is on duty, and that number.

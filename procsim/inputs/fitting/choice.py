@@ -4,21 +4,45 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
+import pandas as pd
 
 from procsim.analysis.result import announce
 from procsim.errors import Message
-from procsim.inputs.fitting.counts import counts_warnings
-from procsim.inputs.fitting.dependence import CRITICAL_Z, LEVEL, dependence_warnings
-from procsim.inputs.fitting.empirical import empirical
+from procsim.inputs.fitting.cautions import CRITICAL_Z, LEVEL, counts_warnings, dependence_warnings
 from procsim.inputs.fitting.likelihood import Candidate, ScaledSample, candidates
 from procsim.inputs.fitting.result import Fit
-from procsim.inputs.readers.values import chosen_column, column_values
+from procsim.inputs.readers import chosen_column, column_values
 from procsim.inputs.tables.reading import Source, read_table
-from procsim.randomness import Constant
+from procsim.randomness import Constant, Discrete, Distribution, Empirical
 from procsim.randomness.distributions import Floats
 from procsim.text import rounded
 
+MAX_EMPIRICAL = 1000  # values in the text of an empirical distribution
 FEW = 30
+
+
+def empirical(values: Floats) -> Distribution:
+    """The values' own distribution, with their mean, in a text short enough to paste."""
+    distinct, counts = np.unique(values, return_counts=True)
+    if len(values) > MAX_EMPIRICAL and len(distinct) <= MAX_EMPIRICAL // 2:
+        return _table(distinct, counts)
+    if len(values) <= MAX_EMPIRICAL:
+        return Empirical(_short(np.sort(values)))
+    # Neighbours merge into their mean. The groups shrink towards the top, since the few longest
+    # values carry much of the variance, and so of the wait.
+    ranks = (1 - np.linspace(1, 0, MAX_EMPIRICAL // 2, endpoint=False) ** 3) * len(values)
+    firsts = np.unique(ranks.astype(int))
+    counts = np.diff(firsts, append=len(values))
+    return _table(np.add.reduceat(np.sort(values), firsts) / counts, counts)
+
+
+def _short(values: Floats) -> list[float]:
+    return [float(f"{value:.7g}") for value in values.tolist()]
+
+
+def _table(values: Floats, counts: np.ndarray) -> Discrete:
+    shares = pd.Series(counts / counts.sum()).groupby(_short(values)).sum()
+    return Discrete(dict(zip(shares.index.tolist(), _short(shares.to_numpy()), strict=True)))
 
 
 def fit(

@@ -8,7 +8,7 @@ import pandas as pd
 
 from procsim.analysis.result import Result
 from procsim.errors import code_of
-from procsim.inputs.fitting.dependence import LEVEL
+from procsim.inputs.fitting.cautions import LEVEL
 from procsim.inputs.fitting.likelihood import Candidate
 from procsim.inputs.tables.table import Skipped
 from procsim.randomness import Constant, Discrete, Distribution, Empirical

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 from procsim.inputs.calibration.draft import draft_model
-from procsim.inputs.calibration.log import read_log
 from procsim.inputs.calibration.replay import replayed_wait
-from procsim.inputs.calibration.roles import find_roles
+from procsim.inputs.logs.log import read_log
+from procsim.inputs.logs.roles import find_roles
 from procsim.inputs.tables.reading import read_table
 
 

@@ -8,7 +8,7 @@ from scipy import stats
 from procsim.errors import ResultWarning
 from procsim.inputs import fit
 from procsim.inputs.fitting import likelihood
-from procsim.inputs.fitting.dependence import dependence_warnings
+from procsim.inputs.fitting.cautions import dependence_warnings
 from procsim.inputs.fitting.families import FAMILIES
 from procsim.randomness import distribution
 

@@ -9,8 +9,8 @@ from procsim.cli import main
 from procsim.errors import InputError
 from procsim.inputs import calibrate
 from procsim.inputs.calibration.arrivals import fit_arrivals
-from procsim.inputs.calibration.log import read_log
-from procsim.inputs.calibration.roles import find_roles
+from procsim.inputs.logs.log import read_log
+from procsim.inputs.logs.roles import find_roles
 from procsim.inputs.tables.reading import read_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::procsim.errors.ResultWarning")

@@ -1,26 +1,50 @@
 """The steps of a calibration: read the log, draft a model, simulate it, and judge it."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from procsim.analysis.result import announce
 from procsim.errors import Message, brief, whole
-from procsim.inputs.calibration import by_time
-from procsim.inputs.calibration.cautions import draft_warnings
-from procsim.inputs.calibration.choice import choose, with_runs
+from procsim.inputs.calibration import verdict
+from procsim.inputs.calibration.choice import check, choose, explain, split, with_runs
 from procsim.inputs.calibration.count_model import CountCalibration, count_model
-from procsim.inputs.calibration.counts import read_counts, refuse_log_options
-from procsim.inputs.calibration.draft import draft_model
-from procsim.inputs.calibration.explanation import explain
-from procsim.inputs.calibration.holdout import check, split
-from procsim.inputs.calibration.log import read_log
+from procsim.inputs.calibration.draft import Draft, draft_model
+from procsim.inputs.calibration.model_file import heading, model_text, wall_clock
 from procsim.inputs.calibration.result import Calibration
-from procsim.inputs.calibration.roles import find_roles
-from procsim.inputs.calibration.unchecked import unchecked_model
-from procsim.inputs.calibration.writing import heading, wall_clock
+from procsim.inputs.calibration.wording import draft_warnings
+from procsim.inputs.logs.counts import read_counts, refuse_log_options
+from procsim.inputs.logs.log import read_log
+from procsim.inputs.logs.roles import find_roles
 from procsim.inputs.tables import vocabulary
 from procsim.inputs.tables.reading import Source, read_table
-from procsim.inputs.tables.table import skipped_note
+from procsim.inputs.tables.table import Table, skipped_note
+
+
+def unchecked_model(draft: Draft, table: Table, origin: str) -> CountCalibration:
+    """The model of `draft`. Unless its servers were given, it has the fewest that keep up."""
+    from procsim.models.file import parse_model  # pydantic is slow to import
+
+    log = draft.log
+    if not draft.servers_given:
+        load = draft.arrivals.rates.max() * draft.unit * draft.service.distribution.mean
+        draft = replace(draft, servers=math.floor(load) + 1)
+    text = model_text(draft, origin)
+    return CountCalibration(
+        model=parse_model(text, "calibrated"),
+        text=text,
+        time_unit=draft.time_unit,
+        rows=len(log.arrival),
+        periods=len(log.periods.opens),
+        servers=draft.servers,
+        profile=draft.profile(),
+        service=draft.service.distribution,
+        skipped=log.skipped,
+        warnings=[*table.warnings, *skipped_note(log.skipped), *draft_warnings(draft)],
+        _heading=heading(draft),
+        columns=log.columns,
+    )
 
 
 def calibrate(
@@ -166,7 +190,7 @@ def calibrate(
         patience=draft.patience,
         priorities={each.name: each.priority for each in draft.classes},
         explanation=explain(plain, chosen),
-        by_time=by_time.compare(draft, shown.study),
+        by_time=verdict.by_time(draft, shown.study),
         holdout=held_out,
         _heading=heading(draft),
         wall_clock=wall_clock(draft),

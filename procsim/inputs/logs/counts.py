@@ -9,9 +9,9 @@ from scipy import special
 
 from procsim.analysis.wording import count as counted
 from procsim.errors import InputError, Message
-from procsim.inputs.calibration.selection import select
+from procsim.inputs.logs.intervals import Intervals, read_intervals
+from procsim.inputs.logs.selection import select
 from procsim.inputs.tables import columns, vocabulary
-from procsim.inputs.tables.intervals import Intervals, read_intervals
 from procsim.inputs.tables.table import Skipped, Table
 from procsim.inputs.tables.times import DAY, HOUR
 from procsim.randomness.distributions import Floats

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from procsim.errors import InputError
-from procsim.inputs.tables import columns, delimited, files, numerals, plain
+from procsim.inputs.tables import columns, delimited, files, numerals
 from procsim.inputs.tables.reading import read_table
 
 ODD = ["", " ", " 7", "\u00a0", "é", "```", "Total", "1,5", "1;2", "\t", "\n", "\r", "\x0c", "-1e3"]
@@ -87,7 +87,7 @@ def everything_in(path, decimal):
             found += [table.kind(column), repr(columns.numbers(table, column).tolist())]
         except InputError as error:
             found.append(str(error))
-    return isinstance(table.cells, plain.PlainCells), found
+    return isinstance(table.cells, delimited.PlainCells), found
 
 
 def test_plain_numbers_are_read_to_the_last_digit_as_any_others(saved):
@@ -104,7 +104,7 @@ def test_plain_numbers_are_read_to_the_last_digit_as_any_others(saved):
         decimal = draw.choice([".", ","] + [None] * 4 * (len(lines) == 13))
         was_plain, expected = everything_in(path, decimal)
         assert not was_plain
-        with mock.patch.object(plain, "LEAST", 0):
+        with mock.patch.object(delimited, "LEAST", 0):
             was_plain, found = everything_in(path, decimal)
         assert found == expected
         quick += was_plain

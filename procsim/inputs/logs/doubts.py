@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from procsim.inputs.tables import timeline, vocabulary
+from procsim.inputs.tables import clocks, columns, vocabulary
 from procsim.inputs.tables.table import Table
 from procsim.inputs.tables.times import HOUR
 from procsim.randomness.distributions import Floats
@@ -13,7 +13,7 @@ MOST_ROWS = 0.9  # real logs have slips, so a rule need only hold in this share 
 
 def sampled(table: Table, column: int) -> Floats:
     """The times or numbers in a sample of the rows, which is the same for every column."""
-    return timeline.moments(table, column, table.sample(column)).likeliest
+    return columns.moments(table, column, table.sample(column)).likeliest
 
 
 def moment_columns(table: Table) -> list[int]:
@@ -24,14 +24,14 @@ def moment_columns(table: Table) -> list[int]:
         other = vocabulary.role(name) in ("service", "interarrival", "date")
         if other or vocabulary.is_wait(name) or vocabulary.is_counter(name):
             return False
-        return not timeline.moments(table, column, table.sample(column)).dates_only
+        return not columns.moments(table, column, table.sample(column)).dates_only
 
     return list(filter(may, table.value_columns()[:60]))
 
 
 def follows(table: Table, first: int, second: int) -> bool:
     """Whether the times in `second` come soon after those in `first`, row by row."""
-    read = [timeline.moments(table, c, table.sample(c)[:20]).kind for c in (first, second)]
+    read = [columns.moments(table, c, table.sample(c)[:20]).kind for c in (first, second)]
     if read[0] != read[1]:
         return False
     both = np.array([sampled(table, first), sampled(table, second)])
@@ -50,7 +50,7 @@ def check_duration(table: Table, found: dict[str, int]) -> None:
         return
     spare = [c for c in moment_columns(table) if c not in found.values()]
     ends = [c for c in spare if follows(table, begins, c)]
-    if not ends or timeline.unit_from_clocks(table, column):
+    if not ends or clocks.unit_from_clocks(table, column):
         return
     service = sampled(table, column)
     wait = sampled(table, found["wait"]) if "start" not in found and "wait" in found else 0

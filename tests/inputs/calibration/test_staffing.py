@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import procsim as ps
-from procsim.inputs.calibration.marks import unlike
+from procsim.inputs.calibration.staffing import unlike
 
 pytestmark = pytest.mark.filterwarnings("ignore::procsim.errors.ResultWarning")
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from procsim.errors import InputError, Message
-from procsim.inputs.calibration import doubts, stages
-from procsim.inputs.calibration.outcomes import outcome_column
-from procsim.inputs.readers.shared import require_usable
-from procsim.inputs.tables import columns, headings, timeline, vocabulary
+from procsim.inputs.logs import doubts, stages
+from procsim.inputs.logs.outcomes import outcome_column
+from procsim.inputs.readers import require_usable
+from procsim.inputs.tables import clocks, columns, vocabulary
 from procsim.inputs.tables.table import Table
 from procsim.inputs.tables.times import HOUR
 
@@ -89,7 +89,7 @@ def find_roles(
         _refuse_counts(table, found)
     found |= stages.one_stage_of_rows(table, found, where, classes)
     stages.one_stage_of_columns(table, found, guessed)
-    gaps = None if "arrival" in found else headings.column_for(table, "interarrival")
+    gaps = None if "arrival" in found else columns.column_for(table, "interarrival")
     # A gap does not show on a clock when the first customer came.
     if gaps is not None and not any(
         table.kind(found[r]) == "time" for r in {"start", "end"} & {*found}
@@ -185,20 +185,20 @@ def _add_arrivals(table: Table, gaps: int, duration: int | None, time_unit: str 
 def _is_duration(table: Table, column: int) -> bool:
     """Whether a column holds durations for certain. "Service" alone may hold a type's number."""
     return table.kind(column) == "number" and bool(
-        table.unit(column) or timeline.unit_from_clocks(table, column)
+        table.unit(column) or clocks.unit_from_clocks(table, column)
     )
 
 
 def _by_name(table: Table, role: str, outcome: int | None) -> dict[str, int]:
     word = "service" if role == "duration" else role
-    column = headings.column_for(table, word, f"Say which with --{role}.", but=outcome)
+    column = columns.column_for(table, word, f"Say which with --{role}.", but=outcome)
     return {} if column is None else {role: column}
 
 
 def _by_order(table: Table, found: dict[str, int]) -> dict[str, int]:
     """Whatever their names, three columns of times that follow one another row by row will do."""
     read = {
-        column: timeline.moments(table, column, table.sample(column))
+        column: columns.moments(table, column, table.sample(column))
         for column in table.value_columns()
         if table.kind(column) == "time"
     }

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from procsim.errors import InputError
-from procsim.inputs.calibration.log import read_log
-from procsim.inputs.calibration.roles import find_roles
 from procsim.inputs.calibration.servers import Services
+from procsim.inputs.logs.log import read_log
+from procsim.inputs.logs.roles import find_roles
 from procsim.inputs.tables.reading import read_table
 
 # Seconds after the first arrival. The waits are 0, 60, 120 and 0.

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from procsim.errors import InputError, Message
-from procsim.inputs.tables import headings, numerals, timeline, times, vocabulary
+from procsim.inputs.tables import clocks, columns, numerals, times, vocabulary
+from procsim.inputs.tables.columns import Moments
 from procsim.inputs.tables.table import Table
-from procsim.inputs.tables.timeline import Moments
 from procsim.inputs.tables.times import DAY, HOUR
 from procsim.randomness.distributions import Floats
 
@@ -52,7 +52,7 @@ def read_intervals(
         time_unit: The unit of numbers whose header states none, if the user gave one.
         choose: Gives the mask of the wanted rows, from their dates if they have any.
     """
-    date = headings.date_column(table) if given["date"] is None else given["date"]
+    date = columns.date_column(table) if given["date"] is None else given["date"]
     first, last = given["start"], given["end"]
     if first is None and last is None:
         first, last = _time_columns(table, others, date)
@@ -69,7 +69,7 @@ def read_intervals(
     if read.kind == "stamp" or date is None:
         date = column
     else:
-        days = timeline.midnights(table, date)
+        days = columns.midnights(table, date)
 
     def chosen(dates: Floats) -> list[bool] | str:
         try:
@@ -78,7 +78,7 @@ def read_intervals(
             return str(error)
 
     # Days are only told apart, so the order of day and month matters only to the choice of rows.
-    dates = timeline.in_date_order(
+    dates = columns.in_date_order(
         table, {date: days}, date_order, days.reading, lambda a, b: chosen(a) == chosen(b)
     )
     wanted = choose(dates if days.kind == "stamp" and days.calendar else None)
@@ -176,11 +176,11 @@ def _moments(table: Table, column: int, time_unit: str | None) -> Moments:
         )
     if table.kind(column) == "time":  # "interval (30 min)" does not make 9:30 minutes and seconds
         table = dataclasses.replace(table, header=[""] * len(table.header), units={})
-    read = timeline.moments(table, column)
+    read = columns.moments(table, column)
     if read.zone is not None:  # the offset changes with summer time
         zones = np.nan_to_num(times.read(table.cells[:, column].tolist()).zone, nan=read.zone)
         return Moments("stamp", read.values + zones, read.reading("mdy") + zones)
-    timeline.numbers_to_times(table, {column: read})
+    clocks.numbers_to_times(table, {column: read})
     if read.kind != "number":
         return read
     known = np.unique(read.values[~np.isnan(read.values)])

@@ -8,19 +8,98 @@ import numpy as np
 import pandas as pd
 
 from procsim.errors import Message
-from procsim.inputs.calibration import clocks, periods
-from procsim.inputs.calibration.doubts import label_columns
-from procsim.inputs.calibration.markers import remove_markers
-from procsim.inputs.calibration.outcomes import Outcomes, read_outcomes, unread_leavers
-from procsim.inputs.calibration.periods import Periods
-from procsim.inputs.calibration.roles import Roles
-from procsim.inputs.calibration.selection import select
-from procsim.inputs.calibration.visits import Visits, read_visits, why_skipped
-from procsim.inputs.tables import headings, timeline
+from procsim.inputs.logs import periods
+from procsim.inputs.logs.doubts import label_columns
+from procsim.inputs.logs.outcomes import Outcomes, read_outcomes, unread_leavers
+from procsim.inputs.logs.periods import Periods
+from procsim.inputs.logs.roles import Roles
+from procsim.inputs.logs.selection import select
+from procsim.inputs.logs.visits import Visits, read_visits, remove_markers, why_skipped
+from procsim.inputs.tables import clocks, columns, files, vocabulary
+from procsim.inputs.tables.columns import Moments
 from procsim.inputs.tables.table import Skipped, Table
-from procsim.inputs.tables.timeline import Moments
-from procsim.inputs.tables.times import DAY
+from procsim.inputs.tables.times import DAY, HOUR
 from procsim.randomness.distributions import Floats
+
+
+def on_the_clock(first: Floats, second: Floats, turn: float, *, both_clocks: bool) -> Floats:
+    """The time between two readings of a clock that starts again after `turn` seconds."""
+    plain = second - first
+    # Past midnight the clock starts again; a little earlier is a slip of the pen.
+    gone = plain % turn
+    gone = np.where(gone > np.where((plain > 0) & both_clocks, 0.75, 0.5) * turn, gone - turn, gone)
+    if not both_clocks:
+        return gone
+    # A time such as 36:00 says itself that it is on the next day. There is one exception: where
+    # visits are short, 0:01 and then 24:04 are of one night, the first typed and the second summed.
+    known = gone[~np.isnan(gone)]
+    short = len(known) > 0 and np.median(np.abs(known)) < 2 * HOUR
+    same_night = short & (first < 6 * HOUR) & (second < DAY + 6 * HOUR)
+    return np.where((second >= DAY) & ~same_night, plain, gone)
+
+
+def to_seconds(table: Table, found: dict[int, Moments], time_unit: str) -> float | None:
+    """Convert columns of plain numbers, and return the seconds in their unit."""
+    for column, times in found.items():
+        if (
+            np.isnan(times.values).all()
+            and (unsaved := table.cells[:, column] == files.UNSAVED).any()
+        ):
+            row = int(unsaved.argmax())
+            raise table.error(
+                f"{columns.why_unusable(table, column, row)}, and no row is usable.", row
+            )
+        if table.kind(column) in ("text", "missing") or times.dates_only:
+            raise table.error(
+                f"{table.label(column)} holds no times of day. Name a column of numbers, or of "
+                "times such as 9:05:30 or 2024-03-15 09:05:30."
+            )
+    plain = [column for column, times in found.items() if times.kind == "number"]
+    if not plain:
+        return None
+    if len(plain) < len(found):
+        raise table.error(
+            f"{table.listing(plain)} holds numbers, and another column clock times. "
+            "Give a column of service times as --duration."
+        )
+    unit = next(filter(None, map(table.unit, plain)), vocabulary.SECONDS[time_unit])
+    for column in plain:
+        found[column].values = found[column].values * (table.unit(column) or unit)
+    return unit
+
+
+def read_durations(
+    table: Table, column: int, roles: Roles, unit: float | None, time_unit: str
+) -> Floats:
+    """The durations in `column`.
+
+    Their unit is the one that the header states, or the `unit` of the log's other numbers, or the
+    one that its clock times show, or else `time_unit`, with a warning.
+    """
+    values, own = columns.durations(table, column, clocks.leading_unit(table, roles.arrival))
+    if own is None and unit is None:
+        own = clocks.unit_from_clocks(table, column)
+    if own is None and unit is None:
+        table.warnings.append(
+            Message(
+                "unit_assumed",
+                f"{table.label(column)} states no unit, and was read in {time_unit}s. "
+                "If that is wrong, give --time-unit.",
+            )
+        )
+    return values * (own or unit or vocabulary.SECONDS[time_unit])
+
+
+def on_days(times: Floats, days: Floats, kind: str) -> Floats:
+    """`times` of this `kind` on one time line, given the midnight that starts each row's day."""
+    if kind == "clock" or np.isnan(times + days).all():
+        return times + days
+    known = ~np.isnan(times + days)
+    if (np.diff(times[known][np.lexsort((times[known], days[known]))]) >= 0).all():
+        return times + 0 * days  # the numbers run on from day to day
+    # Each day has its own count from 0: keep the days well apart, whatever the unit really is.
+    apart: int = math.ceil(3 * np.nanmax(np.abs(times)) / DAY)
+    return np.asarray(times + (days - np.nanmin(days)) * apart)
 
 
 @dataclass
@@ -70,11 +149,11 @@ def read_log(
         where: The conditions that a row must meet.
     """
     timed = [roles.arrival, roles.start, None if roles.duration else roles.end]
-    found = {column: timeline.moments(table, column) for column in timed if column is not None}
-    timeline.numbers_to_times(table, found)
+    found = {column: columns.moments(table, column) for column in timed if column is not None}
+    clocks.numbers_to_times(table, found)
     arrival = found[roles.arrival]
     marked = remove_markers(table, roles, found)
-    unit = clocks.to_seconds(table, found, time_unit)
+    unit = to_seconds(table, found, time_unit)
     for times in found.values():
         if times.zone is not None:  # all to the local time of the first arrival
             zone = times.zone if arrival.zone is None else arrival.zone
@@ -87,19 +166,17 @@ def read_log(
         spans.append(roles.wait)
     else:
         roles = replace(roles, wait=None)
-    durations = {
-        column: clocks.read_durations(table, column, roles, unit, time_unit) for column in spans
-    }
+    durations = {column: read_durations(table, column, roles, unit, time_unit) for column in spans}
     date = roles.date
     if date is None and arrival.kind != "stamp":
-        date = headings.date_column(table)
+        date = columns.date_column(table)
     elif arrival.kind == "stamp":
         date = None
     clock, turn = None, DAY
     if date is not None:
-        found[date] = timeline.midnights(table, date, date_order)
+        found[date] = columns.midnights(table, date, date_order)
     elif arrival.kind == "clock":
-        clock, turn = timeline.unroll_clock(table, arrival.values, days=True)
+        clock, turn = clocks.unroll_clock(table, arrival.values, days=True)
     calendar = arrival.kind == "stamp" or (date is not None and found[date].calendar)
     in_doubt = date_order is None and any(times.in_doubt for times in found.values())
     used = replace(roles, date=date).by_name()
@@ -109,14 +186,12 @@ def read_log(
         read = {column: times.reading(order) for column, times in found.items()} | durations
         came = read[roles.arrival] if clock is None else clock
         if date is not None:
-            came = clocks.on_days(came, read[date], arrival.kind)
+            came = on_days(came, read[date], arrival.kind)
 
         def since(first: int, second: int) -> Floats:
             kinds = {found[first].kind, found[second].kind}
             if "clock" in kinds and turn < math.inf:
-                return clocks.on_the_clock(
-                    read[first], read[second], turn, both_clocks=len(kinds) == 1
-                )
+                return on_the_clock(read[first], read[second], turn, both_clocks=len(kinds) == 1)
             return read[second] - read[first]
 
         visits = read_visits(table, roles, read, since, marked, outcomes)
@@ -190,7 +265,7 @@ def read_log(
             kinds={table.label(column): table.cells[rows, column] for column in labelled},
         )
 
-    log = timeline.in_date_order(table, found, date_order, build, _same)
+    log = columns.in_date_order(table, found, date_order, build, _same)
     table.warnings += log.notes
     return log
 
@@ -202,7 +277,7 @@ def _turns(
     start = came + np.nan_to_num(visits.wait[rows])
     firsts = periods.restarts(came, start, start + np.nan_to_num(visits.service[rows]))
     decided = any(note.code in ("days_assumed", "times_go_back") for note in table.warnings)
-    if decided or timeline.sorted_by_group(table, rows, firsts):
+    if decided or clocks.sorted_by_group(table, rows, firsts):
         firsts = firsts[:0]
     if len(firsts):
         notes.append(
@@ -221,7 +296,7 @@ def _no_service(table: Table, roles: Roles, found: dict[int, Moments]) -> np.nda
     if roles.outcome is None:
         return np.zeros(len(table.lines), bool)
     values = (
-        found[roles.end].values if roles.end in found else timeline.moments(table, roles.end).values
+        found[roles.end].values if roles.end in found else columns.moments(table, roles.end).values
     )
     if roles.start is not None and not roles.duration:
         values = np.abs(values - found[roles.start].values)

@@ -1,73 +1,16 @@
-"""Columns of dates and clock times, as points on one time line."""
+"""Guesses how a table's clock works: in what form and unit, and where it starts again."""
 
 import itertools
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
-import pandas as pd
 
-from procsim.errors import Message, brief, one_of
-from procsim.inputs.tables import files, numerals, times, vocabulary
-from procsim.inputs.tables.columns import numbers
+from procsim.errors import Message
+from procsim.inputs.tables import numerals, times, vocabulary
+from procsim.inputs.tables.columns import SERIAL_1970, Moments
 from procsim.inputs.tables.table import Table
 from procsim.inputs.tables.times import DAY, HOUR
 from procsim.randomness.distributions import Floats
-
-T = TypeVar("T")
-_ORDERS = {"dmy": "dmy", "mdy": "mdy", "day-first": "dmy", "month-first": "mdy"}
-_SERIAL_1970 = 25569  # a spreadsheet's number for the first day of 1970
-
-
-@dataclass
-class Moments:
-    """A column of points in time, with NaN where a cell is not one."""
-
-    kind: str  # "number" in the table's own unit; or in seconds "clock", or "stamp" since 1970
-    values: Floats
-    month_first: Floats | None = None  # another reading of `values`, if there is one
-    zone: float | None = None  # if stated, `values` are in UTC and this is the first cell's offset
-    calendar: bool = True  # false for days that have only a name or a number
-
-    def reading(self, order: str) -> Floats:
-        """The values if dates have this `order`, "dmy" or "mdy"."""
-        return self.month_first if order == "mdy" and self.month_first is not None else self.values
-
-    @property
-    def likeliest(self) -> Floats:
-        """The values in the order of day and month that leaves fewer dates unread."""
-        return min(self.values, self.reading("mdy"), key=lambda values: np.isnan(values).sum())
-
-    @property
-    def in_doubt(self) -> bool:
-        """Whether the day or the month may come first, as far as these dates show."""
-        other = self.month_first
-        return other is not None and bool(np.isnan(other).sum() == np.isnan(self.values).sum())
-
-    @property
-    def dates_only(self) -> bool:
-        """Whether these are dates with no time of day."""
-        either = np.fmax(self.values, self.reading("mdy"))
-        return self.kind == "stamp" and not np.nansum(either % DAY)
-
-
-def moments(table: Table, column: int, cells: list[str] | None = None) -> Moments:
-    """Read `column` of `table` as points in time: all of it, or only these `cells`."""
-    if table.kind(column) != "time":
-        return Moments("number", numerals.read(cells, ".") if cells else numbers(table, column))
-    read = times.read(cells or table.cells[:, column].tolist())
-    dated = ~np.isnan(np.fmax(read.day_first, read.month_first))
-    if dated.sum() * 2 <= (dated | ~np.isnan(read.seconds)).sum():
-        scale = np.where((read.short == 1) & (table.unit(column) == 60), 60, 1)  # mm:ss
-        return Moments("clock", np.where(dated, np.nan, read.seconds / scale))
-    zones = read.zone[~np.isnan(read.zone)]
-    zone = float(zones[0]) if len(zones) else None
-    seconds = np.nan_to_num(read.seconds) - np.nan_to_num(read.zone, nan=zone or 0)
-    same = np.array_equal(read.day_first, read.month_first, equal_nan=True)
-    other = None if same else read.month_first * DAY + seconds
-    return Moments("stamp", read.day_first * DAY + seconds, other, zone)
 
 
 def numbers_to_times(table: Table, found: dict[int, Moments]) -> None:
@@ -90,7 +33,7 @@ def numbers_to_times(table: Table, found: dict[int, Moments]) -> None:
             digits = column.values * (100 if high < 2400 else 1)
             column.values = digits // 10_000 * HOUR + digits // 100 % 100 * 60 + digits % 100
     elif 32874 < low < high < 73050 and (on_seconds or np.median(np.diff(values)) < 0.02):
-        what, kind, scale, shift = "spreadsheet dates", "stamp", DAY, _SERIAL_1970
+        what, kind, scale, shift = "spreadsheet dates", "stamp", DAY, SERIAL_1970
     elif 0 <= low < high < 1 and on_seconds:
         what, kind, scale, shift = "spreadsheet times of day", "clock", DAY, 0
     elif 1e9 < low < high < 4e9 or 1e12 < low < high < 4e12:
@@ -135,95 +78,6 @@ def unit_from_clocks(table: Table, column: int) -> float | None:
         if len(ratio) >= max(2, rows.sum() / 3) and (np.abs(ratio - 1) < 0.1).mean() >= 0.8:
             return float(unit)
     return None
-
-
-def midnights(table: Table, column: int, date_order: str | None = None) -> Moments:
-    """The midnight that starts each row's day. Days that have names are set two days apart."""
-    cells = table.cells[:, column]
-    codes, distinct = pd.factorize(cells)
-    blank = np.array([vocabulary.is_missing(cell) for cell in distinct])[codes]
-    if blank.mean() > 0.5 and not blank[0]:
-        codes = codes[np.maximum.accumulate(np.where(blank, 0, np.arange(len(cells))))]
-        blank[:] = False
-        table.warnings.append(
-            Message(
-                "dates_filled_down",
-                f"Blank cells of {table.label(column)} were read as the day above them.",
-            )
-        )
-    read = moments(table, column, distinct.tolist())
-    if read.kind == "stamp":
-        local = (read.reading(order) + (read.zone or 0) for order in ("dmy", "mdy"))
-        first, second = (values[codes] // DAY * DAY for values in local)
-        return Moments("stamp", first, None if read.month_first is None else second)
-    if table.kind(column) == "number":
-        return _numbered_days(table, column, np.floor(read.values), codes, date_order)
-    labels = pd.factorize(np.array([vocabulary.key(cell) for cell in distinct], dtype=object))[0]
-    blank |= cells == files.UNSAVED
-    return Moments("stamp", np.where(blank, np.nan, labels[codes] * 2 * DAY), calendar=False)
-
-
-def _numbered_days(
-    table: Table, column: int, distinct: Floats, codes: np.ndarray, date_order: str | None
-) -> Moments:
-    """Days written as numbers: a spreadsheet's dates, dates such as 990131, or just day 1, 2, 3."""
-    known = distinct[~np.isnan(distinct)]
-    padded = table.cells[0, column].strip().startswith("0")
-    if ((known > 32874) & (known < 73050)).all() and not padded:
-        return Moments("stamp", (distinct[codes] - _SERIAL_1970) * DAY)
-    if (packed := times.packed_dates(distinct, _ORDERS.get(date_order or ""))) is None:
-        return Moments("stamp", distinct[codes] * DAY, calendar=False)
-    days, form = packed
-    if form != "YYYYMMDD" and date_order is None:
-        table.warnings.append(
-            Message(
-                "date_format_assumed",
-                f"The dates in {table.label(column)} were read as {form}. If the day or the month "
-                "comes first, give --date-order.",
-            )
-        )
-    return Moments("stamp", days[codes] * DAY)
-
-
-def in_date_order(
-    table: Table,
-    found: dict[int, Moments],
-    date_order: str | None,
-    build: Callable[[str], T],
-    same: Callable[[T, T], bool],
-) -> T:
-    """Build a result with the right order of day and month.
-
-    The order is the given one, or the one that the dates prove. If it is unknown and changes the
-    result, this raises `InputError`.
-
-    Args:
-        table: The table. What is assumed is added to its warnings.
-        found: The times in each column, by its position.
-        date_order: "dmy" or "mdy", if the user gave one.
-        build: Makes the result for an order, "dmy" or "mdy".
-        same: Whether two results agree.
-    """
-    if date_order is not None:
-        return build(_ORDERS[one_of("date order", date_order, _ORDERS)])
-    open_ = {c: m for c, m in found.items() if m.month_first is not None}
-    day, month = (
-        sum(np.isnan(m.reading(order)).sum() for m in open_.values()) for order in ("dmy", "mdy")
-    )
-    if not open_ or day != month:
-        return build("dmy" if day <= month else "mdy")
-    first = build("dmy")
-    if same(first, build("mdy")):
-        return first
-    column, read = next(iter(open_.items()))
-    row = int(
-        np.argmax(np.abs(np.nan_to_num(read.values) - np.nan_to_num(read.reading("mdy"))) > 0)
-    )
-    raise table.error(
-        f"{brief(table.cells[row, column])} may have the day or the month first, and the result "
-        "depends on it. Give --date-order dmy or --date-order mdy.",
-        row,
-    )
 
 
 def unroll_clock(table: Table, clock: Floats, *, days: bool = False) -> tuple[Floats, float]:

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from procsim.errors import Message, brief
-from procsim.inputs.calibration.doubts import (
+from procsim.inputs.logs.doubts import (
     MOST_ROWS,
     follows,
     label_columns,
     moment_columns,
     sampled,
 )
-from procsim.inputs.calibration.selection import select_by_cells
-from procsim.inputs.tables import timeline, vocabulary
+from procsim.inputs.logs.selection import select_by_cells
+from procsim.inputs.tables import columns, vocabulary
 from procsim.inputs.tables.table import Table
 from procsim.randomness.distributions import Floats
 from procsim.text import printable
@@ -126,7 +126,7 @@ def _are_stages(ids: np.ndarray, places: "pd.Series[str]", *, named: bool) -> bo
 
 
 def _times(table: Table, column: int) -> Floats:
-    return timeline.moments(table, column).likeliest
+    return columns.moments(table, column).likeliest
 
 
 def _row_before(table: Table, case: int, start: int) -> np.ndarray:

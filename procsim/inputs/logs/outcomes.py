@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from procsim.errors import Message, brief
-from procsim.inputs.calibration.selection import listed, matching
+from procsim.inputs.logs.selection import listed, matching
 from procsim.inputs.tables import vocabulary
 from procsim.inputs.tables.table import Table
 from procsim.randomness.distributions import Floats
