@@ -8,12 +8,14 @@ import traceback
 from collections.abc import Iterable, Iterator
 from typing import NoReturn, Self
 
+from procsim.sentences import Sentence
+
 
 class InputError(ValueError):
     """Something given to procsim cannot be used. The message names the cause and the fix."""
 
 
-class Message(str):
+class Message(Sentence):
     """The text of a warning, or the reason for skipping a row, with a `code` for its kind.
 
     The text is for people, and may be reworded. Programs decide by the code, which stays.
@@ -24,17 +26,13 @@ class Message(str):
 
     code: str
 
-    def __new__(cls, code: str, text: str) -> Self:
-        message = super().__new__(cls, text)
+    def __new__(cls, code: str, *parts: object) -> Self:
+        message = super().__new__(cls, *parts)
         message.code = code
         return message
 
     def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
         return self.code, str(self)
-
-    def prefixed(self, prefix: str) -> "Message":
-        """The same message, with these words before it."""
-        return Message(self.code, prefix + self)
 
 
 def code_of(message: object) -> str:

@@ -5,6 +5,7 @@ import contextlib
 import math
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -64,12 +65,12 @@ class WallClock(NamedTuple):
         seconds = [round(self.start + time * self.unit) for time in times]
         with_days = max(seconds, default=0) > self.start + DAY
         with_seconds = any(second % 60 for second in seconds)
-        return [
-            f"day {second // DAY + 1} " * with_days
-            + f"{second % DAY // 3600:02}:{second % 3600 // 60:02}"
-            + f":{second % 60:02}" * with_seconds
-            for second in seconds
-        ]
+        labels = []
+        for second in seconds:
+            day = f"day {second // DAY + 1} " if with_days else ""
+            label = f"{day}{second % DAY // 3600:02}:{second % 3600 // 60:02}"
+            labels.append(f"{label}:{second % 60:02}" if with_seconds else label)
+        return labels
 
 
 def time_labels(times: Sequence[float], clock: WallClock | None) -> list[str]:
@@ -77,6 +78,34 @@ def time_labels(times: Sequence[float], clock: WallClock | None) -> list[str]:
     if clock is not None and len(set(labels := clock.labels(times))) >= len(set(times)) - 1:
         return labels  # the two ends of one day have the same label
     return list(map(clock_time, times))
+
+
+@dataclass(frozen=True)
+class When:
+    """A time, or a span from one time to another, as a part of a sentence or a cell.
+
+    `text` is how a terminal shows it. A page gives it a unit, unless it is a time of day.
+    """
+
+    times: tuple[float, ...]
+    text: str
+
+    @classmethod
+    def at(cls, time: float, clock: WallClock | None = None) -> "When":
+        """One time, as "time 90" or "09:30"."""
+        return cls((time,), clock.labels([time])[0] if clock else f"time {time:g}")
+
+    @classmethod
+    def spans(cls, edges: Sequence[float], clock: WallClock | None) -> "list[When]":
+        """The spans between these times, all in one form, as "0 to 60" or "08:00 to 09:00"."""
+        labels = time_labels(edges, clock)
+        return [
+            cls((edges[i], edges[i + 1]), f"{labels[i]} to {labels[i + 1]}")
+            for i in range(len(edges) - 1)
+        ]
+
+    def __str__(self) -> str:
+        return self.text
 
 
 def has_spread(value: float, half_width: float) -> bool:

@@ -6,11 +6,14 @@ import sys
 import textwrap
 import warnings
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 from rich.cells import cell_len
 
+from procsim.analysis.labels import Labels
+from procsim.analysis.table import Table
 from procsim.errors import ResultWarning, code_of
 from procsim.text import clock_time, printable, rounded
 
@@ -20,6 +23,22 @@ if TYPE_CHECKING:
 WIDTH = 80
 
 _announced: dict[str, int] = {}  # the warnings of a notebook's latest cell, with its number
+
+
+class Plot(NamedTuple):
+    """A picture of a result: `result.plot(kind, name)` draws it."""
+
+    kind: "str | Callable[..., Axes]"  # a name in `report.plots`, or a function like those
+    name: str | None = None  # the metric or station that it shows
+    caption: str = ""  # if the usual caption of its kind does not suit
+
+
+class Detail(NamedTuple):
+    """More than a terminal has room for. A page shows it last."""
+
+    title: str
+    content: str | Table  # text keeps its lines and spaces
+    note: str = ""
 
 
 class Result(ABC):
@@ -54,9 +73,66 @@ class Result(ABC):
         """How to read the tables, to stand below them."""
         return []
 
+    def typed_tables(self) -> list[Table]:
+        """What a reader is shown, with cells that keep their numbers.
+
+        :meta private:
+        """
+        if type(self).tables is not Result.tables:
+            return list(map(Table.of, self.tables()))
+        return [Table.of(as_text(self.summary()))]
+
     def tables(self) -> list[pd.DataFrame]:
         """What a reader is shown: frames of text, whose index is not shown."""
-        return [as_text(self.summary())]
+        return [table.frame() for table in self.typed_tables()]
+
+    def plots(self) -> list[Plot]:
+        """The pictures for its page. The first is the usual one.
+
+        :meta private:
+        """
+        return []
+
+    def details(self) -> list[Detail]:
+        """What its page shows beyond the tables.
+
+        :meta private:
+        """
+        return [] if self.source in (None, self) else list(self.source.details())
+
+    @property
+    def source(self) -> Any:
+        """The `Study` or `Run` that stands for it, such as a comparison's baseline, or None.
+
+        :meta private:
+        """
+        return None
+
+    @property
+    def source_note(self) -> str:
+        """Which of several scenarios the `source` is, in a sentence, or else "".
+
+        :meta private:
+        """
+        return ""
+
+    @property
+    def labels(self) -> Labels:
+        """What words its sentences and cells for someone who did not build the model.
+
+        :meta private:
+        """
+        labels: Labels = Labels("") if self.source is None else self.source.labels
+        return labels
+
+    def plain_notes(self) -> list[str]:
+        """The `notes` in plain words, after what the tables' measures mean.
+
+        :meta private:
+        """
+        labels = self.labels
+        named = [name for table in self.typed_tables() for name in table.metrics()]
+        return [*labels.explained(named), *filter(None, map(labels.say, self.notes))]
 
     def plot(self, kind: str | None = None, *args: Any, **options: Any) -> "Axes":
         """Its usual picture, or that of the function called `kind` in `procsim.report.plots`."""

@@ -3,9 +3,12 @@
 import fnmatch
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
 
 from procsim.errors import InputError, Message, unknown
-from procsim.monitoring.catalogue import lookup
+from procsim.monitoring.catalogue import Unit, lookup, unit
+from procsim.sentences import Sentence, joined
 from procsim.text import exact_number, has_spread, printable, rounded
 
 
@@ -37,12 +40,204 @@ def _unknown_metric(pattern: str, names: Sequence[str]) -> InputError:
     return InputError(f"{pattern} needs --within T: the wait that counts as in time.")
 
 
-def phrase(metric: str) -> str:
+@dataclass(frozen=True)
+class Metric:
+    """A metric in a sentence or a cell. A terminal shows `text`, or else the name."""
+
+    name: str
+    text: str = ""
+
+    def __str__(self) -> str:
+        return self.text or self.name
+
+
+@dataclass(frozen=True)
+class Title:
+    """A metric and its unit, to head a column. A `short` one leaves out the owner."""
+
+    name: str
+    unit: str = ""
+    short: bool = False
+
+    def __str__(self) -> str:
+        name = lookup(self.name).measure.name if self.short else self.name
+        return f"{name} ({self.unit})" if self.unit else name
+
+
+@dataclass(frozen=True)
+class Goal:
+    """A target in a sentence. A terminal shows `text`, or else what a user would type."""
+
+    metric: str
+    relation: str
+    value: float
+    text: str = ""
+
+    def __str__(self) -> str:
+        return self.text or f"{self.metric}{self.relation}{exact_number(self.value)}"
+
+
+@dataclass(frozen=True)
+class Values:
+    """A scenario's values, by the names of its parameters."""
+
+    values: Mapping[str, object]
+
+    def __str__(self) -> str:
+        return ", ".join(f"{Parameter(name)}={spelled(x)}" for name, x in self.values.items())
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """The name of a model's parameter."""
+
+    name: str
+
+    def __str__(self) -> str:
+        return self.name.removeprefix("stations.").removeprefix("sources.")
+
+
+class Number(str):
+    """A number as every reader sees it, which keeps its value and its interval.
+
+    What it lacks is NaN. A `share` is kept from 0 to 1, and shown as a percentage.
+    """
+
+    value: float
+    ends: tuple[float, float]
+    share: bool
+
+    def __new__(
+        cls,
+        text: str,
+        value: float = math.nan,
+        ends: tuple[float, float] = (math.nan, math.nan),
+        share: bool = False,
+    ) -> Self:
+        number = super().__new__(cls, text)
+        number.value, number.ends, number.share = value, ends, share
+        return number
+
+    def marked(self, mark: str) -> "Number":
+        """The same number, with a mark after it that a note explains."""
+        return Number(self + mark, self.value, self.ends, self.share)
+
+
+@dataclass(frozen=True)
+class Scale:
+    """How the values of one quantity are shown. It is the one place where they get their digits.
+
+    >>> wait, busy = Scale.of("desk.wait_mean", "min"), Scale.of("desk.utilization")
+    >>> wait.amount({"mean": 2.5, "half_width": 0.6, "low": 1.9, "high": 3.1})
+    '2.50 ± 0.60 min'
+    >>> busy.amount({"mean": 0.989, "half_width": 0.047, "low": 0.942, "high": 1.036})
+    '98.9% (94.2% to 100%)'
+    """
+
+    unit: str = ""
+    share: bool = False
+    sign: str = "%"  # after a share
+    bounds: tuple[float, float] = (-math.inf, math.inf)  # no interval is shown beyond them
+
+    @classmethod
+    def of(cls, metric: str, unit: str = "") -> Self:
+        """The scale of a metric."""
+        _, measure, built_in = lookup(metric)
+        if not built_in:  # a user's tally may hold any number
+            return cls(unit)
+        return cls(unit, is_share(metric), bounds=measure.bounds)
+
+    @classmethod
+    def of_difference(cls, metric: str, unit: str | None = None) -> Self:
+        """The scale of a difference in a metric. With None, no unit is shown."""
+        if unit is not None and is_share(metric):
+            unit = "percentage points"
+        return cls(unit or "", is_share(metric), sign="")
+
+    def number(self, value: float | None, half_width: float | None = None) -> Number:
+        """A value, with the digits that `half_width` supports, or else with four."""
+        value = math.nan if value is None else value
+        return Number(self._with_unit(self._digits(value, half_width)), value, share=self.share)
+
+    def exact(self, value: float) -> Number:
+        """A value that the user gave, with all its digits."""
+        text = f"{value * 100:.10g}{self.sign}" if self.share else exact_number(value)
+        return Number(self._with_unit(text), value, share=self.share)
+
+    def amount(
+        self, row: Mapping[str, float], skewed: bool = False, digits: float | None = None
+    ) -> Number:
+        """An estimate's `mean` and interval: with "±", or with its ends if that would mislead.
+
+        It has the digits that its `half_width` supports, or that a half width of `digits` would.
+        """
+        mean, half, (low, high) = row["mean"], row["half_width"], self._ends(row)
+        text = self._digits(mean, digits or half)
+        if math.isfinite(half) and has_spread(mean, half):
+            if skewed or abs((low + high) / 2 - mean) > 0.001 * half or high - low < 1.999 * half:
+                text += f" ({self._span(low, high, digits or half)})"
+            else:
+                text += f" ± {self._digits(half, digits or half)}"
+        return Number(self._with_unit(text), mean, (low, high), self.share)
+
+    def interval(self, row: Mapping[str, float]) -> Number:
+        """An estimate's interval alone, as "1.2 to 3.4"."""
+        ends, half = self._ends(row), row["half_width"]
+        if math.isnan(half):
+            return Number("-")
+        text = self._span(*ends, half) if has_spread(row["mean"], half) else "no spread"
+        return Number(text, ends=ends, share=self.share)
+
+    def _ends(self, row: Mapping[str, float]) -> tuple[float, float]:
+        least, most = self.bounds
+        if not least <= row["mean"] <= most:  # a user's tally with a name like ours
+            return row["low"], row["high"]
+        return max(row["low"], least), min(row["high"], most)
+
+    def _span(self, low: float, high: float, half: float) -> str:
+        ends = (self._digits(end, None if end in self.bounds else half) for end in (low, high))
+        return " to ".join(ends)
+
+    def _digits(self, value: float, half: float | None) -> str:
+        if not (self.share and math.isfinite(value)):
+            return rounded(value, half)
+        return rounded(round(100 * value, 12), half and 100 * half) + self.sign
+
+    def _with_unit(self, text: str) -> str:
+        return f"{text} {self.unit}" if self.unit else text
+
+
+SHARE = Scale(share=True, bounds=(0, 1))
+
+
+def is_share(metric: str) -> bool:
+    """Whether the metric runs from 0 to 1."""
+    return lookup(metric).measure.unit is Unit.SHARE
+
+
+def phrase(metric: str) -> Sentence:
     """`clerks.wait_mean` as "the mean wait (clerks)"."""
     owner, measure, built_in = lookup(metric)
     if not (built_in and owner):
-        return f"the value of {metric}"
-    return f"the {measure.label} ({owner.replace('.', ', ')})"
+        return Sentence(Metric(metric, f"the value of {metric}"))
+    return Sentence(Metric(metric, f"the {measure.label} ({owner.replace('.', ', ')})"))
+
+
+def goals(targets: Iterable[tuple[str, str, float]], time_unit: str | None = None) -> Sentence:
+    """Targets as a user types them. With a `time_unit`, as "the mean wait (desk) at most 2 min"."""
+    parts = []
+    for metric, relation, value in targets:
+        text = ""
+        if time_unit is not None:
+            text = f"{phrase(metric)} {limit(metric, relation, value, time_unit)}"
+        parts.append(Goal(metric, relation, value, text))
+    return joined(" and ", parts)
+
+
+def limit(metric: str, relation: str, value: float, time_unit: str) -> str:
+    """What a target asks of its metric, as "at most 2 min"."""
+    words = {"<=": "at most", "<": "below", ">=": "at least", ">": "above"}[relation]
+    return f"{words} {Scale.of(metric, unit(metric, time_unit)).exact(value)}"
 
 
 def amount(
@@ -97,22 +292,19 @@ def percent(share: float) -> str:
 
 def count(n: int, noun: str) -> str:
     """A number with its noun, as "1 run" or "2 runs"."""
-    return f"{n:,} {noun}{'s' * (n != 1)}"
+    return f"1 {noun}" if n == 1 else f"{n:,} {noun}s"
 
 
-def label(values: Mapping[str, object]) -> str:
+def label(values: Mapping[str, object]) -> Sentence:
     """A scenario's values, as `clerks=3`."""
-    return ", ".join(f"{_short(name)}={spelled(value)}" for name, value in values.items())
-
-
-def _short(key: str) -> str:
-    return key.removeprefix("stations.").removeprefix("sources.")
+    return Sentence(Values(values)) if values else Sentence()
 
 
 def value_columns(scenarios: Sequence[Mapping[str, object]]) -> dict[str, list[str]]:
     """A column of text for each varied name, with a cell for each scenario."""
     return {
-        printable(_short(name)): [spelled(one[name]) for one in scenarios] for name in scenarios[0]
+        printable(Parameter(name)): [spelled(one[name]) for one in scenarios]
+        for name in scenarios[0]
     }
 
 

@@ -1,0 +1,118 @@
+"""A table whose cells keep their types, and its form for a terminal."""
+
+import math
+import numbers
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import pandas as pd
+from rich.cells import cell_len
+
+from procsim.analysis.wording import Metric, Number, Title, spelled
+from procsim.text import clock_time, printable, rounded
+
+GAP = 2  # between columns
+
+
+class Column(NamedTuple):
+    """A heading and its cells.
+
+    Each is text, a `Number`, or a part of a sentence such as a `Metric`. A cell may also be a bare
+    int, a float to be shown with four digits, or None if its value is missing.
+    """
+
+    head: object
+    cells: Sequence[object]
+
+    @property
+    def numeric(self) -> bool:
+        """Whether it holds numbers, which are set to the right."""
+        filled = (cell for cell in self.cells if cell is not None and cell != "")
+        return all(isinstance(cell, Number | numbers.Real) for cell in filled)
+
+    def lines(self) -> list[str]:
+        """The heading and the cells, as a terminal shows them."""
+        return [cell_text(cell).replace("\n", r"\n") for cell in (self.head, *self.cells)]
+
+    @property
+    def width(self) -> int:
+        """The places that it takes in a terminal."""
+        return max(map(cell_len, self.lines()))
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of one length. The row numbered `marked`, from 0, is the one that the answer names.
+
+    >>> print(Table([Column("desk", ["east", "west"]), Column("served", [1200, None])]))
+    desk  served
+    ----  ------
+    east   1,200
+    west       -
+    """
+
+    columns: Sequence[Column]
+    marked: int | None = None
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame) -> Self:
+        """A frame's columns, without its index."""
+        return cls([Column(name, list(cells)) for name, cells in frame.astype(object).items()])
+
+    def frame(self) -> pd.DataFrame:
+        """Its cells as text."""
+        rows = zip(*(map(cell_text, column.cells) for column in self.columns), strict=True)
+        return pd.DataFrame(list(rows), columns=[cell_text(column.head) for column in self.columns])
+
+    def metrics(self) -> Iterator[str]:
+        """The metrics that its headings and cells name."""
+        for head, cells in self.columns:
+            yield from (cell.name for cell in (head, *cells) if isinstance(cell, Metric | Title))
+
+    @property
+    def width(self) -> int:
+        """The places that it takes in a terminal."""
+        return sum(column.width + GAP for column in self.columns) - GAP
+
+    def __str__(self) -> str:
+        drawn = []
+        for column in self.columns:
+            (head, *cells), width, right = column.lines(), column.width, column.numeric
+            drawn.append([_padded(line, width, right) for line in (head, "-" * width, *cells)])
+        return "\n".join((" " * GAP).join(row).rstrip() for row in zip(*drawn, strict=True))
+
+
+def _padded(text: str, width: int, right: bool) -> str:
+    gap = " " * (width - cell_len(text))
+    return gap + text if right else text + gap
+
+
+def cell_text(cell: object) -> str:
+    """A cell as a terminal shows it."""
+    if cell is None:
+        return "-"
+    if isinstance(cell, float):
+        return rounded(cell)
+    return f"{cell:,}" if type(cell) is int else printable(cell)
+
+
+def given_cell(value: object) -> object:
+    """The cell for a value that the user gave, as it would be typed."""
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return Number(spelled(value), value)
+    return spelled(value)
+
+
+def exact_cell(value: object) -> object:
+    """The cell for a value as a calculation by hand would have it."""
+    if value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value)):
+        return Number("-")
+    return Number(clock_time(value), value) if isinstance(value, float) else given_cell(value)
+
+
+def visits_table(visits: pd.DataFrame) -> Table:
+    """A row for each visit. A class, station or server that all share is left out."""
+    same = [name for name in ("class", "station", "server") if visits[name].nunique() < 2]
+    columns = Table.of(visits.drop(columns=same)).columns
+    return Table([Column(head, list(map(exact_cell, cells))) for head, cells in columns])
