@@ -98,7 +98,8 @@ class Candidates(Experiment):
                 beyond = wording.spelled(end + min(steps, key=abs))
                 ((_, model),) = variants(self._model, [self.changes(chosen.point) | {name: beyond}])
                 self.check(model)
-                found += [name] * math.isfinite(end)
+                if math.isfinite(end):
+                    found.append(name)
         return found
 
 

@@ -291,7 +291,7 @@ def _gauge(runs: Replications, baseline: Replications, metric: str, joint: float
         f"the difference in {metric}",
         paired,
         baseline.estimate(paired).margin(joint),
-        baseline.estimate(baseline.values(metric)).mean,
+        baseline.estimate(baseline.sample(metric)).mean,
         max(event.reach(joint)) if event else 0,
     )
 
@@ -322,7 +322,7 @@ def _best(
     if (better := lookup(metric).better) is None:
         return None
     options, n = all_runs[0].options, min(runs.n for runs in all_runs)
-    values = np.array([runs.values(metric)[:n] for runs in all_runs])
+    values = np.array([runs.sample(metric, n) for runs in all_runs])
     values *= 1 if better == "lower" else -1
     if options.antithetic:
         values = values.reshape(len(values), -1, 2).mean(axis=2)
@@ -344,7 +344,7 @@ def _best(
 
 def _paired(runs: Replications, baseline: Replications, metric: str) -> Floats:
     n = min(runs.n, baseline.n)
-    ours, theirs = runs.values(metric)[:n], baseline.values(metric)[:n]
+    ours, theirs = runs.sample(metric, n), baseline.sample(metric, n)
     with np.errstate(invalid="ignore"):
         change = ours - theirs
         # Sums taken in another order differ in their last digits, and that is no difference.
@@ -360,7 +360,7 @@ def _difference(
     certain = runs.replayed and baseline.replayed
     low, high = (found.mean, found.mean) if certain else (row["low"], row["high"])
     finding = "lower" if high < 0 else "higher" if low > 0 else "not established"
-    apart = sum(estimate(one.values(metric)).error ** 2 for one in (runs, baseline))
+    apart = sum(estimate(one.sample(metric)).error ** 2 for one in (runs, baseline))
     saved = 1 - found.error**2 / apart if apart > 0 else math.nan
     finding = "no change" if low == high == 0 else finding
     return row["mean"], row["half_width"], row["low"], row["high"], found.n, saved, finding

@@ -182,6 +182,6 @@ class Experiment(ExitStack):
         if not runs.journal or runs.journal.saved <= runs.n:
             return []
         saved = runs.journal.saved
-        runs.grow(saved + saved % 2 * self.options.antithetic)
+        runs.grow(saved + saved % 2 if self.options.antithetic else saved)
         text = f"{runs.journal.folder} held more replications than asked for. All were used."
         return [Message("more_saved", text)]

@@ -78,11 +78,16 @@ class Expression(NamedTuple):
         """The metrics that it names, each once."""
         return list(dict.fromkeys(term.metric for term in self.terms if term.metric))
 
-    def values(self, runs: Replications) -> Floats:
-        """Its value in each replication. It is NaN where one of its metrics is undefined."""
-        total = np.zeros(runs.n)
+    def sample(self, runs: Replications, n: int | None = None) -> Floats:
+        """Like a metric's `sample`. It is NaN where one of its metrics is undefined."""
+        total = np.zeros(runs.n)[:n]
         for weight, metric in self._weights(runs):
-            total += weight if metric is None else weight * _values(runs, metric)
+            if metric is None:
+                total += weight
+            elif metric in runs.names:
+                total += weight * runs.sample(metric, n)
+            else:
+                total += weight * _values(runs, metric)[:n]
         return total
 
     def unseen(self, runs: Replications, n: int, confidence: float) -> tuple[float, float]:

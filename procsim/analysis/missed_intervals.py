@@ -11,7 +11,8 @@ from procsim.analysis import wording
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.execution.workers import Workers
 from procsim.analysis.statistics.intervals import Estimate
-from procsim.analysis.targets import RELATIONS, Target
+from procsim.analysis.statistics.looks import looks, shared
+from procsim.analysis.targets import MISSED, Evidence, Target, needs_by_interval
 from procsim.engine import running
 from procsim.errors import Message
 from procsim.monitoring.catalogue import Pooling, Unit, lookup
@@ -22,7 +23,8 @@ from procsim.text import time_labels
 
 _MOST_INTERVALS = 48  # if the user gave no length
 _FIRST_RUNS = 50  # at most
-_LOOKS = 4  # the runs double for each
+_BUDGET = 400  # runs
+_LOOKS = 4  # at most
 
 
 def missed_in_intervals(
@@ -36,25 +38,28 @@ def missed_in_intervals(
     targets = [one for one in targets if _holds_in_any_interval(one.metric)]
     if not targets or (every := runs.simulator.every or _own_length(runs)) is None:
         return
-    metrics, options = tuple(one.metric for one in targets), runs.options
+    options = runs.options
+    metrics = tuple(dict.fromkeys(x for one in targets for x in needs_by_interval(one.metric)))
     simulator = dataclasses.replace(runs.simulator, every=every, interval_metrics=metrics)
     plain = dataclasses.replace(options, records=False)
     again = Replications(simulator, plain, workers, first=runs.first, label="By interval")
     n = runs.n if runs.simulator.every else min(runs.n, _FIRST_RUNS)
-    most = n if runs.replayed else max(n, min(options.max_replications or 400, 400))
+    budget = n if runs.replayed else min(options.max_replications or _BUDGET, _BUDGET)
     for target in targets:
-        for look in range(_LOOKS):
-            if look or not runs.simulator.every:
-                again.grow(min(n * 2**look, most))
+        for count in looks(n, budget)[:_LOOKS]:
+            if count > n or not runs.simulator.every:
+                again.grow(count)
             source = again if again.n else runs
-            found = source.interval_estimates(target.metric)
-            # Every look at every interval is a chance of a false alarm, so they share the risk.
-            sure = 1 - (1 - options.confidence) / (_LOOKS * len(found) * len(targets))
-            ends = [(x.mean, x.mean) if runs.replayed else x.ends(sure) for x in found]
-            if missed := [i for i, pair in enumerate(ends) if all(_fails(target, x) for x in pair)]:
-                yield _warning(source, target, found, missed)
-                break
-            if not any(_fails(target, one.mean) for one in found):
+            found = Evidence.by_interval(source, target.metric)
+            sure = shared(options.confidence, _LOOKS * len(found) * len(targets))
+            suspects = [
+                place
+                for place, one in enumerate(found)
+                if one.estimate.n and not target.holds(one.estimate.mean)
+            ]
+            if missed := [i for i in suspects if target.judge(found[i], sure) == MISSED]:
+                yield _warning(source, target, [one.estimate for one in found], missed)
+            if missed or not suspects:
                 break
 
 
@@ -62,10 +67,6 @@ def _holds_in_any_interval(metric: str) -> bool:
     """A target on a count or a throughput is about the whole run."""
     measure = lookup(metric).measure
     return measure.pooling is Pooling.RATIO and measure.unit is not Unit.RATE
-
-
-def _fails(target: Target, value: float) -> bool:
-    return not (math.isnan(value) or RELATIONS[target.relation][0](value, target.value))
 
 
 def _own_length(runs: Replications) -> float | None:

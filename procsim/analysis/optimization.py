@@ -28,7 +28,7 @@ from procsim.analysis.statistics.selection import (
     select,
 )
 from procsim.analysis.study_options import STUDY_KEYWORDS
-from procsim.analysis.targets import MET, MISSED, Target
+from procsim.analysis.targets import MET, MISSED, Target, Targets
 from procsim.engine import Model
 from procsim.engine.model import parameters
 from procsim.engine.options import takes
@@ -85,7 +85,7 @@ def optimize(
         )
     if tolerance is not None:
         tolerance = positive("tolerance", tolerance)
-    targets = [Target.of(one) for one in ([target] if isinstance(target, str) else target or ())]
+    targets = Targets.of(target)
     with Candidates(model, vary, options) as grid:
         contest = _Contest(grid, text, 1 if maximize is None else -1, targets, tolerance)
         result = contest.result()
@@ -100,7 +100,7 @@ class _Contest:
     """One question. Inside it lower is better: `sign` turns a gain into a cost."""
 
     def __init__(
-        self, grid: Candidates, text: str, sign: int, targets: list[Target], tolerance: float | None
+        self, grid: Candidates, text: str, sign: int, targets: Targets, tolerance: float | None
     ) -> None:
         self.grid, self.text, self.sign, self.tolerance = grid, text, sign, tolerance
         options = grid.options
@@ -109,11 +109,13 @@ class _Contest:
         self.budget = options.max_replications or max(BUDGET, self.first)
         self.first = min(max(self.first, 2 * self.pair), self.budget)
         self.local = math.prod(grid.sizes) > MOST_SCENARIOS
-        whole = itertools.product(*(range(0 if self.local else size) for size in grid.sizes))
-        self.starts = local_search.spread(grid.sizes) if self.local else list(whole)
+        if self.local:
+            self.starts = local_search.spread(grid.sizes)
+        else:
+            self.starts = list(itertools.product(*map(range, grid.sizes)))
         self.expression, self.targets = self._read(targets)
 
-    def _read(self, targets: list[Target]) -> tuple[Expression, list[Target]]:
+    def _read(self, targets: Targets) -> tuple[Expression, Targets]:
         """Settle the names early, on the first option and the last: one may have more stations."""
         ends = [
             next(filter(None, map(self.grid.get, points)), None)
@@ -129,16 +131,12 @@ class _Contest:
             runs.grow(self.first)
         names = list(dict.fromkeys(name for runs in found for name in runs.names))
         keys = [key for runs in found for key in parameters(runs.simulator.model)]
-        return Expression.of(self.text, keys, names), [
-            one._replace(metric=name)
-            for one in targets
-            for name in wording.choose(one.metric, names)
-        ]
+        return Expression.of(self.text, keys, names), targets.among(names)
 
     def _costs(self, one: Candidate, n: int) -> Floats:
         """The first n values. An antithetic pair counts as one."""
         one.runs.grow(n * self.pair)
-        values = self.sign * self.expression.values(one.runs)[: n * self.pair]
+        values = self.sign * self.expression.sample(one.runs, n * self.pair)
         return np.asarray(values.reshape(n, self.pair).mean(axis=1))
 
     def _score(self, one: Candidate | None, n: int | None = None) -> tuple[float, float]:
@@ -148,7 +146,7 @@ class _Contest:
         n = n or max(one.runs.n // self.pair, 1)
         cost, short = float(means(self._costs(one, n)[None])[0]), 0.0
         for metric, relation, limit in self.targets:
-            over = (one.runs.values(metric)[: n * self.pair] - limit) / (abs(limit) or 1)
+            over = (one.runs.sample(metric, n * self.pair) - limit) / (abs(limit) or 1)
             short += max(float(means(over[None] * (1 if "<" in relation else -1))[0]), 0)
         return (short, cost) if cost < math.inf else (math.inf, math.inf)
 
@@ -217,13 +215,13 @@ class _Contest:
         def promise(entry: tuple[Candidate, str]) -> tuple[int, float, float]:
             (short, cost), verdict = self._score(entry[0]), entry[1]
             missed = verdict == MISSES or (verdict == PASSED and short > 0)
-            return _ORDER.index(MISSES if missed else verdict), short * missed, cost
+            return _ORDER.index(MISSES if missed else verdict), short if missed else 0, cost
 
         ranked = sorted(judged.values(), key=promise)
         best = ranked[0][0]
         fresh = grid.get(best.point, _FRESH_NUMBERS) or best
         fresh.runs.grow(min(max(best.runs.n, FRESH), self.budget))
-        metrics = [*self.expression.metrics, *(one.metric for one in self.targets)]
+        metrics = [*self.expression.metrics, *self.targets.metrics]
         study = study_of(fresh.runs, list(dict.fromkeys(metrics)))
         # Customers who leave are not forgotten if the question counts them.
         shares = {"lost": "loss_fraction", "abandoned": "abandon_fraction"}
@@ -256,20 +254,22 @@ class _Contest:
 
     def _estimate(self, one: Candidate, metric: str | None = None) -> dict[str, float]:
         """Of a metric, or else of the objective."""
-        values = self.expression.values(one.runs) if metric is None else one.runs.values(metric)
-        found = one.runs.estimate(values, metric)
-        if metric is None and found.skewness is not None:
-            found = found._replace(bounds=self.expression.bounds(one.runs))
+        if metric is not None:
+            found = one.runs.estimate_metric(metric)
+        else:
+            found = one.runs.estimate(self.expression.sample(one.runs))
+            if found.skewness is not None:
+                found = found._replace(bounds=self.expression.bounds(one.runs))
         return found.interval(self.grid.options.confidence) | {"n": found.n}
 
     def _option(self, one: Candidate, verdict: str) -> Option:
-        metrics = {target.metric: self._estimate(one, target.metric) for target in self.targets}
+        metrics = {name: self._estimate(one, name) for name in self.targets.metrics}
         return Option(one.values, self._estimate(one), metrics, one.runs.n, verdict)
 
     def _doubts(
         self, field: Sequence[Candidate], best: Candidate, fresh: Candidate | None
     ) -> Iterator[str]:
-        if partly := [x for x in field if not np.isfinite(self.expression.values(x.runs)).all()]:
+        if partly := [x for x in field if not np.isfinite(self.expression.sample(x.runs)).all()]:
             example = best if best in partly else partly[0]
             yield Message(
                 "objective_undefined",

@@ -7,7 +7,7 @@ from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment, Metrics
 from procsim.analysis.result import announce
 from procsim.analysis.statistics.precision import Gauge
-from procsim.analysis.statistics.rare import RareEvent, never_varied
+from procsim.analysis.statistics.rare import never_varied
 from procsim.analysis.statistics.series import lag_one
 from procsim.analysis.study import Study
 from procsim.analysis.study_options import STUDY_KEYWORDS
@@ -82,12 +82,7 @@ def replicated(experiment: Experiment, runs: Replications) -> Study:
     def look(n: int) -> list[Gauge]:
         runs.grow(n)
         names = metrics_to_show(runs, experiment.metric)[: None if experiment.metric else 1]
-        return [gauge(name) for name in names]
-
-    def gauge(name: str) -> Gauge:
-        event = RareEvent.of(name, runs.values)
-        unseen = max(event.reach(runs.options.confidence)) if event else 0
-        return runs.gauge(name)._replace(unseen=unseen)
+        return [runs.gauge(name) for name in names]
 
     precision, warnings = experiment.replicate([runs], look)
     shown = metrics_to_show(runs, experiment.metric)
@@ -109,7 +104,7 @@ def _rare_warnings(experiment: Experiment, runs: Replications, study: Study) -> 
         ]
     events = dict(unseen_events(runs, study, names))
     for name in study.method.get("precision", {}).get("metrics", ()):
-        if event := RareEvent.of(name, runs.values):  # its precision is in doubt at any value
+        if event := runs.rare_event(name):  # its precision is in doubt at any value
             events[name] = event
     return never_varied(list(events.items()), study.confidence)
 
@@ -121,7 +116,7 @@ def _skew_warnings(experiment: Experiment, runs: Replications, study: Study) -> 
     """
     main = study.main_metric
     names = [name for name in study.shown if experiment.metric or name == main]
-    return wording.skew_warnings([name for name in names if runs.misleads(runs.values(name), name)])
+    return wording.skew_warnings([name for name in names if runs.misleads(name)])
 
 
 def _so_far(experiment: Experiment, runs: Replications) -> Study:

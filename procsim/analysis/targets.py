@@ -7,15 +7,18 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, Self
 
+import numpy as np
+
 from procsim.analysis import wording
 from procsim.analysis.estimation import unseen_events
 from procsim.analysis.execution.replications import Replications
-from procsim.analysis.statistics.intervals import too_rare
+from procsim.analysis.statistics.intervals import Estimate, too_rare
 from procsim.analysis.statistics.rare import RareEvent, never_varied
 from procsim.analysis.study import Study
 from procsim.errors import InputError, Message, brief
 from procsim.monitoring.catalogue import Unit, lookup
 from procsim.monitoring.window import TIE
+from procsim.randomness.distributions import Floats
 from procsim.text import exact_number
 
 MET, MISSED, UNDECIDED = "met", "missed", "undecided"
@@ -25,6 +28,41 @@ RELATIONS = {
     ">=": (operator.ge, "at least"),
     ">": (operator.gt, "above"),
 }
+
+
+class Evidence(NamedTuple):
+    """What replications show of a metric, in the whole run or in one interval."""
+
+    estimate: Estimate
+    values: Floats  # one for each replication
+    event: RareEvent | None
+    exact: bool  # whether chance has no part in the values
+
+    @classmethod
+    def of(cls, runs: Replications, metric: str) -> Self:
+        """In the whole run."""
+        found = runs.estimate_metric(metric)
+        return cls(found, runs.values(metric), runs.rare_event(metric), runs.replayed)
+
+    @classmethod
+    def by_interval(cls, runs: Replications, metric: str) -> list[Self]:
+        """In each interval. The runs must measure the metrics that `needs_by_interval` names."""
+        exact = runs.replayed or (lookup(metric).built_in and runs.draws_nothing)
+        tables = {}
+        for name in needs_by_interval(metric):
+            parts, wholes = runs.by_interval(name)
+            tables[name] = parts / np.where(wholes > 0, wholes, np.nan)
+        found = []
+        for place, estimate in enumerate(runs.interval_estimates(metric)):
+            values = {name: table[:, place] for name, table in tables.items()}
+            event = RareEvent.of(metric, values.__getitem__)
+            found.append(cls(estimate, values[metric], event, exact))
+        return found
+
+
+def needs_by_interval(metric: str) -> tuple[str, str]:
+    """What it takes to judge a metric. The arrivals tell how far one customer moves a share."""
+    return metric, f"{lookup(metric).owner}.arrivals"
 
 
 class Target(NamedTuple):
@@ -79,13 +117,12 @@ class Target(NamedTuple):
 
     def rests_on_t(self, runs: Replications) -> bool:
         """Whether Student's t misleads here, and the skewed interval does not clear the target."""
-        values = runs.values(self.metric)
-        ends = runs.estimate(values, self.metric, skewed=True).ends(runs.options.confidence)
-        return runs.misleads(values, self.metric) and not all(map(self.holds, ends))
+        ends = runs.estimate_metric(self.metric, skewed=True).ends(runs.options.confidence)
+        return runs.misleads(self.metric) and not all(map(self.holds, ends))
 
     def rests_on_no_hits(self, runs: Replications) -> bool:
         """Whether an event that no run showed could break the target."""
-        event = RareEvent.of(self.metric, runs.values)
+        event = runs.rare_event(self.metric)
         if event is None or event.hits:
             return False
         if (event.rise if "<" in self.relation else event.fall) is None:
@@ -93,24 +130,40 @@ class Target(NamedTuple):
         is_share = lookup(self.metric).measure.unit is Unit.SHARE  # a hit moves it by 1 at most
         return not is_share or event.chance(runs.options.confidence) > abs(self.value - event.usual)
 
-    def verdict(self, runs: Replications, confidence: float) -> str:
-        """ "met" or "missed" if the interval at this confidence shows it, and else "undecided"."""
-        found = runs.estimate(values := runs.values(self.metric), self.metric)
-        if not found.n:
-            return MISSED  # as when nobody was served
-        low, high = (found.mean, found.mean) if runs.replayed else found.ends(confidence)
-        event = None if runs.replayed else RareEvent.of(self.metric, runs.values)
+    def margins(self, evidence: Evidence, confidence: float) -> tuple[float, float]:
+        """The least and the greatest `margin` that the true mean may have.
+
+        That is the confidence interval, widened by what a rare event may still do.
+        """
+        found, event = evidence.estimate, evidence.event
+        if evidence.exact:
+            return self.margin(found.mean), self.margin(found.mean)
+        low, high = found.ends(confidence)
+        if math.isnan(low):
+            return -math.inf, math.inf
         if event and event.usual != self.value:  # no runs could show that something never happens
             fall, rise = event.reach(confidence)
             low, high = min(low, found.mean - fall), max(high, found.mean + rise)
-        ends = [self.holds(low), self.holds(high)]
-        if math.isnan(low) or ends[0] != ends[1]:
+        least, most = sorted([self.margin(low), self.margin(high)])
+        return least, most
+
+    def judge(self, evidence: Evidence, confidence: float) -> str:
+        """MET or MISSED if the evidence shows it at this confidence, and else UNDECIDED."""
+        if not evidence.estimate.n:
+            return MISSED  # as when nobody was served
+        least, most = self.margins(evidence, confidence)
+        if least < 0 <= most:
             return UNDECIDED
+        met = least >= 0
         # Values that hardly varied say little about a rare event, unless they are far off.
-        near = ends[0] or abs(found.mean - self.value) <= 0.1 * abs(self.value)
-        if near and too_rare(values) and not runs.replayed:
+        near = met or abs(evidence.estimate.mean - self.value) <= 0.1 * abs(self.value)
+        if near and too_rare(evidence.values) and not evidence.exact:
             return UNDECIDED
-        return MET if ends[0] else MISSED
+        return MET if met else MISSED
+
+    def verdict(self, runs: Replications, confidence: float) -> str:
+        """What `judge` says of the whole run."""
+        return self.judge(Evidence.of(runs, self.metric), confidence)
 
 
 class Targets(list[Target]):
@@ -158,7 +211,7 @@ def _met_by_leaving(target: Target, runs: Replications) -> Iterator[str]:
     offered = target._replace(metric=f"{owner}.service_level_offered")
     left = any((runs.values(f"{owner}.{fate}") > 0).any() for fate in ("lost", "abandoned"))
     if left and offered.verdict(runs, runs.options.confidence) == MISSED:
-        share = runs.estimate(runs.values(offered.metric)).mean
+        share = runs.estimate_metric(offered.metric).mean
         yield Message(
             "met_by_leaving",
             f"{target} is met only because customers give up or are lost. Of all who arrive, "

@@ -185,7 +185,7 @@ def validate(
         if len(names := wording.choose(metric, runs.names)) != 1:
             raise InputError(f"Validation takes one metric. Choose from: {', '.join(names[:15])}.")
         study = replicated(experiment, runs)
-        predicted = runs.estimate(runs.values(names[0]), names[0])
+        predicted = runs.estimate_metric(names[0])
         if not predicted.n:
             raise InputError(f"{names[0]} had no value in any run, so there is no prediction.")
         if runs.replayed:

@@ -20,6 +20,7 @@ from procsim.analysis.interval_tables import not_measured
 from procsim.analysis.runs import Measurements, Simulator
 from procsim.analysis.statistics.intervals import Estimate, estimate, ratio_estimate, too_skewed
 from procsim.analysis.statistics.precision import Gauge
+from procsim.analysis.statistics.rare import RareEvent
 from procsim.analysis.storage.journal import Journal
 from procsim.analysis.study_options import ReplicationOptions
 from procsim.errors import InputError, Message, code_of
@@ -172,8 +173,18 @@ class Replications:
         """Whether there are several replications, and every metric is the same in all."""
         return self.n > 1 and all(len(np.unique(self.values(name))) == 1 for name in self.names)
 
+    @property
+    def draws_nothing(self) -> bool:
+        """Whether the replications are `identical` because no stream of the model is random."""
+        return self.identical and "own_random" not in self.codes and not self._has_random_stream
+
+    @functools.cached_property
+    def _has_random_stream(self) -> bool:
+        # This is seldom asked, so one more run costs less than a note on every replication.
+        return bool(self.simulator.run(self.first).surplus)
+
     def values(self, metric: str) -> Floats:
-        """A metric's value in each replication. It is NaN where it is undefined."""
+        """A metric's value in each replication, or NaN. To estimate it, use `sample`."""
         if metric not in self._metrics:
             return np.full(self.n, math.nan)
         return np.array(self._metrics[metric][: self.n])
@@ -218,12 +229,26 @@ class Replications:
         found = {name: np.array(self._surplus[name][: self.n]) for name in sorted(self._surplus)}
         return {name: x for name, x in found.items() if np.isfinite(x).all() and np.ptp(x) > 0}
 
-    def estimate(
-        self, values: Floats, metric: str | None = None, *, skewed: bool = False
-    ) -> Estimate:
+    def sample(self, metric: str, n: int | None = None) -> Floats:
+        """A value for each of the first n replications, whose mean is the metric's estimate.
+
+        Questions pair, add and rank these. Only this decides how the replications are weighed.
+        """
+        return self.values(metric)[:n]
+
+    def estimate_metric(self, metric: str, *, skewed: bool = False) -> Estimate:
+        """The `estimate` of a metric's `sample`, with an interval that suits the metric."""
+        return self.estimate(self.sample(metric), skewed=skewed).of_metric(
+            metric, self.values(metric)
+        )
+
+    def rare_event(self, metric: str) -> RareEvent | None:
+        """What seldom or never changed a metric, or None if the metric varies often."""
+        return RareEvent.of(metric, self.values)
+
+    def estimate(self, values: Floats, *, skewed: bool = False) -> Estimate:
         """The mean of a value for each replication, by the methods that were asked for.
 
-        If they are the values of a `metric`, name it: the interval then suits that metric.
         `skewed` gives that interval even if it was not asked for.
         """
         controls = None
@@ -232,8 +257,7 @@ class Replications:
             controls = np.reshape(columns, (len(columns), len(values))).T
         paired = self.options.antithetic and self.n > 1
         skewed = skewed or self.options.skewed
-        found = estimate(values, paired=paired, controls=controls, skewed=skewed)
-        return found if metric is None else found.of_metric(metric, values)
+        return estimate(values, paired=paired, controls=controls, skewed=skewed)
 
     def interval_estimates(self, metric: str) -> list[Estimate]:
         """A metric in each interval, pooled over the replications. Controls are not used."""
@@ -246,16 +270,20 @@ class Replications:
             for columns in zip(parts.T, wholes.T, strict=True)
         ]
 
-    def misleads(self, values: Floats, metric: str | None = None) -> bool:
-        """Whether these values get Student's t interval, and are too skewed for it."""
+    def misleads(self, what: str | Floats) -> bool:
+        """Whether a metric, or these values, get Student's t and are too skewed for it."""
         if self.options.skewed:
             return False
-        return too_skewed(self.estimate(values, metric, skewed=True), values)
+        if isinstance(what, str):
+            return too_skewed(self.estimate_metric(what, skewed=True), self.sample(what))
+        return too_skewed(self.estimate(what, skewed=True), what)
 
     def gauge(self, metric: str) -> Gauge:
         """How precise the estimate of a metric is so far."""
-        found = self.estimate(values := self.values(metric), metric)
-        return Gauge(metric, values, found.margin(self.options.confidence), found.mean)
+        found, event = self.estimate_metric(metric), self.rare_event(metric)
+        confidence = self.options.confidence
+        unseen = max(event.reach(confidence)) if event else 0
+        return Gauge(metric, self.values(metric), found.margin(confidence), found.mean, unseen)
 
     def frame(self) -> pd.DataFrame:
         """A row for each replication, and a column for each metric."""
