@@ -38,10 +38,13 @@ def _fill(table: Any, data: Mapping[Any, Any]) -> None:
             item = tomlkit.table()
             _fill(item, value)
         elif isinstance(value, list) and any(isinstance(row, Noted) for row in value):
-            item = tomlkit.array()
-            for row in value:
-                item.add_line(row.value, comment=row.beside or None)
-            item.add_line(indent="")
+            # Parsed at once, since `add_line` takes seconds for a few thousand lines.
+            lines = (
+                f"    {tomlkit.item(row.value).as_string()},"
+                + (f"  # {row.beside}" if row.beside else "")
+                for row in value
+            )
+            item = tomlkit.array("\n".join(["[", *lines, "]"]))
         else:
             item = tomlkit.item(value)
         if beside:

@@ -12,5 +12,5 @@ def test_comments_stand_where_they_were_put_and_text_stays_text():
         "rates": [[0, 1.5], [30, 2]],
         "at": {"desk": {"service": {"é b": 'a "b"'}}},
     }
-    assert text.startswith("format = 1  # why\nrates = [\n    [0, 1.5], # 08:00\n    [30, 2],\n]\n")
+    assert text.startswith("format = 1  # why\nrates = [\n    [0, 1.5],  # 08:00\n    [30, 2],\n]")
     assert "[at.desk]\n# one x = 1\nservice." in text

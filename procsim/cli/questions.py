@@ -5,7 +5,6 @@ from typing import Annotated
 
 from procsim import analysis
 from procsim.analysis.replication import Interrupted, repeat_one, replicate
-from procsim.analysis.rostering.writing import check_new
 from procsim.analysis.study_options import ReplicationOptions
 from procsim.cli import output as outputs
 from procsim.cli.flags import DEFAULT_RUN, SCRIPT, ModelFlags, ModelName, RunFlags, flag, given
@@ -22,6 +21,7 @@ from procsim.cli.replicating import (
 )
 from procsim.errors import InputError
 from procsim.report.terminal import remark
+from procsim.saving import check_new_model
 
 _MANY = {"replications", "precision", "antithetic", "controls", "resume"}
 
@@ -159,7 +159,7 @@ def roster(
     It takes a model file, and --every T for the length of an interval.
     """
     if write is not None:
-        check_new(write)  # before the work, which may be long
+        check_new_model(write)  # before the work, which may be long
     with replicating(model, own, flags, study) as (chosen, options):
         found = analysis.roster(
             chosen, target, station=station, shift_length=shift_length, **options

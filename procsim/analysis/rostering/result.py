@@ -3,6 +3,7 @@
 import itertools
 import os
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -10,13 +11,21 @@ import pandas as pd
 from procsim.analysis import wording
 from procsim.analysis.result import Result
 from procsim.analysis.rostering.crew import Plan
-from procsim.analysis.rostering.writing import check_new, model_text
 from procsim.analysis.study import Study
 from procsim.analysis.targets import RELATIONS, Target
 from procsim.errors import InputError, Message
 from procsim.monitoring.catalogue import Unit, lookup
 from procsim.network.file import FileModel
-from procsim.text import exact_number, json_ready, printable, rounded, time_labels
+from procsim.saving import save_model
+from procsim.text import (
+    exact_number,
+    json_ready,
+    printable,
+    read_settings_text,
+    rounded,
+    time_labels,
+)
+from procsim.toml_writer import updated_text
 
 _IN_AN_HOUR = {"second": 3600, "minute": 60, "hour": 1}
 _MOST_NAMED = 4
@@ -83,13 +92,15 @@ class Roster(Result):
         return list(self.ours.achieved)
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Save the model with this roster. Raises InputError unless it is a new .toml file."""
-        path, text = check_new(path), model_text(self.model)
+        """Save the model with this roster, in the layout of its file, if that can be read.
+
+        The name must end in .toml. Raises InputError rather than replace a different file.
+        """
         try:
-            with path.open("x", encoding="utf-8", newline="\n") as file:
-                file.write(text)
-        except OSError as error:
-            raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+            old = read_settings_text(Path(self.model.file))
+        except InputError:
+            old = ""
+        save_model(path, updated_text(old, self.model.data))
 
     def summary(self) -> pd.DataFrame:
         """A row for each interval: the servers and what they achieve, and Erlang C's."""
