@@ -19,9 +19,9 @@ from procsim.inputs.calibration import Calibration, CountCalibration
 from procsim.inputs.fitting import Fit
 from procsim.report import plots
 from procsim.report.markup import escaped
-from procsim.report.plots.by_interval import most_telling
-from procsim.report.plots.canvas import NothingToPlot
+from procsim.report.plots.canvas import CAPTIONS, NothingToPlot
 from procsim.report.plots.histories import history_of, stocks_of
+from procsim.report.plots.profiles import most_telling
 from procsim.report.stations import busiest
 from procsim.report.subject import means_of
 
@@ -34,26 +34,6 @@ MOST_METRICS = 3
 MOST_STATIONS = 2
 
 _INCHES = (4.8, 3.3)  # narrow enough for its words to be read on a phone
-_CAPTIONS: dict[Callable[..., "Axes"], str] = {
-    plots.achieved: "A customer counts in the interval of arrival. Bars show the uncertainty.",
-    plots.agreement: "The shaded range is where the observed values should fall.",
-    plots.arrivals: "How fast customers came, and how fast the model sends them.",
-    plots.waits_by_time: "With a good model, the line follows the shaded waits of the log.",
-    plots.convergence: "The shaded interval narrows as the evidence grows.",
-    plots.differences: "A difference is established if its interval misses the dashed line.",
-    plots.histogram: "With a good fit, the line follows the tops of the bars.",
-    plots.intervals: "Each step is one interval of time. A wait counts where its customer came.",
-    plots.level: "The shaded area, spread over the time shown, gives the mean.",
-    plots.objective: "Poor options were dropped after a few runs, so their values are rough.",
-    plots.profile: "The dark band bounds the mean. A light band shows how much the runs differ.",
-    plots.qq: "With a good fit, the points keep to the dashed line.",
-    plots.scenarios: "An interval too short to see is hidden by its mark.",
-    plots.staffing: "Erlang C treats each interval as if it lasted for ever.",
-    plots.stock: "Stock falls with demand, and jumps when an order is delivered.",
-    plots.timeline: "Each bar is a stretch of time. Its number is the customer's.",
-    plots.waits: "Of those who were served. The height at 0 is the share who did not wait.",
-    plots.welch: "The shaded start is left out of the statistics.",
-}
 
 
 def figures(result: Result) -> list[tuple[str, str, str]]:
@@ -65,7 +45,7 @@ def figures(result: Result) -> list[tuple[str, str, str]]:
         except NothingToPlot:
             continue
         name = next((x for x in plot.args if isinstance(x, str) and "." in x), "")
-        found.append((svg, _CAPTIONS[plot.func], name))
+        found.append((svg, CAPTIONS[plot.func.__name__], name))
     return found
 
 

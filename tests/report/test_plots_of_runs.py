@@ -187,9 +187,10 @@ def test_matplotlib_waits_for_the_first_plot_and_pyplot_for_new_axes(tmp_path):
 import sys
 import procsim as ps
 from procsim.models.bank import Bank
-from procsim.report.page import write_report
 run = ps.simulate(Bank(), until=30)
+run.animate()
 assert "matplotlib" not in sys.modules
+from procsim.report.page import write_report
 write_report(run, sys.argv[1])
 assert "matplotlib.pyplot" not in sys.modules
 sys.modules["matplotlib"].use("agg")

@@ -1,6 +1,6 @@
 """Pictures of results. Each function draws on `ax`, or on new axes, and returns the axes."""
 
-from typing import TYPE_CHECKING
+from matplotlib.axes import Axes
 
 from procsim.analysis.comparison import Comparison
 from procsim.analysis.optimum import Optimum
@@ -12,20 +12,15 @@ from procsim.analysis.validation import Validation
 from procsim.errors import one_of
 from procsim.inputs.calibration import Calibration, CountCalibration
 from procsim.inputs.fitting import Fit
-from procsim.report.plots.by_interval import achieved, intervals, staffing
-from procsim.report.plots.choices import differences, scenarios
+from procsim.report.plots.choices import differences, objective, scenarios
 from procsim.report.plots.estimates import convergence, welch
 from procsim.report.plots.fits import histogram, qq
 from procsim.report.plots.histories import history_of, stocks_of
 from procsim.report.plots.levels import level, stock
 from procsim.report.plots.observed import agreement, arrivals, waits_by_time
-from procsim.report.plots.options import objective
-from procsim.report.plots.profiles import profile
+from procsim.report.plots.profiles import achieved, intervals, profile, staffing
 from procsim.report.plots.spells import timeline
 from procsim.report.plots.waiting import waits
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 __all__ = [
     "achieved",
@@ -49,7 +44,7 @@ __all__ = [
 ]
 
 
-def draw(result: object, kind: str | None, *args: object, **options: object) -> "Axes":
+def draw(result: object, kind: str | None, *args: object, **options: object) -> Axes:
     """What `.plot()` does: call the function named `kind`, or the one that suits the result."""
     name = _usual(result) if kind is None else one_of("plot", kind, __all__)
     axes: Axes = globals()[name](result, *args, **options)

@@ -1,37 +1,37 @@
-"""The look that all plots share. It is set on each plot, and never in matplotlib's settings."""
+"""How every plot starts and finishes. Its look is never put in matplotlib's own settings."""
 
+import contextlib
+import functools
+import inspect
 import math
 import re
 import textwrap
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, Protocol, get_args
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import AutoLocator, MaxNLocator
 
-from procsim.errors import InputError, brief
+from procsim.errors import InputError, brief, one_of
 from procsim.monitoring.catalogue import Unit
+from procsim.monitoring.recorders import Recorder
 from procsim.randomness.distributions import Floats
+from procsim.report.plots.clock_axis import ClockFormatter, ClockLocator
 from procsim.text import WallClock, printable
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.axis import Axis
-
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLUE, SKY, ORANGE, RED, GREEN, PINK = (
-    "#0072B2",
-    "#56B4E9",
-    "#E69F00",
-    "#D55E00",
-    "#009E73",
-    "#CC79A7",
-)
-GREY = "#777777"
+BLUE, SKY, GREEN, GREY = "#0072B2", "#56B4E9", "#009E73", "#777777"
+ORANGE, RED, PINK = "#E69F00", "#D55E00", "#CC79A7"
 
 DETAIL = 1000  # points across a plot: about one for each pixel
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # a user's $ is a dollar sign
 REFERENCE: dict[str, Any] = {"color": RED, "linestyle": "--", "linewidth": 1.3}
 
+CAPTIONS: dict[str, str] = {}  # by the name of the plot
+
+_AX = r"\g<0>\1    ax: The matplotlib axes to draw on, which are returned. By default, new ones.\n"
 _MOST_TICKS = 20
 _BREAKS = re.compile(r"(\s+|(?<=\D\.)|(?<=_))")  # a long name breaks between its parts
 _TITLE, _SMALL = 11, 9  # in points
@@ -42,24 +42,83 @@ class NothingToPlot(InputError):
     """The request makes sense, and this result's data make no such picture."""
 
 
-def axes(ax: "Axes | None") -> "Axes":
-    """These axes, or for None new ones, in the shared look."""
-    from matplotlib.axes import Axes
-    from matplotlib.ticker import AutoLocator
+class Words(NamedTuple):
+    """A plot's title, and the labels of its axes."""
 
-    if ax is None:
-        from matplotlib import pyplot
-
-        ax = pyplot.subplots(figsize=(7, 3.4), layout="constrained")[1]
-    elif not isinstance(ax, Axes):
-        raise InputError(f"ax takes one matplotlib Axes, not {brief(ax)}.")
-    ax.spines[["top", "right"]].set_visible(False)
-    if isinstance(ticks := ax.xaxis.get_major_locator(), AutoLocator):
-        ticks.set_params(nbins=6)  # the times of a long run would touch
-    return ax
+    title: str
+    x: str
+    y: str
 
 
-def finish(ax: "Axes", title: str, x: str, y: str) -> "Axes":
+class Timed(Protocol):
+    """Whatever says how its times are to be read."""
+
+    @property
+    def time_unit(self) -> str | None:
+        """The name of the unit."""
+
+    @property
+    def wall_clock(self) -> WallClock | None:
+        """What turns its times into times of day, if anything does."""
+
+
+def plot(caption: str) -> Callable[[Callable[..., Words]], Callable[..., Axes]]:
+    """Make a public plot of a function that draws its data on `ax` and returns its `Words`.
+
+    The plot refuses a first argument that is not of the annotated type, makes new axes if it is
+    given none, and returns the axes. `caption` stands below it on a page.
+    """
+
+    def decorate(draw: Callable[..., Words]) -> Callable[..., Axes]:
+        signature = inspect.signature(draw)
+        first, *others, axes = signature.parameters.values()
+
+        @functools.wraps(draw)
+        def public(*args: object, ax: Axes | None = None, **options: object) -> Axes:
+            given = signature.bind(*args, **options, ax=ax).arguments
+            _expect(draw.__name__, given[first.name], first.annotation)
+            with started(ax) as ax:
+                _finish(ax, *draw(*args, **options, ax=ax))
+            return ax
+
+        axes = axes.replace(default=None, annotation=Axes | None)
+        shown = signature.replace(parameters=[first, *others, axes], return_annotation=Axes)
+        vars(public)["__signature__"] = shown
+        public.__doc__ = re.sub(r"( +)Args:\n(?:.+\n)+", _AX, f"{draw.__doc__}")
+        CAPTIONS[draw.__name__] = caption
+        return public
+
+    return decorate
+
+
+def _expect(plot: str, result: object, wanted: Any) -> None:
+    if not isinstance(result, wanted):
+        kinds = get_args(wanted) or [wanted]
+        names = ("station or a stock" if kind is Recorder else kind.__name__ for kind in kinds)
+        raise InputError(
+            f"The {plot} plot takes a {' or a '.join(names)}, not a {type(result).__name__}."
+        )
+
+
+@contextlib.contextmanager
+def started(given: Axes | None) -> Iterator[Axes]:
+    """These axes, or for None new ones, in the shared look. A plot that fails leaves no figure."""
+    with contextlib.ExitStack() as on_failure:
+        if (ax := given) is None:
+            from matplotlib import pyplot  # it looks for a display, which a page does not need
+
+            figure, ax = pyplot.subplots(figsize=(7, 3.4), layout="constrained")
+            on_failure.callback(pyplot.close, figure)
+        elif not isinstance(ax, Axes):
+            raise InputError(f"ax takes one matplotlib Axes, not {brief(ax)}.")
+        ax.spines[["top", "right"]].set_visible(False)
+        if isinstance(ticks := ax.xaxis.get_major_locator(), AutoLocator):
+            ticks.set_params(nbins=6)  # the times of a long run would touch
+        yield ax
+        on_failure.pop_all()
+
+
+def _finish(ax: Axes, title: str, x: str, y: str) -> None:
     """Add the words. The legend goes above the data, so that it hides none."""
     width = ax.get_position().width * ax.figure.bbox.width * 72 / ax.figure.dpi
     letters = max(int(width / (_LETTER * _TITLE)), 20)
@@ -79,7 +138,6 @@ def finish(ax: "Axes", title: str, x: str, y: str) -> "Axes":
     ax.set_title(wrapped(title, letters), loc="left", pad=pad, fontsize=_TITLE, **LITERAL)
     ax.set_xlabel(wrapped(x, letters), **LITERAL)
     ax.set_ylabel(wrapped(y, 28), **LITERAL)
-    return ax
 
 
 def _columns(lengths: list[int], room: float) -> int:
@@ -90,7 +148,7 @@ def _columns(lengths: list[int], room: float) -> int:
     return 1
 
 
-def name_rows(ax: "Axes", names: Sequence[str]) -> None:
+def name_rows(ax: Axes, names: Sequence[str]) -> None:
     """Label rows 0, 1, 2 and so on from the top down, leaving some out if there are many."""
     places = range(0, len(names), math.ceil(len(names) / _MOST_TICKS))
     labels = [wrapped(names[place], 26, 3 if len(names) < 6 else 1) for place in places]
@@ -99,22 +157,20 @@ def name_rows(ax: "Axes", names: Sequence[str]) -> None:
     ax.tick_params(axis="y", length=0)
 
 
-def from_zero(ax: "Axes") -> None:
+def from_zero(ax: Axes) -> None:
     """Start the y axis at 0. A fixed limit would cut off the next plot on shared axes."""
     ax.update_datalim([(0, 0)], updatex=False)
     ax.lines[0].sticky_edges.y.append(0)
     ax.autoscale_view()
 
 
-def whole_ticks(axis: "Axis") -> None:
+def whole_ticks(axis: Axis) -> None:
     """Put ticks only at whole numbers, unless the user has chosen another kind of ticks."""
-    from matplotlib.ticker import MaxNLocator
-
     if isinstance(ticks := axis.get_major_locator(), MaxNLocator):
         ticks.set_params(integer=True)
 
 
-def percent_ticks(axis: "Axis") -> None:
+def percent_ticks(axis: Axis) -> None:
     """Write the shares along this axis as percentages."""
     axis.set_major_formatter(lambda share, _: f"{100 * share:z.6g}%")
 
@@ -138,20 +194,16 @@ def timed(what: str, time_unit: str | None) -> str:
     return f"{what} ({Unit.TIME.text(time_unit)})" if time_unit else what
 
 
-def time_axis(
-    ax: "Axes", time_unit: str | None, clock: WallClock | None, period: float | None = None
-) -> str:
-    """Show times of day along the x axis if there is a `clock`. Returns the label for that axis."""
-    if clock is None:
-        return timed(f"time into each period of {period:g}" if period else "time", time_unit)
-    from procsim.report.plots.clock_axis import ClockFormatter, ClockLocator
-
+def time_axis(ax: Axes, source: Timed, period: float | None = None) -> str:
+    """Show times of day along the x axis if there is a clock. Returns the label for that axis."""
+    if (clock := source.wall_clock) is None:
+        return timed(f"time into each period of {period:g}" if period else "time", source.time_unit)
     ax.xaxis.set_major_locator(ClockLocator(clock))
     ax.xaxis.set_major_formatter(ClockFormatter(clock))
     return "time of day"
 
 
-def band(ax: "Axes", edges: Floats, low: Floats, high: Floats, alpha: float, label: str) -> None:
+def band(ax: Axes, edges: Floats, low: Floats, high: Floats, alpha: float, label: str) -> None:
     """Shade between two step functions."""
     x, bottom = stairs(edges, low)
     ax.fill_between(x, bottom, np.repeat(high, 2), color=BLUE, alpha=alpha, lw=0, label=label)
@@ -162,8 +214,15 @@ def stairs(edges: Floats, values: Floats) -> tuple[Floats, Floats]:
     return np.repeat(edges, 2)[1:-1], np.repeat(values, 2)
 
 
-def expect(plot: str, result: object, *kinds: type) -> None:
-    """Raise `InputError`, naming the plot, unless the result is of one of these types."""
-    if not isinstance(result, kinds):
-        wanted = " or a ".join(kind.__name__ for kind in kinds)
-        raise InputError(f"The {plot} plot takes a {wanted}, not a {type(result).__name__}.")
+def pick(kind: str, name: str | None, known: Iterable[str]) -> str:
+    """The name if it is known, or for None the first that is."""
+    names = list(known)
+    if name is None and not names:
+        raise NothingToPlot(f"There is no {kind} to plot. Choose another plot, or record one.")
+    return names[0] if name is None else one_of(kind, name, names)
+
+
+def need_values(metric: str, values: Floats) -> None:
+    """Raise `NothingToPlot` unless the metric has a finite value."""
+    if not np.isfinite(values).any():
+        raise NothingToPlot(f"{metric} has no values to plot. Try longer runs.")

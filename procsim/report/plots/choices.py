@@ -1,123 +1,177 @@
-"""Scenarios side by side, with their intervals."""
+"""Scenarios and options side by side, with their intervals."""
 
 import math
-from collections.abc import Callable, Sequence
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from numpy.typing import ArrayLike
 
 from procsim.analysis import wording
 from procsim.analysis.comparison import Comparison
-from procsim.analysis.scenarios import Scenario
+from procsim.analysis.optimum import Optimum
 from procsim.analysis.sizing import Sizing
+from procsim.analysis.statistics.selection import CHOSEN, CONTENDER, MISSES
 from procsim.analysis.targets import MET, MISSED, UNDECIDED
 from procsim.randomness.distributions import Floats
 from procsim.report.labels import Labels, is_share, shown
-from procsim.report.plots import canvas, histories
-from procsim.report.plots.canvas import BLUE, GREEN, GREY, ORANGE, REFERENCE
+from procsim.report.plots import canvas
+from procsim.report.plots.canvas import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    RED,
+    REFERENCE,
+    Words,
+    pick,
+    plot,
+)
 from procsim.text import exact_number, rounded
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_MARKS = {MET: ("o", GREEN), MISSED: ("X", GREY), UNDECIDED: ("D", ORANGE)}
+_MARKS = {  # a verdict's marker, colour and size
+    MET: ("o", GREEN, 5.5),
+    MISSED: ("X", GREY, 5.5),
+    UNDECIDED: ("D", ORANGE, 5.5),
+    CHOSEN: ("*", RED, 13),
+    CONTENDER: ("D", ORANGE, 5),
+    MISSES: ("x", GREY, 5),
+}
 _MOST_LABELS = 8
+_MOST_ROWS = 12
 
 
-def scenarios(
-    result: Comparison | Sizing, metric: str | None = None, *, ax: "Axes | None" = None
-) -> "Axes":
+@plot("An interval too short to see is hidden by its mark.")
+def scenarios(result: Comparison | Sizing, metric: str | None = None, *, ax: Axes) -> Words:
     """Each scenario's estimate and interval. A sizing adds its verdicts and its target.
 
     Args:
         result: A result of `compare` or `size`.
         metric: Its name. By default, the first that the result is about.
-        ax: The matplotlib axes to draw on, which are returned. By default, new ones.
 
     >>> import procsim as ps
     >>> from procsim.models.bank import Bank
     >>> result = ps.compare(Bank(), {"clerks": [3, 4]}, replications=5)
     >>> ax = scenarios(result, "clerks.wait_mean")
     """
-    canvas.expect("scenarios", result, Comparison, Sizing)
     studies = [scenario.study for scenario in result.scenarios]
     known = dict.fromkeys([*result.metrics, *(x for one in studies for x in one.estimates.index)])
-    metric = histories.pick("metric", metric, known)
+    metric = pick("metric", metric, known)
     rows = [one.estimates.reindex([metric]).iloc[0] for one in studies]
-    mean, *ends = np.array([row[["mean", "low", "high"]] for row in rows], float).T
-    sides = np.abs(np.array(ends) - mean)
-    _check(metric, mean)
+    mean, sides = _spans([row[["mean", "low", "high"]] for row in rows])
+    canvas.need_values(metric, mean)
     targets, verdicts = [], [""] * len(rows)
     if isinstance(result, Sizing):
         targets, verdicts = [one for one in result.targets if one.metric == metric], result.verdicts
 
-    ax = canvas.axes(ax)
-    numbers = _numbers(result.scenarios)
-    if numbers is None:
-        varied = _name_rows(ax, result.scenarios)
-    else:
-        (varied,) = result.scenarios[0].values
+    settings = [scenario.values for scenario in result.scenarios]
+    numbers = _numbers(settings)
+    upright = numbers is not None and numbers.shape[1] == 1
+    if numbers is not None and upright:
+        places = np.c_[numbers, mean]
         ax.margins(0.15, 0.12)
         if len(numbers) <= _MOST_LABELS:
-            ax.set_xticks(numbers)
+            ax.set_xticks(numbers[:, 0])
         elif (numbers % 1 == 0).all():
             canvas.whole_ticks(ax.xaxis)
-    _points(ax, numbers, mean, sides, verdicts, partial(shown, metric))
+    else:
+        places = _in_rows(ax, settings, mean)
+    _mark(ax, places, verdicts, sides, upright)
+    _write(ax, places, [shown(metric, x) for x in map(rounded, mean, sides.mean(axis=0))], upright)
+    axis, line = (ax.yaxis, ax.axhline) if upright else (ax.xaxis, ax.axvline)
     for target in targets:
-        line = ax.axvline if numbers is None else ax.axhline
         line(target.value, label=f"target {shown(metric, exact_number(target.value))}", **REFERENCE)
     labels = Labels.of(*studies)
-    subject, measured = labels.name(metric), labels.axis(metric)
+    subject, measured, varied = labels.name(metric), labels.axis(metric), ", ".join(settings[0])
     # An overloaded scenario would press all the others against the target.
     ends = np.r_[mean[np.isfinite(mean)], [target.value for target in targets]]
     if targets and 0 < 30 * ends.min() < ends.max() and not (sides[0] >= mean).any():
-        (ax.set_xscale if numbers is None else ax.set_yscale)("log")
-        (ax.xaxis if numbers is None else ax.yaxis).set_major_formatter("{x:g}")
+        _log_scale(ax, axis)
         subject += " on a log scale"
     if is_share(metric):
-        canvas.percent_ticks(ax.xaxis if numbers is None else ax.yaxis)
+        canvas.percent_ticks(axis)
     title = _title(subject, sides, wording.percent(studies[0].confidence))
-    return canvas.finish(ax, title, *(measured, varied)[:: 1 if numbers is None else -1])
+    return Words(title, varied, measured) if upright else Words(title, measured, varied)
 
 
-def differences(
-    comparison: Comparison, metric: str | None = None, *, ax: "Axes | None" = None
-) -> "Axes":
+@plot("A difference is established if its interval misses the dashed line.")
+def differences(comparison: Comparison, metric: str | None = None, *, ax: Axes) -> Words:
     """Each scenario less the first. An interval that misses 0 establishes a difference.
 
     Args:
         comparison: A result of `compare`.
         metric: One of the metrics that were compared. By default, the first.
-        ax: The matplotlib axes to draw on, which are returned. By default, new ones.
 
     >>> import procsim as ps
     >>> from procsim.models.bank import Bank
     >>> result = ps.compare(Bank(), {"clerks": [3, 4]}, replications=5)
     >>> ax = differences(result, "clerks.wait_mean")
     """
-    canvas.expect("differences", comparison, Comparison)
-    metric = histories.pick("compared metric", metric, comparison.metrics)
+    metric = pick("compared metric", metric, comparison.metrics)
     changes = [change for change in comparison.differences if change.metric == metric]
-    mean, *ends = np.array([(change.mean, change.low, change.high) for change in changes]).T
-    sides = np.abs(np.array(ends) - mean)
-    _check(metric, mean)
-    baseline, *others = comparison.scenarios
-    ax = canvas.axes(ax)
-    varied = _name_rows(ax, others)
     scale = 100 if is_share(metric) else 1
-    _points(ax, None, scale * mean, scale * sides, [""] * len(changes), str)
+    mean, sides = _spans(scale * np.array([(x.mean, x.low, x.high) for x in changes]))
+    canvas.need_values(metric, mean)
+    baseline, *others = comparison.scenarios
+    places = _in_rows(ax, [scenario.values for scenario in others], mean)
+    _mark(ax, places, [""] * len(changes), sides)
+    _write(ax, places, list(map(rounded, mean, sides.mean(axis=0))))
     ax.axvline(0, label="no difference", **REFERENCE)
     sure = f"joint {wording.percent(baseline.study.confidence)}"
     labels = Labels.of(*(scenario.study for scenario in comparison.scenarios))
     title = _title(f"{labels.name(metric)}: change from {baseline.label}", sides, sure)
-    change = "difference" + " (percentage points)" * is_share(metric)
-    return canvas.finish(ax, title, labels.with_unit(change, metric), varied)
+    change = "difference (percentage points)" if is_share(metric) else "difference"
+    return Words(title, labels.with_unit(change, metric), ", ".join(others[0].values))
 
 
-def _check(metric: str, mean: Floats) -> None:
-    if not np.isfinite(mean).any():
-        raise canvas.NothingToPlot(f"{metric} has no values to plot. Try longer runs.")
+@plot("Poor options were dropped after a few runs, so their values are rough.")
+def objective(result: Optimum, *, ax: Axes) -> Words:
+    """The objective against one varied number, or as a map of two. Other options get a row each.
+
+    Args:
+        result: A result of `optimize`.
+
+    >>> import procsim as ps
+    >>> from procsim.models.bank import Bank
+    >>> cost = "25*clerks + 60*clerks.queue_mean"
+    >>> ax = objective(ps.optimize(Bank(), {"clerks": range(3, 7)}, minimize=cost))
+    """
+    options = [one for one in result.options if math.isfinite(one.objective["mean"])]
+    names = list(wording.value_columns([result.best.values]))
+    settings, verdicts = [one.values for one in options], [one.verdict for one in options]
+    mean, sides = _spans([[x.objective[key] for key in ("mean", "low", "high")] for x in options])
+    title = f"{result.goal.capitalize()} {result.expression}"
+    if (places := _numbers(settings)) is None or len(names) > 2:
+        best = slice(_MOST_ROWS)
+        _mark(ax, _in_rows(ax, settings[best], mean[best]), verdicts[best], sides[:, best])
+        return Words(title, "objective", ", ".join(names))
+    for axis, column in zip((ax.xaxis, ax.yaxis), places.T, strict=False):
+        if (column % 1 == 0).all():
+            canvas.whole_ticks(axis)
+    if len(names) == 1:
+        _mark(ax, np.c_[places, mean], verdicts, sides, upright=True)
+        if 0 < 10 * mean.min() < mean.max():  # an overloaded option would flatten the rest
+            _log_scale(ax, ax.yaxis)
+        return Words(title, names[0], "objective")
+    # The colours are spent on the better options, which are the ones to tell apart.
+    lowest = result.goal == "minimize"
+    low, high = np.quantile(mean, (0, 0.75) if lowest else (0.25, 1))
+    if (allowed := np.array(verdicts) != MISSES).any():
+        style: dict[str, Any] = {"cmap": "viridis" if lowest else "viridis_r", "marker": "s"}
+        style |= {"vmin": low, "vmax": high, "s": min(90, 6000 / len(mean) + 8)}
+        x, y = places[allowed][::-1].T  # the best are drawn last, on top
+        dots = ax.scatter(x, y, c=mean[allowed][::-1], **style)
+        ax.figure.colorbar(dots, ax=ax, label="objective", extend="max" if lowest else "min")
+    _mark(ax, places, verdicts, None)
+    return Words(title, *names)
+
+
+def _spans(intervals: ArrayLike) -> tuple[Floats, Floats]:
+    """From rows of mean, low and high: the means, and the lengths below and above them."""
+    mean, *ends = np.array(intervals, float).T
+    return mean, np.abs(np.array(ends) - mean)
 
 
 def _title(subject: str, sides: Floats, sure: str) -> str:
@@ -125,40 +179,48 @@ def _title(subject: str, sides: Floats, sure: str) -> str:
     return wording.sentence(subject + intervals).removesuffix(".")
 
 
-def _numbers(scenarios: Sequence[Scenario]) -> Floats | None:
-    """The values, if one number is all that was varied."""
-    values = [value for scenario in scenarios for value in scenario.values.values()]
-    plain = all(type(value) in (int, float) and math.isfinite(value) for value in values)
-    return np.array(values, float) if plain and len(values) == len(scenarios) else None
+def _numbers(settings: Sequence[Mapping[str, object]]) -> Floats | None:
+    """A row of values for each scenario, if all of them set the same names to finite numbers."""
+    rows = [list(one.values()) for one in settings]
+    plain = all(_is_number(x) for row in rows for x in row)
+    same = all(list(one) == list(settings[0]) for one in settings)
+    return np.array(rows, float) if plain and same else None
 
 
-def _name_rows(ax: "Axes", scenarios: Sequence[Scenario]) -> str:
-    """Give each scenario a row, and return what was varied."""
-    canvas.name_rows(ax, [", ".join(map(wording.spelled, x.values.values())) for x in scenarios])
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _in_rows(ax: Axes, settings: Sequence[Mapping[str, object]], mean: Floats) -> Floats:
+    """Give each scenario a named row, and return the places of the means."""
+    canvas.name_rows(ax, [", ".join(map(wording.spelled, one.values())) for one in settings])
     ax.margins(x=0.12)
-    return ", ".join(scenarios[0].values)
+    return np.column_stack([mean, range(len(mean))])
 
 
-def _points(
-    ax: "Axes",
-    x: Floats | None,
-    mean: Floats,
-    sides: Floats,
-    verdicts: list[str],
-    written: Callable[[str], str],
+def _log_scale(ax: Axes, axis: Axis) -> None:
+    ax.set(**{"xscale" if axis is ax.xaxis else "yscale": "log"})
+    axis.set_major_formatter("{x:g}")
+
+
+def _mark(
+    ax: Axes, places: Floats, verdicts: Sequence[str], sides: Floats | None, upright: bool = False
 ) -> None:
-    """Upright at `x`, or without it lying in rows. `sides` has a row below and one above."""
-    places = np.stack([mean, np.arange(len(mean))] if x is None else [x, mean], axis=1)
+    """Mark each place by its verdict. A map has no `sides`, and its colours show the plain ones."""
     for verdict in dict.fromkeys(verdicts):
-        chosen = np.array(verdicts) == verdict
-        marker, color = _MARKS.get(verdict, ("o", BLUE))
-        bars: dict[str, Any] = {"xerr" if x is None else "yerr": np.nan_to_num(sides[:, chosen])}
-        ax.errorbar(*places[chosen].T, color=color, linestyle="none", capsize=3, **bars)
-        ax.plot(*places[chosen].T, marker, color=color, markersize=5.5, label=verdict)
-    if len(mean) <= _MOST_LABELS:
-        beside: dict[str, Any] = {"xytext": (7, 2), "ha": "left"}
-        if x is None:
-            beside = {"xytext": (0, 6), "ha": "center"}
-        for place, value, spread in zip(places, mean, sides.mean(axis=0), strict=True):
-            text = written(rounded(value, spread))
-            ax.annotate(text, place, textcoords="offset points", size=8, **beside)
+        these = np.array(verdicts) == verdict
+        marker, color, size = _MARKS.get(verdict, ("o", BLUE, 5))
+        if sides is not None:
+            bars: dict[str, Any] = {"yerr" if upright else "xerr": np.nan_to_num(sides[:, these])}
+            ax.errorbar(*places[these].T, color=color, linestyle="none", capsize=3, **bars)
+        if sides is not None or verdict in _MARKS:
+            layer = 3 if verdict == CHOSEN else 2
+            ax.plot(*places[these].T, marker, color=color, ms=size, zorder=layer, label=verdict)
+
+
+def _write(ax: Axes, places: Floats, texts: list[str], upright: bool = False) -> None:
+    """Put each text beside its place, if there are few."""
+    offset, side = ((7, 2), "left") if upright else ((0, 6), "center")
+    if len(texts) <= _MOST_LABELS:
+        for text, place in zip(texts, places, strict=True):
+            ax.annotate(text, place, offset, textcoords="offset points", size=8, ha=side)

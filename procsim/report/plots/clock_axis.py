@@ -1,4 +1,4 @@
-"""Ticks at round times of day. Importing this imports matplotlib."""
+"""Ticks at round times of day."""
 
 import math
 from collections.abc import Sequence

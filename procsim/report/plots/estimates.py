@@ -1,50 +1,42 @@
 """How far a study's estimates can be trusted: their intervals, and the warm-up."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
+from matplotlib.axes import Axes
 
 from procsim.analysis import wording
 from procsim.analysis.statistics.intervals import estimate
 from procsim.analysis.study import Study
 from procsim.report.labels import Labels, is_share, shown
 from procsim.report.plots import canvas, histories
-from procsim.report.plots.canvas import BLUE, GREY, REFERENCE
+from procsim.report.plots.canvas import BLUE, GREY, REFERENCE, NothingToPlot, Words, pick, plot
 from procsim.text import rounded
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
-
-def convergence(study: Study, metric: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
+@plot("The shaded interval narrows as the evidence grows.")
+def convergence(study: Study, metric: str | None = None, *, ax: Axes) -> Words:
     """A metric's estimate and interval as runs are added, with theory's value if it is known.
 
     Args:
         study: A result of `replicate` or `load`, with at least two runs or batches.
         metric: Its name. By default, the first in the study's table that has an interval.
-        ax: The matplotlib axes to draw on, which are returned. By default, new ones.
 
     >>> import procsim as ps
     >>> from procsim.models.bank import Bank
     >>> ax = convergence(ps.replicate(Bank(), replications=5), "clerks.wait_mean")
     """
-    canvas.expect("convergence", study, Study)
     defined = (name for name in study.shown if study.estimates.loc[name, "n"] > 1)
     metric = next(defined, None) if metric is None else metric
-    metric = histories.pick("metric", metric, study.replications.columns)
+    metric = pick("metric", metric, study.replications.columns)
     values, paired = study.replications[metric].to_numpy(), bool(study.method.get("antithetic"))
-    step = 1 + paired
+    step = 2 if paired else 1
     counts = np.unique(np.geomspace(1, max(len(values) // step, 1), 400).round().astype(int)) * step
     so_far = (estimate(values[:n], paired=paired, skewed=study.skewed) for n in counts)
     found = [one.of_metric(metric, values).interval(study.confidence) for one in so_far]
     mean, low, high = (np.array([one[key] for one in found]) for key in ("mean", "low", "high"))
     if not np.isfinite(low[-1]):
-        raise canvas.NothingToPlot(
-            f"Too few runs have a value of {metric} for an interval. Make more."
-        )
+        raise NothingToPlot(f"Too few runs have a value of {metric} for an interval. Make more.")
 
-    ax = canvas.axes(ax)
-    plain = ", without controls" * bool(study.method.get("controls"))
+    plain = ", without controls" if study.method.get("controls") else ""
     ax.plot(counts, mean, color=BLUE, label=f"mean so far{plain}")
     interval = f"{wording.percent(study.confidence)} interval"
     ax.fill_between(counts, low, high, color=BLUE, alpha=0.25, linewidth=0, label=interval)
@@ -65,31 +57,29 @@ def convergence(study: Study, metric: str | None = None, *, ax: "Axes | None" = 
         canvas.percent_ticks(ax.yaxis)
     labels = Labels.of(study)
     title = f"{labels.title(metric)} as {added} are added"
-    return canvas.finish(ax, title, added, labels.axis(metric))
+    return Words(title, added, labels.axis(metric))
 
 
-def welch(study: Study, name: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
+@plot("The shaded start is left out of the statistics.")
+def welch(study: Study, name: str | None = None, *, ax: Axes) -> Words:
     """A level's smoothed mean over the pilot runs, and the warm-up that was chosen from them.
 
     Args:
         study: A result of `replicate` with `warmup="auto"`.
         name: The level. By default, the first that is not always 0.
-        ax: The matplotlib axes to draw on, which are returned. By default, new ones.
 
     >>> import procsim as ps
     >>> from procsim.models.queue import Queue
     >>> ax = welch(ps.replicate(Queue(), until=2000, warmup="auto", replications=2))
     """
-    canvas.expect("welch", study, Study)
     if study.welch is None:
-        raise canvas.NothingToPlot(
+        raise NothingToPlot(
             'Welch\'s plot shows the pilot runs of warmup="auto". Replicate with it.'
         )
     if name is None:
         name = next((column for column, path in study.welch.items() if path.any()), None)
-    path = study.welch[name := histories.pick("level", name, study.welch.columns)]
-    warmup, time_unit = study.settings["warmup"], study.settings["time_unit"]
-    ax = canvas.axes(ax)
+    path = study.welch[name := pick("level", name, study.welch.columns)]
+    warmup = study.settings["warmup"]
     pilots = study.method["warmup_auto"]["pilots"]
     ax.plot(path.index, path.to_numpy(), color=BLUE, linewidth=1, label=f"mean of {pilots} pilots")
     ax.axvspan(0, warmup, color=GREY, alpha=0.2, linewidth=0)
@@ -97,5 +87,4 @@ def welch(study: Study, name: str | None = None, *, ax: "Axes | None" = None) ->
     ax.set_xlim(0, path.index[-1] + path.index[0])
     canvas.from_zero(ax)
     title, counted = histories.described(name)
-    time = canvas.time_axis(ax, time_unit, study.wall_clock)
-    return canvas.finish(ax, f"{title}: Welch's plot", time, counted)
+    return Words(f"{title}: Welch's plot", canvas.time_axis(ax, study), counted)

@@ -1,74 +1,68 @@
 """Observed durations against the distribution that was fitted to them."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from procsim.inputs.calibration import Calibration
 from procsim.inputs.fitting import Fit
 from procsim.randomness import Constant, Distribution
 from procsim.randomness.distributions import Floats
 from procsim.report.plots import canvas
-from procsim.report.plots.canvas import BLUE, DETAIL, RED, REFERENCE, SKY
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from procsim.report.plots.canvas import BLUE, DETAIL, RED, REFERENCE, SKY, Words, plot
 
 
-def histogram(result: Fit | Calibration, *, ax: "Axes | None" = None) -> "Axes":
+@plot("With a good fit, the line follows the tops of the bars.")
+def histogram(result: Fit | Calibration, *, ax: Axes) -> Words:
     """The share of the values in each bar, and the share that the fit expects there.
 
     Args:
         result: A result of `fit`, or of `calibrate`, whose service times are shown.
-        ax: The matplotlib axes to draw on, which are returned. By default, new ones.
 
     >>> import procsim as ps
     >>> ax = histogram(ps.fit(np.random.default_rng(1).exponential(4, 50)))
     """
-    fit, what = _fit("histogram", result)
+    fit, what = _fit(result)
     distribution, name = _chosen(fit)
     edges = _edges(fit)
     shares = np.histogram(fit.values, edges)[0] / len(fit.values)
     draws = distribution.ppf((np.arange(50_000) + 0.5) / 50_000)  # it has only its quantiles
     expected = np.histogram(draws, edges)[0] / len(draws)
     middles = (edges[:-1] + edges[1:]) / 2
-    ax = canvas.axes(ax)
     ax.bar(middles, shares, np.diff(edges), color=SKY, edgecolor="white", label="observed")
     ax.plot(middles, expected, ".-", color=RED, markersize=4, linewidth=1.3, label="fitted")
-    ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
+    canvas.percent_ticks(ax.yaxis)
     x = canvas.timed(what, fit.time_unit)
     if beyond := np.count_nonzero(fit.values > edges[-1]):
         x += f"; {beyond:,} more up to {fit.values.max():.4g}"
-    return canvas.finish(ax, f"{what.capitalize()}s and {name}", x, "share of the values")
+    return Words(f"{what.capitalize()}s and {name}", x, "share of the values")
 
 
-def qq(result: Fit | Calibration, *, ax: "Axes | None" = None) -> "Axes":
+@plot("With a good fit, the points keep to the dashed line.")
+def qq(result: Fit | Calibration, *, ax: Axes) -> Words:
     """The sorted values against the fit's quantiles. A good fit keeps to the diagonal.
 
     Args:
         result: A result of `fit`, or of `calibrate`, whose service times are shown.
-        ax: The matplotlib axes to draw on, which are returned. By default, new ones.
 
     >>> import procsim as ps
     >>> ax = qq(ps.fit(np.random.default_rng(1).exponential(4, 50)))
     """
-    fit, what = _fit("qq", result)
+    fit, what = _fit(result)
     (distribution, name), values = _chosen(fit), np.sort(fit.values)
     ranks = np.arange(n := len(values))
     if n > DETAIL // 2:  # every value in the tails, where fits fail, and fewer in between
         tail = np.geomspace(1, n / 2, DETAIL // 4).astype(int)
         ranks = np.unique(np.r_[tail - 1, n - tail, ranks[:: n // 100]])
     expected = distribution.ppf((ranks + 0.5) / n)
-    ax = canvas.axes(ax)
     ax.plot(expected, values[ranks], "o", color=BLUE, markersize=3, label="quantiles")
     ax.axline((values[0], values[0]), slope=1, label="a perfect fit", **REFERENCE)
     x, y = (canvas.timed(f"{side} {what}", fit.time_unit) for side in ("fitted", "observed"))
-    return canvas.finish(ax, f"Q-Q plot of {name}", x, y)
+    return Words(f"Q-Q plot of {name}", x, y)
 
 
-def _fit(plot: str, result: Fit | Calibration) -> tuple[Fit, str]:
-    canvas.expect(plot, result, Fit, Calibration)
+def _fit(result: Fit | Calibration) -> tuple[Fit, str]:
     return (result, "value") if isinstance(result, Fit) else (result.service, "service time")
 
 
@@ -76,8 +70,8 @@ def _chosen(fit: Fit) -> tuple[Distribution, str]:
     """The fit to draw. The values' own distribution would only match itself."""
     families = [candidate.distribution for candidate in fit.fits]
     if fit.distribution in families:
-        constant = "the constant " * isinstance(fit.distribution, Constant)
-        return fit.distribution, f"{constant}{fit.distribution}"
+        kind = "the constant " if isinstance(fit.distribution, Constant) else ""
+        return fit.distribution, f"{kind}{fit.distribution}"
     if families:
         return families[0], f"{families[0]}, the best family, which is not shown to fit"
     return fit.distribution, "their own distribution"

@@ -1,7 +1,6 @@
 """The records behind a plot: those of a run, of a live station, or of a study's runs repeated."""
 
 import weakref
-from collections.abc import Iterable
 
 from procsim.analysis.execution.batches import measure_batches
 from procsim.analysis.execution.measuring import running
@@ -11,11 +10,11 @@ from procsim.analysis.runs import Run, Simulator
 from procsim.analysis.study import Study
 from procsim.engine import Settings, Simulation
 from procsim.engine.history import History
-from procsim.errors import InputError, Message, nonnegative, one_of
+from procsim.errors import InputError, Message, nonnegative
 from procsim.monitoring.recorders import Recorder, made_at, records_of
 from procsim.monitoring.station import StationRecords
 from procsim.monitoring.stock import StockRecords
-from procsim.report.plots.canvas import NothingToPlot
+from procsim.report.plots.canvas import NothingToPlot, pick
 
 Recorded = Run | Study | Recorder
 
@@ -101,20 +100,15 @@ def extent(study: Study, used: int) -> str:
     return f"{used:,} runs" if used > 1 else "one run"
 
 
-def history_of(source: object) -> History:
+def history_of(source: Recorded) -> History:
     """The records of a run, of a study's first run, or of a recorder so far."""
-    match source:
-        case Run():
-            return source.history
-        case Study():
-            return repeat(source, 1)[0].history
-        case Recorder(env=env):
-            settings = env.settings if isinstance(env, Simulation) else Settings(time_unit="")
-            records = {source.name: records_of(source)}
-            return History(settings, made_at(source), env.now, records, False)
-    raise InputError(
-        f"This plot takes a run, a study, a station or a stock, not a {type(source).__name__}."
-    )
+    if isinstance(source, Run):
+        return source.history
+    if isinstance(source, Study):
+        return repeat(source, 1)[0].history
+    env = source.env
+    settings = env.settings if isinstance(env, Simulation) else Settings(time_unit="")
+    return History(settings, made_at(source), env.now, {source.name: records_of(source)}, False)
 
 
 def titled(title: str, source: Recorded) -> str:
@@ -134,14 +128,6 @@ def stretch(history: History, start: float | None, end: float | None) -> tuple[f
             f"{history.end:g}. Give a start and an end in there, or run for longer."
         )
     return first, last
-
-
-def pick(kind: str, name: str | None, known: Iterable[str]) -> str:
-    """The name if it is known, or for None the first that is."""
-    names = list(known)
-    if name is None and not names:
-        raise NothingToPlot(f"There is no {kind} to plot. Choose another plot, or record one.")
-    return names[0] if name is None else one_of(kind, name, names)
 
 
 def station_of(history: History, name: str | None) -> StationRecords:

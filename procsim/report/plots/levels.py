@@ -1,31 +1,38 @@
 """Step functions of one run: a queue or any other level, and a stock with its orders."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
+from matplotlib.axes import Axes
 
 from procsim.monitoring import Steps
 from procsim.monitoring.steps import lasting
 from procsim.randomness.distributions import Floats
 from procsim.report.plots import canvas, histories
-from procsim.report.plots.canvas import BLUE, DETAIL, GREY, ORANGE, RED, REFERENCE
+from procsim.report.plots.canvas import (
+    BLUE,
+    DETAIL,
+    GREY,
+    ORANGE,
+    RED,
+    REFERENCE,
+    Words,
+    pick,
+    plot,
+)
 from procsim.report.plots.histories import Recorded
 from procsim.text import rounded
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 ORDERS = 25  # more teeth than this are a blur
 
 
+@plot("The shaded area, spread over the time shown, gives the mean.")
 def level(
     source: Recorded,
     name: str | None = None,
     *,
     start: float | None = None,
     end: float | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes,
+) -> Words:
     """A level such as "clerks.queue". The shaded area is its mean times the time shown.
 
     Args:
@@ -33,7 +40,6 @@ def level(
         name: The level. By default, the first station's queue, or else the first level.
         start: The first clock time to show. By default, the end of the warm-up.
         end: The last clock time to show. By default, the end of the run.
-        ax: The matplotlib axes to draw on, which are returned. By default, new ones.
 
     >>> import procsim as ps
     >>> from procsim.models.bank import Bank
@@ -41,12 +47,11 @@ def level(
     """
     history = histories.history_of(source)
     levels = history.levels()
-    name = histories.usual_level(history) if name is None else histories.pick("level", name, levels)
+    name = histories.usual_level(history) if name is None else pick("level", name, levels)
     start, end = histories.stretch(history, start, end)
     steps = levels[name]()
     # A level that was made during the run has no value before that.
     start, end = histories.stretch(history, max(start, steps.times[0]), end)
-    ax = canvas.axes(ax)
     _shade(ax, steps, start, end, BLUE)
     mean = steps.means([start, end])[0]
     ax.axhline(mean, label=f"mean {rounded(mean)}", **REFERENCE)
@@ -55,18 +60,18 @@ def level(
         ax.update_datalim([(start, 1)])  # a line that stays empty still needs a scale
     canvas.from_zero(ax)
     title, counted = histories.described(name)
-    time = canvas.time_axis(ax, history.settings.time_unit, history.settings.wall_clock)
-    return canvas.finish(ax, histories.titled(title, source), time, counted)
+    return Words(histories.titled(title, source), canvas.time_axis(ax, history.settings), counted)
 
 
+@plot("Stock falls with demand, and jumps when an order is delivered.")
 def stock(
     source: Recorded,
     name: str | None = None,
     *,
     start: float | None = None,
     end: float | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes,
+) -> Words:
     """A stock's sawtooth, with its orders and shortages. By default, up to 25 orders.
 
     Args:
@@ -74,7 +79,6 @@ def stock(
         name: The stock. By default, the first.
         start: The first clock time to show. By default, the end of the warm-up.
         end: The last clock time to show.
-        ax: The matplotlib axes to draw on, which are returned. By default, new ones.
 
     >>> import procsim as ps
     >>> from procsim.models.inventory import Inventory
@@ -82,7 +86,7 @@ def stock(
     """
     history = histories.history_of(source)
     stocks = histories.stocks_of(history)
-    records = stocks[histories.pick("stock", name, stocks)]
+    records = stocks[pick("stock", name, stocks)]
     start, last = histories.stretch(history, start, end)
     start, last = histories.stretch(history, max(start, records.level.times[0]), last)
     orders = records.orders.times[records.orders.times >= start]
@@ -90,7 +94,6 @@ def stock(
         last = orders[ORDERS]
     orders = orders[orders < last]
 
-    ax = canvas.axes(ax)
     _shade(ax, lasting(records.level), start, last, BLUE, "on hand")
     if records.backlog.values.any():
         owed = Steps(records.backlog.times, -records.backlog.values)
@@ -107,8 +110,7 @@ def stock(
     if not records.backorders and len(short := short[(start <= short) & (short < last)]):
         ax.plot(short, 0 * short, "x", color=RED, label="demand lost")
     title = histories.titled(f"Level of {records.name}", source)
-    time = canvas.time_axis(ax, history.settings.time_unit, history.settings.wall_clock)
-    return canvas.finish(ax, title, time, "units")
+    return Words(title, canvas.time_axis(ax, history.settings), "units")
 
 
 def _at(steps: Steps, times: Floats) -> Floats:
@@ -128,7 +130,7 @@ def _cut(steps: Steps, start: float, end: float) -> tuple[Floats, Floats, list[F
     return edges, steps.means(edges), ranges
 
 
-def _shade(ax: "Axes", steps: Steps, start: float, end: float, color: str, label: str = "") -> None:
+def _shade(ax: Axes, steps: Steps, start: float, end: float, color: str, label: str = "") -> None:
     edges, values, ranges = _cut(steps, start, end)
     x, y = canvas.stairs(edges, values)
     ax.fill_between(x, y, color=color, alpha=0.3, linewidth=0)

@@ -1,28 +1,24 @@
 """A model against what was observed."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 from procsim.analysis.validation import Validation
 from procsim.inputs.calibration import Calibration, CountCalibration
 from procsim.monitoring.catalogue import Unit
 from procsim.report.labels import Labels, is_share, shown
 from procsim.report.plots import canvas
-from procsim.report.plots.canvas import BLUE, GREY, ORANGE, RED, REFERENCE, SKY
+from procsim.report.plots.canvas import BLUE, GREY, ORANGE, RED, REFERENCE, SKY, Words, plot
 from procsim.text import exact_number, rounded
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
-
-def arrivals(calibration: Calibration | CountCalibration, *, ax: "Axes | None" = None) -> "Axes":
+@plot("How fast customers came, and how fast the model sends them.")
+def arrivals(calibration: Calibration | CountCalibration, *, ax: Axes) -> Words:
     """The log's arrival rate through a period, and the model's.
 
     Args:
         calibration: A result of `calibrate`.
-        ax: The matplotlib axes to draw on, which are returned. By default, new ones.
 
     >>> import pandas as pd
     >>> import procsim as ps
@@ -30,18 +26,17 @@ def arrivals(calibration: Calibration | CountCalibration, *, ax: "Axes | None" =
     >>> log = pd.DataFrame({"arrival": came, "start": came, "end": came + 1})
     >>> ax = arrivals(ps.calibrate(log, time_unit="minute", replications=2))
     """
-    canvas.expect("arrivals", calibration, Calibration, CountCalibration)
-    ax = _both_sides(canvas.axes(ax), calibration.profile, "observed", "fitted")
+    _both_sides(ax, calibration.profile, "observed", "fitted")
     time, rate = _time_axis(ax, calibration), Unit.RATE.text(calibration.time_unit)
-    return canvas.finish(ax, "Arrival rate", time, f"arrivals {rate}")
+    return Words("Arrival rate", time, f"arrivals {rate}")
 
 
-def waits_by_time(calibration: Calibration, *, ax: "Axes | None" = None) -> "Axes":
+@plot("With a good model, the line follows the shaded waits of the log.")
+def waits_by_time(calibration: Calibration, *, ax: Axes) -> Words:
     """The log's mean wait through a period, and the model's, by the time of arrival.
 
     Args:
         calibration: A result of `calibrate`.
-        ax: The matplotlib axes to draw on, which are returned. By default, new ones.
 
     >>> import pandas as pd
     >>> import procsim as ps
@@ -49,13 +44,12 @@ def waits_by_time(calibration: Calibration, *, ax: "Axes | None" = None) -> "Axe
     >>> log = pd.DataFrame({"arrival": came, "start": came + 1, "end": came + 2})
     >>> ax = waits_by_time(ps.calibrate(log, time_unit="minute", replications=2))
     """
-    canvas.expect("waits_by_time", calibration, Calibration)
-    ax = _both_sides(canvas.axes(ax), calibration.by_time, "observed_wait", "fitted_wait")
+    _both_sides(ax, calibration.by_time, "observed_wait", "fitted_wait")
     time, wait = _time_axis(ax, calibration), canvas.timed("mean wait", calibration.time_unit)
-    return canvas.finish(ax, "Wait by time of arrival", time, wait)
+    return Words("Wait by time of arrival", time, wait)
 
 
-def _both_sides(ax: "Axes", rows: pd.DataFrame, observed: str, fitted: str) -> "Axes":
+def _both_sides(ax: Axes, rows: pd.DataFrame, observed: str, fitted: str) -> None:
     """Draw these two columns as steps, each from a row's `start` to its `end`."""
     edges = np.r_[rows["start"], rows["end"].iloc[-1]]
     seen, modelled = (canvas.stairs(edges, rows[x].to_numpy()) for x in (observed, fitted))
@@ -63,39 +57,34 @@ def _both_sides(ax: "Axes", rows: pd.DataFrame, observed: str, fitted: str) -> "
     ax.plot(*modelled, color=RED, label="fitted")
     ax.set_xlim(edges[0], edges[-1])
     canvas.from_zero(ax)
-    return ax
 
 
-def _time_axis(ax: "Axes", calibration: Calibration | CountCalibration) -> str:
+def _time_axis(ax: Axes, calibration: Calibration | CountCalibration) -> str:
     """Times of day if the log has them. Its model has a clock only where it needs one."""
-    if isinstance(calibration, Calibration):
-        clock = calibration.wall_clock
-    else:
-        clock = calibration.model.settings.wall_clock
-    if clock is None:
+    source = calibration if isinstance(calibration, Calibration) else calibration.model.settings
+    if source.wall_clock is None:
         return canvas.timed("time into the period", calibration.time_unit)
-    return canvas.time_axis(ax, calibration.time_unit, clock)
+    return canvas.time_axis(ax, source)
 
 
-def agreement(result: Calibration | Validation, *, ax: "Axes | None" = None) -> "Axes":
+@plot("The shaded range is where the observed values should fall.")
+def agreement(result: Calibration | Validation, *, ax: Axes) -> Words:
     """What was observed, against the range in which the model puts it.
 
     Args:
         result: A result of `calibrate` or `validate`.
-        ax: The matplotlib axes to draw on, which are returned. By default, new ones.
 
     >>> import procsim as ps
     >>> from procsim.models.bank import Bank
     >>> claim = {"metric": "clerks.wait_mean", "tolerance": 2, "assurance": 0.8}
     >>> ax = agreement(ps.validate(Bank(), [1.5, 0.8, 2.1], replications=5, **claim))
     """
-    canvas.expect("agreement", result, Calibration, Validation)
     if isinstance(result, Calibration):
-        return _of_waits(result, canvas.axes(ax))
-    return _of_observations(result, canvas.axes(ax))
+        return _of_waits(result, ax)
+    return _of_observations(result, ax)
 
 
-def _of_waits(result: Calibration, ax: "Axes") -> "Axes":
+def _of_waits(result: Calibration, ax: Axes) -> Words:
     means, fitted = result.summary()["wait_mean"], result.fitted
     chance = "the model's range for a log this long"
     ax.axvspan(fitted["log_low"], fitted["log_high"], color=GREY, alpha=0.2, lw=0, label=chance)
@@ -107,10 +96,10 @@ def _of_waits(result: Calibration, ax: "Axes") -> "Axes":
     canvas.name_rows(ax, list(means.index))
     ax.set_xlim(0, 1.1 * max(fitted["log_high"], means.max()) or 1)
     wait = canvas.timed("mean wait", result.time_unit)
-    return canvas.finish(ax, "The log's wait and the model's", wait, "")
+    return Words("The log's wait and the model's", wait, "")
 
 
-def _of_observations(result: Validation, ax: "Axes") -> "Axes":
+def _of_observations(result: Validation, ax: Axes) -> Words:
     mean, reach, values = result.predicted.mean, result.tolerance, result.observed
     order, inside = np.arange(1, len(values) + 1), np.abs(values - mean) < reach
     ax.axhspan(mean - reach, mean + reach, color=GREY, alpha=0.2, linewidth=0)
@@ -124,4 +113,4 @@ def _of_observations(result: Validation, ax: "Axes") -> "Axes":
         canvas.percent_ticks(ax.yaxis)
     labels = Labels.of(result.study)
     measured = labels.with_unit(labels.name(result.metric), result.metric)
-    return canvas.finish(ax, title, "observation", measured)
+    return Words(title, "observation", measured)

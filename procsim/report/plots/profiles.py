@@ -1,33 +1,34 @@
-"""A level or a utilization through the day, across replications."""
+"""Through the day: a level across runs, a metric in each interval, and a roster."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from procsim.analysis import wording
 from procsim.analysis.execution.warmup import horizon
+from procsim.analysis.rostering import Roster
 from procsim.analysis.runs import Run, Simulator
 from procsim.analysis.statistics.intervals import estimate
 from procsim.analysis.study import Study
 from procsim.engine.history import History
 from procsim.errors import InputError, positive
-from procsim.monitoring.catalogue import lookup
+from procsim.monitoring.catalogue import Pooling, Unit, lookup
 from procsim.monitoring.grid import common_period
 from procsim.randomness.distributions import Floats
+from procsim.report.labels import Labels, is_share, shown
 from procsim.report.plots import canvas, histories
-from procsim.report.plots.canvas import BLUE, REFERENCE
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from procsim.report.plots.canvas import BLUE, ORANGE, REFERENCE, Words, pick, plot
+from procsim.text import rounded
 
 BINS = 48  # half hours, if the period is a day
 MOST_PERIODS = 10_000
 
 
+@plot("The dark band bounds the mean. A light band shows how much the runs differ.")
 def profile(
-    study: Study, name: str | None = None, *, period: float | None = None, ax: "Axes | None" = None
-) -> "Axes":
+    study: Study, name: str | None = None, *, period: float | None = None, ax: Axes
+) -> Words:
     """A level such as "clerks.queue", or "clerks.utilization", by time and across runs.
 
     With a `period`, such as a day, all periods after the warm-up are laid over one another. The
@@ -37,17 +38,15 @@ def profile(
         study: A result of `replicate`. Its first runs are repeated, so it cannot be a loaded one.
         name: The level, or "STATION.utilization". By default, the first station's queue.
         period: The length of time after which the pattern repeats.
-        ax: The matplotlib axes to draw on, which are returned. By default, new ones.
 
     >>> import procsim as ps
     >>> from procsim.models.bank import Bank
     >>> ax = profile(ps.replicate(Bank(), replications=5), "clerks.utilization")
     """
-    canvas.expect("profile", study, Study)
     history, simulator = histories.history_of(study), histories.simulator_of(study)
     names = list(history.levels())
     names += [x.removesuffix("on_duty") + "utilization" for x in names if x.endswith(".on_duty")]
-    name = histories.usual_level(history) if name is None else histories.pick("level", name, names)
+    name = histories.usual_level(history) if name is None else pick("level", name, names)
     runs = histories.repeat(study)
     start, end = histories.stretch(history, None, min(horizon(simulator, run) for run in runs))
     if period is None:
@@ -69,7 +68,6 @@ def profile(
     mean = np.array([one.mean for one in found])
     low, high = np.array([one.ends(study.confidence) for one in found]).T
 
-    ax = canvas.axes(ax)
     ax.plot(*canvas.stairs(edges, mean), color=BLUE, label="mean" if len(runs) > 1 else "")
     if np.isfinite(low).any():
         interval = f"{wording.percent(study.confidence)} interval"
@@ -85,14 +83,14 @@ def profile(
     ax.set_xlim(edges[0], edges[-1])
     if name not in history.levels():
         ax.set_ylim(0, 1.02)
-        ax.yaxis.set_major_formatter("{x:.0%}")
+        canvas.percent_ticks(ax.yaxis)
     else:
         canvas.from_zero(ax)
     title, counted = histories.described(name)
     if period is not None:
         ax.set_xticks(edges[:: BINS // 6])
-    time = canvas.time_axis(ax, study.time_unit, study.wall_clock, period)
-    return canvas.finish(ax, f"{title}, in {histories.extent(study, len(runs))}", time, counted)
+    time = canvas.time_axis(ax, study, period)
+    return Words(f"{title}, in {histories.extent(study, len(runs))}", time, counted)
 
 
 def _own_period(simulator: Simulator, history: History, length: float) -> float | None:
@@ -122,3 +120,97 @@ def _path(run: Run, name: str, cuts: Floats) -> Floats:
         duty = area(f"{station}.on_duty")
         # With nobody on duty there is no utilization, and rounding must not make one.
         return np.where(duty > 1e-6 * total(lengths), area(f"{station}.busy") / duty, np.nan)
+
+
+@plot("Each step is one interval of time. A wait counts where its customer came.")
+def intervals(result: Study | Run, metric: str | None = None, *, ax: Axes) -> Words:
+    """A metric in each interval of `every`, beside its value for the whole run.
+
+    Args:
+        result: A run or a study that was given `every`. It may be a loaded study.
+        metric: Its name. By default, the service level, or else the first that decisions turn on.
+
+    >>> import procsim as ps
+    >>> from procsim.models.bank import Bank
+    >>> ax = intervals(ps.replicate(Bank(), replications=5, every=60), "clerks.wait_mean")
+    """
+    frame = result.intervals
+    known = dict.fromkeys([*most_telling(result), *frame["metric"]])
+    metric = pick("metric by interval", metric, known)
+    rows, measure = frame[frame["metric"] == metric], lookup(metric).measure
+    edges = np.append(rows["start"], rows["end"].iloc[-1])
+    values = rows["mean" if isinstance(result, Study) else "value"].to_numpy()
+    canvas.need_values(metric, values)
+
+    ax.plot(*canvas.stairs(edges, values), color=BLUE, label="each interval")
+    if isinstance(result, Study) and rows["low"].notna().any():
+        least = -np.inf if (values < 0).any() else measure.bounds[0]
+        low, high = (rows[end].clip(least, measure.bounds[1]).to_numpy() for end in ("low", "high"))
+        canvas.band(ax, edges, low, high, 0.3, f"{wording.percent(result.confidence)} confidence")
+    overall = (result.estimates["mean"] if isinstance(result, Study) else result.metrics)[metric]
+    if measure.pooling is Pooling.RATIO and np.isfinite(overall):
+        text = f"{overall:.1%}" if measure.unit is Unit.SHARE else rounded(overall, overall / 10)
+        ax.axhline(overall, label=f"overall {text}", **REFERENCE)
+    ax.set_xlim(edges[0], edges[-1])
+    if measure.unit is Unit.SHARE:
+        canvas.percent_ticks(ax.yaxis)
+    canvas.from_zero(ax)
+    time = canvas.time_axis(ax, result, result.period)
+    labels = Labels.of(result)
+    return Words(f"{labels.title(metric)}, by interval", time, labels.axis(metric))
+
+
+def most_telling(result: Study | Run) -> list[str]:
+    """The metrics of the result's table by interval, with those to plot first at the front."""
+    measures = {name: lookup(name).measure for name in result.shown_by_interval}
+    return sorted(measures, key=lambda x: (measures[x].name != "service_level", measures[x].rank))
+
+
+@plot("Erlang C treats each interval as if it lasted for ever.")
+def staffing(roster: Roster, *, ax: Axes) -> Words:
+    """The servers on duty in each interval, and those that Erlang C asks for.
+
+    Args:
+        roster: A result of `roster`.
+    """
+    edges = np.array(roster.edges)
+    ours = canvas.stairs(edges, np.array(roster.ours.servers))
+    ax.plot(*ours, color=BLUE, linewidth=2, label="this roster")
+    ax.fill_between(*ours, color=BLUE, alpha=0.15, linewidth=0)
+    theirs = canvas.stairs(edges, np.array(roster.erlang_c.servers))
+    ax.plot(*theirs, color=ORANGE, linestyle="--", label="Erlang C")
+    canvas.from_zero(ax)
+    canvas.whole_ticks(ax.yaxis)
+    return Words(f"Servers on duty ({roster.station})", _roster_times(ax, roster), "servers")
+
+
+@plot("A customer counts in the interval of arrival. Bars show the uncertainty.")
+def achieved(roster: Roster, metric: str | None = None, *, ax: Axes) -> Words:
+    """A target's metric in each interval, under the roster and under Erlang C's.
+
+    Args:
+        roster: A result of `roster`.
+        metric: Its name. By default, that of the first target.
+    """
+    metric = pick("metric", metric or roster.metrics[0], roster.metrics)
+    edges = np.array(roster.edges)
+    plans = ((roster.ours, "this roster", BLUE, "o"), (roster.erlang_c, "Erlang C", ORANGE, "s"))
+    middles = (edges[:-1] + edges[1:]) / 2
+    for plan, label, colour, marker in plans:
+        cells = plan.achieved[metric]
+        mean, low, high = ([cell[key] for cell in cells] for key in ("mean", "low", "high"))
+        ax.plot(middles, mean, color=colour, marker=marker, markersize=4, label=label)
+        ax.vlines(middles, low, high, color=colour)
+    for target in roster.targets:
+        if target.metric == metric:
+            ax.axhline(target.value, label=shown(metric, f"target {target.value:g}"), **REFERENCE)
+    if is_share(metric):
+        canvas.percent_ticks(ax.yaxis)
+    labels = Labels.of(roster.study)
+    title = f"{labels.title(metric)}, by interval"
+    return Words(title, _roster_times(ax, roster), labels.axis(metric))
+
+
+def _roster_times(ax: Axes, roster: Roster) -> str:
+    ax.set_xlim(roster.edges[0], roster.edges[-1])
+    return canvas.time_axis(ax, roster.study, roster.period)

@@ -1,9 +1,11 @@
 """Who waited, and what each server was doing."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from numpy.typing import NDArray
 
 from procsim.engine.recursion import assign
@@ -11,11 +13,19 @@ from procsim.monitoring.groups import Integers
 from procsim.monitoring.records import IN_LINE, STATES, Columns
 from procsim.randomness.distributions import Floats
 from procsim.report.plots import canvas, histories
-from procsim.report.plots.canvas import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY
+from procsim.report.plots.canvas import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PINK,
+    RED,
+    SKY,
+    NothingToPlot,
+    Words,
+    plot,
+)
 from procsim.report.plots.histories import Recorded
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 CUSTOMERS = 30  # unless an end is given
 MOST_SPELLS = 20_000
@@ -32,14 +42,15 @@ _LOOKS: dict[str, dict[str, Any]] = {
 _LABEL: dict[str, Any] = {"ha": "center", "va": "center_baseline", "size": 8, "color": "black"}
 
 
+@plot("Each bar is a stretch of time. Its number is the customer's.")
 def timeline(
     source: Recorded,
     station: str | None = None,
     *,
     start: float | None = None,
     end: float | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes,
+) -> Words:
     """A row for each server, above those who wait. Bars carry customers' numbers if they fit.
 
     A batch carries the numbers of all its members, or else its size, as in "3 in batch".
@@ -49,7 +60,6 @@ def timeline(
         station: Its name. By default, the first.
         start: The first clock time to show. By default, the end of the warm-up.
         end: The last clock time to show. By default, 30 arrivals are shown.
-        ax: The matplotlib axes to draw on, which are returned. By default, new ones.
 
     >>> import procsim as ps
     >>> from procsim.models.bank import Bank
@@ -67,7 +77,7 @@ def timeline(
         begin, finish = begin.clip(start, last), finish.clip(start, last)
         spells.append([column[begin < finish] for column in (begin, finish, server, customer)])
     if (count := sum(len(begin) for begin, *_ in spells)) > MOST_SPELLS:
-        raise canvas.NothingToPlot(
+        raise NothingToPlot(
             f"From {start:g} to {last:g} there are {count:,} bars, and a timeline takes "
             f"{MOST_SPELLS:,}. Give a start and an end that are closer, or plot the level."
         )
@@ -79,7 +89,6 @@ def timeline(
     names = list(records.staff[:servers]) or [f"server {number + 1}" for number in range(servers)]
     names += ["waiting", *[""] * int(lanes.max(initial=0))]
 
-    ax = canvas.axes(ax)
     for name, (begin, finish, row, customer) in zip(STATES, spells, strict=True):
         if len(begin):
             _bars(ax, name, begin, finish, row, outlined=count < 500)
@@ -89,13 +98,12 @@ def timeline(
                 texts = [str(customer[bar])] if customer[bar] else []
                 if name == "busy" and records.batches is not None:
                     texts = _of_a_batch(records.visits, customer[bar], begin[bar])
-                for text in [text for text in texts if inches[bar] > _width(text)][:1]:
-                    ax.text((begin[bar] + finish[bar]) / 2, row[bar], text, **_LABEL)
+                if fitting := [text for text in texts if inches[bar] > _width(text)]:
+                    ax.text((begin[bar] + finish[bar]) / 2, row[bar], fitting[0], **_LABEL)
     ax.set_xlim(start, last)
     canvas.name_rows(ax, names)
     title = histories.titled(f"Customers at {records.name}", source)
-    time = canvas.time_axis(ax, history.settings.time_unit, history.settings.wall_clock)
-    return canvas.finish(ax, title, time, "")
+    return Words(title, canvas.time_axis(ax, history.settings), "")
 
 
 def _lanes(begin: Floats, finish: Floats) -> NDArray[np.int64]:
@@ -107,13 +115,11 @@ def _lanes(begin: Floats, finish: Floats) -> NDArray[np.int64]:
 
 
 def _bars(
-    ax: "Axes", state: str, begin: Floats, finish: Floats, row: Integers, outlined: bool
+    ax: Axes, state: str, begin: Floats, finish: Floats, row: Integers, outlined: bool
 ) -> None:
-    from matplotlib.collections import PolyCollection
-
     x = np.stack([begin, finish, finish, begin], axis=1)
     y = row[:, None] + np.array([-0.4, -0.4, 0.4, 0.4])
-    look: dict[str, Any] = {"edgecolor": "white", "linewidth": 0.8 * outlined}
+    look: dict[str, Any] = {"edgecolor": "white", "linewidth": 0.8 if outlined else 0}
     look["label"] = state.replace("_", "-")
     ax.add_collection(PolyCollection(list(np.stack([x, y], axis=2)), **look, **_LOOKS[state]))
 

@@ -1,9 +1,9 @@
 """The distribution of waits, beside that of theory."""
 
 import dataclasses
-from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from procsim.analysis.runs import Run, Simulator
 from procsim.analysis.study import Study
@@ -12,20 +12,17 @@ from procsim.engine.history import History
 from procsim.randomness.distributions import Floats
 from procsim.report.labels import Labels
 from procsim.report.plots import canvas, histories
-from procsim.report.plots.canvas import BLUE, DETAIL, GREY, REFERENCE
+from procsim.report.plots.canvas import BLUE, DETAIL, GREY, REFERENCE, NothingToPlot, Words, plot
 from procsim.report.plots.histories import Recorded
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
-
-def waits(source: Recorded, station: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
+@plot("Of those who were served. The height at 0 is the share who did not wait.")
+def waits(source: Recorded, station: str | None = None, *, ax: Axes) -> Words:
     """The share who waited at most each time. For a study, its mean over the runs.
 
     Args:
         source: A run, a station, or a study, whose first runs are repeated.
         station: Its name. By default, the first.
-        ax: The matplotlib axes to draw on, which are returned. By default, new ones.
 
     >>> import procsim as ps
     >>> from procsim.models.bank import Bank
@@ -40,7 +37,7 @@ def waits(source: Recorded, station: str | None = None, *, ax: "Axes | None" = N
         samples = [_waits(run.history, station) for run in runs]
         title += f", in {histories.extent(source, len(runs))}"
     if not (samples := [sample for sample in samples if len(sample)]):
-        raise canvas.NothingToPlot(
+        raise NothingToPlot(
             f"Nobody began service at {station!r}, so it has no waits. Run for longer."
         )
 
@@ -56,7 +53,6 @@ def waits(source: Recorded, station: str | None = None, *, ax: "Axes | None" = N
         )
         times, shares = times[kept], shares[kept]
 
-    ax = canvas.axes(ax)
     corners = canvas.stairs(np.r_[0, times, max(reach, times[-1])], np.r_[0, shares])
     grid = reach * np.linspace(0, 1, 40) ** 1.5  # closer where the curve bends
     curve = _theory(simulator, station, grid) if simulator else []
@@ -67,10 +63,10 @@ def waits(source: Recorded, station: str | None = None, *, ax: "Axes | None" = N
         limit = Labels(history.settings.time_unit, within).threshold
         ax.axvline(within, color=GREY, linestyle=":", label=f"service level's threshold, {limit}")
     ax.set(xlim=(-0.01 * reach, reach), ylim=(0, 1.02))
-    ax.yaxis.set_major_formatter("{x:.0%}")
+    canvas.percent_ticks(ax.yaxis)
     ax.grid(alpha=0.25)
     wait = canvas.timed("wait", history.settings.time_unit)
-    return canvas.finish(ax, title, wait, "share who waited no longer")
+    return Words(title, wait, "share who waited no longer")
 
 
 def _waits(history: History, station: str) -> Floats:
