@@ -4,18 +4,16 @@ import math
 from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from procsim.engine.settings import Settings
 from procsim.engine.watching import WatchRecords
 from procsim.errors import InputError
 from procsim.monitoring.by_interval import ByInterval, measure_intervals
-from procsim.monitoring.customers import SystemRecords
+from procsim.monitoring.customers import CustomerRecords, SystemRecords
 from procsim.monitoring.grid import Grid, Timing
 from procsim.monitoring.records import Records
 from procsim.monitoring.station import StationRecords
 from procsim.monitoring.steps import Steps
-from procsim.monitoring.window import TIE, Window, Windows
+from procsim.monitoring.window import TIE, Window
 
 _FEWEST_TOGETHER = 4  # fewer runs are measured faster one by one
 
@@ -138,26 +136,19 @@ def measure_together(histories: Sequence[History]) -> None:
     A short run's cost is in the number of array calls, not in their size. No bit of a metric
     depends on whether this was called, or with which other runs.
     """
-    alike: dict[Hashable, list[tuple[History, str, Window]]] = {}
+    alike: dict[Hashable, list[tuple[History, str, CustomerRecords, Window]]] = {}
     for history in histories:
+        if history.early_ends:
+            continue
         window = history.window
-        for owner, records in () if history.early_ends else history.records.items():
-            if isinstance(records, StationRecords) and records.is_simple(window):
-                servers = records.servers
-            elif isinstance(records, SystemRecords):
-                servers = None
-            else:
-                continue
-            key = (owner, servers, window.start, window.within)
-            alike.setdefault(key, []).append((history, owner, window))
+        for owner, records in history.records.items():
+            if isinstance(records, CustomerRecords) and (likeness := records.likeness(window)):
+                key = (owner, likeness, window.start, window.within)
+                alike.setdefault(key, []).append((history, owner, records, window))
     for members in alike.values():
         if len(members) < _FEWEST_TOGETHER:
             continue
-        runs, (owner, *_), windows = zip(*members, strict=True)
-        ends = np.array([window.end for window in windows], float)
-        closed = np.array([window.closed for window in windows])
-        joint = Windows(windows[0].start, ends, closed, windows[0].within)
-        parts = [run.records[owner] for run in runs]
-        if found := parts[0].measure_together(parts, windows, joint):
+        runs, (owner, *_), parts, windows = zip(*members, strict=True)
+        if found := parts[0].measure_together(parts, windows):
             for run, measures in zip(runs, found, strict=True):
                 run.measured[owner] = measures

@@ -6,7 +6,7 @@ is added.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +23,8 @@ from procsim.engine.station.servers import Servers
 from procsim.engine.visit import Visit
 from procsim.errors import InputError, brief
 from procsim.monitoring.frames import visits_frame
+from procsim.monitoring.grid import Bins
+from procsim.monitoring.measure import Subject
 from procsim.monitoring.recorders import LevelRecords, Recorder, Series
 from procsim.monitoring.records import ABANDONED, SERVED, Records
 from procsim.monitoring.station import StationRecords
@@ -144,7 +146,7 @@ class _Stays:
 
 
 @dataclass(frozen=True, eq=False)
-class WatchRecords:
+class WatchRecords(Records):
     """What one watched resource recorded: its queues, and the content of a container or store."""
 
     stations: list[StationRecords]
@@ -153,6 +155,11 @@ class WatchRecords:
     def parts(self) -> list[Records]:
         """The records of each queue, and of the content."""
         return [*self.stations, *([self.level] if self.level else [])]
+
+    def subjects(self, bins: Bins) -> Iterator[Subject]:
+        """The subjects of all its parts."""
+        for part in self.parts():
+            yield from part.subjects(bins)
 
     def measures(self, window: Window) -> dict[str, float]:
         """The metrics of all its parts."""

@@ -7,7 +7,8 @@ A metric's name is an owner and a measure. `lookup` is the one place that takes 
 ('doctor.urgent', 'mean wait', 'min')
 
 To add a measure, add a `Measure` to one of the tables below, and describe it in docs/metrics.md.
-Metrics are reported in the order of their table.
+Metrics are reported in the order of their table. One that pools as a SUM or a RATIO is also
+measured by interval, with the same formula.
 """
 
 import functools
@@ -17,19 +18,10 @@ from typing import NamedTuple, Never
 
 from procsim.monitoring.groups import Ratio
 from procsim.monitoring.measure import Measure, Pooling, Unit
-from procsim.monitoring.quantities import (
-    Heights,
-    IdleSpells,
-    Journeys,
-    Observations,
-    Presence,
-    ServerTime,
-    Stays,
-    StockTotals,
-    Waits,
-)
+from procsim.monitoring.quantities import Heights, Observations, Presence, Stays, StockTotals
 from procsim.monitoring.records import BLOCKED, BUSY, DOWN, SETUP, WRAP_UP
-from procsim.monitoring.window import Window
+from procsim.monitoring.servers import IdleSpells, ServerTime
+from procsim.monitoring.window import Windows
 
 __all__ = ["MEASURES", "UNKNOWN", "Entry", "Metric", "Pooling", "Unit", "lookup", "unit"]
 
@@ -55,9 +47,9 @@ FLOWS: list[Measure[Stays]] = [
     Measure("abandon_fraction", "share who give up", SHARE, RATIO,
             lambda stays: Ratio(stays.abandoned, stays.arrivals), rank=4),
     Measure("throughput", "throughput", RATE, RATIO,
-            lambda stays: Ratio(stays.departures, stays.length), absent=0),
+            lambda stays: Ratio(stays.departures(), stays.length), absent=0),
     Measure("sojourn_mean", "mean time spent", TIME, RATIO,
-            lambda stays: stays.sojourn, about_waiting=True, rank=7),
+            lambda stays: stays.sojourns.mean(), about_waiting=True, rank=7),
 ]
 
 #: Of a station, and of each class there.
@@ -65,26 +57,22 @@ VISITS: list[Measure[Stays]] = [
     *FLOWS,
     Measure("moved", "number who move to another line", COUNT, SUM,
             lambda stays: stays.moved(), absent=0),
-]
-
-#: Of a station, and of each class there.
-WAITS: list[Measure[Waits]] = [
     Measure("wait_mean", "mean wait", TIME, RATIO,
-            lambda waits: waits.mean(), about_waiting=True, rank=0),
+            lambda stays: stays.waits.mean(), about_waiting=True, rank=0),
     Measure("wait_max", "longest wait", TIME, MAX,
-            lambda waits: waits.largest(), about_waiting=True),
+            lambda stays: stays.waits.largest(), about_waiting=True),
     Measure("wait_p50", "median wait", TIME, NONE,
-            lambda waits: waits.percentile(50), about_waiting=True),
+            lambda stays: stays.waits.percentile(50), about_waiting=True),
     Measure("wait_p90", "90th percentile of the wait", TIME, NONE,
-            lambda waits: waits.percentile(90), about_waiting=True),
+            lambda stays: stays.waits.percentile(90), about_waiting=True),
     Measure("wait_p95", "95th percentile of the wait", TIME, NONE,
-            lambda waits: waits.percentile(95), about_waiting=True),
+            lambda stays: stays.waits.percentile(95), about_waiting=True),
     Measure("wait_probability", "share who wait", SHARE, RATIO,
-            lambda waits: waits.share_positive(), about_waiting=True),
+            lambda stays: stays.share_who_wait(), about_waiting=True),
     Measure("service_level", "service level", SHARE, RATIO,
-            lambda waits: waits.share_in_time(), about_waiting=True, rank=5),
+            lambda stays: stays.share_in_time(), about_waiting=True, rank=5),
     Measure("service_level_offered", "service level of all arrivals", SHARE, RATIO,
-            lambda waits: waits.share_of_arrivals_in_time(), rank=5.5),
+            lambda stays: stays.share_of_arrivals_in_time(), rank=5.5),
 ]
 
 #: Of a station, and of each class there.
@@ -92,13 +80,13 @@ PRESENCE: list[Measure[Presence]] = [
     Measure("queue_mean", "mean queue", COUNT, RATIO,
             lambda present: present.queue.mean, absent=0, about_waiting=True),
     Measure("queue_max", "longest queue", COUNT, MAX,
-            lambda present: present.queue.counts.peak(), absent=0, about_waiting=True),
+            lambda present: present.queue.peak(), absent=0, about_waiting=True),
     Measure("number_mean", "mean number present", COUNT, RATIO,
             lambda present: present.number.mean, absent=0),
     Measure("number_var", "variance of the number present", COUNT, NONE,
             lambda present: present.number.variance(), absent=0, centre="number_mean"),
     Measure("number_end", "number present at the end", COUNT, LAST,
-            lambda present: present.stays.present_at_end(), absent=0),
+            lambda present: present.at_end(), absent=0),
 ]
 
 #: Of each server or team, and of a station's servers together.
@@ -137,22 +125,22 @@ IDLENESS: list[Measure[IdleSpells]] = [
 ]
 
 #: Of the system, and of each class in it.
-SYSTEM: list[Measure[Journeys]] = [
+SYSTEM: list[Measure[Stays]] = [
     *FLOWS,
     Measure("number_mean", "mean number present", COUNT, RATIO,
             lambda stays: Ratio(stays.time_present(), stays.length), absent=0),
     Measure("wait_mean", "mean wait", TIME, RATIO,
-            lambda journeys: journeys.wait, about_waiting=True, rank=0),
+            lambda stays: stays.total_waits().mean(), about_waiting=True, rank=0),
     Measure("sojourn_p50", "median time spent", TIME, NONE,
-            lambda journeys: journeys.sojourns.percentile(50), about_waiting=True),
+            lambda stays: stays.sojourns.percentile(50), about_waiting=True),
     Measure("sojourn_p90", "90th percentile of the time spent", TIME, NONE,
-            lambda journeys: journeys.sojourns.percentile(90), about_waiting=True),
+            lambda stays: stays.sojourns.percentile(90), about_waiting=True),
     Measure("sojourn_p95", "95th percentile of the time spent", TIME, NONE,
-            lambda journeys: journeys.sojourns.percentile(95), about_waiting=True),
+            lambda stays: stays.sojourns.percentile(95), about_waiting=True),
 ]
 
 #: Of the run. They are reported under "system".
-RUN: list[Measure[Window]] = [
+RUN: list[Measure[Windows]] = [
     Measure("end_time", "time at the end", TIME, LAST,
             lambda window: window.end),
 ]
@@ -162,11 +150,11 @@ STOCK_LEVEL: list[Measure[Heights]] = [
     Measure("level_mean", "mean level", COUNT, RATIO,
             lambda level: level.mean),
     Measure("level_min", "lowest level", COUNT, MIN,
-            lambda level: level.lowest),
+            lambda level: level.extremes[0]),
     Measure("level_max", "highest level", COUNT, MAX,
-            lambda level: level.highest),
+            lambda level: level.extremes[1]),
     Measure("level_end", "level at the end", COUNT, LAST,
-            lambda level: level.last),
+            lambda level: level.last()),
 ]
 
 #: Of a stock.
@@ -197,11 +185,11 @@ LEVEL: list[Measure[Heights]] = [
     Measure("mean", "mean", OWN, RATIO,
             lambda level: level.mean),
     Measure("min", "minimum", OWN, MIN,
-            lambda level: level.lowest),
+            lambda level: level.extremes[0]),
     Measure("max", "maximum", OWN, MAX,
-            lambda level: level.highest),
+            lambda level: level.extremes[1]),
     Measure("end", "value at the end", OWN, LAST,
-            lambda level: level.last),
+            lambda level: level.last()),
 ]
 
 #: Of a user's `Tally`.
@@ -232,7 +220,7 @@ Entry = Measure[Never]
 _OF_USERS: list[Entry] = [*LEVEL, *TALLY]
 
 #: Every entry. Those that share a name differ only in their formulas.
-ENTRIES: list[Entry] = [*SYSTEM, *VISITS, *WAITS, *PRESENCE, *SERVERS, *IDLENESS, *BATCHES, *RUN]
+ENTRIES: list[Entry] = [*SYSTEM, *VISITS, *PRESENCE, *SERVERS, *IDLENESS, *BATCHES, *RUN]
 ENTRIES += [*STOCK_LEVEL, *STOCK, *_OF_USERS]
 
 #: The entry for each name of a measure.

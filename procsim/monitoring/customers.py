@@ -1,82 +1,136 @@
-"""The metrics of customers: by class, and in the whole system."""
+"""Records that have a row for each stay of a customer, and so metrics for each class."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from abc import abstractmethod
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from procsim.monitoring import catalogue
-from procsim.monitoring.groups import Groups, ManyGroups, Measures, OneGroup, divided
-from procsim.monitoring.measure import evaluate
-from procsim.monitoring.quantities import Journeys
-from procsim.monitoring.records import Columns, named, stacked
+from procsim.monitoring.grid import Bins, Whole
+from procsim.monitoring.groups import Groups, ManyGroups, OneGroup
+from procsim.monitoring.measure import Subject, evaluate
+from procsim.monitoring.quantities import Stays
+from procsim.monitoring.records import Columns, Records, Stacked
 from procsim.monitoring.steps import Steps, covering
 from procsim.monitoring.window import Window, Windows
 
 
-def by_class(
-    prefix: str,
-    classes: Sequence[str],
-    class_ids: NDArray[np.integer],
-    overall: dict[str, float],
-    measure: Callable[[Groups], Measures],
-) -> dict[str, float]:
-    """The metrics of each named class. Class 0 is the customers who have no class.
+class CustomerRecords(Records):
+    """The records of a station or of the system. Class 0 is the customers who have no class."""
 
-    `measure` is called at most once, with a group for each class. A class that has all the rows
-    takes the `overall` values.
-    """
-    if len(classes) < 2:
-        return {}
-    everyone = int(class_ids[0]) if len(class_ids) and (class_ids == class_ids[0]).all() else None
-    if not len(class_ids) or (everyone == 1 and len(classes) == 2):
-        found = [overall] * len(classes)
-    else:
-        groups = ManyGroups.by(class_ids, len(classes))
-        found = groups.values(measure(groups))
-        if everyone is not None:
-            found[everyone] = overall
-    return {
-        f"{prefix}{name}.{key}": value
-        for name, values in zip(classes[1:], found[1:], strict=True)
-        for key, value in values.items()
-    }
+    name: str
+    classes: Sequence[str]
 
+    @property
+    @abstractmethod
+    def stays(self) -> Columns:
+        """A row for each visit or customer."""
 
-def _overall(customers: Columns, runs: Groups, window: Windows) -> list[dict[str, float]]:
-    return runs.values(evaluate(catalogue.SYSTEM, Journeys(customers, runs, window)))
+    @abstractmethod
+    def of_stays(self, groups: Groups, bins: Bins) -> Iterator[Subject]:
+        """The subjects that each class has too, for these groups of the stays."""
+
+    @abstractmethod
+    def of_the_rest(self, bins: Bins) -> Iterator[Subject]:
+        """The subjects that no class has, such as the servers."""
+
+    @abstractmethod
+    def likeness(self, window: Window) -> Hashable | None:
+        """What runs must have in common to be measured together. None if it cannot be."""
+
+    @abstractmethod
+    def together(self, runs: Sequence[Self], groups: Groups, bins: Whole) -> list[Subject] | None:
+        """The `subjects` of runs that are like this one. None if their stays show otherwise."""
+
+    def everyone(self) -> OneGroup:
+        """All stays as one group."""
+        return OneGroup(len(self.stays["end"]))
+
+    def each_class(self) -> ManyGroups:
+        """The stays in a group for each class."""
+        return ManyGroups.by(self.stays["class_id"], len(self.classes))
+
+    def subjects(self, bins: Bins) -> Iterator[Subject]:
+        """Those of all stays together, and the rest."""
+        yield from self.of_stays(self.everyone(), bins)
+        yield from self.of_the_rest(bins)
+
+    def measures(self, window: Window) -> dict[str, float]:
+        """The metrics of its `subjects`, then those of each class."""
+        return self._with_classes(super().measures(window), window)
+
+    def measure_together(
+        self, runs: Sequence[Self], windows: Sequence[Window]
+    ) -> list[dict[str, float]] | None:
+        """The `measures` of runs that are like this one, in one pass. None if they differ."""
+        ends = np.array([window.end for window in windows], float)
+        closed = np.array([window.closed for window in windows])
+        bins = Whole(Windows(windows[0].start, ends, closed, windows[0].within))
+        groups = ManyGroups(np.array([len(run.stays["end"]) for run in runs]))
+        if (subjects := self.together(runs, groups, bins)) is None:
+            return None
+        found = groups.values(evaluate(subjects))
+        return list(map(CustomerRecords._with_classes, runs, found, windows))
+
+    def _with_classes(self, overall: dict[str, float], window: Window) -> dict[str, float]:
+        """Add the metrics of each named class. One that has all the rows takes those `overall`."""
+        if len(self.classes) < 2:
+            return overall
+        ids, prefix = self.stays["class_id"], f"{self.name}."
+        sole = int(ids[0]) if len(ids) and (ids == ids[0]).all() else None
+        if not len(ids) or (sole == 1 and len(self.classes) == 2):
+            names = [prefix + measure.name for measure in self._class_measures()]
+            found = [{name: overall[name] for name in names if name in overall}] * len(self.classes)
+        else:
+            groups = self.each_class()
+            found = groups.values(evaluate(self.of_stays(groups, Whole(window))))
+            if sole is not None:
+                found[sole] = {name: overall[name] for name in found[sole]}
+        return overall | {
+            f"{prefix}{name}.{metric.removeprefix(prefix)}": value
+            for name, values in zip(self.classes[1:], found[1:], strict=True)
+            for metric, value in values.items()
+        }
+
+    @abstractmethod
+    def _class_measures(self) -> Sequence[catalogue.Entry]:
+        """The measures in the tables of `of_stays`."""
 
 
 @dataclass(frozen=True, eq=False)
-class SystemRecords:
+class SystemRecords(CustomerRecords):
     """Customers from entering to leaving. One's outcome is that of its last visit."""
 
     customers: Columns
     classes: Sequence[str]
+    name: str = "system"
 
-    def measures(self, window: Window) -> dict[str, float]:
-        """The metrics of the whole system, then those of each class."""
-        [overall] = _overall(self.customers, OneGroup(len(self.customers["end"])), window)
-        return self._with_classes(overall, window)
+    @property
+    def stays(self) -> Columns:
+        """The customers."""
+        return self.customers
 
-    @staticmethod
-    def measure_together(
-        runs: Sequence["SystemRecords"], windows: Sequence[Window], joint: Windows
-    ) -> list[dict[str, float]]:
-        """The `measures` of each run in its window, in one pass. `joint` is all the windows."""
-        customers = stacked([run.customers for run in runs], "arrival", "end", "wait", "outcome")
-        groups = ManyGroups(np.array([len(run.customers["end"]) for run in runs]))
-        found = _overall(customers, groups, joint)
-        return list(map(SystemRecords._with_classes, runs, found, windows))
+    def _class_measures(self) -> Sequence[catalogue.Entry]:
+        return catalogue.SYSTEM
 
-    def _with_classes(self, overall: dict[str, float], window: Window) -> dict[str, float]:
-        def measure(groups: Groups) -> Measures:
-            return evaluate(catalogue.SYSTEM, Journeys(self.customers, groups, window))
+    def of_stays(self, groups: Groups, bins: Bins) -> Iterator[Subject]:
+        """The customers' journeys."""
+        yield Subject("system.", catalogue.SYSTEM, Stays(self.customers, groups, bins))
 
-        found = named("system.", overall | divided(evaluate(catalogue.RUN, window)))
-        class_ids = self.customers["class_id"]
-        return found | by_class("system.", self.classes, class_ids, overall, measure)
+    def of_the_rest(self, bins: Bins) -> Iterator[Subject]:
+        """The run itself."""
+        yield Subject("system.", catalogue.RUN, bins.window)
+
+    def likeness(self, window: Window) -> Hashable:
+        """Any runs will do."""
+        return self.name
+
+    def together(self, runs: Sequence[Self], groups: Groups, bins: Whole) -> list[Subject]:
+        """The `subjects` of all these runs."""
+        joined = replace(self, customers=Stacked([run.customers for run in runs]))
+        return [*joined.of_stays(groups, bins), *joined.of_the_rest(bins)]
 
     def levels(self, window: Window) -> dict[str, Callable[[], Steps]]:
         """The number in the system, as a step function that is made when it is called for."""

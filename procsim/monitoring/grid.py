@@ -1,4 +1,8 @@
-"""Time cut into intervals, and sums over all of them in one pass."""
+"""The bins of time that records are reduced over: the intervals of a `Grid`, or the `Whole` run.
+
+Both have a `window` and a `length`, and the same four methods. A quantity that is written in
+these works for both.
+"""
 
 import copy
 import math
@@ -8,16 +12,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from procsim.errors import InputError
-from procsim.monitoring.groups import Integers
-from procsim.monitoring.window import TIE, Mask, Window
+from procsim.monitoring.groups import Cells, Groups, Integers, Labels, Numbers, OneGroup
+from procsim.monitoring.window import TIE, Window, Windows, select
 from procsim.randomness.distributions import Floats
 
 MOST_INTERVALS = 2500  # a week in steps of five minutes has 2,016
-
-Labels = NDArray[np.integer]
 
 
 class Timing(NamedTuple):
@@ -83,8 +84,45 @@ def interval_edges(
     return edges, period
 
 
+class Whole:
+    """One bin: a window of a run, or of each of several runs that are measured together."""
+
+    def __init__(self, window: Windows) -> None:
+        self.window, self.length = window, window.length
+
+    def since(self, time: float) -> "Whole":
+        """The same bin, for something that was made at this time."""
+        if time <= self.window.start:
+            return self
+        return Whole(replace(self.window, start=min(time, float(self.window.end))))
+
+    def cut(self, groups: Groups, times: Floats) -> Groups:
+        """The groups of rows, each cut into the bins of their `times`. One bin cuts nothing.
+
+        Rows from before the window stay, since their wait may end in it.
+        """
+        return groups
+
+    def time_in(
+        self, begin: Floats, finish: Floats, groups: Groups, heights: Floats | None = None
+    ) -> Numbers:
+        """The time that each group's spans spend in the bin, each multiplied by its height."""
+        lengths = self.window.repeat(groups.sizes).overlaps(begin, finish)
+        return groups.sum(groups.arrange(_scaled(lengths, heights)))
+
+    def time_by_label(
+        self, begin: Floats, finish: Floats, runs: Groups, labels: Labels, count: int
+    ) -> Sequence[Numbers]:
+        """The `time_in` the bin for each of `count` labels, where the groups are runs."""
+        lengths = self.window.repeat(runs.sizes).overlaps(begin, finish)
+        if isinstance(runs, OneGroup):
+            return list(np.bincount(labels, lengths, count).tolist())
+        cells = labels + (count * np.arange(runs.number)).repeat(runs.sizes)
+        return list(np.bincount(cells, lengths, count * runs.number).reshape(-1, count).T)
+
+
 class Grid:
-    """The intervals of one run. Its sums have a row for each label, and a column for each interval.
+    """The intervals of one run. Its sums have a row for each group, and a column for each interval.
 
     Args:
         every: The length of a full interval.
@@ -95,7 +133,7 @@ class Grid:
         closed: Whether the last interval includes what happens at `until`.
 
     >>> grid = Grid(10, Window(0, 30), until=30)
-    >>> grid.areas(np.array([5.0, 8.0]), np.array([9.0, 24.0])).tolist()
+    >>> grid.time_in(np.array([5.0, 8.0]), np.array([9.0, 24.0]), OneGroup(2)).tolist()
     [[6.0, 10.0, 4.0]]
     """
 
@@ -119,49 +157,57 @@ class Grid:
         self._first = 0 if self.period else math.floor(window.start / every * (1 + TIE))
         self._full = np.diff(self.edges) if self.period else np.full(self.size, float(every))
 
+    def since(self, time: float) -> "Grid":
+        """The same intervals, for something that was made at this time."""
+        if time <= self.window.start:
+            return self
+        return self._part(replace(self.window, start=min(time, self.window.end)))
+
     def stopped_at(self, time: float) -> "Grid":
         """The same intervals, for a part of the run that ended at this time."""
+        return self._part(replace(self.window, end=min(self.window.end, time)))
+
+    def _part(self, window: Window) -> "Grid":
         other = copy.copy(self)
-        vars(other).pop("lengths", None)
-        vars(other).update(_stop=min(self._stop, time))
-        other.window = replace(self.window, end=min(self.window.end, time))
+        vars(other).pop("length", None)
+        vars(other).update(window=window, _stop=min(self._stop, window.end))
         return other
 
-    def time_since(self, time: float) -> Floats:
-        """How long the run spent in each interval, from this time on."""
-        if time <= self.window.start:
-            return self.lengths
-        return np.asarray(self.areas(np.array([time]), np.array([math.inf]))[0])
-
     @cached_property
-    def lengths(self) -> Floats:
+    def length(self) -> Floats:
         """How long the run spent in each interval."""
         if not self.period:
-            return np.diff(np.minimum(self.edges, self._stop))
-        return np.asarray(self.areas(np.array([self.window.start]), np.array([self._stop]))[0])
+            return np.diff(np.minimum(np.maximum(self.edges, self.window.start), self._stop))
+        return np.asarray(self._areas(np.array([self.window.start]), np.array([self._stop]))[0])
 
     @property
     def passes(self) -> Floats:
         """How many times the run went through each interval, and at least 1."""
         if not self.period:
             return np.ones(self.size)
-        return np.maximum((self.lengths / self._full).round(9), 1)
+        return np.maximum((self.length / self._full).round(9), 1)
 
-    def holds(self, times: Floats) -> Mask:
-        """Which of these times lie in an interval."""
+    def cut(self, groups: Groups, times: Floats) -> Cells:
+        """The groups of rows, each cut into the intervals of their `times`. Other rows drop out."""
         closed = self._stop * (1 + TIE) < self._excluded
-        return Window(self.window.start, self._stop, closed).holds(times)
+        kept = Window(self.window.start, self._stop, closed).holds(times)
+        labels = None if groups.labels is None else select(kept, groups.labels)[0]
+        _, places = self._place(*select(kept, times))
+        return Cells(self._cells(places, labels), (groups.number, self.size), kept)
 
-    def cells(self, times: Floats, labels: Labels | None = None) -> Integers:
-        """For `totals`: the cell of each of these times, which must lie in an interval."""
-        return self._cells(self._place(times)[1], labels)
+    def time_in(
+        self, begin: Floats, finish: Floats, groups: Groups, heights: Floats | None = None
+    ) -> Floats:
+        """The time that each group's spans spend in each interval, multiplied by their heights."""
+        return self._areas(begin, finish, groups.labels, groups.number, heights)
 
-    def totals(self, cells: Integers, values: Floats | None = None, rows: int = 1) -> Floats:
-        """The sum of the values in each cell, or without them, the count."""
-        totals = np.bincount(cells, values, rows * self.size)
-        return totals.astype(float, copy=False).reshape(rows, self.size)
+    def time_by_label(
+        self, begin: Floats, finish: Floats, runs: Groups, labels: Labels, count: int
+    ) -> Sequence[Numbers]:
+        """The `time_in` each interval for each of `count` labels. There is just one run."""
+        return list(self._areas(begin, finish, labels, count))
 
-    def areas(
+    def _areas(
         self,
         begin: Floats,
         finish: Floats,
@@ -169,7 +215,6 @@ class Grid:
         rows: int = 1,
         heights: Floats | None = None,
     ) -> Floats:
-        """The time that these spans spend in each interval, each multiplied by its height."""
         if not len(begin):
             return np.zeros((rows, self.size))
         # From 0 to a time, all the intervals before its own are passed whole, and its own in part.
@@ -179,12 +224,12 @@ class Grid:
             times = np.minimum(np.maximum(times, self.window.start), self._stop)
             cycles, places = self._place(times)
             times -= (places + self._first) * self.every
-            cells = self._cells(places, labels)
+            cells = Cells(self._cells(places, labels), (rows, self.size))
             if cycles is not None:
                 times -= cycles * (self.period or 0)
-                rounds += sign * self.totals(cells, _times(cycles, heights), rows)
-            ends += sign * self.totals(cells, heights, rows)
-            partly += sign * self.totals(cells, _times(times, heights), rows)
+                rounds += sign * cells.sum(_scaled(cycles, heights))
+            ends += sign * (cells.sizes if heights is None else cells.sum(heights))
+            partly += sign * cells.sum(_scaled(times, heights))
         whole = rounds.sum(axis=1, keepdims=True) - ends.cumsum(axis=1)
         areas: Floats = partly + whole * self._full
         tallest = 1 if heights is None else np.abs(heights).max()
@@ -206,5 +251,8 @@ class Grid:
         return places if labels is None else places + labels.astype(np.intp) * self.size
 
 
-def _times(values: Floats, heights: Floats | None) -> Floats:
+Bins = Whole | Grid
+
+
+def _scaled(values: Floats, heights: Floats | None) -> Floats:
     return values if heights is None else values * heights

@@ -1,12 +1,14 @@
 """Reductions that measure any number of groups of records, such as classes or runs, in one pass.
 
-A measure is written once, in terms of `Groups`. With `ManyGroups` it comes out as an array with
-a number for each group. With `OneGroup` it is a plain number, which keeps short runs fast. Either
-way, a group's number depends only on its own rows and their order, to the last bit.
+A quantity is written once, in terms of `Groups`. `ManyGroups` gives an array with a number for
+each group, and its docstrings are the contract of all three kinds. `OneGroup` gives a plain
+number, which keeps short runs fast. With either, a group's number depends only on its own rows and
+their order, to the last bit. `Cells` are groups that are cut into intervals of time.
+
+`arrange` prepares a column of the records. The other methods take columns that have been arranged.
 """
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,10 +16,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from procsim.monitoring.window import Item, Mask
+from procsim.monitoring.window import Item, Mask, select
 from procsim.randomness.distributions import Floats
 
 Integers = NDArray[np.intp]
+Labels = NDArray[np.integer]
 Counts = int | Integers  # one for each group
 Numbers = float | NDArray[np.floating] | Integers  # one for each group
 
@@ -35,69 +38,7 @@ class Ratio:
 Measures = Mapping[str, Numbers | Ratio]
 
 
-class Groups(ABC):
-    """The rows of some records, in groups. A group may be empty.
-
-    `arrange` puts the rows of each group side by side. The other methods take columns that
-    have been arranged.
-    """
-
-    sizes: Counts
-    slices: list[slice]  # the rows of each group that has any
-
-    @abstractmethod
-    def bounds(self) -> tuple[Counts, Counts]:
-        """The first and the last row of each group that has any."""
-
-    @abstractmethod
-    def arrange(self, column: NDArray[Item]) -> NDArray[Item]:
-        """A column of the records, group after group. Within a group, rows keep their order."""
-
-    @abstractmethod
-    def where(self, chosen: Mask) -> "Groups":
-        """The groups of `column[chosen]`."""
-
-    @abstractmethod
-    def doubled(self) -> "Groups":
-        """The groups of a column that has two rows for each of these."""
-
-    @abstractmethod
-    def count(self, chosen: Mask) -> Counts:
-        """How many rows of each group are chosen."""
-
-    @abstractmethod
-    def sum(self, values: Floats) -> Numbers:
-        """The total of each group."""
-
-    @abstractmethod
-    def nth(self, values: Floats, place: Counts) -> Numbers:
-        """Each group's value at this place, counted from 0. An empty group has NaN."""
-
-    @abstractmethod
-    def last(self, values: Floats) -> Numbers:
-        """Each group's last value. An empty group has 0."""
-
-    @abstractmethod
-    def repeat(self, numbers: Numbers) -> Numbers:
-        """Give each row the number of its group, for arithmetic with a column."""
-
-    @abstractmethod
-    def histogram(self, levels: Integers, weights: Floats) -> tuple["Groups", Floats, Floats]:
-        """New groups with a row for each level that has weight; those levels; their weights.
-
-        Levels must be below the size of their group. They come out in rising order.
-        """
-
-    @abstractmethod
-    def divide(self, ratio: Ratio) -> Numbers:
-        """The quotients. Of nothing there is none (NaN), which is not the same as 0."""
-
-    @abstractmethod
-    def values(self, measures: Measures) -> list[dict[str, float]]:
-        """For each group, the value of every measure."""
-
-
-class ManyGroups(Groups):
+class ManyGroups:
     """The first `sizes[0]` rows are group 0, the next `sizes[1]` are group 1, and so on.
 
     >>> groups = ManyGroups.by(np.array([2, 0, 2]), 3)
@@ -105,20 +46,19 @@ class ManyGroups(Groups):
     [5.0, 0.0, 3.0]
     """
 
-    sizes: Integers
-
-    def __init__(self, sizes: Integers, order: Integers | None = None) -> None:
-        self.sizes, self._order = sizes, order
+    def __init__(self, sizes: Integers, labels: Labels | None = None) -> None:
+        self.sizes, self.labels, self.number = sizes, labels, len(sizes)
         self._ends = sizes.cumsum()
         self._starts, self._filled = self._ends - sizes, sizes.nonzero()[0]
+        self._order: Integers | None = None
 
     @classmethod
-    def by(cls, labels: NDArray[np.integer], count: int) -> "ManyGroups":
+    def by(cls, labels: Labels, count: int) -> "ManyGroups":
         """Group rows by their labels, which run from 0 to `count` - 1."""
-        return cls(np.bincount(labels, minlength=count), labels.argsort(kind="stable"))
+        return cls(np.bincount(labels, minlength=count), labels)
 
-    @cached_property
-    def slices(self) -> list[slice]:  # type: ignore[override]
+    @property
+    def slices(self) -> list[slice]:
         """The rows of each group that has any."""
         starts, ends = self._starts[self._filled], self._ends[self._filled]
         return list(map(slice, starts.tolist(), ends.tolist()))
@@ -128,14 +68,18 @@ class ManyGroups(Groups):
         return self._starts[self._filled], self._ends[self._filled] - 1
 
     def arrange(self, column: NDArray[Item]) -> NDArray[Item]:
-        """The column, group after group."""
-        return column if self._order is None else column[self._order]
+        """The column, group after group. Within a group, rows keep their order."""
+        if self.labels is None:
+            return column
+        if self._order is None:
+            self._order = self.labels.argsort(kind="stable")
+        return column[self._order]
 
-    def where(self, chosen: Mask) -> Groups:
+    def where(self, chosen: Mask) -> "ManyGroups":
         """The groups of the chosen rows."""
         return ManyGroups(self.count(chosen))
 
-    def doubled(self) -> Groups:
+    def doubled(self) -> "ManyGroups":
         """The same groups, with twice the rows."""
         return ManyGroups(2 * self.sizes)
 
@@ -155,8 +99,15 @@ class ManyGroups(Groups):
         """The total of each group."""
         return self._or_else(0.0, np.add.reduceat(values, self._starts[self._filled]))
 
+    def ordered(self, values: Floats) -> Floats:
+        """For `nth`: group after group, the values in rising order."""
+        values = values.copy()
+        for rows in self.slices:
+            values[rows].sort()  # faster than numpy's own percentile, at every size
+        return values
+
     def nth(self, values: Floats, place: Counts) -> Floats:
-        """Each group's value at this place, or NaN if it is empty."""
+        """Each group's value at this place, counted from 0, or NaN if it is empty."""
         return self._or_else(math.nan, values[(self._starts + place)[self._filled]])
 
     def last(self, values: Floats) -> Floats:
@@ -167,8 +118,11 @@ class ManyGroups(Groups):
         """For each row, the number of its group."""
         return np.repeat(numbers, self.sizes)
 
-    def histogram(self, levels: Integers, weights: Floats) -> tuple[Groups, Floats, Floats]:
-        """The levels that have weight in each group, and their weights."""
+    def histogram(self, levels: Integers, weights: Floats) -> tuple["ManyGroups", Floats, Floats]:
+        """New groups with a row for each level that has weight; those levels; their weights.
+
+        Levels must be below the size of their group. They come out in rising order.
+        """
         cells = self._starts.repeat(self.sizes)  # each group has as many cells as rows
         cells += levels
         totals = np.asarray(np.bincount(cells, weights), float)
@@ -177,7 +131,7 @@ class ManyGroups(Groups):
         return ManyGroups(sizes), (cells - self._starts.repeat(sizes)).astype(float), totals[cells]
 
     def divide(self, ratio: Ratio) -> Floats:
-        """Each group's quotient, or NaN where the whole is 0."""
+        """Each group's quotient, or NaN where the whole is 0: of nothing there is no share."""
         return ratio.part / np.where(ratio.whole, ratio.whole, math.nan)
 
     def values(self, measures: Measures) -> list[dict[str, float]]:
@@ -186,10 +140,10 @@ class ManyGroups(Groups):
         return [dict(zip(measures, row, strict=True)) for row in table.astype(float).T.tolist()]
 
 
-class OneGroup(Groups):
+class OneGroup:
     """All rows as one group, whose measures are plain numbers."""
 
-    sizes: int
+    labels, number = None, 1
 
     def __init__(self, size: int) -> None:
         self.sizes, self.slices = size, [slice(0, size)] if size else []
@@ -202,11 +156,11 @@ class OneGroup(Groups):
         """The column as it is."""
         return column
 
-    def where(self, chosen: Mask) -> Groups:
+    def where(self, chosen: Mask) -> "OneGroup":
         """One group of the chosen rows."""
         return OneGroup(int(np.count_nonzero(chosen)))
 
-    def doubled(self) -> Groups:
+    def doubled(self) -> "OneGroup":
         """One group with twice the rows."""
         return OneGroup(2 * self.sizes)
 
@@ -218,6 +172,10 @@ class OneGroup(Groups):
         """The total."""
         # `values.sum()` would add in another order than `ManyGroups`, and differ in the last bit.
         return np.add.reduceat(values, _FIRST).item() if self.sizes else 0.0
+
+    def ordered(self, values: Floats) -> Floats:
+        """The values in rising order."""
+        return np.sort(values)
 
     def nth(self, values: Floats, place: Counts) -> float:
         """The value at this place, or NaN if there are no rows."""
@@ -231,7 +189,7 @@ class OneGroup(Groups):
         """The number itself, which numpy applies to every row."""
         return numbers
 
-    def histogram(self, levels: Integers, weights: Floats) -> tuple[Groups, Floats, Floats]:
+    def histogram(self, levels: Integers, weights: Floats) -> tuple["OneGroup", Floats, Floats]:
         """The levels that have weight, and their weights."""
         totals = np.asarray(np.bincount(levels, weights), float)
         cells = totals.nonzero()[0]
@@ -244,6 +202,51 @@ class OneGroup(Groups):
     def values(self, measures: Measures) -> list[dict[str, float]]:
         """The value of every measure, in a list of one."""
         return [divided(measures)]
+
+
+class Cells:
+    """Rows by group and by interval. Results have this `shape`: a row for each group.
+
+    `cells` has the flat place of each row that is `kept`. Rows are not sorted by it, since counts
+    and sums are quicker without that.
+    """
+
+    def __init__(self, cells: Integers, shape: tuple[int, int], kept: Mask | None = None) -> None:
+        self._cells, self._shape, self._kept = cells, shape, kept
+
+    @cached_property
+    def sizes(self) -> Integers:
+        """How many rows each cell has."""
+        return np.bincount(self._cells, minlength=math.prod(self._shape)).reshape(self._shape)
+
+    def arrange(self, column: NDArray[Item]) -> NDArray[Item]:
+        """The column without the rows that are in no interval."""
+        return np.ascontiguousarray(column if self._kept is None else select(self._kept, column)[0])
+
+    def where(self, chosen: Mask) -> "Cells":
+        """The cells of the chosen rows."""
+        [cells] = select(chosen, self._cells)
+        return self if cells is self._cells else Cells(cells, self._shape)
+
+    def count(self, chosen: Mask) -> Integers:
+        """How many rows of each cell are chosen."""
+        return self.where(chosen).sizes
+
+    def sum(self, values: Floats) -> Floats:
+        """The total of each cell."""
+        totals = np.bincount(self._cells, values, math.prod(self._shape))
+        return totals.astype(float, copy=False).reshape(self._shape)
+
+    def ordered(self, values: Floats) -> Floats:
+        """For `nth`: cell after cell, the values in rising order."""
+        return values[np.lexsort((values, self._cells))]
+
+    def nth(self, values: Floats, place: Counts) -> Floats:
+        """Each cell's value at this place, or NaN if it is empty."""
+        return ManyGroups(self.sizes.ravel()).nth(values, np.ravel(place)).reshape(self._shape)
+
+
+Groups = OneGroup | ManyGroups
 
 
 def divided(measures: Measures) -> dict[str, float]:

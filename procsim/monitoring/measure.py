@@ -1,10 +1,10 @@
 """What a measure is: a formula, and all that readers of its value need to know."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from enum import Enum, auto
-from typing import Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from procsim.monitoring.groups import Numbers, Ratio
 
@@ -74,8 +74,19 @@ class Measure(Generic[Source]):
         return low, 1.0 if self.unit is Unit.SHARE else math.inf
 
 
-def evaluate(
-    table: Iterable[Measure[Source]], source: Source, prefix: str = ""
-) -> dict[str, Numbers | Ratio]:
-    """Each measure of the table that applies, by `prefix` and name. Ratios are not yet divided."""
-    return {prefix + one.name: x for one in table if (x := one.formula(source)) is not None}
+class Subject(NamedTuple):
+    """Something that is measured. Its metrics are `prefix` and the name of each of `table`."""
+
+    prefix: str
+    table: Sequence[Measure[Any]]
+    quantity: object  # what the table's formulas are written in
+
+
+def evaluate(subjects: Iterable[Subject]) -> dict[str, Numbers | Ratio]:
+    """Each measure that applies, by the name of its metric. Ratios are not yet divided."""
+    return {
+        prefix + measure.name: value
+        for prefix, table, quantity in subjects
+        for measure in table
+        if (value := measure.formula(quantity)) is not None
+    }

@@ -1,30 +1,47 @@
-"""What the catalogue's formulas are written in: records, reduced to a window.
+"""What the catalogue's formulas are written in: records, reduced over bins of time.
 
-Each class does the work that several measures share, once. Those that take `Groups` give a
-number for each group.
+A quantity has a number for each group and bin. It is worked out when it is first asked for, and
+once. What does not add up over time, such as the longest queue, is only for the `Whole` run.
 """
 
 import math
-from collections.abc import Container, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from procsim.monitoring.groups import Counts, Groups, Numbers, Ratio
-from procsim.monitoring.records import ABANDONED, LOST, MOVED, SERVED, WAITING, Column, Columns
+from procsim.monitoring.grid import Bins, Whole
+from procsim.monitoring.groups import Cells, Counts, Groups, ManyGroups, Numbers, OneGroup, Ratio
+from procsim.monitoring.records import (
+    ABANDONED,
+    BUSY,
+    IN_LINE,
+    LOST,
+    MOVED,
+    SERVED,
+    WAITING,
+    Column,
+    Columns,
+    spans,
+)
 from procsim.monitoring.steps import Occupancy, Steps, occupancy
-from procsim.monitoring.window import TIE, Mask, Window, Windows, select
+from procsim.monitoring.window import TIE, Mask, select
 from procsim.randomness.distributions import Floats
 
 
 class Observations:
     """Values that all weigh the same, such as waits. They are arranged in `groups`."""
 
-    def __init__(self, values: Floats, groups: Groups) -> None:
+    def __init__(self, values: Floats, groups: Groups | Cells) -> None:
         self.values, self.groups, self.count = values, groups, groups.sizes
-        self._ordered = values.copy()
-        for rows in groups.slices:
-            self._ordered[rows].sort()  # faster than numpy's own percentile, at every size
+        self._ordered: Floats | None = None
+
+    @classmethod
+    def noted(cls, times: Floats, values: Floats, bins: Bins) -> "Observations":
+        """Each value in the bin of the time at which it was noted."""
+        times, values = select(bins.window.holds(times), times, values)
+        groups = bins.cut(OneGroup(len(times)), times)
+        return cls(groups.arrange(values), groups)
 
     def total(self) -> Numbers:
         """Their sum."""
@@ -34,15 +51,24 @@ class Observations:
         """Their sum over their count."""
         return Ratio(self.groups.sum(self.values), self.count)
 
+    def share(self, chosen: Mask) -> Ratio:
+        """The share of the `values` that are chosen."""
+        return Ratio(self.groups.count(chosen), self.count)
+
+    def _nth(self, place: Counts) -> Numbers:
+        if self._ordered is None:
+            self._ordered = self.groups.ordered(self.values)
+        return self.groups.nth(self._ordered, place)
+
     def largest(self) -> Numbers:
         """The largest, or NaN if there is none."""
-        return self.groups.nth(self._ordered, self.count - 1)
+        return self._nth(self.count - 1)
 
     def percentile(self, percent: int) -> Numbers:
         """This percentile, interpolated between its two neighbours."""
         rank, part = divmod((self.count - 1) * percent, 100)
-        low = self.groups.nth(self._ordered, rank)
-        return low + (self.groups.nth(self._ordered, rank + (part > 0)) - low) * part / 100
+        low = self._nth(rank)
+        return low + (self._nth(rank + (part > 0)) - low) * part / 100
 
     def deviation(self) -> float:
         """The sample standard deviation of all groups together. It takes two values."""
@@ -50,176 +76,249 @@ class Observations:
 
 
 class Stays:
-    """Visits to a station, or customers in the system: how many came, and how they left."""
+    """Visits to a station, or customers in the system: how many came, and how they fared.
 
-    def __init__(self, stays: Columns, groups: Groups, window: Windows) -> None:
-        self.length, window = window.length, window.repeat(groups.sizes)
-        self.columns, self.groups, self.window = stays, groups, window
-        arrival, end = groups.arrange(stays["arrival"]), groups.arrange(stays["end"])
-        outcome = groups.arrange(stays["outcome"])
-        self.arrivals, ended = groups.count(window.holds(arrival)), window.holds(end)
-        done = ended & (outcome == SERVED)
-        self.served = self.departures = groups.count(done)
-        self.lost = self.abandoned = 0 * self.served
-        if np.count_nonzero(done) < np.count_nonzero(ended):  # in most models all are served
-            self.lost = groups.count(ended & (outcome == LOST))
-            self.abandoned = groups.count(ended & (outcome == ABANDONED))
-        timed = done & (arrival > -math.inf)
-        self._measure_served(timed, np.subtract(*select(timed, end, arrival)), groups.where(timed))
+    A stay's wait or outcome counts if it comes about in the `window`, and it counts in the bin of
+    the stay's arrival. The whole run also takes in those who came before it. So a run counts a
+    wait at the start of service, and an interval at the arrival.
+    """
 
-    def _measure_served(self, timed: Mask, sojourns: Floats, stayed: Groups) -> None:
-        """`timed` picks those who were served in the window, and whose arrival is known."""
-        self.sojourn = Ratio(stayed.sum(sojourns), stayed.sizes)
+    def __init__(self, columns: Columns, groups: Groups, bins: Bins) -> None:
+        self._columns, self._uncut, self._bins = columns, groups, bins
+        self.groups = bins.cut(groups, columns["arrival"])
+        self.length, self.window = bins.length, bins.window.repeat(groups.sizes)
+        self._arranged: dict[str, Column] = {}
+
+    def __getitem__(self, name: str) -> Column:
+        """A column of the records, arranged in `groups`."""
+        if name not in self._arranged:
+            self._arranged[name] = self.groups.arrange(self._columns[name])
+        return self._arranged[name]
+
+    def observe(self, values: Floats, chosen: Mask) -> Observations:
+        """The values of the chosen stays."""
+        return Observations(select(chosen, values)[0], self.groups.where(chosen))
+
+    @cached_property
+    def arrivals(self) -> Counts:
+        """How many came."""
+        return self.groups.count(self.window.holds(self["arrival"]))
+
+    @cached_property
+    def _ended(self) -> tuple[Mask, Mask]:
+        """Which left in the window: those who were served, and the others."""
+        ended = self.window.holds(self["end"])
+        served = ended & (self["outcome"] == SERVED)
+        return served, ended ^ served
+
+    @cached_property
+    def served(self) -> Counts:
+        """How many were served."""
+        return self.groups.count(self._ended[0])
+
+    def _unserved(self, outcome: int) -> Counts:
+        chosen = self._ended[1]
+        if np.count_nonzero(chosen):  # in most models all are served
+            chosen = chosen & (self["outcome"] == outcome)
+        return self.groups.count(chosen)
+
+    @cached_property
+    def lost(self) -> Counts:
+        """How many were lost."""
+        return self._unserved(LOST)
+
+    @cached_property
+    def abandoned(self) -> Counts:
+        """How many gave up."""
+        return self._unserved(ABANDONED)
 
     def moved(self) -> Counts | None:
-        """How many left for another line in the window. None if nobody in the records ever did."""
-        moved = self.columns["outcome"] == MOVED
-        if not np.count_nonzero(moved):
+        """How many left for another line. None if nobody in the records ever did."""
+        if not np.count_nonzero(self._columns["outcome"] == MOVED):
             return None
-        moved &= self.window.holds(self.columns["end"])
-        return self.groups.count(self.groups.arrange(moved))
+        return self._unserved(MOVED)
+
+    def departures(self) -> Counts:
+        """How many services ended in the bin, whenever those customers came."""
+        if isinstance(self._bins, Whole):
+            return self.served
+        ends = np.where(self._columns["outcome"] == SERVED, self._columns["end"], math.inf)
+        return self._bins.cut(self._uncut, ends).sizes
 
     def time_present(self) -> Numbers:
-        """The total time that they were present within the window."""
-        inside = self.window.overlaps(self.columns["arrival"], self.columns["end"])
-        return self.groups.sum(self.groups.arrange(inside))
+        """The total time that anyone was present in the bin."""
+        return self._bins.time_in(self._columns["arrival"], self._columns["end"], self._uncut)
 
-    def present_at_end(self) -> Counts:
-        """How many are present once everything at the window's end has happened."""
-        last = self.window.end + self.window.instant
-        present = (self.columns["arrival"] <= last) & (self.columns["end"] > last)
-        return self.groups.count(self.groups.arrange(present))
+    @cached_property
+    def _timed(self) -> Mask:
+        """Which were served, and came at a time that is known."""
+        return np.asarray(self._ended[0] & (self["arrival"] > -math.inf))
 
+    @cached_property
+    def sojourns(self) -> Observations:
+        """The time spent by each who was served."""
+        end, arrival = select(self._timed, self["end"], self["arrival"])
+        return Observations(end - arrival, self.groups.where(self._timed))
 
-class Journeys(Stays):
-    """Customers in the system. Those who were served also have `sojourns` and a total `wait`."""
+    def total_waits(self) -> Observations:
+        """The sum of the waits of each who was served."""
+        return Observations(select(self._timed, self["wait"])[0], self.sojourns.groups)
 
-    def _measure_served(self, timed: Mask, sojourns: Floats, stayed: Groups) -> None:
-        super()._measure_served(timed, sojourns, stayed)
-        [waits] = select(timed, self.groups.arrange(self.columns["wait"]))
-        self.wait = Ratio(stayed.sum(waits), stayed.sizes)
-        self.sojourns = Observations(sojourns, stayed)
+    @cached_property
+    def _started(self) -> Mask:
+        return self.window.holds(self["start"])
 
+    @cached_property
+    def waits(self) -> Observations:
+        """The wait of each visit whose service started."""
+        return self.observe(self["wait"], self._started)
 
-class Waits(Observations):
-    """The waits of the visits whose service started in the window."""
+    @cached_property
+    def _rounding(self) -> Floats:
+        """The error of rounding that each of the `waits` may have."""
+        return TIE * np.abs(select(self._started, self["start"])[0])
 
-    def __init__(self, visits: Columns, groups: Groups, window: Windows) -> None:
-        start, window = groups.arrange(visits["start"]), window.repeat(groups.sizes)
-        started = window.holds(start)
-        start, waits = select(started, start, groups.arrange(visits["wait"]))
-        super().__init__(waits, groups.where(started))
-        self._within, self._rounding = window.within, TIE * np.abs(start)
-        self._visits, self._all, self._window = visits, groups, window
-
-    def share_positive(self) -> Ratio:
-        """The share that are longer than an error of rounding."""
-        return Ratio(self.groups.count(self.values > self._rounding), self.count)
+    def share_who_wait(self) -> Ratio:
+        """The share of the waits that are longer than an error of rounding."""
+        return self.waits.share(self.waits.values > self._rounding)
 
     def share_in_time(self) -> Ratio | None:
-        """The share that are at most the window's `within`, or None if it has none."""
-        if self._within is None:
+        """The share of the waits that are at most the window's `within`. None if it has none."""
+        if (within := self.window.within) is None:
             return None
-        timely = in_time(self.values, self._rounding, self._within)
-        return Ratio(self.groups.count(timely), self.count)
+        return self.waits.share(self.waits.values <= self._rounding + within * (1 + TIE))
 
     def share_of_arrivals_in_time(self) -> Ratio | None:
-        """The share of the window's arrivals that start in time, or None with no `within`.
+        """The share of the arrivals that start in time, or None with no `within`.
 
-        A visit belongs to the window of its arrival, whenever it starts, so windows pool. One that
-        moved is left out. So is one that could still start in time when the records end.
+        Even the whole run counts this at the arrival, whenever the visit starts. One that moved
+        is left out. So is one that could still start in time when the records end.
         """
-        if self._within is None:
+        if (within := self.window.within) is None:
             return None
-        visits, groups = self._visits, self._all
-        came = self._window.holds(visits["arrival"])
-        arrival = np.where(came, visits["arrival"], 0.0)  # that of a start state may be -inf
-        others = (visits[name] for name in ("start", "wait", "outcome"))
-        judged, timely = judge_arrivals(arrival, *others, within=self._within)
-        return Ratio(*(groups.count(groups.arrange(came & rows)) for rows in (timely, judged)))
+        came, start, outcome = self.window.holds(self["arrival"]), self["start"], self["outcome"]
+        arrival = np.where(came, self["arrival"], 0.0)  # that of a start state may be -inf
+        rounding = TIE * (np.abs(arrival) + within)
+        is_open = (outcome == WAITING) & (start == math.inf) & (self["wait"] < within - rounding)
+        judged = came & ~is_open & (outcome != MOVED)
+        timely = judged & (start - arrival <= within + rounding)
+        return Ratio(self.groups.count(timely), self.groups.count(judged))
 
 
-def in_time(waits: Floats, rounding: Floats, within: float) -> Mask:
-    """Which waits are at most `within`, give or take their `rounding`."""
-    return waits <= rounding + within * (1 + TIE)
-
-
-def judge_arrivals(
-    arrival: Floats, start: Floats, wait: Floats, outcome: Column, *, within: float
-) -> tuple[Mask, Mask]:
-    """Which visits count in the service level of all arrivals, and which of those start in time."""
-    rounding = TIE * (np.abs(arrival) + within)
-    is_open = (outcome == WAITING) & (start == math.inf) & (wait < within - rounding)
-    judged = ~is_open & (outcome != MOVED)
-    return judged, judged & (start - arrival <= within + rounding)
-
-
+@dataclass(slots=True)
 class Crowd:
     """How many of some spans of time are under way at once: visits that wait, or are present."""
 
-    def __init__(self, counts: Occupancy, window: Windows) -> None:
-        self.counts, self.mean = counts, Ratio(counts.area(), window.length)
+    mean: Ratio
+    counts: Occupancy | None = None  # for the whole run
 
     @classmethod
-    def of(cls, begin: Floats, finish: Floats, groups: Groups, window: Windows) -> "Crowd":
+    def of(cls, begin: Floats, finish: Floats, groups: Groups, bins: Bins) -> "Crowd":
         """The crowd of these spans, which are in the order of the records."""
-        return cls(occupancy(begin, finish, groups, window), window)
+        if not isinstance(bins, Whole):
+            return cls(Ratio(bins.time_in(begin, finish, groups), bins.length))
+        counts = occupancy(begin, finish, groups, bins.window)
+        return cls(Ratio(counts.area(), bins.length), counts)
 
-    def variance(self) -> Ratio:
+    def peak(self) -> Numbers | None:
+        """The highest count that lasted."""
+        return self.counts.peak() if self.counts else None
+
+    def variance(self) -> Ratio | None:
         """The variance about its own mean, weighted by time."""
+        if self.counts is None:
+            return None
         squares = self.counts.squares_about(self.counts.groups.divide(self.mean))
         return Ratio(squares, self.mean.whole)
 
 
-@dataclass(slots=True)
+@dataclass
 class Presence:
     """Who is at a station: those in its `queue`, and the `number` who wait or are in service."""
 
-    stays: Stays
-    queue: Crowd
-    number: Crowd
+    visits: Columns
+    spells: Columns
+    groups: Groups
+    bins: Bins
+    servers: float = 0  # their number, if each visit in service has one to itself
+    busy: Numbers | None = None  # their busy time, which only saves finding it again
 
+    @cached_property
+    def number(self) -> Crowd:
+        """Those who wait or are in service."""
+        return Crowd.of(self.visits["arrival"], self.visits["end"], self.groups, self.bins)
 
-@dataclass(slots=True)
-class ServerTime:
-    """The time that some servers `spent` in each of the `STATES`, and their time `on_duty`."""
+    @cached_property
+    def queue(self) -> Crowd:
+        """Those who wait."""
+        if self.beyond_servers:
+            return self.beyond_servers
+        begin, finish, _, class_ids = spans(self.visits, self.spells, IN_LINE, "class_id")
+        if isinstance(self.groups, OneGroup):
+            return Crowd.of(begin, finish, OneGroup(len(begin)), self.bins)
+        return Crowd.of(begin, finish, ManyGroups.by(class_ids, self.groups.number), self.bins)
 
-    spent: Sequence[float]
-    on_duty: float
-    impossible: Container[int] = ()  # states, such as SETUP at a station that has none
+    @cached_property
+    def beyond_servers(self) -> Crowd | None:
+        """The queue as the number present beyond the servers, which saves a sort. None if it isn't.
 
-    def share(self, state: int) -> Ratio | None:
-        """The share of the time on duty that went to this state, or None if it is impossible."""
-        if state in self.impossible:
+        The queue is never shorter than that. It is longer whenever a server idles beside it. So
+        the two are the same just when their areas are, that is, when the rest of the time present
+        is all busy time.
+        """
+        if not self.servers or self.number.counts is None:
             return None
-        return Ratio(min(self.spent[state], self.on_duty), self.on_duty)  # rounding could pass 1
+        counts, present = self.number.counts.beyond(self.servers), self.number.mean.part
+        waited, busy = counts.area(), self.busy
+        if busy is None:
+            begin, finish, _ = spans(self.visits, self.spells, BUSY)
+            started = self.groups.where((self.visits["start"] < math.inf) & ~self.visits["split"])
+            busy = self.bins.time_in(begin, finish, started)
+        if np.count_nonzero(abs(present - waited - busy) > 10 * TIE * present):
+            return None
+        return Crowd(Ratio(waited, self.bins.length), counts)
 
-
-@dataclass(slots=True)
-class IdleSpells:
-    """The stretches in which a server was free: their `total` length, `number` and `longest`."""
-
-    total: float
-    number: int
-    longest: float
+    def at_end(self) -> Counts:
+        """How many are present once everything at the window's end has happened."""
+        window = self.bins.window.repeat(self.groups.sizes)
+        last = window.end + window.instant
+        present = (self.visits["arrival"] <= last) & (self.visits["end"] > last)
+        return self.groups.count(self.groups.arrange(present))
 
 
 class Heights:
-    """A step function, over the part of the window that it covers."""
+    """A step function of one run, from its first step on."""
 
-    def __init__(self, steps: Steps, window: Window) -> None:
-        edges = np.concatenate([window.clip(steps.times), [window.end]])
-        lengths = edges[1:] - edges[:-1]
-        held = steps.values[lengths > TIE * np.abs(steps.times)]
-        self.mean = Ratio(float((steps.values * lengths).sum()), float(lengths.sum()))
-        self.lowest = float(held.min()) if len(held) else math.nan
-        self.highest = float(held.max()) if len(held) else math.nan
-        self.last = steps.at(window.end)
+    def __init__(self, steps: Steps, bins: Bins) -> None:
+        self.steps = steps
+        self._bins = bins.since(float(steps.times[0]) if len(steps.times) else math.inf)
+        self._finish = np.concatenate([steps.times, [math.inf]])[1:]
+
+    def average(self, values: Floats) -> Ratio:
+        """The time average of these values, one for each step. Of 1 and 0, it is a share."""
+        area = self._bins.time_in(self.steps.times, self._finish, OneGroup(len(values)), values)
+        return Ratio(area, self._bins.length)
+
+    @cached_property
+    def mean(self) -> Ratio:
+        """Its time average."""
+        return self.average(self.steps.values)
+
+    @cached_property
+    def extremes(self) -> tuple[float, float]:
+        """The lowest and the highest value that lasted, in the whole window."""
+        lengths = self._bins.window.overlaps(self.steps.times, self._finish)
+        held = self.steps.values[lengths > TIE * np.abs(self.steps.times)]
+        return (float(held.min()), float(held.max())) if len(held) else (math.nan, math.nan)
+
+    def last(self) -> float:
+        """Its value at the window's end."""
+        return self.steps.at(float(self._bins.window.end))
 
 
 @dataclass(slots=True)
 class StockTotals:
-    """What happened to a stock in a window of this `length`. Costs are totals, not rates."""
+    """What happened to a stock in bins of this `length`. Costs are totals, not rates."""
 
     length: Numbers
     backlog: Ratio

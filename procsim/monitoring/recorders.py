@@ -4,7 +4,7 @@ import math
 import numbers
 from abc import ABC, abstractmethod
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -15,10 +15,10 @@ import simpy
 from procsim.errors import InputError, brief, nonnegative
 from procsim.monitoring import catalogue
 from procsim.monitoring.frames import levels_frame
-from procsim.monitoring.groups import OneGroup, divided
-from procsim.monitoring.measure import evaluate
+from procsim.monitoring.grid import Bins
+from procsim.monitoring.measure import Subject
 from procsim.monitoring.quantities import Heights, Observations
-from procsim.monitoring.records import Records, named
+from procsim.monitoring.records import Records
 from procsim.monitoring.steps import Steps, lasting
 from procsim.monitoring.window import Window
 from procsim.randomness.distributions import Floats
@@ -155,7 +155,7 @@ def size_of(recorder: Recorder) -> int:
     return recorder._size()  # noqa: SLF001
 
 
-def metric_prefix(name: str) -> str:
+def _prefix(name: str) -> str:
     """ "cash" has "cash.mean", and "till.cash" has "till.cash_mean"."""
     return name + ("_" if "." in name else ".")
 
@@ -180,16 +180,15 @@ class Series:
 
 
 @dataclass(frozen=True, eq=False)
-class LevelRecords:
+class LevelRecords(Records):
     """What one level recorded."""
 
     name: str
     steps: Steps
 
-    def measures(self, window: Window) -> dict[str, float]:
-        """Its metrics in this window."""
-        found = evaluate(catalogue.LEVEL, Heights(self.steps, window))
-        return named(metric_prefix(self.name), divided(found))
+    def subjects(self, bins: Bins) -> Iterator[Subject]:
+        """Its step function."""
+        yield Subject(_prefix(self.name), catalogue.LEVEL, Heights(self.steps, bins))
 
     def levels(self, window: Window) -> dict[str, Callable[[], Steps]]:
         """Its one step function, which is made only when it is called for."""
@@ -240,18 +239,17 @@ class Level(Recorder):
 
 
 @dataclass(frozen=True, eq=False)
-class TallyRecords:
+class TallyRecords(Records):
     """What one tally recorded: `values`, and the `times` at which they were observed."""
 
     name: str
     times: Floats
     values: Floats
 
-    def measures(self, window: Window) -> dict[str, float]:
-        """Its metrics, of the observations made in this window."""
-        values = self.values[window.holds(self.times)]
-        found = evaluate(catalogue.TALLY, Observations(values, OneGroup(len(values))))
-        return named(metric_prefix(self.name), divided(found))
+    def subjects(self, bins: Bins) -> Iterator[Subject]:
+        """Its observations."""
+        values = Observations.noted(self.times, self.values, bins)
+        yield Subject(_prefix(self.name), catalogue.TALLY, values)
 
     def levels(self, window: Window) -> dict[str, Callable[[], Steps]]:
         """Nothing: observations are not a step function."""

@@ -4,15 +4,20 @@ Here a time that has not come is +inf, and one from before a given start state i
 clipping to a window needs no special cases. Frames show both as missing.
 """
 
+import math
 import struct
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from procsim.monitoring.grid import Bins, Whole
+from procsim.monitoring.groups import divided
+from procsim.monitoring.measure import Subject, evaluate
 from procsim.monitoring.steps import Steps
-from procsim.monitoring.window import Window
+from procsim.monitoring.window import Window, select
 
 OUTCOMES = ("served", "lost", "abandoned", "waiting", "in_service", "moved")
 SERVED, LOST, ABANDONED, WAITING, IN_SERVICE, MOVED = range(6)
@@ -62,19 +67,57 @@ SPELL = Layout(begin="d", finish="d", server="i", customer="I", class_id="H", st
 CUSTOMER = Layout(arrival="d", end="d", wait="d", class_id="H", outcome="B")
 
 
-class Records(Protocol):
+Spans = list[Column]  # begin, finish, server, and any further columns asked for
+
+
+def spans(visits: Columns, spells: Columns, state: int, *more: str) -> Spans:
+    """Every stretch spent in one state: those of simple visits, then the recorded spells."""
+
+    def recorded() -> Spans:
+        chosen = (spells["state"] == state).nonzero()[0]
+        return [spells[name][chosen] for name in ("begin", "finish", "server", *more)]
+
+    if state == IN_LINE:
+        begin, finish = visits["arrival"], np.minimum(visits["start"], visits["end"])
+        happened = begin < finish
+    elif state == BUSY:
+        begin, finish = visits["start"], visits["end"]
+        happened = begin < math.inf
+    else:
+        return recorded()
+    happened &= ~visits["split"]
+    columns = [begin, finish, *(visits[name] for name in ("server", *more))]
+    simple = select(happened, *columns)
+    if not len(spells["state"]) or not len((found := recorded())[0]):
+        return simple
+    return [np.concatenate(pair) for pair in zip(simple, found, strict=True)]
+
+
+class Records(ABC):
     """What one station, stock, level or tally recorded."""
 
-    def measures(self, window: Window) -> dict[str, float]:
-        """Its metrics in this window, by their full names."""
+    @abstractmethod
+    def subjects(self, bins: Bins) -> Iterable[Subject]:
+        """Its quantities in these bins, each with the measures that are taken of it."""
 
+    @abstractmethod
     def levels(self, window: Window) -> dict[str, Callable[[], Steps]]:
         """Its step functions by name. Each is made only when it is called for."""
 
+    def measures(self, window: Window) -> dict[str, float]:
+        """Its metrics in this window, by their full names."""
+        return divided(evaluate(self.subjects(Whole(window))))
 
-def stacked(runs: Sequence[Columns], *names: str) -> Columns:
-    """These columns of several runs, one run after another."""
-    return {name: np.concatenate([run[name] for run in runs]) for name in names}
+
+class Stacked(dict[str, Column]):
+    """The columns of several runs, one run after another. Each is joined when first read."""
+
+    def __init__(self, runs: Sequence[Columns]) -> None:
+        self._runs = runs
+
+    def __missing__(self, name: str) -> Column:
+        column = self[name] = np.concatenate([run[name] for run in self._runs])
+        return column
 
 
 def named(prefix: str, measures: Mapping[str, float]) -> dict[str, float]:

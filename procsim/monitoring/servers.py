@@ -4,40 +4,145 @@ Spans are columns: begin, finish and server. With several runs, they come run af
 has a group for each.
 """
 
-from collections.abc import Iterator
+import functools
+import math
+import operator
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from procsim.monitoring.groups import Groups, ManyGroups, OneGroup
-from procsim.monitoring.quantities import IdleSpells
-from procsim.monitoring.records import Column
+from procsim.monitoring.grid import Bins
+from procsim.monitoring.groups import Groups, ManyGroups, Numbers, OneGroup, Ratio
+from procsim.monitoring.records import (
+    BLOCKED,
+    BUSY,
+    DOWN,
+    OFF,
+    SETUP,
+    WRAP_UP,
+    Columns,
+    Spans,
+    spans,
+)
 from procsim.monitoring.window import TIE, Windows
 from procsim.randomness.distributions import Floats
 
 
-def time_spent(
-    spans: list[Column], runs: Groups, window: Windows, listed: int
-) -> list[list[float]]:
-    """For each run, the time that each of `listed` servers spent in the spans. 1 is all as one."""
-    begin, finish, server = spans
-    lengths = window.repeat(runs.sizes).overlaps(begin, finish)
-    if listed == 1:
-        return [[float(np.add.reduce(part))] for part in _parts(lengths, runs)]
-    server, count = _numbered_through(server, runs, listed)
-    totals = np.asarray(np.bincount(server, lengths, count), float)
-    found: list[list[float]] = totals.reshape(-1, listed).tolist()
-    return found
+class IdleSpells(NamedTuple):
+    """The stretches in which a server was free: their `total` length, `number` and `longest`."""
+
+    total: Numbers
+    number: Numbers
+    longest: Numbers
 
 
-def idle_spells(
-    taken: list[list[Column]], runs: Groups, window: Windows, servers: int
-) -> list[IdleSpells]:
-    """For each run, the gaps between a server's spans, cut off at the window's ends.
+class Timesheet:
+    """The time that each crew of `count` servers spent in each state.
+
+    A crew is the numbers of some servers. Crews do not overlap. Several `runs` must have no spells.
+    """
+
+    def __init__(
+        self,
+        visits: Columns,
+        spells: Columns,
+        runs: Groups,
+        bins: Bins,
+        count: int,
+        crews: Collection[Sequence[int]],
+    ) -> None:
+        self._visits, self._spells, self._runs = visits, spells, runs
+        self._bins, self._count, self._crews = bins, count, crews
+        self._states = (
+            (BUSY, BLOCKED, DOWN, OFF, SETUP, WRAP_UP) if len(spells["state"]) else (BUSY,)
+        )
+        self._spans: dict[int, tuple[Spans, Groups]] = {}
+        self._times: dict[int, Sequence[Numbers]] = {}
+        self._length = np.where(bins.length > bins.window.instant, bins.length, 0.0)[()]
+        self._none = 0.0 * self._length
+
+    def _taken(self, state: int) -> tuple[Spans, Groups]:
+        if state not in self._spans:
+            found, runs = spans(self._visits, self._spells, state), self._runs
+            if isinstance(runs, OneGroup):
+                self._spans[state] = found, OneGroup(len(found[0]))
+            else:
+                self._spans[state] = found, runs.where(self._visits["start"] < math.inf)
+        return self._spans[state]
+
+    def _by_crew(self, state: int) -> Sequence[Numbers]:
+        """The time of each crew, and last that of the servers in none."""
+        (begin, finish, server), runs = self._taken(state)
+        if not self._crews:
+            return [self._bins.time_in(begin, finish, runs)]
+        crew_of = [len(self._crews)] * self._count
+        for crew, members in enumerate(self._crews):
+            for member in members:
+                crew_of[member] = crew
+        labels = np.array(crew_of, np.intp).take(server)
+        return self._bins.time_by_label(begin, finish, runs, labels, len(self._crews) + 1)
+
+    def spent(self, state: int, crew: int | None = None) -> Numbers:
+        """The time that this crew, or else all servers, spent in a state."""
+        if state not in self._states:
+            return self._none
+        if state not in self._times:
+            self._times[state] = self._by_crew(state)
+        if crew is not None:
+            return self._times[state][crew]
+        # Python's `sum` would round plain numbers otherwise than the arrays of several runs.
+        total: Numbers = functools.reduce(operator.add, self._times[state])
+        return total
+
+    def on_duty(self, servers: int, crew: int | None) -> Numbers:
+        """The time on duty of this crew, or else of all, which has so many servers."""
+        time = servers * self._length
+        if OFF not in self._states:
+            return time
+        time = time - self.spent(OFF, crew)
+        return np.where(time > 10 * servers * self._bins.window.instant, time, 0.0)
+
+    def idle(self) -> IdleSpells:
+        """The idle spells of all servers, in the whole window."""
+        taken, runs = zip(*map(self._taken, self._states), strict=True)
+        window = self._bins.window
+        if isinstance(self._runs, ManyGroups):
+            return IdleSpells(*np.transpose(_idle_spells(taken, runs[0], window, self._count)))
+        everything = OneGroup(sum(run.sizes for run in runs))
+        return IdleSpells(*_idle_spells(taken, everything, window, self._count)[0])
+
+
+@dataclass(slots=True)
+class ServerTime:
+    """The time of so many `servers`: one `crew` of the timesheet, or with None all of them."""
+
+    timesheet: Timesheet
+    servers: int
+    crew: int | None = None
+    impossible: Collection[int] = ()  # states, such as SETUP at a station that has none
+
+    def share(self, state: int) -> Ratio | None:
+        """The share of the time on duty that went to this state, or None if it is impossible."""
+        if state in self.impossible:
+            return None
+        spent = self.timesheet.spent(state, self.crew)
+        on_duty = self.timesheet.on_duty(self.servers, self.crew)
+        return Ratio(np.minimum(spent, on_duty), on_duty)  # rounding could pass 1
+
+
+def _idle_spells(
+    taken: Sequence[Spans], runs: Groups, window: Windows, servers: int
+) -> list[tuple[float, int, float]]:
+    """For each run, the `IdleSpells`: gaps between a server's spans, cut off at the window's ends.
 
     `taken` has the spans of each state. Several runs must have just one state.
     """
     begin, finish, server = taken[0]
-    server, count = _numbered_through(server, runs, servers)
+    count = servers * runs.number
+    if isinstance(runs, ManyGroups):  # each run's servers are numbered on from the run before
+        server = server + (servers * np.arange(runs.number)).repeat(runs.sizes)
     if len(taken) > 1:
         begin, finish, server = (np.concatenate(column) for column in zip(*taken, strict=True))
         # Complex numbers sort by begin and then finish. This is quick, as they are nearly in order.
@@ -73,15 +178,8 @@ def idle_spells(
         spells, unused = np.concatenate([between, at_end]), servers - in_use if length else 0
         longest = length if unused else np.maximum.reduce(spells, initial=0)
         total = float(np.add.reduce(spells)) + unused * length
-        found.append(IdleSpells(total, len(spells) + unused, longest))
+        found.append((total, len(spells) + unused, longest))
     return found
-
-
-def _numbered_through(server: Column, runs: Groups, each: int) -> tuple[Column, int]:
-    """Each run's servers numbered on from those of the run before, and how many that makes."""
-    if not isinstance(runs, ManyGroups):
-        return server, each
-    return server + (each * np.arange(len(runs.sizes))).repeat(runs.sizes), each * len(runs.sizes)
 
 
 def _parts(values: Floats, runs: Groups) -> Iterator[Floats]:

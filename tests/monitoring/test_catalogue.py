@@ -12,11 +12,11 @@ import simpy
 import procsim as ps
 from procsim.monitoring import catalogue
 from procsim.monitoring.catalogue import MEASURES, UNKNOWN, Pooling, lookup
-from procsim.monitoring.groups import OneGroup, Ratio, divided
+from procsim.monitoring.customers import SystemRecords
+from procsim.monitoring.grid import Whole
+from procsim.monitoring.groups import Ratio, divided
 from procsim.monitoring.measure import evaluate
-from procsim.monitoring.quantities import Heights, Journeys, Observations
 from procsim.monitoring.recorders import records_of
-from procsim.monitoring.records import named
 from procsim.monitoring.window import Window
 
 ROOT = Path(__file__).parents[2]
@@ -92,26 +92,16 @@ def test_entries_of_one_name_differ_only_in_their_formulas():
 
 
 def test_a_class_that_never_came_has_the_values_of_one_that_is_absent(shop):
-    before_anyone = Window(-2, -1, within=1)
-    for name, value in undivided(shop, before_anyone, visits_only=True).items():
-        [value] = divided({name: value}).values()
-        assert value == pytest.approx(MEASURES[name].absent, nan_ok=True), name
+    desk, before_anyone = records_of(shop["desk"]), Whole(Window(-2, -1, within=1))
+    desk = dataclasses.replace(desk, since=-math.inf)
+    for name, value in divided(evaluate(desk.of_stays(desk.everyone(), before_anyone))).items():
+        assert value == pytest.approx(lookup(name).measure.absent, nan_ok=True), name
 
 
-def undivided(shop, window, visits_only=False):
-    desk, shelf, cash, sale, oven = map(records_of, shop.values())
-    everyone = OneGroup(len(desk.visits["end"]))
-    found = dict(desk.visit_measures(everyone, window))
-    if visits_only:
-        return found
-    values = sale.values[window.holds(sale.times)]
-    found |= desk.server_measures(window)
-    found |= named("oven.", oven.server_measures(window) | oven.batch_measures(window))
-    found |= {f"shelf.{name}": value for name, value in shelf.undivided(window).items()}
-    found |= evaluate(catalogue.SYSTEM, Journeys(desk.visits, everyone, window), "system.")
-    found |= evaluate(catalogue.RUN, window, "system.")
-    found |= evaluate(catalogue.LEVEL, Heights(cash.steps, window), "cash.")
-    return found | evaluate(catalogue.TALLY, Observations(values, OneGroup(len(values))), "sale.")
+def undivided(shop, window):
+    records = list(map(records_of, shop.values()))
+    records.append(SystemRecords(records[0].visits, [""]))
+    return evaluate(subject for one in records for subject in one.subjects(Whole(window)))
 
 
 def test_stretches_of_time_pool_to_the_whole_as_each_entry_says(shop):
@@ -126,7 +116,7 @@ def test_stretches_of_time_pool_to_the_whole_as_each_entry_says(shop):
     windows = [Window(a, b, b == EDGES[-1], within=1) for a, b in itertools.pairwise(EDGES)]
     stretches = [undivided(shop, window) for window in windows]
     assert {lookup(name).measure.name for name in whole} == set(MEASURES)
-    assert all(whole[name].part > 0 for name in ("down_fraction", "shelf.shortage_cost_mean"))
+    assert all(whole[name].part > 0 for name in ("desk.down_fraction", "shelf.shortage_cost_mean"))
     for name, value in divided(whole).items():
         if (pooling := lookup(name).measure.pooling) is not Pooling.NONE:
             assert isinstance(whole[name], Ratio) == (pooling is Pooling.RATIO), name

@@ -8,7 +8,9 @@ import pytest
 
 import procsim as ps
 from procsim.models.file import FileModel
+from procsim.monitoring.grid import Whole
 from procsim.monitoring.groups import ManyGroups, OneGroup
+from procsim.monitoring.measure import evaluate
 from procsim.monitoring.records import SERVED, SPELL
 from procsim.monitoring.station import StationRecords
 from procsim.monitoring.window import Window
@@ -29,7 +31,7 @@ def test_a_group_has_the_same_bits_alone_and_among_others(seed):
 
     def measured(visits, groups):
         records = StationRecords("desk", visits, SPELL.columns(bytearray()), 0, "0123456")
-        return groups.values(records.visit_measures(groups, window))
+        return groups.values(evaluate(records.of_stays(groups, Whole(window))))
 
     groups = ManyGroups.by(labels, 7)
     together = measured(visits, groups)
