@@ -176,7 +176,7 @@ class Stays:
     @cached_property
     def _rounding(self) -> Floats:
         """The error of rounding that each of the `waits` may have."""
-        return TIE * np.abs(select(self._started, self["start"])[0])
+        return np.asarray(TIE * np.abs(select(self._started, self["start"])[0]))
 
     def share_who_wait(self) -> Ratio:
         """The share of the waits that are longer than an error of rounding."""
@@ -274,7 +274,7 @@ class Presence:
             begin, finish, _ = spans(self.visits, self.spells, BUSY)
             started = self.groups.where((self.visits["start"] < math.inf) & ~self.visits["split"])
             busy = self.bins.time_in(begin, finish, started)
-        if np.count_nonzero(abs(present - waited - busy) > 10 * TIE * present):
+        if np.count_nonzero(np.abs(present - waited - busy) > 10 * TIE * present):
             return None
         return Crowd(Ratio(waited, self.bins.length), counts)
 
