@@ -11,9 +11,10 @@ from procsim.analysis import wording
 from procsim.analysis.estimation import left_out, metrics_to_show, study_of, unseen_events
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment, Metrics
-from procsim.analysis.result import Result, announce
+from procsim.analysis.result import MOST_PLOTTED, Plot, announce
 from procsim.analysis.scenarios import (
     Scenario,
+    ScenarioResult,
     Vary,
     gather_warnings,
     header,
@@ -25,12 +26,15 @@ from procsim.analysis.statistics.precision import Gauge, PrecisionReport
 from procsim.analysis.statistics.rare import RareEvent, never_varied
 from procsim.analysis.statistics.selection import gaps, means
 from procsim.analysis.study_options import STUDY_KEYWORDS
+from procsim.analysis.table import Column, Table, value_columns
+from procsim.analysis.wording import Metric, Number, Scale
 from procsim.engine import Model
 from procsim.engine.options import takes
 from procsim.errors import InputError, Message
 from procsim.monitoring.catalogue import lookup
 from procsim.randomness.distributions import Floats
-from procsim.text import json_ready, printable
+from procsim.sentences import Sentence, joined, sentence
+from procsim.text import json_ready
 
 _OPEN = ("no change", "not established")
 _ROWS = 9  # of all tables together, unless metrics are asked for
@@ -60,14 +64,20 @@ class Best(NamedTuple):
     ties: list[dict[str, object]]
 
     def __str__(self) -> str:
-        text = f"best for {self.metric}: {wording.label(self.scenario)}"
-        ties = "; ".join(map(wording.label, self.ties))
-        ties = ties if len(self.ties) < 4 else f"{len(self.ties)} others"
-        return wording.sentence(text + f", tied with {ties}" * bool(ties))
+        return str(self.sentence())
+
+    def sentence(self) -> Sentence:
+        """The same in words."""
+        text = Sentence("best for ", Metric(self.metric), ": ", wording.label(self.scenario))
+        if len(self.ties) > 3:
+            text += f", tied with {len(self.ties)} others"
+        elif self.ties:
+            text += ", tied with " + joined("; ", map(wording.label, self.ties))
+        return sentence(text)
 
 
 @dataclass(repr=False, eq=False)
-class Comparison(Result):
+class Comparison(ScenarioResult):
     """Scenarios, each against the first of them. `compare` makes one."""
 
     scenarios: list[Scenario]
@@ -91,41 +101,57 @@ class Comparison(Result):
                 else:
                     row["difference"] = change.mean
                     row |= {"difference_low": change.low, "difference_high": change.high}
-                rows[metric, scenario.label] = row | {"finding": change.finding if change else ""}
+                rows[metric, str(scenario.label)] = row | {
+                    "finding": change.finding if change else ""
+                }
         index = pd.MultiIndex.from_tuples(rows, names=["metric", "scenario"])
         return pd.DataFrame(list(rows.values()), index=index)
 
     def _of(self, metric: str) -> list[Difference]:
         return [change for change in self.differences if change.metric == metric]
 
-    def _amount(self, change: Difference, unit: str = "", *, signed: bool = True) -> str:
-        mean, ends = change.mean, (change.low, change.high)
-        if mean < 0 and not signed:
-            mean, ends = -mean, (-change.high, -change.low)
-        skewed = self.scenarios[0].study.skewed
-        return wording.amount(mean, change.half_width, unit, ends if skewed else None)
+    @property
+    def _main(self) -> Scenario:
+        return self.scenarios[0]
+
+    def _amount(self, change: Difference, unit: str | None = None) -> Number:
+        """A difference for a table. With a `unit` it is for a sentence, and loses its sign."""
+        row = change._asdict()
+        if unit is not None and change.mean < 0:
+            row |= {"mean": -change.mean, "low": -change.high, "high": -change.low}
+        return Scale.of_difference(change.metric, unit).amount(row, self.source.skewed)
 
     @property
     def heading(self) -> str:
         """The model, the seed and how each run ended."""
-        study, size = self.scenarios[0].study, wording.count(len(self.scenarios), "scenario")
-        runs = wording.count(study.runs, "replication")
-        conditions = study.conditions(without=tuple(self.scenarios[0].values))
-        return f"{study.model}: {size}, {runs} each, seed {study.seed}\n{conditions}"
+        size = wording.count(len(self.scenarios), "scenario")
+        return self._main.heading(f"{size}, {wording.count(self.source.runs, 'replication')} each")
 
-    def tables(self) -> list[pd.DataFrame]:
-        """A table of text for each metric, with a row for each scenario."""
-        tables = []
+    def typed_tables(self) -> list[Table]:
+        """A table for each metric, with a row for each scenario.
+
+        :meta private:
+        """
+        tables, values = [], value_columns([scenario.values for scenario in self.scenarios])
         for metric in self.metrics:
             changes = self._of(metric)
-            table = wording.value_columns([scenario.values for scenario in self.scenarios])
-            table[self.scenarios[0].study.title(metric)] = [
-                scenario.study.amount(metric, unit=False) for scenario in self.scenarios
+            amounts = [one.study.amount(metric, unit=False) for one in self.scenarios]
+            head = "difference (% points)" if wording.is_share(metric) else "difference"
+            columns = [
+                Column(self.source.head(metric), amounts),
+                Column(head, ["", *map(self._amount, changes)]),
+                Column("finding", ["baseline", *(change.finding for change in changes)]),
             ]
-            table["difference"] = ["", *map(self._amount, changes)]
-            table["finding"] = ["baseline", *(change.finding for change in changes)]
-            tables.append(pd.DataFrame(table).map(printable))
+            tables.append(Table([*values, *columns]))
         return tables
+
+    def plots(self) -> list[Plot]:
+        """Each metric in each scenario, and its differences.
+
+        :meta private:
+        """
+        metrics = self.metrics[:MOST_PLOTTED]
+        return [Plot(kind, metric) for metric in metrics for kind in ("scenarios", "differences")]
 
     @property
     def notes(self) -> list[str]:
@@ -147,42 +173,37 @@ class Comparison(Result):
                 notes["variance_saved"] = (
                     f"Variance saved against independent runs: {min(shares):z.0%} or more."
                 )
-        best = [Message("best", str(one)) for one in self.best[:3]]
+        best = [Message("best", one.sentence()) for one in self.best[:3]]
         return [*(Message(code, text) for code, text in notes.items()), *best]
 
     @property
     def answer(self) -> str:
         """Which scenarios differ from the first in the first metric, and by how much."""
-        metric, baseline = self.metrics[0], self.scenarios[0]
-        unit = baseline.study.units.get(metric, "")
-        changes = self._of(metric)
-        known = [change for change in changes if change.finding in ("lower", "higher")]
+        metric, base = self.metrics[0], self._main.label
+        subject, changes = wording.phrase(metric), self._of(metric)
+        known = [change for change in changes if change.finding not in _OPEN]
         parts = []
-        told = [
-            f"{self._amount(x, unit, signed=False)} {x.finding} with " + wording.label(x.scenario)
-            for x in (known if len(known) < 4 else sorted(known, key=lambda x: -abs(x.mean)))
-        ]
-        start = f"against {baseline.label}, {wording.phrase(metric)}"
-        if len(told) > 3:
-            parts += [
-                f"{start} differs in {len(told)} scenarios",
-                f"the largest difference is {told[0]}",
-            ]
-        elif told:
-            parts.append(f"{start} is {', and '.join(told)}")
-        for finding, text in (
-            ("no change", "{metric} was the same in every run with {these} as with {base}"),
-            (
-                "not established",
-                "a difference in {metric} from {base} is not established for {these}",
-            ),
-        ):
-            labels = [wording.label(x.scenario) for x in changes if x.finding == finding]
-            if labels:
-                these = " or ".join(labels) if len(labels) < 4 else f"{len(labels)} scenarios"
-                words = {"metric": wording.phrase(metric), "these": these, "base": baseline.label}
-                parts.append(text.format(**words))
-        return " ".join(map(wording.sentence, parts))
+        if len(known) > 3:
+            largest = self._told(max(known, key=lambda change: abs(change.mean)))
+            parts.append(
+                sentence("against ", base, ", ", subject, f" differs in {len(known)} scenarios")
+            )
+            parts.append(sentence("the largest difference is ", largest))
+        elif known:
+            told = joined(", and ", map(self._told, known))
+            parts.append(sentence("against ", base, ", ", subject, " is ", told))
+        if same := _those(changes, "no change"):
+            parts.append(
+                sentence(subject, " was the same in every run with ", same, " as with ", base)
+            )
+        if unsure := _those(changes, "not established"):
+            gap = Sentence("a difference in ", subject, " from ", base)
+            parts.append(sentence(gap, " is not established for ", unsure))
+        return joined(" ", parts)
+
+    def _told(self, change: Difference) -> Sentence:
+        amount = self._amount(change, self.source.units.get(change.metric, ""))
+        return Sentence(amount, f" {change.finding} with ", wording.label(change.scenario))
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
@@ -198,6 +219,12 @@ class Comparison(Result):
             "best": [one._asdict() for one in self.best],
         }
         return dict(json_ready(header(self.scenarios) | own))
+
+
+def _those(changes: list[Difference], finding: str) -> str:
+    """The scenarios with this finding, or "" if there are none."""
+    labels = [wording.label(change.scenario) for change in changes if change.finding == finding]
+    return joined(" or ", labels) if len(labels) < 4 else f"{len(labels)} scenarios"
 
 
 @takes(**STUDY_KEYWORDS)
@@ -259,7 +286,7 @@ def compare(model: Model, vary: Vary, *, metric: Metrics = None, **options: obje
             for (values, _), runs in zip(models[1:], all_runs[1:], strict=True)
         ]
         skewed = [
-            f"the difference in {name}"
+            Sentence("the difference in ", Metric(name))
             for name in asked
             if any(all_runs[0].misleads(_paired(one, all_runs[0], name)) for one in all_runs[1:])
         ]
@@ -288,7 +315,7 @@ def _gauge(runs: Replications, baseline: Replications, metric: str, joint: float
     paired = _paired(runs, baseline, metric)
     event = RareEvent.among(paired)
     return Gauge(
-        f"the difference in {metric}",
+        Sentence("the difference in ", Metric(metric)),
         paired,
         baseline.estimate(paired).margin(joint),
         baseline.estimate(baseline.sample(metric)).mean,
@@ -302,7 +329,7 @@ def _constant_differences(
     """A warning if a finding, or a precision that was `pursued`, rests on a constant difference."""
     baseline, *others = all_runs
     events = {
-        f"The difference in {name}": event
+        Sentence("The difference in ", Metric(name)): event
         for name in metrics
         for runs in others
         if (event := RareEvent.among(_paired(runs, baseline, name))) and not event.hits

@@ -1,10 +1,9 @@
-"""Metrics by interval as JSON and as tables of text.
+"""Metrics by interval as JSON and as tables.
 
 They are made from a frame with a row for each interval and metric: `start`, `end`, `metric`, and
 then the `value` of one run, or else the columns of an estimate.
 """
 
-import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -12,11 +11,14 @@ import numpy as np
 import pandas as pd
 
 from procsim.analysis import wording
-from procsim.analysis.result import WIDTH, aligned
+from procsim.analysis.result import WIDTH
+from procsim.analysis.table import Column, Table
+from procsim.analysis.wording import Number, Scale, Title
 from procsim.errors import InputError, Message
 from procsim.monitoring.catalogue import lookup, unit
 from procsim.randomness.distributions import Floats
-from procsim.text import WallClock, has_spread, printable, rounded, time_labels
+from procsim.sentences import Advice, Sentence, joined
+from procsim.text import WallClock, When, has_spread
 
 MOST_ROWS = 100
 
@@ -68,43 +70,37 @@ def tables(
     clock: WallClock | None,
     *,
     skewed: bool = False,
-) -> list[pd.DataFrame]:
-    """Frames of text with a row for each interval. Each is of one owner, and fits a terminal."""
-    found: list[pd.DataFrame] = []
+) -> list[Table]:
+    """Tables with a row for each interval. Each is of one owner, and fits a terminal."""
+    edges = [frame["start"].min(), *frame["end"].unique()[:MOST_ROWS]]
+    found: list[Table] = []
     for owner in dict.fromkeys(lookup(name).owner for name in metrics):
-        table = None
+        times = Column(f"{owner}, by time", When.spans(edges, clock))
+        columns = [times]
         for name in (name for name in metrics if lookup(name).owner == owner):
             rows = frame[frame["metric"] == name].head(MOST_ROWS)
-            suffix = f" ({text})" if (text := unit(name, time_unit)) else ""
-            column = {printable(lookup(name).measure.name + suffix): _cells(rows, skewed)}
-            if table is not None and _width(wider := table.assign(**column)) <= WIDTH:
-                found[-1] = table = wider
-                continue
-            times = time_labels([*rows["start"], rows["end"].iloc[-1]], clock)
-            spans = [f"{start} to {end}" for start, end in itertools.pairwise(times)]
-            found.append(table := pd.DataFrame({printable(f"{owner}, by time"): spans} | column))
+            head = Title(name, unit(name, time_unit), short=True)
+            column = Column(head, _cells(rows, Scale.of(name), skewed))
+            if len(columns) > 1 and Table([*columns, column]).width > WIDTH:
+                found.append(Table(columns))
+                columns = [times]
+            columns.append(column)
+        found.append(Table(columns))
     return found
 
 
-def _width(table: pd.DataFrame) -> int:
-    return len(aligned(table).splitlines()[1])  # the rule under the headings
-
-
-def _cells(rows: pd.DataFrame, skewed: bool) -> list[str]:
+def _cells(rows: pd.DataFrame, scale: Scale, skewed: bool) -> list[Number]:
     """A column has the same digits all the way down, so that it can be read at a glance."""
     values = rows["value" if "value" in rows else "mean"]
     widest = rows["half_width"].max() if "half_width" in rows else math.nan
     if not has_spread(values.abs().max(), widest):
-        scale = None if (values.dropna() % 1 == 0).all() else values.abs().max() / 100
-        return [rounded(value, scale) for value in values]
-    cells = []
-    for mean, half, low, high in rows[["mean", "half_width", "low", "high"]].to_numpy():
-        ends = f" ({rounded(low, widest)} to {rounded(high, widest)})"
-        spread = ends if skewed else f" ± {rounded(half, widest)}"
-        # Runs that all agree, as when none saw a rare loss, do not prove that "± 0" is true.
-        cells.append((rounded(mean, widest), spread if has_spread(mean, half) else ""))
-    room = max(len(spread) for _, spread in cells)
-    return [mean + spread.ljust(room) for mean, spread in cells]
+        digits = None if (values.dropna() % 1 == 0).all() else values.abs().max() / 100
+        return [scale.number(value, digits) for value in values]
+    cells = [scale.amount(row, skewed, widest) for row in rows.to_dict("records")]
+    # Spaces after the shorter intervals keep the means under one another.
+    spreads = [len(cell) - len(scale.number(cell.value, widest)) for cell in cells]
+    pairs = zip(cells, spreads, strict=True)
+    return [cell.marked(" " * (max(spreads) - spread)) for cell, spread in pairs]
 
 
 def notes(
@@ -123,5 +119,10 @@ def notes(
             "is that of one period."
         )
     if (hidden := frame["start"].nunique() - MOST_ROWS) > 0:
-        parts.append(f"{wording.count(hidden, 'more interval')}: see --json, or .intervals.")
-    return [Message("by_interval", " ".join(filter(None, parts)))]
+        parts.append(
+            Sentence(
+                wording.count(hidden, "more interval"),
+                Advice(": see --json, or .intervals.", " are not shown."),
+            )
+        )
+    return [Message("by_interval", joined(" ", parts))]

@@ -6,12 +6,15 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from procsim.analysis import wording
-from procsim.analysis.result import Result
-from procsim.analysis.scenarios import Scenario, header
+from procsim.analysis.result import Plot
+from procsim.analysis.scenarios import Scenario, ScenarioResult, header
 from procsim.analysis.statistics.selection import CHOSEN, CONTENDER, SHARE
+from procsim.analysis.table import Column, Table, value_columns
 from procsim.analysis.targets import Target
+from procsim.analysis.wording import Number, Scale
 from procsim.errors import Message
-from procsim.text import json_ready, printable
+from procsim.sentences import Advice, Sentence, sentence
+from procsim.text import json_ready
 
 _ROWS = 10
 
@@ -27,7 +30,7 @@ class Option(NamedTuple):
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
-class Optimum(Result):
+class Optimum(ScenarioResult):
     """The best option, and what became of the others. `optimize` makes one."""
 
     goal: str  # "minimize" or "maximize"
@@ -64,34 +67,63 @@ class Optimum(Result):
             | {name: row["mean"] for name, row in x.metrics.items()}
             for x in self.options
         ]
-        labels = [wording.label(one.values) for one in self.options]
+        labels = [str(wording.label(one.values)) for one in self.options]
         return pd.DataFrame(rows, pd.Index(labels, name="option"))
 
     @property
     def heading(self) -> str:
         """The model, the question, the seed and how each run ended."""
-        values, study = self.best
-        goal = f"{self.goal} {self.expression}" + f" with {self._targets}" * bool(self.targets)
-        conditions = study.conditions(without=tuple(values))
-        return f"{study.model}: {goal}, seed {study.seed}\n{conditions}"
+        return self.best.heading(Sentence(f"{self.goal} {self.expression}", self._with_targets))
 
     @property
-    def _targets(self) -> str:
-        return " and ".join(map(str, self.targets))
+    def _main(self) -> Scenario:
+        return self.best
 
-    def _amount(self, row: dict[str, float]) -> str:
-        ends = wording.ends_to_show(row, self.best.study.skewed)
-        return wording.amount(row["mean"], row["half_width"], ends=ends)
+    @property
+    def _with_targets(self) -> str:
+        return " with " + wording.goals(self.targets) if self.targets else ""
 
-    def tables(self) -> list[pd.DataFrame]:
-        """One table of text, with a row for each of the ten most promising options."""
-        shown = self.options[:_ROWS]
-        table = wording.value_columns([one.values for one in shown])
-        table["objective"] = [self._amount(one.objective) for one in shown]
+    def _amount(self, row: dict[str, float], metric: str | None = None) -> Number:
+        """Of a metric, or else of the objective, which may be just a metric too."""
+        name = metric or self.expression
+        scale = Scale.of(name) if name in self.source.estimates.index else Scale()
+        return scale.amount(row, self.source.skewed)
+
+    def typed_tables(self) -> list[Table]:
+        """One table, with a row for each of the ten most promising options.
+
+        :meta private:
+        """
+        shown, study = self.options[:_ROWS], self.source
+        if self.objective:  # the choice has the figures that the answer gives
+            fresh = study.estimates.reindex(list(shown[0].metrics)).to_dict("index")
+            shown[0] = shown[0]._replace(objective=self.objective, metrics=fresh, runs=study.runs)
+        columns = value_columns([one.values for one in shown])
+        columns.append(Column("objective", [self._amount(one.objective) for one in shown]))
         for name in shown[0].metrics:
-            table[self.best.study.title(name)] = [self._amount(x.metrics[name]) for x in shown]
-        table |= {"runs": [f"{x.runs:,}" for x in shown], "verdict": [x.verdict for x in shown]}
-        return [pd.DataFrame(table).map(printable)]
+            amounts = [self._amount(one.metrics[name], name) for one in shown]
+            columns.append(Column(study.head(name), amounts))
+        columns.append(Column("runs", [one.runs for one in shown]))
+        columns.append(Column("verdict", [one.verdict for one in shown]))
+        return [Table(columns, 0 if self.choice else None)]
+
+    def plots(self) -> list[Plot]:
+        """The objective of each option.
+
+        :meta private:
+        """
+        return [Plot("objective")]
+
+    def plain_notes(self) -> list[str]:
+        """What the names in the objective mean, and then the usual notes.
+
+        :meta private:
+        """
+        labels = self.labels
+        terms = [name for name in self.source.shown if name in self.expression]
+        meanings = "".join(f" {name} is the {labels.name(name)}." for name in terms)
+        objective = f"The objective is {self.expression}.{meanings}"
+        return list(dict.fromkeys([objective, *labels.explained(terms), *super().plain_notes()]))
 
     @property
     def notes(self) -> list[str]:
@@ -105,47 +137,53 @@ class Optimum(Result):
                 f"{wording.legend(study.confidence, study.skewed)} Options are "
                 "compared run by run, so one can be shown to be worse although intervals overlap."
             )
+            if self.objective:
+                notes["fresh_runs"] = (
+                    "The chosen row is from fresh runs, since the runs that chose it flatter it. "
+                    "The other rows are from the runs that compared the options."
+                )
         if self.skipped:
-            notes["skipped"] = (
-                f"Skipped {wording.count(self.skipped, 'combination')} that the model refuses, "
-                f"such as {self.refusal}"
-            )
+            skipped = wording.count(self.skipped, "combination")
+            notes["skipped"] = f"Skipped {skipped} that the model refuses, such as " + self.refusal
         if self.local:
             notes["local_search"] = (
                 f"{self.combinations:,} combinations are too many to try, so this was a local "
                 "search. A better option may lie elsewhere."
             )
         if self.default_tolerance and self.choice:
-            notes["tolerance"] = f"The tolerance is {SHARE:.0%} of the objective: see --tolerance."
+            notes["tolerance"] = sentence(
+                f"The tolerance is {SHARE:.0%} of the objective", Advice(": see --tolerance")
+            )
         return [Message(code, text) for code, text in notes.items()]
 
     @property
     def answer(self) -> str:
         """The best option with its guarantee, or why none can be named."""
-        label, study = self.best.label, self.best.study
-        more = "Raise --max-replications" + " or --tolerance" * bool(self.objective)
+        label, study, targets = self.best.label, self.source, wording.goals(self.targets)
+        flags = "--max-replications or --tolerance" if self.objective else "--max-replications"
+        more = Advice(f" Raise {flags}.", " More runs may settle it.")
+        if self.objective is None and self.status == "unreachable":
+            return sentence("No option that was tried meets ", targets, ". The closest is ", label)
         if self.objective is None:
-            if self.status == "unreachable":
-                return f"No option that was tried meets {self._targets}. The closest is {label}."
-            return (
-                f"The budget ran out before any option was shown to meet {self._targets}. "
-                f"The most promising is {label}. {more}."
-            )
-        amount = self._amount(self.objective)
-        fresh = f"Its objective is {amount}" + f", in {study.runs:,} fresh runs" * (study.runs > 1)
-        names = [wording.label(values) for values in self.contenders]
-        close = "; ".join(names[:3]) + f"; and {len(names) - 3:,} more" * (len(names) > 3)
-        close = f" It could not be told apart from {close}." * bool(names)
+            start = sentence("The budget ran out before any option was shown to meet ", targets)
+            return Sentence(start, " The most promising is ", label, ".", more)
+        runs = f", in {study.runs:,} fresh runs" if study.runs > 1 else ""
+        choice = Sentence(label, ". Its objective is ", self._amount(self.objective), runs, ".")
+        close = ""
+        if self.contenders:
+            names = wording.some("; ", list(map(wording.label, self.contenders)), 3)
+            close = Sentence(" It could not be told apart from ", names, ".")
         if self.status != "found":
-            return f"The budget ran out. The best so far is {label}. {fresh}.{close} {more}."
-        rivals = (
+            return Sentence("The budget ran out. The best so far is ", choice, close, more)
+        rival = (
             f"none of the {self.compared - 1:,} options around it" if self.local else "no option"
         )
-        rivals += f" with {self._targets}" * bool(self.targets)
-        return (
-            f"Choose {label}. {fresh}. With {wording.percent(study.confidence)} confidence, "
-            f"{rivals} is better by more than {float(f'{self.tolerance:.3g}'):,.10g}.{close}"
-        )
+        sure = f" With {wording.percent(study.confidence)} confidence, {rival}"
+        margin = f"{float(f'{self.tolerance:.3g}'):,.10g}"
+        if wording.is_share(self.expression) and self.expression in study.estimates.index:
+            margin = f"{100 * self.tolerance:.3g} percentage points"
+        better = f" is better by more than {margin}."
+        return Sentence("Choose ", choice, sure, self._with_targets, better, close)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 WIDTH = 80
+MOST_PLOTTED = 3  # metrics, on a page
 
 _announced: dict[str, int] = {}  # the warnings of a notebook's latest cell, with its number
 
@@ -142,7 +143,7 @@ class Result(ABC):
 
     def __str__(self) -> str:
         closing = "\n".join(map(paragraph, self.notes))
-        parts = [paragraph(self.heading), *map(aligned, self.tables()), closing]
+        parts = [paragraph(self.heading), *map(str, self.typed_tables()), closing]
         return "\n\n".join(filter(None, [*parts, paragraph(self.answer)]))
 
     def __repr__(self) -> str:

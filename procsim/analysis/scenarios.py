@@ -2,16 +2,20 @@
 
 import itertools
 import math
+from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from procsim.analysis import folder, wording
 from procsim.analysis.experiment import Experiment
+from procsim.analysis.labels import Labels
 from procsim.analysis.result import Result
 from procsim.analysis.study import Study
 from procsim.engine import Model
 from procsim.engine.model import parameter_name, value_of, with_values
 from procsim.errors import InputError, Message, brief, code_of
+from procsim.sentences import Sentence, joined, sentence
 from procsim.text import json_ready
 
 MOST_SCENARIOS = 1000
@@ -29,6 +33,12 @@ class Scenario(NamedTuple):
     def label(self) -> str:
         """The varied values, as in `clerks=3`."""
         return wording.label(self.values)
+
+    def heading(self, question: str) -> str:
+        """What stands above the tables of a question about it: the model, the seed and the rest."""
+        study = self.study
+        conditions = study.conditions(without=tuple(self.values))
+        return Sentence(f"{study.model}: ", question, f", seed {study.seed}\n", conditions)
 
     def to_dict(self) -> dict[str, Any]:
         """Its entry under `scenarios` in a result's JSON."""
@@ -73,6 +83,40 @@ def _grid(vary: Mapping[str, Iterable[object]]) -> list[dict[str, object]]:
     return [dict(zip(vary, values, strict=True)) for values in itertools.product(*axes)]
 
 
+class ScenarioResult(Result):
+    """A result about several scenarios, of which one stands for it on a page."""
+
+    @property
+    @abstractmethod
+    def _main(self) -> Scenario: ...
+
+    @property
+    def source(self) -> Study:
+        """The study of that scenario.
+
+        :meta private:
+        """
+        return self._main.study
+
+    @property
+    def source_note(self) -> str:
+        """Which scenario that is.
+
+        :meta private:
+        """
+        return sentence("With ", self._main.label)
+
+    @property
+    def labels(self) -> Labels:
+        """Those of the `source`. A threshold that was varied is left out.
+
+        :meta private:
+        """
+        if any(name.rpartition(".")[2] == "within" for name in self._main.values):
+            return replace(self.source.labels, within=None)
+        return self.source.labels
+
+
 def header(scenarios: Sequence[Scenario]) -> dict[str, object]:
     """The JSON keys that the scenarios have in common."""
     first = scenarios[0].study.to_dict()
@@ -88,7 +132,7 @@ def gather_warnings(scenarios: Sequence[Scenario]) -> list[str]:
     return [
         message
         if 1 < len(labels) == len(scenarios)
-        else Message(code_of(message), f"With {'; '.join(labels)}: {message}")
+        else Message(code_of(message), "With ", joined("; ", labels), ": ", message)
         for message, labels in owners.items()
     ]
 

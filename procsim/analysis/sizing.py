@@ -11,9 +11,10 @@ from procsim.analysis.estimation import left_out, study_of
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment
 from procsim.analysis.missed_intervals import missed_in_intervals
-from procsim.analysis.result import Result, announce
+from procsim.analysis.result import MOST_PLOTTED, Plot, announce
 from procsim.analysis.scenarios import (
     Scenario,
+    ScenarioResult,
     gather_warnings,
     header,
     save,
@@ -21,17 +22,20 @@ from procsim.analysis.scenarios import (
 )
 from procsim.analysis.statistics.looks import looks, shared
 from procsim.analysis.study_options import STUDY_KEYWORDS
-from procsim.analysis.targets import MET, MISSED, RELATIONS, UNDECIDED, Target, Targets
+from procsim.analysis.table import Column, Table, value_columns
+from procsim.analysis.targets import MET, MISSED, UNDECIDED, Target, Targets
 from procsim.engine import Model
 from procsim.engine.options import takes
 from procsim.errors import InputError, Message
-from procsim.text import exact_number, json_ready, printable
+from procsim.sentences import Sentence, joined, sentence
+from procsim.text import json_ready
 
 BUDGET = 10_000  # replications of one value
+_ROWS = 12
 
 
 @dataclass(repr=False, eq=False)
-class Sizing(Result):
+class Sizing(ScenarioResult):
     """The values that were tried, from the smallest up to the first that met the targets."""
 
     targets: list[Target]
@@ -74,19 +78,32 @@ class Sizing(Result):
     @property
     def heading(self) -> str:
         """The model, the targets, the seed and how each run ended."""
-        values, study = self.scenarios[-1]
-        goal = " and ".join(map(str, self.targets))
-        conditions = study.conditions(without=tuple(values))
-        return f"{study.model}: sizing for {goal}, seed {study.seed}\n{conditions}"
+        return self._main.heading("sizing for " + wording.goals(self.targets))
 
-    def tables(self) -> list[pd.DataFrame]:
-        """One table of text, with a row for each of the last 12 values."""
-        studies = [scenario.study for scenario in self.scenarios]
-        table = wording.value_columns([scenario.values for scenario in self.scenarios])
+    @property
+    def _main(self) -> Scenario:
+        return self.scenarios[-1]
+
+    def typed_tables(self) -> list[Table]:
+        """One table, with a row for each of the last 12 values.
+
+        :meta private:
+        """
+        shown = self.scenarios[-_ROWS:]
+        columns = value_columns([one.values for one in shown])
         for metric in self.metrics:
-            table[studies[-1].title(metric)] = [one.amount(metric, unit=False) for one in studies]
-        table |= {"runs": [f"{one.runs:,}" for one in studies], "verdict": self.verdicts}
-        return [pd.DataFrame(table).map(printable).tail(12)]
+            amounts = [one.study.amount(metric, unit=False) for one in shown]
+            columns.append(Column(self.source.head(metric), amounts))
+        columns.append(Column("runs", [one.study.runs for one in shown]))
+        columns.append(Column("verdict", self.verdicts[-_ROWS:]))
+        return [Table(columns, len(shown) - 1 if self.choice else None)]
+
+    def plots(self) -> list[Plot]:
+        """Each targeted metric against the value.
+
+        :meta private:
+        """
+        return [Plot("scenarios", metric) for metric in self.metrics[:MOST_PLOTTED]]
 
     @property
     def notes(self) -> list[str]:
@@ -95,7 +112,7 @@ class Sizing(Result):
         notes: list[str] = []
         if study.runs > 1:
             notes.append(Message("intervals", wording.legend(study.confidence, study.skewed)))
-        if (hidden := len(self.scenarios) - 12) > 0:
+        if (hidden := len(self.scenarios) - _ROWS) > 0:
             notes.append(
                 Message("more_values", f"Not shown: {wording.count(hidden, 'smaller value')}.")
             )
@@ -104,24 +121,19 @@ class Sizing(Result):
     @property
     def answer(self) -> str:
         """The smallest value that is enough, or why none can be named."""
-        last = self.scenarios[-1]
-        goal = " and ".join(
-            f"{wording.phrase(metric)} {RELATIONS[relation][1]} "
-            + f"{exact_number(value)} {last.study.units.get(metric, '')}".rstrip()
-            for metric, relation, value in self.targets
-        )
-        close = " and ".join(map(wording.label, self.undecided))
-        doubt = f"Too close to decide with the replications allowed: {close}."
+        last, goal = self._main.label, wording.goals(self.targets, self.source.time_unit)
+        close = joined(" and ", map(wording.label, self.undecided))
+        doubt = sentence("Too close to decide with the replications allowed: ", close)
         if self.choice and close:
-            return (
-                f"{last.label} is enough to keep {goal}. A smaller value may be enough too. {doubt}"
+            return Sentence(
+                last, " is enough to keep ", goal, ". A smaller value may be enough too. ", doubt
             )
         if self.choice:
-            tried = " of those tried" * (len(self.scenarios) == 1)
-            return f"{last.label} is the smallest value{tried} that keeps {goal}."
+            tried = " of those tried" if len(self.scenarios) == 1 else ""
+            return Sentence(last, f" is the smallest value{tried} that keeps ", goal, ".")
         if close:
-            return f"No value up to {last.label} was shown to keep {goal}. {doubt}"
-        return f"The target is out of reach: no value up to {last.label} keeps {goal}."
+            return Sentence("No value up to ", last, " was shown to keep ", goal, ". ", doubt)
+        return sentence("The target is out of reach: no value up to ", last, " keeps ", goal)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""

@@ -1,6 +1,5 @@
 """The result of replicating a model."""
 
-import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,13 +7,17 @@ import pandas as pd
 
 from procsim.analysis import interval_tables, wording
 from procsim.analysis.execution.measuring import FEW_VISITS
-from procsim.analysis.result import visits_table
+from procsim.analysis.labels import Labels
+from procsim.analysis.result import Detail
 from procsim.analysis.runs import SimulatedResult, Simulator, takes_job
 from procsim.analysis.storage.journal import FORMAT
 from procsim.analysis.storage.record_files import RecordFile
+from procsim.analysis.table import Column, Table, visits_table
+from procsim.analysis.wording import SHARE, Metric, Number, Scale, Title
 from procsim.errors import InputError, Message
 from procsim.monitoring.catalogue import lookup
-from procsim.text import WallClock, json_ready, printable, rounded
+from procsim.sentences import Advice, Sentence, joined, sentence
+from procsim.text import WallClock, json_ready, printable
 
 
 @takes_job
@@ -119,16 +122,45 @@ class Study(SimulatedResult):
         """Whether the intervals allow for skewed values. If not, they are Student's t."""
         return self.method.get("interval") == "skewed"
 
-    def amount(self, metric: str, *, unit: bool = True) -> str:
+    def amount(self, metric: str, *, unit: bool = True) -> Number:
         """A metric's mean and interval, as in "2.5 ± 0.3 minute", with or without its `unit`."""
-        row = self.estimates.reindex([metric]).iloc[0]
-        name = self.units.get(metric, "") if unit else ""
-        ends = wording.ends_to_show(row, self.skewed)
-        return wording.amount(row["mean"], row["half_width"], name, ends)
+        scale = Scale.of(metric, self.units.get(metric, "") if unit else "")
+        return scale.amount(self.estimates.reindex([metric]).iloc[0], self.skewed)
 
     def title(self, metric: str) -> str:
         """A metric's name with its unit, to head a column."""
-        return printable(f"{metric} ({unit})" if (unit := self.units.get(metric)) else metric)
+        return printable(self.head(metric))
+
+    def head(self, metric: str) -> Title:
+        """The `title`, as a cell.
+
+        :meta private:
+        """
+        return Title(metric, self.units.get(metric, ""))
+
+    @property
+    def source(self) -> "Study":
+        """Itself.
+
+        :meta private:
+        """
+        return self
+
+    @property
+    def labels(self) -> Labels:
+        """The plain words that suit its settings.
+
+        :meta private:
+        """
+        return Labels(self.time_unit, self.settings.get("within"), self.wall_clock)
+
+    def details(self) -> list[Detail]:
+        """All its parameters.
+
+        :meta private:
+        """
+        lines = [f"{name} = {value}" for name, value in self.parameters.items()]
+        return [Detail("All parameters", "\n".join(lines))] if lines else []
 
     @property
     def main_metric(self) -> str | None:
@@ -151,14 +183,14 @@ class Study(SimulatedResult):
         finding, amount = wording.phrase(metric), self.amount(metric)
         values = self.replications[metric].dropna()
         if values.empty:
-            return wording.sentence(f"{finding} had no value in any run")
+            return sentence(finding, " had no value in any run")
         if self.estimates.loc[metric, "n"] < 2:
             runs = "run" if len(values) == 1 else "pair of runs"
-            return wording.sentence(f"in one {runs}, {finding} was {amount}")
+            return sentence(f"in one {runs}, ", finding, " was ", amount)
         if values.nunique() == 1:
-            return wording.sentence(f"{finding} was {amount} every time")
+            return sentence(finding, " was ", amount, " every time")
         sure = wording.percent(self.confidence)
-        return wording.sentence(f"{finding} is {amount}, with {sure} confidence")
+        return sentence(finding, " is ", amount, f", with {sure} confidence")
 
     @property
     def heading(self) -> str:
@@ -170,7 +202,8 @@ class Study(SimulatedResult):
             size = f"only replication {self.method['only']}"
         elif self.method.get("antithetic"):
             size += " in antithetic pairs"
-        return f"{self.model}: {size}, seed {self.seed}, {self.engine} engine\n{self.conditions()}"
+        title = f"{self.model}: {size}, seed {self.seed}, {self.engine} engine\n"
+        return Sentence(title, self.conditions())
 
     def conditions(self, without: tuple[str, ...] = ()) -> str:
         """The parameters that are short enough to show, and how each run ended."""
@@ -191,58 +224,63 @@ class Study(SimulatedResult):
             wording.count(self.settings["events"], "event") if get("events") else "",
             f"measured from {unit}{spelled(get('warmup'))}" if get("warmup") else "",
         ]
-        return "\n".join(filter(None, [wording.label(values), ", ".join(filter(None, parts))]))
+        return joined("\n", [wording.label(values), joined(", ", parts)])
 
-    def tables(self) -> list[pd.DataFrame]:
-        """The `shown` metrics as text, after a short replay's visits and before any intervals."""
-        if self.interval_estimates is None:
-            return self._overall_tables()
-        return self._overall_tables() + interval_tables.tables(
-            self.intervals,
-            self.shown_by_interval,
-            self.time_unit,
-            self.wall_clock,
-            skewed=self.skewed,
-        )
+    def typed_tables(self) -> list[Table]:
+        """The `shown` metrics, after a short replay's visits and before any intervals.
 
-    def _overall_tables(self) -> list[pd.DataFrame]:
-        rows = self.estimates.loc[self.shown]
-        halves = list(rows["half_width"])
-        table = {"metric": list(map(printable, self.shown))}
-        table["mean" if len(self.replications) > 1 else "value"] = list(
-            map(rounded, rows["mean"], halves)
-        )
-        if len(self.replications) > 1:
-            interval = f"{wording.percent(self.confidence)} {'skewed ' * self.skewed}interval"
-            table[interval] = list(map(wording.span, rows["low"], rows["high"]))
-        if any(name in self.exact for name in self.shown):
-            table["exact"] = [self._exact_cell(name) for name in self.shown]
-        if "variance_saved" in rows:
-            table["saved"] = ["-" if math.isnan(x) else f"{x:z.0%}" for x in rows["variance_saved"]]
-        if any(units := [self.units.get(name, "") for name in self.shown]):
-            table["unit"] = list(map(printable, units))
+        :meta private:
+        """
+        tables = [self._estimates_table()] if self.shown else []
         few = self.records.get("visits") if self.method.get("replayed") and self.runs == 1 else None
         if isinstance(few, pd.DataFrame) and 0 < len(few) <= FEW_VISITS:
-            return [visits_table(few.drop(columns="replication")), pd.DataFrame(table)]
-        return [pd.DataFrame(table)] if self.shown else []
+            tables.insert(0, visits_table(few.drop(columns="replication")))
+        if self.interval_estimates is not None:
+            shown, clock = self.shown_by_interval, self.wall_clock
+            tables += interval_tables.tables(
+                self.intervals, shown, self.time_unit, clock, skewed=self.skewed
+            )
+        return tables
+
+    def _estimates_table(self) -> Table:
+        rows = [(Scale.of(name), row) for name, row in self.estimates.loc[self.shown].iterrows()]
+        several = len(self.replications) > 1
+        means = [scale.number(row["mean"], row["half_width"]) for scale, row in rows]
+        columns = [
+            Column("metric", list(map(Metric, self.shown))),
+            Column("mean" if several else "value", means),
+        ]
+        if several:
+            kind = "skewed interval" if self.skewed else "interval"
+            head = f"{wording.percent(self.confidence)} {kind}"
+            columns.append(Column(head, [scale.interval(row) for scale, row in rows]))
+        if any(name in self.exact for name in self.shown):
+            columns.append(Column("exact", list(map(self._exact_cell, self.shown))))
+        if "variance_saved" in self.estimates:
+            saved = [SHARE.number(row["variance_saved"], 0.1) for _, row in rows]
+            columns.append(Column("saved", saved))
+        if any(units := [self.units.get(name, "") for name in self.shown]):
+            columns.append(Column("unit", units))
+        return Table(columns, self.shown.index(self.main_metric or ""))
 
     def _exact_cell(self, metric: str) -> str:
         if metric not in self.exact:
             return ""
         value, kind = self.exact[metric]
-        return rounded(value) + "*" * (kind == "steady state")
+        return Scale.of(metric).number(value).marked("*" if kind == "steady state" else "")
 
     @property
     def notes(self) -> list[str]:
         """How to read the tables."""
-        notes = {}
-        if any(self._exact_cell(name).endswith("*") for name in self.shown):
+        notes: dict[str, object] = {}
+        kinds = {self.exact[name][1] for name in self.shown if name in self.exact}
+        if "steady state" in kinds:
             notes["steady_state"] = "* In steady state. A short run from empty can differ from it."
-            if any(self._exact_cell(name)[-1:].isdigit() for name in self.shown):
+            if len(kinds) > 1:
                 notes["exact_run"] = "An exact value with no star is for a run just like these."
         if self.method.get("unit_assumed"):
-            unit = self.settings["time_unit"]
-            notes["unit_assumed"] = f"Times with no unit are taken as {unit}s: see --time-unit."
+            assumed = f"Times with no unit are taken as {self.time_unit}s"
+            notes["unit_assumed"] = Sentence(assumed, Advice(": see --time-unit"), ".")
         if 1 < len(self.replications) < 10 and "batches" not in self.method:
             notes["few_runs"] = "So few replications give wide and rough intervals. Run more."
         if "variance_saved" in self.estimates:
@@ -254,11 +292,12 @@ class Study(SimulatedResult):
         if "batches" in self.method:
             notes["batches"] = "Counts, maxima and percentiles are those of one batch."
         if (goal := self.method.get("precision")) and goal["reached"]:
-            notes["precision"] = f"Reached ± {goal['goal']} for {', '.join(goal['metrics'])}."
+            metrics = joined(", ", map(Metric, goal["metrics"]))
+            notes["precision"] = sentence(f"Reached ± {goal['goal']} for ", metrics)
         if len(self.replications) == 1 and not self.method.get("replayed"):
             notes["one_run"] = "One replication has no interval."
         if hidden := len(self.estimates) - len(self.shown):
-            notes["more_metrics"] = (
+            notes["more_metrics"] = Advice(
                 f'{hidden} more metrics: see --metric "*", or .summary() in Python.'
             )
         found: list[str] = [Message(code, text) for code, text in notes.items()]

@@ -2,14 +2,14 @@
 
 import math
 import numbers
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import pandas as pd
 from rich.cells import cell_len
 
-from procsim.analysis.wording import Metric, Number, Title, spelled
+from procsim.analysis.wording import Metric, Number, Parameter, Title, spelled
 from procsim.text import clock_time, printable, rounded
 
 GAP = 2  # between columns
@@ -102,6 +102,14 @@ def given_cell(value: object) -> object:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return Number(spelled(value), value)
     return spelled(value)
+
+
+def value_columns(scenarios: Sequence[Mapping[str, object]]) -> list[Column]:
+    """A column for each varied name, with a cell for each scenario."""
+    return [
+        Column(Parameter(name), [given_cell(one[name]) for one in scenarios])
+        for name in scenarios[0]
+    ]
 
 
 def exact_cell(value: object) -> object:

@@ -13,15 +13,18 @@ import pandas as pd
 from procsim.analysis import folder, wording
 from procsim.analysis.experiment import Experiment
 from procsim.analysis.replication import replicated
-from procsim.analysis.result import Result, announce
+from procsim.analysis.result import Plot, Result, announce
 from procsim.analysis.statistics.intervals import Estimate, difference, estimate, proportion
 from procsim.analysis.study import Study
 from procsim.analysis.study_options import STUDY_KEYWORDS
+from procsim.analysis.table import Column, Table
+from procsim.analysis.wording import SHARE, Number, Scale
 from procsim.engine import Model
 from procsim.engine.options import takes
 from procsim.errors import InputError, Message, brief, positive
 from procsim.randomness.distributions import Floats
-from procsim.text import exact_number, json_ready, printable, rounded
+from procsim.sentences import Sentence
+from procsim.text import json_ready
 
 _COPIED = ("format", "model", "parameters", "seed", "replications", "confidence", "time_unit")
 
@@ -92,19 +95,44 @@ class Validation(Result):
         """The model, the seed and how each run ended."""
         return self.study.heading
 
-    def tables(self) -> list[pd.DataFrame]:
-        """The rows of `summary`, as one table of text."""
-        rows = self.summary()
+    @property
+    def source(self) -> Study:
+        """The study that made the prediction.
+
+        :meta private:
+        """
+        return self.study
+
+    @property
+    def _tolerance(self) -> Number:
+        unit = self.study.units.get(self.metric, "")
+        return Scale.of_difference(self.metric, unit).exact(self.tolerance)
+
+    def typed_tables(self) -> list[Table]:
+        """The rows of `summary`, as one table.
+
+        :meta private:
+        """
+        frame = self.summary()
+        frame["half_width"] = (frame["high"] - frame["low"]) / 2
+        own, gap = Scale.of(self.metric), Scale(share=wording.is_share(self.metric))
+        rows = list(zip([own, own, gap, SHARE], frame.to_dict("records"), strict=True))
         names = ["observed", "predicted", "observed less predicted"]
-        table = {
-            self.study.title(self.metric): [*names, f"share within {exact_number(self.tolerance)}"],
-            "mean": list(map(rounded, rows["mean"], (rows["high"] - rows["low"]) / 2)),
-            f"{wording.percent(self.study.confidence)} interval": list(
-                map(wording.span, rows["low"], rows["high"])
-            ),
-            "n": [f"{n:,}" for n in rows["n"]],
-        }
-        return [pd.DataFrame(table).map(printable)]
+        interval = f"{wording.percent(self.study.confidence)} interval"
+        columns = [
+            Column(self.study.head(self.metric), [*names, f"share within {self._tolerance}"]),
+            Column("mean", [scale.number(row["mean"], row["half_width"]) for scale, row in rows]),
+            Column(interval, [scale.interval(row) for scale, row in rows]),
+            Column("n", [int(row["n"]) for _, row in rows]),
+        ]
+        return [Table(columns)]
+
+    def plots(self) -> list[Plot]:
+        """The observations against the prediction.
+
+        :meta private:
+        """
+        return [Plot("agreement")]
 
     @property
     def notes(self) -> list[str]:
@@ -121,13 +149,13 @@ class Validation(Result):
     @property
     def answer(self) -> str:
         """Whether the observations support the claim, refute it, or cannot decide."""
-        unit = self.study.units.get(self.metric, "")
-        tolerance = f"{exact_number(self.tolerance)} {unit}".rstrip()
         verb = {"supported": "support", "refuted": "refute", "undecided": "cannot decide"}
-        text = (
-            f"The data {verb[self.verdict]} the claim that {wording.phrase(self.metric)} comes "
-            f"within {tolerance} of the prediction more than {wording.percent(self.assurance)} of "
-            f"the time: it did in {self.within:,} of {len(self.observed):,} observations."
+        text = Sentence(
+            f"The data {verb[self.verdict]} the claim that ",
+            wording.phrase(self.metric),
+            f" comes within {self._tolerance} of the prediction more than "
+            f"{wording.percent(self.assurance)} of the time: it did in {self.within:,} of "
+            f"{len(self.observed):,} observations.",
         )
         if self.verdict == "undecided" and (least := self._least_needed()):
             text += (

@@ -8,8 +8,8 @@ from typing import Self
 
 from procsim.errors import InputError, Message, unknown
 from procsim.monitoring.catalogue import Unit, lookup, unit
-from procsim.sentences import Sentence, joined
-from procsim.text import exact_number, has_spread, printable, rounded
+from procsim.sentences import Advice, Sentence, joined
+from procsim.text import exact_number, has_spread, rounded
 
 
 def choose(patterns: str | Iterable[str], names: Sequence[str]) -> list[str]:
@@ -273,16 +273,17 @@ def legend(confidence: float, skewed: bool) -> str:
     return f"Brackets give {sure} skewed intervals." if skewed else f"± gives {sure} intervals."
 
 
-def skew_warnings(subjects: Sequence[str]) -> list[str]:
+def skew_warnings(subjects: Sequence[object]) -> list[str]:
     """One warning that Student's t does not suit these metrics, or none if there are none."""
     if not subjects:
         return []
-    others = f" (and of {len(subjects) - 1:,} more)" * (len(subjects) > 1)
-    text = (
-        f"The values of {subjects[0]}{others} are skewed: a few are far from the rest. Student's t "
-        "interval then misses the true mean too often. Use --interval skewed, or more replications."
+    others = f" (and of {len(subjects) - 1:,} more)" if len(subjects) > 1 else ""
+    problem = (
+        f"{others} are skewed: a few are far from the rest. Student's t interval then misses the "
+        "true mean too often. "
     )
-    return [Message("skewed", text)]
+    advice = Advice("Use --interval skewed, or more replications.", "More runs would help.")
+    return [Message("skewed", "The values of ", subjects[0], problem, advice)]
 
 
 def percent(share: float) -> str:
@@ -295,24 +296,17 @@ def count(n: int, noun: str) -> str:
     return f"1 {noun}" if n == 1 else f"{n:,} {noun}s"
 
 
+def some(between: str, items: Sequence[object], most: int) -> Sentence:
+    """The first few items, and how many more there are."""
+    more = f"and {len(items) - most:,} more" if len(items) > most else ""
+    return joined(between, [*items[:most], more])
+
+
 def label(values: Mapping[str, object]) -> Sentence:
     """A scenario's values, as `clerks=3`."""
     return Sentence(Values(values)) if values else Sentence()
 
 
-def value_columns(scenarios: Sequence[Mapping[str, object]]) -> dict[str, list[str]]:
-    """A column of text for each varied name, with a cell for each scenario."""
-    return {
-        printable(Parameter(name)): [spelled(one[name]) for one in scenarios]
-        for name in scenarios[0]
-    }
-
-
 def spelled(value: object) -> str:
     """A value as a user would type it: 2.0 is 2."""
     return exact_number(value) if isinstance(value, float) else str(value)
-
-
-def sentence(text: str) -> str:
-    """The text with a capital letter and a full stop."""
-    return f"{text[0].upper()}{text[1:]}."

@@ -9,22 +9,18 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from procsim.analysis import wording
-from procsim.analysis.result import Result
+from procsim.analysis.result import MOST_PLOTTED, Plot, Result
 from procsim.analysis.rostering.crew import Plan
 from procsim.analysis.study import Study
-from procsim.analysis.targets import RELATIONS, Target
+from procsim.analysis.table import Column, Table
+from procsim.analysis.targets import Target
+from procsim.analysis.wording import Number, Scale
 from procsim.errors import InputError, Message
-from procsim.monitoring.catalogue import Unit, lookup
+from procsim.monitoring.catalogue import Unit
 from procsim.network.file import FileModel
 from procsim.saving import save_model
-from procsim.text import (
-    exact_number,
-    json_ready,
-    printable,
-    read_settings_text,
-    rounded,
-    time_labels,
-)
+from procsim.sentences import Advice, Sentence, sentence
+from procsim.text import When, json_ready, read_settings_text
 from procsim.toml_writer import updated_text
 
 _IN_AN_HOUR = {"second": 3600, "minute": 60, "hour": 1}
@@ -41,11 +37,11 @@ class Checked(NamedTuple):
     deserted: list[bool]  # for each interval: whether somebody waits with nobody on duty
     runs: int
 
-    def server_cells(self) -> list[str]:
-        """The servers as text, with a mark where work is left for nobody."""
-        pad = " " * any(self.deserted)
+    def server_cells(self) -> list[Number]:
+        """The servers, with a mark where work is left for nobody."""
+        pad = " " if any(self.deserted) else ""
         pairs = zip(self.servers, self.deserted, strict=True)
-        return [f"{count}{'!' if deserted else pad}" for count, deserted in pairs]
+        return [Number(f"{count}{'!' if deserted else pad}", count) for count, deserted in pairs]
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -117,47 +113,78 @@ class Roster(Result):
     @property
     def heading(self) -> str:
         """The model, the targets, the seed and how each run ended."""
-        study, goal = self.study, " and ".join(map(str, self.targets))
-        repeats = f", repeating every {self.period:g}" if self.period else ""
-        title = f"{study.model}: a roster of {self.station} for {goal}, seed {study.seed}"
-        return f"{title}\n{study.conditions()}{repeats}"
+        study, repeats = self.study, ""
+        if self.period:
+            repeats = (
+                f", repeating every {self.period:g} {Unit.TIME.text(study.time_unit)}".rstrip()
+            )
+        title = f"{study.model}: a roster of {self.station} for " + wording.goals(self.targets)
+        return Sentence(title, f", seed {study.seed}\n", study.conditions(), repeats)
 
-    def _spans(self) -> list[str]:
-        pairs = itertools.pairwise(time_labels(self.edges, self.study.wall_clock))
-        return [f"{start} to {end}" for start, end in pairs]
+    @property
+    def source(self) -> Study:
+        """The final check.
 
-    def tables(self) -> list[pd.DataFrame]:
-        """A table of text for each metric, and one of the shifts if there are any."""
-        tables: list[pd.DataFrame] = []
+        :meta private:
+        """
+        return self.study
+
+    @property
+    def source_note(self) -> str:
+        """That the `source` ran with this roster.
+
+        :meta private:
+        """
+        return "With this roster."
+
+    def _spans(self) -> list[When]:
+        return When.spans(self.edges, self.study.wall_clock)
+
+    def typed_tables(self) -> list[Table]:
+        """A table for each metric, and one of the shifts if there are any.
+
+        :meta private:
+        """
+        tables: list[Table] = []
         for metric in self.metrics:
-            table = {"interval": self._spans()}
+            columns = [
+                Column("interval", self._spans()),
+                Column("servers", self.ours.server_cells()),
+                Column(self.study.head(metric), self._cells(self.ours, metric)),
+                Column("Erlang C", self.erlang_c.server_cells()),
+                Column(Advice("achieves", "Erlang C achieves"), self._cells(self.erlang_c, metric)),
+            ]
             if not tables:
-                table["arrivals"] = [f"{count:,.{int(0 < count < 10)}f}" for count in self.arrivals]
-            table["servers"] = self.ours.server_cells()
-            table[self.study.title(metric)] = self._cells(self.ours, metric)
-            table["Erlang C"] = self.erlang_c.server_cells()
-            table["achieves"] = self._cells(self.erlang_c, metric)
-            tables.append(pd.DataFrame(table))
+                counts = [
+                    Number(f"{x:,.1f}" if 0 < x < 10 else f"{x:,.0f}", x) for x in self.arrivals
+                ]
+                columns.insert(1, Column("arrivals", counts))
+            tables.append(Table(columns))
         if self.shifts and self.shift_length:
-            rows = []
-            for start, people in self.shifts:
+            spans = []
+            for start, _ in self.shifts:
                 end = start + self.shift_length
                 end -= self.period if self.period and end > self.period else 0
-                span = " to ".join(time_labels([start, end], self.study.wall_clock))
-                rows.append((span, str(people)))
-            tables.append(pd.DataFrame(rows, columns=["shift", "people"]))
-        return [table.map(printable) for table in tables]
+                spans += When.spans([start, end], self.study.wall_clock)
+            people = [int(count) for _, count in self.shifts]
+            tables.append(Table([Column("shift", spans), Column("people", people)]))
+        return tables
 
-    def _cells(self, plan: Checked, metric: str) -> list[str]:
-        own = [one for one in self.targets if one.metric == metric]
-        share = lookup(metric).measure.unit is Unit.SHARE
-        scale = min(abs(one.value) for one in own) / 20 or None
+    def _cells(self, plan: Checked, metric: str) -> list[Number]:
+        own, scale = [one for one in self.targets if one.metric == metric], Scale.of(metric)
+        digits = 0.05 if scale.share else min(abs(one.value) for one in own) / 20 or None
         cells = []
         for mean in (cell["mean"] for cell in plan.achieved[metric]):
-            missed = not all(one.holds(mean) for one in own)
-            text = "-" if pd.isna(mean) else f"{mean:.3f}" if share else rounded(mean, scale)
-            cells.append(text + ("*" if missed and not pd.isna(mean) else " "))
+            missed = not (pd.isna(mean) or all(one.holds(mean) for one in own))
+            cells.append(scale.number(mean, digits).marked("*" if missed else " "))
         return cells
+
+    def plots(self) -> list[Plot]:
+        """The servers in each interval, and what they achieve.
+
+        :meta private:
+        """
+        return [Plot("staffing"), *(Plot("achieved", x) for x in self.metrics[:MOST_PLOTTED])]
 
     @property
     def notes(self) -> list[str]:
@@ -184,43 +211,40 @@ class Roster(Result):
         unit = self.study.time_unit.removesuffix("s")
         if unit in _IN_AN_HOUR:
             server_time, unit = server_time / _IN_AN_HOUR[unit], "hour"
-        return f"{round(server_time, 2):,.10g} server-{unit}{'s' * (server_time != 1)}"
+        return f"{round(server_time, 2):,.10g} server-{unit}{'' if server_time == 1 else 's'}"
 
     def _where(self, *verdicts: str) -> str:
         pairs = zip(self._spans(), self.ours.verdicts, strict=True)
         spans = [span for span, verdict in pairs if verdict in verdicts]
-        more = f" and {len(spans) - _MOST_NAMED} more" * (len(spans) > _MOST_NAMED)
-        return ", ".join(spans[:_MOST_NAMED]) + more
+        return wording.some(", ", spans, _MOST_NAMED)
 
     @property
     def answer(self) -> str:
         """What the roster takes and whether it is enough, and the same for Erlang C's."""
-        goal = " and ".join(
-            f"{wording.phrase(metric)} {RELATIONS[relation][1]} "
-            + f"{exact_number(value)} {self.study.units.get(metric, '')}".rstrip()
-            for metric, relation, value in self.targets
-        )
+        goal = wording.goals(self.targets, self.study.time_unit)
         amount = self._amount(self.server_time)
         if self.starts is not None:
             amount += f" in {wording.count(sum(self.starts), 'shift')}"
         if self.status == "found":
-            ours = f"A roster of {amount} keeps {goal} in every interval."
+            ours = sentence(f"A roster of {amount} keeps ", goal, " in every interval")
         elif self.status == "unreachable":
-            ours = (
-                f"The target is out of reach: no roster of {self.station} keeps {goal} in every "
-                f"interval. The best so far has {amount}, and misses in {self._where('missed')}."
+            ours = sentence(
+                f"The target is out of reach: no roster of {self.station} keeps ",
+                goal,
+                f" in every interval. The best so far has {amount}, and misses in ",
+                self._where("missed"),
             )
         else:
-            ours = (
-                f"The best roster so far has {amount}. The runs allowed did not show that it keeps "
-                f"{goal} in {self._where('missed', 'undecided')}. Raise --max-replications."
+            ours = Sentence(
+                f"The best roster so far has {amount}. The runs allowed did not show that it keeps ",
+                goal + " in " + self._where("missed", "undecided"),
+                Advice(". Raise --max-replications.", ". More runs may settle it."),
             )
-        misses, size = self.erlang_c.verdicts.count("missed"), len(self.arrivals)
-        theirs = f"misses in {misses} of {wording.count(size, 'interval')}"
-        return (
-            f"{ours} Erlang C's roster has {self._amount(self.erlang_c.server_time)}, and "
-            f"{theirs if misses else 'misses in no interval'}."
-        )
+        misses, where = self.erlang_c.verdicts.count("missed"), "no interval"
+        if misses:
+            where = f"{misses} of {wording.count(len(self.arrivals), 'interval')}"
+        theirs = self._amount(self.erlang_c.server_time)
+        return ours + f" Erlang C's roster has {theirs}, and misses in {where}."
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
