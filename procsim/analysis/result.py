@@ -1,7 +1,6 @@
 """What every answer has in common: a sentence, tables, warnings and a JSON form."""
 
 import html
-import math
 import sys
 import textwrap
 import warnings
@@ -15,7 +14,7 @@ from rich.cells import cell_len
 from procsim.analysis.labels import Labels
 from procsim.analysis.table import Table
 from procsim.errors import ResultWarning, code_of
-from procsim.text import clock_time, printable, rounded
+from procsim.text import printable, rounded
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -204,19 +203,6 @@ def as_text(frame: pd.DataFrame) -> pd.DataFrame:
         return "-" if value is None or value is pd.NA else printable(value)
 
     return frame.astype(object).map(cell)
-
-
-def visits_table(visits: pd.DataFrame) -> pd.DataFrame:
-    """Visits as text, a row for each. A class, station or server that all share is left out."""
-    same = [name for name in ("class", "station", "server") if visits[name].nunique() < 2]
-    return visits.drop(columns=same).astype(object).map(exact_cell)
-
-
-def exact_cell(value: object) -> str:
-    """A value as a calculation by hand would have it, or "-" if it is missing."""
-    if value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value)):
-        return "-"
-    return clock_time(value) if isinstance(value, float) else printable(value)
 
 
 def paragraph(text: str) -> str:

@@ -1,18 +1,22 @@
 """A table whose cells keep their types, and its form for a terminal."""
 
+import itertools
 import math
 import numbers
+import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import pandas as pd
-from rich.cells import cell_len
+from rich.cells import cell_len, chop_cells
 
 from procsim.analysis.wording import Metric, Number, Parameter, Title, spelled
 from procsim.text import clock_time, printable, rounded
 
 GAP = 2  # between columns
+_NARROWEST = 14  # text is not wrapped to less, so numbers never are
+_JOINT = "; "  # between the items of a list in one cell
 
 
 class Column(NamedTuple):
@@ -33,7 +37,7 @@ class Column(NamedTuple):
 
     def lines(self) -> list[str]:
         """The heading and the cells, as a terminal shows them."""
-        return [cell_text(cell).replace("\n", r"\n") for cell in (self.head, *self.cells)]
+        return [_one_line(cell) for cell in (self.head, *self.cells)]
 
     @property
     def width(self) -> int:
@@ -88,6 +92,10 @@ def _padded(text: str, width: int, right: bool) -> str:
     return gap + text if right else text + gap
 
 
+def _one_line(cell: object) -> str:
+    return cell_text(cell).replace("\n", r"\n")
+
+
 def cell_text(cell: object) -> str:
     """A cell as a terminal shows it."""
     if cell is None:
@@ -112,15 +120,74 @@ def value_columns(scenarios: Sequence[Mapping[str, object]]) -> list[Column]:
     ]
 
 
-def exact_cell(value: object) -> object:
-    """The cell for a value as a calculation by hand would have it."""
+def exact_table(frame: pd.DataFrame) -> Table:
+    """A frame's columns, with numbers as a calculation by hand would have them."""
+    columns = Table.of(frame).columns
+    return Table([Column(head, list(map(_exact_cell, cells))) for head, cells in columns])
+
+
+def _exact_cell(value: object) -> object:
     if value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value)):
-        return Number("-")
+        return None
     return Number(clock_time(value), value) if isinstance(value, float) else given_cell(value)
 
 
 def visits_table(visits: pd.DataFrame) -> Table:
     """A row for each visit. A class, station or server that all share is left out."""
     same = [name for name in ("class", "station", "server") if visits[name].nunique() < 2]
-    columns = Table.of(visits.drop(columns=same)).columns
-    return Table([Column(head, list(map(exact_cell, cells))) for head, cells in columns])
+    return exact_table(visits.drop(columns=same))
+
+
+def folded(
+    table: Table, width: int, keys: Sequence[str], groups: Sequence[Sequence[str]]
+) -> list[Table]:
+    """One table or several that fit `width`, each starting with the columns headed `keys`.
+
+    Nothing is left out: text is wrapped. The columns of a group stay in one table if they can.
+    """
+    columns = {str(column.head): column for column in table.columns}
+
+    def fits(names: Sequence[str]) -> bool:
+        return sum(_longest_item(columns[name]) + GAP for name in (*keys, *names)) - GAP <= width
+
+    parts: list[list[str]] = [[]]
+    for group in groups:
+        for names in [group] if fits(group) else [[name] for name in group]:
+            if parts[-1] and not fits([*parts[-1], *names]):
+                parts.append([])
+            parts[-1] += names
+    return [_wrapped([columns[name] for name in (*keys, *part)], width) for part in parts]
+
+
+def _longest_item(column: Column) -> int:
+    """A list can take a line for each item, so it needs only the room of the longest."""
+    return max(cell_len(item) for line in column.lines() for item in line.split(_JOINT))
+
+
+def _wrapped(columns: list[Column], width: int) -> Table:
+    widths = [column.width for column in columns]
+    narrowest = [max(_NARROWEST, cell_len(cell_text(column.head))) for column in columns]
+    # First break lists between their items, and only then break other text.
+    for least in (list(map(_longest_item, columns)), narrowest):
+        for _ in range(sum(widths) + GAP * (len(widths) - 1) - width):
+            if wide := [place for place, room in enumerate(widths) if room > least[place]]:
+                widths[max(wide, key=widths.__getitem__)] -= 1
+    rows = [
+        line
+        for row in zip(*(column.cells for column in columns), strict=True)
+        for line in itertools.zip_longest(*map(_wrapped_cell, row, widths), fillvalue="")
+    ]
+    return Table([Column(one.head, [row[i] for row in rows]) for i, one in enumerate(columns)])
+
+
+def _wrapped_cell(cell: object, width: int) -> Sequence[object]:
+    if cell_len(text := _one_line(cell)) <= width:
+        return [cell]
+    lines: list[str] = []
+    for item in text.split(_JOINT):
+        if lines and cell_len(lines[-1] + _JOINT + item) <= width:
+            lines[-1] += _JOINT + item
+        else:
+            for line in textwrap.wrap(item, width, subsequent_indent="  "):
+                lines += chop_cells(line, width)  # some letters take two places
+    return lines

@@ -9,7 +9,7 @@ from typing import Self
 from procsim.errors import InputError, Message, unknown
 from procsim.monitoring.catalogue import Unit, lookup, unit
 from procsim.sentences import Advice, Sentence, joined
-from procsim.text import exact_number, has_spread, rounded
+from procsim.text import exact_number, has_spread, printable, rounded
 
 
 def choose(patterns: str | Iterable[str], names: Sequence[str]) -> list[str]:
@@ -310,3 +310,13 @@ def label(values: Mapping[str, object]) -> Sentence:
 def spelled(value: object) -> str:
     """A value as a user would type it: 2.0 is 2."""
     return exact_number(value) if isinstance(value, float) else str(value)
+
+
+def value_columns(scenarios: Sequence[Mapping[str, object]]) -> list[str]:
+    """The varied names."""
+    return [printable(Parameter(name)) for name in scenarios[0]]
+
+
+def sentence(text: str) -> str:
+    """The text with a capital letter and a full stop."""
+    return f"{text[0].upper()}{text[1:]}."

@@ -9,15 +9,14 @@ from typing import Annotated
 import pandas as pd
 from cyclopts import Group
 
-from procsim.analysis.result import exact_cell, visits_table
+from procsim.analysis.table import Table, exact_table, folded, visits_table
 from procsim.cli.flags import DEFAULT_RUN, ModelFlags, ModelName, RunFlags, flag
 from procsim.cli.output import say_json
 from procsim.engine.spec import RunOptions
 from procsim.errors import InputError
-from procsim.report.folding import folded
 from procsim.report.terminal import remark, say
 from procsim.report.traces import COUNTERS, follow
-from procsim.text import write_csv
+from procsim.text import clock_time, write_csv
 
 _TRACE = Group("Trace", sort_key=0)
 
@@ -49,10 +48,10 @@ def trace(
         say_json({"format": 1, "view": view} | listed)
     else:
         width = shutil.get_terminal_size().columns  # 80 in a pipe
-        texts = [] if view == "customers" else _view(view, found.rows, width)
+        tables = [] if view == "customers" else _view(view, found.rows, width)
         if len(found.customers):
-            texts += _customers(found.customers, width)
-        say("\n\n".join(texts) or "Nobody visited a station. Try --view events.")
+            tables += _customers(found.customers, width)
+        say("\n\n".join(map(str, tables)) or "Nobody visited a station. Try --view events.")
     if found.cut:
         remark("The run goes on. See more of it with --rows N.")
     if csv is not None:
@@ -70,13 +69,13 @@ def _save(frame: pd.DataFrame, path: Path) -> None:
         raise
 
 
-def _view(view: str, frame: pd.DataFrame, width: int) -> list[str]:
+def _view(view: str, frame: pd.DataFrame, width: int) -> list[Table]:
     """The view, narrowed for a terminal. The CSV has every column."""
-    frame = frame.astype(object).map(exact_cell)
+    frame = frame.astype(object)
     if view == "processes":
-        frame = frame.assign(clock=frame["clock"].mask(frame["clock"].duplicated(), ""))
+        frame["clock"] = frame["clock"].mask(frame["clock"].map(clock_time).duplicated(), "")
         frame = frame.loc[:, (frame != "").any()]
-        return folded(frame, width, list(frame), [])
+        return folded(exact_table(frame), width, list(frame), [])
     count, kind = ("#", "event") if view == "events" else ("step", "activity")
     frame = frame.rename(columns={"number": "#"})
     names = [name for name in frame if "." in name and not name.endswith(".line")]
@@ -103,17 +102,18 @@ def _view(view: str, frame: pd.DataFrame, width: int) -> list[str]:
     keys = [name for name in (count, "clock", "period") if name in frame]
     what = [name for name in ("time", kind) if name in frame]
     future = [["future"]] if "future" in frame else []
-    return folded(frame, width, keys, [what, *groups, *future])
+    return folded(exact_table(frame), width, keys, [what, *groups, *future])
 
 
 def _owner(column: str) -> str:
     return column.rpartition(".")[0]
 
 
-def _customers(visits: pd.DataFrame, width: int) -> list[str]:
+def _customers(visits: pd.DataFrame, width: int) -> list[Table]:
     table = visits_table(visits)
-    keys = [name for name in ("customer", "station") if name in table]
-    rest = [name for name in table if name not in keys]
+    heads = [str(column.head) for column in table.columns]
+    keys = [name for name in ("customer", "station") if name in heads]
+    rest = [name for name in heads if name not in keys]
     if len(tables := folded(table, width, keys, [rest])) == 1:
         return tables
     # Too wide: what happened to the customer comes first, and then what concerns the server.

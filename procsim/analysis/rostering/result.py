@@ -236,8 +236,8 @@ class Roster(Result):
             )
         else:
             ours = Sentence(
-                f"The best roster so far has {amount}. The runs allowed did not show that it keeps ",
-                goal + " in " + self._where("missed", "undecided"),
+                f"The best roster so far has {amount}. The runs allowed did not show that it ",
+                Sentence("keeps ", goal, " in ", self._where("missed", "undecided")),
                 Advice(". Raise --max-replications.", ". More runs may settle it."),
             )
         misses, where = self.erlang_c.verdicts.count("missed"), "no interval"
