@@ -84,6 +84,8 @@ class Result(ABC):
 
     def tables(self) -> list[pd.DataFrame]:
         """What a reader is shown: frames of text, whose index is not shown."""
+        if type(self).typed_tables is Result.typed_tables:
+            return [as_text(self.summary())]
         return [table.frame() for table in self.typed_tables()]
 
     def plots(self) -> list[Plot]:
