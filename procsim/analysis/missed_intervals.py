@@ -16,10 +16,10 @@ from procsim.analysis.targets import MISSED, Evidence, Target, needs_by_interval
 from procsim.engine import running
 from procsim.errors import Message
 from procsim.monitoring.catalogue import Pooling, Unit, lookup
-from procsim.monitoring.grid import common_period
 from procsim.network.course_networks import network_of
 from procsim.scripts import ScriptModel
 from procsim.text import time_labels
+from procsim.timetable import common_period
 
 _MOST_INTERVALS = 48  # if the user gave no length
 _FIRST_RUNS = 50  # at most

@@ -26,7 +26,7 @@ from procsim.engine.tracebacks import hide_machinery
 from procsim.errors import InputError, Message, MetricValues, brief, code_of, one_of, whole
 from procsim.monitoring import Steps, catalogue, frames
 from procsim.monitoring.by_interval import ByInterval
-from procsim.monitoring.grid import Timing, common_period, interval_edges
+from procsim.monitoring.grid import interval_edges
 from procsim.network import recursion
 from procsim.network.course_networks import network_of, states_its_unit
 from procsim.network.description import Network
@@ -37,6 +37,7 @@ from procsim.randomness import Sequence, Uniforms
 from procsim.scripts import ScriptModel
 from procsim.scripts import running as scripts
 from procsim.text import WallClock, json_ready
+from procsim.timetable import Timetable, common_period
 
 if TYPE_CHECKING:
     from procsim.report.animation import Animation
@@ -100,17 +101,9 @@ class Simulator(RunSpec):
         return known_loads(self._network) if self._network else None
 
     @functools.cached_property
-    def timetables(self) -> list[Timing]:
+    def timetables(self) -> list[Timetable]:
         """A model file's rates, shifts and arrival times. Another model's show only in a run."""
-        if (network := network_of(self.model)) is None:
-            return []
-        stations = network.stations.values()
-        teams = [team for station in stations for team in station.teams.values()]
-        tables = [(source.rates, source.period) for source in network.sources.values()]
-        tables += [(crew.shifts, crew.period) for crew in stations]
-        tables += [(crew.shifts, crew.period) for crew in teams]
-        found = [Timing(tuple(t for t, _ in rows if t), period) for rows, period in tables if rows]
-        return found + [Timing((), None, x.times) for x in network.sources.values() if x.times]
+        return network.timetables if (network := network_of(self.model)) else []
 
     def exact(self) -> dict[str, Exact]:
         """The values that theory gives for such a run, by metric. There may be none."""

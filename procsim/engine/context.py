@@ -15,8 +15,8 @@ from procsim.engine import kernel
 from procsim.engine.customers import CustomerRegistry
 from procsim.engine.settings import Settings
 from procsim.errors import Message, ResultWarning
-from procsim.monitoring.grid import Timing
 from procsim.randomness.streams import Streams
+from procsim.timetable import Timetable
 
 if TYPE_CHECKING:
     from procsim.engine.start import Start, Stay
@@ -36,7 +36,7 @@ class Context:
         self.blocking = False  # whether any station blocks those upstream
         self.rostered_servers = 0  # made in advance, for teams, shifts and breakdowns
         self.warnings: list[str] | None = None  # a model's run collects them here
-        self.timetables: list[Timing] = []  # of the rates and shifts that the templates follow
+        self.timetables: list[Timetable] = []  # of the rates and shifts that the templates follow
         self.start: Start | None = None
         self.stays: dict[str, Stay] = {}  # what the start state's customers do, by station
         self.conditions: list[Callable[[], object]] = []  # each ends the run once it is true

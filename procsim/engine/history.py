@@ -9,11 +9,12 @@ from procsim.engine.watching import WatchRecords
 from procsim.errors import InputError
 from procsim.monitoring.by_interval import ByInterval, measure_intervals
 from procsim.monitoring.customers import CustomerRecords, SystemRecords
-from procsim.monitoring.grid import Grid, Timing
+from procsim.monitoring.grid import Grid
 from procsim.monitoring.records import Records
 from procsim.monitoring.station import StationRecords
 from procsim.monitoring.steps import Steps
 from procsim.monitoring.window import TIE, Window
+from procsim.timetable import Timetable
 
 _FEWEST_TOGETHER = 4  # fewer runs are measured faster one by one
 
@@ -29,7 +30,7 @@ class History:
     replayed: bool
     surplus: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
-    timetables: list[Timing] = field(default_factory=list)  # those that the templates followed
+    timetables: list[Timetable] = field(default_factory=list)  # those that the templates followed
     # A script may have environments that stop before the last one does, and variables to report.
     early_ends: dict[str, float] = field(default_factory=dict)  # by the name of the records
     variables: dict[str, float] = field(default_factory=dict)

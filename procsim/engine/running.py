@@ -18,9 +18,9 @@ from procsim.engine.start import place
 from procsim.engine.station import allocator_of
 from procsim.engine.stopping import BACKGROUND, MOST_IDLE_EVENTS
 from procsim.errors import InputError
-from procsim.monitoring.grid import Timing
 from procsim.monitoring.recorders import Level, final_records, recorders, size_of
 from procsim.monitoring.station import StationRecords
+from procsim.timetable import Timetable
 
 
 def obstacle(spec: RunSpec) -> str | None:
@@ -42,7 +42,7 @@ def arrivals_are_replayed(spec: RunSpec) -> bool:
     return bool(sources) and all(source.replayed for source in sources)
 
 
-def timetables(spec: RunSpec) -> list[Timing]:
+def timetables(spec: RunSpec) -> list[Timetable]:
     """Those of the rates and shifts that the model starts with. Only building it can show them."""
     runner = Runner(spec)
     runner.build()

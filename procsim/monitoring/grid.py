@@ -9,7 +9,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,42 +18,6 @@ from procsim.monitoring.window import TIE, Window, Windows, select
 from procsim.randomness.distributions import Floats
 
 MOST_INTERVALS = 2500  # a week in steps of five minutes has 2,016
-
-
-class Timing(NamedTuple):
-    """The times after 0 at which a table of rates or shifts `changes`, and its `period`.
-
-    A list of arrival times has neither. Its times are `booked`.
-    """
-
-    changes: tuple[float, ...]
-    period: float | None
-    booked: Sequence[float] = ()
-
-    def repeats(self, period: float, start: float, end: float) -> bool:
-        """Whether it is the same in each such period from `start` to `end`."""
-        if self.period:
-            return math.isclose(period / self.period, round(period / self.period))
-        if any(start < time < end for time in self.changes):
-            return False
-        times = np.array([time for time in self.booked if start <= time < end])
-        if not len(times):
-            return True
-        earlier, later = times[times < end - period], times[times >= start + period]
-        return 0 < len(earlier) == len(later) and np.allclose(earlier + period, later, TIE, 0)
-
-
-def common_period(tables: Sequence[Timing], start: float, end: float | None) -> float | None:
-    """The longest period of these tables, if all repeat with it from `start` to `end`.
-
-    >>> day, week, once = Timing((8,), 24), Timing((120,), 168), Timing((48,), None)
-    >>> common_period([day, week], 0, 500), common_period([day, once], 0, 500)
-    (168, None)
-    """
-    longest = max((table.period or 0 for table in tables), default=0)
-    if longest and all(table.repeats(longest, start, end or math.inf) for table in tables):
-        return longest
-    return None
 
 
 def interval_edges(

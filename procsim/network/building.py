@@ -7,7 +7,13 @@ from typing import Any
 
 from procsim import processes
 from procsim.engine import Life, Simulation, Station
-from procsim.network.description import Network, SourceSpec, StationSpec, TeamSpec, for_class
+from procsim.network.description import (
+    CrewSpec,
+    Network,
+    SourceSpec,
+    StationSpec,
+    for_class,
+)
 from procsim.network.routes import (
     ByClassStep,
     ChoiceStep,
@@ -45,15 +51,11 @@ def build(network: Network, sim: Simulation) -> None:
 def _station(sim: Simulation, name: str, spec: StationSpec) -> Station:
     rules = {key: _with_streams(sim, f"{name}.{key}", x) for key, x in spec.rules().items()}
     station = Station(sim, rules.pop("servers"), name=name, **rules)
-    crews: dict[str | None, StationSpec | TeamSpec] = {None: spec}
+    crews: dict[str | None, CrewSpec] = {None: spec}
     for team, crew in [*crews.items(), *spec.teams.items()]:
         if crew.shifts is not None:
-            period, ending = crew.period, crew.on_shift_end
-            sim.process(
-                processes.shifts(
-                    sim, station, crew.shifts, period=period, on_shift_end=ending, team=team
-                )
-            )
+            ending = crew.on_shift_end
+            sim.process(processes.shifts(sim, station, crew.shifts, on_shift_end=ending, team=team))
     if spec.uptime is not None:
         uptime = sim.stream(f"{name}.uptime", spec.uptime)
         repair = sim.stream(f"{name}.repair", spec.repair)
@@ -76,10 +78,9 @@ def _arrivals(sim: Simulation, name: str, source: SourceSpec, life: Callable[[],
         gap = sim.stream(f"{name}.interarrival", source.interarrival)
         return processes.arrivals(sim, gap, life, class_name=name, batch=batch)
     if source.rates is not None:
-        return processes.poisson_arrivals(
-            sim, source.rates, life, period=source.period, class_name=name, batch=batch
-        )
-    return processes.scheduled_arrivals(sim, source.times or (), life, class_name=name, batch=batch)
+        return processes.poisson_arrivals(sim, source.rates, life, class_name=name, batch=batch)
+    times = source.times.booked if source.times else ()
+    return processes.scheduled_arrivals(sim, times, life, class_name=name, batch=batch)
 
 
 class _Router:

@@ -9,10 +9,9 @@ from procsim.errors import InputError, at
 from procsim.network.description import Network, SourceSpec, StationSpec, TeamSpec
 from procsim.network.route_checks import check_routes, refuse
 from procsim.network.values import MOST_SERVERS, Keys
-from procsim.processes.staffing import roster
 from procsim.processes.times import arrival_rate
-from procsim.processes.timetable import Timetable
 from procsim.randomness import Constant
+from procsim.timetable import Timetable, read_rates, read_shifts
 
 MOST_TABLES = 1000  # sources, and stations
 MOST_MEMBERS = 1_000_000
@@ -41,17 +40,18 @@ def network_from(sources: Mapping[str, Keys], stations: Mapping[str, Keys]) -> N
 
 
 def _source(name: str, keys: Keys) -> SourceSpec:
-    key, source = f"sources.{name}", SourceSpec(**keys)
+    key = f"sources.{name}"
     timings = [timing for timing in _TIMINGS if timing in keys]
     given = f", not {' and '.join(timings)}" if timings else ""
     refuse(key, len(timings) != 1, f"give one of {', '.join(_TIMINGS)}{given}.")
-    refuse(f"{key}.period", source.period and "rates" not in keys, "it repeats rates. Add them.")
+    refuse(f"{key}.period", "period" in keys and "rates" not in keys, "it repeats rates. Add them.")
+    if "rates" in keys:
+        with at(f"{key}.rates"):
+            keys = keys | {"rates": read_rates(keys["rates"], keys.get("period"))}
+    source = SourceSpec(**_without_period(keys))
     if source.interarrival is not None:
         with at(f"{key}.interarrival"):
             arrival_rate(name, source.interarrival)
-    if source.rates is not None:
-        with at(f"{key}.rates"):
-            Timetable("rates", source.rates, source.period)
     too_many = (source.population or 0) > MOST_MEMBERS
     refuse(f"{key}.population", too_many, f"the limit is {MOST_MEMBERS:,}.")
     if (batch := source.batch) is not None:
@@ -74,13 +74,13 @@ def _station(name: str, keys: Keys) -> StationSpec:
     if staff := keys.get("staff"):
         refuse(f"{key}.service", "service" in keys, "staff have their own times. Leave it out.")
         keys = {"servers": len(staff), **keys}
-    station = StationSpec(**keys)
+    station = StationSpec(**_without_period(keys))
     try:
         StationRules(**station.rules())
     except RuleError as error:
         raise InputError(f"{key}.{error.key}: {error}") from None
     if "shifts" in keys:
-        station = dataclasses.replace(station, servers=_servers_before_shifts(key, keys))
+        station = dataclasses.replace(station, **_rostered(key, keys))
     refuse(f"{key}.servers", 1e18 < station.servers < math.inf, "that is too many. Write inf.")
     blocks = station.when_full == "block" and station.room == math.inf
     refuse(f"{key}.when_full", blocks, "with unlimited room it is never full. Add room.")
@@ -117,24 +117,34 @@ def _team(station_key: str, name: str, keys: Keys, shared: Keys) -> TeamSpec:
     if "shifts" not in keys:
         return TeamSpec(**keys)
     keys = shared | keys
-    servers = _servers_before_shifts(key, keys)
-    most = max(count for _, count in keys["shifts"])
+    keys |= _rostered(key, keys)
+    most = max(keys["shifts"].values)
     refuse(f"{key}.shifts", most > MOST_SERVERS, f"the limit is {MOST_SERVERS:,} servers.")
-    return dataclasses.replace(TeamSpec(**keys), servers=int(servers))
+    return TeamSpec(**_without_period(keys) | {"servers": int(keys["servers"])})
 
 
-def _servers_before_shifts(key: str, keys: Keys) -> float:
+def _without_period(keys: Keys) -> Keys:
+    """The period is a part of the timetable that it repeats."""
+    return {key: value for key, value in keys.items() if key != "period"}
+
+
+def _rostered(key: str, keys: Keys) -> Keys:
+    """A crew's `shifts` as a timetable, and the `servers` that it has before them."""
     with at(f"{key}.shifts"):
-        table = roster(keys["shifts"], keys.get("period"))
+        table = read_shifts(keys["shifts"], keys.get("period"))
+    return {"shifts": table, "servers": _servers_before(table, key, keys)}
+
+
+def _servers_before(table: Timetable, key: str, keys: Keys) -> float:
     most, servers = max(table.values), keys.get("servers")
     if staff := keys.get("staff"):
         refuse(f"{key}.shifts", most > len(staff), f"the staff is only {len(staff)}.")
         return len(staff)
-    if table.times[0]:
+    if table.begin:
         advice = "no servers are given for time 0. Start the list with [0, servers]."
         refuse(f"{key}.shifts", servers is None, advice)
         return float(servers or 0)
     advice = f"shifts set the number of servers. Leave this out, or --set {key}.servers=none."
-    ignored = servers not in (None, table.values[0], most)
+    ignored = servers not in (None, table.value_at(0), most)
     refuse(f"{key}.servers", ignored, advice)
     return max(most, 1)

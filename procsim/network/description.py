@@ -3,43 +3,38 @@
 A model file is read into this. Theory and the recursion engine work from it, so they never
 depend on what somebody's `build()` is supposed to do.
 
-Each field of `SourceSpec` and `StationSpec` is a key of the file, and is declared only here: its
-name, its type, the reader that checks it (see `values`), and the default that means "not used".
+Each field of a spec is a key of the file, which `schema` reads. Its default means "not used".
 """
 
 import itertools
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import MISSING, dataclass, field, fields
 from functools import cached_property
-from typing import Annotated, Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from procsim.engine import Batch, Team
-from procsim.engine.station.rules import DISCIPLINES, PREEMPTIONS, SETUP_WHEN, WHEN_FULL
-from procsim.errors import positive, whole
-from procsim.network import routes, values
 from procsim.network.graph import Chain
 from procsim.network.routes import ByClassStep, ChoiceStep, StationStep, Step, walk
-from procsim.network.values import ByClass, Chances, Pairs
+from procsim.network.values import Chances
 from procsim.randomness import Distribution
+from procsim.timetable import Timetable
 
 T = TypeVar("T")
-
-_SHIFT_END = values.choice("finish", "interrupt")
+ByClass = Distribution | Mapping[str, Distribution] | None
 
 
 @dataclass(frozen=True, kw_only=True)
 class SourceSpec:
     """A table [sources.NAME]: when the customers of one class arrive, and where they go."""
 
-    route: Annotated[tuple[Step, ...], routes.route]
-    interarrival: Annotated[Distribution | None, values.distribution] = None
-    rates: Annotated[Pairs | None, values.pairs] = None
-    times: Annotated[Sequence[float] | None, values.times] = None
-    population: Annotated[int | None, whole] = None
-    period: Annotated[float | None, positive] = None
-    batch: Annotated[Distribution | None, values.distribution] = None
-    priority: Annotated[float, values.priority] = 0
+    route: tuple[Step, ...]
+    interarrival: Distribution | None = None
+    rates: Timetable | None = None
+    times: Timetable | None = None
+    population: int | None = None
+    batch: Distribution | None = None
+    priority: float = 0
 
     @property
     def last_visit(self) -> tuple[str, ...]:
@@ -48,65 +43,60 @@ class SourceSpec:
         return last.stations if isinstance(last, StationStep | ChoiceStep) else ()
 
 
+class CrewSpec:
+    """Servers that may work in shifts: those of a station, or of one team."""
+
+    servers: float  # until the first shift
+    shifts: Timetable | None
+    on_shift_end: str
+
+    @property
+    def most_servers(self) -> float:
+        """The most servers that it ever has."""
+        return max(self.servers, *self.shifts.values) if self.shifts else self.servers
+
+
 @dataclass(frozen=True, kw_only=True)
-class TeamSpec:
+class TeamSpec(CrewSpec):
     """A table [stations.NAME.teams.NAME]. `checks` fills in what it takes from its station."""
 
     servers: int = 1
     serves: tuple[str, ...] | None = None
-    shifts: Pairs | None = None
-    period: float | None = None
+    shifts: Timetable | None = None
     on_shift_end: str = "finish"
-
-
-def _teams(key: str, value: object) -> values.Keys:
-    readers: dict[str, values.Reader[object]] = {
-        "servers": values.servers(0),
-        "serves": values.names,
-        "shifts": values.pairs,
-        "period": positive,
-        "on_shift_end": _SHIFT_END,
-    }
-
-    def team(key: str, value: object) -> values.Keys:
-        return values.table("a team", value, readers, '{ servers = 8, serves = ["a", "b"] }')
-
-    named = dict.fromkeys(value, team) if isinstance(value, dict) else {}
-    return values.table(key, value, named, "{ sales = { servers = 8 } }")
 
 
 # The keys that `building` gives to stops and to processes. Every other key goes to `Station`.
 _AROUND_A_STATION = (
     *("service", "patience", "balk", "next"),
-    *("shifts", "period", "on_shift_end"),
+    *("shifts", "on_shift_end"),
     *("uptime", "repair"),
 )
 
 
 @dataclass(frozen=True, kw_only=True)
-class StationSpec:
+class StationSpec(CrewSpec):
     """A table [stations.NAME]: a station's servers and line, and what customers do there."""
 
-    servers: Annotated[float, values.count_or_inf(1)] = 1
-    service: Annotated[ByClass, values.by_class] = None
-    discipline: Annotated[str, values.choice(*DISCIPLINES)] = "fifo"
-    preempt: Annotated[str | None, values.choice(*PREEMPTIONS)] = None
-    room: Annotated[float, values.count_or_inf(0)] = math.inf
-    when_full: Annotated[str, values.choice(*WHEN_FULL)] = "lose"
-    patience: Annotated[ByClass, values.by_class] = None
-    shifts: Annotated[Pairs | None, values.pairs] = None
-    period: Annotated[float | None, positive] = None
-    on_shift_end: Annotated[str, _SHIFT_END] = "finish"
-    uptime: Annotated[Distribution | None, values.distribution] = None
-    repair: Annotated[Distribution | None, values.distribution] = None
-    staff: Annotated[Mapping[str, Distribution], values.by_name] = field(default_factory=dict)
-    teams: Annotated[Mapping[str, TeamSpec], _teams] = field(default_factory=dict)
-    batch: Annotated[Batch | None, values.batch] = None
-    setup: Annotated[Distribution | None, values.distribution] = None
-    setup_when: Annotated[str, values.choice(*SETUP_WHEN)] = "always"
-    wrap_up: Annotated[Distribution | None, values.distribution] = None
-    balk: Annotated[Chances | Mapping[str, Chances] | None, values.balk] = None
-    next: Annotated[Step | None, routes.next_step] = None
+    servers: float = 1
+    service: ByClass = None
+    discipline: str = "fifo"
+    preempt: str | None = None
+    room: float = math.inf
+    when_full: str = "lose"
+    patience: ByClass = None
+    shifts: Timetable | None = None
+    on_shift_end: str = "finish"
+    uptime: Distribution | None = None
+    repair: Distribution | None = None
+    staff: Mapping[str, Distribution] = field(default_factory=dict)
+    teams: Mapping[str, TeamSpec] = field(default_factory=dict)
+    batch: Batch | None = None
+    setup: Distribution | None = None
+    setup_when: str = "always"
+    wrap_up: Distribution | None = None
+    balk: Chances | Mapping[str, Chances] | None = None
+    next: Step | None = None
 
     @property
     def lossy(self) -> bool:
@@ -196,6 +186,14 @@ class Network:
         if class_name and isinstance(getattr(self.stations[owner], key), Mapping):
             return f"{owner}.{class_name}.{key}"
         return f"{owner}.{key}"
+
+    @property
+    def timetables(self) -> list[Timetable]:
+        """All its rates, shifts and booked times."""
+        teams = [team for station in self.stations.values() for team in station.teams.values()]
+        tables = [source.rates or source.times for source in self.sources.values()]
+        tables += [crew.shifts for crew in (*self.stations.values(), *teams)]
+        return [table for table in tables if table]
 
     def after_route(self, source: str) -> list[str]:
         """The stations at which this source's customers follow `next`, the nearest first."""

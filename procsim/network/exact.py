@@ -20,7 +20,7 @@ Measures = dict[str, float]
 
 # What the formulas allow for. A network with anything else gets no exact values.
 _KNOWN: Known = {
-    SourceSpec: ("route", "interarrival", "rates", "times", "population", "period", "priority"),
+    SourceSpec: ("route", "interarrival", "rates", "times", "population", "priority"),
     StationSpec: (
         *("servers", "service", "discipline", "preempt"),
         *("room", "when_full", "patience", "next"),
@@ -68,7 +68,9 @@ def _simple(network: Network) -> bool:
 
 
 def _poisson(source: SourceSpec) -> bool:
-    return isinstance(source.interarrival, Exponential) or len(source.rates or ()) == 1
+    if source.rates:
+        return len(source.rates.values) == 1
+    return isinstance(source.interarrival, Exponential)
 
 
 def _exponential_rate(distributions: list[Distribution | None]) -> float | None:

@@ -15,6 +15,7 @@ from procsim.network import building
 from procsim.network.checks import OF_SHIFTS, network_from
 from procsim.network.route_checks import check_start
 from procsim.network.routes import MOST_NESTED_HOLDS
+from procsim.network.schema import read_tables
 from procsim.text import read_settings_text
 
 MOST_DEPTH = 100  # of tables and lists, which are read and copied by recursion
@@ -89,16 +90,14 @@ class FileModel(Model):
     """
 
     def __init__(self, data: dict[str, Any], file: str, notes: Iterable[str] = ()) -> None:
-        from procsim.network.schema import validated  # pydantic is slow to import
-
         self.data, self.file, self.notes = data, file, list(notes)
         with at(file):
             _check_depth(data)
-            tables = validated(data)
-            self.caution = tables.caution
-            self.network = network_from(tables.sources, tables.stations)
+            tables = read_tables(data)
+            self.caution = tables["caution"]
+            self.network = network_from(tables["sources"], tables["stations"])
             with at("run"):
-                self.settings = Settings(time_unit=tables.time_unit, **tables.run)  # type: ignore[misc]
+                self.settings = Settings(time_unit=tables["time_unit"], **tables["run"])  # type: ignore[misc]
 
     def __repr__(self) -> str:
         stations = ", ".join(map(repr, self.network.stations))

@@ -6,12 +6,12 @@ Every doubt is settled in the station's favour, so a bound of 1 or more proves a
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from procsim.network.description import StationSpec, TeamSpec
-from procsim.processes.staffing import roster
-from procsim.processes.timetable import Timetable
 from procsim.randomness import Distribution
+from procsim.timetable import Timetable
 
 _MOST_COMBINED = 8  # sets of teams, of which every union is tried
 
@@ -39,7 +39,7 @@ def least_load(station: StationSpec, demands: Sequence[Demand]) -> float:
         sizes = {1, *(demand.units for demand in demands)}
         bounds = [_of_crews(station, [station], demands, size) for size in sizes]
     if (batch := station.batch) and batch.every:  # a server takes one batch at each departure
-        places = batch.most * _most(station) / batch.every
+        places = batch.most * station.most_servers / batch.every
         bounds.append(_share(sum(demand.rate for demand in demands), places))
     return max(bounds, default=0.0)
 
@@ -140,25 +140,21 @@ def _gain(station: StationSpec, crew: Crew, rest_of_service: float) -> float:
     setup, wrap_up = (longest_rest(x) if x else 0.0 for x in (station.setup, station.wrap_up))
     saved = wrap_up + (setup - station.setup.mean if station.setup else 0)
     gain = 0.0
-    if crew.shifts and (leaving := leaving_rate(roster(crew.shifts, crew.period))):
+    if crew.shifts and (leaving := leaving_rate(crew.shifts)):
         overtime = setup + rest_of_service + wrap_up
         gain += leaving * (overtime if crew.on_shift_end == "finish" else saved)
     if station.uptime and station.repair and saved:
-        gain += saved * _most(crew) / (station.uptime.mean + station.repair.mean)
+        gain += saved * crew.most_servers / (station.uptime.mean + station.repair.mean)
     return gain
 
 
 def _mean_on_duty(crew: Crew, worth: Callable[[float], float]) -> float:
     """The mean `worth` of the number on duty. Shifts that do not repeat count at their best."""
-    if (most := _most(crew)) == math.inf:
+    if (most := crew.most_servers) == math.inf:
         return most
-    if not (crew.shifts and crew.period):
+    if not (crew.shifts and crew.shifts.period):
         return worth(most)
-    return Timetable("shifts", [(t, worth(n)) for t, n in crew.shifts], crew.period).long_run
-
-
-def _most(crew: Crew) -> float:
-    return max([crew.servers, *(count for _, count in crew.shifts or ())])
+    return replace(crew.shifts, values=[worth(count) for count in crew.shifts.values]).long_run
 
 
 def _share(work: float, capacity: float) -> float:

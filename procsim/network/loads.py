@@ -22,8 +22,6 @@ from procsim.network.routes import (
     TogetherStep,
     walk,
 )
-from procsim.processes.staffing import roster
-from procsim.processes.timetable import Timetable
 from procsim.randomness import Constant, Distribution, Sequence
 
 _OWN = ("service", "priority", "units")
@@ -31,11 +29,11 @@ _OWN = ("service", "priority", "units")
 _KNOWN: Known = {
     SourceSpec: (
         *("route", "interarrival", "rates", "times", "population"),
-        *("period", "batch", "priority"),
+        *("batch", "priority"),
     ),
     StationSpec: (
         *("servers", "service", "discipline", "preempt", "room", "when_full", "patience"),
-        *("shifts", "period", "on_shift_end", "uptime", "repair", "staff", "next"),
+        *("shifts", "on_shift_end", "uptime", "repair", "staff", "next"),
         *("teams", "batch", "setup", "setup_when", "wrap_up", "balk"),
     ),
     StationStep: ("station", *_OWN),
@@ -55,8 +53,8 @@ _WITHOUT_FLOWS: Known = {
 def long_run_rate(source: SourceSpec) -> float | None:
     """Customers per time unit, for a source that goes on in the same way for ever."""
     rate = None
-    if source.rates is not None and (source.period or len(source.rates) == 1):
-        rate = Timetable("rates", source.rates, source.period).long_run
+    if source.rates and source.rates.is_steady:
+        rate = source.rates.long_run
     elif (gaps := source.interarrival) and not isinstance(gaps, Sequence) and gaps.mean > 0:
         rate = 1 / gaps.mean
     return rate and rate * (source.batch.mean if source.batch else 1)
@@ -80,7 +78,7 @@ def flows(network: Network) -> dict[str, dict[str, float]] | None:
 
 def _overtime(station: StationSpec, services: list[Distribution]) -> float:
     """The most that overtime can add to the mean number of servers."""
-    leaving = leaving_rate(roster(station.shifts or (), station.period))
+    leaving = leaving_rate(station.shifts) if station.shifts else 0
     return leaving and leaving * max(map(longest_rest, services), default=0)
 
 
@@ -107,7 +105,7 @@ def _has_a_load(station: StationSpec, demands: list[Demand]) -> bool:
     """Whether the work that it is offered, and the work that it can do, follow from their means."""
     if station.teams or station.setup_when != "always":
         return False
-    if station.shifts and (station.staff or not station.period):
+    if station.shifts and (station.staff or not station.shifts.period):
         return False
     if batch := station.batch:  # the first member's time counts, so all must be alike
         alike = all(demand.service == demands[0].service for demand in demands)
@@ -130,9 +128,7 @@ def _load(station: StationSpec, demands: list[Demand]) -> float | None:
         extra = sum(time.mean for time in (station.setup, station.wrap_up) if time)
         work = sum(rate * units * (time.mean + extra) for _, rate, time, units in demands if time)
         work /= station.batch.most if station.batch else 1
-        capacity = (
-            roster(station.shifts, station.period).long_run if station.shifts else station.servers
-        )
+        capacity = station.shifts.long_run if station.shifts else station.servers
         if station.shifts and station.on_shift_end == "finish" and station.discipline != "ps":
             capacity += _overtime(station, [x.service for x in demands if x.service])
     capacity *= availability(station)

@@ -27,24 +27,23 @@ from procsim.network.turns import (
     Turns,
     general_turns,
     is_plain,
-    most_servers,
     plain_turns,
 )
 from procsim.processes import times as timing
-from procsim.processes.staffing import change_rate, roster
-from procsim.processes.timetable import Timetable
+from procsim.processes.staffing import change_rate
 from procsim.randomness import Exponential
 from procsim.randomness.distributions import Floats
 from procsim.randomness.streams import Blocks, Stream, Streams
+from procsim.timetable import Timetable
 
 MOST_SERVERS = 1000  # with shifts, each end of overtime looks at every server
 
 # What this engine allows for. A network with anything else is left to the SimPy engine.
 _KNOWN: Known = {
-    SourceSpec: ("route", "interarrival", "rates", "times", "period", "batch", "priority"),
+    SourceSpec: ("route", "interarrival", "rates", "times", "batch", "priority"),
     StationSpec: (
         *("servers", "service", "next", "room", "patience"),
-        *("shifts", "period", "setup", "setup_when", "wrap_up"),
+        *("shifts", "setup", "setup_when", "wrap_up"),
     ),
     StationStep: ("station",),
     RandomStep: ("shares",),
@@ -105,9 +104,9 @@ def obstacle(spec: RunSpec) -> str | None:
             return (
                 f"station {name!r} has shifts beside other stations, and the run may outlast until"
             )
-        if most_servers(station) > MOST_SERVERS:
+        if station.most_servers > MOST_SERVERS:
             return f"station {name!r} has over {MOST_SERVERS:,} servers"
-        if station.period and not any(count for _, count in station.shifts or ()):
+        if station.shifts and station.shifts.period and not any(station.shifts.values):
             return f"station {name!r} never opens"
     return None
 
@@ -171,7 +170,7 @@ def run(spec: RunSpec, replication: int = 0, mirror: bool = False) -> History:
             name,
             turns.visits(customers, their_classes, horizon),
             turns.spells_until(end),
-            most_servers(station),
+            station.most_servers,
             classes,
             has_setup=station.setup is not None,
             has_wrap_up=station.wrap_up is not None,
@@ -213,11 +212,11 @@ def _turns(
     )
     if (station.setup and len(setups) < count) or (station.wrap_up and len(wrap_ups) < count):
         return None
-    if station.shifts and station.period:
+    if station.shifts and station.shifts.period:
         taken = np.concatenate([work, setups, wrap_ups])
         last = max(settings.until or 0, arrival.max(initial=0))
-        last += max(taken.max(initial=0), taken.sum() / most_servers(station))
-        if last * change_rate(roster(station.shifts, station.period)) > settings.max_visits:
+        last += max(taken.max(initial=0), taken.sum() / station.most_servers)
+        if last * change_rate(station.shifts) > settings.max_visits:
             return None
     found = general_turns(
         station,
@@ -256,12 +255,12 @@ def _times(
     network: Network, name: str, source: SourceSpec, streams: Streams, settings: Settings, most: int
 ) -> Floats:
     until = stopping.last_arrival(settings) * NEAR
-    endless, times = False, iter(source.times or ())
+    endless, times = False, iter(source.times.booked if source.times else ())
     if source.interarrival is not None:
         gaps = streams.blocks(network.stream(name, "interarrival"), source.interarrival)
         endless = timing.arrival_rate(gaps.name, gaps.distribution) is not None
     elif source.rates is not None:
-        table = Timetable("rates", source.rates, source.period)
+        table = source.rates
         endless = table.long_run > 0
         gaps = streams.blocks(f"{name}.rates", Exponential(mean=1))
     if endless and not stopping.has_rule(settings):
@@ -304,9 +303,8 @@ def _is_dense(rates: Timetable, gaps: Blocks) -> bool:
     """Whether enough arrive between two changes of the rate to repay the work with arrays."""
     if not isinstance(gaps.distribution, Exponential):  # it is replayed
         return False
-    ends = [*rates.times[1:], rates.period or rates.times[-1]]
-    spans = zip(rates.times, ends, rates.values, strict=True)
-    return len(ends) == 1 or sum((b - a) * rate for a, b, rate in spans) > 30 * len(ends)
+    expected = sum((end - begin) * rate for begin, end, rate in rates.cycle if end < math.inf)
+    return len(rates.cycle) == 1 or expected > 30 * len(rates.cycle)
 
 
 def _poisson(rates: Timetable, gaps: Blocks, until: float, most: int) -> Floats:

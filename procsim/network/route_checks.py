@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from procsim.engine.start import Start
 from procsim.engine.station.rules import StationRules
 from procsim.errors import InputError, at, one_of
-from procsim.network.description import Network, StationSpec, TeamSpec, for_class
+from procsim.network.description import CrewSpec, Network, StationSpec, TeamSpec, for_class
 from procsim.network.routes import (
     ByClassStep,
     ChoiceStep,
@@ -17,7 +17,6 @@ from procsim.network.routes import (
     TogetherStep,
     walk,
 )
-from procsim.processes.staffing import roster
 
 _BY_CLASS = ("service", "patience", "balk")
 
@@ -67,9 +66,10 @@ def _check_names(network: Network) -> None:
 def _most_servers(station: StationSpec, source: str) -> float:
     """The most servers that are ever on duty for this class, if all teams' peaks coincide."""
 
-    def most(crew: StationSpec | TeamSpec) -> float:
-        from_the_start = crew.shifts and (crew.period or not crew.shifts[0][0])
-        return max([0 if from_the_start else crew.servers, *(n for _, n in crew.shifts or ())])
+    def most(crew: CrewSpec) -> float:
+        return (
+            max(crew.shifts.values) if crew.shifts and not crew.shifts.begin else crew.most_servers
+        )
 
     return sum(map(most, station.teams_for(source))) if station.teams else most(station)
 
@@ -135,7 +135,7 @@ def _check_hold(key: str, name: str, station: StationSpec) -> None:
             f"{kind or f'the discipline {station.discipline}'}. That needs a service time for "
             "each visit."
         ) from None
-    crews: list[StationSpec | TeamSpec] = [station, *station.teams.values()]
+    crews: list[CrewSpec] = [station, *station.teams.values()]
     interruptions = {
         "preempt": station.preempt,
         "uptime": station.uptime,
@@ -218,7 +218,5 @@ def check_start(network: Network, start: Start) -> None:
 
 
 def _on_duty(team: TeamSpec, time: float) -> float:
-    if team.shifts is None:
-        return team.servers
-    begin, _, count = next(roster(team.shifts, team.period).spans(time))
-    return count if begin <= time else team.servers
+    count = team.shifts.value_at(time) if team.shifts else None
+    return team.servers if count is None else count

@@ -202,7 +202,7 @@ def next_step(key: str, value: object) -> Step:
     """A station, a choice or a table of probabilities; or a table with one for each class."""
     if not (isinstance(value, dict) and value and all(map(_is_a_next, value.values()))):
         return _one_next(key, value)
-    return ByClassStep(values.table(key, value, dict.fromkeys(value, _one_next), ""))
+    return ByClassStep(values.each(key, value, _one_next))
 
 
 def _is_a_next(value: object) -> bool:

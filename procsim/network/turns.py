@@ -23,7 +23,6 @@ from procsim.monitoring.records import (
     Columns,
 )
 from procsim.network.description import StationSpec
-from procsim.processes.staffing import roster
 from procsim.randomness.distributions import Floats
 
 Integers = NDArray[np.integer]
@@ -86,11 +85,6 @@ def is_plain(station: StationSpec) -> bool:
     return waits_as_usual and not (station.shifts or station.setup or station.wrap_up)
 
 
-def most_servers(station: StationSpec) -> float:
-    """The most servers that a station ever has."""
-    return max(station.servers, *(count for _, count in station.shifts or [(0, 0)]))
-
-
 def plain_turns(station: StationSpec, arrival: Floats, work: Floats, arrivals_first: bool) -> Turns:
     """The turns at a station that `is_plain`, by Lindley's or Kiefer and Wolfowitz's recursion."""
     wait = recursion.waits(arrival, work, station.servers)
@@ -115,8 +109,9 @@ def general_turns(
 
     The shifts are followed to `until`, or to the last departure if that is later.
     """
-    count, size = len(arrival), int(most_servers(station))
-    shifts = roster(station.shifts, station.period) if station.shifts else None
+    count, size = len(arrival), int(station.most_servers)
+    shifts = station.shifts
+    cycle = shifts.cycle if shifts else []
     taken, start, freed = np.full((3, count), math.inf)
     server = np.full(count, -1, np.int32)
     off = run_loop(
@@ -128,9 +123,9 @@ def general_turns(
         class_ids[: count if station.setup_when == "class_changes" else 0],
         setups,
         wrap_ups,
-        np.array(shifts.times if shifts else (), float),
-        np.array(shifts.values if shifts else (), np.int64),
-        float(station.period or 0),
+        np.array([begin for begin, _, _ in cycle], float),
+        np.array([servers for _, _, servers in cycle], np.int64),
+        float(shifts.period or 0) if shifts else (0.0),
         int(station.servers),
         size,
         float(station.room),

@@ -23,12 +23,11 @@ from procsim.errors import (
 )
 from procsim.processes.times import checked_times
 from procsim.randomness import Distribution, parsing
+from procsim.timetable import Timetable
 
 T = TypeVar("T")
-Reader = Callable[[str, object], T]
-Pairs = Sequence[Sequence[float]]
-ByClass = Distribution | Mapping[str, Distribution] | None
 Chances = tuple[float, ...]
+Reader = Callable[[str, object], T]
 Keys = dict[str, Any]  # some fields of a dataclass, each with a value of its own type
 
 MOST_SERVERS = 100_000  # of a team or of one visit, where each is made at once
@@ -49,7 +48,7 @@ def under(key: str) -> Iterator[None]:
         yield
     except InputError as error:
         deeper = error.path if isinstance(error, InnerKeyError) else ()
-        raise InnerKeyError(str(error), (key, *deeper)) from None
+        raise InnerKeyError(str(error), (str(key), *deeper)) from None
 
 
 def table(
@@ -68,6 +67,11 @@ def table(
         if name not in found:
             raise InnerKeyError(f"this is missing. An example is {example}.", (name,))
     return found
+
+
+def each(key: str, value: object, read: Reader[T], example: str = "") -> dict[str, T]:
+    """A table whose keys are the user's own names, with all its values read in one way."""
+    return table(key, value, dict.fromkeys(value, read) if isinstance(value, dict) else {}, example)
 
 
 def typed(expected: type[T], form: str) -> Reader[T]:
@@ -116,19 +120,20 @@ def by_name(key: str, value: object) -> dict[str, Distribution]:
     return found
 
 
-def by_class(key: str, value: object) -> ByClass:
+def by_class(key: str, value: object) -> Distribution | dict[str, Distribution]:
     """One distribution for all classes, or a table with one for each."""
     return by_name(key, value) if isinstance(value, dict) else distribution(key, value)
 
 
-def pairs(key: str, value: object) -> Pairs:
+def pairs(key: str, value: object) -> list[Any]:
     """The rows of a timetable. They are checked later, together with its period."""
     return typed(list, "a list of pairs, such as [[0, 2], [480, 3]]")(key, value)
 
 
-def times(key: str, value: object) -> list[float]:
+def times(key: str, value: object) -> Timetable:
     """A list of clock times, in order."""
-    return list(checked_times(typed(list, "a list of clock times")(key, value), "the source"))
+    listed = typed(list, "a list of clock times")(key, value)
+    return Timetable(tuple(checked_times(listed, "the source")))
 
 
 def names(key: str, value: object) -> tuple[str, ...]:
@@ -169,5 +174,5 @@ def balk(key: str, value: object) -> Chances | dict[str, Chances]:
         return tuple(probability("each chance", chance) for chance in value)
 
     if isinstance(value, dict):
-        return table(key, value, dict.fromkeys(value, chances), "")
+        return each(key, value, chances)
     return chances(key, value)

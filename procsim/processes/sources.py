@@ -1,7 +1,7 @@
 """Sources of customers: processes that start a generator for every arrival."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from types import GeneratorType
 
 import simpy
@@ -11,10 +11,9 @@ from procsim.engine.customers import Source
 from procsim.engine.kernel import NEAR, Life
 from procsim.engine.simulation import Simulation
 from procsim.errors import InputError, brief, whole
-from procsim.monitoring.grid import Timing
 from procsim.processes import times as timing
-from procsim.processes.timetable import Timetable
 from procsim.randomness import Exponential, Stream
+from procsim.timetable import Schedule, Timetable, read_rates
 
 Draw = Callable[[], float]
 
@@ -88,7 +87,7 @@ def scheduled_arrivals(
 def _announced(sim: simpy.Environment, times: Iterable[float]) -> Iterator[float]:
     """Tell the run of each time as it is used, since there may be no end to them."""
     booked: list[float] = []
-    context_of(sim).timetables.append(Timing((), None, booked))
+    context_of(sim).timetables.append(Timetable(booked))
     for time in times:
         booked.append(time)
         yield time
@@ -96,7 +95,7 @@ def _announced(sim: simpy.Environment, times: Iterable[float]) -> Iterator[float
 
 def poisson_arrivals(
     sim: Simulation,
-    rates: Iterable[Sequence[float]],
+    rates: Schedule,
     entity: Callable[[], Life],
     *,
     period: float | None = None,
@@ -114,9 +113,9 @@ def poisson_arrivals(
     >>> 50 < sim.now < 60
     True
     """
-    name, table = class_name or "arrivals", Timetable("rates", rates, period)
-    table.announce(sim)
-    rate = _with_batches(table.long_run, batch) if period or len(table.times) == 1 else None
+    name, table = class_name or "arrivals", read_rates(rates, period)
+    context_of(sim).timetables.append(table)
+    rate = _with_batches(table.long_run, batch) if table.is_steady else None
     source = Source(name, entity, class_name, rate, endless=table.long_run > 0)
     times = timing.poisson_times(table, sim.stream(f"{name}.rates", Exponential(mean=1)), sim.now)
     yield from _admit(sim, _keeping_its_times(sim, source), times, batch)

@@ -2,28 +2,23 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 
 import simpy
 
 from procsim.engine import Station, stopping
-from procsim.engine.context import Context
+from procsim.engine.context import Context, context_of
 from procsim.engine.kernel import FIRST, Life, Timer, next_time
 from procsim.engine.station import allocator_of
-from procsim.errors import InputError, nonnegative, one_of, whole, whole_or_inf
-from procsim.processes.timetable import Timetable
+from procsim.errors import InputError, nonnegative, one_of, whole
 from procsim.randomness import Stream
-
-
-def roster(schedule: Iterable[Sequence[float]], period: float | None) -> Timetable:
-    """The number of servers over time, from pairs of [from time, servers]."""
-    return Timetable("shifts", schedule, period, lambda name, count: whole_or_inf(name, count, 0))
+from procsim.timetable import Schedule, Timetable, read_shifts
 
 
 def change_rate(table: Timetable) -> float:
     """How many servers a roster starts or stops in a unit of time. 0 if it does not repeat."""
-    before = [table.values[-1], *table.values[:-1]]
-    return sum(map(_moved, before, table.values)) / (table.period or math.inf)
+    counts = [count for _, _, count in table.cycle]
+    return sum(map(_moved, [counts[-1], *counts[:-1]], counts)) / (table.period or math.inf)
 
 
 def _moved(before: float, after: float) -> float:
@@ -75,7 +70,7 @@ class _Limit:
 def shifts(
     sim: simpy.Environment,
     station: Station,
-    schedule: Iterable[Sequence[float]],
+    schedule: Schedule,
     *,
     period: float | None = None,
     on_shift_end: str = "finish",
@@ -100,12 +95,12 @@ def shifts(
     >>> desk.capacity
     3
     """
-    table = roster(schedule, period)
-    table.announce(sim)
+    table = read_shifts(schedule, period)
+    context_of(sim).timetables.append(table)
     interrupt = one_of("on_shift_end", on_shift_end, ("finish", "interrupt")) == "interrupt"
     # The most servers still to come at each change, which tells a deadlock from a long wait.
     most = list(itertools.accumulate(reversed(table.values), max))[::-1]
-    ceilings = {} if period else dict(zip(table.times, most, strict=True))
+    ceilings = {} if table.period else dict(zip(table.times, most, strict=True))
     allocator = allocator_of(station)
     pool = allocator.pool(team)
     pool.enlarge(most[0] if team is None else whole("A team's servers", most[0], 0))

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 
 from procsim.errors import InputError, brief, nonnegative
-from procsim.processes.timetable import Timetable
 from procsim.randomness import Distribution, Sequence, Stream
 from procsim.randomness.streams import Exhausted
+from procsim.timetable import Timetable
 
 MOST_PERIODS = 1e14  # after so many, a float can hardly tell the times of one period apart
 

@@ -175,9 +175,9 @@ def _of_source(source: SourceSpec) -> Iterator[str]:
     if source.interarrival is not None:
         yield f"mean gap {source.interarrival.mean:.4g}"
     elif source.rates is not None:
-        yield f"rate {_range([rate for _, rate in source.rates])}"
+        yield f"rate {_range(list(source.rates.values))}"
     elif source.times is not None:
-        yield f"at {count(len(source.times), 'set time')}"
+        yield f"at {count(len(source.times.booked), 'set time')}"
     else:
         yield f"{source.population:,} from the start"
     if source.batch is not None:
@@ -186,7 +186,7 @@ def _of_source(source: SourceSpec) -> Iterator[str]:
 
 def _servers(crew: StationSpec | TeamSpec) -> str:
     if crew.shifts:
-        return f"{_range([servers for _, servers in crew.shifts])} servers, in shifts"
+        return f"{_range(list(crew.shifts.values))} servers, in shifts"
     return "no limit on servers" if crew.servers == math.inf else count(int(crew.servers), "server")
 
 

@@ -117,6 +117,6 @@ def test_a_course_model_runs_without_the_slow_imports():
         "import sys; from procsim.cli import main;"
         "assert not main(['run', 'bank', '--replications', '2', '--workers', '1']);"
         "assert not main(['run', 'queue', '--servers', '2']);"
-        "assert not {'numba', 'pydantic', 'scipy.sparse'} & set(sys.modules)"
+        "assert not {'numba', 'scipy.sparse'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)

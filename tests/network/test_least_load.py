@@ -10,6 +10,7 @@ from procsim.errors import code_of
 from procsim.network.description import StationSpec
 from procsim.network.least_load import Demand, least_load
 from procsim.network.loads import forewarnings, known_loads, loads
+from procsim.timetable import read_shifts
 from tests.support import toml
 
 RARE = "uptime = 10000, repair = 1"
@@ -78,7 +79,7 @@ def test_breakdowns_are_part_of_the_load():
 
 
 def test_unlimited_servers_are_never_overloaded():
-    station = StationSpec(shifts=[[0, 0], [5, math.inf]], period=10)
+    station = StationSpec(shifts=read_shifts([[0, 0], [5, math.inf]], 10))
     assert least_load(station, [Demand("x", 99, ps.Constant(5), 2)]) == 0
 
 

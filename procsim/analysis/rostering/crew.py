@@ -12,10 +12,10 @@ from procsim.engine import Model
 from procsim.engine.model import model_name
 from procsim.engine.spec import RunOptions
 from procsim.errors import InputError, brief, one_of
-from procsim.monitoring.grid import Timing, common_period
 from procsim.network.description import StationSpec, TeamSpec
 from procsim.network.file import FileModel
 from procsim.network.routes import ServerStep, walk
+from procsim.timetable import Timetable, common_period
 
 Plan = tuple[int, ...]  # the servers on duty in each interval
 
@@ -88,7 +88,7 @@ class Crew:
         """Those of the `classes` for whom no other team is always on duty."""
 
         def always_there(team: TeamSpec) -> bool:
-            return team.servers > 0 and all(count for _, count in team.shifts or ())
+            return team.servers > 0 and (team.shifts is None or all(team.shifts.values))
 
         return [name for name in self.classes if not any(map(always_there, self.helpers(name)))]
 
@@ -127,8 +127,8 @@ class Crew:
         tables = simulator.timetables
         if not any(table.period or table.booked for table in tables):
             sources = self.model.network.sources.values()
-            if all(len(source.rates or ()) < 2 for source in sources):
-                tables = [*tables, Timing((), self.own.period)]
+            if self.own.shifts and all(x.rates is None or x.rates.is_steady for x in sources):
+                tables = [*tables, Timetable((), period=self.own.shifts.period)]
         return common_period(tables, simulator.settings.warmup, None)
 
     def staffed(self, shifts: Sequence[tuple[float, int]]) -> FileModel:

@@ -12,9 +12,9 @@ from procsim.analysis.targets import Target
 from procsim.monitoring.catalogue import lookup
 from procsim.network.description import Network, SourceSpec
 from procsim.network.loads import flows, loads, long_run_rate
-from procsim.processes.timetable import Timetable
 from procsim.randomness.distributions import Floats
 from procsim.theory import erlang_c
+from procsim.timetable import read_rates
 
 
 def erlang_plan(
@@ -34,12 +34,7 @@ def erlang_plan(
     others = {id(team): team for name in crew.classes for team in crew.helpers(name)}.values()
     plan = []
     for span, offered, time in zip(itertools.pairwise(edges), load, handling, strict=True):
-        helping = sum(
-            _mean(Timetable("shifts", team.shifts, team.period), *span)
-            if team.shifts
-            else team.servers
-            for team in others
-        )
+        helping = sum(team.shifts.mean(*span) if team.shifts else team.servers for team in others)
         plan.append(max(_fewest(float(offered), float(time), own, within) - round(helping), 0))
     return tuple(plan)
 
@@ -74,7 +69,6 @@ def stated_demand(crew: Crew, edges: Sequence[float]) -> tuple[Floats, Floats] |
     network = crew.model.network
     free: dict[str, object] = {
         "shifts": None,
-        "period": None,
         "teams": {},
         "room": math.inf,
         "uptime": None,
@@ -91,7 +85,7 @@ def stated_demand(crew: Crew, edges: Sequence[float]) -> tuple[Floats, Floats] |
             source = network.sources[name]
             if (rate := _rate(source, *span)) is None:
                 return None
-            sources[name] = SourceSpec(route=source.route, rates=((0, rate),))
+            sources[name] = SourceSpec(route=source.route, rates=read_rates([(0, rate)]))
         steady = Network(sources, stations)
         rates, offered = flows(steady), loads(steady).get(crew.station)
         if rates is None or offered is None:
@@ -105,9 +99,4 @@ def _rate(source: SourceSpec, start: float, end: float) -> float | None:
     if source.rates is None:
         return long_run_rate(source)
     size = source.batch.mean if source.batch else 1
-    return size * _mean(Timetable("rates", source.rates, source.period), start, end)
-
-
-def _mean(table: Timetable, start: float, end: float) -> float:
-    spans = itertools.takewhile(lambda span: span[0] < end, table.spans(start))
-    return sum((min(stop, end) - begin) * value for begin, stop, value in spans) / (end - start)
+    return size * source.rates.mean(start, end)

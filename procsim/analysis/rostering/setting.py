@@ -121,7 +121,11 @@ def _can_empty(crew: Crew) -> bool:
     for name, spec in network.stations.items():
         if spec.batch and spec.batch.least > 1 and spec.batch.timeout is None:
             return False
-        if name != crew.station and spec.shifts and not (spec.period or spec.shifts[-1][1]):
+        if (
+            name != crew.station
+            and spec.shifts
+            and not (spec.shifts.period or spec.shifts.long_run)
+        ):
             return False
     return not any(source.population for source in network.sources.values())
 

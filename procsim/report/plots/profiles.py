@@ -14,12 +14,12 @@ from procsim.analysis.study import Study
 from procsim.engine.history import History
 from procsim.errors import InputError, positive
 from procsim.monitoring.catalogue import Pooling, Unit, lookup
-from procsim.monitoring.grid import common_period
 from procsim.randomness.distributions import Floats
 from procsim.report.labels import Labels, is_share, shown
 from procsim.report.plots import canvas, histories
 from procsim.report.plots.canvas import BLUE, ORANGE, REFERENCE, Words, pick, plot
 from procsim.text import rounded
+from procsim.timetable import common_period
 
 BINS = 48  # half hours, if the period is a day
 MOST_PERIODS = 10_000

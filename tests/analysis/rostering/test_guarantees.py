@@ -184,7 +184,7 @@ def test_a_team_of_a_station_whose_period_the_arrivals_do_not_have():
     days = model("times = [1, 1, 16, 16, 21, 21, 21]", desk, "until = 30")
     found = ps.roster(days, NO_WAIT, every=10, station="desk.hired", **QUICK)
     assert (found.ours.servers, found.period) == ((1, 0, 2), None)
-    assert found.model.network.stations["desk"].teams["own"].period == 10
+    assert found.model.network.stations["desk"].teams["own"].shifts.period == 10
 
 
 @pytest.mark.parametrize(

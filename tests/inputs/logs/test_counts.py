@@ -84,7 +84,7 @@ def test_a_night_shift_is_one_stretch(counted):
 def test_a_whole_day_repeats_and_warms_up():
     result = ps.calibrate(pd.DataFrame({"hour": range(24), "n": range(60, 84)}), count="n")
     assert (result.model.settings.warmup, result.model.settings.until) == (1440, 2880)
-    assert result.model.network.sources["customer"].period == 1440
+    assert result.model.network.sources["customer"].rates.period == 1440
     assert result.summary()["arrivals"].tolist() == pytest.approx(list(range(60, 84)))
 
 
