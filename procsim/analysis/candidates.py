@@ -12,8 +12,8 @@ from procsim.analysis.experiment import Experiment
 from procsim.analysis.scenarios import variants
 from procsim.analysis.statistics.local_search import Point
 from procsim.engine import Model
-from procsim.engine.model import parameter_name
 from procsim.errors import InputError, brief
+from procsim.models.kinds import interface_of
 
 LONGEST_LIST = 1_000_000  # a range may be longer
 _APART = 10**9  # replication numbers between one set of random numbers and the next
@@ -40,7 +40,9 @@ class Candidates(Experiment):
         if not (isinstance(vary, Mapping) and vary):
             raise InputError(f"vary must be like {{'servers': range(1, 9)}}, not {brief(vary)}.")
         self._model = model
-        self.axes = {parameter_name(model, name): _axis(name, one) for name, one in vary.items()}
+        self.axes = {
+            interface_of(model).parameter_name(name): _axis(name, one) for name, one in vary.items()
+        }
         if len(self.axes) < len(vary):
             raise InputError("vary names one parameter twice. Put its values in one list.")
         self.sizes = [len(axis) for axis in self.axes.values()]

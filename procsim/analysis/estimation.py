@@ -14,12 +14,10 @@ from procsim.analysis.statistics.intervals import VALUES_PER_CONTROL
 from procsim.analysis.statistics.rare import RareEvent
 from procsim.analysis.study import Study
 from procsim.engine import Model
-from procsim.engine.model import model_name, parameters
 from procsim.engine.options import deciding
 from procsim.errors import Message
+from procsim.models.kinds import interface_of
 from procsim.monitoring.catalogue import lookup
-from procsim.network.course_networks import network_of, states_its_unit
-from procsim.scripts import ScriptModel
 from procsim.text import json_ready
 
 LEFT_OUT = 0.02  # a share of the customers that is too large for a choice to ignore
@@ -60,7 +58,7 @@ def study_of(runs: Replications, shown: Sequence[str], **method: object) -> Stud
         "controls": list(runs.controls()),
         "replay": list(simulator.replay or ()),
         "replayed": runs.replayed,
-        "unit_assumed": bool(simulator.replay) and not states_its_unit(simulator.model),
+        "unit_assumed": bool(simulator.replay) and not simulator.interface.states_its_unit,
         "warmup_auto": warmup and {"pilots": PILOTS, "settled": not warmup.warnings},
     }
     intervals = _by_interval(runs) if simulator.every else None
@@ -76,8 +74,8 @@ def study_of(runs: Replications, shown: Sequence[str], **method: object) -> Stud
         records |= runs.journal.record_files(runs.first + runs.n - 1)
     warnings = [*simulator.warnings(), *(warmup.warnings if warmup else []), *runs.warnings]
     return Study(
-        model=model_name(simulator.model),
-        parameters=json_ready(parameters(simulator.model)),
+        model=simulator.interface.name,
+        parameters=json_ready(simulator.interface.parameters),
         seed=simulator.seed,
         confidence=float(options.confidence),
         engine=simulator.engine,
@@ -121,12 +119,8 @@ def _doubts(runs: Replications, shown: Sequence[str]) -> Iterator[str]:
             f"{partly[0]} had no value in {gaps[partly[0]]:,} of {runs.n:,} runs{others}. "
             "An estimate covers only the runs that had one.",
         )
-    if isinstance(runs.simulator.model, ScriptModel) and runs.identical:
-        yield Message(
-            "identical",
-            f"All {runs.n:,} replications gave the same numbers. If the script should be random, "
-            "it must draw from random, numpy or scipy, and use what it draws.",
-        )
+    if (advice := runs.simulator.interface.advice_if_identical) and runs.identical:
+        yield Message("identical", f"All {runs.n:,} replications gave the same numbers. {advice}")
     if "own_random" in runs.codes and runs.identical:
         yield Message(
             "identical",
@@ -259,7 +253,7 @@ def unseen_events(
 
 def _is_ruled_out(metric: str, model: Model) -> bool:
     """Whether it counts customers who leave unserved, in a model that has no way for them to."""
-    if (network := network_of(model)) is None:
+    if (network := interface_of(model).network) is None:
         return False
     measure, stations = lookup(metric).measure.name, network.stations.values()
     if measure in ("lost", "loss_fraction"):

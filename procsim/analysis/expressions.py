@@ -12,7 +12,6 @@ from procsim.analysis import wording
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.statistics.intervals import ENOUGH_IF_RARE, possible_range
 from procsim.analysis.statistics.rare import RareEvent
-from procsim.engine.model import parameters
 from procsim.errors import InputError, brief, unknown
 from procsim.monitoring.catalogue import lookup
 from procsim.randomness.distributions import Floats
@@ -117,7 +116,7 @@ class Expression(NamedTuple):
 
     def _weights(self, runs: Replications) -> Iterator[tuple[float, str | None]]:
         """Each term with its parameters filled in, unless that makes it 0."""
-        known = parameters(runs.simulator.model)
+        known = runs.simulator.interface.parameters
         for number, own, metric in self.terms:
             for name in own:
                 value = known.get(name)

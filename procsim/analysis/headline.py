@@ -4,9 +4,8 @@ import re
 from collections.abc import Container, Iterable, Mapping
 
 from procsim.engine import Model
+from procsim.models.kinds import interface_of
 from procsim.monitoring.catalogue import lookup
-from procsim.network.course_networks import network_of
-from procsim.scripts import ScriptModel
 
 MOST_ROWS = 16
 MOST_TEAMS = 6
@@ -56,7 +55,7 @@ def headline(model: Model, metrics: Mapping[str, float]) -> list[str]:
         rows = [name for name in (*rows, *own, *(whole if stations else ())) if name in known]
         if len(rows) <= MOST_ROWS:
             break
-    asked = model.script.values if isinstance(model, ScriptModel) else ()
+    asked = interface_of(model).asked_metrics
     return list(dict.fromkeys([*asked, *rows])) or list(metrics)
 
 
@@ -105,7 +104,7 @@ def _of_the_system(model: Model, names: Iterable[str], occurred: Container[str])
     A closed network has no such customers, and neither has a model of watched resources alone.
     Where an open source is known, its rows stay even if nobody got through: that is news.
     """
-    network = network_of(model)
+    network = interface_of(model).network
     sources = network.sources if network else {}
     passing = {f"system.{name}" for name, source in sources.items() if not source.population}
     if not (passing or "system.served" in occurred):

@@ -30,7 +30,6 @@ from procsim.analysis.statistics.selection import (
 from procsim.analysis.study_options import STUDY_KEYWORDS
 from procsim.analysis.targets import MET, MISSED, Target, Targets
 from procsim.engine import Model
-from procsim.engine.model import parameters
 from procsim.engine.options import takes
 from procsim.errors import InputError, Message, brief, positive
 from procsim.randomness.distributions import Floats
@@ -130,7 +129,7 @@ class _Contest:
         for runs in found:
             runs.grow(self.first)
         names = list(dict.fromkeys(name for runs in found for name in runs.names))
-        keys = [key for runs in found for key in parameters(runs.simulator.model)]
+        keys = [key for runs in found for key in runs.simulator.interface.parameters]
         return Expression.of(self.text, keys, names), targets.among(names)
 
     def _costs(self, one: Candidate, n: int) -> Floats:

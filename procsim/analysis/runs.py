@@ -1,159 +1,38 @@
 """One run of a model: everything that it depends on, and everything that it gives."""
 
 import contextlib
-import dataclasses
 import functools
 import pickle
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
 import cloudpickle
 import numpy as np
 import pandas as pd
 
 from procsim.analysis import interval_tables
-from procsim.analysis.headline import headline
+from procsim.analysis.checked_spec import CheckedSpec
 from procsim.analysis.result import Result, announce
-from procsim.engine import Model, Settings, running
+from procsim.engine import Model
 from procsim.engine.history import History
-from procsim.engine.model import fields, model_name, parameters
 from procsim.engine.options import takes
-from procsim.engine.overload import Load
-from procsim.engine.settings import overridden
-from procsim.engine.spec import RUN_KEYWORDS, RunOptions, RunSpec
+from procsim.engine.spec import RUN_KEYWORDS, RunOptions
 from procsim.engine.tracebacks import hide_machinery
-from procsim.errors import InputError, Message, MetricValues, brief, code_of, one_of, whole
-from procsim.monitoring import Steps, catalogue, frames
+from procsim.errors import InputError, MetricValues, code_of, one_of, whole
+from procsim.monitoring import Steps, frames
 from procsim.monitoring.by_interval import ByInterval
-from procsim.monitoring.grid import interval_edges
-from procsim.network import recursion
-from procsim.network.course_networks import network_of, states_its_unit
-from procsim.network.description import Network
-from procsim.network.exact import Exact, exact
-from procsim.network.file import FileModel
-from procsim.network.loads import forewarnings, known_loads
-from procsim.randomness import Sequence, Uniforms
-from procsim.scripts import ScriptModel
-from procsim.scripts import running as scripts
 from procsim.text import WallClock, json_ready
-from procsim.timetable import Timetable, common_period
+from procsim.timetable import common_period
 
 if TYPE_CHECKING:
     from procsim.report.animation import Animation
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Simulator(RunSpec):
-    """A checked `RunSpec` whose engine has been chosen. It can make any of its replications."""
-
-    interval_metrics: tuple[str, ...] | None = None  # with `every`, measure just these by interval
-
-    @classmethod
-    def of(cls, model: Model, options: RunOptions) -> Self:
-        """Apply the options to a model. Raises InputError if they do not suit it."""
-        if not isinstance(model, Model):
-            fix = "Call the class, as in Bank()." if isinstance(model, type) else ""
-            raise InputError(
-                f"{brief(model)} is not a model. "
-                f"{fix or 'Derive a class from procsim.Model, or use load_model for a file.'}"
-            )
-        if options.auto_warmup:
-            raise InputError(
-                "An automatic warm-up needs pilot runs. Use replicate, or give a time."
-            )
-        settings, start = _settings(model, options), options.start
-        if start and settings.until is not None and settings.until <= start.clock:
-            raise InputError(
-                f"until ({settings.until:g}) is a clock time, and must be after the start's clock "
-                f"({start.clock:g})."
-            )
-        asked = cls(model=model, settings=settings, **vars(options))
-        if options.every and settings.until and network_of(model):  # refuse too many at once
-            begin = max(settings.warmup, start.clock if start else 0)
-            period = common_period(asked.timetables, begin, settings.until)
-            interval_edges(options.every, begin, settings.until, period)
-        if isinstance(model, ScriptModel) and (obstacle := scripts.obstacle(asked)):
-            raise InputError(f"Cannot run {model_name(model)}: {obstacle}.")
-        obstacle = recursion.obstacle(asked)
-        if options.engine == "recursion" and obstacle:
-            raise InputError(
-                f"The recursion cannot run {model_name(model)}: {obstacle}. Use the simpy engine."
-            )
-        engine = "simpy" if obstacle or options.engine == "simpy" else "recursion"
-        return dataclasses.replace(asked, engine=engine)
+class Simulator(CheckedSpec):
+    """What a result keeps of its model and options. It can make any of their replications."""
 
     def run(self, replication: int = 0, mirror: bool = False) -> "Run":
         """Make one replication, or its antithetic twin if `mirror`."""
-        engine = recursion if self.engine == "recursion" else running
-        if isinstance(self.model, ScriptModel):
-            engine = scripts
-        return Run(self, replication, engine.run(self, replication, mirror))
-
-    @functools.cached_property
-    def _network(self) -> Network | None:
-        """The model's structure, where it is known and its distributions are the ones in use."""
-        return None if self.replay else network_of(self.model)
-
-    @functools.cached_property
-    def loads(self) -> Mapping[str, Load] | None:
-        """The stations' loads, where the model's structure gives them."""
-        return known_loads(self._network) if self._network else None
-
-    @functools.cached_property
-    def timetables(self) -> list[Timetable]:
-        """A model file's rates, shifts and arrival times. Another model's show only in a run."""
-        return network.timetables if (network := network_of(self.model)) else []
-
-    def exact(self) -> dict[str, Exact]:
-        """The values that theory gives for such a run, by metric. There may be none."""
-        return {} if self.replay or self.start or self.stop else exact(self.model, self.settings)
-
-    def warnings(self) -> list[str]:
-        """What can be seen to be wrong before any run, such as an overloaded station."""
-        found = self.model.warnings() if isinstance(self.model, FileModel) else []
-        found += forewarnings(self._network) if self._network else []
-        if self.settings.clock and not self.settings.wall_clock:
-            text = (
-                f"Times of day cannot be shown in the unit {self.settings.time_unit!r}. Use "
-                "second, minute, hour or day as the time unit, or leave out the clock."
-            )
-            found.append(Message("clock_unused", text))
-        return found
-
-    def headline(self, metrics: Mapping[str, float]) -> list[str]:
-        """The few of these metrics to show when none is asked for."""
-        return headline(self.model, metrics)
-
-    def unit(self, metric: str) -> str:
-        """The unit of a metric, or "" if it has none."""
-        return catalogue.unit(metric, self.settings.time_unit)
-
-
-def _settings(model: Model, options: RunOptions) -> Settings:
-    own = model.settings
-    if not isinstance(own, Settings):
-        raise InputError(f"A model's settings must be a procsim.Settings, not {brief(own)}.")
-    unit = str(options.overrides.get("time_unit", own.time_unit))
-    if states_its_unit(model) and unit.removesuffix("s") != own.time_unit.removesuffix("s"):
-        raise InputError(
-            f"The times of {model_name(model)} are in the unit {own.time_unit!r}, and naming "
-            "another would not convert them. Leave the time unit out."
-        )
-    if options.stop is not None:
-        own = dataclasses.replace(own, until=None, customers=None, events=None)
-    elif own.customers and _arrivals_are_replayed(model, options):
-        own = dataclasses.replace(own, customers=None)  # those who are replayed, however many
-    return overridden(own, options.overrides)
-
-
-def _arrivals_are_replayed(model: Model, options: RunOptions) -> bool:
-    """Whether every source takes its gaps from a list. Only building the model can show that."""
-    given = [*options.replay.values(), *fields(model).values()]
-    if not any(isinstance(values, Sequence | Uniforms) for values in given):
-        return False
-    spec = RunSpec(model=model, settings=model.settings, replay=options.replay)
-    return running.arrivals_are_replayed(spec)
+        return Run(self, replication, self.history(replication, mirror))
 
 
 class Measurements(NamedTuple):
@@ -320,13 +199,13 @@ class Run(SimulatedResult):
         from procsim.report.animation import Animation
 
         which = f"Seed {self.seed}" + f", replication {self.replication}" * bool(self.replication)
-        return Animation(self.history, model_name(self.simulator.model), which, start, end)
+        return Animation(self.history, self.simulator.interface.name, which, start, end)
 
     @property
     def answer(self) -> str:
         """What was run, and that one run has no confidence interval."""
         return (
-            f"One run of {model_name(self.simulator.model)} to time {self.end:g}, "
+            f"One run of {self.simulator.interface.name} to time {self.end:g}, "
             f"seed {self.seed}. One run has no confidence interval: use replicate for that."
         )
 
@@ -357,8 +236,8 @@ class Run(SimulatedResult):
 
     def to_dict(self) -> dict[str, Any]:
         """The model, its parameters, the warnings and all metrics, as strict JSON allows."""
-        model = self.simulator.model
-        found = {"format": 1, "model": model_name(model), "parameters": parameters(model)}
+        model = self.simulator.interface
+        found = {"format": 1, "model": model.name, "parameters": model.parameters}
         keys = ("seed", "replication", "engine", "time_unit", "warnings", "metrics")
         found |= {key: getattr(self, key) for key in keys}
         if self.simulator.every is not None:

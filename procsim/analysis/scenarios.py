@@ -13,8 +13,8 @@ from procsim.analysis.labels import Labels
 from procsim.analysis.result import Result
 from procsim.analysis.study import Study
 from procsim.engine import Model
-from procsim.engine.model import parameter_name, value_of, with_values
 from procsim.errors import InputError, Message, brief, code_of
+from procsim.models.kinds import interface_of
 from procsim.sentences import Sentence, joined, sentence
 from procsim.text import json_ready
 
@@ -57,8 +57,8 @@ def variants(model: Model, vary: Vary) -> list[tuple[dict[str, Any], Model]]:
     names = dict.fromkeys(name for change in changes for name in change)
     found = {}
     for change in changes:
-        variant = with_values(model, change)
-        values = json_ready({name: value_of(variant, name) for name in names})
+        variant = interface_of(model).with_values(change)
+        values = json_ready({name: interface_of(variant).value(name) for name in names})
         if (label := wording.label(values)) in found:
             raise InputError(f"The scenario {label} is given twice. Leave one out.")
         found[label] = (values, variant)
@@ -66,7 +66,7 @@ def variants(model: Model, vary: Vary) -> list[tuple[dict[str, Any], Model]]:
 
 
 def _in_full(model: Model, change: Mapping[str, object]) -> dict[str, object]:
-    found = {parameter_name(model, str(name)): value for name, value in change.items()}
+    found = {interface_of(model).parameter_name(str(name)): value for name, value in change.items()}
     if len(found) < len(change):
         raise InputError("vary names one parameter twice. Put its values in one list.")
     return found

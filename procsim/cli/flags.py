@@ -12,12 +12,12 @@ from cyclopts import Group, Parameter
 from procsim import models
 from procsim.cli import output
 from procsim.engine import Model, Settings, read_start
-from procsim.engine.model import fields, parameters, value_of, with_values
 from procsim.engine.options import declared
 from procsim.engine.spec import RunOptions
-from procsim.errors import InputError, brief, unknown
+from procsim.errors import InputError, brief
+from procsim.models.kinds import interface_of
 from procsim.randomness import Distribution
-from procsim.scripts import ScriptModel, load_script
+from procsim.scripts import load_script
 from procsim.scripts.source import is_script
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods")
@@ -117,7 +117,9 @@ class RunFlags:
         """The model with its values set, and the run options that were given."""
         model = self._find(name)
         values = _own_values(model, own) | dict(split("--set", text) for text in self.set)
-        model = with_values(model, {key: self.value_of(model, key, v) for key, v in values.items()})
+        model = interface_of(model).with_values(
+            {key: self.value_of(model, key, v) for key, v in values.items()}
+        )
         options = given(self, Settings, RunOptions)
         if "warmup" in options:
             options["warmup"] = _warmup(options["warmup"])
@@ -127,7 +129,9 @@ class RunFlags:
 
     def _find(self, name: str) -> Model:
         typed = output.invocation
-        if not (self.script or isinstance(model := find_model(name), ScriptModel)):
+        is_own = typed.model is not None
+        if not (self.script or (not is_own and models.names_script(name))):
+            model = find_model(name)
             used = {"--value": self.value, "--stdin": self.stdin, "--as-written": typed.as_written}
             for what, is_used in (used | {"Arguments after --": typed.script_args}).items():
                 if is_used:
@@ -138,10 +142,9 @@ class RunFlags:
 
     def value_of(self, model: Model, name: str, text: str) -> str | Distribution:
         """A value as typed, or the distribution in the table that it names."""
-        if isinstance(model, ScriptModel) or not text.lower().endswith(_TABLE_SUFFIXES):
+        is_table = text.lower().endswith(_TABLE_SUFFIXES)
+        if not (is_table and interface_of(model).takes_distribution(name)):
             return text
-        if fields(model) and not isinstance(value_of(model, name), Distribution):
-            return text  # the model reads this file itself
         from procsim.inputs import read_distribution
 
         return read_distribution(text, **self.table_options(model))
@@ -208,7 +211,7 @@ def fields_first(name: str, words: Sequence[str]) -> list[str]:
     rest = list(zip(words, keys, strict=True))
     while rest:
         word, key = rest.pop(0)
-        if key not in used or key not in fields(model):
+        if key not in used or key not in interface_of(model).flags:
             found.append(word)
             continue
         _, equals, value = word.partition("=")
@@ -236,7 +239,7 @@ def split(option: str, text: str) -> tuple[str, str]:
 
 def _own_values(model: Model, words: Sequence[str]) -> dict[str, str]:
     """The model's own flags, from the words that the command did not know."""
-    defaults = {flag_name(field): value for field, value in fields(model).items()}
+    defaults = {flag_name(field): value for field, value in interface_of(model).flags.items()}
     values: dict[str, str] = {}
     rest = list(words)
     while rest:
@@ -266,17 +269,9 @@ def _own_values(model: Model, words: Sequence[str]) -> dict[str, str]:
 
 def _unknown_flag(model: Model, name: str, known: list[str]) -> InputError:
     key = name.lstrip("-").replace("-", "_")
-    if keys := [dotted for dotted in parameters(model) if dotted.endswith(f".{key}")]:
+    if keys := [dotted for dotted in interface_of(model).parameters if dotted.endswith(f".{key}")]:
         return InputError(f"Unknown flag {brief(name)}. Did you mean --set {keys[0]}=VALUE?")
-    if isinstance(model, ScriptModel):
-        fix = "Change a constant with --set NAME=VALUE. Give the script's own flags after --."
-        return InputError(f"{unknown('flag', name, known)} {fix}")
-    if key in vars(type(model)):
-        return InputError(
-            f"Unknown flag {brief(name)}. To make it one, put @dataclass(frozen=True) above the "
-            f"class, and give {key} a type, as in `{key}: int = 2`."
-        )
-    return unknown("flag", name, known)
+    return interface_of(model).unknown_flag(name, known)
 
 
 def _warmup(text: str) -> float | str:

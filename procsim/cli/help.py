@@ -11,9 +11,8 @@ from procsim import models
 from procsim.cli import output
 from procsim.cli.flags import SCRIPT, SHARED_NAMES, find_model, flag_name
 from procsim.cli.output import say_json
-from procsim.engine.model import describe, fields, model_name, parameters
+from procsim.models.kinds import interface_of
 from procsim.report.terminal import say
-from procsim.scripts import ScriptModel
 
 # Of the boxes that all commands share, `--help` shows only these flags.
 _SHARED_BOXES = ("Model", "Each run", "Replications", "Workers", "Output", "Reading tables")
@@ -31,7 +30,8 @@ class ModelHelp(DefaultFormatter):
 
     def __init__(self, name: str | None, everything: bool) -> None:
         super().__init__()
-        self._model = None if name is None else find_model(name)
+        self._model = None if name is None else interface_of(find_model(name))
+        self._is_script = name is not None and models.names_script(name)
         self._everything = everything
 
     def render_description(
@@ -41,14 +41,15 @@ class ModelHelp(DefaultFormatter):
         super().render_description(console, options, description)
         if (model := self._model) is None:
             return say("Name a MODEL before --help, to see its parameters too.\n")
-        say(f"Parameters of {model_name(model)}, with their defaults:")
-        for field, value, text in describe(model):
+        say(f"Parameters of {model.name}, with their defaults:")
+        comments = model.flag_comments()
+        for field, value in model.flags.items():
             own = flag_name(field)
             taken = own in output.invocation.flags and field not in SHARED_NAMES
             usage = f"--set {field}={value}" if taken else f"{own} {value}"
-            say(f"  {usage:30}  {text}".rstrip())
-        for name, value in parameters(model).items():
-            if name not in fields(model):
+            say(f"  {usage:30}  {comments.get(field, '')}".rstrip())
+        for name, value in model.parameters.items():
+            if name not in model.flags:
                 say(f"  --set {name}={textwrap.shorten(str(value), 50, placeholder=' ...')}")
         say("")
 
@@ -57,7 +58,7 @@ class ModelHelp(DefaultFormatter):
         if not self._everything and panel.title in _SHARED_BOXES:
             shown = [x for x in panel.entries if x.required or _EVERYDAY.intersection(x.names)]
             panel = panel.copy(entries=shown)
-        elif not (self._everything or isinstance(self._model, ScriptModel)):
+        elif not (self._everything or self._is_script):
             panel = panel.copy(entries=[] if panel.title == SCRIPT.name else panel.entries)
         super().__call__(console, options, panel)
 
@@ -70,7 +71,7 @@ def list_models(
     about = {name: (model.__doc__ or "").splitlines()[0] for name, model in found.items()}
     if json:
         listed = [
-            {"name": name, "about": about[name], "parameters": parameters(model)}
+            {"name": name, "about": about[name], "parameters": interface_of(model).parameters}
             for name, model in found.items()
         ]
         return say_json({"format": 1, "models": listed})

@@ -16,8 +16,8 @@ from procsim.cli import output
 from procsim.cli.flags import GROUPS, RunFlags, flag, given, split, with_flags
 from procsim.cli.output import show_warning
 from procsim.engine import Model
-from procsim.engine.model import parameter_name, value_of
 from procsim.errors import InputError, Message, brief
+from procsim.models.kinds import interface_of
 from procsim.report.terminal import command_line
 
 if TYPE_CHECKING:
@@ -88,7 +88,7 @@ def read_vary(
     vary: dict[str, Sequence[object]] = {}
     for text in texts:
         name, listed = split("--vary", text)
-        if (name := parameter_name(model, name)) in vary:
+        if (name := interface_of(model).parameter_name(name)) in vary:
             raise InputError(f"--vary names {name} twice. Put its values in one list.")
         ends = re.fullmatch(r"(-?\d{1,18})\s*\.\.\s*(-?\d{1,18})", listed)
         if long_ranges and ends and int(ends[2]) - int(ends[1]) >= MOST_SCENARIOS:
@@ -170,8 +170,8 @@ def _command(
     number: int,
     antithetic: bool,
 ) -> str:
-    varied = [parameter_name(failed, split("--vary", text)[0]) for text in vary]
-    chosen = [f"{key}={spelled(value_of(failed, key))}" for key in varied]
+    varied = [interface_of(failed).parameter_name(split("--vary", text)[0]) for text in vary]
+    chosen = [f"{key}={spelled(interface_of(failed).value(key))}" for key in varied]
     typed = vars(flags) | {"set": (*flags.set, *chosen)}
     if typed["warmup"] == "auto":  # a warm-up changes what is measured, and not what happens
         typed["warmup"] = "0"

@@ -12,10 +12,8 @@ from procsim.analysis.result import aligned
 from procsim.cli.flags import flag, flag_name, split
 from procsim.cli.output import say_json
 from procsim.engine import Settings
-from procsim.engine.model import with_values
 from procsim.errors import InputError, brief, nonnegative, positive, whole
-from procsim.network.course_networks import network_of
-from procsim.network.exact import exact
+from procsim.models.kinds import interface_of
 from procsim.network.loads import forewarnings
 from procsim.report.terminal import say
 
@@ -163,11 +161,12 @@ def _general(
 
 def _of_model(name: str, given: dict[str, Any]) -> tuple[str, dict[str, float]]:
     changes = dict(split("--set", text) for text in given.pop("set", ()))
-    model = with_values(models.find(name), changes)
+    model = interface_of(models.find(name)).with_values(changes)
     settings = Settings(within=given.pop("within", model.settings.within))
-    found = {key: x.value for key, x in exact(model, settings).items() if x.kind == "steady state"}
+    exact = interface_of(model).exact(settings)
+    found = {key: x.value for key, x in exact.items() if x.kind == "steady state"}
     if not found:
-        network = network_of(model)
+        network = interface_of(model).network
         reasons = forewarnings(network) if network else []
         raise InputError(" ".join(reasons) or f"No formula here covers {name}. Use procsim run.")
     return "steady state", found

@@ -1,28 +1,13 @@
-"""The base of all models, and how their parameters are read and changed.
+"""The base of all models."""
 
-`model_name`, `parameters`, `parameter_name` and `with_values` are functions and not methods, so
-that every name stays free for a model's own parameters. As written here they serve a dataclass.
-Another kind of model registers its own four, as `procsim.network.file` does.
-"""
-
-import dataclasses
 import inspect
-import re
-from collections.abc import Mapping
-from functools import singledispatch
 from types import MethodType
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
-from procsim.engine.parameter_types import (
-    check_defaults,
-    checked,
-    parameter_types,
-    parsed,
-    refuse_constant,
-)
+from procsim.engine.parameter_types import check_defaults, checked, parameter_types, refuse_constant
 from procsim.engine.settings import Settings
 from procsim.engine.simulation import Simulation
-from procsim.errors import InputError, one_of
+from procsim.errors import InputError
 
 
 class _InitSignature:
@@ -94,56 +79,32 @@ class Model:
             object.__setattr__(self, name, checked(name, getattr(self, name), hint))
 
 
-@singledispatch
-def model_name(model: Model) -> str:
-    """The model's name in results: "loading-dock" for a class `LoadingDock`."""
-    return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", type(model).__name__).lower()
+def _interface(model: Model) -> Any:
+    from procsim.models.kinds import interface_of
+
+    return interface_of(model)
 
 
-@singledispatch
-def parameters(model: Model) -> dict[str, object]:
-    """The value of each of the model's parameters, by name."""
-    return fields(model)
+def model_name(model: Model) -> Any:
+    """Short for `interface_of(model).name`."""
+    return _interface(model).name
 
 
-@singledispatch
-def parameter_name(model: Model, name: str) -> str:
-    """A name as a user wrote it, spelled as in `parameters`. An unknown one is an `InputError`."""
-    name = name.replace("-", "_")
-    refuse_constant(type(model), name)
-    return one_of("parameter", name, parameter_types(type(model)))
+def parameters(model: Model) -> Any:
+    """Short for `interface_of(model).parameters`."""
+    return _interface(model).parameters
 
 
-@singledispatch
-def with_values(model: Model, changes: Mapping[str, object]) -> Model:
-    """The model with other values, each given as itself or as its text. `model` stays as it is."""
-    hints = parameter_types(type(model))
-    values = {
-        (key := parameter_name(model, name)): parsed(key, value, hints[key], getattr(model, key))
-        for name, value in changes.items()
-    }
-    return dataclasses.replace(model, **values) if values else model  # type: ignore[type-var]
+def parameter_name(model: Model, name: str) -> Any:
+    """Short for `interface_of(model).parameter_name`."""
+    return _interface(model).parameter_name(name)
 
 
-def fields(model: Model) -> dict[str, object]:
-    """The parameters that are flags, with their values. A model file has none."""
-    return {name: getattr(model, name) for name in parameter_types(type(model))}
+def with_values(model: Model, changes: object) -> Any:
+    """Short for `interface_of(model).with_values`."""
+    return _interface(model).with_values(changes)
 
 
-def value_of(model: Model, name: str) -> object:
-    """The value of one parameter, or of a whole table of a model file. None if it is left out."""
-    values, key = parameters(model), parameter_name(model, name)
-    inside = {k[len(key) + 1 :]: value for k, value in values.items() if k.startswith(f"{key}.")}
-    return values.get(key, inside or None)
-
-
-def describe(model: Model) -> list[tuple[str, object, str]]:
-    """Each field with its value, and the comment that follows it in the source."""
-    comments: dict[str, str] = {}
-    for owner in reversed(type(model).__mro__):
-        try:
-            source = inspect.getsource(owner)
-        except (OSError, TypeError):
-            continue
-        comments |= dict(re.findall(r"^    (\w+): .*?  # (.*)$", source, re.MULTILINE))
-    return [(name, value, comments.get(name, "")) for name, value in fields(model).items()]
+def value_of(model: Model, name: str) -> Any:
+    """Short for `interface_of(model).value`."""
+    return _interface(model).value(name)

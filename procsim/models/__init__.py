@@ -45,6 +45,15 @@ def built_in_at(file: str) -> str | None:
     return names.get(Path(file).resolve())
 
 
+def names_script(text: str) -> bool:
+    """Whether `find` takes this text for a plain SimPy script. No code is run."""
+    if not text.lower().endswith(".py"):
+        return False
+    from procsim.scripts.source import is_script  # a course model needs none of it
+
+    return is_script(Path(text))
+
+
 def find(text: str) -> Model:
     """The model that this text names on the command line, with its default parameters.
 
@@ -63,14 +72,14 @@ def find(text: str) -> Model:
     if not file.lower().endswith(".py"):  # there is no colon, or only that of a drive, as in C:
         file, chosen = text, ""
     if file.lower().endswith(".toml"):
-        from procsim.models.file import load_model  # a course model needs none of it
+        from procsim.network.file import load_model  # a course model needs none of it
 
         return load_model(file)
-    if file.lower().endswith(".py"):
-        from procsim.scripts import load_script, source
+    if names_script(text):
+        from procsim.scripts import load_script
 
-        if not chosen and source.is_script(Path(file)):
-            return load_script(file)
+        return load_script(text)
+    if file.lower().endswith(".py"):
         return _from_class(Path(file), chosen)
     if (name := text.replace("_", "-")) not in NAMES:
         error = unknown("model", text, NAMES)

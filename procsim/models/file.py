@@ -1,5 +1,182 @@
-"""Models that are written as TOML files. `procsim.network` reads and builds them."""
+"""A model file as a kind of model. Its parameters are its keys, such as `run.until`."""
 
-from procsim.network.file import FileModel, load_model, parse_model
+import copy
+import itertools
+import json
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from procsim.errors import InputError, Message, at, one_of
+from procsim.models.digests import digest
+from procsim.models.interface import Interface
+from procsim.network.checks import OF_SHIFTS
+from procsim.network.description import Network
+from procsim.network.file import TOO_DEEP, FileModel, check_depth, load_model, parse_model
+from procsim.network.routes import ByClassStep
 
 __all__ = ["FileModel", "load_model", "parse_model"]
+
+_NOT_PARAMETERS = ("format", "caution")
+_STEP_LISTS = ("route", "steps")  # a dotted name counts their steps from 1
+
+
+class FileInterface(Interface[FileModel]):
+    """The answers for a model file."""
+
+    @property
+    def name(self) -> str:
+        """The file's name, without `.toml`."""
+        return Path(self.model.file).stem
+
+    @property
+    def parameters(self) -> dict[str, object]:
+        """The value of each key in the file, by its dotted name."""
+        keys = _flat(self.model.data, "")
+        return {key: value for key, value in keys if key not in _NOT_PARAMETERS}
+
+    def parameter_name(self, name: str) -> str:
+        """The whole key, for one or for its short form, such as `desk.servers`. It may be new."""
+        owner, dot, _ = name.partition(".")
+        if dot and owner not in ("stations", "sources"):
+            for table in ("stations", "sources"):
+                if owner in self.model.data[table] and name not in self.parameters:
+                    return f"{table}.{name}"
+        return name
+
+    def with_values(self, changes: Mapping[str, object]) -> FileModel:
+        """A copy with these keys set. None, or the text "none", removes a key."""
+        model, data = self.model, copy.deepcopy(self.model.data)
+        keys = {self.parameter_name(name): value for name, value in changes.items()}
+        if len(keys) < len(changes):
+            raise InputError(
+                "One key is given twice, by its short and its whole name. Leave one out."
+            )
+        for dotted, value in keys.items():
+            with at(f"{model.file}: {dotted}"):
+                if "." not in dotted and dotted not in data:
+                    one_of("key", dotted, self.parameters)
+                _set(data, dotted, value)
+        return type(model)(data, model.file, [*model.notes, *_replace_rosters(data, keys)])
+
+    @property
+    def is_data(self) -> bool:
+        """Not so for a subclass, which may have another `build`."""
+        return type(self.model) is FileModel
+
+    @property
+    def network(self) -> Network | None:
+        """The structure that the file describes."""
+        return self.model.network if self.is_data else None
+
+    @property
+    def states_its_unit(self) -> bool:
+        """Whether the file has a `time_unit`."""
+        return self.is_data and "time_unit" in self.model.data
+
+    def warnings(self) -> list[str]:
+        """The file's `caution`, and how its tables came to differ from the file."""
+        return self.model.warnings()
+
+    def identity(self) -> dict[str, str | None]:
+        """Order decides ties, which server is asked first, and where a random number leads."""
+        if (network := self.network) is None:
+            return super().identity()
+        stations = []
+        for name, one in network.stations.items():
+            row = [name, [*one.staff], [*one.onward()]]
+            if one.teams or isinstance(one.next, ByClassStep):
+                row += [[*one.teams], *([*one.onward(source)] for source in network.sources)]
+            stations.append(row)
+        return {"order": digest(json.dumps([list(network.sources), stations]))}
+
+
+def _set(data: dict[str, Any], dotted: str, value: object) -> None:
+    *path, key = dotted.split(".")
+    if len(path) > 1 and path[0] in ("sources", "stations"):
+        one_of(path[0].removesuffix("s"), path[1], data[path[0]])
+    if len(path) > 3 and path[0] == "stations" and path[2] == "teams":
+        # A misspelled name would add a team. A new one is set as a whole table.
+        teams, _ = _table_with(data, path[:4])
+        one_of("team", path[3], teams)
+    table, key = _table_with(data, [*path, key])
+    if value is None or (isinstance(value, str) and value == "none"):
+        del table[key if isinstance(table, list) else one_of("key to remove", key, table)]
+    else:
+        check_depth(value)
+        table[key] = _from_text(value) if isinstance(value, str) else copy.deepcopy(value)
+
+
+def _replace_rosters(data: dict[str, Any], changes: Mapping[str, object]) -> list[str]:
+    """Remove the shifts that would leave a newly set `servers` with no effect, and say so."""
+    notes: list[str] = []
+    for dotted in changes:
+        owner, _, key = dotted.rpartition(".")
+        if key != "servers" or not owner.startswith("stations.") or f"{owner}.shifts" in changes:
+            continue
+        table, _ = _table_with(data, dotted.split("."))
+        station = data["stations"][owner.split(".")[1]]
+        if key not in table or not _all_day(table, station):
+            continue
+        for name in ("shifts", *OF_SHIFTS):
+            table.pop(name, None)
+        teams = station.get("teams")
+        if isinstance(teams, dict) and not any("shifts" in team for team in teams.values()):
+            for name in OF_SHIFTS:
+                station.pop(name, None)
+        text = (
+            f"{dotted} replaces the shifts in the file: the same number of servers works all the "
+            "time. To find a number for each part of the day, use roster."
+        )
+        notes.append(Message("roster_replaced", text))
+    return notes
+
+
+def _all_day(table: Mapping[str, Any], station: Mapping[str, object]) -> bool:
+    """Whether the table has shifts that leave no time for its `servers`."""
+    match table.get("shifts"):
+        case [[first, _], *_]:
+            return first == 0 or "period" in table or "period" in station
+    return False
+
+
+def _table_with(data: dict[str, Any], path: list[str]) -> tuple[Any, Any]:
+    """The table or list of steps at the end of a dotted name, and the key or index in it."""
+    table: Any = data
+    key: Any = path[0]
+    for depth, (name, inner) in enumerate(itertools.pairwise(path)):
+        if path[0] == "sources" and depth > 1 and name in _STEP_LISTS and inner.isdecimal():
+            steps = table.get(key, [])
+            table[key] = steps = steps if isinstance(steps, list) else [steps]
+            numbers = [str(number) for number in range(1, len(steps) + 1)]
+            table, key = steps, int(one_of("step number", inner, numbers)) - 1
+            continue
+        if isinstance(table, list) and isinstance(table[key], str):
+            table[key] = {"station": table[key]}
+        table = table[key] if isinstance(table, list) else table.setdefault(key, {})
+        if not isinstance(table, dict):
+            step = f", or one step as {name}.1.{inner}" if name in _STEP_LISTS else ""
+            raise InputError(f"{name} is one value, not a table. Set the whole of it{step}.")
+        key = inner
+    return table, key
+
+
+def _flat(table: Mapping[str, object], prefix: str) -> Iterator[tuple[str, object]]:
+    for key, value in table.items():
+        if isinstance(value, list) and any(isinstance(step, dict) for step in value):
+            yield from _flat({str(n): step for n, step in enumerate(value, 1)}, f"{prefix}{key}.")
+        elif isinstance(value, dict):
+            yield from _flat(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def _from_text(text: str) -> object:
+    """A value as TOML would read it. On a command line, text needs no quotes."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except RecursionError:
+        raise InputError(TOO_DEEP) from None
+    except ValueError:
+        return text

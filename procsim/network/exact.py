@@ -6,11 +6,9 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from procsim import theory
-from procsim.engine import Model, Settings
+from procsim.engine import Settings
 from procsim.errors import InputError
-from procsim.models.second_delay import SecondDelay
 from procsim.monitoring.records import named
-from procsim.network.course_networks import network_of
 from procsim.network.description import Known, Network, SourceSpec, StationSpec, for_class
 from procsim.network.loads import flows, long_run_rate
 from procsim.network.routes import RandomStep, ShortestStep, StationStep
@@ -41,23 +39,20 @@ class Exact(NamedTuple):
     kind: str  # "exact" for this very run, or "steady state"
 
 
-def exact(model: Model, settings: Settings) -> dict[str, Exact]:
+def exact(network: Network, settings: Settings) -> dict[str, Exact]:
     """Theory's value of each metric that has one, for a run with these settings.
 
-    It is empty for a model whose structure is not known, or that no formula covers.
+    It is empty for a network that no formula covers.
     """
-    network = network_of(model)
     found: dict[str, Exact] = {}
     for kind, calculate in (("steady state", _steady), ("exact", _from_empty)):
         # Theory refuses what is unstable or too costly, and then there is nothing to show.
         with contextlib.suppress(InputError):
-            values = calculate(network, settings) if network and _simple(network) else {}
+            values = calculate(network, settings) if _simple(network) else {}
             found |= {name: Exact(value, kind) for name, value in values.items()}
     with contextlib.suppress(InputError):
-        values = _with_extra_work(network) if network else {}
+        values = _with_extra_work(network)
         found |= {name: Exact(value, "steady state") for name, value in values.items()}
-    if type(model) is SecondDelay and settings == model.settings:
-        found |= _second_wait(model)
     return found
 
 
@@ -256,15 +251,3 @@ def _from_empty(network: Network, settings: Settings) -> Measures:
 
 def _table(times: Discrete) -> dict[float, float]:
     return dict(zip(times.values.tolist(), times.probabilities.tolist(), strict=True))
-
-
-def _second_wait(model: SecondDelay) -> dict[str, Exact]:
-    """It waits only if it comes during the first service: for the rest of that service under
-    FIFO, and for a whole busy period under LIFO."""
-    arriving, serving = (_exponential_rate([one]) for one in (model.interarrival, model.service))
-    if not (arriving and serving) or model.line or model.discipline == "random":
-        return {}
-    clearing = serving if model.discipline == "fifo" else serving - arriving
-    if clearing <= 0:
-        return {}
-    return {"second.wait_mean": Exact(arriving / (arriving + serving) / clearing, "exact")}

@@ -15,7 +15,6 @@ from procsim.analysis.study import Study
 from procsim.errors import InputError, code_of
 from procsim.inputs.calibration import Calibration, CountCalibration
 from procsim.inputs.fitting import Fit
-from procsim.network.course_networks import network_of
 from procsim.randomness import Discrete, Empirical
 from procsim.report import stations, subject
 from procsim.report.diagram import diagram
@@ -140,7 +139,7 @@ def _diagram(source: Study | Run | None) -> list[str]:
     """From the model's description if it has one, and else from what happened in a run."""
     if source is None or source.simulator is None:
         return []
-    if (network := network_of(source.simulator.model)) is None:
+    if (network := source.simulator.interface.network) is None:
         return [observed_diagram(history_of(source))]
     parts = [diagram(network, source.time_unit)]
     if replayed := source.simulator.replay:

@@ -1,10 +1,7 @@
 """A script with its constants, its input and its arguments: all that decides what it does."""
 
 import ast
-import contextlib
-import dataclasses
 import functools
-import math
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -12,8 +9,7 @@ from pathlib import Path
 from types import CodeType
 
 from procsim.engine import Model, Settings, Simulation
-from procsim.engine.model import model_name, parameter_name, parameters, with_values
-from procsim.errors import InputError, at, brief
+from procsim.errors import InputError, at
 from procsim.scripts import source
 from procsim.text import read_text
 
@@ -74,12 +70,6 @@ class Script:
         ]
         return any(sign in text for text in texts for sign in ("..", "parent", "pardir", "dirname"))
 
-    @property
-    def identity(self) -> list[object]:
-        """What decides its numbers, besides its constants."""
-        given = [self.values, self.stdin, self.args, self.as_written]
-        return [self.text, *self.neighbours.values(), *given]
-
 
 @functools.lru_cache(maxsize=64)
 def _compiled(text: str, file: str, changes: tuple[tuple[str, str], ...]) -> CodeType:
@@ -130,53 +120,3 @@ def load_script(
         Path.cwd(),
     )
     return ScriptModel(script)
-
-
-@model_name.register
-def _(model: ScriptModel) -> str:
-    return model.script.path.stem
-
-
-@parameters.register
-def _(model: ScriptModel) -> dict[str, object]:
-    return {**model.script.constants, **model.script.changes}
-
-
-@parameter_name.register
-def _(model: ScriptModel, name: str) -> str:
-    if name in (known := model.script.constants):
-        return name
-    has = f"It has: {', '.join(known)}." if known else "It has none."
-    raise InputError(
-        f"{model.script.path.name} has no constant {brief(name)}. {has} A constant is a name that "
-        "is given a plain value once, outside any function, as in SERVERS = 2."
-    )
-
-
-@with_values.register
-def _(model: ScriptModel, changes: Mapping[str, object]) -> ScriptModel:
-    script = model.script
-    values = {
-        name: _parsed(name, value, script.constants[parameter_name(model, name)])
-        for name, value in changes.items()
-    }
-    return ScriptModel(dataclasses.replace(script, changes={**script.changes, **values}))
-
-
-def _parsed(name: str, value: object, old: object) -> object:
-    """A new value for a constant, given as itself or as its text. It must be of the same kind."""
-    is_text = type(old) is str
-    if isinstance(value, str) and not is_text:
-        words = {"true": True, "false": False, "none": None, "inf": math.inf}
-        text = value.strip()
-        with contextlib.suppress(SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
-            value = words[text.lower()] if text.lower() in words else ast.literal_eval(text)
-    value = value.tolist() if hasattr(value, "tolist") else value
-    is_number = isinstance(value, int | float) and not math.isnan(value)
-    kinds = list | tuple if isinstance(old, list | tuple) else type(old)
-    fits = old is None or (is_number if isinstance(old, int | float) else isinstance(value, kinds))
-    if isinstance(old, source.Calculated):
-        fits = not isinstance(value, str)
-    if not fits or not source.is_plain_data(value):
-        raise InputError(f"Cannot read {brief(value)} as {name}. Write it like {old}.")
-    return value

@@ -9,14 +9,14 @@ import numpy as np
 
 import procsim as ps
 from procsim.engine import Settings
-from procsim.engine.model import with_values
 from procsim.models import find
+from procsim.models.kinds import interface_of
 
 cloudpickle.register_pickle_by_value(sys.modules[__name__])  # workers cannot import the tests
 
 
 def builtin(name, **values):
-    return with_values(find(name), values)
+    return interface_of(find(name)).with_values(values)
 
 
 def contents(folder):

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import pytest
 
 import procsim as ps
-from procsim.engine.model import describe, model_name, parameters, with_values
 from procsim.models import NAMES, find
 from procsim.models.bank import Bank
+from procsim.models.kinds import interface_of
 from procsim.randomness import Uniforms
 from tests.support import Built
 
@@ -31,9 +31,9 @@ class Knobs(ps.Model):
 
 def test_values_are_read_from_text_by_their_type():
     texts = {"count": "3", "share": "1", "on": "True", "label": "7", "law": "4", "limit": "2"}
-    model = with_values(Knobs(), texts | {"sizes": "[3]", "colour": "BLUE"})
+    model = interface_of(Knobs()).with_values(texts | {"sizes": "[3]", "colour": "BLUE"})
     assert model == Knobs(3, 1.0, True, "7", ps.Constant(4), 2, (3,), Colour.BLUE)
-    assert describe(Knobs())[0] == ("count", 1, "how many")
+    assert interface_of(Knobs()).flag_comments()["count"] == "how many"
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,7 @@ def test_values_are_read_from_text_by_their_type():
 )
 def test_a_bad_value_names_its_parameter(model, change, message):
     with pytest.raises(ps.InputError, match=message):
-        with_values(model, change)
+        interface_of(model).with_values(change)
 
 
 def test_a_users_file_is_found_by_its_path_and_class(tmp_path):
@@ -84,8 +84,11 @@ def test_a_parameter_may_have_any_name():
         name: str = "x"
         parameters: int = 1
 
-    model = with_values(Named(), {"parameters": "2"})
-    assert (model_name(model), parameters(model)) == ("named", {"name": "x", "parameters": 2})
+    model = interface_of(Named()).with_values({"parameters": "2"})
+    assert (interface_of(model).name, interface_of(model).parameters) == (
+        "named",
+        {"name": "x", "parameters": 2},
+    )
 
 
 class Undecorated(Bank):

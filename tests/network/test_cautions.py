@@ -3,8 +3,8 @@
 import pytest
 
 import procsim as ps
-from procsim.engine.model import with_values
 from procsim.errors import code_of
+from procsim.models.kinds import interface_of
 from procsim.network.file import parse_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::procsim.errors.ResultWarning")
@@ -45,7 +45,9 @@ def test_every_question_repeats_the_caution(ask):
 
 
 def test_a_caution_can_be_removed_and_must_be_text():
-    model = with_values(desk("servers = 2", 'caution = "A guess."'), {"caution": "none"})
+    model = interface_of(desk("servers = 2", 'caution = "A guess."')).with_values(
+        {"caution": "none"}
+    )
     assert "caution" not in codes(ps.simulate(model))
     with pytest.raises(ps.InputError, match=r"caution: .*text"):
         desk("servers = 2", "caution = true")
@@ -60,14 +62,14 @@ def test_a_caution_can_be_removed_and_must_be_text():
     ],
 )
 def test_servers_replaces_a_roster_for_the_whole_day(roster, servers):
-    run = ps.simulate(with_values(desk(roster), {SERVERS: servers}))
+    run = ps.simulate(interface_of(desk(roster)).with_values({SERVERS: servers}))
     assert run.metrics == ps.simulate(desk(f"servers = {servers}")).metrics
     assert "roster_replaced" in codes(run)
 
 
 def test_servers_replaces_the_roster_of_a_team():
     rostered = desk("period = 120, teams.day.shifts = [[0, 1], [60, 3]]")
-    run = ps.simulate(with_values(rostered, {"stations.desk.teams.day.servers": 2}))
+    run = ps.simulate(interface_of(rostered).with_values({"stations.desk.teams.day.servers": 2}))
     assert run.visits.equals(ps.simulate(desk("teams.day.servers = 2")).visits)
 
 
@@ -88,6 +90,6 @@ def test_servers_replaces_the_roster_of_a_team():
     ],
 )
 def test_other_rosters_stay(keys, changes, same):
-    run = ps.simulate(with_values(desk(keys), changes))
+    run = ps.simulate(interface_of(desk(keys)).with_values(changes))
     assert run.visits.equals(ps.simulate(desk(same)).visits)
     assert "roster_replaced" not in codes(run)

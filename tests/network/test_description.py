@@ -10,13 +10,12 @@ import pytest
 import procsim as ps
 from procsim.engine.spec import RunSpec
 from procsim.models.file import FileModel
+from procsim.models.kinds import interface_of
 from procsim.models.loading_dock import LoadingDock
 from procsim.models.queue import Queue
 from procsim.models.second_delay import SecondDelay
 from procsim.network import recursion
-from procsim.network.course_networks import network_of, states_its_unit
 from procsim.network.description import SourceSpec, StationSpec
-from procsim.network.exact import exact
 from procsim.network.graph import Graph
 from procsim.network.loads import loads
 from procsim.network.routes import StationStep
@@ -35,7 +34,11 @@ def obstacle(model):
 
 def answers(model):
     """Whether theory, the loads and the recursion each take the model on."""
-    return [bool(exact(model, model.settings)), bool(loads(model.network)), not obstacle(model)]
+    return [
+        bool(interface_of(model).exact(model.settings)),
+        bool(loads(model.network)),
+        not obstacle(model),
+    ]
 
 
 def with_new_key(monkeypatch, table, name, spec, value):
@@ -78,8 +81,10 @@ def test_a_subclass_inherits_nothing_even_under_the_same_name(original):
     base = type(original)
     twin = type(base.__name__, (base,), {"__module__": base.__module__})
     model = twin(original.data, original.file) if base is FileModel else twin()
-    assert exact(original, original.settings) and not exact(model, model.settings)
-    assert network_of(model) is None and not states_its_unit(model)
+    assert interface_of(original).exact(original.settings) and not interface_of(model).exact(
+        model.settings
+    )
+    assert interface_of(model).network is None and not interface_of(model).states_its_unit
     assert "Python code" in obstacle(model)
 
 

@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 import procsim as ps
-from procsim.engine.model import with_values
 from procsim.models import data_folder, find
+from procsim.models.kinds import interface_of
 from procsim.text import MAX_SETTINGS_BYTES
 from tests.support import toml
 
@@ -99,12 +99,12 @@ def test_a_closed_network_cannot_drain_and_a_leaking_one_is_warned_of():
 def test_any_key_can_be_set_from_text():
     model = toml(SOURCE + DESK)
     changes = {"stations.desk.service": "uniform(5, 5)", "stations.desk.servers": "3"}
-    run = ps.simulate(with_values(model, changes | {"run.until": "20"}))
+    run = ps.simulate(interface_of(model).with_values(changes | {"run.until": "20"}))
     assert (run.metrics["desk.sojourn_mean"], run.metrics["desk.wait_max"], run.end) == (5, 0, 20)
     swapped = {"sources.a.interarrival": "none", "sources.a.times": "[3]"}
-    assert ps.simulate(with_values(model, swapped)).end == 4
+    assert ps.simulate(interface_of(model).with_values(swapped)).end == 4
     with pytest.raises(ps.InputError, match="Did you mean 'desk'"):
-        with_values(model, {"stations.dsek.servers": 2})
+        interface_of(model).with_values({"stations.dsek.servers": 2})
 
 
 def test_a_python_file_points_to_load_script(tmp_path):
@@ -123,7 +123,7 @@ def test_holds_that_are_nested_too_deeply_name_the_limit(depth):
     with pytest.raises(ps.InputError, match="limit is 20 holds"):
         toml(text % nested_holds(depth))
     with pytest.raises(ps.InputError, match="limit is 20 holds"):
-        with_values(toml(text % '"s"'), {"sources.x.route": nested_holds(depth)})
+        interface_of(toml(text % '"s"')).with_values({"sources.x.route": nested_holds(depth)})
 
 
 @pytest.mark.parametrize(

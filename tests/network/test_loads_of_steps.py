@@ -2,7 +2,7 @@
 
 import pytest
 
-from procsim.network.exact import exact
+from procsim.models.kinds import interface_of
 from procsim.network.loads import forewarnings, loads
 from tests.network.test_description import obstacle
 from tests.support import assert_agrees, sample, toml
@@ -41,7 +41,7 @@ def model(route="'s'", station=""):
 def test_a_load_is_right_or_absent_and_no_shortcut_is_taken(route, station, expected):
     found = model(route, station)
     assert loads(found.network) == pytest.approx(expected)
-    assert not exact(found, found.settings)
+    assert not interface_of(found).exact(found.settings)
     assert obstacle(found) or "setup" in station  # which the recursion knows
 
 
@@ -61,7 +61,7 @@ def test_one_server_with_setup_and_wrap_up_agrees_with_its_exact_values():
     sources.x = { interarrival = "exponential(mean=4)", route = "s" }
     stations.s = { service = "uniform(0, 2)", setup = "exponential(mean=0.6)", wrap_up = 0.4 }
     """)
-    theory, runs = exact(desk, desk.settings), sample(desk, 20)
+    theory, runs = interface_of(desk).exact(desk.settings), sample(desk, 20)
     # Pollaczek-Khinchine for the whole time of mean 2, and then the customer's own setup.
     assert theory["s.wait_mean"].value == pytest.approx(0.25 * (4 + 1 / 3 + 0.36) + 0.6)
     for name, (value, _) in theory.items():

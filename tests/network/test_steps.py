@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 import procsim as ps
-from procsim.engine.model import parameters, with_values
 from procsim.engine.start import Start
+from procsim.models.kinds import interface_of
 from tests.support import column, toml
 
 SAMPLE = Path(__file__).with_name("every_step.toml")
@@ -250,9 +250,9 @@ def test_the_sample_runs_and_each_of_its_parameters_can_be_set():
     sample = pickle.loads(pickle.dumps(ps.load_model(SAMPLE)))
     result = ps.simulate(sample, until=500)
     assert result.metrics["porters.served"] > 5 and not result.warnings
-    given = json.loads(json.dumps(parameters(sample)))
+    given = json.loads(json.dumps(interface_of(sample).parameters))
     assert given["sources.urgent.route.2.steps.3.delay"] == "exponential(mean=15)"
-    assert with_values(sample, given).network == sample.network
+    assert interface_of(sample).with_values(given).network == sample.network
 
 
 def test_nested_keys_are_set_from_text():
@@ -262,7 +262,7 @@ def test_nested_keys_are_set_from_text():
         "sources.urgent.route.2.steps.3": "none",
         "sources.routine.route.1.priority": "2",
     }
-    network = with_values(ps.load_model(SAMPLE), changes).network
+    network = interface_of(ps.load_model(SAMPLE)).with_values(changes).network
     assert network.stations["desk"].teams["nurses"].servers == 3
     assert network.stations["shuttle"].batch.most == 9
     assert len(network.sources["urgent"].route[1].steps) == 2
@@ -279,4 +279,4 @@ def test_nested_keys_are_set_from_text():
 )
 def test_a_wrong_nested_name_is_refused(key, message):
     with pytest.raises(ps.InputError, match=message):
-        with_values(ps.load_model(SAMPLE), {key: 1})
+        interface_of(ps.load_model(SAMPLE)).with_values({key: 1})

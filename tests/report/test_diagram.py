@@ -10,16 +10,16 @@ import procsim as ps
 from procsim.models import data_folder
 from procsim.models.feedback_network import FeedbackNetwork
 from procsim.models.file import parse_model
-from procsim.network.course_networks import network_of
+from procsim.models.kinds import interface_of
 from procsim.report import layout
 from procsim.report.diagram import diagram
 
 
 def read(model):
     """The picture's flows, found from where its arrows touch its boxes, and its words."""
-    svg = ElementTree.fromstring(f"<div>{diagram(network_of(model), 'minute')}</div>").find(
-        ".//svg"
-    )
+    svg = ElementTree.fromstring(
+        f"<div>{diagram(interface_of(model).network, 'minute')}</div>"
+    ).find(".//svg")
     names = [text.text for text in svg.iter("text") if text.get("class") == "name"]
     frames = [
         [float(r.get(key)) for key in ("x", "y", "width", "height")] for r in svg.iter("rect")

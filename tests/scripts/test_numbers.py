@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import procsim as ps
-from procsim.engine.model import parameters, with_values
+from procsim.models.kinds import interface_of
 from tests.support import assert_agrees
 
 NUMPY = "import numpy as np\n"
@@ -46,7 +46,7 @@ def test_replications_differ_and_repeat_however_the_script_is_seeded(queue, head
 
 
 def test_the_metrics_agree_with_theory_and_none_is_about_the_system(queue):
-    model = with_values(ps.load_script(queue()), {"UNTIL": "1500"})
+    model = interface_of(ps.load_script(queue())).with_values({"UNTIL": "1500"})
     study = ps.replicate(model, replications=40, warmup=20, within=0, workers=1)
     assert_agrees(study.replications["desk.wait_mean"], 1 / 3, sharp=0.15)
     assert_agrees(study.replications["desk.service_level"], 2 / 3, sharp=0.03)
@@ -106,13 +106,15 @@ def test_constants_are_what_is_set_once_outside_functions(write):
         values="total",
     )
     known = {"A": 1, "B": "x", "DAY": 480, "WEEK": "5 * DAY", "RATES": [1, 2], "g.nurses": 2}
-    assert parameters(model) == known | {"INSIDE": 0.5}
+    assert interface_of(model).parameters == known | {"INSIDE": 0.5}
     changes = {"DAY": "10", "g.nurses": "7", "B": "123", "RATES": "[4]", "INSIDE": 0}
-    assert ps.simulate(with_values(model, changes)).metrics == {"total": 1 + 50 + 7 + 4 + 3}
+    assert ps.simulate(interface_of(model).with_values(changes)).metrics == {
+        "total": 1 + 50 + 7 + 4 + 3
+    }
     with pytest.raises(ps.InputError, match=r"no constant 'served'. It has: A, B, DAY"):
-        with_values(model, {"served": 1})
+        interface_of(model).with_values({"served": 1})
     with pytest.raises(ps.InputError, match="Cannot read 'many' as A"):
-        with_values(model, {"A": "many"})
+        interface_of(model).with_values({"A": "many"})
 
 
 TWO_RUNS = """

@@ -1,20 +1,14 @@
 """What a replication's numbers depend on, to tell one study from another."""
 
-import inspect
 import json
-import sys
-from pathlib import Path
 
-from procsim.analysis.storage.digests import digest, outline, whole
 from procsim.analysis.study_options import ReplicationOptions
-from procsim.engine import Model, Settings
-from procsim.engine.model import model_name, parameters
+from procsim.engine import Settings
 from procsim.engine.options import deciding
 from procsim.engine.spec import RunOptions, RunSpec
 from procsim.errors import brief
-from procsim.network.course_networks import network_of
-from procsim.network.routes import ByClassStep
-from procsim.scripts import ScriptModel
+from procsim.models.digests import digest, outline
+from procsim.models.kinds import interface_of
 from procsim.text import json_ready
 
 Fingerprint = dict[str, object]
@@ -28,13 +22,15 @@ _DIGESTS = {
 
 def fingerprint(spec: RunSpec, options: ReplicationOptions, first: int) -> Fingerprint:
     """The identity of a study whose replications start at `first`, as plain JSON values."""
+    model = interface_of(spec.model)
     parts = {
-        "model": model_name(spec.model),
-        **{f"parameter {name}": value for name, value in parameters(spec.model).items()},
+        "model": model.name,
+        **{f"parameter {name}": value for name, value in model.parameters.items()},
         "first": first,
     }
     shortened = {name: _short(value) for name, value in parts.items()}
-    return shortened | _options(spec.settings, spec, options) | _digests(spec.model)
+    digests = dict.fromkeys(_DIGESTS) | model.identity()
+    return shortened | _options(spec.settings, spec, options) | digests
 
 
 def _options(*holders: Settings | RunOptions | ReplicationOptions) -> Fingerprint:
@@ -64,32 +60,3 @@ def _short(value: object) -> object:
         return json_ready(value) if len(text) < 200 else digest(text)
     text = outline(value)
     return text if len(text) < 200 else digest(text)
-
-
-def _digests(model: Model) -> Fingerprint:
-    """What the name and the parameters leave unsaid."""
-    kind, module = type(model), type(model).__module__
-    found: Fingerprint = dict.fromkeys(_DIGESTS)
-    if isinstance(model, ScriptModel):
-        return found | {"code": digest(json.dumps(model.script.identity))}
-    if module.partition(".")[0] == "procsim":  # its source may change, and it is still that model
-        return found | {"order": _order(model)}
-    path = getattr(sys.modules.get(module), "__file__", None)
-    given = inspect.signature(kind.__init__).parameters  # other attributes may be left by a run
-    state = {name: value for name, value in vars(model).items() if name in given}
-    if module != "__main__" and path and Path(path).is_file():
-        text = Path(path).read_text("latin-1")  # any bytes, and any line ends
-        return found | {"code": digest(text), "constants": whole(state, "")}
-    # A script or notebook holds much else, so there only the model's own code counts.
-    return found | {"code": digest(outline(kind)), "constants": whole([kind, state], module)}
-
-
-def _order(model: Model) -> str | None:
-    """Order decides ties, which of the staff is asked first, and where a random number leads."""
-    if (network := network_of(model)) is None or not network.from_file:
-        return None
-    stations = [[name, [*one.staff], [*one.onward()]] for name, one in network.stations.items()]
-    for row, one in zip(stations, network.stations.values(), strict=True):
-        if one.teams or isinstance(one.next, ByClassStep):
-            row += [[*one.teams], *([*one.onward(name)] for name in network.sources)]
-    return digest(json.dumps([list(network.sources), stations]))
