@@ -8,7 +8,7 @@ import numpy as np
 from procsim.monitoring import catalogue
 from procsim.monitoring.customers import CustomerRecords
 from procsim.monitoring.grid import Grid
-from procsim.monitoring.groups import Numbers, Ratio
+from procsim.monitoring.groups import Ratio
 from procsim.monitoring.measure import Pooling, Subject
 from procsim.monitoring.records import Records
 from procsim.randomness.distributions import Floats
@@ -61,9 +61,10 @@ def measure_intervals(
                 if not wanted or (found := measure.formula(quantity)) is None:
                     continue
                 ratio = found if isinstance(found, Ratio) else Ratio(found / passes, ones)
-                rows[prefix + measure.name] = _of_all(ratio.part), _of_all(ratio.whole)
+                part, total = np.asarray(ratio.part), np.asarray(ratio.whole)
+                rows[prefix + measure.name] = _of_all(part), _of_all(total)
                 for row, name in enumerate(classes[1:], 1):
-                    own = _of_class(ratio.part, row), _of_class(ratio.whole, row)
+                    own = part[row], total[row] if total.ndim > 1 else total
                     rows[f"{prefix}{name}.{measure.name}"] = own
     names = tuple(name for name in rows if only is None or name in only)
     both = np.array([rows[name] for name in names], float).reshape(len(names), 2, whole.size)
@@ -88,14 +89,8 @@ def _subjects(
         yield from ((subject, ()) for subject in records.subjects(grid))
 
 
-def _of_all(values: Numbers) -> Floats:
+def _of_all(rows: Floats) -> Floats:
     """The sum of the classes' rows. A length of time has no rows: all classes share it."""
-    rows: Floats = np.asarray(values)
     if rows.ndim == 1:
         return rows
     return np.asarray(rows[0] if len(rows) == 1 else rows.sum(axis=0))
-
-
-def _of_class(values: Numbers, row: int) -> Floats:
-    rows: Floats = np.asarray(values)
-    return rows if rows.ndim == 1 else rows[row]

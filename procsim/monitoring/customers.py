@@ -80,18 +80,24 @@ class CustomerRecords(Records):
             return overall
         ids, prefix = self.stays["class_id"], f"{self.name}."
         sole = int(ids[0]) if len(ids) and (ids == ids[0]).all() else None
+        everyone = {}
+        if sole is not None or not len(ids):
+            names = (measure.name for measure in self._class_measures())
+            everyone = {name: overall[prefix + name] for name in names if prefix + name in overall}
         if not len(ids) or (sole == 1 and len(self.classes) == 2):
-            names = [prefix + measure.name for measure in self._class_measures()]
-            found = [{name: overall[name] for name in names if name in overall}] * len(self.classes)
+            found = [everyone] * len(self.classes)
         else:
             groups = self.each_class()
-            found = groups.values(evaluate(self.of_stays(groups, Whole(window))))
+            subjects = self.of_stays(groups, Whole(window))
+            found = groups.values(
+                evaluate(Subject("", one.table, one.quantity) for one in subjects)
+            )
             if sole is not None:
-                found[sole] = {name: overall[name] for name in found[sole]}
+                found[sole] = everyone
         return overall | {
-            f"{prefix}{name}.{metric.removeprefix(prefix)}": value
+            f"{prefix}{name}.{measure}": value
             for name, values in zip(self.classes[1:], found[1:], strict=True)
-            for metric, value in values.items()
+            for measure, value in values.items()
         }
 
     @abstractmethod

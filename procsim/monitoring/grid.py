@@ -8,13 +8,12 @@ import copy
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from procsim.errors import InputError
-from procsim.monitoring.groups import Cells, Groups, Integers, Labels, Numbers, OneGroup
-from procsim.monitoring.window import TIE, Window, Windows, select
+from procsim.monitoring.groups import Cells, Groups, Integers, Labels, Numbers, OneGroup, once
+from procsim.monitoring.window import TIE, Window, Windows
 from procsim.randomness.distributions import Floats
 
 MOST_INTERVALS = 2500  # a week in steps of five minutes has 2,016
@@ -136,7 +135,7 @@ class Grid:
         vars(other).update(window=window, _stop=min(self._stop, window.end))
         return other
 
-    @cached_property
+    @once
     def length(self) -> Floats:
         """How long the run spent in each interval."""
         if not self.period:
@@ -154,9 +153,11 @@ class Grid:
         """The groups of rows, each cut into the intervals of their `times`. Other rows drop out."""
         closed = self._stop * (1 + TIE) < self._excluded
         kept = Window(self.window.start, self._stop, closed).holds(times)
-        labels = None if groups.labels is None else select(kept, groups.labels)[0]
-        _, places = self._place(*select(kept, times))
-        return Cells(self._cells(places, labels), (groups.number, self.size), kept)
+        labels, shape = groups.labels, (groups.number, self.size)
+        if np.count_nonzero(kept) == len(kept):
+            return Cells(self._cells(self._place(times)[1], labels), shape)
+        labels = None if labels is None else labels[kept]
+        return Cells(self._cells(self._place(times[kept])[1], labels), shape, kept)
 
     def time_in(
         self, begin: Floats, finish: Floats, groups: Groups, heights: Floats | None = None
@@ -183,16 +184,16 @@ class Grid:
         # From 0 to a time, all the intervals before its own are passed whole, and its own in part.
         # A span is the difference of two such stretches, so it needs no cutting and no sort.
         ends, partly, rounds = np.zeros((3, rows, self.size))
-        for sign, times in ((1, finish), (-1, begin)):
+        for add, times in ((np.add, finish), (np.subtract, begin)):
             times = np.minimum(np.maximum(times, self.window.start), self._stop)
             cycles, places = self._place(times)
             times -= (places + self._first) * self.every
             cells = Cells(self._cells(places, labels), (rows, self.size))
             if cycles is not None:
                 times -= cycles * (self.period or 0)
-                rounds += sign * cells.sum(_scaled(cycles, heights))
-            ends += sign * (cells.sizes if heights is None else cells.sum(heights))
-            partly += sign * cells.sum(_scaled(times, heights))
+                add(rounds, cells.sum(_scaled(cycles, heights)), out=rounds)
+            add(ends, cells.sizes if heights is None else cells.sum(heights), out=ends)
+            add(partly, cells.sum(_scaled(times, heights)), out=partly)
         whole = rounds.sum(axis=1, keepdims=True) - ends.cumsum(axis=1)
         areas: Floats = partly + whole * self._full
         tallest = 1 if heights is None else np.abs(heights).max()

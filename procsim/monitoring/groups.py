@@ -9,14 +9,14 @@ their order, to the last bit. `Cells` are groups that are cut into intervals of 
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from procsim.monitoring.window import Item, Mask, select
+from procsim.monitoring.window import Item, Mask
 from procsim.randomness.distributions import Floats
 
 Integers = NDArray[np.intp]
@@ -25,6 +25,21 @@ Counts = int | Integers  # one for each group
 Numbers = float | NDArray[np.floating] | Integers  # one for each group
 
 _FIRST = np.zeros(1, np.intp)
+_Value = TypeVar("_Value")
+
+
+class once(Generic[_Value]):
+    """`functools.cached_property` without the lock of Python 3.11, which slows short runs."""
+
+    def __init__(self, method: Callable[[Any], _Value]) -> None:
+        self._method, self._name, self.__doc__ = method, method.__name__, method.__doc__
+
+    def __get__(self, owner: Any, kind: type | None = None) -> _Value:
+        """Work out the value. From now on the owner's own attribute hides this one."""
+        if owner is None:
+            return self  # type: ignore[return-value]
+        value = owner.__dict__[self._name] = self._method(owner)
+        return value
 
 
 @dataclass(slots=True)  # quicker to make than a named tuple, and a run makes dozens
@@ -175,7 +190,9 @@ class OneGroup:
 
     def ordered(self, values: Floats) -> Floats:
         """The values in rising order."""
-        return np.sort(values)
+        values = values.copy()
+        values.sort()
+        return values
 
     def nth(self, values: Floats, place: Counts) -> float:
         """The value at this place, or NaN if there are no rows."""
@@ -207,26 +224,28 @@ class OneGroup:
 class Cells:
     """Rows by group and by interval. Results have this `shape`: a row for each group.
 
-    `cells` has the flat place of each row that is `kept`. Rows are not sorted by it, since counts
-    and sums are quicker without that.
+    `cells` has the flat place of each row that is `kept`, by default all. Rows are not sorted by
+    it, since counts and sums are quicker without that.
     """
 
     def __init__(self, cells: Integers, shape: tuple[int, int], kept: Mask | None = None) -> None:
         self._cells, self._shape, self._kept = cells, shape, kept
+        self._size = shape[0] * shape[1]
 
-    @cached_property
+    @once
     def sizes(self) -> Integers:
         """How many rows each cell has."""
-        return np.bincount(self._cells, minlength=math.prod(self._shape)).reshape(self._shape)
+        return np.bincount(self._cells, minlength=self._size).reshape(self._shape)
 
     def arrange(self, column: NDArray[Item]) -> NDArray[Item]:
         """The column without the rows that are in no interval."""
-        return np.ascontiguousarray(column if self._kept is None else select(self._kept, column)[0])
+        return np.ascontiguousarray(column) if self._kept is None else column[self._kept]
 
     def where(self, chosen: Mask) -> "Cells":
         """The cells of the chosen rows."""
-        [cells] = select(chosen, self._cells)
-        return self if cells is self._cells else Cells(cells, self._shape)
+        if np.count_nonzero(chosen) == len(chosen):
+            return self
+        return Cells(self._cells[chosen], self._shape)
 
     def count(self, chosen: Mask) -> Integers:
         """How many rows of each cell are chosen."""
@@ -234,7 +253,7 @@ class Cells:
 
     def sum(self, values: Floats) -> Floats:
         """The total of each cell."""
-        totals = np.bincount(self._cells, values, math.prod(self._shape))
+        totals = np.bincount(self._cells, values, self._size)
         return totals.astype(float, copy=False).reshape(self._shape)
 
     def ordered(self, values: Floats) -> Floats:

@@ -6,12 +6,20 @@ once. What does not add up over time, such as the longest queue, is only for the
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from procsim.monitoring.grid import Bins, Whole
-from procsim.monitoring.groups import Cells, Counts, Groups, ManyGroups, Numbers, OneGroup, Ratio
+from procsim.monitoring.groups import (
+    Cells,
+    Counts,
+    Groups,
+    ManyGroups,
+    Numbers,
+    OneGroup,
+    Ratio,
+    once,
+)
 from procsim.monitoring.records import (
     ABANDONED,
     BUSY,
@@ -99,35 +107,40 @@ class Stays:
         """The values of the chosen stays."""
         return Observations(select(chosen, values)[0], self.groups.where(chosen))
 
-    @cached_property
+    @once
     def arrivals(self) -> Counts:
         """How many came."""
+        if isinstance(self.groups, Cells):
+            return self.groups.sizes
         return self.groups.count(self.window.holds(self["arrival"]))
 
-    @cached_property
+    @once
     def _ended(self) -> tuple[Mask, Mask]:
         """Which left in the window: those who were served, and the others."""
         ended = self.window.holds(self["end"])
         served = ended & (self["outcome"] == SERVED)
         return served, ended ^ served
 
-    @cached_property
+    @once
+    def _served(self) -> Groups | Cells:
+        return self.groups.where(self._ended[0])
+
+    @property
     def served(self) -> Counts:
         """How many were served."""
-        return self.groups.count(self._ended[0])
+        return self._served.sizes
 
     def _unserved(self, outcome: int) -> Counts:
-        chosen = self._ended[1]
-        if np.count_nonzero(chosen):  # in most models all are served
-            chosen = chosen & (self["outcome"] == outcome)
-        return self.groups.count(chosen)
+        if not np.count_nonzero(self._ended[1]):  # in most models all are served
+            return 0 * self.served
+        return self.groups.count(self._ended[1] & (self["outcome"] == outcome))
 
-    @cached_property
+    @once
     def lost(self) -> Counts:
         """How many were lost."""
         return self._unserved(LOST)
 
-    @cached_property
+    @once
     def abandoned(self) -> Counts:
         """How many gave up."""
         return self._unserved(ABANDONED)
@@ -149,31 +162,33 @@ class Stays:
         """The total time that anyone was present in the bin."""
         return self._bins.time_in(self._columns["arrival"], self._columns["end"], self._uncut)
 
-    @cached_property
+    @once
     def _timed(self) -> Mask:
         """Which were served, and came at a time that is known."""
         return np.asarray(self._ended[0] & (self["arrival"] > -math.inf))
 
-    @cached_property
+    @once
     def sojourns(self) -> Observations:
         """The time spent by each who was served."""
         end, arrival = select(self._timed, self["end"], self["arrival"])
-        return Observations(end - arrival, self.groups.where(self._timed))
+        all_timed = len(end) == np.count_nonzero(self._ended[0])
+        groups = self._served if all_timed else self.groups.where(self._timed)
+        return Observations(end - arrival, groups)
 
     def total_waits(self) -> Observations:
         """The sum of the waits of each who was served."""
         return Observations(select(self._timed, self["wait"])[0], self.sojourns.groups)
 
-    @cached_property
+    @once
     def _started(self) -> Mask:
         return self.window.holds(self["start"])
 
-    @cached_property
+    @once
     def waits(self) -> Observations:
         """The wait of each visit whose service started."""
         return self.observe(self["wait"], self._started)
 
-    @cached_property
+    @once
     def _rounding(self) -> Floats:
         """The error of rounding that each of the `waits` may have."""
         return np.asarray(TIE * np.abs(select(self._started, self["start"])[0]))
@@ -243,12 +258,12 @@ class Presence:
     servers: float = 0  # their number, if each visit in service has one to itself
     busy: Numbers | None = None  # their busy time, which only saves finding it again
 
-    @cached_property
+    @once
     def number(self) -> Crowd:
         """Those who wait or are in service."""
         return Crowd.of(self.visits["arrival"], self.visits["end"], self.groups, self.bins)
 
-    @cached_property
+    @once
     def queue(self) -> Crowd:
         """Those who wait."""
         if self.beyond_servers:
@@ -258,7 +273,7 @@ class Presence:
             return Crowd.of(begin, finish, OneGroup(len(begin)), self.bins)
         return Crowd.of(begin, finish, ManyGroups.by(class_ids, self.groups.number), self.bins)
 
-    @cached_property
+    @once
     def beyond_servers(self) -> Crowd | None:
         """The queue as the number present beyond the servers, which saves a sort. None if it isn't.
 
@@ -299,12 +314,12 @@ class Heights:
         area = self._bins.time_in(self.steps.times, self._finish, OneGroup(len(values)), values)
         return Ratio(area, self._bins.length)
 
-    @cached_property
+    @once
     def mean(self) -> Ratio:
         """Its time average."""
         return self.average(self.steps.values)
 
-    @cached_property
+    @once
     def extremes(self) -> tuple[float, float]:
         """The lowest and the highest value that lasted, in the whole window."""
         lengths = self._bins.window.overlaps(self.steps.times, self._finish)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from procsim.monitoring.grid import Bins
-from procsim.monitoring.groups import Groups, ManyGroups, Numbers, OneGroup, Ratio
+from procsim.monitoring.groups import Groups, Integers, ManyGroups, Numbers, OneGroup, Ratio, once
 from procsim.monitoring.records import (
     BLOCKED,
     BUSY,
@@ -26,7 +26,7 @@ from procsim.monitoring.records import (
     Spans,
     spans,
 )
-from procsim.monitoring.window import TIE, Windows
+from procsim.monitoring.window import TIE, Mask, Windows
 from procsim.randomness.distributions import Floats
 
 
@@ -60,8 +60,8 @@ class Timesheet:
         )
         self._spans: dict[int, tuple[Spans, Groups]] = {}
         self._times: dict[int, Sequence[Numbers]] = {}
-        self._length = np.where(bins.length > bins.window.instant, bins.length, 0.0)[()]
-        self._none = 0.0 * self._length
+        self._duty: dict[int | None, Numbers] = {}
+        self._none, self._rounding = 0.0 * bins.length, 10 * bins.window.instant
 
     def _taken(self, state: int) -> tuple[Spans, Groups]:
         if state not in self._spans:
@@ -72,16 +72,22 @@ class Timesheet:
                 self._spans[state] = found, runs.where(self._visits["start"] < math.inf)
         return self._spans[state]
 
+    @once
+    def _crew_of(self) -> Integers:
+        found = [len(self._crews)] * self._count
+        for crew, members in enumerate(self._crews):
+            for member in members:
+                found[member] = crew
+        return np.array(found, np.intp)
+
     def _by_crew(self, state: int) -> Sequence[Numbers]:
         """The time of each crew, and last that of the servers in none."""
         (begin, finish, server), runs = self._taken(state)
+        if not len(begin):
+            return [self._none] * (len(self._crews) + 1)
         if not self._crews:
             return [self._bins.time_in(begin, finish, runs)]
-        crew_of = [len(self._crews)] * self._count
-        for crew, members in enumerate(self._crews):
-            for member in members:
-                crew_of[member] = crew
-        labels = np.array(crew_of, np.intp).take(server)
+        labels = self._crew_of.take(server)
         return self._bins.time_by_label(begin, finish, runs, labels, len(self._crews) + 1)
 
     def spent(self, state: int, crew: int | None = None) -> Numbers:
@@ -98,11 +104,10 @@ class Timesheet:
 
     def on_duty(self, servers: int, crew: int | None) -> Numbers:
         """The time on duty of this crew, or else of all, which has so many servers."""
-        time = servers * self._length
-        if OFF not in self._states:
-            return time
-        time = time - self.spent(OFF, crew)
-        return np.where(time > 10 * servers * self._bins.window.instant, time, 0.0)
+        if crew not in self._duty:
+            time = servers * self._bins.length - self.spent(OFF, crew)
+            self._duty[crew] = _choose(time > servers * self._rounding, time, 0.0)
+        return self._duty[crew]
 
     def idle(self) -> IdleSpells:
         """The idle spells of all servers, in the whole window."""
@@ -129,7 +134,14 @@ class ServerTime:
             return None
         spent = self.timesheet.spent(state, self.crew)
         on_duty = self.timesheet.on_duty(self.servers, self.crew)
-        return Ratio(np.minimum(spent, on_duty), on_duty)  # rounding could pass 1
+        return Ratio(_choose(spent < on_duty, spent, on_duty), on_duty)  # rounding could pass 1
+
+
+def _choose(condition: bool | Mask, this: Numbers, that: Numbers) -> Numbers:
+    """`np.where`, but quick for the plain numbers of one run."""
+    if isinstance(condition, np.ndarray):
+        return np.where(condition, this, that)
+    return this if condition else that
 
 
 def _idle_spells(
