@@ -140,7 +140,7 @@ def json_ready(value: object) -> Any:
         return json_ready(value.tolist())
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
-    return value if value is None or isinstance(value, str | int | float) else str(value)
+    return value if value is None or isinstance(value, int | float) else str(value)
 
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")

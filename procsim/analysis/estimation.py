@@ -13,11 +13,13 @@ from procsim.analysis.execution.warmup import PILOTS
 from procsim.analysis.statistics.intervals import VALUES_PER_CONTROL
 from procsim.analysis.statistics.rare import RareEvent
 from procsim.analysis.study import Study
+from procsim.analysis.wording import Metric
 from procsim.engine import Model
 from procsim.engine.options import deciding
 from procsim.errors import Message
 from procsim.models.kinds import interface_of
 from procsim.monitoring.catalogue import lookup
+from procsim.sentences import Sentence
 from procsim.text import json_ready
 
 LEFT_OUT = 0.02  # a share of the customers that is too large for a choice to ignore
@@ -113,10 +115,13 @@ def _by_interval(runs: Replications) -> pd.DataFrame:
 def _doubts(runs: Replications, shown: Sequence[str]) -> Iterator[str]:
     gaps = {name: int(pd.isna(runs.values(name)).sum()) for name in shown}
     if partly := [name for name, count in gaps.items() if 0 < count < runs.n]:
-        others = f", as did {wording.count(len(partly) - 1, 'other metric')}" * (len(partly) > 1)
+        others = ""
+        if len(partly) > 1:
+            others = f", as did {wording.count(len(partly) - 1, 'other metric')}"
         yield Message(
             "sometimes_undefined",
-            f"{partly[0]} had no value in {gaps[partly[0]]:,} of {runs.n:,} runs{others}. "
+            Metric(partly[0]),
+            f" had no value in {gaps[partly[0]]:,} of {runs.n:,} runs{others}. "
             "An estimate covers only the runs that had one.",
         )
     if (advice := runs.simulator.interface.advice_if_identical) and runs.identical:
@@ -193,9 +198,9 @@ def _flattered(
     for one in sorted(unserved, key=lambda one: -one.share):
         if metric := next((name for name in about if _is_missing(one, name, mean)), None):
             place = "" if one.owner == "system" else f"at {one.owner} "
-            text = (
-                f"About {one.share:.0%} of the customers {place}{one.fate}. They are never "
-                f"served, so {metric} looks better than the service is."
+            text = Sentence(
+                f"About {one.share:.0%} of the customers {place}{one.fate}. They are never served",
+                Sentence(", so ", Metric(metric), " looks better than the service is."),
             )
             return [Message("unserved_left_out", text)]
     return []

@@ -223,6 +223,17 @@ def phrase(metric: str) -> Sentence:
     return Sentence(Metric(metric, f"the {measure.label} ({owner.replace('.', ', ')})"))
 
 
+def subject(name: str) -> Sentence:
+    """What a warning is about: a metric's name, or a sentence such as "the difference in" one."""
+    return name if isinstance(name, Sentence) else Sentence(Metric(name))
+
+
+def level(name: str) -> Metric:
+    """A step function such as "desk.queue" in a sentence. A page names its mean."""
+    mean = f"{name}_mean"
+    return Metric(mean if lookup(mean).built_in else name, name)
+
+
 def goals(targets: Iterable[tuple[str, str, float]], time_unit: str | None = None) -> Sentence:
     """Targets as a user types them. With a `time_unit`, as "the mean wait (desk) at most 2 min"."""
     parts = []
@@ -273,7 +284,7 @@ def legend(confidence: float, skewed: bool) -> str:
     return f"Brackets give {sure} skewed intervals." if skewed else f"± gives {sure} intervals."
 
 
-def skew_warnings(subjects: Sequence[object]) -> list[str]:
+def skew_warnings(subjects: Sequence[str]) -> list[str]:
     """One warning that Student's t does not suit these metrics, or none if there are none."""
     if not subjects:
         return []
@@ -283,7 +294,7 @@ def skew_warnings(subjects: Sequence[object]) -> list[str]:
         "true mean too often. "
     )
     advice = Advice("Use --interval skewed, or more replications.", "More runs would help.")
-    return [Message("skewed", "The values of ", subjects[0], problem, advice)]
+    return [Message("skewed", "The values of ", subject(subjects[0]), problem, advice)]
 
 
 def percent(share: float) -> str:

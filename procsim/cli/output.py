@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Group, Parameter
 
-from procsim.errors import InputError, Message, code_of
+from procsim.errors import InputError, Message, ResultWarning, code_of
 from procsim.report.terminal import command_line, remark, say
 from procsim.text import json_ready
 
@@ -83,5 +83,6 @@ def say_json(content: object) -> None:
 def show_warning(message: Warning | str, *_: object, **__: object) -> None:
     """Print a warning as a plain line, once. It can stand in for `warnings.showwarning`."""
     if str(message) not in invocation.warned:
-        invocation.warned.append(Message(code_of(message), str(message)))
+        text = message.args[0] if isinstance(message, ResultWarning) else message  # with its parts
+        invocation.warned.append(Message(code_of(message), text))
         remark(f"Warning: {message}")

@@ -5,14 +5,17 @@ import math
 
 import numpy as np
 
+from procsim.analysis import wording
 from procsim.analysis.execution.measuring import measure, running
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.execution.warmup import beginning, horizon
 from procsim.analysis.runs import Measurements, Run
 from procsim.analysis.statistics.series import lag_one
+from procsim.analysis.wording import Metric
 from procsim.errors import InputError, Message
 from procsim.monitoring.catalogue import lookup
 from procsim.randomness.distributions import Floats
+from procsim.sentences import Sentence
 
 # Batches are too few to show a correlation of 0.1, which already narrows an interval too much.
 # Their quarters then have one of about 0.4, and are four times as many.
@@ -65,13 +68,18 @@ def correlation_warnings(
 ) -> list[str]:
     """A warning if the correlations of `count` batches are too high for their intervals."""
     chance = 2.5 / math.sqrt(count)  # independent batches pass this less than 1% of the time
-    found = [f"{name}: {r:.2f}" for name, r in of_metrics.items() if r > chance]
-    found += [f"{n}: {r:.2f} between quarters" for n, r in of_levels.items() if r > TOO_CORRELATED]
+    found = [Sentence(Metric(name), f": {r:.2f}") for name, r in of_metrics.items() if r > chance]
+    found += [
+        Sentence(wording.level(name), f": {r:.2f} between quarters")
+        for name, r in of_levels.items()
+        if r > TOO_CORRELATED
+    ]
     return [
         Message(
             "batches_correlated",
-            f"Neighbouring batches are correlated ({evidence}), so the intervals are too narrow. "
-            "Use a longer run, or fewer batches.",
+            "Neighbouring batches are correlated (",
+            evidence,
+            "), so the intervals are too narrow. Use a longer run, or fewer batches.",
         )
         for evidence in found[:1]
     ]

@@ -164,8 +164,8 @@ class Replications:
         """The runs' warnings: a few, and at least one of each kind."""
         found: list[str] = []
         for text, count in self._warnings.items():
-            share = f"In {count} of {self.n} replications: " * (count < self.n)
-            found.append(Message(code_of(text), share + text))
+            share = f"In {count} of {self.n} replications: " if count < self.n else ""
+            found.append(Message(code_of(text), share, text))
         return found + (self._resumption.warnings if self._resumption else [])
 
     @property

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from procsim.analysis import wording
 from procsim.analysis.execution.measuring import running
 from procsim.analysis.execution.workers import Workers
 from procsim.analysis.runs import Run, Simulator
@@ -52,7 +53,8 @@ def choose_warmup(simulator: Simulator, workers: Workers) -> Warmup:
         warnings.append(
             Message(
                 "not_settled",
-                f"{drifting[0]} is still changing at the end of the run, so the system never "
+                wording.level(drifting[0]),
+                " is still changing at the end of the run, so the system never "
                 "settles or the run is too short. These are not steady-state estimates. Try a run "
                 "ten times as long.",
             )

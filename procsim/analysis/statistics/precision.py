@@ -10,6 +10,7 @@ from procsim.analysis.statistics.intervals import ENOUGH_IF_RARE, too_rare
 from procsim.analysis.statistics.looks import look_for
 from procsim.errors import InputError, Message, brief
 from procsim.randomness.distributions import Floats
+from procsim.sentences import Advice, Sentence, sentence
 from procsim.text import exact_number, rounded
 
 LEAST = 50  # with fewer runs, a lucky streak can pass for a small variance
@@ -100,12 +101,15 @@ class Precision:
         return max(least, len(gauge.values) * ratio**power)
 
     def _shortfall(self, gauge: Gauge, need: float, n: int) -> str:
-        start = f"The precision of ± {self} was not reached for {gauge.name}"
+        start = f"The precision of ± {self} was not reached for " + wording.subject(gauge.name)
         if math.isnan(gauge.half_width):
-            return f"{start}: it had a value in fewer than two of {n:,} replications."
-        fix = f"About {float(f'{need:.2g}'):,.0f} are needed: raise --max-replications."
+            return start + f": it had a value in fewer than two of {n:,} replications."
+        needed = f"About {float(f'{need:.2g}'):,.0f} are needed"
+        fix = sentence(needed, Advice(": raise --max-replications"))
         if need > 1e9:
-            fix = "That would take too many runs. Ask for a wider half-width, without %."
+            fix = Sentence(
+                "That would take too many runs.", Advice(" Ask for a wider half-width, without %.")
+            )
         reached = rounded(gauge.half_width, gauge.half_width)
         budget = wording.count(n, "replication")
-        return f"{start}: the budget of {budget} ran out at ± {reached}. {fix}"
+        return Sentence(start, f": the budget of {budget} ran out at ± {reached}. ", fix)

@@ -7,10 +7,11 @@ import numpy as np
 
 from procsim.analysis import wording
 from procsim.analysis.statistics.intervals import is_rare, proportion, unusual
+from procsim.analysis.wording import Scale
 from procsim.errors import Message
 from procsim.monitoring.catalogue import Pooling, Unit, lookup
 from procsim.randomness.distributions import Floats
-from procsim.text import exact_number
+from procsim.sentences import Sentence
 
 
 class RareEvent(NamedTuple):
@@ -81,10 +82,12 @@ def never_varied(events: Sequence[tuple[str, RareEvent]], confidence: float) -> 
         return []
     (name, event), *rest = unseen
     others = f" {wording.count(len(rest), 'other result')} never varied either." if rest else ""
+    scale = Scale() if isinstance(name, Sentence) else Scale.of(name)
+    chance = wording.percent(float(f"{event.chance(confidence):.2g}"))
     text = (
-        f"{name} was {exact_number(float(f'{event.usual:.6g}'))} in all {event.runs:,} runs."
+        f" was {scale.exact(float(f'{event.usual:.6g}'))} in all {event.runs:,} runs."
         f"{others} A rare event could still change it: with {wording.percent(confidence)} "
-        f"confidence, the chance of that in one run is at most {event.chance(confidence):.2g}. "
-        "More replications lower this limit."
+        f"confidence, the chance of that in one run is at most {chance}. More replications lower "
+        "this limit."
     )
-    return [Message("never_varied", text)]
+    return [Message("never_varied", wording.subject(name), text)]
