@@ -33,6 +33,7 @@ from procsim.engine import Model
 from procsim.engine.options import takes
 from procsim.errors import InputError, Message, brief, positive
 from procsim.randomness.distributions import Floats
+from procsim.sentences import Advice, Sentence
 
 FIRST, BUDGET = 10, 10_000  # replications of one option
 FRESH = 30  # the fewest replications for the winner's estimate
@@ -231,7 +232,7 @@ class _Contest:
             doubtful = [one.metric for one in self.targets if one.rests_on_no_hits(best.runs)]
             events = unseen_events(best.runs, study, [*self.expression.metrics, *doubtful])
             study.warnings += never_varied(events, study.confidence)
-        refusals = (f"{wording.label(grid.changes(x))}: {why}" for x, why in grid.refused.items())
+        refusals = (wording.label(grid.changes(x)) + f": {why}" for x, why in grid.refused.items())
         return Optimum(
             goal="minimize" if self.sign > 0 else "maximize",
             expression=self.text.strip(),
@@ -273,8 +274,10 @@ class _Contest:
             yield Message(
                 "objective_undefined",
                 f"The objective had no value in some runs of {wording.count(len(partly), 'option')}"
-                f", such as {wording.label(example.values)}. Those runs were left out, which can "
-                "make an option look better than it is. Try longer runs.",
+                ", such as ",
+                wording.label(example.values),
+                ". Those runs were left out, which can make an option look better than it is. Try "
+                "longer runs.",
             )
         if edges := self.grid.edges(best):
             values = best.values.items()
@@ -283,13 +286,15 @@ class _Contest:
             }
             yield Message(
                 "on_the_edge",
-                f"The best option is on the edge of the range, at {wording.label(at_edge)}. "
-                "A better one may lie beyond it. Widen the range.",
+                "The best option is on the edge of the range, at ",
+                wording.label(at_edge),
+                ". A better one may lie beyond it. Widen the range.",
             )
         for target in self.targets:
             if fresh and target.verdict(fresh.runs, self.grid.options.confidence) == MISSED:
                 yield Message(
                     "not_confirmed",
-                    f"In the fresh runs, {wording.label(best.values)} missed {target}. "
-                    "Run again with more --replications.",
+                    Sentence("In the fresh runs, ", wording.label(best.values), " did not keep "),
+                    wording.goals([target]),
+                    Advice(". Run again with more --replications.", ". More runs may settle it."),
                 )

@@ -11,7 +11,10 @@ import pandas as pd
 
 from procsim.analysis import interval_tables
 from procsim.analysis.checked_spec import CheckedSpec
+from procsim.analysis.labels import Labels
 from procsim.analysis.result import Result, announce
+from procsim.analysis.table import Column, Table
+from procsim.analysis.wording import Metric, Scale
 from procsim.engine import Model
 from procsim.engine.history import History
 from procsim.engine.options import takes
@@ -20,7 +23,8 @@ from procsim.engine.tracebacks import hide_machinery
 from procsim.errors import InputError, MetricValues, code_of, one_of, whole
 from procsim.monitoring import Steps, frames
 from procsim.monitoring.by_interval import ByInterval
-from procsim.text import WallClock, json_ready
+from procsim.sentences import Advice, sentence
+from procsim.text import WallClock, When, json_ready
 from procsim.timetable import common_period
 
 if TYPE_CHECKING:
@@ -198,15 +202,19 @@ class Run(SimulatedResult):
         """
         from procsim.report.animation import Animation
 
-        which = f"Seed {self.seed}" + f", replication {self.replication}" * bool(self.replication)
+        which = f"Seed {self.seed}"
+        if self.replication:
+            which += f", replication {self.replication}"
         return Animation(self.history, self.simulator.interface.name, which, start, end)
 
     @property
     def answer(self) -> str:
         """What was run, and that one run has no confidence interval."""
-        return (
-            f"One run of {self.simulator.interface.name} to time {self.end:g}, "
-            f"seed {self.seed}. One run has no confidence interval: use replicate for that."
+        return sentence(
+            f"One run of {self.simulator.interface.name} to ",
+            When.at(self.end, self.wall_clock),
+            f", seed {self.seed}. One run has no confidence interval",
+            Advice(": use replicate for that"),
         )
 
     def summary(self) -> pd.DataFrame:
@@ -218,14 +226,35 @@ class Run(SimulatedResult):
         }
         return pd.DataFrame(columns, pd.Index(names, name="metric"))
 
-    def tables(self) -> list[pd.DataFrame]:
-        """The `summary` as text, and with `every`, a few metrics by interval."""
-        if self.simulator.every is None:
-            return super().tables()
-        shown, clock = self.shown_by_interval, self.wall_clock
-        return super().tables() + interval_tables.tables(
-            self.intervals, shown, self.time_unit, clock
-        )
+    def typed_tables(self) -> list[Table]:
+        """The `summary`, and with `every`, a few metrics by interval.
+
+        :meta private:
+        """
+        rows = self.summary()
+        values = [Scale.of(name).number(value) for name, value in rows["value"].items()]
+        names, units = list(map(Metric, rows.index)), list(rows["unit"])
+        tables = [Table([Column("metric", names), Column("value", values), Column("unit", units)])]
+        if self.simulator.every is not None:
+            shown, clock = self.shown_by_interval, self.wall_clock
+            tables += interval_tables.tables(self.intervals, shown, self.time_unit, clock)
+        return tables
+
+    @property
+    def source(self) -> "Run":
+        """Itself.
+
+        :meta private:
+        """
+        return self
+
+    @property
+    def labels(self) -> Labels:
+        """The plain words that suit its settings.
+
+        :meta private:
+        """
+        return Labels(self.time_unit, self.simulator.settings.within, self.wall_clock)
 
     @property
     def notes(self) -> list[str]:

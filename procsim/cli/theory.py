@@ -4,11 +4,10 @@ import math
 import re
 from typing import Annotated, Any
 
-import pandas as pd
-
 from procsim import models
 from procsim import theory as formulas
-from procsim.analysis.result import aligned
+from procsim.analysis import wording
+from procsim.analysis.table import Column, Table
 from procsim.cli.flags import flag, flag_name, split
 from procsim.cli.output import say_json
 from procsim.engine import Settings
@@ -65,8 +64,8 @@ def theory(
     if json:
         found = {"format": 1, "system": system, "kind": kind, "metrics": metrics}
         return say_json(found)
-    rows = [(name, f"{value:.6g}") for name, value in metrics.items()]
-    say(f"{system}: {kind}\n\n{aligned(pd.DataFrame(rows, columns=['measure', 'value']))}")
+    values = [wording.Number(f"{value:.6g}", value) for value in metrics.values()]
+    say(f"{system}: {kind}\n\n{Table([Column('measure', list(metrics)), Column('value', values)])}")
 
 
 def _take(given: dict[str, Any], name: str) -> Any:

@@ -57,7 +57,7 @@ def test_a_loss_that_was_never_seen_gets_a_warning(more, capsys):
     assert main(["run", "queue", "--room", "25", "--until", "100", "--json", *more]) == 0
     found = json.loads(capsys.readouterr().out)
     texts = dict(zip(found["warning_codes"], found["warnings"], strict=True))
-    assert texts["never_varied"].startswith("server.loss_fraction was 0 in all")
+    assert texts["never_varied"].startswith("server.loss_fraction was 0% in all")
 
 
 def test_what_cannot_happen_gets_no_warning():

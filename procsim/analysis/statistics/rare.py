@@ -83,11 +83,10 @@ def never_varied(events: Sequence[tuple[str, RareEvent]], confidence: float) -> 
     (name, event), *rest = unseen
     others = f" {wording.count(len(rest), 'other result')} never varied either." if rest else ""
     scale = Scale() if isinstance(name, Sentence) else Scale.of(name)
-    chance = wording.percent(float(f"{event.chance(confidence):.2g}"))
     text = (
         f" was {scale.exact(float(f'{event.usual:.6g}'))} in all {event.runs:,} runs."
         f"{others} A rare event could still change it: with {wording.percent(confidence)} "
-        f"confidence, the chance of that in one run is at most {chance}. More replications lower "
-        "this limit."
+        f"confidence, the chance of that in one run is at most {event.chance(confidence):.2g}. "
+        "More replications lower this limit."
     )
     return [Message("never_varied", wording.subject(name), text)]
