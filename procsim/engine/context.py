@@ -45,9 +45,9 @@ class Context:
         self.until_by_hand = math.inf  # the clock time that `Simulation.run` was last given
         # If so, what would come next may be done at once. SimPy's own loop needs every event.
         # Python calls a method faster than a `partial`.
-        self.nothing_else_due: Callable[[], bool] = (
-            MethodType(kernel.nothing_else_due, env) if isinstance(env, kernel.Clock) else bool
-        )
+        self.nothing_else_due: Callable[[], bool] = lambda: False
+        if isinstance(env, kernel.Clock):
+            self.nothing_else_due = MethodType(kernel.nothing_else_due, env)
         setattr(env, _KEY, self)
         if (made := _made.get()) is not None:
             made.append(self)

@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from procsim.engine.context import Context
 from procsim.engine.kernel import Life
@@ -13,9 +13,6 @@ from procsim.engine.station import Station, allocator_of
 from procsim.engine.visit import Visit
 from procsim.errors import InputError, brief, nonnegative, one_of
 from procsim.text import read_settings_text
-
-if TYPE_CHECKING:
-    from procsim.processes import Stop
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,11 +59,19 @@ class Start:
         return sum(map(len, [*self.serving.values(), *self.waiting.values()]))
 
 
+class Habits(Protocol):
+    """What one kind of customer does at a station. A route's `Stop` has these."""
+
+    service: Callable[[], float] | None
+    priority: float
+    patience: Callable[[], float] | None
+
+
 @dataclass(eq=False)
 class Stay:
     """What a start state's customers do at a station, and after it. Routes say this."""
 
-    stop: "Stop"
+    stop: Habits
     onward: Callable[[Visit], Life]
 
 

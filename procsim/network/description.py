@@ -16,11 +16,11 @@ from typing import Any, NamedTuple, TypeVar
 from procsim.engine import Batch, Team
 from procsim.network.graph import Chain
 from procsim.network.routes import ByClassStep, ChoiceStep, StationStep, Step, walk
-from procsim.network.values import Chances
 from procsim.randomness import Distribution
 from procsim.timetable import Timetable
 
 T = TypeVar("T")
+Chances = tuple[float, ...]  # of turning away when 0, 1, 2, ... wait
 ByClass = Distribution | Mapping[str, Distribution] | None
 
 

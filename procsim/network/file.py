@@ -10,10 +10,9 @@ from procsim.engine import Model, Settings, Simulation
 from procsim.engine.context import context_of
 from procsim.errors import InputError, Message, at
 from procsim.network import building
-from procsim.network.checks import network_from
-from procsim.network.route_checks import check_start
-from procsim.network.routes import MOST_NESTED_HOLDS
+from procsim.network.checks import check_start, network_from
 from procsim.network.schema import read_tables
+from procsim.network.values import MOST_NESTED_HOLDS
 from procsim.text import read_settings_text
 
 MOST_DEPTH = 100  # of tables and lists, which are read and copied by recursion

@@ -1,14 +1,19 @@
-"""What can be said of a network before it is run."""
+"""What can be said of a network before it is run: its flows, its loads and their warnings.
 
+A load is work over capacity, with every doubt settled in the station's favour. So it is at least
+a lower bound, and 1 or more proves an overload. Where there is no doubt, it is the load itself.
+"""
+
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 from procsim.engine.overload import Load, overload_warnings
 from procsim.errors import Message
-from procsim.network.description import Known, Network, SourceSpec, StationSpec, for_class
+from procsim.network.description import CrewSpec, Known, Network, SourceSpec, StationSpec, for_class
 from procsim.network.graph import Graph
-from procsim.network.least_load import Demand, availability, least_load, leaving_rate, longest_rest
 from procsim.network.routes import (
     ByClassStep,
     DelayStep,
@@ -23,6 +28,9 @@ from procsim.network.routes import (
     walk,
 )
 from procsim.randomness import Constant, Distribution, Sequence
+from procsim.timetable import Timetable
+
+_MOST_COMBINED = 8  # sets of teams, of which every union is tried
 
 _OWN = ("service", "priority", "units")
 # What the flows and loads allow for. A network with anything else gets none.
@@ -48,6 +56,15 @@ _WITHOUT_FLOWS: Known = {
     TogetherStep: ("together", *_OWN),
     HoldStep: ("hold", "steps", *_OWN),
 }
+
+
+class Demand(NamedTuple):
+    """Visits of one kind to a station."""
+
+    class_name: str
+    rate: float
+    service: Distribution | None  # None where the staff have their own
+    units: int = 1
 
 
 def long_run_rate(source: SourceSpec) -> float | None:
@@ -76,12 +93,6 @@ def flows(network: Network) -> dict[str, dict[str, float]] | None:
     return found
 
 
-def _overtime(station: StationSpec, services: list[Distribution]) -> float:
-    """The most that overtime can add to the mean number of servers."""
-    leaving = leaving_rate(station.shifts) if station.shifts else 0
-    return leaving and leaving * max(map(longest_rest, services), default=0)
-
-
 def _demands(network: Network, rates: dict[str, dict[str, float]]) -> dict[str, list[Demand]]:
     """Each station's flows, with the steps that have their own service or units set apart."""
     found: dict[str, list[Demand]] = {name: [] for name in network.stations}
@@ -95,9 +106,8 @@ def _demands(network: Network, rates: dict[str, dict[str, float]]) -> dict[str, 
                 rest[step.station] -= rate
         for station, flow in rest.items():
             if flow > 1e-12 * rate or not rate:
-                found[station].append(
-                    Demand(name, flow, for_class(network.stations[station].service, name))
-                )
+                usual = for_class(network.stations[station].service, name)
+                found[station].append(Demand(name, flow, usual))
     return found
 
 
@@ -120,19 +130,8 @@ def _load(station: StationSpec, demands: list[Demand]) -> float | None:
     if not _has_a_load(station, demands):
         return None
     if station.staff:
-        work = sum(demand.rate for demand in demands)
-        capacity = sum(
-            1 / service.mean if service.mean else math.inf for service in station.staff.values()
-        )
-    else:
-        extra = sum(time.mean for time in (station.setup, station.wrap_up) if time)
-        work = sum(rate * units * (time.mean + extra) for _, rate, time, units in demands if time)
-        work /= station.batch.most if station.batch else 1
-        capacity = station.shifts.long_run if station.shifts else station.servers
-        if station.shifts and station.on_shift_end == "finish" and station.discipline != "ps":
-            capacity += _overtime(station, [x.service for x in demands if x.service])
-    capacity *= availability(station)
-    return work / capacity if capacity else math.inf if work else 0.0
+        return _of_staff(station, demands)
+    return _of_crews(station, [station], demands, gain_share=_availability(station))
 
 
 def loads(network: Network) -> dict[str, float]:
@@ -244,3 +243,147 @@ def forewarnings(network: Network) -> list[str]:
             )
             notes.append(Message("population_shrinks", text))
     return notes
+
+
+def least_load(station: StationSpec, demands: list[Demand]) -> float:
+    """The highest of several bounds, each from some visits and the servers that they can use."""
+    if not (demands := [demand for demand in demands if demand.rate]):
+        return 0.0
+    if station.staff:
+        bounds = [_of_staff(station, demands)]
+    elif station.teams:
+        bounds = [_of_crews(station, *part) for part in _by_teams(station, demands)]
+    else:
+        sizes = {1, *(demand.units for demand in demands)}
+        bounds = [_of_crews(station, [station], demands, size) for size in sizes]
+    if (batch := station.batch) and batch.every:  # a server takes one batch at each departure
+        places = batch.most * station.most_servers / batch.every
+        bounds.append(_share(sum(demand.rate for demand in demands), places))
+    return max(bounds, default=0.0)
+
+
+def _longest_rest(time: Distribution) -> float:
+    """The most that is left of this time, on average, when it is cut short (Lorden's bound)."""
+    return time.mean + time.sd**2 / time.mean if time.mean else 0.0
+
+
+def _leaving_rate(shifts: Timetable) -> float:
+    """How many servers go off duty per time unit, in the long run."""
+    if shifts.period is None or math.inf in shifts.values:
+        return 0.0
+    changes = itertools.pairwise([*shifts.values, shifts.values[0]])
+    return sum(max(before - after, 0) for before, after in changes) / shifts.period
+
+
+def _availability(station: StationSpec) -> float:
+    """The share of the time in which a server is not broken down."""
+    if station.uptime and station.repair and station.repair.mean:
+        return station.uptime.mean / (station.uptime.mean + station.repair.mean)
+    return 1.0
+
+
+def _by_teams(
+    station: StationSpec, demands: list[Demand]
+) -> Iterator[tuple[list[CrewSpec], list[Demand]]]:
+    """Sets of teams, each with the visits that no other team can serve."""
+    needs: dict[frozenset[str], list[Demand]] = {}
+    for demand in demands:
+        able = (
+            name
+            for name, team in station.teams.items()
+            if team.serves is None or demand.class_name in team.serves
+        )
+        needs.setdefault(frozenset(able), []).append(demand)
+    counts = range(1, len(needs) + 1) if len(needs) <= _MOST_COMBINED else (1, len(needs))
+    choices = (sets for count in counts for sets in itertools.combinations(needs, count))
+    for teams in {frozenset[str]().union(*sets) for sets in choices}:
+        theirs = [demand for able, group in needs.items() if able <= teams for demand in group]
+        yield [station.teams[name] for name in sorted(teams)], theirs
+
+
+def _of_crews(
+    station: StationSpec,
+    crews: list[CrewSpec],
+    demands: list[Demand],
+    size: int = 1,
+    gain_share: float = 1,
+) -> float:
+    """Work over capacity, both counted in whole groups of `size` servers.
+
+    Ten servers are one group of six, so they take only one visit of six units at a time. A bound
+    counts all the `_gain`. A load counts the `gain_share` in which a server is not broken down.
+    """
+    services = [demand.service for demand in demands if demand.service]
+    extra = _extra(station)
+    if station.batch:  # the first member's time counts, and under sjf that is a short one
+        means = [0.0] if station.discipline == "sjf" else [service.mean for service in services]
+        shortest = min(means, default=0)
+        work = sum(demand.rate for demand in demands) * (shortest + extra) / station.batch.most
+    else:
+        work = sum(
+            rate * (units // size) * (service.mean + extra)
+            for _, rate, service, units in demands
+            if service
+        )
+    widest = max((demand.units for demand in demands), default=1)
+    rest = max(map(_longest_rest, services), default=0)
+    capacity = 0.0
+    for crew in crews:
+        on_duty = _mean_on_duty(crew, lambda count: count if size == 1 else count // size)
+        # A spare server may stand in for a broken one of a group.
+        capacity += on_duty * (_availability(station) if size == 1 else 1)
+        capacity += widest * _gain(station, crew, rest) * gain_share
+    return _share(work, capacity)
+
+
+def _of_staff(station: StationSpec, demands: list[Demand]) -> float:
+    """Jobs offered over jobs possible. A shift has the first of the staff."""
+    times = [service.mean + _extra(station) for service in station.staff.values()]
+    if not all(times) or (station.batch and station.discipline == "sjf"):
+        return 0.0
+    speeds = [0.0, *itertools.accumulate(1 / time for time in times)]
+    capacity = _mean_on_duty(station, lambda count: speeds[int(count)]) * _availability(station)
+    capacity += _gain(station, station, max(map(_longest_rest, station.staff.values()))) / min(
+        times
+    )
+    jobs = sum(demand.rate for demand in demands) / (station.batch.most if station.batch else 1)
+    return _share(jobs, capacity)
+
+
+def _extra(station: StationSpec) -> float:
+    """The setup and wrap-up that every job has. Preemption can cut any of them short."""
+    setup = station.setup if station.setup_when == "always" else None
+    if station.preempt:
+        return setup.mean if setup and not setup.sd else 0.0
+    return sum(time.mean for time in (setup, station.wrap_up) if time)
+
+
+def _gain(station: StationSpec, crew: CrewSpec, rest_of_service: float) -> float:
+    """The most that overtime and interruptions add to a crew's mean number of servers.
+
+    An interruption drops the rest of a wrap-up, and a setup is then drawn anew.
+    """
+    setup, wrap_up = (_longest_rest(x) if x else 0.0 for x in (station.setup, station.wrap_up))
+    saved = wrap_up + (setup - station.setup.mean if station.setup else 0)
+    gain = 0.0
+    if station.discipline == "ps":  # nobody has a server to keep
+        return gain
+    if crew.shifts and (leaving := _leaving_rate(crew.shifts)):
+        overtime = setup + rest_of_service + wrap_up
+        gain += leaving * (overtime if crew.on_shift_end == "finish" else saved)
+    if station.uptime and station.repair and saved:
+        gain += saved * crew.most_servers / (station.uptime.mean + station.repair.mean)
+    return gain
+
+
+def _mean_on_duty(crew: CrewSpec, worth: Callable[[float], float]) -> float:
+    """The mean `worth` of the number on duty. Shifts that do not repeat count at their best."""
+    if (most := crew.most_servers) == math.inf:
+        return most
+    if not (crew.shifts and crew.shifts.period):
+        return worth(most)
+    return replace(crew.shifts, values=[worth(count) for count in crew.shifts.values]).long_run
+
+
+def _share(work: float, capacity: float) -> float:
+    return work / capacity if capacity else math.inf if work else 0.0

@@ -29,7 +29,7 @@ from procsim.network.turns import (
     is_plain,
     plain_turns,
 )
-from procsim.processes import times as timing
+from procsim.processes import sources as timing
 from procsim.processes.staffing import change_rate
 from procsim.randomness import Exponential
 from procsim.randomness.distributions import Floats

@@ -8,7 +8,7 @@ from procsim.engine import Settings
 from procsim.engine.kernel import TIES
 from procsim.engine.station.rules import DISCIPLINES, PREEMPTIONS, SETUP_WHEN, WHEN_FULL
 from procsim.errors import InputError, brief, one_of, positive, unknown, whole
-from procsim.network import routes, values
+from procsim.network import values
 from procsim.network.values import InnerKeyError, Keys, Reader, under
 
 FORMAT = 1
@@ -40,7 +40,7 @@ _RUN: Readers = {
     "ties": values.choice(*TIES),
 }
 _SOURCE: Readers = {
-    "route": routes.route,
+    "route": values.route,
     "interarrival": values.distribution,
     "rates": values.pairs,
     "times": values.times,
@@ -73,7 +73,7 @@ _STATION: Readers = {
     "setup_when": values.choice(*SETUP_WHEN),
     "wrap_up": values.distribution,
     "balk": values.balk,
-    "next": routes.next_step,
+    "next": values.next_step,
 }
 _NAMED_TABLES = {"sources": _SOURCE, "stations": _STATION}
 

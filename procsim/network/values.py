@@ -6,7 +6,9 @@ raises `InputError`. The checks in `procsim.errors`, such as `positive`, are rea
 
 import contextlib
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 from procsim.engine import Batch
@@ -21,16 +23,20 @@ from procsim.errors import (
     whole,
     whole_or_inf,
 )
-from procsim.processes.times import checked_times
+from procsim.network import routes
+from procsim.network.description import Chances
+from procsim.network.routes import Step
+from procsim.processes.routing import leaving_share
+from procsim.processes.sources import checked_times
 from procsim.randomness import Distribution, parsing
 from procsim.timetable import Timetable
 
 T = TypeVar("T")
-Chances = tuple[float, ...]
 Reader = Callable[[str, object], T]
 Keys = dict[str, Any]  # some fields of a dataclass, each with a value of its own type
 
 MOST_SERVERS = 100_000  # of a team or of one visit, where each is made at once
+MOST_NESTED_HOLDS = 20
 
 
 class InnerKeyError(InputError):
@@ -112,9 +118,8 @@ def distribution(key: str, value: object) -> Distribution:
 def by_name(key: str, value: object) -> dict[str, Distribution]:
     """A table with a distribution for each name."""
     found = {}
-    for name, text in typed(dict, 'a table, such as { able = "uniform(2, 5)" }')(
-        key, value
-    ).items():
+    given = typed(dict, 'a table, such as { able = "uniform(2, 5)" }')(key, value)
+    for name, text in given.items():
         with at(f"for {name!r}"):
             found[name] = distribution(key, text)
     return found
@@ -176,3 +181,107 @@ def balk(key: str, value: object) -> Chances | dict[str, Chances]:
     if isinstance(value, dict):
         return each(key, value, chances)
     return chances(key, value)
+
+
+_CHOICES = {"shortest": routes.ShortestStep, "least_loaded": routes.LeastLoadedStep}
+_PLACE = typed(str, 'the name of a station, "shortest(a, b)" or "least_loaded(a, b)"')
+# The forms of a table: its needed keys, its other keys, and an example.
+_FORMS = {
+    "station": (["station"], ["service", "priority", "units"], '{ station = "a", service = 5 }'),
+    "together": (["together", "service"], ["priority"], '{ together = ["a", "b"], service = 5 }'),
+    "hold": (["hold", "steps"], ["priority", "units"], '{ hold = "bed", steps = ["nurse"] }'),
+    "delay": (["delay"], [], "{ delay = 5 }"),
+}
+
+
+def route(key: str, value: object, depth: int = 0) -> tuple[Step, ...]:
+    """One step, or a list of steps. They are inside `depth` holds."""
+    if depth > MOST_NESTED_HOLDS:
+        raise InputError(f"the limit is {MOST_NESTED_HOLDS} holds inside one another.")
+    steps = []
+    for number, one in enumerate(value if value and isinstance(value, list) else [value], 1):
+        if isinstance(one, dict):
+            with under(str(number)):
+                steps.append(_from_table(one, depth))
+        elif isinstance(one, str):
+            steps.append(_visit(one))
+        else:
+            raise InputError(
+                f"a step is the name of a station, or a table such as {{ delay = 5 }}, not "
+                f"{brief(one)}."
+            )
+    return tuple(steps)
+
+
+def next_step(key: str, value: object) -> Step:
+    """A station, a choice or a table of probabilities; or a table with one for each class."""
+    if not (isinstance(value, dict) and value and all(map(_is_a_next, value.values()))):
+        return _one_next(key, value)
+    return routes.ByClassStep(each(key, value, _one_next))
+
+
+def _is_a_next(value: object) -> bool:
+    """Text such as "0.3" or "30%" is rather a probability that was written wrongly."""
+    is_name = isinstance(value, str) and not re.fullmatch(r"\d*[.,]\d+|[\d.,]+ ?%", value)
+    return is_name or isinstance(value, dict)
+
+
+def _one_next(key: str, value: object) -> Step:
+    if not isinstance(value, dict):
+        return _visit(_PLACE(key, value))
+    for name, share in value.items():
+        if isinstance(share, bool) or not isinstance(share, int | float):
+            raise InputError(
+                f"the probability of {name!r} must be a number, not {brief(share)}. For a next by "
+                'class, write { urgent = "a", routine = { b = 0.3 } }.'
+            )
+    leaving_share("next", value.values())
+    return routes.RandomStep(value)
+
+
+def _visit(text: str, own: Keys | None = None) -> Step:
+    match = re.fullmatch(r"\s*(shortest|least_loaded)\s*\((.*)\)\s*", text)
+    names = tuple(name.strip() for name in match[2].split(",")) if match else (text,)
+    if match and len(names) > 1:
+        return _CHOICES[match[1]](names, **own or {})
+    return routes.StationStep(names[0], **own or {})
+
+
+def _from_table(given: dict[str, object], depth: int) -> Step:
+    readers: dict[str, Reader[object]] = {
+        "station": _PLACE,
+        "together": _several,
+        "hold": typed(str, "the name of one station"),
+        "delay": distribution,
+        "service": distribution,
+        "priority": priority,
+        "units": servers(1),
+        "steps": partial(route, depth=depth + 1),
+    }
+    for name in given:
+        with under(name):
+            one_of("key", name, readers)
+    if len(forms := [form for form in _FORMS if form in given]) != 1:
+        both = f", not {' and '.join(forms)}" if forms else ""
+        raise InputError(f"give one of {', '.join(_FORMS)}{both}.")
+    needed, optional, example = _FORMS[form := forms[0]]
+    for name in given:
+        if name not in needed + optional:
+            takes = ", ".join(needed[1:] + optional) or "no other key"
+            raise InnerKeyError(f"a {form} step takes {takes}. Leave this out.", (name,))
+    keys = table("a step", given, readers, example, needed)
+    if form == "station":
+        return _visit(keys.pop("station"), keys)
+    if form == "together":
+        return routes.TogetherStep(**keys)
+    return routes.HoldStep(**keys) if form == "hold" else routes.DelayStep(**keys)
+
+
+def _several(key: str, value: object) -> tuple[str, ...]:
+    listed = names(key, value)
+    if not 1 < len(listed) == len(set(listed)):
+        raise InputError(
+            "name two stations or more, each once. For several servers of one station, write "
+            '{ station = "a", units = 2 }.'
+        )
+    return listed

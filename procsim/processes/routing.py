@@ -1,5 +1,6 @@
 """A customer's way from station to station."""
 
+import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 
@@ -7,12 +8,11 @@ import simpy
 
 from procsim.engine import Simulation, Station, Visit
 from procsim.engine.context import context_of
-from procsim.engine.kernel import Life, Timer
+from procsim.engine.kernel import FIRST, Life, Timer
 from procsim.engine.start import Stay
 from procsim.engine.station import allocator_of
 from procsim.engine.station.joint import joint_visit
-from procsim.engine.station.station import request_on_route
-from procsim.errors import InputError, nonnegative
+from procsim.errors import InputError, at, brief
 from procsim.randomness import Discrete
 from procsim.randomness.tables import ROUNDING, check_shares
 
@@ -246,76 +246,79 @@ def together(
     return joint_visit(stations, duration, priority, patience)
 
 
-@dataclass(eq=False)
-class Delay(Stage):
-    """Time with no station."""
+def least_loaded(first: Stop, *others: Stop) -> Callable[[], Stop]:
+    """A step that picks the stop with the fewest present for each server on duty.
 
-    env: simpy.Environment
-    time: Callable[[], float]
+    A stop with a free server comes first, and a closed one last. On a tie, the first named wins.
 
-    def run(self, previous: Visit | None, goes_on: bool) -> Life:
-        """Free any server that the `previous` visit kept, and wait. Returns no visit."""
-        if previous is not None:
-            previous.cancel()
-        # Whoever is done with it moves on in the same turn as from a station.
-        timer = Timer(self.env, "delay", context_of(self.env).ties.move, subject="")
-        yield timer.set(self.env.now + nonnegative("A delay", self.time()))
-
-
-@dataclass(eq=False)
-class Together(Stage):
-    """A joint visit to the stations of these stops.
-
-    It gives up at the first of their patiences, and turns away if any of them balks.
+    >>> import procsim as ps
+    >>> sim = ps.Simulation()
+    >>> small, large = Stop(Station(sim, 1), lambda: 9), Stop(Station(sim, 5), lambda: 9)
+    >>> busy = small.station.serve(9), large.station.serve(9), large.station.serve(9)
+    >>> least_loaded(small, large)() is large
+    True
     """
+    stops = (first, *others)
 
-    stops: Sequence[Stop]
-    service: Callable[[], float]
-    priority: float = 0
+    def load(stop: Stop) -> tuple[bool, bool, float]:
+        allocator = allocator_of(stop.station)
+        working = allocator.working
+        return not working, not allocator.has_free_server(), allocator.number / (working or 1)
 
-    def run(self, previous: Visit | None, goes_on: bool) -> Life:
-        """Make the visit, and return it. If it `goes_on`, it may have to keep its servers."""
-        stations = [stop.station for stop in self.stops]
-        if previous is not None and any(one.when_full == "block" for one in stations):
-            raise InputError('A together step cannot block. Give its stations when_full = "lose".')
-        yield from let_go(previous)
-        visit = joint_visit(
-            stations,
-            self.service(),
-            self.priority,
-            min((stop.patience() for stop in self.stops if stop.patience), default=None),
-            balk=any([stop.balk(stop.station) for stop in self.stops if stop.balk]),  # noqa: C419 (each draws)
-            hold=goes_on and context_of(stations[0].env).blocking,
-        )
-        try:
-            return (yield visit)
-        except simpy.Interrupt:
-            visit.cancel()
-            raise
+    return lambda: min(stops, key=load)
 
 
-@dataclass(eq=False)
-class Hold(Stage):
-    """Keeps a server of the stop's station through other steps, and frees it however they end."""
+def jockey(sim: simpy.Environment, stations: Sequence[Station]) -> Life:
+    """A process that moves the last in a line to another of these `stations`, when that puts it
+    further forward. The customer keeps its service time, and what is left of its patience.
 
-    stop: Stop
-    steps: Sequence[Step]
+    >>> sim = simpy.Environment()
+    >>> a, b = Station(sim), Station(sim)
+    >>> _ = sim.process(jockey(sim, [a, b]))
+    >>> first, second = a.serve(10), a.serve(10)
+    >>> sim.run()
+    >>> second.outcome, sim.now
+    ('moved', 10)
+    """
+    listed = isinstance(stations, list | tuple) and all(isinstance(s, Station) for s in stations)
+    if not listed or len(set(stations)) < 2:
+        raise InputError(f"jockey takes a list of two stations or more, not {brief(stations)}.")
+    for station in stations:
+        with at(f"Station {station.name!r}"):
+            allocator_of(station).rules.check_use("jockey")
 
-    def run(self, previous: Visit | None, goes_on: bool) -> Life:
-        """Take the server and the steps. Returns the visit that failed, if one did."""
-        stop, station = self.stop, self.stop.station
-        if station.when_full != "block":
-            yield from let_go(previous)
-        with request_on_route(
-            station,
-            stop.priority,
-            stop.units,
-            stop.patience and stop.patience(),
-            balk=stop.balk is not None and stop.balk(station),
-            holding=previous if previous is not None and previous.end is None else None,
-        ) as request:
-            yield request
-            if request.latest.outcome_code:
-                return request.latest
-            last = yield from follow(iter(self.steps[1:]), self.steps[0], None, onward=False)
-        return last if last is not None and last.outcome_code else None
+    def move_one(timer: Timer) -> None:
+        target = min(stations, key=_next_place)
+        for station in sorted(stations, key=_last_place, reverse=True):
+            if _next_place(target) >= _last_place(station):
+                return
+            visit = allocator_of(station).use_matcher().lanes.last()
+            if station is not target and not visit.joint_parts and visit.units_needed == 1:
+                visit.move_to(target)
+                return
+
+    def look() -> None:
+        if not timer.callbacks:
+            timer.set(sim.now)
+
+    timer = Timer(sim, "", context_of(sim).ties.dispatch + 0.05, move_one)
+    for station in stations:
+        allocator_of(station).use_matcher().listeners.append(look)
+    yield Timer(sim, "", FIRST).set(sim.now)
+    look()
+
+
+def _last_place(station: Station) -> float:
+    """The place of the last in its line, from 1. At a closed station, any other is better."""
+    allocator = allocator_of(station)
+    return math.inf if allocator.waiting and not allocator.working else allocator.waiting
+
+
+def _next_place(station: Station) -> float:
+    """The place that a newcomer would get. That is 0 if it would start at once."""
+    allocator = allocator_of(station)
+    if allocator.has_free_server() and not allocator.entrance.blocked:
+        return 0
+    return (
+        allocator.waiting + 1 if allocator.working and allocator.entrance.has_room() else math.inf
+    )

@@ -1,6 +1,7 @@
 """Sources of customers: processes that start a generator for every arrival."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterable, Iterator
 from types import GeneratorType
 
@@ -10,10 +11,12 @@ from procsim.engine.context import context_of
 from procsim.engine.customers import Source
 from procsim.engine.kernel import NEAR, Life
 from procsim.engine.simulation import Simulation
-from procsim.errors import InputError, brief, whole
-from procsim.processes import times as timing
-from procsim.randomness import Exponential, Stream
+from procsim.errors import InputError, brief, nonnegative, whole
+from procsim.randomness import Distribution, Exponential, Sequence, Stream
+from procsim.randomness.streams import Exhausted
 from procsim.timetable import Schedule, Timetable, read_rates
+
+MOST_PERIODS = 1e14  # after so many, a float can hardly tell the times of one period apart
 
 Draw = Callable[[], float]
 
@@ -49,13 +52,13 @@ def arrivals(
     name, rate, endless = class_name or "arrivals", None, True
     if isinstance(gap, Stream):
         name = class_name or gap.name.removesuffix(".interarrival")
-        rate = timing.arrival_rate(gap.name, gap.distribution)
+        rate = arrival_rate(gap.name, gap.distribution)
         endless = rate is not None
     rate = _with_batches(rate, batch)
     source = Source(name, entity, class_name, rate, endless=endless, replayed=not endless)
     start = context_of(sim).start
     first = start.next_arrival.get(name) if start else None
-    times = timing.renewal_times(gap, sim.now if first is None else first, name)
+    times = renewal_times(gap, sim.now if first is None else first, name)
     if first is not None:
         times = itertools.chain([first], times)
     yield from _admit(sim, source, times, batch)
@@ -80,7 +83,7 @@ def scheduled_arrivals(
     65.0
     """
     source, now = Source(class_name or "arrivals", entity, class_name), sim.now
-    coming = (time for time in timing.checked_times(times, source.name) if time * NEAR >= now)
+    coming = (time for time in checked_times(times, source.name) if time * NEAR >= now)
     yield from _admit(sim, _keeping_its_times(sim, source), _announced(sim, coming), batch)
 
 
@@ -117,7 +120,7 @@ def poisson_arrivals(
     context_of(sim).timetables.append(table)
     rate = _with_batches(table.long_run, batch) if table.is_steady else None
     source = Source(name, entity, class_name, rate, endless=table.long_run > 0)
-    times = timing.poisson_times(table, sim.stream(f"{name}.rates", Exponential(mean=1)), sim.now)
+    times = poisson_times(table, sim.stream(f"{name}.rates", Exponential(mean=1)), sim.now)
     yield from _admit(sim, _keeping_its_times(sim, source), times, batch)
 
 
@@ -171,7 +174,7 @@ def _admit(
     for time in () if customers.closed else times:
         now = sim.now
         yield alarm.set(time if time > now * NEAR else now)
-        size = 1 if batch is None else timing.batch_size(batch, source.name)
+        size = 1 if batch is None else batch_size(batch, source.name)
         while size:
             life = entity()
             if type(life) is not GeneratorType:
@@ -189,3 +192,80 @@ def _no_generator(source: Source) -> InputError:
         f"The entity of source {source.name!r} must be a generator function: one that yields, "
         "passed by its name without brackets."
     )
+
+
+# The times at which arrivals come. Both engines read them from here.
+
+
+def renewal_times(gap: Callable[[], float], time: float, name: str) -> Iterator[float]:
+    """An arrival after every gap from `time` on, until a replayed sequence runs out."""
+    error = 0.0  # what rounding has dropped from the sum, so that 0.1 a million times stays exact
+    checked = isinstance(gap, Stream)
+    while True:
+        try:
+            step = gap()
+        except Exhausted:
+            return
+        if not (checked or (type(step) is float and 0 <= step < math.inf)):
+            step = nonnegative(f"A gap between the arrivals of {name!r}", step)
+        later = time + step
+        error += step - (later - time)
+        time = later
+        yield time + error
+
+
+def arrival_rate(name: str, gaps: Distribution) -> float | None:
+    """The rate of a source that never ends."""
+    if isinstance(gaps, Sequence):
+        return None
+    if not gaps.mean > 0:
+        raise InputError(
+            f"The gaps of {name!r} are {gaps}, so the clock would never move. Use gaps above 0, "
+            "and a batch for those who arrive together."
+        )
+    return 1 / gaps.mean
+
+
+def poisson_times(rates: Timetable, unit_gap: Callable[[], float], since: float) -> Iterator[float]:
+    """Each arrival comes when the area under the rate has grown by one unit exponential draw."""
+    if rates.period and not rates.long_run:
+        return
+    needed, mean_rate = unit_gap(), rates.long_run
+    while True:
+        for time, end, rate in rates.spans(since):
+            while rate and (arrival := time + needed / rate) < end:
+                yield arrival
+                time, needed = arrival, unit_gap()
+            if end == math.inf:
+                return
+            needed = max(needed - rate * (end - time), 0.0)
+            if rates.period and end + needed / mean_rate > MOST_PERIODS * rates.period:
+                while True:  # only the mean rate can matter
+                    yield (end := end + needed / mean_rate)
+                    needed = unit_gap()
+            if rates.period and (idle := int(needed / (mean_rate * rates.period))) > 2:
+                needed -= idle * mean_rate * rates.period  # skip whole periods at once
+                since = end + idle * rates.period
+                break
+
+
+def checked_times(times: Iterable[float], name: str) -> Iterator[float]:
+    """The times, each checked to be a number and no earlier than the last."""
+    latest = 0.0
+    for time in times:
+        if nonnegative(f"An arrival time of {name!r}", time) < latest:
+            raise InputError(
+                f"The arrival times of {name!r} must be sorted, but {time:g} follows {latest:g}."
+            )
+        yield (latest := float(time))
+
+
+def batch_size(batch: Callable[[], float], name: str) -> int:
+    """Draw how many come together, which must be a whole number."""
+    size = batch()
+    if not (0 <= size < math.inf and size == int(size)):
+        raise InputError(
+            f"A batch of {name!r} has the size {brief(size)}. Use a distribution of whole numbers, "
+            "such as discrete({1: 0.7, 2: 0.3})."
+        )
+    return int(size)

@@ -8,8 +8,7 @@ import pytest
 import procsim as ps
 from procsim.errors import code_of
 from procsim.network.description import StationSpec
-from procsim.network.least_load import Demand, least_load
-from procsim.network.loads import forewarnings, known_loads, loads
+from procsim.network.loads import Demand, forewarnings, known_loads, least_load, loads
 from procsim.timetable import read_shifts
 from tests.support import toml
 

@@ -1,9 +1,9 @@
 """A station, and the parts that it is made of.
 
-`face` is what users call. It hands each visit to the `allocator`, which matches the `lines` with
+`station` is what users call. It hands each visit to the `allocator`, which matches the `lines` with
 the `servers`, and writes the `log`. The `entrance` deals with finite room, and `jobs` with any
 service that is more than one visit at one server without a break. Where the first in line cannot
-simply take any free server, `matching` or `batching` decides, over the line's `lanes`.
+simply take any free server, `matching` decides.
 """
 
 from procsim.engine.station.rules import Batch, StationRules, Team

@@ -16,15 +16,13 @@ from procsim.engine.context import Context
 from procsim.engine.customers import Customer
 from procsim.engine.kernel import Timer
 from procsim.engine.station import lines
-from procsim.engine.station.batching import BatchMatcher
 from procsim.engine.station.changes import Changes
 from procsim.engine.station.deadlock import check_blocking
 from procsim.engine.station.entrance import Entrance
-from procsim.engine.station.jobs import Job
-from procsim.engine.station.lanes import Lanes
+from procsim.engine.station.jobs import Job, victims
+from procsim.engine.station.lines import Lanes
 from procsim.engine.station.log import Spell, VisitLog
-from procsim.engine.station.matching import Matcher
-from procsim.engine.station.preemption import victims
+from procsim.engine.station.matching import BatchMatcher, Matcher
 from procsim.engine.station.rules import StationRules
 from procsim.engine.station.servers import Server, Servers
 from procsim.engine.visit import Request, Visit
@@ -87,7 +85,7 @@ class Allocator:
                 f"full batch, add least = {rules.batch.most}.",
             )
         if rules.teams or rules.batch or rules.setup or rules.wrap_up:
-            self.general()
+            self.use_matcher()
 
     def new_line(self) -> lines.Line:
         """An empty line with this station's discipline."""
@@ -96,7 +94,7 @@ class Allocator:
             return lines.RandomLine(order)
         return _LINES.get(self.rules.discipline or "", lines.Line)()
 
-    def general(self) -> Matcher:
+    def use_matcher(self) -> Matcher:
         """Its matcher, which takes over from the quick paths when it is first asked for."""
         if self.matcher is None:
             line, batch = self._own_line, self.rules.batch
@@ -216,7 +214,7 @@ class Allocator:
             if units > (most := max(self.servers.size, self.servers.ceiling)):
                 raise InputError(f"a visit asks for {units} units, and it has only {most} servers.")
         visit.units_needed = units
-        self.general()
+        self.use_matcher()
 
     # Waiting and starting
 
@@ -267,7 +265,7 @@ class Allocator:
 
     def line_up(self, visit: Visit) -> None:
         """Put a new visit in its lane, for the matcher to find."""
-        self.general().push(visit)
+        self.use_matcher().push(visit)
         self.waiting += 1
 
     def take_from_line(self, lane: Hashable) -> Visit:
@@ -275,7 +273,7 @@ class Allocator:
         self.waiting -= 1
         if self._blocked:  # one of them may have its place
             self.schedule_dispatch()
-        return self.general().lanes.take(lane)
+        return self.use_matcher().lanes.take(lane)
 
     def put_back(self, visit: Visit) -> None:
         """Return an interrupted visit to the line. It is never lost for lack of room."""

@@ -80,7 +80,7 @@ class Changes:
         if isinstance(visit, Request) and isinstance(new, Request):
             new.proc, new.resource, new.preempt = visit.proc, station, visit.preempt
             if target.rules.preempt:
-                target.general()
+                target.use_matcher()
         _hand_over(visit, new)
         self._allocator.cancel(visit, MOVED)
         target.entrance.arrive(new, None)

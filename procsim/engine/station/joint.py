@@ -45,7 +45,7 @@ def joint_visit(
     for part in parts:
         part.joint_parts, part.keeps_server = parts, hold
         part.line_lane = (first.made_by.class_id, *allocators)
-    starts = all(part.at_allocator.general().would_start(part) for part in parts)
+    starts = all(part.at_allocator.use_matcher().would_start(part) for part in parts)
     starts = starts and not any(allocator.entrance.blocked for allocator in allocators)
     if balk or not (starts or all(allocator.entrance.has_room() for allocator in allocators)):
         for part in parts:

@@ -398,7 +398,7 @@ def _new_request(station: Station, priority: float, preempt: bool | None, units:
     request.proc, request.resource = station.env.active_process, station
     request.preempt = bool(station.preempt if preempt is None else preempt)
     if station.preempt:
-        allocator.general()
+        allocator.use_matcher()
     elif preempt:
         allocator.context.warn(
             "preempt_unused",
