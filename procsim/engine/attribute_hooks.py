@@ -58,7 +58,7 @@ def on_access(
         owner.__class__ = _with_hook(type(owner), name, before is not None)  # type: ignore[arg-type]
 
 
-def reporting(owner: object, names: Sequence[str], added: Hook, removed: Hook) -> None:
+def on_list_change(owner: object, names: Sequence[str], added: Hook, removed: Hook) -> None:
     """Report each item that joins or leaves the list that `owner` has under these names."""
     values = vars(owner)
     current = _reporting_copy(values[names[0]], added, removed)

@@ -14,7 +14,7 @@ import pandas as pd
 import simpy
 from simpy.resources.base import Get, Put
 
-from procsim.engine.attribute_hooks import on_access, reporting
+from procsim.engine.attribute_hooks import on_access, on_list_change
 from procsim.engine.context import context_of
 from procsim.engine.customers import CustomerRecord
 from procsim.engine.kernel import environment
@@ -204,8 +204,8 @@ class Watch(Recorder):
         for request in resource.put_queue:
             stays.arrive(request)
         is_calculated = type(resource).capacity is not simpy.Resource.capacity  # by a subclass
-        reporting(resource, ["users"], granted if is_calculated else stays.start, gone)
-        reporting(resource, ["put_queue", "queue"], stays.arrive, stays.leave_line)
+        on_list_change(resource, ["users"], granted if is_calculated else stays.start, gone)
+        on_list_change(resource, ["put_queue", "queue"], stays.arrive, stays.leave_line)
         on_access(resource, "_capacity", written=resized)
 
     def _watch_content(self, resource: _Resource) -> None:
@@ -226,7 +226,7 @@ class Watch(Recorder):
 
             for event in getattr(resource, queue):
                 stays.arrive(event)
-            reporting(resource, [queue], stays.arrive, gone)
+            on_list_change(resource, [queue], stays.arrive, gone)
         on_access(resource, self._key, before=self._note_content)
 
     def _note_content(self) -> None:

@@ -7,7 +7,7 @@ import itertools
 import math
 from array import array
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -23,49 +23,10 @@ from procsim.analysis.statistics.precision import Gauge
 from procsim.analysis.statistics.rare import RareEvent
 from procsim.analysis.storage.journal import Journal
 from procsim.analysis.study_options import ReplicationOptions
-from procsim.errors import InputError, Message, code_of
-from procsim.monitoring.by_interval import ByInterval
-from procsim.monitoring.catalogue import Pooling, lookup
+from procsim.errors import Message, code_of
+from procsim.monitoring.by_interval import ByInterval, IntervalPool
+from procsim.monitoring.catalogue import lookup
 from procsim.randomness.distributions import Floats
-
-
-class IntervalPool:
-    """Runs by interval. They may end at different times, and some may lack a class."""
-
-    def __init__(self, runs: Sequence[ByInterval]) -> None:
-        longest = max(runs, key=lambda run: len(run.edges))
-        self.edges, self.period, self.n = longest.edges, longest.period, len(runs)
-        if any(run.period != self.period for run in runs):
-            raise InputError("--every needs the model's period to be the same in every run.")
-        ends = {(len(run.lengths), run.lengths[-1]) for run in runs}
-        if len(runs) > 1 and len(ends) == 1 and not self.period:  # such as a script's own `until`
-            self.edges = self.edges.copy()
-            if 0 < (last := longest.lengths[-1]) < np.diff(self.edges)[-1]:
-                self.edges[-1] = self.edges[-2] + last
-        alike: dict[tuple[tuple[str, ...], int], list[int]] = {}
-        for number, run in enumerate(runs):
-            alike.setdefault((run.names, len(run.lengths)), []).append(number)
-        self._runs = runs
-        self._alike = [
-            ({name: row for row, name in enumerate(names)}, size, numbers)
-            for (names, size), numbers in alike.items()
-        ]
-        self.names = list(dict.fromkeys(name for names, _ in alike for name in names))
-
-    def of(self, metric: str) -> tuple[Floats, Floats]:
-        """A metric's parts and wholes, with a row for each run and a column for each interval."""
-        measure, runs = lookup(metric).measure, self._runs
-        parts, wholes = np.zeros((2, self.n, len(self.edges) - 1))
-        for rows, size, numbers in self._alike:
-            if (row := rows.get(metric)) is not None:
-                parts[numbers, :size] = [runs[i].parts[row] for i in numbers]
-                wholes[numbers, :size] = [runs[i].wholes[row] for i in numbers]
-            elif measure.absent == 0:  # a class that never came has a queue of 0 all the time
-                wholes[numbers, :size] = [runs[i].lengths for i in numbers]
-        if measure.pooling is Pooling.SUM:
-            wholes[:] = 1
-        return parts, wholes
-
 
 _MOST_WARNINGS = 5
 
@@ -136,8 +97,8 @@ class Replications:
         self._keep(measured)
 
     def _keep(self, measured: Measurements) -> None:
-        _append(self._metrics, measured.metrics, self.n, None)
-        _append(self._surplus, measured.surplus, self.n, 0.0)
+        _append(self._metrics, measured.metrics, self.n, _absent)
+        _append(self._surplus, measured.surplus, self.n, lambda _: 0.0)
         for message in dict.fromkeys(measured.warnings):
             code = code_of(message)
             room = len(self._warnings) < _MOST_WARNINGS or code not in self.codes
@@ -296,14 +257,18 @@ def _absent(metric: str) -> float:
 
 
 def _append(
-    columns: dict[str, "array[float]"], row: Mapping[str, float], n: int, filler: float | None
+    columns: dict[str, "array[float]"],
+    row: Mapping[str, float],
+    n: int,
+    absent: Callable[[str], float],
 ) -> None:
+    """Add a row to columns that have `n` values. `absent` gives the value that a run lacks."""
     if list(row) == list(columns):  # as in nearly every replication
         for column, value in zip(columns.values(), row.values(), strict=True):
             column.append(value)
         return
     for name in row:
         if name not in columns:
-            columns[name] = array("d", [_absent(name) if filler is None else filler]) * n
+            columns[name] = array("d", [absent(name)]) * n
     for name, column in columns.items():
-        column.append(row[name] if name in row else _absent(name) if filler is None else filler)
+        column.append(row[name] if name in row else absent(name))

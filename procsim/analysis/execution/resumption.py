@@ -22,12 +22,8 @@ class Resumption:
     def __init__(
         self, work: Work[Measurements], journal: Journal, workers: Workers, *, records: bool
     ) -> None:
-        self._work, self._journal, self._workers, self._has_records = (
-            work,
-            journal,
-            workers,
-            records,
-        )
+        self._work, self._journal, self._workers = work, journal, workers
+        self._has_records = records
         self._repeatable, self._renewed = True, False
         self._left_out: dict[str, None] = {}
         saved, now = next(journal.read()), self._first()

@@ -1,9 +1,11 @@
 """Runs ranges of numbered work here or on an executor, and hands back the results in order."""
 
 import contextlib
+import copyreg
 import functools
 import gc
 import importlib
+import io
 import multiprocessing
 import os
 import pickle
@@ -17,9 +19,11 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, wait
 from multiprocessing.connection import Connection
+from types import FunctionType
 from typing import Any, TypeVar
 
-from procsim.analysis.execution.pickling import pack
+import cloudpickle
+
 from procsim.analysis.execution.progress import Progress
 from procsim.errors import InputError
 
@@ -31,6 +35,7 @@ CHUNK = 0.2  # seconds of work in one message: little to lose, and long beside t
 GRACE = 20.0  # seconds for a cluster that has lost its last worker to start another
 POLL = 1.0  # seconds between looks at a cluster that sends nothing
 
+_CACHED = type(functools.cache(len))
 _Reply = tuple[list[Any], float, str | None]  # results, seconds, and a fault's traceback
 
 
@@ -218,6 +223,51 @@ class _Cluster:
                 f"The Dask cluster lost its last worker, and none joined in {GRACE:g} seconds. "
                 "Start a worker again."
             )
+
+
+def pack(work: object) -> bytes:
+    """Bytes for a worker that lacks the user's file or notebook. Libraries are only named."""
+    with io.BytesIO() as file:
+        _Pickler(file).dump(work)
+        return file.getvalue()
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """cloudpickle sends the code of functions and classes, but only the name of a decorated one."""
+
+    def reducer_override(self, item: object) -> object:
+        if isinstance(item, _CACHED) and not _can_be_imported(item):
+            return _cached, (item.__wrapped__, item.cache_parameters())
+        if type(item) is functools.cached_property:  # it holds a lock before Python 3.12
+            return functools.cached_property, (item.func,), {"attrname": item.attrname}
+        if _is_only_named(item) and not _can_be_imported(item):
+            return copyreg.__newobj__, (type(item),), vars(item)  # type: ignore[attr-defined]
+        return super().reducer_override(item)
+
+
+def _cached(function: Callable[..., object], options: dict[str, int]) -> object:
+    return functools.lru_cache(options["maxsize"], bool(options["typed"]))(function)
+
+
+def _is_only_named(item: object) -> bool:
+    """Whether this is a wrapper, written in Python, that pickle would save as just its name."""
+    reduce = type(item).__reduce__
+    return (
+        isinstance(reduce, FunctionType)
+        and not isinstance(item, type)
+        and "__wrapped__" in getattr(item, "__dict__", ())
+        and isinstance(reduce(item), str)
+    )
+
+
+def _can_be_imported(item: object) -> bool:
+    module = getattr(item, "__module__", "")
+    if module == "__main__" or module in cloudpickle.list_registry_pickle_by_value():
+        return False
+    found: object = sys.modules.get(module)
+    for name in getattr(item, "__qualname__", "").split("."):
+        found = getattr(found, name, None)
+    return found is item
 
 
 @functools.lru_cache(maxsize=1)  # so that what a model caches lasts from one chunk to the next

@@ -11,9 +11,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from procsim.engine.history import History
+from procsim.engine.stock import StockRecords
 from procsim.monitoring.records import OUTCOMES, SERVED, STATES, Column, Columns
 from procsim.monitoring.station import StationRecords
-from procsim.monitoring.stock import StockRecords
 from procsim.monitoring.window import TIE
 from procsim.report.animation import floor
 from procsim.report.journeys import OUTSIDE, all_visits, customers_of, guessed_persons, joined

@@ -10,10 +10,10 @@ from procsim.analysis.runs import Run, Simulator
 from procsim.analysis.study import Study
 from procsim.engine import Settings, Simulation
 from procsim.engine.history import History
+from procsim.engine.stock import StockRecords
 from procsim.errors import InputError, Message, nonnegative
 from procsim.monitoring.recorders import Recorder, made_at, records_of
 from procsim.monitoring.station import StationRecords
-from procsim.monitoring.stock import StockRecords
 from procsim.report.plots.canvas import NothingToPlot, pick
 
 Recorded = Run | Study | Recorder
