@@ -2,7 +2,7 @@
 
 from procsim.analysis import folder, wording
 from procsim.analysis.estimation import left_in_line, metrics_to_show, study_of, unseen_events
-from procsim.analysis.execution.batches import correlation_warnings, fill_with_batches
+from procsim.analysis.execution.batches import correlation_warnings, run_in_batches
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment, Metrics
 from procsim.analysis.result import announce
@@ -147,7 +147,9 @@ def _check_batches(batches: int, experiment: Experiment) -> int:
 
 def _in_batches(experiment: Experiment, runs: Replications, batches: int) -> Study:
     experiment.workers.progress.begin("One long run", 0, 1)
-    of_levels = fill_with_batches(runs, batches)
+    measured, of_levels = run_in_batches(runs.simulator, runs.options, runs.first, batches)
+    for batch in measured:
+        runs.add(batch)
     shown = metrics_to_show(runs, experiment.metric)
     of_metrics = {name: lag_one(runs.values(name)) for name in shown}
     study = study_of(runs, shown, batches=batches, correlation=of_metrics)

@@ -7,10 +7,10 @@ import numpy as np
 
 from procsim.analysis import wording
 from procsim.analysis.execution.measuring import measure, running
-from procsim.analysis.execution.replications import Replications
 from procsim.analysis.execution.warmup import beginning, horizon
-from procsim.analysis.runs import Measurements, Run
+from procsim.analysis.runs import Measurements, Run, Simulator
 from procsim.analysis.statistics.series import lag_one
+from procsim.analysis.study_options import ReplicationOptions
 from procsim.analysis.wording import Metric
 from procsim.errors import InputError, Message
 from procsim.monitoring.catalogue import lookup
@@ -23,15 +23,18 @@ PARTS = 4
 TOO_CORRELATED = 0.4
 
 
-def fill_with_batches(runs: Replications, count: int) -> dict[str, float]:
-    """Add a row for each batch. Returns each level's correlation between quarters of batches."""
-    with running(runs.simulator, runs.first) as run:
+def run_in_batches(
+    simulator: Simulator, options: ReplicationOptions, number: int, count: int
+) -> tuple[list[Measurements], dict[str, float]]:
+    """The batches of the run with this number, and each level's correlation between quarters."""
+    with running(simulator, number) as run:
         edges = _edges(run, count)
-        whole = measure(run, runs.options, runs.first, is_first=True)
-        for metrics in measure_batches(run, count):
-            records = {} if runs.n else whole.records
-            runs.add(Measurements(metrics, {}, whole.warnings, False, records))
-        return {name: lag_one(run.level(name).means(edges)) for name in run.level_names}
+        whole = measure(run, options, number, is_first=True)
+        batches = [
+            Measurements(metrics, {}, whole.warnings, False, {} if place else whole.records)
+            for place, metrics in enumerate(measure_batches(run, count))
+        ]
+        return batches, {name: lag_one(run.level(name).means(edges)) for name in run.level_names}
 
 
 def measure_batches(run: Run, count: int) -> list[dict[str, float]]:
