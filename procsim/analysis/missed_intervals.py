@@ -23,7 +23,7 @@ from procsim.timetable import common_period
 
 _MOST_INTERVALS = 48  # if the user gave no length
 _FIRST_RUNS = 50  # at most
-_BUDGET = 400  # runs
+_BUDGET = 400  # runs, which double while an interval's mean misses the target
 _LOOKS = 4  # at most
 
 

@@ -103,13 +103,8 @@ class Target(NamedTuple):
         [True, False]
         """
         if math.isclose(value, self.value, rel_tol=TIE):
-            return self.margin_of_a_tie
+            return 0.0 if self.relation.endswith("=") else -sys.float_info.min
         return value - self.value if self.relation[0] == ">" else self.value - value
-
-    @property
-    def margin_of_a_tie(self) -> float:
-        """0, or a hair less for "<" and ">"."""
-        return 0.0 if self.relation.endswith("=") else -sys.float_info.min
 
     def holds(self, value: float) -> bool:
         """Whether a value meets the target. One that differs from it by rounding is a tie."""

@@ -101,6 +101,14 @@ def test_size_says_when_a_target_rests_on_runs_with_no_loss(target, expected):
     assert (found.status, codes(found)) == ("found", expected)
 
 
+@pytest.mark.parametrize(("limit", "warns"), [(0.005, False), (0.5, True)])
+def test_an_interval_with_no_hit_yet_is_not_said_to_miss_a_small_chance(limit, warns):
+    model = Scripted(lambda run, option: {"x": [2 + run % 3, run % 100 == 99]})
+    options = {"until": 2, "every": 1, "replications": 50, "max_replications": 50}
+    found = ps.size(model, {"option": [0]}, f"x.mean>={limit}", **options)
+    assert (found.status, "missed_in_interval" in codes(found)) == ("found", warns)
+
+
 def test_optimize_says_so_too():
     found = ps.optimize(mm1(0.5), {"room": [25]}, minimize="room", target="lost<=0", until=20)
     assert (found.status, codes(found)) == ("found", ["never_varied"])

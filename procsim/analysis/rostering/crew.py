@@ -1,23 +1,28 @@
-"""The servers that a roster is for, and the model with other numbers of them."""
+"""The servers and the time that a roster is for, and the model with other numbers of servers."""
 
 import copy
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
 from procsim.analysis.runs import Simulator
-from procsim.engine import Model
-from procsim.engine.model import model_name
+from procsim.analysis.study_options import parse
+from procsim.engine import Model, Settings
+from procsim.engine.model import model_name, with_values
+from procsim.engine.settings import overridden
 from procsim.engine.spec import RunOptions
-from procsim.errors import InputError, brief, one_of
+from procsim.errors import InputError, Message, brief, code_of, one_of
+from procsim.monitoring.grid import interval_edges
 from procsim.network.description import StationSpec, TeamSpec
 from procsim.network.file import FileModel
 from procsim.network.routes import ServerStep, walk
 from procsim.timetable import Timetable, common_period
 
 Plan = tuple[int, ...]  # the servers on duty in each interval
+
+_KEYS_OF_RUN = ("until", "warmup", "drain", "ties", "within", "clock")
 
 
 @dataclass(frozen=True)
@@ -155,6 +160,102 @@ class Crew:
         if plan[-1] < self.most_units and self.period is None:
             shifts.append((edges[-1], self.most_units))
         return self.staffed(shifts)
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """The intervals that a crew is rostered for, and the keywords with which its plans are run.
+
+    `remarks` say where those differ from what the model or the caller asked for.
+    """
+
+    crew: Crew
+    edges: list[float]
+    settings: Settings
+    keywords: Mapping[str, object]
+    asked: Mapping[str, object]
+    remarks: list[str]
+
+    @classmethod
+    def of(cls, model: Model, station: str | None, asked: Mapping[str, object]) -> Self:
+        """Raises InputError for a model or an option with which there can be no roster."""
+        crew = Crew.of(model, station)
+        options, run = parse(asked)
+        if run.every is None:
+            raise InputError("A roster needs --every T: the length of its intervals.")
+        if options.precision is not None:
+            raise InputError("A roster is run until it can be judged, so it takes no --precision.")
+        if options.controls:
+            raise InputError("Control variates are not used by interval. Leave out --controls.")
+        if run.auto_warmup:
+            raise InputError("A roster cannot use --warmup auto. Give the warm-up as a time.")
+        settings = overridden(model.settings, run.overrides)
+        if settings.until is None or settings.customers or settings.events or run.stop:
+            raise InputError("A roster needs a run that ends at a clock time. Give --until T.")
+        if run.start and run.start.clock:
+            raise InputError("A roster begins at time 0. Give a start state whose clock is 0.")
+
+        changes: dict[str, object] = {}
+        remarks: list[str] = []
+        period = crew.natural_period(run)
+        _, repeats = interval_edges(run.every, settings.warmup, settings.until, period)
+        if settings.warmup and not repeats:
+            changes["warmup"] = 0
+            text = "The warm-up needs servers too, so its intervals are judged like the others."
+            remarks.append(Message("warmup_rostered", text))
+        if not settings.drain and asked.get("drain") is None and _can_empty(crew):
+            changes["drain"] = True
+            text = "The runs were drained, so that those who wait at the end count too."
+            remarks.append(Message("drained", text))
+        settings = overridden(settings, changes)
+        edges, period = interval_edges(run.every, settings.warmup, settings.until or 0, period)
+        crew = dataclasses.replace(crew, period=period)
+        return cls(crew, edges.tolist(), settings, {**asked, **changes}, asked, remarks)
+
+    def later(self) -> Self:
+        """The same, measured some periods later. Only a roster that repeats has later periods."""
+        period, until = self.crew.period, self.settings.until
+        assert period and until
+        delay = period * max(math.ceil(until / period), 2)
+        changes = {"warmup": self.settings.warmup + delay, "until": until + delay}
+        text = (
+            "What is left at the end of a period is still there in the next. So the runs were "
+            f"made longer, and the roster was judged after a warm-up of {changes['warmup']:g}."
+        )
+        remarks = [remark for remark in self.remarks if code_of(remark) != "later_periods"]
+        return dataclasses.replace(
+            self,
+            settings=overridden(self.settings, changes),
+            keywords={**self.keywords, **changes},
+            remarks=[*remarks, Message("later_periods", text)],
+        )
+
+    def simulator(self, plan: Plan) -> Simulator:
+        """What makes the runs of a plan."""
+        return Simulator.of(self.crew.on_trial(self.edges, plan), parse(self.keywords)[1])
+
+    def finished(self, plan: Plan) -> FileModel:
+        """The model with this plan, and with the caller's values for the keys of [run]."""
+        given = parse(self.asked)[1].overrides
+        changes = {f"run.{key}": given[key] for key in _KEYS_OF_RUN if key in given}
+        if "until" in given:  # which replaces the file's other stopping rules
+            own = self.crew.model.data.get("run", {})
+            changes |= {f"run.{key}": None for key in ("customers", "events") if key in own}
+        model = with_values(self.crew.staffed(list(zip(self.edges, plan, strict=False))), changes)
+        assert isinstance(model, FileModel)
+        return model
+
+
+def _can_empty(crew: Crew) -> bool:
+    """Whether everybody is sure to leave once arrivals stop, as long as the crew stays."""
+    network = crew.model.network
+    for name, spec in network.stations.items():
+        if spec.batch and spec.batch.least > 1 and spec.batch.timeout is None:
+            return False
+        closes = spec.shifts and not (spec.shifts.period or spec.shifts.long_run)
+        if closes and name != crew.station:
+            return False
+    return not any(source.population for source in network.sources.values())
 
 
 def _plain(time: float) -> float:

@@ -91,7 +91,7 @@ def stated_demand(crew: Crew, edges: Sequence[float]) -> tuple[Floats, Floats] |
         if rates is None or offered is None:
             return None
         load.append(offered)
-        handling.append(offered and offered / sum(rates[crew.station].values()))
+        handling.append(offered / sum(rates[crew.station].values()) if offered else 0)
     return np.array(load), np.array(handling)
 
 

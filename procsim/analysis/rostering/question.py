@@ -3,44 +3,47 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from procsim.analysis import folder, wording
+from procsim.analysis import folder
 from procsim.analysis.estimation import study_of
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment
 from procsim.analysis.result import announce
-from procsim.analysis.rostering.crew import Plan
+from procsim.analysis.rostering.crew import Horizon, Plan
 from procsim.analysis.rostering.erlang import erlang_plan, stated_demand
 from procsim.analysis.rostering.result import Checked, Roster
 from procsim.analysis.rostering.scores import (
+    SavedScores,
     Scores,
-    estimates,
+    Trials,
+    cautions,
     metrics_to_score,
     of_classes,
     tolerance,
 )
 from procsim.analysis.rostering.search import Search
-from procsim.analysis.rostering.setting import Setting, cautions, check_targets
 from procsim.analysis.rostering.shifts import Shifts
-from procsim.analysis.rostering.trials import Trials
-from procsim.analysis.storage.journal import Journal
+from procsim.analysis.statistics.looks import looks
 from procsim.analysis.study_options import STUDY_KEYWORDS, parse
-from procsim.analysis.targets import Target
+from procsim.analysis.targets import MET, MISSED, UNDECIDED, Target, Targets
 from procsim.engine import Model
 from procsim.engine.options import takes
 from procsim.errors import InputError, Message
-from procsim.monitoring.catalogue import lookup
+from procsim.monitoring.by_interval import pools
+from procsim.monitoring.catalogue import UNKNOWN, lookup
 from procsim.monitoring.window import Mask
 from procsim.randomness.distributions import Floats
 
-FIRST_LOOK = 50  # runs of a plan
+FIRST_LOOK = 50  # runs of a plan. While it is close, the search gives it 200, and then 800.
 BUDGET = 3200  # runs of the final check. The search gives a plan a quarter of that at most.
 FRESH = 1_000_000_000  # the number of the final check's first run
 MOST_REPAIRS = 6
 MOST_DELAYS = 3  # times that a repeating roster is checked on still later periods
+
+_RISE_WITH_SERVERS = ("service_level", "service_level_offered", "served", "throughput")
 
 
 @takes(**STUDY_KEYWORDS)
@@ -73,14 +76,13 @@ def roster(
     >>> roster(shop, "tills.wait_mean<=0", every=10, replications=2).roster
     [(0.0, 1), (10.0, 3), (20.0, 2)]
     """
-    targets = [Target.of(text) for text in ([target] if isinstance(target, str) else target)]
-    setting = Setting.of(model, station, options | {"every": every})
-    check_targets(targets)
-    cyclic = setting.crew.period is not None
-    shifts = None if shift_length is None else Shifts(shift_length, setting.edges, cyclic=cyclic)
-    metrics = [one.metric for one in targets]
-    with Experiment(setting.keywords, metrics, scenarios=True, interval="skewed") as experiment:
-        planner = _Planner(setting, experiment, targets, shifts)
+    targets = Targets.of(target)
+    horizon = Horizon.of(model, station, options | {"every": every})
+    _check_targets(targets)
+    cyclic = horizon.crew.period is not None
+    shifts = None if shift_length is None else Shifts(shift_length, horizon.edges, cyclic=cyclic)
+    with _experiment(horizon.keywords, targets) as experiment:
+        planner = _Planner(horizon, experiment, targets, shifts)
         result = _lasting(planner, planner.solve()) if cyclic else planner.solve()
         if experiment.out is not None:
             folder.save(result, experiment.out, "roster")
@@ -88,62 +90,84 @@ def roster(
     return result
 
 
+def _experiment(keywords: Mapping[str, object], targets: Targets) -> Experiment:
+    return Experiment(keywords, targets.metrics, scenarios=True, interval="skewed")
+
+
+def _check_targets(targets: Sequence[Target], measured: Collection[str] | None = None) -> None:
+    """Refuse targets that a roster cannot aim at. `measured` are the metrics by interval."""
+    if not targets:
+        raise InputError('A roster needs a target, as in --target "desk.service_level>=0.8".')
+    for target in targets:
+        measure = lookup(target.metric).measure
+        if measure is UNKNOWN and measured is None:
+            continue  # a pattern, or a slip that the pilot runs will name
+        if not pools(target.metric) or (measured is not None and target.metric not in measured):
+            raise InputError(
+                f"{target.metric} is not measured by interval. Use a mean or a share. For example, "
+                'a 90th percentile of the wait of 5 is "service_level>=0.9" with --within 5.'
+            )
+        if (target.relation[0] == ">") != (rises := measure.name in _RISE_WITH_SERVERS):
+            raise InputError(
+                f"More servers do not help to meet {target}, so it cannot set a roster. Did you "
+                f'mean "{target._replace(relation=">=" if rises else "<=")}"?'
+            )
+        if (target.relation, target.value) == ("<", 0) or (
+            (target.relation, target.value) == (">", 1) and measure.name.startswith("service_level")
+        ):
+            raise InputError(f"{target} can never hold. Write {target.relation}= instead.")
+
+
 def _lasting(planner: "_Planner", result: Roster) -> Roster:
     """A repeating roster, with the servers added that it takes to hold in later periods too."""
     first = planner.experiment
     for delay in range(1, MOST_DELAYS + 1):
-        setting = planner.setting.later()
+        horizon = planner.horizon.later()
         out = first.out and first.out / f"later-{delay}"
-        later = Experiment(
-            {**setting.keywords, "out": out}, first.metric, scenarios=True, interval="skewed"
-        )
+        later = _experiment({**horizon.keywords, "out": out}, planner.targets)
         later.workers = first.workers
         first.callback(later.close)
         if not (failing := planner.fails_in(later, result)).any():
             return result
         if delay < MOST_DELAYS:
-            planner = _Planner(setting, later, planner.targets, planner.shifts)
+            planner = _Planner(horizon, later, planner.targets, planner.shifts)
             result = planner.solve(at_least=result.needed)
     text = (
-        f"The roster misses a target after time {setting.settings.warmup:g}, so the line may grow "
+        f"The roster misses a target after time {horizon.settings.warmup:g}, so the line may grow "
         "from one period to the next. Give a longer --warmup and --until, or a stricter target."
     )
     return dataclasses.replace(
         result,
         status="undecided" if result.status == "found" else result.status,
         ours=result.ours._replace(
-            verdicts=np.where(failing, "undecided", result.ours.verdicts).tolist()
+            verdicts=np.where(failing, UNDECIDED, result.ours.verdicts).tolist()
         ),
         warnings=[*result.warnings, Message("roster_unsettled", text)],
     )
 
 
 class _Planner:
-    """The search in one setting. Making it runs the pilot, in which hardly anybody waits."""
+    """The search for one horizon. Making it runs the pilot, in which hardly anybody waits."""
 
     def __init__(
-        self, setting: Setting, experiment: Experiment, targets: list[Target], shifts: Shifts | None
+        self, horizon: Horizon, experiment: Experiment, targets: Targets, shifts: Shifts | None
     ) -> None:
-        self.setting, self.experiment, self.shifts = setting, experiment, shifts
-        self.crew, self.edges = setting.crew, setting.edges
+        self.horizon, self.experiment, self.shifts = horizon, experiment, shifts
+        self.crew, self.edges = horizon.crew, horizon.edges
         self.stated = stated_demand(self.crew, self.edges)
         first = experiment.options.replications or FIRST_LOOK
         self.budget = experiment.options.max_replications or max(BUDGET, first)
         self.first = min(first, self.budget)
         self.pilot, self.load, self.ample = self._run_pilot()
-        self.targets = [
-            one._replace(metric=name)
-            for one in targets
-            for name in wording.choose(one.metric, self.pilot.names)
-        ]
-        check_targets(self.targets, self.pilot.interval_pool.names)
+        self.targets = targets.among(self.pilot.names)
+        _check_targets(self.targets, self.pilot.interval_pool.names)
         self.tolerances = np.array([*map(tolerance, self.targets), 0])
 
     def _run_pilot(self) -> tuple[Replications, Floats, int]:
         """The runs, the mean number of servers in use in each interval, and an ample number."""
         crew, spec = self.crew, self.crew.spec
         ample = _well_above(self.stated[0].max() if self.stated else 10)
-        if start := parse(self.setting.keywords)[1].start:
+        if start := parse(self.horizon.keywords)[1].start:
             ample = max(ample, len(start.serving.get(crew.station, ())))
         ample = max(ample, crew.most_units)
         for attempt in range(1, 5):
@@ -162,15 +186,13 @@ class _Planner:
             ample = 2 * _well_above(load.max())
         return runs, load, ample
 
-    def _counts(self, most: int, factor: int) -> Iterator[int]:
-        count = self.first
-        while count < most:
-            yield count
-            count *= factor
-        yield max(most + most % 2 * self.experiment.options.antithetic, self.first)
+    def _looks(self, budget: int, growth: int = 2) -> list[int]:
+        if self.experiment.options.antithetic:
+            budget += budget % 2
+        return looks(self.first, budget, growth)
 
     def _by_formula(self, load: Floats, handling: Floats) -> Plan:
-        within = self.setting.settings.within
+        within = self.horizon.settings.within
         return erlang_plan(self.crew, self.edges, load, handling, self.targets, within)
 
     def _trials(self) -> Trials:
@@ -178,32 +200,30 @@ class _Planner:
         options = dataclasses.replace(experiment.options, records=False)
 
         def start(plan: Plan) -> Replications:
-            simulator = self.setting.simulator(plan)
+            simulator = self.horizon.simulator(plan)
             simulator = dataclasses.replace(simulator, interval_metrics=metrics)
             label = f"Trying {np.dot(plan, np.diff(self.edges)):g} of server time"
             return Replications(simulator, options, experiment.workers, label=label)
 
-        journal = None
+        saved = None
         if experiment.out is not None and self.pilot.journal:
-            own: Mapping[str, object] = {
+            identity = self.pilot.journal.fingerprint | {
                 "the targets": list(map(str, self.targets)),
-                "the shift length": self.shifts and self.shifts.length,
+                "the shift length": self.shifts.length if self.shifts else None,
                 "confidence": options.confidence,
                 "interval": options.interval,
                 "the first look": self.first,
                 "the budget": self.budget,
             }
-            journal = Journal(experiment.out / "search", {**self.pilot.journal.fingerprint, **own})
-            experiment.callback(journal.close)
-        return Trials(self.crew, self.targets, start, journal)
+            saved = SavedScores(experiment.out / "search" / "scores.jsonl", identity)
+        return Trials(self.crew, self.targets, start, saved)
 
     def _floor(self) -> Plan:
         """In each interval, the servers that one of those who come in it needs."""
         crew, floor = self.crew, np.zeros(len(self.edges) - 1, int)
         for units, classes in crew.needs.items():
-            floor = np.maximum(
-                floor, units * (of_classes(crew, self.pilot, classes, "arrivals") > 0)
-            )
+            come = of_classes(crew, self.pilot, classes, "arrivals") > 0
+            floor[come] = np.maximum(floor[come], units)
         most = max(crew.needs, default=0)
         if floor.max() < most and (most > 1 or crew.team):  # a file must be able to serve all
             floor[self.load.argmax()] = most
@@ -233,7 +253,7 @@ class _Planner:
         start = self._by_formula(np.where(came > 0, self.load, 0), handling)
         floor = tuple(np.maximum(self._floor(), at_least).tolist())
         ample = (max(self.ample, 2 * max(start), *floor),) * len(start)
-        trials, counts = self._trials(), list(self._counts(self.budget // 4, 4))
+        trials, counts = self._trials(), self._looks(self.budget // 4, growth=4)
         search = Search(
             trials.score,
             counts,
@@ -249,18 +269,16 @@ class _Planner:
             starts = self.shifts.starts(needed) if self.shifts else None
             plan = self.shifts.on_duty(starts) if self.shifts and starts else needed
             runs, scores = self._confirm(plan, search)
-            close = scores.close(self.tolerances)
             short = (scores.missed & ~search.hopeless).any(axis=0)
             if not short.any() or repairs == MOST_REPAIRS:
                 break
             needed = tuple(map(int, np.where(short, np.add(plan, 1), needed)))
-        status = "undecided" if (close | scores.missed).any() else "found"
+        ours = self._checked(plan, runs, scores)
+        status = "found" if set(ours.verdicts) == {MET} else "undecided"
         if (scores.clearly_missed & search.unreachable).any():
             status = "unreachable"
-
-        ours = self._checked(plan, runs, scores)
         theirs = self._check_erlang(erlang, min(runs.n, counts[-1]))
-        study = study_of(runs, list(ours.achieved))
+        study = study_of(runs, self.targets.metrics)
         return Roster(
             station=crew.name,
             edges=self.edges,
@@ -273,11 +291,11 @@ class _Planner:
             needed=needed,
             shift_length=self.shifts.length if self.shifts else None,
             starts=starts,
-            model=self.setting.finished(plan),
+            model=self.horizon.finished(plan),
             study=study,
             search_runs=trials.runs,
-            remarks=self.setting.remarks,
-            warnings=[*study.warnings, *cautions(self.setting, runs, self.targets)],
+            remarks=self.horizon.remarks,
+            warnings=[*study.warnings, *cautions(self.horizon, runs, self.targets)],
         )
 
     def fails_in(self, later: Experiment, found: Roster) -> Mask:
@@ -290,12 +308,12 @@ class _Planner:
             interval_metrics=metrics_to_score(crew, self.targets),
         )
         # A first period starts empty and so proves nothing. After a warm-up, only a miss counts.
-        unproven = found.status == "found" and self.setting.settings.warmup < self.edges[-1]
+        unproven = found.status == "found" and self.horizon.settings.warmup < self.edges[-1]
         held = np.ones((len(self.tolerances), len(plan)), bool)
         for row, target in enumerate(self.targets):
             means = [cell["mean"] for cell in found.ours.achieved[target.metric]]
             held[row] = [not target.margin(mean) < 0 for mean in means]
-        for count in self._counts(self.budget, 2):
+        for count in self._looks(self.budget):
             runs.grow(count)
             scores = Scores.of(crew, plan, runs, self.targets)
             doubt = held & ((scores.low if unproven else scores.margin) < -self.tolerances[:, None])
@@ -304,16 +322,13 @@ class _Planner:
                 break
         return np.asarray((failed | doubt if unproven else failed).any(axis=0))
 
-    def _fresh(self, model: Model, label: str) -> Replications:
-        return self.experiment.start(model, label, first=FRESH)
-
     def _check_erlang(self, plan: Plan, count: int) -> Checked:
         """The formula knows nothing of units or holds, so the model may not run with its plan."""
         try:
             model = self.crew.on_trial(self.edges, plan)
         except InputError:
             return self._cannot_run(plan)
-        runs = self._fresh(model, "Checking Erlang C's roster")
+        runs = self.experiment.start(model, "Checking Erlang C's roster", first=FRESH)
         try:
             runs.grow(count)
         except InputError:
@@ -324,12 +339,13 @@ class _Planner:
         size, unknown = len(plan), dict.fromkeys(("mean", "half_width", "low", "high"), math.nan)
         achieved = {one.metric: [unknown] * size for one in self.targets}
         server_time = float(np.dot(plan, np.diff(self.edges)))
-        return Checked(plan, server_time, achieved, ["missed"] * size, [False] * size, 0)
+        return Checked(plan, server_time, achieved, [MISSED] * size, [False] * size, 0)
 
     def _confirm(self, plan: Plan, search: Search) -> tuple[Replications, Scores]:
         """Fresh runs of a plan, until it clearly fails or nothing is close."""
-        runs = self._fresh(self.crew.on_trial(self.edges, plan), "Checking on fresh runs")
-        for count in self._counts(self.budget, 2):
+        model = self.crew.on_trial(self.edges, plan)
+        runs = self.experiment.start(model, "Checking on fresh runs", first=FRESH)
+        for count in self._looks(self.budget):
             runs.grow(count)
             scores = Scores.of(self.crew, plan, runs, self.targets)
             failed = (scores.clearly_missed & ~search.hopeless).any()
@@ -340,10 +356,13 @@ class _Planner:
         return runs, scores
 
     def _checked(self, plan: Plan, runs: Replications, scores: Scores) -> Checked:
-        achieved = {one.metric: estimates(runs, one.metric) for one in self.targets}
+        achieved = {
+            name: [one.interval(runs.options.confidence) for one in runs.interval_estimates(name)]
+            for name in self.targets.metrics
+        }
         missed = scores.missed.any(axis=0)
         unsure = scores.close(self.tolerances).any(axis=0)
-        verdicts = np.where(missed, "missed", np.where(unsure, "undecided", "met")).tolist()
+        verdicts = np.select([missed, unsure], [MISSED, UNDECIDED], MET).tolist()
         server_time = float(np.dot(plan, np.diff(self.edges)))
         return Checked(plan, server_time, achieved, verdicts, scores.missed[-1].tolist(), runs.n)
 

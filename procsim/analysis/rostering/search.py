@@ -74,7 +74,7 @@ class Search:
                 break
             self._ample = _plan(np.minimum(np.multiply(self._ample, 2), MOST_SERVERS))
         self.hopeless = scores.missed
-        self.unreachable = scores.clearly_missed & (not too_few)
+        self.unreachable = np.zeros_like(scores.missed) if too_few else scores.clearly_missed
 
     def _repaired(self, plan: Plan) -> Plan:
         first, steps, checked = plan, np.ones(len(plan)), False
@@ -90,9 +90,8 @@ class Search:
                 break
             while not (missed & room).any():  # the cause is in another interval
                 missed |= np.roll(missed, 1) | np.roll(missed, -1)
-            plan = _plan(
-                plan + missed * room * np.minimum(steps // 1, np.subtract(self._ample, plan))
-            )
+            added = np.minimum(steps // 1, np.subtract(self._ample, plan))
+            plan = _plan(plan + np.where(missed & room, added, 0))
             steps[missed] *= 1.5
         return plan
 

@@ -229,7 +229,8 @@ def too_skewed(found: Estimate, values: Floats) -> bool:
 
     The samples that miss lack their largest values, and so look less skewed than they are. What
     they still show is a wide spread for values that cannot go below 0, or past another bound.
-    The limits were tuned on skewed queues, as docs/statistics.md tells.
+    The limits were tuned on skewed queues. The mean's skewness must be above 0.1, the spread (the
+    standard error over the distance to the bound) above 0.08, and their sum above 1/3.
     """
     if len(values) < FEW_RUNS or not (found.skewness and found.error > 0):
         return False

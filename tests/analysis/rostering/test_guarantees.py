@@ -1,7 +1,5 @@
 """What "found" and "unreachable" promise, and trial plans that a model cannot run with."""
 
-import shutil
-
 import numpy as np
 import pytest
 
@@ -242,12 +240,26 @@ def test_a_warm_up_gets_its_servers_if_the_days_do_not_repeat():
     assert ps.roster(early, NO_WAIT, every=10, **QUICK).roster == [(0, 2), (10, 1)]
 
 
-def test_a_saved_search_that_let_a_tie_pass_is_not_believed(tmp_path, monkeypatch):
-    three, options = model("times = [1, 1, 1]", "service = 5"), {"out": tmp_path, **QUICK}
-    with monkeypatch.context() as before:
-        before.setattr(Target, "margin_of_a_tie", 0.0)
-        assert ps.roster(three, "wait_mean<5", every=20, **options).ours.servers == (1,)
-    for check in ("scenario-2", "scenario-3"):  # as if it had been stopped after the search
-        shutil.rmtree(tmp_path / check)
-    monkeypatch.setattr("procsim.analysis.rostering.question.MOST_REPAIRS", 0)
-    assert ps.roster(three, "wait_mean<5", every=20, resume=True, **options).ours.servers == (2,)
+def test_a_search_resumes_from_scores_that_were_cut_short(tmp_path):
+    day = model("rates = [[0, 2]]", 'service = "exponential(mean=1)"')
+    options = {"every": 10, "out": tmp_path, **QUICK}
+    whole = ps.roster(day, "service_level>=0.8", **options).to_dict()
+    file = tmp_path / "search" / "scores.jsonl"
+    saved = file.read_bytes()
+    for size in (10, len(saved) - 20, len(saved) - 1):
+        file.write_bytes(saved[:size])
+        assert ps.roster(day, "service_level>=0.8", resume=True, **options).to_dict() == whole
+        assert file.read_bytes() == saved
+    with pytest.raises(ps.InputError, match="another study: the targets"):
+        ps.roster(day, "service_level>=0.9", resume=True, **options)
+
+
+@pytest.mark.parametrize(("limit", "status"), [(0.001, "undecided"), (0.05, "found")])
+def test_a_few_runs_without_a_loss_do_not_show_that_it_is_very_rare(limit, status, monkeypatch):
+    # One of about 10 customers may still be lost in 1 - 0.025 ** (1 / 20), or 17%, of all runs.
+    monkeypatch.setattr(Search, "run", lambda *_: (9,))
+    day = model("rates = [[0, 0.5]]", 'service = "exponential(mean=1)", room = 0')
+    options = {"every": 20, "replications": 20, "max_replications": 20, "workers": 1}
+    found = ps.roster(day, f"desk.loss_fraction<={limit}", **options)
+    assert not found.study.replications["desk.lost"].any()
+    assert found.status == status
