@@ -16,7 +16,7 @@ from procsim.analysis.study import Study
 from procsim.analysis.wording import Metric
 from procsim.engine import Model
 from procsim.engine.options import deciding
-from procsim.errors import Message
+from procsim.errors import Message, code_of
 from procsim.models.kinds import interface_of
 from procsim.monitoring.catalogue import lookup
 from procsim.sentences import Sentence
@@ -244,16 +244,18 @@ def unseen_events(
     """The metrics that were 0 in every run, or 1, where that may be by chance."""
     found = []
     for name in () if runs.replayed else dict.fromkeys(metrics):
-        event = RareEvent.of(name, runs.values)
+        event = runs.rare_event(name)
         if event is None or event.hits or not event.is_all_or_none:
             continue
         by_theory = name in study.exact and study.exact[name][0] == event.usual
         if not (by_theory or _is_ruled_out(name, runs.simulator.model)):
             found.append((name, event))
-    # If not even a station's counts and times varied, the model leaves nothing to chance.
-    if any(lookup(name).built_in for name, _ in found) and runs.identical:
-        return [(name, event) for name, event in found if not lookup(name).built_in]
-    return found
+    if not (found and runs.identical):
+        return found
+    # If not even a station's counts and times varied, the model leaves those nothing to chance.
+    own = [(name, event) for name, event in found if not lookup(name).built_in]
+    draws_elsewhere = "identical" in map(code_of, study.warnings)  # as a script does
+    return own if own and (draws_elsewhere or not runs.draws_nothing) else []
 
 
 def _is_ruled_out(metric: str, model: Model) -> bool:

@@ -64,7 +64,7 @@ class Precision:
     ) -> tuple[PrecisionReport, list[str]]:
         """Call `look` with more and more runs. Returns what was reached, and warnings.
 
-        `look_for` gives the counts. They depend only on the results, not on workers or interruptions.
+        The counts, from `look_for`, depend on the results alone, not on workers or interruptions.
         """
         n = min(first, budget)
         while True:

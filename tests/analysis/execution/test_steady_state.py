@@ -35,7 +35,7 @@ def test_a_known_transient_is_dropped_with_the_margin():
     assert study.to_dict()["warmup"] == 200
     assert study.summary().loc["heat.mean", "mean"] == 1
     assert list(study.welch["heat"].iloc[[0, 50, 500, -1]]) == pytest.approx([9, 9, 1, 1])
-    assert {one.code for one in study.warnings} <= {"never_varied"}  # none about the warm-up
+    assert not study.warnings
 
 
 @pytest.mark.parametrize("stop", [{"until": 10_000}, {"customers": 8000}])
