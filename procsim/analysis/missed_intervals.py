@@ -13,11 +13,8 @@ from procsim.analysis.execution.workers import Workers
 from procsim.analysis.statistics.intervals import Estimate
 from procsim.analysis.statistics.looks import looks, shared
 from procsim.analysis.targets import MISSED, Evidence, Target, needs_by_interval
-from procsim.engine import running
 from procsim.errors import Message
 from procsim.monitoring.catalogue import Pooling, Unit, lookup
-from procsim.network.course_networks import network_of
-from procsim.scripts import ScriptModel
 from procsim.text import time_labels
 from procsim.timetable import common_period
 
@@ -72,9 +69,7 @@ def _holds_in_any_interval(metric: str) -> bool:
 def _own_length(runs: Replications) -> float | None:
     """The longest interval within which no rate or shift changes, unless those are too many."""
     simulator, settings = runs.simulator, runs.simulator.settings
-    if isinstance(simulator.model, ScriptModel):  # its rates and shifts are hidden in its code
-        return None
-    tables = simulator.timetables if network_of(simulator.model) else running.timetables(simulator)
+    tables = simulator.interface.timetables(simulator)
     if not any(table.changes for table in tables):
         return None
     times = [time for table in tables for time in (*table.changes, table.period or 0)]

@@ -10,13 +10,13 @@ from typing import Self
 from procsim.analysis.runs import Simulator
 from procsim.analysis.study_options import parse
 from procsim.engine import Model, Settings
-from procsim.engine.model import model_name, with_values
 from procsim.engine.settings import overridden
 from procsim.engine.spec import RunOptions
 from procsim.errors import InputError, Message, brief, code_of, one_of
+from procsim.models.file import FileInterface, FileModel
+from procsim.models.kinds import interface_of
 from procsim.monitoring.grid import interval_edges
 from procsim.network.description import StationSpec, TeamSpec
-from procsim.network.file import FileModel
 from procsim.network.routes import ServerStep, walk
 from procsim.timetable import Timetable, common_period
 
@@ -38,7 +38,7 @@ class Crew:
     def of(cls, model: Model, name: str | None) -> Self:
         """The crew called "station" or "station.team". With None, the model must have only one."""
         if not isinstance(model, FileModel):
-            what = model_name(model) if isinstance(model, Model) else brief(model)
+            what = interface_of(model).name if isinstance(model, Model) else brief(model)
             raise InputError(
                 f"A roster replaces the shifts in a model file, and {what} is not one. Describe "
                 "the model in a .toml file. For one number of servers in a Python model, use size."
@@ -241,9 +241,8 @@ class Horizon:
         if "until" in given:  # which replaces the file's other stopping rules
             own = self.crew.model.data.get("run", {})
             changes |= {f"run.{key}": None for key in ("customers", "events") if key in own}
-        model = with_values(self.crew.staffed(list(zip(self.edges, plan, strict=False))), changes)
-        assert isinstance(model, FileModel)
-        return model
+        model = self.crew.staffed(list(zip(self.edges, plan, strict=False)))
+        return FileInterface(model).with_values(changes)
 
 
 def _can_empty(crew: Crew) -> bool:
