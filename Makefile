@@ -15,7 +15,7 @@ test: $(VENV)/has-dev
 
 test-fast: $(VENV)/has-dev $(VENV)/has-fast
 	$(BIN)/python -c "import numba"
-	$(BIN)/pytest -q -n auto tests/engine/test_speed_ups.py tests/engine/test_recursion.py
+	$(BIN)/pytest -q -n auto tests/engine/test_speed_ups.py tests/recursion
 
 test-wheel: $(VENV)/has-dev
 	.ci/wheel $(BIN)/python

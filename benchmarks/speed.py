@@ -23,10 +23,10 @@ import sides
 
 import procsim as ps
 from procsim import theory
-from procsim.engine import compiling
 from procsim.errors import ResultWarning
 from procsim.models.queue import Queue
 from procsim.processes import scheduled_arrivals
+from procsim.recursion import compiling
 
 ROUNDS = 5
 CUSTOMERS = 200_000

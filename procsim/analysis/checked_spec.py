@@ -17,11 +17,11 @@ from procsim.models.interface import Interface
 from procsim.models.kinds import interface_of
 from procsim.monitoring import catalogue
 from procsim.monitoring.grid import interval_edges
-from procsim.network import recursion
 from procsim.network.description import Network
 from procsim.network.exact import Exact
 from procsim.network.loads import forewarnings, known_loads
 from procsim.randomness import Sequence, Uniforms
+from procsim.recursion import engine as recursion
 from procsim.timetable import Timetable, common_period
 
 

@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 
 import procsim as ps
-from procsim.engine import compiling, kiefer_wolfowitz, loops
+from procsim.engine import kiefer_wolfowitz
 from procsim.processes import arrivals
-from tests.engine.test_recursion import random_series
+from procsim.recursion import compiling, loops
+from tests.recursion.test_engine import random_series
 from tests.support import Built, toml
 
 

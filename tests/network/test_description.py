@@ -14,11 +14,11 @@ from procsim.models.kinds import interface_of
 from procsim.models.loading_dock import LoadingDock
 from procsim.models.queue import Queue
 from procsim.models.second_delay import SecondDelay
-from procsim.network import recursion
 from procsim.network.description import SourceSpec, StationSpec
 from procsim.network.graph import Graph
 from procsim.network.loads import loads
 from procsim.network.routes import StationStep
+from procsim.recursion import engine as recursion
 from tests.support import toml
 
 MM1 = """

@@ -8,8 +8,13 @@ import numpy as np
 
 from procsim.inputs.calibration.draft import Draft
 from procsim.inputs.calibration.servers import Shifts
+from procsim.monitoring.records import SERVED
+from procsim.network.description import StationSpec
 from procsim.randomness import Distribution
 from procsim.randomness.distributions import Floats
+from procsim.recursion.loops import Visits
+from procsim.recursion.turns import general_turns
+from procsim.timetable import Timetable
 
 
 def replayed_wait(draft: Draft) -> float:
@@ -45,12 +50,25 @@ def replayed_wait(draft: Draft) -> float:
         shifts = [(n * day + start, servers) for n in days for start, servers in shifts]
         cuts = cuts[:0]
     periods = np.split(np.column_stack([times, rank, setup, work, patience]), cuts)
-    waits = [wait for customers in periods for wait in _waits(customers, shifts)]
+    shifts = [*shifts[:-1], (shifts[-1][0], max(shifts[-1][1], 1))]  # somebody stays to the end
+    # The recursion has no priorities, and gives a setup to a turn and not to a customer.
+    by_events = draft.prioritized or (draft.setup and draft.patience)
+    replay = _waits_by_events if by_events else _waits_by_recursion
+    waits = [wait for customers in periods for wait in replay(customers, shifts)]
     return float(sum(waits) / max(len(waits), 1) / draft.unit)
 
 
-def _waits(customers: Floats, shifts: Shifts) -> Iterator[float]:
+def _waits_by_recursion(customers: Floats, shifts: Shifts) -> Iterator[float]:
     """The waits of those served, from rows of arrival, priority, setup, work and patience."""
+    arrival, _, setups, work, patience = customers.T.copy()
+    station = StationSpec(servers=0, shifts=Timetable(*zip(*shifts, strict=True)))
+    one_class, no_wrap_ups = np.zeros(len(work), np.uint16), np.empty(0)
+    turns = general_turns(station, Visits(arrival, work, patience, one_class, setups, no_wrap_ups))
+    return iter(turns.wait[turns.outcome == SERVED].tolist())
+
+
+def _waits_by_events(customers: Floats, shifts: Shifts) -> Iterator[float]:
+    """The same, where the lowest priority number goes first."""
     comes, ranks, setups, works, patiences = customers.T.tolist()
     comes.append(math.inf)
     changes = [start for start, _ in shifts] + [math.inf]
@@ -60,7 +78,7 @@ def _waits(customers: Floats, shifts: Shifts) -> Iterator[float]:
     while line or come < len(works):
         now = min(comes[come], changes[shift], ends[0] if line and ends else math.inf)
         while changes[shift] <= now:
-            servers, shift = max(shifts[shift][1], shift == len(shifts) - 1), shift + 1
+            servers, shift = shifts[shift][1], shift + 1
         while ends and ends[0] <= now:
             heapq.heappop(ends)
         if comes[come] <= now:

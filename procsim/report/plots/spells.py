@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from numpy.typing import NDArray
 
-from procsim.engine.recursion import assign
 from procsim.monitoring.groups import Integers
 from procsim.monitoring.records import IN_LINE, STATES, Columns
 from procsim.randomness.distributions import Floats
+from procsim.recursion.waits import assign
 from procsim.report.plots import canvas, histories
 from procsim.report.plots.canvas import (
     BLUE,

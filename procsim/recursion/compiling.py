@@ -7,7 +7,7 @@ import contextlib
 import functools
 import importlib.util
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -28,19 +28,31 @@ def run_loop(loop: Callable[..., T], seconds: float, *arguments: object) -> T:
     limit = WORTH_IMPORTING / (5 if "numba" in sys.modules else 1)
     if _spent >= limit and loop not in _failed and (compiled := _compiled(loop)):
         try:
-            result: T = compiled(*map(_writable, arguments))
+            result: T = compiled(*_with_arrays(arguments, _writable))
             return result
         except Exception:  # its cache is damaged or full; a fault of the loop comes again below
             _failed.add(loop)
             with contextlib.suppress(Exception):
                 compiled.recompile()  # which empties the cache, so the next process can use it
     # Python reads a memory view several times as fast as an array.
-    return loop(*(x.data if isinstance(x, np.ndarray) else x for x in arguments))
+    return loop(*_with_arrays(arguments, memoryview))
 
 
-def _writable(value: object) -> object:
+def _with_arrays(values: Iterable[Any], convert: Callable[[Any], object]) -> list[object]:
+    """The values with each array converted, also inside a record."""
+    found = []
+    for value in values:
+        if isinstance(value, np.ndarray):
+            value = convert(value)
+        elif isinstance(value, tuple):
+            value = type(value)(*_with_arrays(value, convert))
+        found.append(value)
+    return found
+
+
+def _writable(array: np.ndarray) -> np.ndarray:
     """numba would compile once more for an array that is read-only, or has gaps."""
-    return np.require(value, requirements=["C", "W"]) if isinstance(value, np.ndarray) else value
+    return np.require(array, requirements=["C", "W"])
 
 
 @functools.cache

@@ -6,8 +6,6 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from procsim.engine import loops, recursion
-from procsim.engine.compiling import run_loop
 from procsim.engine.kernel import NEAR
 from procsim.monitoring.records import (
     ABANDONED,
@@ -24,11 +22,13 @@ from procsim.monitoring.records import (
 )
 from procsim.network.description import StationSpec
 from procsim.randomness.distributions import Floats
+from procsim.recursion import waits
+from procsim.recursion.compiling import run_loop
+from procsim.recursion.loops import Progress, Servers, Visits, take_turns
 
 Integers = NDArray[np.integer]
 
 _NO_SPELLS = SPELL.columns(bytearray())
-_NONE = np.empty(0)
 
 
 @dataclass(slots=True)
@@ -46,8 +46,8 @@ class Turns:
     def leaving_order(self, horizon: float) -> Integers:
         """Those who are served by `horizon`, in the order they leave. Ties go as they started."""
         done: Integers = ((self.outcome == SERVED) & (self.end <= horizon * NEAR)).nonzero()[0]
-        done = done[recursion.in_order(self.start[done])] if len(self.spells["begin"]) else done
-        return done[recursion.in_order(self.end[done])]
+        done = done[waits.in_order(self.start[done])] if len(self.spells["begin"]) else done
+        return done[waits.in_order(self.end[done])]
 
     def visits(self, customers: Integers, class_ids: Integers, horizon: float) -> Columns:
         """The rows of `VISIT`, for a run that is cut off at `horizon`."""
@@ -87,53 +87,24 @@ def is_plain(station: StationSpec) -> bool:
 
 def plain_turns(station: StationSpec, arrival: Floats, work: Floats, arrivals_first: bool) -> Turns:
     """The turns at a station that `is_plain`, by Lindley's or Kiefer and Wolfowitz's recursion."""
-    wait = recursion.waits(arrival, work, station.servers)
+    wait = waits.fifo_waits(arrival, work, station.servers)
     start = arrival + wait
     end = start + work
-    server = recursion.assign(start, end, station.servers, arrivals_first)
+    server = waits.assign(start, end, station.servers, arrivals_first)
     return Turns(arrival, start, end, wait, server, np.zeros(len(end), np.uint8))
 
 
-def general_turns(
-    station: StationSpec,
-    arrival: Floats,
-    class_ids: Integers,
-    *,
-    work: Floats,
-    patience: Floats,
-    setups: Floats,
-    wrap_ups: Floats,
-    until: float,
-) -> Turns:
-    """The turns at any FIFO station, under departures first. `loops.take_turns` says how.
+def general_turns(station: StationSpec, visits: Visits, until: float = 0) -> Turns:
+    """The turns at any FIFO station, under departures first. `take_turns` says how.
 
     The shifts are followed to `until`, or to the last departure if that is later.
     """
-    count, size = len(arrival), int(station.most_servers)
-    shifts = station.shifts
-    cycle = shifts.cycle if shifts else []
-    taken, start, freed = np.full((3, count), math.inf)
-    server = np.full(count, -1, np.int32)
+    arrival, work, patience, _, setups, wrap_ups = visits
+    taken, start, freed = np.full((3, len(arrival)), math.inf)
+    server = np.full(len(arrival), -1, np.int32)
+    progress = Progress(taken, start, freed, server)
     off = run_loop(
-        loops.take_turns,
-        1e-6 * count,
-        arrival,
-        work,
-        patience,
-        class_ids[: count if station.setup_when == "class_changes" else 0],
-        setups,
-        wrap_ups,
-        np.array([begin for begin, _, _ in cycle], float),
-        np.array([servers for _, _, servers in cycle], np.int64),
-        float(shifts.period or 0) if shifts else (0.0),
-        int(station.servers),
-        size,
-        float(station.room),
-        float(until),
-        taken,
-        start,
-        freed,
-        server,
+        take_turns, 1e-6 * len(arrival), visits, _servers(station), float(until), progress
     )
     served, lost = start < math.inf, taken < 0
     end = np.where(served, start + work, np.where(lost, arrival, arrival + patience))
@@ -147,6 +118,19 @@ def general_turns(
     if len(wrap_ups):
         parts.append((end[served], freed[served], server[served], WRAP_UP))
     return Turns(arrival, start, end, wait, np.where(served, server, -1), outcome, _rows(parts))
+
+
+def _servers(station: StationSpec) -> Servers:
+    cycle, period = (station.shifts.cycle, station.shifts.period) if station.shifts else ([], None)
+    return Servers(
+        rostered=int(station.servers),
+        size=int(station.most_servers),
+        shift_times=np.array([begin for begin, _, _ in cycle], float),
+        shift_servers=np.array([servers for _, _, servers in cycle], np.int64),
+        period=float(period or 0),
+        room=float(station.room),
+        setup_by_class=station.setup_when == "class_changes",
+    )
 
 
 def _rows(parts: list[tuple[Floats, Floats, Column, int]]) -> Columns:

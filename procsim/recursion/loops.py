@@ -7,8 +7,15 @@ as they are on memory views, and `compiling` can compile them.
 from collections.abc import MutableSequence, Sequence
 from heapq import heapify, heappop, heappush, heapreplace
 from math import inf
+from typing import NamedTuple
 
-from procsim.engine.kernel import NEAR
+import numpy as np
+from numpy.typing import NDArray
+
+from procsim.monitoring.window import TIE
+from procsim.randomness.distributions import Floats
+
+NEAR = 1 + TIE  # times that differ by less are one instant, as in the kernel
 
 Column = Sequence[float]
 
@@ -35,44 +42,53 @@ def lowest_free(start: Column, end: Column, servers: int, found: MutableSequence
         customer += 1  # noqa: SIM113
 
 
+class Visits(NamedTuple):
+    """Those who come to a station, in order of arrival, and the times that they take."""
+
+    arrival: Floats
+    work: Floats
+    patience: Floats
+    class_id: NDArray[np.integer]
+    setups: Floats  # used up in order, as servers are taken. Empty means none
+    wrap_ups: Floats  # the same
+
+
+class Servers(NamedTuple):
+    """A station's servers and room, as plain numbers."""
+
+    rostered: int  # before the first shift
+    size: int  # the most that there ever are
+    shift_times: Floats  # when their number changes to `shift_servers`
+    shift_servers: NDArray[np.int64]
+    period: float  # of the shifts. 0 if they do not repeat
+    room: float
+    setup_by_class: bool  # whether only a change of class needs a setup
+
+
+class Progress(NamedTuple):
+    """What `take_turns` fills in for each visit. A time stays inf if it never comes."""
+
+    taken: Floats  # when it took its `server`, or -1 if it was lost
+    start: Floats  # of its service
+    freed: Floats  # when its server was free again
+    server: NDArray[np.int32]
+
+
 def take_turns(
-    arrival: Column,
-    work: Column,
-    patience: Column,
-    class_id: Sequence[int],
-    setups: Column,
-    wrap_ups: Column,
-    shift_times: Column,
-    shift_servers: Sequence[int],
-    period: float,
-    rostered: int,
-    size: int,
-    room: float,
-    until: float,
-    taken: MutableSequence[float],
-    start: MutableSequence[float],
-    freed: MutableSequence[float],
-    server: MutableSequence[int],
+    visits: Visits, servers: Servers, until: float, progress: Progress
 ) -> list[tuple[float, float, int]]:
     """One FIFO line with shifts, patience, finite room, setups and wrap-ups, departures first.
 
     Each customer is offered the first server that is free once all before it have had their turn.
     That time does not depend on the customer, so the clock only ever moves forward.
 
-    Args:
-        arrival: Sorted. `work` and `patience` also have a value for each customer.
-        class_id: Empty, unless only a change of class needs a setup.
-        setups: Used up in order, as servers are taken; so are `wrap_ups`. Empty means none.
-        shift_times: When the roster changes to `shift_servers`. It repeats if `period` is above 0.
-        rostered: The number of servers before the first shift, of `size` in all.
-        until: Follow the shifts at least this far.
-        taken: Filled in with when each took its `server`: inf if never, and -1 if it was lost.
-        start: Filled in with when each one's service started, if it did.
-        freed: Filled in with when each one's server was free again.
+    The shifts are followed at least to `until`.
 
-    Returns:
-        The spells in which a server was off duty: begin, finish and server.
+    Returns the spells in which a server was off duty: begin, finish and server.
     """
+    arrival, work, patience, class_id, setups, wrap_ups = visits
+    rostered, size, shift_times, shift_servers, period, room, by_class = servers
+    taken, start, freed, server = progress
     count, has_shifts = len(arrival), len(shift_times) > 0
     # One who gives up during a setup frees the server later in its instant than a departure does.
     busy = [(inf, 0, -1)]  # until when; 0, or such a customer's number; the server
@@ -157,14 +173,14 @@ def take_turns(
         number = heappop(free)
         in_use[number], held = True, held + 1
         taken[customer], server[customer] = began, number
-        if len(setups) and (not len(class_id) or -1 < last_class[number] != class_id[customer]):
+        if len(setups) and (not by_class or -1 < last_class[number] != class_id[customer]):
             began, set_up = began + setups[set_up], set_up + 1
         left, late = began + work[customer], 0
         if began > deadline * NEAR:
             left, late = deadline, customer + 1
         else:
             start[customer] = began
-            if len(class_id):
+            if by_class:
                 last_class[number] = class_id[customer]
         if left > last:
             last = left

@@ -3,38 +3,36 @@
 It reads the same streams as the processes would, and writes the same records.
 """
 
-import itertools
 import math
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from procsim.engine import Settings, recursion, running, stopping
+from procsim.engine import Settings, running, stopping
 from procsim.engine.history import History
 from procsim.engine.kernel import NEAR
 from procsim.engine.overload import overload_warnings
 from procsim.engine.spec import RunSpec
+from procsim.models.kinds import interface_of
 from procsim.monitoring.customers import SystemRecords
 from procsim.monitoring.records import SERVED, Records
 from procsim.monitoring.station import StationRecords
-from procsim.network.course_networks import is_data, network_of
 from procsim.network.description import Known, Network, SourceSpec, StationSpec, for_class
 from procsim.network.loads import long_run_rate
 from procsim.network.routes import RandomStep, StationStep
-from procsim.network.turns import (
+from procsim.processes.staffing import change_rate
+from procsim.randomness.distributions import Floats
+from procsim.randomness.streams import Streams
+from procsim.recursion.arrivals import arrivals
+from procsim.recursion.loops import Visits
+from procsim.recursion.turns import (
     Integers,
     Turns,
     general_turns,
     is_plain,
     plain_turns,
 )
-from procsim.processes import sources as timing
-from procsim.processes.staffing import change_rate
-from procsim.randomness import Exponential
-from procsim.randomness.distributions import Floats
-from procsim.randomness.streams import Blocks, Stream, Streams
-from procsim.timetable import Timetable
 
 MOST_SERVERS = 1000  # with shifts, each end of overtime looks at every server
 
@@ -70,11 +68,10 @@ def _path(network: Network, source: str) -> list[str] | None:
 
 def obstacle(spec: RunSpec) -> str | None:
     """Why the recursion cannot make this run, if it cannot."""
-    model, settings = spec.model, spec.settings
+    model, settings = interface_of(spec.model), spec.settings
     if spec.start or spec.stop:
         return "it takes no start state and no stopping condition"
-    network = network_of(model)
-    if network is None or not is_data(model):
+    if (network := model.network) is None or not model.is_data:
         return "its processes are Python code; only queue, checkout and model files are data"
     if settings.events:
         return "it has no events to count"
@@ -124,7 +121,7 @@ _plans: WeakKeyDictionary[RunSpec, _Plan] = WeakKeyDictionary()
 
 def _plan(spec: RunSpec) -> _Plan:
     if (plan := _plans.get(spec)) is None:
-        network = network_of(spec.model)
+        network = interface_of(spec.model).network
         assert network is not None
         path = _path(network, next(iter(network.sources))) or []
         rate = sum(long_run_rate(source) or 0 for source in network.sources.values())
@@ -139,7 +136,7 @@ def run(spec: RunSpec, replication: int = 0, mirror: bool = False) -> History:
     if rate:
         stopping.check_forecast(settings, rate, visits=len(path))
     horizon = stopping.cut_off(settings)
-    entered, class_ids = _sources(network, settings, streams, len(path))
+    entered, class_ids = arrivals(network, settings, streams, len(path))
     count = len(entered)
     left, waited, outcome = np.empty(count), np.zeros(count), np.zeros(count, np.uint8)
     passed: dict[str, tuple[Turns, Integers, Integers]] = {}
@@ -218,113 +215,10 @@ def _turns(
         last += max(taken.max(initial=0), taken.sum() / station.most_servers)
         if last * change_rate(station.shifts) > settings.max_visits:
             return None
-    found = general_turns(
-        station,
-        arrival,
-        class_ids,
-        work=work,
-        patience=_draws(network, name, "patience", class_ids, streams),
-        setups=setups,
-        wrap_ups=wrap_ups,
-        until=settings.until or 0.0,
-    )
+    patience = _draws(network, name, "patience", class_ids, streams)
+    visits = Visits(arrival, work, patience, class_ids, setups, wrap_ups)
+    found = general_turns(station, visits, settings.until or 0)
     return found if found.end.max(initial=0) < math.inf else None
-
-
-def _sources(
-    network: Network, settings: Settings, streams: Streams, stations: int
-) -> tuple[Floats, Integers]:
-    """All arrival times in order, and each one's class."""
-    most = min(settings.customers or math.inf, settings.max_visits // stations + 1)
-    parts = [
-        _times(network, name, source, streams, settings, int(most))
-        for name, source in network.sources.items()
-    ]
-    if len(parts) == 1:
-        times, class_ids = parts[0], np.full(len(parts[0]), network.from_file, np.uint16)
-    else:
-        numbers = np.arange(len(parts), dtype=np.uint16) + np.uint16(network.from_file)
-        times, class_ids = np.concatenate(parts), numbers.repeat([len(part) for part in parts])
-        order = recursion.in_order(times)[: int(most)]
-        times, class_ids = np.maximum.accumulate(times[order]), class_ids[order]
-    stopping.check_visits(settings, len(times) * stations, times[-1] if len(times) else 0)
-    return times, class_ids
-
-
-def _times(
-    network: Network, name: str, source: SourceSpec, streams: Streams, settings: Settings, most: int
-) -> Floats:
-    until = stopping.last_arrival(settings) * NEAR
-    endless, times = False, iter(source.times.booked if source.times else ())
-    if source.interarrival is not None:
-        gaps = streams.blocks(network.stream(name, "interarrival"), source.interarrival)
-        endless = timing.arrival_rate(gaps.name, gaps.distribution) is not None
-    elif source.rates is not None:
-        table = source.rates
-        endless = table.long_run > 0
-        gaps = streams.blocks(f"{name}.rates", Exponential(mean=1))
-    if endless and not stopping.has_rule(settings):
-        raise stopping.no_stopping_rule()
-    if source.interarrival is not None:
-        if source.batch is None:
-            return _renewal(gaps, until, most)
-        times = timing.renewal_times(Stream(gaps), 0.0, name)
-    elif source.rates is not None:
-        if source.batch is None and _is_dense(table, gaps):
-            return _poisson(table, gaps, until, most)
-        times = timing.poisson_times(table, Stream(gaps), 0)
-    times = itertools.takewhile(lambda time: time <= until, times)
-    if source.batch is not None:
-        batch = streams.stream(f"{name}.batch", source.batch)
-        times = (time for time in times for _ in range(timing.batch_size(batch, name)))
-    return np.fromiter(itertools.islice(times, most), float)
-
-
-def _renewal(gaps: Blocks, until: float, most: int) -> Floats:
-    """The times of `timing.renewal_times`, drawn in as few blocks as can be."""
-    drawn, reached, mean = np.empty(0), 0.0, gaps.distribution.mean
-    while True:
-        expected = (until - reached) / mean if mean > 0 else math.inf
-        size = int(min(most - len(drawn), max(expected, 0) * 1.02 + 200))
-        block = gaps.take(size)
-        drawn = np.concatenate([drawn, block]) if len(drawn) else block
-        times = recursion.running_sum(drawn)
-        reached = times.item(-1) if len(times) else 0.0
-        if len(times) == most or reached > until:
-            break
-        if len(block) < size:
-            if timing.arrival_rate(gaps.name, gaps.distribution) is not None:
-                gaps.fail()
-            break
-    return times[: times.searchsorted(until, side="right")]
-
-
-def _is_dense(rates: Timetable, gaps: Blocks) -> bool:
-    """Whether enough arrive between two changes of the rate to repay the work with arrays."""
-    if not isinstance(gaps.distribution, Exponential):  # it is replayed
-        return False
-    expected = sum((end - begin) * rate for begin, end, rate in rates.cycle if end < math.inf)
-    return len(rates.cycle) == 1 or expected > 30 * len(rates.cycle)
-
-
-def _poisson(rates: Timetable, gaps: Blocks, until: float, most: int) -> Floats:
-    """The times of `timing.poisson_times`, with one running sum for each stretch of a rate."""
-    parts, count, unused = [np.empty(0)], 0, np.empty(0)
-    needed = gaps.take(1).item()
-    for time, end, rate in rates.spans(0) if rates.long_run or not rates.period else ():
-        while rate and count < most and (first := time + needed / rate) < end and first <= until:
-            size = int(min(1.1 * rate * (min(end, until) - first) + 20, most - count))
-            if len(unused) < size:
-                unused = np.concatenate([unused, gaps.take(max(size, 4096))])
-            times = np.concatenate([[first], unused[: size - 1] / rate]).cumsum()
-            parts.append(times := times[: times.searchsorted(end)])
-            count, time = count + len(times), times.item(-1)
-            needed, unused = unused.item(len(times) - 1), unused[len(times) :]
-        if end > until or end == math.inf or count >= most:
-            break
-        needed = max(needed - rate * (end - time), 0.0)
-    found = np.concatenate(parts)
-    return found[: found.searchsorted(until, side="right")]
 
 
 def _draws(
