@@ -16,7 +16,7 @@ from procsim.errors import InputError, Message, brief
 from procsim.models.interface import Interface
 from procsim.models.kinds import interface_of
 from procsim.monitoring import catalogue
-from procsim.monitoring.grid import interval_edges
+from procsim.monitoring.bins import interval_edges
 from procsim.network.description import Network
 from procsim.network.exact import Exact
 from procsim.network.loads import forewarnings, known_loads

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from procsim.engine.settings import Settings
 from procsim.engine.watching import WatchRecords
 from procsim.errors import InputError
+from procsim.monitoring.bins import Grid
 from procsim.monitoring.by_interval import ByInterval, measure_intervals
 from procsim.monitoring.customers import CustomerRecords, SystemRecords
-from procsim.monitoring.grid import Grid
 from procsim.monitoring.records import Records
 from procsim.monitoring.station import StationRecords
 from procsim.monitoring.steps import Steps

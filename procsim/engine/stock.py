@@ -12,7 +12,7 @@ from procsim.engine.assignments import check_assignment, fixed
 from procsim.engine.kernel import FIRST, Timer
 from procsim.errors import nonnegative
 from procsim.monitoring import catalogue
-from procsim.monitoring.grid import Bins, Whole
+from procsim.monitoring.bins import Bins, Whole
 from procsim.monitoring.groups import Numbers, divided
 from procsim.monitoring.measure import Subject
 from procsim.monitoring.quantities import Heights, Observations, StockTotals

@@ -22,8 +22,8 @@ from procsim.engine.station.log import VisitLog
 from procsim.engine.station.servers import Servers
 from procsim.engine.visit import Visit
 from procsim.errors import InputError, brief
+from procsim.monitoring.bins import Bins
 from procsim.monitoring.frames import visits_frame
-from procsim.monitoring.grid import Bins
 from procsim.monitoring.measure import Subject
 from procsim.monitoring.recorders import LevelRecords, Recorder, Series
 from procsim.monitoring.records import ABANDONED, SERVED, Records

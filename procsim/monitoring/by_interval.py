@@ -7,8 +7,8 @@ import numpy as np
 
 from procsim.errors import InputError
 from procsim.monitoring import catalogue
+from procsim.monitoring.bins import Grid
 from procsim.monitoring.customers import CustomerRecords
-from procsim.monitoring.grid import Grid
 from procsim.monitoring.groups import Ratio
 from procsim.monitoring.measure import Pooling, Subject
 from procsim.monitoring.records import Records

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from procsim.monitoring import catalogue
-from procsim.monitoring.grid import Bins, Whole
+from procsim.monitoring.bins import Bins, Whole
 from procsim.monitoring.groups import Groups, ManyGroups, OneGroup
 from procsim.monitoring.measure import Subject, evaluate
 from procsim.monitoring.quantities import Stays

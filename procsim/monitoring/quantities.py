@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from procsim.monitoring.grid import Bins, Whole
+from procsim.monitoring.bins import Bins, Whole
 from procsim.monitoring.groups import (
     Cells,
     Counts,

@@ -14,8 +14,8 @@ import simpy
 
 from procsim.errors import InputError, brief, nonnegative
 from procsim.monitoring import catalogue
+from procsim.monitoring.bins import Bins
 from procsim.monitoring.frames import levels_frame
-from procsim.monitoring.grid import Bins
 from procsim.monitoring.measure import Subject
 from procsim.monitoring.quantities import Heights, Observations
 from procsim.monitoring.records import Records

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from procsim.monitoring.grid import Bins, Whole
+from procsim.monitoring.bins import Bins, Whole
 from procsim.monitoring.groups import divided
 from procsim.monitoring.measure import Subject, evaluate
 from procsim.monitoring.steps import Steps

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from procsim.monitoring.grid import Bins
+from procsim.monitoring.bins import Bins
 from procsim.monitoring.groups import Groups, Integers, ManyGroups, Numbers, OneGroup, Ratio, once
 from procsim.monitoring.records import (
     BLOCKED,

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 from procsim.monitoring import catalogue
+from procsim.monitoring.bins import Bins, Whole
 from procsim.monitoring.customers import CustomerRecords
-from procsim.monitoring.grid import Bins, Whole
 from procsim.monitoring.groups import Groups, Numbers
 from procsim.monitoring.measure import Subject
 from procsim.monitoring.quantities import Observations, Presence, Stays

@@ -11,9 +11,9 @@ import simpy
 
 import procsim as ps
 from procsim.monitoring import catalogue
+from procsim.monitoring.bins import Whole
 from procsim.monitoring.catalogue import MEASURES, UNKNOWN, Pooling, lookup
 from procsim.monitoring.customers import SystemRecords
-from procsim.monitoring.grid import Whole
 from procsim.monitoring.groups import Ratio, divided
 from procsim.monitoring.measure import evaluate
 from procsim.monitoring.recorders import records_of

@@ -8,7 +8,7 @@ import pytest
 
 import procsim as ps
 from procsim.models.file import FileModel
-from procsim.monitoring.grid import Whole
+from procsim.monitoring.bins import Whole
 from procsim.monitoring.groups import ManyGroups, OneGroup
 from procsim.monitoring.measure import evaluate
 from procsim.monitoring.records import SERVED, SPELL

@@ -9,7 +9,7 @@ import simpy
 
 import procsim as ps
 from procsim.monitoring import catalogue
-from procsim.monitoring.grid import Grid, Whole
+from procsim.monitoring.bins import Grid, Whole
 from procsim.monitoring.groups import Ratio, divided
 from procsim.monitoring.measure import Measure, Pooling, Unit, evaluate
 from procsim.monitoring.quantities import Heights, Stays

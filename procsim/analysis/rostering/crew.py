@@ -15,7 +15,7 @@ from procsim.engine.spec import RunOptions
 from procsim.errors import InputError, Message, brief, code_of, one_of
 from procsim.models.file import FileInterface, FileModel
 from procsim.models.kinds import interface_of
-from procsim.monitoring.grid import interval_edges
+from procsim.monitoring.bins import interval_edges
 from procsim.network.description import StationSpec, TeamSpec
 from procsim.network.routes import ServerStep, walk
 from procsim.timetable import Timetable, common_period
