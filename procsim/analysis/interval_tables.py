@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from procsim.analysis import wording
-from procsim.analysis.result import WIDTH
+from procsim.analysis.result import MOST_PLOTTED, WIDTH, Plot
 from procsim.analysis.table import Column, Table
 from procsim.analysis.wording import Number, Scale, Title
 from procsim.errors import InputError, Message
@@ -126,3 +126,14 @@ def notes(
             )
         )
     return [Message("by_interval", joined(" ", parts))]
+
+
+def most_telling(shown: Sequence[str]) -> list[str]:
+    """These metrics with any service level first, and then those that decisions turn on."""
+    measures = {name: lookup(name).measure for name in shown}
+    return sorted(measures, key=lambda x: (measures[x].name != "service_level", measures[x].rank))
+
+
+def plots(shown: Sequence[str]) -> list[Plot]:
+    """The plots by interval of the most telling of these metrics."""
+    return [Plot("intervals", name) for name in most_telling(shown)[:MOST_PLOTTED]]

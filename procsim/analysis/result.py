@@ -13,7 +13,7 @@ from rich.cells import cell_len
 
 from procsim.analysis.labels import Labels
 from procsim.analysis.table import Table
-from procsim.errors import ResultWarning, code_of
+from procsim.errors import InputError, ResultWarning, code_of
 from procsim.text import printable, rounded
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 WIDTH = 80
 MOST_PLOTTED = 3  # metrics, on a page
+RECORDS = "records"  # a kind of `Plot`: those that suit the stations and stocks of the `source`
 
 _announced: dict[str, int] = {}  # the warnings of a notebook's latest cell, with its number
 
@@ -89,11 +90,21 @@ class Result(ABC):
         return [table.frame() for table in self.typed_tables()]
 
     def plots(self) -> list[Plot]:
-        """The pictures for its page. The first is the usual one.
+        """The pictures for its page.
 
         :meta private:
         """
         return []
+
+    @property
+    def usual_plot(self) -> "str | Callable[..., Axes]":
+        """The kind that `plot` draws by default: that of the first of its `plots`.
+
+        :meta private:
+        """
+        if not (plots := self.plots()):
+            raise InputError(f"A {type(self).__name__} has no plot. Use its summary().")
+        return plots[0].kind
 
     def details(self) -> list[Detail]:
         """What its page shows beyond the tables.
@@ -138,9 +149,9 @@ class Result(ABC):
 
     def plot(self, kind: str | None = None, *args: Any, **options: Any) -> "Axes":
         """Its usual picture, or that of the function called `kind` in `procsim.report.plots`."""
-        from procsim.report.plots import draw
+        from procsim.report.pictures import plot
 
-        return draw(self, kind, *args, **options)
+        return plot(self, self.usual_plot if kind is None else kind, *args, **options)
 
     def __str__(self) -> str:
         closing = "\n".join(map(paragraph, self.notes))

@@ -12,9 +12,9 @@ import pandas as pd
 from procsim.analysis import interval_tables
 from procsim.analysis.checked_spec import CheckedSpec
 from procsim.analysis.labels import Labels
-from procsim.analysis.result import Result, announce
+from procsim.analysis.result import RECORDS, Plot, Result, announce
 from procsim.analysis.table import Column, Table
-from procsim.analysis.wording import Metric, Scale
+from procsim.analysis.wording import Metric, Number, Scale
 from procsim.engine import Model
 from procsim.engine.history import History
 from procsim.engine.options import takes
@@ -28,7 +28,9 @@ from procsim.text import WallClock, When, json_ready
 from procsim.timetable import common_period
 
 if TYPE_CHECKING:
-    from procsim.report.animation import Animation
+    from procsim.report.pictures import Animation
+
+NO_LEAD = 1e-3  # shares of one run that are this close count as equal
 
 
 class Simulator(CheckedSpec):
@@ -200,7 +202,7 @@ class Run(SimulatedResult):
         It covers the clock times `start` to `end`, or the whole run. It ends earlier if that would
         be more than 20,000 visits, and says so. Raises InputError for times outside the run.
         """
-        from procsim.report.animation import Animation
+        from procsim.report.pictures import Animation
 
         which = f"Seed {self.seed}"
         if self.replication:
@@ -262,6 +264,41 @@ class Run(SimulatedResult):
         if self.simulator.every is None:
             return []
         return interval_tables.notes(self.intervals, self.shown_by_interval, self.period)
+
+    def plots(self) -> list[Plot]:
+        """Any intervals, and its records.
+
+        :meta private:
+        """
+        shown = self.shown_by_interval if self.simulator.every else []
+        return [*interval_tables.plots(shown), Plot(RECORDS)]
+
+    # As the `source` of a result, a run answers what a `Study` does.
+    runs, main_metric, legend = 1, None, ""
+
+    @property
+    def means(self) -> dict[str, float]:
+        """Its `metrics`.
+
+        :meta private:
+        """
+        return self.metrics
+
+    def amount(self, metric: str, *, unit: bool = True) -> Number:
+        """A metric's value, with or without its `unit`.
+
+        :meta private:
+        """
+        scale = Scale.of(metric, self.simulator.unit(metric) if unit else "")
+        return scale.number(self.metrics.get(metric))
+
+    def exceeds(self, these: list[str], those: list[str]) -> bool:
+        """Whether these shares add up to more than those.
+
+        :meta private:
+        """
+        one, other = (np.nansum([self.metrics.get(x, 0) for x in side]) for side in (these, those))
+        return bool(one - other > NO_LEAD)
 
     def to_dict(self) -> dict[str, Any]:
         """The model, its parameters, the warnings and all metrics, as strict JSON allows."""

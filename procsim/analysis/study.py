@@ -8,8 +8,9 @@ import pandas as pd
 from procsim.analysis import interval_tables, wording
 from procsim.analysis.execution.measuring import FEW_VISITS
 from procsim.analysis.labels import Labels
-from procsim.analysis.result import Detail
-from procsim.analysis.runs import SimulatedResult, Simulator, takes_job
+from procsim.analysis.result import RECORDS, Detail, Plot
+from procsim.analysis.runs import NO_LEAD, SimulatedResult, Simulator, takes_job
+from procsim.analysis.statistics.intervals import estimate
 from procsim.analysis.storage.journal import FORMAT
 from procsim.analysis.storage.record_files import RecordFile
 from procsim.analysis.table import Column, Table, visits_table
@@ -153,6 +154,49 @@ class Study(SimulatedResult):
         :meta private:
         """
         return Labels(self.time_unit, self.settings.get("within"), self.wall_clock)
+
+    def plots(self) -> list[Plot]:
+        """Any intervals, its first runs, and how far its estimates can be trusted.
+
+        :meta private:
+        """
+        trust = [Plot("convergence", self.main_metric), Plot("welch")]
+        return [*interval_tables.plots(self.shown_by_interval), Plot(RECORDS), *trust]
+
+    @property
+    def usual_plot(self) -> str:
+        """Its intervals, or else its estimate as runs are added, or else its one run.
+
+        :meta private:
+        """
+        if self.interval_estimates is not None:
+            return "intervals"
+        return "convergence" if len(self.replications) > 1 else RECORDS
+
+    @property
+    def means(self) -> dict[str, float]:
+        """Each metric's mean over the runs.
+
+        :meta private:
+        """
+        return dict(self.estimates["mean"].to_dict())
+
+    @property
+    def legend(self) -> str:
+        """The sentence that says how `amount` shows intervals, or "" if it has none.
+
+        :meta private:
+        """
+        return wording.legend(self.confidence, self.skewed) if len(self.replications) > 1 else ""
+
+    def exceeds(self, these: list[str], those: list[str]) -> bool:
+        """Whether these shares add up to more than those, by more than chance.
+
+        :meta private:
+        """
+        one, other = (self.replications.reindex(columns=x).sum(axis=1) for x in (these, those))
+        lead = estimate((one - other).to_numpy(), paired=bool(self.method.get("antithetic")))
+        return bool(lead.ends(self.confidence)[0] > 1e-9 if len(one) > 1 else lead.mean > NO_LEAD)
 
     def details(self) -> list[Detail]:
         """All its parameters.

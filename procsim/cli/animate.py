@@ -7,8 +7,8 @@ from cyclopts import Group, Parameter
 
 from procsim.analysis.runs import simulate
 from procsim.cli.flags import DEFAULT_RUN, ModelFlags, ModelName, RunFlags, flag
-from procsim.report.animation.page import page_path
 from procsim.report.terminal import remark
+from procsim.saving import checked_path
 from procsim.text import printable
 
 _ANIMATION = Group("Animation", sort_key=0)
@@ -28,7 +28,7 @@ def animate(
     flags: RunFlags = DEFAULT_RUN,
 ) -> None:
     """Watch one run move, in a web page."""
-    path = page_path(write)  # before the run, which may be long
+    path = checked_path(write, ".html", ".htm")  # before the run, which may be long
     chosen, options = flags.read(model, own)
     animation = simulate(chosen, replication=replication, **options).animate(begin)
     animation.write(path)

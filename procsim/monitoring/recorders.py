@@ -112,9 +112,9 @@ class Recorder(ABC):
             *args: Passed on to that function.
             **options: Passed on too, such as `ax`.
         """
-        from procsim.report.plots import draw
+        from procsim.report.pictures import plot
 
-        return draw(self, kind, *args, **options)
+        return plot(self, kind, *args, **options)
 
     def levels(self) -> pd.DataFrame:
         """Its step functions: `name`, `time`, and the `value` from that time on."""

@@ -1,13 +1,27 @@
-"""A model's sources, stations and flows, as SVG."""
+"""A model's sources, stations and flows: from its description, or from what happened in a run."""
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
+from markupsafe import Markup
 from rich.cells import cell_len
 
+from procsim.analysis.runs import Run
+from procsim.analysis.study import Study
 from procsim.analysis.wording import count
-from procsim.network.description import Network, SourceSpec, StationSpec, TeamSpec, for_class
+from procsim.engine.history import History
+from procsim.monitoring.records import OFF
+from procsim.monitoring.station import StationRecords
+from procsim.network.description import (
+    ByClass,
+    Network,
+    SourceSpec,
+    StationSpec,
+    TeamSpec,
+    for_class,
+)
 from procsim.network.routes import (
     ChoiceStep,
     DelayStep,
@@ -19,20 +33,18 @@ from procsim.network.routes import (
     TogetherStep,
     walk,
 )
-from procsim.network.values import ByClass
 from procsim.randomness import Distribution
 from procsim.report import layout
-from procsim.report.layout import Point, Size, Slot
-from procsim.report.markup import escaped, tagged
+from procsim.report.journeys import EXIT, Box, count_moves, customers_of
+from procsim.report.layout import Point, Size
 from procsim.report.plots.canvas import short, wrapped
-
-Box = tuple[str, str]  # its kind and its name, since a source and a station may share a name
+from procsim.report.plots.histories import history_of
+from procsim.report.templates import render
 
 MOST_BOXES = 60
 MOST_ARROWS = 150
 
-EXIT = ("exit", "")
-_TOO_LARGE = tagged("p", "The model has too many parts for a diagram.", "note")
+_TOO_LARGE = Markup('<p class="note">The model has too many parts for a diagram.</p>')
 _LINE, _LETTER = 16, 6.8  # in pixels
 _ORDERS = {
     "lifo": "last come, first served",
@@ -41,13 +53,18 @@ _ORDERS = {
     "sjf": "shortest job first",
     "ps": "shared among all",
 }
-_ARROW = (
-    '<marker id="arrow" viewBox="0 0 8 8" refX="8" refY="4" markerWidth="8" markerHeight="8" '
-    'orient="auto"><path d="M0 0L8 4L0 8z" fill="#535c65"/></marker>'
-)
 
 
-def diagram(network: Network, time_unit: str) -> str:
+def diagram_of(source: Study | Run) -> str:
+    """HTML from the model's description if it has one, and else from what happened in a run."""
+    if (simulator := source.simulator) is None:
+        return ""
+    if (network := simulator.interface.network) is None:
+        return _observed(history_of(source))
+    return diagram(network, source.time_unit, list(simulator.replay or ()))
+
+
+def diagram(network: Network, time_unit: str, replayed: Sequence[str] = ()) -> str:
     """HTML with a picture of the network, or with a note if it has too many parts for one."""
     if len(network.sources) + len(network.stations) > MOST_BOXES:
         return _TOO_LARGE
@@ -64,10 +81,41 @@ def diagram(network: Network, time_unit: str) -> str:
                 boxes["delay", f"{name}.{key}"] = ["delay", f"mean {step.delay.mean:.4g}"]
     if len(boxes) > MOST_BOXES:
         return _TOO_LARGE
-    return drawing(boxes, _arrows(network), f"The unit of time is the {time_unit}.")
+    note = f"The unit of time is the {time_unit}."
+    if replayed:
+        note += f" Replayed, and not drawn: {', '.join(replayed)}."
+    return _drawing(boxes, _arrows(network), note)
 
 
-def drawing(
+def _observed(history: History) -> str:
+    """HTML with a picture of the stations and the flows between them, or "" if nobody came."""
+    if not (moves := count_moves(history)):
+        return ""
+    leaving: Counter[Box] = Counter()
+    for (tail, _, _), number in moves.items():
+        leaving[tail] += number
+    boxes = {box: [box[1], f"{n:,} came"] for box, n in leaving.items() if box[0] == "source"}
+    used = {box for move in moves for box in move[:2]}
+    for station in history.stations:
+        if (box := ("station", station.name)) in used:
+            boxes[box] = [station.name, *_seen_at(station)]
+    arrows: dict[tuple[Box, Box], list[str]] = {}
+    for (tail, head, how), number in moves.items():
+        share = number / leaving[tail]
+        amount = "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
+        label = f"{amount} {how}".strip() if share < 1 else how
+        labels = arrows.setdefault((tail, head), [])
+        if label:
+            labels.append(label)
+    note = "The diagram shows what happened in one run."
+    if customers_of(history) is None and len(history.stations) > 1:
+        note += " A visit that begins as another ends is taken to be the same customer's."
+    if unit := history.settings.time_unit:
+        note += f" The unit of time is the {unit}."
+    return _drawing(boxes, arrows, note)
+
+
+def _drawing(
     boxes: dict[Box, list[str]], arrows: dict[tuple[Box, Box], list[str]], note: str
 ) -> str:
     """HTML with these boxes and arrows, each with its lines of text. It adds the box `EXIT`."""
@@ -87,18 +135,18 @@ def drawing(
         {box: _size(lines, 24) for box, lines in boxes.items()},
         {pair: _size(labels, 0) for pair, labels in arrows.items()},
     )
-    parts = [_curve(layout.route(chain, list(chains.values()))) for chain in chains.values()]
-    parts += [_text(chains[pair][1], labels, "share", "share") for pair, labels in arrows.items()]
-    parts += [_box(slots[box], lines, box[0] == "station") for box, lines in boxes.items()]
-    width, height = width + 8, height + 8
-    # It may shrink a little to fit a phone, and past that it scrolls.
-    return (
-        '<div class="wide"><svg class="diagram" role="img" aria-label="The stations and flows" '
-        f'viewBox="-4 -4 {width:.0f} {height:.0f}" '
-        f'style="max-width: {1.1 * width:.0f}px; min-width: {0.65 * width:.0f}px">'
-        + "\n".join([_ARROW, *parts, "</svg></div>"])
-        + tagged("p", note, "note")
+    routes = [layout.route(chain, list(chains.values())) for chain in chains.values()]
+    picture = render(
+        "diagram.html",
+        width=width + 8,
+        height=height + 8,
+        line=_LINE,
+        paths=map(_curve, routes),
+        labels=[(chains[pair][1], labels) for pair, labels in arrows.items()],
+        boxes=[(box[0], slots[box], lines) for box, lines in boxes.items()],
+        note=note,
     )
+    return Markup(picture)
 
 
 def _arrows(network: Network) -> dict[tuple[Box, Box], list[str]]:
@@ -113,7 +161,8 @@ def _arrows(network: Network) -> dict[tuple[Box, Box], list[str]]:
     for (tail, head, how), names in users.items():
         who = "" if set(names) == present[tail] else short(", ".join(names), 20)
         labels = arrows.setdefault((tail, head), [])
-        labels += filter(None, [": ".join(filter(None, (who, how)))])
+        if who or how:
+            labels.append(f"{who}: {how}" if who and how else who or how)
     return arrows
 
 
@@ -137,7 +186,7 @@ def _moves(network: Network, source: str) -> Iterator[tuple[Box, Box, str]]:
             shares[EXIT] = leaving
         for head, share in shares.items():
             how = next(_how(following), f"{100 * share:.4g}%")
-            yield ("station", name), head, how * (len(shares) > 1)
+            yield ("station", name), head, how if len(shares) > 1 else ""
 
 
 def _how(step: Step | None) -> Iterator[str]:
@@ -204,12 +253,12 @@ def _of_station(station: StationSpec, services: list[Distribution]) -> Iterator[
         if batch.every is not None:
             yield f"starts only every {batch.every:.4g}"
     if station.setup is not None:
-        when = ", if the class changes" * (station.setup_when == "class_changes")
+        when = ", if the class changes" if station.setup_when == "class_changes" else ""
         yield f"mean setup {station.setup.mean:.4g}{when}"
     if station.wrap_up is not None:
         yield f"mean wrap-up {station.wrap_up.mean:.4g}"
     if station.discipline in _ORDERS:
-        yield _ORDERS[station.discipline] + ", preempting" * bool(station.preempt)
+        yield _ORDERS[station.discipline] + (", preempting" if station.preempt else "")
     if station.room < math.inf:
         fate = "blocked" if station.when_full == "block" else "lost"
         yield f"room for {station.room:g}, then {fate}"
@@ -220,6 +269,17 @@ def _of_station(station: StationSpec, services: list[Distribution]) -> Iterator[
         yield f"{who} may balk"
     if station.uptime is not None:
         yield f"breaks down, mean uptime {station.uptime.mean:.4g}"
+
+
+def _seen_at(station: StationRecords) -> Iterator[str]:
+    if station.staff:
+        yield f"staff: {', '.join(station.staff)}"
+    elif station.servers == math.inf:
+        yield "no limit on servers"
+    elif station.servers:
+        servers, (times_off, *_) = count(int(station.servers), "server"), station.spans(OFF)
+        yield f"up to {servers}" if len(times_off) else servers
+    yield count(len(station.visits["end"]), "visit")
 
 
 def _means(given: ByClass) -> str:
@@ -244,25 +304,10 @@ def _size(lines: list[str], margin: float) -> Size:
     return _LETTER * max(letters, default=0) + margin, _LINE * len(lines) + margin / 2
 
 
-def _box(slot: Slot, lines: list[str], station: bool) -> str:
-    look = 'rx="3"' if station else 'rx="14" class="outside"'
-    corner = f'x="{slot.x - slot.width / 2:.1f}" y="{slot.y - slot.height / 2:.1f}"'
-    frame = f'<rect {corner} width="{slot.width:.1f}" height="{slot.height:.1f}" {look}/>'
-    return frame + _text(slot, lines, "name", "detail")
-
-
-def _text(slot: Slot, lines: list[str], first: str, rest: str) -> str:
-    top = slot.y - _LINE * (len(lines) / 2 - 0.75)
-    return "".join(
-        f'<text x="{slot.x:.1f}" y="{top + _LINE * place:.1f}" class="{rest if place else first}">'
-        f"{escaped(line)}</text>"
-        for place, line in enumerate(lines)
-    )
-
-
 def _curve(points: list[Point]) -> str:
+    """An SVG path that runs straight up or down through each point."""
     path = f"M{points[0][0]:.1f} {points[0][1]:.1f}"
     for (x0, y0), (x, y) in itertools.pairwise(dict.fromkeys(points)):
         middle = (y0 + y) / 2
         path += f"C{x0:.1f} {middle:.1f} {x:.1f} {middle:.1f} {x:.1f} {y:.1f}"
-    return f'<path class="flow" marker-end="url(#arrow)" d="{path}"/>'
+    return path

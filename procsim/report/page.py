@@ -1,34 +1,23 @@
 """A result as one web page, which needs no other file, no network and no script."""
 
+import math
 import os
-import re
-from pathlib import Path
+from functools import partial
 
-import pandas as pd
+from rich.cells import cell_len
 
 from procsim import __version__
-from procsim.analysis import wording
-from procsim.analysis.optimum import Optimum
+from procsim.analysis.labels import Labels
 from procsim.analysis.result import Result
-from procsim.analysis.runs import Run
-from procsim.analysis.study import Study
-from procsim.errors import InputError, code_of
-from procsim.inputs.calibration import Calibration, CountCalibration
-from procsim.inputs.fitting import Fit
-from procsim.randomness import Discrete, Empirical
-from procsim.report import stations, subject
-from procsim.report.diagram import diagram
+from procsim.analysis.table import Table
+from procsim.errors import InputError
+from procsim.report import stations
+from procsim.report.diagram import diagram_of
 from procsim.report.figures import figures
-from procsim.report.flows import observed_diagram
-from procsim.report.markup import escaped, tagged
-from procsim.report.plots.histories import history_of
-from procsim.report.sentences import plain
-from procsim.report.tables import columns_of, table, tables
-from procsim.text import printable
+from procsim.report.templates import render
+from procsim.saving import checked_path, save
 
-# The browser enforces what the page promises.
-_POLICY = "default-src 'none'; style-src 'unsafe-inline'"
-_MOST_SKIPPED = 50
+_LETTER, _PADDING = 0.62, 0.7  # in ems: a letter of a wide font, and the least around a cell
 
 
 def write_report(result: Result, path: str | os.PathLike[str], command: str | None = None) -> None:
@@ -52,128 +41,39 @@ def write_report(result: Result, path: str | os.PathLike[str], command: str | No
         raise InputError(
             f"A report takes a result, such as that of replicate, not a {type(result).__name__}."
         )
-    path = Path(path).expanduser()
-    if path.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"A report needs a file name that ends in .html, not {printable(path)}.")
-    page = _page(result, command)
-    try:
-        path.write_text(page, encoding="utf-8", newline="\n")
-    except OSError as error:
-        raise InputError(
-            f"Cannot write {printable(path)}: {error.strerror}. Choose another place."
-        ) from None
+    save(checked_path(path, ".html", ".htm"), _page(result, command))
 
 
 def _page(result: Result, command: str | None) -> str:
-    answer, *more = plain(result, result.answer).splitlines()
-    heading = plain(result, result.heading).splitlines()
-    pictures = [
-        f"<figure>{svg}<figcaption>{escaped(text)}{tagged('small', name) * bool(name)}</figcaption>"
-        "</figure>"
-        for svg, text, name in figures(result)
-    ]
-    source = subject.source_of(result)
-    scenario = subject.scenario_of(result)
-    overview = [
-        _section("The model", *_of_scenario(scenario, _diagram(source))),
-        _section(
-            "What holds the system back",
-            *_of_scenario(scenario, stations.bottleneck(source) if source else []),
-        ),
-    ]
-    body = [
-        "<header>",
-        tagged("h1", answer, "long" * (len(answer) > 160)),
-        *(tagged("p", line) for line in (*more, *heading)),
-        "</header>",
-        _section("Warnings", *(tagged("p", text, "warning") for text in _warnings(result))),
-        f'<div class="overview">{"".join(overview)}</div>' * any(overview),
-        _section("Results", *tables(result), *(tagged("p", x, "note") for x in _notes(result))),
-        _section("The waits of each class", *_of_scenario(scenario, _class_waits(source))),
-        _section("Plots", f'<div class="plots">{"".join(pictures)}</div>' * bool(pictures)),
-        _section("Details of the model", *_details(result)),
-        _section("Rows that were skipped", *_skipped(result)),
-        _section("To reproduce this", tagged("pre", command) if command else ""),
-        tagged("footer", f"Made with procsim {__version__}."),
-    ]
-    head = [
-        '<meta charset="utf-8">',
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        tagged("title", answer),
-        f"<style>\n{Path(__file__).with_name('page.css').read_text('utf-8')}</style>",
-    ]
-    parts = ["<!DOCTYPE html>", '<html lang="en">', "<head>", *head, "</head>", "<body>", *body]
-    return "\n".join([*filter(None, parts), "</body>", "</html>", ""])
+    labels, source = result.labels, result.source
+    answer, *more = labels.say(result.answer).splitlines()
+    return render(
+        "page.html",
+        answer=answer,
+        introduction=[*more, *labels.say(result.heading).splitlines()],
+        warnings=[text for text in map(labels.say, result.warnings) if text],
+        scenario=result.source_note,
+        diagram=diagram_of(source) if source else "",
+        bottleneck=stations.bottleneck(source) if source else None,
+        tables=result.typed_tables(),
+        table_notes=result.plain_notes(),
+        class_waits=stations.class_waits(source) if source else None,
+        figures=figures(result),
+        details=result.details(),
+        command=command,
+        version=__version__,
+        labels=labels,
+        widths=partial(_widths, labels),
+    )
 
 
-def _section(title: str, *parts: str) -> str:
-    content = "\n".join(filter(None, parts))
-    return f"<section>\n{tagged('h2', title)}\n{content}\n</section>" if content else ""
-
-
-def _of_scenario(scenario: str, parts: list[str]) -> list[str]:
-    return [tagged("p", scenario, "note"), *parts] if scenario and any(parts) else parts
-
-
-def _warnings(result: Result) -> list[str]:
-    """Other warnings keep their names, since they may say what to type."""
-    return [plain(result, x) if code_of(x) == "skewed" else x for x in result.warnings]
-
-
-def _notes(result: Result) -> list[str]:
-    labels = subject.labels_of(result)
-    # A page has no flags with which to see more metrics.
-    notes = [plain(result, note) for note in result.notes if code_of(note) != "more_metrics"]
-    metrics = subject.metrics_of(result)
-    if isinstance(result, Optimum):
-        known = result.best.study.estimates.index
-        terms = [x for x in dict.fromkeys(re.findall(r"[\w.]+", result.expression)) if x in known]
-        meanings = (f" {name} is the {labels.name(name)}." for name in terms)
-        notes.insert(0, f"The objective is {result.expression}.{''.join(meanings)}")
-        metrics = [*metrics, *terms]
-    return [*labels.explained(metrics), *notes]
-
-
-def _diagram(source: Study | Run | None) -> list[str]:
-    """From the model's description if it has one, and else from what happened in a run."""
-    if source is None or source.simulator is None:
-        return []
-    if (network := source.simulator.interface.network) is None:
-        return [observed_diagram(history_of(source))]
-    parts = [diagram(network, source.time_unit)]
-    if replayed := source.simulator.replay:
-        parts.append(tagged("p", f"Replayed, and not drawn: {', '.join(replayed)}.", "note"))
-    return parts
-
-
-def _class_waits(source: Study | Run | None) -> list[str]:
-    parts = stations.class_waits(source) if source else []
-    if parts and isinstance(source, Study) and len(source.replications) > 1:
-        parts.append(tagged("p", wording.legend(source.confidence, source.skewed), "note"))
-    return parts
-
-
-def _details(result: Result) -> list[str]:
-    study = subject.source_of(result)
-    parts = []
-    if isinstance(result, Calibration | CountCalibration):
-        parts.append(_folded("Its file", result.text))
-    elif isinstance(result, Fit) and isinstance(result.distribution, Empirical | Discrete):
-        parts.append(_folded("The empirical distribution", str(result.distribution)))
-    elif isinstance(study, Study) and study.parameters:
-        lines = (f"{name} = {value}" for name, value in study.parameters.items())
-        parts.append(_folded("All parameters", "\n".join(lines)))
-    return parts
-
-
-def _folded(title: str, text: str) -> str:
-    return f"<details><summary>{escaped(title)}</summary>{tagged('pre', text)}</details>"
-
-
-def _skipped(result: Result) -> list[str]:
-    if not (isinstance(result, Fit | Calibration | CountCalibration) and result.skipped):
-        return []
-    rows = pd.DataFrame(result.skipped[:_MOST_SKIPPED])
-    more = len(result.skipped) - len(rows)
-    return [table(columns_of(rows)), tagged("p", f"And {more:,} more.", "note") if more else ""]
+def _widths(labels: Labels, table: Table) -> tuple[int, int]:
+    """About how many ems the columns need: with each number on one line, and on two."""
+    roomy = tight = 0.0
+    for column in table.columns:
+        texts = [labels.cell(cell)[0] for cell in (column.head, *column.cells)]
+        word = max(map(cell_len, " ".join(texts).split()), default=0)
+        number = max(map(cell_len, texts[1:]), default=0) if column.numeric else 0
+        roomy += _LETTER * max(word, number) + _PADDING
+        tight += _LETTER * max(word, 0.6 * number) + _PADDING
+    return math.ceil(roomy), math.ceil(tight)

@@ -2,18 +2,15 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from procsim.analysis.runs import Run
-from procsim.analysis.statistics.intervals import estimate
 from procsim.analysis.study import Study
+from procsim.analysis.table import Column, Table
+from procsim.analysis.wording import Number, Title
 from procsim.monitoring.catalogue import lookup
-from procsim.report.labels import Labels, capital, shown
-from procsim.report.markup import tagged
-from procsim.report.subject import means_of
-from procsim.report.tables import Cell, Column, table
-from procsim.text import rounded
 
 MOST_STATIONS = 8
 MOST_CLASS_ROWS = 30
@@ -26,6 +23,15 @@ _OCCUPIED = {
     "down_fraction": "broken down",
 }
 _TROUBLE = ("queue_mean", "loss_fraction", "abandon_fraction", "blocked_fraction")
+
+
+class Section(NamedTuple):
+    """A part of the page: findings with the main one first, a table, and notes below it."""
+
+    title: str
+    findings: list[str]
+    table: Table
+    notes: list[str]
 
 
 def lines(means: Mapping[str, float]) -> dict[str, list[str]]:
@@ -53,11 +59,11 @@ def _value(means: Mapping[str, float], metric: str) -> float:
     return float(np.nan_to_num(means.get(metric, 0)))
 
 
-def bottleneck(source: Study | Run) -> list[str]:
-    """HTML that names the bottleneck and its measure. It is empty without two stations to rank."""
-    means, labels = means_of(source), Labels.of(source)
+def bottleneck(source: Study | Run) -> Section | None:
+    """The bottleneck and its measure, if there are two stations to rank."""
+    means = source.means
     if len(shares := busiest(means)) < 2:
-        return []
+        return None
     names = list(shares)[:MOST_STATIONS]
     states = [
         word
@@ -70,7 +76,7 @@ def bottleneck(source: Study | Run) -> list[str]:
     first, second = names[:2]
     if not any(_value(means, f"{name}.{measure}") for name in queues for measure in _TROUBLE):
         finding = "No station holds the system back: nobody waited, and nobody was lost."
-    elif _is_clear(source, first, second):
+    elif source.exceeds(*([f"{name}.{x}" for x in _OCCUPIED] for name in (first, second))):
         finding = (
             f"The bottleneck is {first}. Its servers are {occupied} for {shares[first]:.1%} of "
             "their time on duty, more than at any other station."
@@ -81,55 +87,37 @@ def bottleneck(source: Study | Run) -> list[str]:
             f"{shares[first]:.1%} of their time on duty at {first}, and {shares[second]:.1%} at "
             f"{second}. That is too close to tell apart."
         )
-    columns: list[Column] = [
-        [Cell("station"), *map(Cell, names)],
-        [Cell(f"Share of time {occupied}"), *(Cell(f"{shares[x]:.1%}") for x in names)],
-        _column(source, labels, "wait_mean", names),
+    findings = [finding]
+    columns = [
+        Column("station", names),
+        Column(f"Share of time {occupied}", [_share(shares[x], ".1%") for x in names]),
+        _column(source, "wait_mean", names),
     ]
-    parts = [tagged("p", finding, "finding")]
     if total:
-        most = max(queues, key=queues.__getitem__)
+        most = max(queues, key=lambda name: queues[name])
         waiting = f"Of all the time spent waiting, {queues[most] / total:.0%} is at {most}."
         longest = max(queues, key=lambda name: _value(means, f"{name}.wait_mean"))
         if longest != most:
             waiting += f" But the mean wait of one visit is longest at {longest}."
-        parts.append(tagged("p", waiting))
-        columns.append(
-            [Cell("Share of all waiting"), *(Cell(f"{queues[x] / total:.0%}") for x in names)]
-        )
-    hidden = len(shares) - len(names)
-    return [*parts, table(columns), tagged("p", f"And {hidden:,} more.", "note") * bool(hidden)]
+        findings.append(waiting)
+        parts = [_share(queues[name] / total, ".0%") for name in names]
+        columns.append(Column("Share of all waiting", parts))
+    notes = _more(len(shares) - len(names))
+    return Section("What holds the system back", findings, Table(columns), notes)
 
 
-def _is_clear(source: Study | Run, first: str, second: str) -> bool:
-    """Whether the first station is more occupied than the second, by more than chance."""
-    if isinstance(source, Run) or len(source.replications) < 2:
-        shares = busiest(means_of(source))
-        return shares[first] - shares[second] > 1e-3
-    one, other = (
-        source.replications.reindex(columns=[f"{name}.{x}" for x in _OCCUPIED]).sum(axis=1)
-        for name in (first, second)
-    )
-    lead = estimate((one - other).to_numpy(), paired=bool(source.method.get("antithetic")))
-    return bool(lead.ends(source.confidence)[0] > 1e-9)
-
-
-def class_waits(source: Study | Run) -> list[str]:
-    """HTML with the waits of each class at each station. It is empty without two classes."""
-    means, labels = means_of(source), Labels.of(source)
-    classes = lines(means)
-    if len({name for names in classes.values() for name in names}) < 2:
-        return []
-    pairs = [(station, name) for station, names in classes.items() for name in names]
-    hidden = max(len(pairs) - MOST_CLASS_ROWS, 0)
+def class_waits(source: Study | Run) -> Section | None:
+    """The waits of each class at each station, if there are two classes."""
+    means = source.means
+    pairs = [(station, name) for station, names in lines(means).items() for name in names]
+    if len({name for _, name in pairs}) < 2:
+        return None
     stations, names = zip(*pairs[:MOST_CLASS_ROWS], strict=True)
     owners = [f"{station}.{name}" for station, name in pairs[:MOST_CLASS_ROWS]]
-    columns: list[Column] = [
-        [Cell("station"), *map(Cell, stations)],
-        [Cell("class"), *map(Cell, names)],
-        *(_column(source, labels, measure, owners) for measure in _of_a_class(means, owners)),
-    ]
-    return [table(columns), tagged("p", f"And {hidden:,} more.", "note") * bool(hidden)]
+    columns = [Column("station", stations), Column("class", names)]
+    columns += [_column(source, measure, owners) for measure in _of_a_class(means, owners)]
+    notes = [*_more(len(pairs) - len(owners)), source.legend]
+    return Section("The waits of each class", [], Table(columns), notes)
 
 
 def _of_a_class(means: Mapping[str, float], owners: list[str]) -> Iterator[str]:
@@ -142,11 +130,14 @@ def _of_a_class(means: Mapping[str, float], owners: list[str]) -> Iterator[str]:
             yield measure
 
 
-def _column(source: Study | Run, labels: Labels, measure: str, owners: list[str]) -> Column:
-    cells = [Cell(capital(labels.axis(measure)), measure)]
-    for metric in (f"{owner}.{measure}" for owner in owners):
-        if isinstance(source, Run):
-            cells.append(Cell(shown(metric, rounded(source.metrics.get(metric)))))
-        else:
-            cells.append(Cell(shown(metric, source.amount(metric, unit=False))))
-    return cells
+def _column(source: Study | Run, measure: str, owners: list[str]) -> Column:
+    cells = [source.amount(f"{owner}.{measure}", unit=False) for owner in owners]
+    return Column(Title(measure, short=True), cells)
+
+
+def _share(value: float, form: str) -> Number:
+    return Number(format(value, form), value, share=True)
+
+
+def _more(hidden: int) -> list[str]:
+    return [f"And {hidden:,} more."] if hidden else []

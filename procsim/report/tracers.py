@@ -40,7 +40,7 @@ def _is_template(code: CodeType) -> bool:
 
 
 def _listed(items: list[str], joint: str) -> str:
-    return joint.join(items[:MOST_LISTED] + ["..."] * (len(items) > MOST_LISTED))
+    return joint.join(items if len(items) <= MOST_LISTED else [*items[:MOST_LISTED], "..."])
 
 
 class Tracer(Observer):
@@ -101,7 +101,8 @@ class Tracer(Observer):
         words = [station.name]
         if sum(pool.size for pool in station.pools.values()) > 1:
             servers = server.user.servers if isinstance(server.user, Job) else (server,)
-            words += [] if server.name else ["servers" if len(servers) > 1 else "server"]
+            if not server.name:
+                words.append("servers" if len(servers) > 1 else "server")
             words.append(_listed([one.name or str(one.number + 1) for one in servers], "+"))
         if station.rules.batch and (members := _visits(server)):
             words.append(f"(batch of {len(members)})")
@@ -229,15 +230,7 @@ class ChainTracer(Tracer):
             for process in movers:
                 del current[process]
             if kind == "arrival":
-                source = next(
-                    one for one, timer in self._customers.sources.items() if timer is event
-                )
-                code = getattr(source.entity, "__code__", None)
-                word = self.word(code, self._customers.class_id(source.class_name))
-                # Only the very next to enter has a number that is certain.
-                who = f"{word} {entering + 1}" if entering == self._customers.entered else word
-                origin = f" from {source.name}" * (len(self._customers.sources) > 1)
-                future.append({"entity": who, "state": f"enters{origin}", "time": time})
+                future.append(self._arrival(event, entering) | {"time": time})
                 entering += 1
             elif kind in ("", "departure", "delay") or (kind == "setup" and movers):
                 future += [self._entry(process) | {"time": time} for process in movers]
@@ -249,6 +242,17 @@ class ChainTracer(Tracer):
         self.rows += [{"clock": sim.now} | row for row in rows or [{}]]
         self.full = self._instants >= self.limit and next_event(sim, sim.now) is None
 
+    def _arrival(self, event: simpy.Event, entered: int) -> Row:
+        """The row of the entity that this event brings, after so many have entered."""
+        customers = self._customers
+        source = next(one for one, timer in customers.sources.items() if timer is event)
+        code = getattr(source.entity, "__code__", None)
+        who = self.word(code, customers.class_id(source.class_name))
+        if entered == customers.entered:  # only the very next has a number that is certain
+            who += f" {entered + 1}"
+        state = f"enters from {source.name}" if len(customers.sources) > 1 else "enters"
+        return {"entity": who, "state": state}
+
     def _entry(self, process: simpy.Process) -> Row:
         target, states = process.target, []
         for visit in (event.latest for event in awaited(target) if isinstance(event, Visit)):
@@ -256,7 +260,9 @@ class ChainTracer(Tracer):
             if visit.upstream_visit is not None:
                 states.append(f"is blocked by {where}")
             elif visit.outcome == "waiting":
-                states.append(f"waits for {'setup at ' * bool(visit.current_job)}{where}")
+                states.append(
+                    f"waits for setup at {where}" if visit.current_job else f"waits for {where}"
+                )
         customer = self._customers.known(process)
         for name, station in self.sim.stations.items():
             if any(visit.made_by is customer for visit in station.users):
@@ -269,5 +275,5 @@ class ChainTracer(Tracer):
         life = generator(process)
         frame = life.gi_frame
         line = linecache.getline(frame.f_code.co_filename, frame.f_lineno).strip()
-        own = not _is_template(life.gi_code)
-        return {"entity": self.name(process), "state": ", ".join(states), "at": line * own}
+        at = "" if _is_template(life.gi_code) else line
+        return {"entity": self.name(process), "state": ", ".join(states), "at": at}

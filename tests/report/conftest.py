@@ -1,3 +1,7 @@
+import os
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -60,3 +64,19 @@ def report(tmp_path):
 def unrendered(monkeypatch):
     """A report's plots are made, but not laid out and rendered, which is most of its time."""
     monkeypatch.setattr(Figure, "savefig", lambda _, file, format: file.write("</defs></svg>"))
+
+
+@pytest.fixture(scope="module")
+def tab():
+    """A page of Chromium. Without one the test is skipped, or in CI it fails."""
+    api = pytest.importorskip("playwright.sync_api", reason="no browser: pip install playwright")
+    with api.sync_playwright() as playwright:
+        own = Path(playwright.chromium.executable_path).exists()
+        if not (own or shutil.which("chromium")):
+            give_up = pytest.fail if os.environ.get("NEEDS_BROWSER") else pytest.skip
+            give_up("no browser: run `playwright install chromium`")
+        browser = playwright.chromium.launch(
+            executable_path=None if own else shutil.which("chromium")
+        )
+        yield browser.new_page(viewport={"width": 1200, "height": 800})
+        browser.close()

@@ -44,5 +44,6 @@ class Page(HTMLParser):
         ids = [attributes["id"] for _, attributes in self.tags if "id" in attributes]
         assert len(ids) == len(set(ids))
         targets = re.findall(r'(?:href="|src="|url\()([^")]*)', self.source)
-        assert set(targets) <= {f"#{name}" for name in ids}
+        elsewhere = set(targets) - {f"#{name}" for name in ids}
+        assert all(target.startswith("data:image/png;") for target in elsewhere)
         assert "://" not in self.source

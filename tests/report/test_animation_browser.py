@@ -1,7 +1,5 @@
 """The animation in a real browser. Without Chromium these tests are skipped, or in CI they fail."""
 
-import os
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -39,21 +37,6 @@ READ = """times => times.map(time => {
   const cursor = Number(document.getElementById("cursor").textContent);
   return { levels, drawn, plotted, cursor };
 })"""
-
-
-@pytest.fixture(scope="module")
-def tab():
-    api = pytest.importorskip("playwright.sync_api", reason="no browser: pip install playwright")
-    with api.sync_playwright() as playwright:
-        own = Path(playwright.chromium.executable_path).exists()
-        if not (own or shutil.which("chromium")):
-            give_up = pytest.fail if os.environ.get("NEEDS_BROWSER") else pytest.skip
-            give_up("no browser for the animation: run `playwright install chromium`")
-        browser = playwright.chromium.launch(
-            executable_path=None if own else shutil.which("chromium")
-        )
-        yield browser.new_page(viewport={"width": 1200, "height": 800})
-        browser.close()
 
 
 @pytest.fixture

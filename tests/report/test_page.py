@@ -1,12 +1,20 @@
+from dataclasses import dataclass
+
 import matplotlib
+import pandas as pd
 import pytest
 
 import procsim as ps
+from procsim.analysis.result import RECORDS, Detail, Plot, Result
+from procsim.analysis.study import Study
+from procsim.analysis.table import Column, Table
+from procsim.analysis.wording import Scale, Title, phrase
 from procsim.cli import main
 from procsim.models import data_folder
 from procsim.models.bank import Bank
 from procsim.models.inventory import Inventory
 from procsim.report.page import write_report
+from procsim.sentences import sentence
 from tests.report.pages import Page
 
 
@@ -93,3 +101,83 @@ def test_the_users_style_neither_changes_the_page_nor_is_changed(report):
 def test_a_bad_path_is_refused(tmp_path, name, message):
     with pytest.raises(ps.InputError, match=message):
         write_report(ps.simulate(Inventory(), until=5), tmp_path / name)
+
+
+def slack_bars(result, *, ax):
+    ax.bar(["idle"], [result.idle])
+    ax.set_title("Time to spare")
+    return ax
+
+
+@dataclass(repr=False)
+class Slack(Result):
+    """A question that `report` has never heard of."""
+
+    study: Study
+    warnings: list
+
+    source = property(lambda self: self.study)
+    source_note = "With today's staff."
+    idle = property(lambda self: 1 - self.study.estimates.loc["clerks.utilization", "mean"])
+
+    @property
+    def answer(self):
+        return sentence(phrase("clerks.utilization"), " leaves <some> time")
+
+    def summary(self):
+        return pd.DataFrame({"idle": [self.idle]})
+
+    def to_dict(self):
+        return {"idle": self.idle}
+
+    def typed_tables(self):
+        busy = [Scale.of("clerks.utilization").exact(share) for share in (0.5, 0.75)]
+        return [Table([Column("plan", ["a", "b"]), Column(Title("clerks.utilization"), busy)], 1)]
+
+    def plots(self):
+        return [Plot(slack_bars, caption="Taller is calmer."), Plot(RECORDS)]
+
+    def details(self):
+        return [Detail("Left out", Table([Column("day", ["Sunday"])]), "It was closed.")]
+
+
+@pytest.fixture(scope="module")
+def slack():
+    return Slack(ps.replicate(Bank(), replications=2, until=60, workers=1), ["Mind the <gap>."])
+
+
+def test_a_new_question_gets_a_whole_page(report, slack):
+    page = report(slack)
+    assert {
+        "The share of time busy at clerks leaves <some> time.",
+        *("Mind the <gap>.", "With today's staff.", "Taller is calmer.", "It was closed."),
+    } <= set(page.words)
+    assert page.rows("plan") == [
+        ["plan", "Share of time busy at clerks|clerks.utilization"],
+        ["a", "50%"],
+        ["b", "75%"],
+    ]
+    assert '<tr class="main"><td data-head="plan">b<' in page.source
+    assert page.rows("day") == [["day"], ["Sunday"]]
+    assert page.pictures[:2] == ["The stations and flows", "Time to spare"]
+    assert "Share of time busy at clerks, in 2 runs" in page.pictures
+
+
+def test_a_new_question_draws_its_own_plot(ax, slack):
+    assert slack.plot(ax=ax) is ax
+    assert [bar.get_height() for bar in ax.patches] == [slack.idle]
+
+
+def test_a_result_with_only_an_answer_and_a_summary_has_a_page_and_no_plot(report):
+    class Count(Result):
+        warnings, answer = (), "There are 3."
+
+        def summary(self):
+            return pd.DataFrame({"count": [3]})
+
+        def to_dict(self):
+            return {}
+
+    assert report(Count()).rows("count") == [["count"], ["3"]]
+    with pytest.raises(ps.InputError, match="A Count has no plot"):
+        Count().plot()

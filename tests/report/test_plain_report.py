@@ -10,8 +10,7 @@ from procsim.models import data_folder
 from procsim.models.bank import Bank
 from procsim.models.file import parse_model
 from procsim.processes import arrivals, scheduled_arrivals
-from procsim.report.flows import count_moves
-from procsim.report.labels import percentages
+from procsim.report.journeys import count_moves
 
 FEW = {"replications": 5, "workers": 1}
 
@@ -41,18 +40,10 @@ def numbers(text):
     return [float(x) for x in re.findall(r"-?\d+(?:\.\d+)?", text)]
 
 
-@pytest.mark.parametrize(
-    ("text", "expected"),
-    [("0.430 ± 0.012", "43.0% ± 1.2%"), ("1", "100%"), ("-0.07 to 2e-05", "-7% to 0.002%")],
-)
-def test_a_percentage_keeps_the_digits_of_its_share(text, expected):
-    assert percentages(text) == expected
-
-
 @pytest.mark.usefixtures("unrendered")
 def test_each_row_has_a_label_its_name_and_its_own_value(report):
     study = ps.replicate(Bank(), within=2, **FEW)
-    rows = {row[0]: row[1:] for row in report(study).rows("what")}
+    rows = {row[0]: row[1:] for row in report(study).rows("metric")}
     for label, metric, scale in [
         ("Mean wait at clerks", "clerks.wait_mean", 1),
         ("Share of time busy at clerks", "clerks.utilization", 100),
@@ -69,7 +60,7 @@ def test_the_headline_the_table_and_the_first_plots_are_about_one_thing(report):
     study = ps.replicate(ps.load_model(data_folder() / "emergency_department.toml"), **FEW)
     page, station = report(study), study.main_metric.partition(".")[0]
     assert headline(page).startswith(f"The mean wait at {station} is ")
-    assert re.search(rf'<tr class="main"><td>Mean wait at {station}<', page.source)
+    assert re.search(rf'<tr class="main"><td[^>]*>Mean wait at {station}<', page.source)
     assert page.pictures[:2] == ["The stations and flows", f"Waits at {station}, in 5 runs"]
     assert {"time of day", "08:00"} <= set(page.words)
     assert page.source.index("The stations and flows") < page.source.index("<table")
@@ -83,7 +74,7 @@ def test_a_comparison_of_shares_is_in_percentage_points(report):
     said = re.search(r"within 2 min at clerks is (\S+) ± \S+ percentage points h", headline(page))
     assert float(said[1]) == pytest.approx(change, abs=0.06)
     heading, _, row = page.rows("clerks")
-    assert heading[2] == "difference|percentage points"
+    assert heading[2] == "difference (% points)"
     assert numbers(row[2])[0] == pytest.approx(change, abs=0.06)
 
 
@@ -103,7 +94,7 @@ def test_a_validation_of_a_share_is_in_percentages(report):
     assert "within 15 percentage points of" in headline(page)
     _, observed, _, _, share = page.rows("Share of time busy at clerks")
     assert observed[1] == "81%"
-    assert share[:2] == ["share within 15%", "75%"]
+    assert share[:2] == ["share within 15 percentage points", "75%"]
 
 
 @pytest.mark.usefixtures("unrendered")

@@ -198,3 +198,12 @@ print(run.plot().get_xlabel())
 """
     command = [sys.executable, "-c", script, tmp_path / "run.html"]
     assert subprocess.check_output(command, text=True) == "time of day\n"
+
+
+def test_a_plot_that_is_refused_leaves_no_empty_figure():
+    from matplotlib import pyplot
+
+    before = pyplot.get_fignums()
+    with pytest.raises(ps.InputError, match="no stock"):
+        ps.simulate(Queue(), replay=THREE).plot("stock")
+    assert pyplot.get_fignums() == before

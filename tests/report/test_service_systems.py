@@ -4,7 +4,7 @@ import pytest
 
 import procsim as ps
 from procsim import processes as p
-from procsim.processes.routing import Delay, Hold
+from procsim.network.building import Delay, Hold
 from procsim.report import plots
 from tests.engine.test_worked_systems import TEAMS, at
 from tests.report.test_plots_of_runs import bars

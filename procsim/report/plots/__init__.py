@@ -1,17 +1,13 @@
 """Pictures of results. Each function draws on `ax`, or on new axes, and returns the axes."""
 
+from collections.abc import Callable
+from typing import Any
+
 from matplotlib.axes import Axes
 
-from procsim.analysis.comparison import Comparison
-from procsim.analysis.optimum import Optimum
-from procsim.analysis.rostering import Roster
-from procsim.analysis.runs import Run
-from procsim.analysis.sizing import Sizing
-from procsim.analysis.study import Study
-from procsim.analysis.validation import Validation
+from procsim.analysis.result import RECORDS
 from procsim.errors import one_of
-from procsim.inputs.calibration import Calibration, CountCalibration
-from procsim.inputs.fitting import Fit
+from procsim.report.plots.canvas import started
 from procsim.report.plots.choices import differences, objective, scenarios
 from procsim.report.plots.estimates import convergence, welch
 from procsim.report.plots.fits import histogram, qq
@@ -44,31 +40,13 @@ __all__ = [
 ]
 
 
-def draw(result: object, kind: str | None, *args: object, **options: object) -> Axes:
-    """What `.plot()` does: call the function named `kind`, or the one that suits the result."""
-    name = _usual(result) if kind is None else one_of("plot", kind, __all__)
-    axes: Axes = globals()[name](result, *args, **options)
+def draw(source: Any, kind: str | Callable[..., Axes], *args: object, **options: Any) -> Axes:
+    """Draw the plot that has this name, or one that a result brings as a function of its own."""
+    if callable(kind):
+        with started(options.pop("ax", None)) as ax:
+            return kind(source, *args, **options, ax=ax)
+    if kind == RECORDS:
+        source = getattr(source, "source", source)  # a station or a stock has its own records
+        kind = "stock" if stocks_of(history_of(source)) else "level"
+    axes: Axes = globals()[one_of("plot", kind, __all__)](source, *args, **options)
     return axes
-
-
-def _usual(result: object) -> str:
-    match result:
-        case Comparison() | Sizing():
-            return "scenarios"
-        case Calibration() | Validation():
-            return "agreement"
-        case CountCalibration():
-            return "arrivals"
-        case Optimum():
-            return "objective"
-        case Roster():
-            return "staffing"
-        case Fit():
-            return "histogram"
-        case Study() if result.interval_estimates is not None:
-            return "intervals"
-        case Run() if result.simulator.every:
-            return "intervals"
-        case Study() if len(result.replications) > 1:
-            return "convergence"
-    return "stock" if stocks_of(history_of(result)) else "level"

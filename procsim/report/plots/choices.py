@@ -15,8 +15,8 @@ from procsim.analysis.optimum import Optimum
 from procsim.analysis.sizing import Sizing
 from procsim.analysis.statistics.selection import CHOSEN, CONTENDER, MISSES
 from procsim.analysis.targets import MET, MISSED, UNDECIDED
+from procsim.analysis.wording import Scale, is_share
 from procsim.randomness.distributions import Floats
-from procsim.report.labels import Labels, is_share, shown
 from procsim.report.plots import canvas
 from procsim.report.plots.canvas import (
     BLUE,
@@ -29,7 +29,8 @@ from procsim.report.plots.canvas import (
     pick,
     plot,
 )
-from procsim.text import exact_number, rounded
+from procsim.sentences import capital
+from procsim.text import rounded
 
 _MARKS = {  # a verdict's marker, colour and size
     MET: ("o", GREEN, 5.5),
@@ -79,11 +80,12 @@ def scenarios(result: Comparison | Sizing, metric: str | None = None, *, ax: Axe
     else:
         places = _in_rows(ax, settings, mean)
     _mark(ax, places, verdicts, sides, upright)
-    _write(ax, places, [shown(metric, x) for x in map(rounded, mean, sides.mean(axis=0))], upright)
+    scale = Scale.of(metric)
+    _write(ax, places, list(map(scale.number, mean, sides.mean(axis=0))), upright)
     axis, line = (ax.yaxis, ax.axhline) if upright else (ax.xaxis, ax.axvline)
     for target in targets:
-        line(target.value, label=f"target {shown(metric, exact_number(target.value))}", **REFERENCE)
-    labels = Labels.of(*studies)
+        line(target.value, label=f"target {scale.exact(target.value)}", **REFERENCE)
+    labels = result.labels
     subject, measured, varied = labels.name(metric), labels.axis(metric), ", ".join(settings[0])
     # An overloaded scenario would press all the others against the target.
     ends = np.r_[mean[np.isfinite(mean)], [target.value for target in targets]]
@@ -120,7 +122,7 @@ def differences(comparison: Comparison, metric: str | None = None, *, ax: Axes) 
     _write(ax, places, list(map(rounded, mean, sides.mean(axis=0))))
     ax.axvline(0, label="no difference", **REFERENCE)
     sure = f"joint {wording.percent(baseline.study.confidence)}"
-    labels = Labels.of(*(scenario.study for scenario in comparison.scenarios))
+    labels = comparison.labels
     title = _title(f"{labels.name(metric)}: change from {baseline.label}", sides, sure)
     change = "difference (percentage points)" if is_share(metric) else "difference"
     return Words(title, labels.with_unit(change, metric), ", ".join(others[0].values))
@@ -139,7 +141,9 @@ def objective(result: Optimum, *, ax: Axes) -> Words:
     >>> ax = objective(ps.optimize(Bank(), {"clerks": range(3, 7)}, minimize=cost))
     """
     options = [one for one in result.options if math.isfinite(one.objective["mean"])]
-    names = list(wording.value_columns([result.best.values]))
+    names = [str(wording.Parameter(name)) for name in result.best.values]
+    if result.objective:  # the choice has the figure that the answer gives
+        options[0] = options[0]._replace(objective=result.objective)
     settings, verdicts = [one.values for one in options], [one.verdict for one in options]
     mean, sides = _spans([[x.objective[key] for key in ("mean", "low", "high")] for x in options])
     title = f"{result.goal.capitalize()} {result.expression}"
@@ -176,7 +180,7 @@ def _spans(intervals: ArrayLike) -> tuple[Floats, Floats]:
 
 def _title(subject: str, sides: Floats, sure: str) -> str:
     intervals = f", with {sure} intervals" if np.isfinite(sides).any() else ""
-    return wording.sentence(subject + intervals).removesuffix(".")
+    return capital(subject + intervals)
 
 
 def _numbers(settings: Sequence[Mapping[str, object]]) -> Floats | None:
@@ -218,7 +222,7 @@ def _mark(
             ax.plot(*places[these].T, marker, color=color, ms=size, zorder=layer, label=verdict)
 
 
-def _write(ax: Axes, places: Floats, texts: list[str], upright: bool = False) -> None:
+def _write(ax: Axes, places: Floats, texts: Sequence[str], upright: bool = False) -> None:
     """Put each text beside its place, if there are few."""
     offset, side = ((7, 2), "left") if upright else ((0, 6), "center")
     if len(texts) <= _MOST_LABELS:

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from procsim.analysis import wording
 from procsim.analysis.statistics.intervals import estimate
 from procsim.analysis.study import Study
-from procsim.report.labels import Labels, is_share, shown
+from procsim.analysis.wording import Scale, is_share
 from procsim.report.plots import canvas, histories
 from procsim.report.plots.canvas import BLUE, GREY, REFERENCE, NothingToPlot, Words, pick, plot
 from procsim.text import rounded
@@ -45,7 +45,7 @@ def convergence(study: Study, metric: str | None = None, *, ax: Axes) -> Words:
     seen = [*low[settled], *high[settled], *mean[settled]]
     if metric in study.exact:
         value, kind = study.exact[metric]
-        ax.axhline(value, label=f"{kind} {shown(metric, rounded(value))}", **REFERENCE)
+        ax.axhline(value, label=f"{kind} {Scale.of(metric).number(value)}", **REFERENCE)
         seen.append(value)
     bottom, top = np.nanmin(seen), np.nanmax(seen)
     if (margin := (top - bottom) / 10) > 1e-9 * abs(top):
@@ -55,7 +55,7 @@ def convergence(study: Study, metric: str | None = None, *, ax: Axes) -> Words:
     added = "batches" if "batches" in study.method else "runs"
     if is_share(metric):
         canvas.percent_ticks(ax.yaxis)
-    labels = Labels.of(study)
+    labels = study.labels
     title = f"{labels.title(metric)} as {added} are added"
     return Words(title, added, labels.axis(metric))
 

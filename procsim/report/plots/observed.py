@@ -5,12 +5,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from procsim.analysis.validation import Validation
+from procsim.analysis.wording import Scale, is_share
 from procsim.inputs.calibration import Calibration, CountCalibration
 from procsim.monitoring.catalogue import Unit
-from procsim.report.labels import Labels, is_share, shown
 from procsim.report.plots import canvas
 from procsim.report.plots.canvas import BLUE, GREY, ORANGE, RED, REFERENCE, SKY, Words, plot
-from procsim.text import exact_number, rounded
+from procsim.text import rounded
 
 
 @plot("How fast customers came, and how fast the model sends them.")
@@ -102,15 +102,16 @@ def _of_waits(result: Calibration, ax: Axes) -> Words:
 def _of_observations(result: Validation, ax: Axes) -> Words:
     mean, reach, values = result.predicted.mean, result.tolerance, result.observed
     order, inside = np.arange(1, len(values) + 1), np.abs(values - mean) < reach
+    scale = Scale.of(result.metric)
     ax.axhspan(mean - reach, mean + reach, color=GREY, alpha=0.2, linewidth=0)
-    ax.axhline(mean, label=shown(result.metric, f"predicted {rounded(mean)}"), **REFERENCE)
-    within = shown(result.metric, f"within {exact_number(reach)}")
+    ax.axhline(mean, label=f"predicted {scale.number(mean)}", **REFERENCE)
+    within = f"within {scale.exact(reach)}"
     ax.plot(order[inside], values[inside], "o", color=BLUE, markersize=4, label=within)
     ax.plot(order[~inside], values[~inside], "X", color=ORANGE, label="outside")
     canvas.whole_ticks(ax.xaxis)
     title = "Observations and the prediction"
     if is_share(result.metric):
         canvas.percent_ticks(ax.yaxis)
-    labels = Labels.of(result.study)
+    labels = result.study.labels
     measured = labels.with_unit(labels.name(result.metric), result.metric)
     return Words(title, "observation", measured)

@@ -7,18 +7,18 @@ from matplotlib.axes import Axes
 
 from procsim.analysis import wording
 from procsim.analysis.execution.warmup import horizon
+from procsim.analysis.interval_tables import most_telling
 from procsim.analysis.rostering import Roster
 from procsim.analysis.runs import Run, Simulator
 from procsim.analysis.statistics.intervals import estimate
 from procsim.analysis.study import Study
+from procsim.analysis.wording import Scale, is_share
 from procsim.engine.history import History
 from procsim.errors import InputError, positive
-from procsim.monitoring.catalogue import Pooling, Unit, lookup
+from procsim.monitoring.catalogue import Pooling, lookup
 from procsim.randomness.distributions import Floats
-from procsim.report.labels import Labels, is_share, shown
 from procsim.report.plots import canvas, histories
 from procsim.report.plots.canvas import BLUE, ORANGE, REFERENCE, Words, pick, plot
-from procsim.text import rounded
 from procsim.timetable import common_period
 
 BINS = 48  # half hours, if the period is a day
@@ -135,7 +135,7 @@ def intervals(result: Study | Run, metric: str | None = None, *, ax: Axes) -> Wo
     >>> ax = intervals(ps.replicate(Bank(), replications=5, every=60), "clerks.wait_mean")
     """
     frame = result.intervals
-    known = dict.fromkeys([*most_telling(result), *frame["metric"]])
+    known = dict.fromkeys([*most_telling(result.shown_by_interval), *frame["metric"]])
     metric = pick("metric by interval", metric, known)
     rows, measure = frame[frame["metric"] == metric], lookup(metric).measure
     edges = np.append(rows["start"], rows["end"].iloc[-1])
@@ -149,21 +149,15 @@ def intervals(result: Study | Run, metric: str | None = None, *, ax: Axes) -> Wo
         canvas.band(ax, edges, low, high, 0.3, f"{wording.percent(result.confidence)} confidence")
     overall = (result.estimates["mean"] if isinstance(result, Study) else result.metrics)[metric]
     if measure.pooling is Pooling.RATIO and np.isfinite(overall):
-        text = f"{overall:.1%}" if measure.unit is Unit.SHARE else rounded(overall, overall / 10)
+        text = Scale.of(metric).number(overall, 0.01 if is_share(metric) else overall / 10)
         ax.axhline(overall, label=f"overall {text}", **REFERENCE)
     ax.set_xlim(edges[0], edges[-1])
-    if measure.unit is Unit.SHARE:
+    if is_share(metric):
         canvas.percent_ticks(ax.yaxis)
     canvas.from_zero(ax)
     time = canvas.time_axis(ax, result, result.period)
-    labels = Labels.of(result)
+    labels = result.labels
     return Words(f"{labels.title(metric)}, by interval", time, labels.axis(metric))
-
-
-def most_telling(result: Study | Run) -> list[str]:
-    """The metrics of the result's table by interval, with those to plot first at the front."""
-    measures = {name: lookup(name).measure for name in result.shown_by_interval}
-    return sorted(measures, key=lambda x: (measures[x].name != "service_level", measures[x].rank))
 
 
 @plot("Erlang C treats each interval as if it lasted for ever.")
@@ -203,10 +197,12 @@ def achieved(roster: Roster, metric: str | None = None, *, ax: Axes) -> Words:
         ax.vlines(middles, low, high, color=colour)
     for target in roster.targets:
         if target.metric == metric:
-            ax.axhline(target.value, label=shown(metric, f"target {target.value:g}"), **REFERENCE)
+            ax.axhline(
+                target.value, label=f"target {Scale.of(metric).exact(target.value)}", **REFERENCE
+            )
     if is_share(metric):
         canvas.percent_ticks(ax.yaxis)
-    labels = Labels.of(roster.study)
+    labels = roster.study.labels
     title = f"{labels.title(metric)}, by interval"
     return Words(title, _roster_times(ax, roster), labels.axis(metric))
 

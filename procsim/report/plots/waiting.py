@@ -5,12 +5,12 @@ import dataclasses
 import numpy as np
 from matplotlib.axes import Axes
 
+from procsim.analysis.labels import Labels
 from procsim.analysis.runs import Run, Simulator
 from procsim.analysis.study import Study
 from procsim.engine import Settings
 from procsim.engine.history import History
 from procsim.randomness.distributions import Floats
-from procsim.report.labels import Labels
 from procsim.report.plots import canvas, histories
 from procsim.report.plots.canvas import BLUE, DETAIL, GREY, REFERENCE, NothingToPlot, Words, plot
 from procsim.report.plots.histories import Recorded
