@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Generic, Protocol, TypeVar
 
 from procsim.engine import Model, Settings, running
+from procsim.engine.context import context_of
 from procsim.engine.history import History
 from procsim.engine.parameter_types import parameter_types, parsed, refuse_constant
 from procsim.engine.spec import RunSpec
@@ -127,6 +128,12 @@ class Interface(Generic[M]):
     def asked_metrics(self) -> tuple[str, ...]:
         """Metrics that the user asked it to report. They go before the usual ones."""
         return ()
+
+    def inputs(self, spec: RunSpec) -> dict[str, Distribution]:
+        """The distribution of each stream that it starts with, by the stream's name."""
+        runner = running.Runner(spec)
+        runner.build()
+        return {name: x.distribution for name, x in context_of(runner.sim).streams.made.items()}
 
     def timetables(self, spec: RunSpec) -> list[Timetable]:
         """Those of the rates, shifts and arrival times that it starts with."""

@@ -11,6 +11,7 @@ from procsim.engine.spec import RunSpec
 from procsim.errors import InputError, brief, unknown
 from procsim.models.digests import digest
 from procsim.models.interface import Engine, Interface
+from procsim.randomness import Distribution
 from procsim.scripts import ScriptModel, running, source
 from procsim.timetable import Timetable
 
@@ -61,6 +62,10 @@ class ScriptInterface(Interface[ScriptModel]):
     def asked_metrics(self) -> tuple[str, ...]:
         """The variables of --value."""
         return self.model.script.values
+
+    def inputs(self, spec: RunSpec) -> dict[str, Distribution]:
+        """None: it draws from no streams."""
+        return {}
 
     def timetables(self, spec: RunSpec) -> list[Timetable]:
         """None: its rates and shifts are hidden in its code."""
