@@ -2,10 +2,9 @@
 
 import contextlib
 import errno
-import functools
 import json
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from importlib import metadata
 from pathlib import Path
 from platform import python_version
@@ -15,12 +14,12 @@ import pandas as pd
 
 from procsim.analysis.result import Result, announce
 from procsim.analysis.storage.journal import FORMAT, JOURNAL, RECORDS, coded, record_sizes
-from procsim.analysis.storage.record_files import RecordFile, damaged, read_numbers, writing
+from procsim.analysis.storage.record_files import RecordFile, damaged, read_numbers
 from procsim.analysis.study import Study
 from procsim.errors import InputError, Message, brief
+from procsim.saving import replacing
 from procsim.text import write_csv
 
-_DRAFT = ".procsim-draft"  # renamed when written, so that a file appears whole or not at all
 _LOCK = ".procsim-lock"
 _COLUMNS = ["mean", "half_width", "low", "high", "n"]
 FIRST_SCENARIO = f"scenario-1/{JOURNAL}"
@@ -74,14 +73,16 @@ def locked(folder: Path) -> Iterator[None]:
 def save(result: Result, folder: Path, name: str = "run") -> None:
     """Write a result's tables, and last its JSON."""
     folder.mkdir(parents=True, exist_ok=True)
-    frames = {"summary": result.summary()}
+    frames = {"summary": result.summary().reset_index()}
     if isinstance(result, Study):
-        frames |= {"replications": result.replications, "welch": result.welch}
+        frames["replications"] = result.replications.reset_index()
+        if result.welch is not None:
+            frames["welch"] = result.welch.reset_index()
+        if result.interval_estimates is not None:
+            frames["intervals"] = result.intervals
     for stem, frame in frames.items():
-        if frame is not None:
-            _write(folder / f"{stem}.csv", functools.partial(write_csv, frame.reset_index()))
-    if isinstance(result, Study) and result.interval_estimates is not None:
-        _write(folder / "intervals.csv", functools.partial(write_csv, result.intervals))
+        with replacing(folder / f"{stem}.csv") as draft:
+            write_csv(frame, draft)
     save_json(result, folder / f"{name}.json")
 
 
@@ -92,17 +93,8 @@ def save_json(result: Result, path: Path) -> None:
         files = {name: one for name, one in result.records.items() if isinstance(one, RecordFile)}
         whole["record_lines"] = {name: one.lines for name, one in files.items()}
     text = json.dumps(whole, indent=2, allow_nan=False) + "\n"
-    _write(path, lambda draft: draft.write_bytes(text.encode()))
-
-
-def _write(path: Path, write: Callable[[Path], object]) -> None:
-    draft = path.with_name(_DRAFT)
-    try:
-        with writing(path):
-            write(draft)
-            draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path) as draft:
+        draft.write_bytes(text.encode())
 
 
 def _versions() -> dict[str, str | None]:
@@ -165,7 +157,8 @@ def _why_no_study(folder: Path) -> str:
 
 def _study(saved: dict[str, Any], folder: Path) -> Study:
     metrics = saved["metrics"]
-    columns = _COLUMNS + ["variance_saved"] * any("variance_saved" in m for m in metrics.values())
+    has_savings = any("variance_saved" in row for row in metrics.values())
+    columns = [*_COLUMNS, "variance_saved"] if has_savings else _COLUMNS
     estimates = pd.DataFrame(
         [[row[column] for column in columns] for row in metrics.values()],
         index=pd.Index(list(metrics), name="metric"),

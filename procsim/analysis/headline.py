@@ -38,7 +38,7 @@ def headline(model: Model, metrics: Mapping[str, float]) -> list[str]:
     own += [name for name in names if not _is_under(name, recorded) and _is_a_mean(name)]
     own += [f"{station}.level_mean" for station in stations]
     own += [f"{name.removesuffix('.get')}.level_mean" for name in stations if name.endswith(".get")]
-    whole = _of_the_system(model, names, occurred)
+    whole = _of_the_system(model, names, occurred) if stations else []
     details = ["wait_mean", "wait_p90", "wait_probability", "queue_mean", "utilization"]
     teams = _of_teams(names)
     for left_out in ("", "wait_probability", "wait_p90", "queue_mean"):
@@ -52,7 +52,7 @@ def headline(model: Model, metrics: Mapping[str, float]) -> list[str]:
                 *always[station],
             )
         ]
-        rows = [name for name in (*rows, *own, *(whole if stations else ())) if name in known]
+        rows = [name for name in (*rows, *own, *whole) if name in known]
         if len(rows) <= MOST_ROWS:
             break
     asked = interface_of(model).asked_metrics

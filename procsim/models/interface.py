@@ -15,7 +15,7 @@ from typing import Generic, Protocol, TypeVar
 from procsim.engine import Model, Settings, running
 from procsim.engine.context import context_of
 from procsim.engine.history import History
-from procsim.engine.parameter_types import parameter_types, parsed, refuse_constant
+from procsim.engine.model import parameter_types, parsed, refuse_constant
 from procsim.engine.spec import RunSpec
 from procsim.errors import InputError, brief, one_of, unknown
 from procsim.models.digests import digest, outline, whole

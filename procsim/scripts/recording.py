@@ -14,7 +14,7 @@ from procsim.errors import InputError
 from procsim.monitoring.recorders import Recorder, final_records, recorders
 from procsim.monitoring.records import Records
 from procsim.scripts import naming
-from procsim.scripts.patching import Patches
+from procsim.scripts.surroundings import Patches
 
 MOST_RESOURCES = 2000
 _CHUNK = 100_000  # events between two looks at whether a run is going anywhere

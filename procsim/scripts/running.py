@@ -13,9 +13,8 @@ from procsim.monitoring.records import Records
 from procsim.scripts import surroundings
 from procsim.scripts.model import Script, ScriptModel
 from procsim.scripts.recording import GivenUp, Recording
-from procsim.scripts.scratch import scratch_folder
 from procsim.scripts.seeds import own_generators
-from procsim.scripts.unmixed import unmixed_warnings
+from procsim.scripts.source import unmixed_warnings
 
 _ONE_AT_A_TIME = threading.RLock()  # what is changed for a script is changed for the whole process
 
@@ -61,14 +60,16 @@ def run(spec: RunSpec, replication: int = 0, mirror: bool = False) -> History:
     end = max((stage.end for stage in timed), default=0.0)
     records: dict[str, Records] = {}
     early_ends: dict[str, float] = {}
+    warmup = spec.settings.warmup
     for number, stage in enumerate(stages, 1):
-        if stage.begin < spec.settings.warmup >= stage.end < end:
+        if stage.begin < warmup and stage.end <= warmup and stage.end < end:
             raise InputError(
                 f"Environment {number} ended at time {stage.end:g}, within the warm-up."
             )
-        found = stage.records(f"env{number}." * (len(stages) > 1))
+        found = stage.records(f"env{number}." if len(stages) > 1 else "")
         records |= found
-        early_ends |= dict.fromkeys(found if stage.end < end else (), stage.end)
+        if stage.end < end:
+            early_ends |= dict.fromkeys(found, stage.end)
     history = History(
         spec.settings, begin, end, records, False, early_ends=early_ends, variables=values
     )
@@ -77,8 +78,8 @@ def run(spec: RunSpec, replication: int = 0, mirror: bool = False) -> History:
         text = "The script's clock never moved. It must start processes, and call env.run()."
         history.warnings.append(Message("no_arrivals", text))
     if not script.as_written:
-        history.warnings += unmixed_warnings(script)
-    if values and spec.settings.warmup:
+        history.warnings += unmixed_warnings({str(script.path): script.text, **script.neighbours})
+    if values and warmup:
         text = f"The warm-up does not apply to the script's own {', '.join(values)}."
         history.warnings.append(Message("warmup_unused", text))
     return history
@@ -95,9 +96,7 @@ def _execute(
         try:
             with (
                 surroundings.as_main(script) as main,
-                scratch_folder(
-                    list(dict.fromkeys([folder, script.started_in])), climbs=script.climbs
-                ),
+                surroundings.scratch_folder(script),
                 own_generators(seed, replication, compiled="numba" in script.imports),
                 recording.watching(),
             ):

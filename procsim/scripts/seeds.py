@@ -10,6 +10,7 @@ import hashlib
 import numbers
 import random
 import sys
+import threading
 from collections import Counter
 from collections.abc import Callable, Iterator
 from types import ModuleType
@@ -17,8 +18,61 @@ from typing import Any
 
 import numpy as np
 
-from procsim.scripts import threads
-from procsim.scripts.patching import Patches
+from procsim.scripts.surroundings import Patches
+
+_own: set[threading.Thread] = set()  # the one that runs the script, and those that it starts
+_SPARE, _NUMPY_SPARE = random.Random(), np.random.RandomState()
+_NUMPY_NAMES = [name for name in np.random.__all__ if hasattr(_NUMPY_SPARE, name)]
+
+
+def _in_script() -> bool:
+    """Whether this thread works for the script."""
+    return threading.current_thread() in _own
+
+
+def _mark_own(patches: Patches) -> None:
+    """Take this thread, and any that it starts, as the script's."""
+    start = threading.Thread.start
+
+    def start_marked(thread: threading.Thread) -> None:
+        if _in_script():
+            _own.add(thread)
+        start(thread)
+
+    patches.callback(_own.intersection_update, set(_own))
+    _own.add(threading.current_thread())
+    patches.set(threading.Thread, "start", start_marked)
+
+
+def _divert_others(patches: Patches) -> None:
+    """If there are other threads, let them draw from spare generators.
+
+    On a Dask worker, the worker's own threads draw from `random`. Each draw would take a number
+    from the script, at a moment that differs from run to run.
+    """
+    if threading.active_count() == 1:
+        return
+    # All of Python's distributions call these two methods, so this also diverts a function that
+    # was imported by name.
+    shared = vars(random)["_inst"]
+    for name in ("random", "getrandbits"):
+        patches.callback(vars(shared).pop, name, None)
+        setattr(shared, name, _by_thread(getattr(shared, name), getattr(_SPARE, name)))
+    for module, spare, names in (
+        (random, _SPARE, ("random", "getrandbits", "gauss", "seed", "setstate")),
+        (np.random, _NUMPY_SPARE, _NUMPY_NAMES),
+    ):
+        for name in names:
+            patches.set(module, name, _by_thread(getattr(module, name), getattr(spare, name)))
+
+
+def _by_thread(real: Callable[..., object], spare: Callable[..., object]) -> Callable[..., object]:
+    def call(*args: object, **options: object) -> object:
+        # A library that was imported during a run may keep this function after it.
+        return (spare if _own and not _in_script() else real)(*args, **options)
+
+    return call
+
 
 _MADE = (np.random.SeedSequence, np.random.BitGenerator, np.random.Generator, np.random.RandomState)
 _BIT_GENERATORS = ("PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")
@@ -59,7 +113,7 @@ _active: list[_Mixer] = []
 
 def _mixer() -> _Mixer | None:
     """None in other threads, and for a library that keeps a stand-in after the run."""
-    return _active[-1] if _active and threads.in_script() else None
+    return _active[-1] if _active and _in_script() else None
 
 
 def _mixed(seed: object) -> Any:
@@ -183,7 +237,7 @@ def own_generators(seed: int | None, replication: int, *, compiled: bool) -> Ite
     with Patches() as patches:
         patches.callback(random.setstate, random.getstate())
         patches.callback(np.random.set_state, np.random.get_state(legacy=False))
-        threads.mark_own(patches)
+        _mark_own(patches)
         if seed is not None:
             _active.append(_Mixer(seed, replication))
             patches.callback(_active.pop)
@@ -193,7 +247,7 @@ def own_generators(seed: int | None, replication: int, *, compiled: bool) -> Ite
                 if stand_in := _STAND_INS.get(id(vars(module).get(name))):
                     patches.set(module, name, stand_in)
         if not compiled:
-            threads.divert_others(patches)
+            _divert_others(patches)
         if seed is not None:
             _global_seed(_mixed("random"))
             _numpy_seed(_as_words("numpy"))
