@@ -85,14 +85,16 @@ def test_a_new_kind_is_compared_and_sized():
     means = [one["metrics"]["share"]["mean"] for one in compared["scenarios"]]
     assert means == pytest.approx([MEAN_PRIZE / 2, MEAN_PRIZE / 3])
     # The prize is 11 to 13, so three players get at least 3.67, and four at most 3.25.
-    assert ps.size(RAFFLE, {"players": range(1, 7)}, "share<=3.5", workers=1).choice == 4
+    assert ps.size(RAFFLE, {"players": range(1, 7)}, "share<=3.5", workers=1).choice == {
+        "players": 4
+    }
 
 
 def test_a_new_kind_is_stored_and_resumed_by_its_identity(tmp_path):
     ps.replicate(RAFFLE, replications=4, workers=1, out=tmp_path)
     RaffleEngine.made.clear()
     ps.replicate(RAFFLE, **SIX, out=tmp_path, resume=True)
-    assert RaffleEngine.made == [4, 5]
+    assert RaffleEngine.made == [0, 4, 5]  # the first is made again, as a check
     assert ps.load(tmp_path).estimates["mean"]["share"] == pytest.approx(MEAN_PRIZE / 2)
     assert json.loads((tmp_path / "run.json").read_text())["parameters"] == {"players": 2}
     with pytest.raises(ps.InputError, match="the model's code has changed"):
