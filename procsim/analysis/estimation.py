@@ -242,8 +242,10 @@ def unseen_events(
     runs: Replications, study: Study, metrics: Iterable[str]
 ) -> list[tuple[str, RareEvent]]:
     """The metrics that were 0 in every run, or 1, where that may be by chance."""
+    if runs.replayed:
+        return []
     found = []
-    for name in () if runs.replayed else dict.fromkeys(metrics):
+    for name in dict.fromkeys(metrics):
         event = runs.rare_event(name)
         if event is None or event.hits or not event.is_all_or_none:
             continue

@@ -8,7 +8,7 @@ import math
 import types
 import typing
 from types import MethodType
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from procsim.engine.settings import Settings
 from procsim.engine.simulation import Simulation
@@ -215,34 +215,3 @@ class Model:
     def __post_init__(self) -> None:
         for name, hint in parameter_types(type(self)).items():
             object.__setattr__(self, name, checked(name, getattr(self, name), hint))
-
-
-def _interface(model: Model) -> Any:
-    from procsim.models.kinds import interface_of
-
-    return interface_of(model)
-
-
-def model_name(model: Model) -> Any:
-    """Short for `interface_of(model).name`."""
-    return _interface(model).name
-
-
-def parameters(model: Model) -> Any:
-    """Short for `interface_of(model).parameters`."""
-    return _interface(model).parameters
-
-
-def parameter_name(model: Model, name: str) -> Any:
-    """Short for `interface_of(model).parameter_name`."""
-    return _interface(model).parameter_name(name)
-
-
-def with_values(model: Model, changes: object) -> Any:
-    """Short for `interface_of(model).with_values`."""
-    return _interface(model).with_values(changes)
-
-
-def value_of(model: Model, name: str) -> Any:
-    """Short for `interface_of(model).value`."""
-    return _interface(model).value(name)

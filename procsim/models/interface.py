@@ -76,6 +76,10 @@ class Interface(Generic[M]):
         inside = {k.removeprefix(table): x for k, x in values.items() if k.startswith(table)}
         return values.get(key, inside or None)
 
+    def default(self, name: str) -> object:
+        """The value in effect for a parameter that is left out, or None if there is none."""
+        return None
+
     # Its parameters on the command line.
 
     @property

@@ -144,6 +144,8 @@ def test_other_threads_take_none_of_the_scripts_numbers(draws, monkeypatch):
 import random, threading
 found = [random.gauss(0, 1)]
 random.meanwhile()
+found.append(random.random())
+random.seed()
 own = threading.Thread(target=lambda: found.append(random.random() + default_rng(1).random()))
 own.start(), own.join()
 x = sum(found) + random.gauss(0, 1) + random.expovariate(1) + rand()
