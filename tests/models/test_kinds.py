@@ -24,7 +24,8 @@ class Raffle(ps.Model):
 
 
 class RaffleEngine:
-    made = []
+    def __init__(self):
+        self.made = []
 
     def obstacle(self, spec):
         return "a raffle has no clock" if spec.settings.until else None
@@ -92,9 +93,9 @@ def test_a_new_kind_is_compared_and_sized():
 
 def test_a_new_kind_is_stored_and_resumed_by_its_identity(tmp_path):
     ps.replicate(RAFFLE, replications=4, workers=1, out=tmp_path)
-    RaffleEngine.made.clear()
+    RaffleInterface.engine.made.clear()
     ps.replicate(RAFFLE, **SIX, out=tmp_path, resume=True)
-    assert RaffleEngine.made == [0, 4, 5]  # the first is made again, as a check
+    assert RaffleInterface.engine.made == [0, 4, 5]  # the first is made again, as a check
     assert ps.load(tmp_path).estimates["mean"]["share"] == pytest.approx(MEAN_PRIZE / 2)
     assert json.loads((tmp_path / "run.json").read_text())["parameters"] == {"players": 2}
     with pytest.raises(ps.InputError, match="the model's code has changed"):
