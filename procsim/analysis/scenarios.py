@@ -62,7 +62,16 @@ def variants(model: Model, vary: Vary) -> list[tuple[dict[str, Any], Model]]:
         if (label := wording.label(values)) in found:
             raise InputError(f"The scenario {label} is given twice. Leave one out.")
         found[label] = (values, variant)
-    return list(found.values())
+    given = list(found.values())
+    in_effect = [(_with_defaults(values, variant), variant) for values, variant in given]
+    # A scenario that spells out a default must still differ from one that leaves it out.
+    distinct = len({wording.label(values) for values, _ in in_effect}) == len(given)
+    return in_effect if distinct else given
+
+
+def _with_defaults(values: dict[str, Any], model: Model) -> dict[str, Any]:
+    left_out = [name for name, value in values.items() if value is None]
+    return values | dict(json_ready({name: interface_of(model).default(name) for name in left_out}))
 
 
 def _in_full(model: Model, change: Mapping[str, object]) -> dict[str, object]:

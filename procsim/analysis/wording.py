@@ -320,6 +320,8 @@ def label(values: Mapping[str, object]) -> Sentence:
 
 def spelled(value: object) -> str:
     """A value as a user would type it: 2.0 is 2."""
+    if value is None:
+        return "none"
     return exact_number(value) if isinstance(value, float) else str(value)
 
 

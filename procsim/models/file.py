@@ -45,6 +45,26 @@ class FileInterface(Interface[FileModel]):
                     return f"{table}.{name}"
         return name
 
+    def default(self, name: str) -> object:
+        """The number or word that a key has if the file leaves it out."""
+        network = self.model.network
+        owner: object
+        match self.parameter_name(name).split("."):
+            case ["run", key]:
+                owner = self.model.settings
+            case ["sources", source, key]:
+                owner = network.sources.get(source)
+            case ["stations", station, key]:
+                owner = network.stations.get(station)
+            case ["stations", station, "teams", team, key] if station in network.stations:
+                owner = network.stations[station].teams.get(team)
+            case _:
+                return None
+        if key == "servers" and any(getattr(owner, x, None) for x in ("shifts", "teams", "staff")):
+            return None  # those say how many there are
+        value = getattr(owner, key, None)
+        return value if isinstance(value, str | int | float) else None
+
     def with_values(self, changes: Mapping[str, object]) -> FileModel:
         """A copy with these keys set. None, or the text "none", removes a key."""
         model, data = self.model, copy.deepcopy(self.model.data)
