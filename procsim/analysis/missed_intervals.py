@@ -13,9 +13,11 @@ from procsim.analysis.execution.workers import Workers
 from procsim.analysis.statistics.intervals import Estimate
 from procsim.analysis.statistics.looks import looks, shared
 from procsim.analysis.targets import MISSED, Evidence, Target, needs_by_interval
+from procsim.analysis.wording import Scale
 from procsim.errors import Message
 from procsim.monitoring.catalogue import Pooling, Unit, lookup
-from procsim.text import time_labels
+from procsim.sentences import Advice, Sentence
+from procsim.text import When
 from procsim.timetable import common_period
 
 _MOST_INTERVALS = 48  # if the user gave no length
@@ -85,14 +87,15 @@ def _own_length(runs: Replications) -> float | None:
 def _warning(runs: Replications, target: Target, found: list[Estimate], missed: list[int]) -> str:
     simulator, confidence = runs.simulator, runs.options.confidence
     place = max(missed, key=lambda i: abs(found[i].mean - target.value))
-    times = time_labels(runs.interval_edges.tolist(), simulator.settings.wall_clock)
-    worst, unit = found[place], simulator.unit(target.metric)
-    ends = worst.ends(confidence) if runs.options.skewed else None
-    amount = wording.amount(worst.mean, worst.half_width(confidence), unit, ends)
-    when = "" if simulator.settings.wall_clock else f"{simulator.settings.time_unit} "
+    clock, time_unit = simulator.settings.wall_clock, simulator.settings.time_unit
+    span = When.spans(runs.interval_edges.tolist(), clock)[place]
+    scale = Scale.of(target.metric, simulator.unit(target.metric))
+    amount = scale.amount(found[place].interval(confidence), runs.options.skewed)
     return Message(
         "missed_in_interval",
-        f"{target} is met overall, but not in every interval. The worst is from {when}"
-        f"{times[place]} to {times[place + 1]}, where {wording.phrase(target.metric)} is "
-        f"{amount}. To staff each interval, use roster with --every {simulator.every:.10g}.",
+        wording.goals([target]),
+        " is met overall, but not in every interval. The worst is from ",
+        span if clock else When(span.times, f"{time_unit} {span}"),
+        Sentence(", where ", wording.phrase(target.metric), " is ", amount, "."),
+        Advice(f" To staff each interval, use roster with --every {simulator.every:.10g}."),
     )

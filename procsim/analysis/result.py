@@ -9,7 +9,6 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
-from rich.cells import cell_len
 
 from procsim.analysis.labels import Labels
 from procsim.analysis.table import Table
@@ -224,22 +223,3 @@ def paragraph(text: str) -> str:
         textwrap.fill(line, WIDTH, break_long_words=False, break_on_hyphens=False)
         for line in printable(text).splitlines()
     )
-
-
-def is_numeric(cell: str) -> bool:
-    """Whether a cell of text is a number, or stands for a missing one."""
-    return cell[:1] in "0123456789+-±" or cell == "inf"
-
-
-def aligned(table: pd.DataFrame) -> str:
-    """A frame of text in columns, numbers to the right. Nothing is cut short."""
-    columns = []
-    for name, values in table.items():
-        cells = [printable(cell).replace("\n", r"\n") for cell in (name, *values)]
-        width = max(map(cell_len, cells))
-        numeric = all(map(is_numeric, cells[1:]))
-        cells.insert(1, "-" * width)
-        gaps = [" " * (width - cell_len(cell)) for cell in cells]
-        pairs = zip(gaps, cells, strict=True) if numeric else zip(cells, gaps, strict=True)
-        columns.append([left + right for left, right in pairs])
-    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))

@@ -19,6 +19,7 @@ from procsim.errors import InputError, Message, brief
 from procsim.monitoring.catalogue import Unit, lookup
 from procsim.monitoring.window import TIE
 from procsim.randomness.distributions import Floats
+from procsim.sentences import Advice
 from procsim.text import exact_number
 
 MET, MISSED, UNDECIDED = "met", "missed", "undecided"
@@ -209,6 +210,8 @@ def _met_by_leaving(target: Target, runs: Replications) -> Iterator[str]:
         share = runs.estimate_metric(offered.metric).mean
         yield Message(
             "met_by_leaving",
-            f"{target} is met only because customers give up or are lost. Of all who arrive, "
-            f'{share:.1%} start in time. To count them all, use the target "{offered}".',
+            wording.goals([target]),
+            " is met only because customers give up or are lost. Of all who arrive, "
+            f"{share:.1%} start in time.",
+            Advice(f' To count them all, use the target "{offered}".'),
         )

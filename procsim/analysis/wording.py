@@ -9,7 +9,7 @@ from typing import Self
 from procsim.errors import InputError, Message, unknown
 from procsim.monitoring.catalogue import Unit, lookup, unit
 from procsim.sentences import Advice, Sentence, joined
-from procsim.text import exact_number, has_spread, printable, rounded
+from procsim.text import exact_number, has_spread, rounded
 
 
 def choose(patterns: str | Iterable[str], names: Sequence[str]) -> list[str]:
@@ -251,27 +251,6 @@ def limit(metric: str, relation: str, value: float, time_unit: str) -> str:
     return f"{words} {Scale.of(metric, unit(metric, time_unit)).exact(value)}"
 
 
-def amount(
-    value: float, half_width: float, unit: str = "", ends: tuple[float, float] | None = None
-) -> str:
-    """A mean, with its interval if it has one. Give the `ends` of one that is not symmetric.
-
-    >>> amount(2.5, 0.6, "min"), amount(2.5, 0.6, "min", (2.1, 3.3))
-    ('2.50 ± 0.60 min', '2.50 (2.10 to 3.30) min')
-    """
-    text = rounded(value, half_width)
-    if math.isfinite(half_width) and has_spread(value, half_width):
-        text += f" ({span(*ends)})" if ends else f" ± {rounded(half_width, half_width)}"
-    return f"{text} {unit}".rstrip()
-
-
-def ends_to_show(row: Mapping[str, float], skewed: bool) -> tuple[float, float] | None:
-    """The ends of an estimate's interval, or None if "±" says it all."""
-    middle = (row["low"] + row["high"]) / 2
-    lopsided = abs(middle - row["mean"]) > 0.001 * row["half_width"]
-    return (row["low"], row["high"]) if skewed or lopsided else None
-
-
 def span(low: float, high: float) -> str:
     """An interval as "1.2 to 3.4", or "-" if there is none."""
     half = (high - low) / 2
@@ -323,13 +302,3 @@ def spelled(value: object) -> str:
     if value is None:
         return "none"
     return exact_number(value) if isinstance(value, float) else str(value)
-
-
-def value_columns(scenarios: Sequence[Mapping[str, object]]) -> list[str]:
-    """The varied names."""
-    return [printable(Parameter(name)) for name in scenarios[0]]
-
-
-def sentence(text: str) -> str:
-    """The text with a capital letter and a full stop."""
-    return f"{text[0].upper()}{text[1:]}."

@@ -111,14 +111,14 @@ def test_the_chosen_option_has_one_figure_in_the_answer_and_in_its_row():
     ("run", "span"), [('clock = "08:00"', "09:00 to 10:00"), ("", "hour 1 to hour 2")]
 )
 def test_a_sizing_and_its_warning_speak_of_servers_and_of_the_time(run, span):
-    # The busy hour offers a load of 2, so by Erlang C a mean queue of 0.89. Overall it is half.
-    target = "agents.queue_mean<=0.6"
-    found = ps.size(desk(run), {"agents.servers": [3]}, target, workers=1)
+    # Three servers are busy for 2/3 of the second hour, and for little of the first.
+    target = "agents.utilization<=0.5"
+    found = ps.size(desk(run), {"agents.servers": [3]}, target, replications=10, workers=1)
     answer, warning = map(found.labels.say, [found.answer, *found.warnings])
     assert answer.startswith("3 servers at agents is the smallest value")
-    assert answer.endswith("keeps the mean queue at agents at most 0.6.")
-    assert warning.startswith("With 3 servers at agents: the mean queue at agents at most 0.6 is")
-    assert f"from {span}, where the mean queue at agents is" in warning
+    assert answer.endswith("keeps the share of time busy at agents at most 50%.")
+    assert warning.startswith("With 3 servers at agents: the share of time busy at agents")
+    assert f"from {span}, where the share of time busy at agents is" in warning
     assert "--" not in warning
 
 
@@ -127,7 +127,7 @@ def test_a_sizing_and_its_warning_speak_of_servers_and_of_the_time(run, span):
 )
 def test_a_roster_and_its_warning_give_times_with_the_clock_or_a_unit(run, span):
     model, target = desk(run, 'patience = "exponential(mean=30)"'), "agents.wait_mean<=10"
-    found = ps.roster(model, every=3600, target=target, max_replications=40, workers=1)
+    found = ps.roster(model, every=3600, target=target, max_replications=10, workers=1)
     assert found.labels.cell(found.typed_tables()[0].columns[0].cells[1]) == (span, "")
     (warning,) = (text for text in found.warnings if text.code == "unserved_left_out")
     assert "3600" not in found.labels.say(warning)

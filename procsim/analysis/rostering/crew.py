@@ -18,6 +18,8 @@ from procsim.models.kinds import interface_of
 from procsim.monitoring.bins import interval_edges
 from procsim.network.description import StationSpec, TeamSpec
 from procsim.network.routes import ServerStep, walk
+from procsim.sentences import sentence
+from procsim.text import When
 from procsim.timetable import Timetable, common_period
 
 Plan = tuple[int, ...]  # the servers on duty in each interval
@@ -218,9 +220,10 @@ class Horizon:
         assert period and until
         delay = period * max(math.ceil(until / period), 2)
         changes = {"warmup": self.settings.warmup + delay, "until": until + delay}
-        text = (
+        text = sentence(
             "What is left at the end of a period is still there in the next. So the runs were "
-            f"made longer, and the roster was judged after a warm-up of {changes['warmup']:g}."
+            "made longer, and the roster was judged after a warm-up until ",
+            When.at(changes["warmup"], self.settings.wall_clock),
         )
         remarks = [remark for remark in self.remarks if code_of(remark) != "later_periods"]
         return dataclasses.replace(

@@ -36,6 +36,8 @@ from procsim.monitoring.by_interval import pools
 from procsim.monitoring.catalogue import UNKNOWN, lookup
 from procsim.monitoring.window import Mask
 from procsim.randomness.distributions import Floats
+from procsim.sentences import Advice, Sentence
+from procsim.text import When
 
 FIRST_LOOK = 50  # runs of a plan. While it is close, the search gives it 200, and then 800.
 BUDGET = 3200  # runs of the final check. The search gives a plan a quarter of that at most.
@@ -132,9 +134,11 @@ def _lasting(planner: "_Planner", result: Roster) -> Roster:
         if delay < MOST_DELAYS:
             planner = _Planner(horizon, later, planner.targets, planner.shifts)
             result = planner.solve(at_least=result.needed)
-    text = (
-        f"The roster misses a target after time {horizon.settings.warmup:g}, so the line may grow "
-        "from one period to the next. Give a longer --warmup and --until, or a stricter target."
+    text = Sentence(
+        "The roster misses a target after ",
+        When.at(horizon.settings.warmup, horizon.settings.wall_clock),
+        ", so the line may grow from one period to the next.",
+        Advice(" Give a longer --warmup and --until, or a stricter target."),
     )
     return dataclasses.replace(
         result,

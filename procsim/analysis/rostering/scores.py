@@ -11,16 +11,19 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from procsim.analysis import wording
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.rostering.crew import Crew, Horizon, Plan
 from procsim.analysis.storage.fingerprint import Fingerprint, difference
 from procsim.analysis.storage.record_files import writing
 from procsim.analysis.targets import Evidence, Target, needs_by_interval
+from procsim.analysis.wording import Metric
 from procsim.errors import InputError, Message
 from procsim.monitoring.catalogue import Unit, lookup
 from procsim.monitoring.window import Mask
 from procsim.randomness.distributions import Floats
-from procsim.text import json_ready
+from procsim.sentences import Advice, joined
+from procsim.text import When, json_ready
 
 LEFT_OUT = 0.05  # the share of an interval's arrivals that a wait may leave out unremarked
 
@@ -194,7 +197,7 @@ class Trials:
 
 def cautions(horizon: Horizon, runs: Replications, targets: Sequence[Target]) -> Iterator[str]:
     """Warnings for targets that look better than the service is."""
-    edges = horizon.edges
+    spans = When.spans(horizon.edges, horizon.settings.wall_clock)
     for target in targets:
         owner, measure, _ = lookup(target.metric)
         if not measure.about_waiting:
@@ -208,9 +211,11 @@ def cautions(horizon: Horizon, runs: Replications, targets: Sequence[Target]) ->
             if shares[worst := int(shares.argmin())] < target.value - tolerance(target):
                 yield Message(
                     "met_by_leaving",
-                    f"{target} is met only because some customers are never served. Of all who "
-                    f"arrive from {edges[worst]:g} to {edges[worst + 1]:g}, {shares[worst]:.1%} "
-                    f'start in time. To count them all, use the target "{offered}".',
+                    wording.goals([target]),
+                    " is met only because some customers are never served. Of all who arrive from ",
+                    spans[worst],
+                    f", {shares[worst]:.1%} start in time.",
+                    Advice(f' To count them all, use the target "{offered}".'),
                 )
             continue
         free = [name for name in fates if name not in (one.metric for one in targets)]
@@ -218,9 +223,13 @@ def cautions(horizon: Horizon, runs: Replications, targets: Sequence[Target]) ->
         if shares[worst := int(shares.argmax())] > LEFT_OUT:
             yield Message(
                 "unserved_left_out",
-                f"Of those who arrive from {edges[worst]:g} to {edges[worst + 1]:g}, "
-                f"{shares[worst]:.0%} give up or are lost. So {target.metric} looks better than "
-                f"the service is. Add a target for {' or '.join(free)}.",
+                "Of those who arrive from ",
+                spans[worst],
+                f", {shares[worst]:.0%} give up or are lost. So ",
+                Metric(target.metric),
+                " looks better than the service is. Add a target for ",
+                joined(" or ", map(Metric, free)),
+                ".",
             )
     if not horizon.settings.drain:
         yield Message(
