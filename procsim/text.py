@@ -72,6 +72,11 @@ class WallClock(NamedTuple):
             labels.append(f"{label}:{second % 60:02}" if with_seconds else label)
         return labels
 
+    def label(self, time: float) -> str:
+        """One time. That of a whole day later names its day, or it would read as time 0."""
+        (label,) = self.labels([time])
+        return f"day 2 {label}" if round(time * self.unit) == DAY else label
+
 
 def time_labels(times: Sequence[float], clock: WallClock | None) -> list[str]:
     """These times as times of day, or as numbers if there is no clock or it cannot part them."""
@@ -93,7 +98,7 @@ class When:
     @classmethod
     def at(cls, time: float, clock: WallClock | None = None) -> "When":
         """One time, as "time 90" or "09:30"."""
-        return cls((time,), clock.labels([time])[0] if clock else f"time {time:g}")
+        return cls((time,), clock.label(time) if clock else f"time {time:g}")
 
     @classmethod
     def spans(cls, edges: Sequence[float], clock: WallClock | None) -> "list[When]":

@@ -10,6 +10,7 @@ import pandas as pd
 from procsim.analysis import interval_tables, wording
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.execution.warmup import PILOTS
+from procsim.analysis.headline import select_metrics
 from procsim.analysis.statistics.intervals import VALUES_PER_CONTROL
 from procsim.analysis.statistics.rare import RareEvent
 from procsim.analysis.study import Study
@@ -29,7 +30,7 @@ LEFT_IN_LINE = 0.1  # and for a plain study: most short runs end with a few perc
 def metrics_to_show(runs: Replications, asked: Sequence[str]) -> list[str]:
     """The metrics that these names or patterns pick. With none, the model's usual few."""
     if asked:
-        return wording.choose(asked, runs.names)
+        return select_metrics(asked, runs.names)
     highest = np.nan_to_num(runs.table()).max(axis=1, initial=0)
     peaks = dict(zip(runs.names, highest.tolist(), strict=True))
     return runs.simulator.headline(peaks)  # a loss is shown if there ever was one

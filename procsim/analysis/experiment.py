@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from typing import Self
 
-from procsim.analysis import folder, wording
+from procsim.analysis import folder
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.execution.warmup import Warmup, choose_warmup
 from procsim.analysis.execution.workers import WorkerLost, Workers
+from procsim.analysis.headline import select_metrics
 from procsim.analysis.runs import Simulator
 from procsim.analysis.statistics.precision import LEAST, Gauge, PrecisionReport
 from procsim.analysis.storage.fingerprint import fingerprint
@@ -138,7 +139,7 @@ class Experiment(ExitStack):
         for count in (1, min(self.first_count(runs), 30)) if self.metric else ():
             runs.grow(count)
             try:
-                wording.choose(self.metric, runs.names)
+                select_metrics(self.metric, runs.names)
             except InputError:
                 if count == min(self.first_count(runs), 30):
                     raise

@@ -8,8 +8,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from procsim.analysis import wording
 from procsim.analysis.execution.replications import Replications
+from procsim.analysis.headline import select_metrics
 from procsim.analysis.statistics.intervals import ENOUGH_IF_RARE, possible_range
 from procsim.analysis.statistics.rare import RareEvent
 from procsim.errors import InputError, brief, unknown
@@ -171,7 +171,7 @@ def _factor(
     if word.startswith("service_level", word.rfind(".") + 1) or any(
         name.endswith(f".{word}") for name in metrics
     ):
-        found = wording.choose(word, metrics)
+        found = select_metrics(word, metrics)
         if len(found) > 1:
             raise InputError(f"{word} could be {found[0]} or {found[1]}. Write the whole name.")
         return found[0], rest[len(word) :].lstrip()

@@ -1,9 +1,11 @@
-"""Which of a model's metrics to show first."""
+"""Which of a model's metrics to show: those that were asked for, or else the usual few."""
 
+import fnmatch
 import re
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping, Sequence
 
 from procsim.engine import Model
+from procsim.errors import InputError, unknown
 from procsim.models.kinds import interface_of
 from procsim.monitoring.catalogue import lookup
 
@@ -14,6 +16,34 @@ _OF_A_STOCK = ("level_mean", "fill_rate", "lost", "backlog_mean", "orders", "cos
 _IF_ANY = ("loss_fraction", "abandon_fraction", "blocked_fraction", "down_fraction")
 _IF_PRESENT = ("setup_fraction", "wrap_up_fraction", "batch_size_mean")
 _TELLING = ("mean", "fill_rate", "utilization")  # the names from which the owners can be read
+
+
+def select_metrics(patterns: str | Iterable[str], names: Sequence[str]) -> list[str]:
+    """The metrics that names or patterns such as `*.wait_mean` pick, in the order asked.
+
+    `wait_mean` and `*.wait_mean` mean the waits at stations. A target for each of those is not one
+    for their total, so `system.wait_mean` must be asked for by its owner.
+    """
+    chosen: list[str] = []
+    for pattern in [patterns] if isinstance(patterns, str) else patterns:
+        found = [pattern] if pattern in names else fnmatch.filter(names, str(pattern))
+        if not found:  # a bare measure means that of each station, and not of each class too
+            ends = [name for name in names if name.endswith(f".{pattern}")]
+            found = [name for name in ends if name.count(".") == min(n.count(".") for n in ends)]
+        if str(pattern).removeprefix("*.") == "wait_mean":
+            found = [name for name in found if not name.startswith("system.")]
+        if not found:
+            raise _unknown_metric(str(pattern), names)
+        chosen += found
+    return list(dict.fromkeys(chosen))
+
+
+def _unknown_metric(pattern: str, names: Sequence[str]) -> InputError:
+    if not pattern.rpartition(".")[2].startswith("service_level"):
+        return unknown("metric", pattern, names)
+    if levels := [name for name in names if lookup(name).measure.name.startswith("service_level")]:
+        return unknown("metric", pattern, levels)
+    return InputError(f"{pattern} needs --within T: the wait that counts as in time.")
 
 
 def headline(model: Model, metrics: Mapping[str, float]) -> list[str]:

@@ -72,6 +72,8 @@ class Labels:
         >>> Labels("second").when(10800, 14400), Labels("minute").when(90)
         ('hour 3 to hour 4', 'minute 90')
         """
+        if self.clock and len(times) == 1:
+            return self.clock.label(*times)
         if self.clock and len(set(labels := self.clock.labels(times))) == len(set(times)):
             return " to ".join(labels)
         unit = self.time_unit.removesuffix("s") if len(self.time_unit) > 1 else self.time_unit

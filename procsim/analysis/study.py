@@ -18,7 +18,7 @@ from procsim.analysis.wording import SHARE, Metric, Number, Scale, Title
 from procsim.errors import InputError, Message
 from procsim.monitoring.catalogue import lookup
 from procsim.sentences import Advice, Sentence, joined, sentence
-from procsim.text import WallClock, json_ready, printable
+from procsim.text import WallClock, When, json_ready, printable
 
 
 @takes_job
@@ -258,17 +258,21 @@ class Study(SimulatedResult):
             if "." not in name  # a model file's keys would fill the screen
             if name not in (*without, *self.method.get("replay", ()), "format", "time_unit")
         }
-        get, spelled = self.settings.get, wording.spelled
-        unit = f"{get('time_unit')} " if get("time_unit") else "time "
-        parts = [
-            f"replaying {', '.join(self.method['replay'])}" if "replay" in self.method else "",
-            f"until {unit}{spelled(get('until'))}" if get("until") is not None else "",
-            "then drained" if get("drain") and get("until") is not None else "",
-            wording.count(self.settings["customers"], "customer") if get("customers") else "",
-            wording.count(self.settings["events"], "event") if get("events") else "",
-            f"measured from {unit}{spelled(get('warmup'))}" if get("warmup") else "",
-        ]
+        get, parts = self.settings.get, []
+        if "replay" in self.method:
+            parts.append(f"replaying {', '.join(self.method['replay'])}")
+        if get("until") is not None:
+            parts += ["until " + self._time("until"), "then drained" if get("drain") else ""]
+        for key, noun in (("customers", "customer"), ("events", "event")):
+            if get(key):
+                parts.append(wording.count(self.settings[key], noun))
+        if get("warmup"):
+            parts.append("measured from " + self._time("warmup"))
         return joined("\n", [wording.label(values), joined(", ", parts)])
+
+    def _time(self, key: str) -> Sentence:
+        time = self.settings[key]
+        return Sentence(When((float(time),), f"{self.time_unit or 'time'} {wording.spelled(time)}"))
 
     def typed_tables(self) -> list[Table]:
         """The `shown` metrics, after a short replay's visits and before any intervals.

@@ -12,6 +12,7 @@ import numpy as np
 from procsim.analysis import wording
 from procsim.analysis.estimation import unseen_events
 from procsim.analysis.execution.replications import Replications
+from procsim.analysis.headline import select_metrics
 from procsim.analysis.statistics.intervals import Estimate, too_rare
 from procsim.analysis.statistics.rare import RareEvent, never_varied
 from procsim.analysis.study import Study
@@ -175,7 +176,7 @@ class Targets(list[Target]):
         return Targets(
             target._replace(metric=name)
             for target in self
-            for name in wording.choose(target.metric, names)
+            for name in select_metrics(target.metric, names)
         )
 
     @property

@@ -12,6 +12,7 @@ import pandas as pd
 
 from procsim.analysis import folder, wording
 from procsim.analysis.experiment import Experiment
+from procsim.analysis.headline import select_metrics
 from procsim.analysis.replication import replicated
 from procsim.analysis.result import Plot, Result, announce
 from procsim.analysis.statistics.intervals import Estimate, difference, estimate, proportion
@@ -210,7 +211,7 @@ def validate(
     with Experiment(options, metric) as experiment:
         runs = experiment.start(model)
         experiment.check_names(runs)
-        if len(names := wording.choose(metric, runs.names)) != 1:
+        if len(names := select_metrics(metric, runs.names)) != 1:
             raise InputError(f"Validation takes one metric. Choose from: {', '.join(names[:15])}.")
         study = replicated(experiment, runs)
         predicted = runs.estimate_metric(names[0])

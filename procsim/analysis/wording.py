@@ -1,43 +1,14 @@
 """Metrics, amounts and scenarios in the words of an answer."""
 
-import fnmatch
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
-from procsim.errors import InputError, Message, unknown
+from procsim.errors import Message
 from procsim.monitoring.catalogue import Unit, lookup, unit
 from procsim.sentences import Advice, Sentence, joined
 from procsim.text import exact_number, has_spread, rounded
-
-
-def choose(patterns: str | Iterable[str], names: Sequence[str]) -> list[str]:
-    """The metrics that names or patterns such as `*.wait_mean` pick, in the order asked.
-
-    `wait_mean` and `*.wait_mean` mean the waits at stations. A target for each of those is not one
-    for their total, so `system.wait_mean` must be asked for by its owner.
-    """
-    chosen: list[str] = []
-    for pattern in [patterns] if isinstance(patterns, str) else patterns:
-        found = [pattern] if pattern in names else fnmatch.filter(names, str(pattern))
-        if not found:  # a bare measure means that of each station, and not of each class too
-            ends = [name for name in names if name.endswith(f".{pattern}")]
-            found = [name for name in ends if name.count(".") == min(n.count(".") for n in ends)]
-        if str(pattern).removeprefix("*.") == "wait_mean":
-            found = [name for name in found if not name.startswith("system.")]
-        if not found:
-            raise _unknown_metric(str(pattern), names)
-        chosen += found
-    return list(dict.fromkeys(chosen))
-
-
-def _unknown_metric(pattern: str, names: Sequence[str]) -> InputError:
-    if not pattern.rpartition(".")[2].startswith("service_level"):
-        return unknown("metric", pattern, names)
-    if levels := [name for name in names if lookup(name).measure.name.startswith("service_level")]:
-        return unknown("metric", pattern, levels)
-    return InputError(f"{pattern} needs --within T: the wait that counts as in time.")
 
 
 @dataclass(frozen=True)

@@ -69,7 +69,7 @@ def test_a_part_has_a_form_for_each_reader(part, terminal, plain):
 
 def test_a_page_gives_times_of_day_if_there_is_a_clock():
     labels = Labels("minute", clock=WallClock.of("08:00", "minute"))
-    assert labels.say(When.at(90)) == "09:30"
+    assert [labels.say(When.at(time)) for time in (90, 1440)] == ["09:30", "day 2 08:00"]
 
 
 @pytest.mark.parametrize(

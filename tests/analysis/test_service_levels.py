@@ -3,8 +3,7 @@
 import pytest
 
 import procsim as ps
-from procsim.analysis.headline import headline
-from procsim.analysis.wording import choose
+from procsim.analysis.headline import headline, select_metrics
 from procsim.errors import code_of
 from procsim.models.bank import Bank
 from tests.engine.test_worked_systems import TEAMS, classes_at
@@ -55,10 +54,10 @@ def test_the_offered_level_needs_a_limit():
 
 def test_the_total_wait_is_picked_only_by_its_owner():
     names = ["a.wait_mean", "a.x.wait_mean", "system.wait_mean", "system.x.wait_mean"]
-    assert choose("wait_mean", names) == names[:1]
-    assert choose("*.wait_mean", names) == names[:2]
-    assert choose("system.*wait_mean", names) == names[2:]
-    assert choose("*", names) == names
+    assert select_metrics("wait_mean", names) == names[:1]
+    assert select_metrics("*.wait_mean", names) == names[:2]
+    assert select_metrics("system.*wait_mean", names) == names[2:]
+    assert select_metrics("*", names) == names
 
 
 def shown(jobs, **station):
