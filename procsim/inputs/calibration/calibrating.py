@@ -4,47 +4,23 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from procsim.analysis.result import announce
 from procsim.errors import Message, brief, whole
 from procsim.inputs.calibration import verdict
-from procsim.inputs.calibration.choice import check, choose, explain, split, with_runs
-from procsim.inputs.calibration.count_model import CountCalibration, count_model
+from procsim.inputs.calibration.choice import check_holdout, choose, explain, hold_out, with_runs
+from procsim.inputs.calibration.count_model import count_model
 from procsim.inputs.calibration.draft import Draft, draft_model
-from procsim.inputs.calibration.model_file import heading, model_text, wall_clock
-from procsim.inputs.calibration.result import Calibration
-from procsim.inputs.calibration.wording import draft_warnings
+from procsim.inputs.calibration.model_file import model_text, parsed
+from procsim.inputs.calibration.result import Calibration, UncheckedCalibration
+from procsim.inputs.calibration.wording import draft_warnings, heading, wall_clock
 from procsim.inputs.logs.counts import read_counts, refuse_log_options
-from procsim.inputs.logs.log import read_log
+from procsim.inputs.logs.log import Log, read_log
 from procsim.inputs.logs.roles import find_roles
 from procsim.inputs.tables import vocabulary
 from procsim.inputs.tables.reading import Source, read_table
 from procsim.inputs.tables.table import Table, skipped_note
-
-
-def unchecked_model(draft: Draft, table: Table, origin: str) -> CountCalibration:
-    """The model of `draft`. Unless its servers were given, it has the fewest that keep up."""
-    from procsim.models.file import parse_model  # pydantic is slow to import
-
-    log = draft.log
-    if not draft.servers_given:
-        load = draft.arrivals.rates.max() * draft.unit * draft.service.distribution.mean
-        draft = replace(draft, servers=math.floor(load) + 1)
-    text = model_text(draft, origin)
-    return CountCalibration(
-        model=parse_model(text, "calibrated"),
-        text=text,
-        time_unit=draft.time_unit,
-        rows=len(log.arrival),
-        periods=len(log.periods.opens),
-        servers=draft.servers,
-        profile=draft.profile(),
-        service=draft.service.distribution,
-        skipped=log.skipped,
-        warnings=[*table.warnings, *skipped_note(log.skipped), *draft_warnings(draft)],
-        _heading=heading(draft),
-        columns=log.columns,
-    )
 
 
 def calibrate(
@@ -70,7 +46,7 @@ def calibrate(
     decimal: str | None = None,
     date_order: str | None = None,
     encoding: str | None = None,
-) -> Calibration | CountCalibration:
+) -> Calibration | UncheckedCalibration:
     """Build a model of one station from a log, and check that it reproduces the log's waits.
 
     The log has a row for each customer. Give a column by its name, or its number from 1. Columns
@@ -103,8 +79,9 @@ def calibrate(
         encoding: The encoding of a text file, such as "cp1252". By default it is detected.
 
     Returns:
-        A `Calibration`. Check its `reproduces` before you use its `model`. With `count`, or for
-        a log of only arrivals and durations, a `CountCalibration`: there are no waits to check.
+        A `Calibration`. Check its `reproduces` before you use its `model`. With `count`, a
+        `CountCalibration`. There, and for a log of only arrivals and durations, `reproduces` is
+        None: there are no waits to check.
 
     >>> import pandas as pd
     >>> log = pd.DataFrame({"arrival": [0, 1, 2, 3], "start": [0, 2, 4, 6], "end": [2, 4, 6, 8]})
@@ -112,10 +89,6 @@ def calibrate(
     >>> result.servers, result.observed["wait_mean"]
     (1, 1.5)
     """
-    import tomlkit
-
-    from procsim.models.file import parse_model  # pydantic is slow to import
-
     servers = None if servers is None else whole("servers", servers)
     replications = None if replications is None else whole("replications", replications, 2)
     given = {"arrival": arrival, "start": start, "end": end, "duration": duration, "date": date}
@@ -123,66 +96,89 @@ def calibrate(
     if count is not None:
         given["count"] = count
     table = read_table(source, given.values(), sheet=sheet, decimal=decimal, encoding=encoding)
-    origin = brief(Path(table.name).name) if table.from_file else "a data frame"
+    time_unit = None if time_unit is None else vocabulary.unit_name(time_unit)
+    result: Calibration | UncheckedCalibration
     if count is not None:
         of_logs = {"wait": wait, "outcome": outcome, "served": served, "class": classes}
         refuse_log_options(of_logs | {"holdout": holdout})
         given["start"] = arrival if start is None else start
-        time_unit = None if time_unit is None else vocabulary.unit_name(time_unit)
         counts = read_counts(table, given, where or (), date_order, time_unit)
-        result = count_model(counts, servers, time_unit or "minute", origin, table.warnings)
-        announce(result.warnings)
-        return result
-    roles = find_roles(table, given, where or (), time_unit)
-    if time_unit is None:
-        own = table.kind(roles.arrival) == "number" and table.unit(roles.arrival)
-        time_unit = next(
-            (name for name, size in vocabulary.SECONDS.items() if size == own), "minute"
-        )
-    time_unit = vocabulary.unit_name(time_unit)
-    log = read_log(table, roles, date_order, time_unit, served, where or ())
-    if not log.has_waits:
-        if holdout is not None:
+        result = count_model(counts, servers, time_unit or "minute", _origin(table), table.warnings)
+    else:
+        roles = find_roles(table, given, where or (), time_unit)
+        time_unit = time_unit or _unit_of(table, roles.arrival)
+        log = read_log(table, roles, date_order, time_unit, served, where or ())
+        if log.has_waits:
+            earlier, later = (log, None) if holdout is None else hold_out(log, holdout)
+            draft = draft_model(earlier, servers, time_unit)
+            result = _checked(draft, table, log, later, replications, seed)
+        elif holdout is None:
+            result = _unchecked(draft_model(log, servers, time_unit), table)
+        else:
             raise table.error("there are no waits to check on later days. Leave out --holdout.")
-        result = unchecked_model(draft_model(log, servers, time_unit), table, origin)
-        announce(result.warnings)
-        return result
-    earlier, later = (log, None) if holdout is None else split(log, holdout)
-    plain, chosen = choose(draft_model(earlier, servers, time_unit), origin, seed)
-    draft, text, model, reason = chosen.draft, chosen.text, chosen.model, chosen.reason
+    announce(result.warnings)
+    return result
+
+
+def _origin(table: Table) -> str:
+    return brief(Path(table.name).name) if table.from_file else "a data frame"
+
+
+def _unit_of(table: Table, arrival: int) -> str:
+    own = table.unit(arrival) if table.kind(arrival) == "number" else None
+    return next((name for name, size in vocabulary.SECONDS.items() if size == own), "minute")
+
+
+def _shared_fields(draft: Draft, table: Table, log: Log, text: str) -> dict[str, Any]:
+    """What the result has for any `log`. The `draft` may be of its earlier days only."""
+    return {
+        "model": parsed(text),
+        "text": text,
+        "time_unit": draft.time_unit,
+        "rows": len(log.arrival),
+        "periods": len(log.periods.opens),
+        "servers": draft.servers,
+        "profile": draft.profile(),
+        "skipped": log.skipped,
+        "warnings": [*table.warnings, *skipped_note(log.skipped), *draft_warnings(draft)],
+        "_heading": heading(draft),
+        "columns": log.columns,
+    }
+
+
+def _unchecked(draft: Draft, table: Table) -> UncheckedCalibration:
+    """The model of a log with no waits. Unless given servers, it has the fewest that keep up."""
+    if not draft.servers_given:
+        load = draft.arrivals.rates.max() * draft.unit * draft.service.distribution.mean
+        draft = replace(draft, servers=math.floor(load) + 1)
+    fields = _shared_fields(draft, table, draft.log, model_text(draft, _origin(table)))
+    return UncheckedCalibration(service=draft.service.distribution, **fields)
+
+
+def _checked(
+    draft: Draft, table: Table, log: Log, later: Log | None, replications: int | None, seed: int
+) -> Calibration:
+    """The simplest model that reproduces the log, starting from the plain `draft`."""
+    plain, chosen = choose(draft, seed)
+    draft, reason, caution = chosen.draft, chosen.reason, None
     shown = with_runs(chosen, replications)
-    held_out = None if later is None else check(chosen, later, shown.study)
+    held_out = None if later is None else check_holdout(chosen, later, shown.study)
     if held_out and not held_out.reproduces:
         reason = reason or "the later periods, which were held out, differ from the earlier ones"
-    notes: list[str] = [*table.warnings, *skipped_note(log.skipped), *draft_warnings(draft)]
     if reason:
-        notes.append(
-            Message(
-                "log_not_reproduced",
-                f"The model does not reproduce the log's waits. The likely reason: {reason}.",
-            )
-        )
         caution = f"It does not reproduce the waits of its log. The likely reason: {reason}."
-        text = f"{tomlkit.dumps({'caution': caution})}\n{text}"
-        model = parse_model(text, "calibrated")
-    announce(notes)
+    fields = _shared_fields(draft, table, log, model_text(draft, _origin(table), caution))
+    if reason:
+        note = f"The model does not reproduce the log's waits. The likely reason: {reason}."
+        fields["warnings"].append(Message("log_not_reproduced", note))
     return Calibration(
-        model=model,
-        text=text,
-        time_unit=time_unit,
-        rows=len(log.arrival),
         unserved=int((~log.served).sum()),
-        periods=len(log.periods.opens),
-        servers=draft.servers,
-        profile=draft.profile(),
         service=draft.service,
         observed=chosen.observed,
         replayed=chosen.replayed,
         fitted=shown.fitted,
         study=shown.study,
         reason=reason,
-        skipped=log.skipped,
-        warnings=notes,
         left_before_line=log.left_before_line,
         shifts=draft.shifts and [(start / draft.unit, count) for start, count in draft.shifts],
         setup=draft.setup,
@@ -192,7 +188,6 @@ def calibrate(
         explanation=explain(plain, chosen),
         by_time=verdict.by_time(draft, shown.study),
         holdout=held_out,
-        _heading=heading(draft),
         wall_clock=wall_clock(draft),
-        columns=log.columns,
+        **fields,
     )

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from procsim.inputs.fitting.choice import empirical
+from procsim.inputs.fitting.families import significant
 from procsim.inputs.logs.log import Log
 from procsim.randomness import Distribution, Exponential, Lognormal, Weibull
 from procsim.randomness.distributions import Floats
@@ -30,7 +31,7 @@ def exponential_patience(log: Log, unit: float) -> Distribution | None:
     if len(known) <= len(stays) / 2 or not known.any():
         return None
     mean = log.wait[log.served].sum() / len(stays) + known.mean()
-    return Exponential(mean=_short(mean / unit))
+    return Exponential(mean=significant(mean / unit, 4))
 
 
 def shaped_patience(log: Log, unit: float, tick: float) -> Distribution | None:
@@ -71,9 +72,5 @@ def shaped_patience(log: Log, unit: float, tick: float) -> Distribution | None:
     if best is plain:
         return None
     if best is lognormal:
-        return Lognormal(mean=_short(best.mean()), sd=_short(best.std()))
-    return Weibull(shape=_short(shape), scale=_short(scale))
-
-
-def _short(value: float) -> float:
-    return float(f"{value:.4g}")
+        return Lognormal(mean=significant(best.mean(), 4), sd=significant(best.std(), 4))
+    return Weibull(shape=significant(shape, 4), scale=significant(scale, 4))

@@ -15,7 +15,7 @@ from procsim.errors import InputError, ResultWarning
 from procsim.inputs.calibration import verdict
 from procsim.inputs.calibration.censored import shaped_patience
 from procsim.inputs.calibration.draft import Draft
-from procsim.inputs.calibration.model_file import model_text
+from procsim.inputs.calibration.model_file import model_text, parsed
 from procsim.inputs.calibration.replay import replayed_wait
 from procsim.inputs.calibration.servers import Shifts
 from procsim.inputs.calibration.staffing import Staffing
@@ -34,7 +34,6 @@ class Trial:
     """A draft that has been run, and judged against its log."""
 
     draft: Draft
-    text: str
     model: Model
     study: Study
     observed: dict[str, float]
@@ -48,7 +47,7 @@ class Trial:
         return abs(self.fitted["wait_mean"] - self.observed["wait_mean"])
 
 
-def choose(plain: Draft, origin: str, seed: int) -> tuple[Trial, Trial]:
+def choose(plain: Draft, seed: int) -> tuple[Trial, Trial]:
     """The trial of the `plain` draft, and that of the chosen one, which may be the same.
 
     An exponential patience can give the right mean wait and still have people leave at the wrong
@@ -61,11 +60,11 @@ def choose(plain: Draft, origin: str, seed: int) -> tuple[Trial, Trial]:
             plain.log, plain.services, plain.servers if plain.servers_given else None
         )
         plain = replace(plain, unexplained=staffing.unexplained)
-    trials = [_trial(plain, origin, seed)]
+    trials = [_trial(plain, seed)]
     for draft in _richer(plain, staffing):
         if not (trials[0].reason or "patience" in draft.parts):
             break
-        trials.append(_trial(draft, origin, seed))
+        trials.append(_trial(draft, seed))
         if not trials[-1].reason:
             return trials[0], trials[-1]
     return trials[0], min(trials, key=lambda trial: (bool(trial.reason), trial.miss))
@@ -139,17 +138,14 @@ def _runs(draft: Draft, model: Model, replications: int | None, seed: int) -> St
         return replicate(model, replications=replications, seed=seed, every=verdict.every(draft))
 
 
-def _trial(draft: Draft, origin: str, seed: int) -> Trial:
-    from procsim.models.file import parse_model  # pydantic is slow to import
-
-    text = model_text(draft, origin)
-    model = parse_model(text, "calibrated")
+def _trial(draft: Draft, seed: int) -> Trial:
+    model = parsed(model_text(draft, "a log"))
     replications = int(np.clip(math.ceil(CUSTOMERS / draft.customers_per_run), *REPLICATIONS))
     study = _runs(draft, model, replications, seed)
     observed = verdict.observe(draft.log, draft.unit)
     replayed = {"wait_mean": replayed_wait(draft), "service_mean": observed["service_mean"]}
     fitted, reason = verdict.judge(draft, study, observed, replayed)
-    return Trial(draft, text, model, study, observed, replayed, fitted, reason)
+    return Trial(draft, model, study, observed, replayed, fitted, reason)
 
 
 def explain(plain: Trial, chosen: Trial) -> list[str]:
@@ -211,7 +207,7 @@ class Holdout:
     reproduces: bool
 
 
-def split(log: Log, share: float) -> tuple[Log, Log]:
+def hold_out(log: Log, share: float) -> tuple[Log, Log]:
     """The earlier periods, and the last `share` of the periods. Each part has at least one."""
     if not (isinstance(share, Real) and 0 < share < 1):
         raise InputError(f"holdout must be a share between 0 and 1, such as 0.5, not {share!r}.")
@@ -225,7 +221,7 @@ def split(log: Log, share: float) -> tuple[Log, Log]:
     return _part(log, 0, cut), _part(log, cut, count)
 
 
-def check(trial: Trial, later: Log, shown: Study) -> Holdout:
+def check_holdout(trial: Trial, later: Log, shown: Study) -> Holdout:
     """Judge the model of `trial` against the `later` periods. `shown` gives the fitted wait."""
     draft = replace(trial.draft, log=later)
     observed = verdict.observe(later, draft.unit)

@@ -10,12 +10,12 @@ from procsim.inputs.calibration.arrivals import Arrivals, CustomerClass, find_cl
 from procsim.inputs.calibration.censored import exponential_patience
 from procsim.inputs.calibration.servers import Services, Shifts
 from procsim.inputs.fitting.choice import fit_values
+from procsim.inputs.fitting.families import significant
 from procsim.inputs.fitting.result import Fit
 from procsim.inputs.logs.log import Log
 from procsim.inputs.tables import vocabulary
 from procsim.inputs.tables.times import DAY
 from procsim.randomness import Distribution, Exponential
-from procsim.text import exact_number
 
 STATION = "server"
 
@@ -96,14 +96,11 @@ class Draft:
 
 def draft_model(log: Log, servers: int | None, time_unit: str) -> Draft:
     """Estimate a model in `time_unit` from `log`. If `servers` is None, estimate that too."""
-    unit, arrivals, services = (
-        vocabulary.SECONDS[time_unit],
-        fit_arrivals(log.periods),
-        Services(log),
-    )
+    unit = vocabulary.SECONDS[time_unit]
+    arrivals, services = fit_arrivals(log.periods), Services(log)
     gap: Distribution | None = None
     if arrivals.poisson:
-        gap = Exponential(mean=float(significant(1 / arrivals.rates[0] / unit, 4)))
+        gap = Exponential(mean=significant(1 / arrivals.rates[0] / unit, 4))
     elif len(arrivals.rates) == 1:
         gap = fit_values(arrivals.gaps / unit, time_unit, differences=True).distribution
     service = fit_values(services.duration / unit, time_unit, differences=log.differences)
@@ -123,8 +120,3 @@ def draft_model(log: Log, servers: int | None, time_unit: str) -> Draft:
         servers_by_period,
         find_classes(log, arrivals, time_unit),
     )
-
-
-def significant(value: float, digits: int) -> str:
-    """`value` as text, rounded to so many significant `digits`."""
-    return exact_number(float(f"{value:.{digits}g}"))

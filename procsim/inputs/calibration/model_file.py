@@ -1,171 +1,128 @@
-"""A drafted model in words, and as the text of a model file."""
+"""The file of a calibrated model, with comments that say where each number came from."""
 
-import json
-import textwrap
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
 
-from procsim.analysis.result import WIDTH
-from procsim.errors import brief
+from procsim.engine import Model
 from procsim.inputs.calibration.arrivals import Arrivals
-from procsim.inputs.calibration.draft import STATION, Draft, significant
+from procsim.inputs.calibration.draft import STATION, Draft
+from procsim.inputs.calibration.wording import clock_text, extent, source_of_servers
+from procsim.inputs.fitting.families import significant
 from procsim.inputs.tables.times import DAY
-from procsim.randomness import Distribution
-from procsim.text import WallClock, rounded
+from procsim.inputs.tables.vocabulary import SECONDS
+from procsim.text import rounded
+from procsim.toml_writer import Noted, toml_text
+
+Keys = dict[Any, Any]
 
 
-def heading(draft: Draft) -> str:
-    """The log and each part of the `draft`, in a few lines for the terminal."""
-    rates = draft.arrivals.rates * draft.unit
-    stream = f"steady, with gaps of {_named(draft.gap)}"
-    if draft.gap is None:
-        stream = (
-            f"Poisson, at {len(rates)} rates from {rounded(rates.min())} to "
-            f"{rounded(rates.max())} per {draft.time_unit}"
-        )
-    elif draft.arrivals.poisson:
-        stream = f"steady Poisson, {rounded(rates[0])} per {draft.time_unit}"
-    servers = f"{draft.servers}, {_source_of_servers(draft, 'estimated')}"
-    if draft.shifts:
-        fewest = min(count for _, count in draft.shifts)
-        servers = f"a roster of {fewest} to {draft.servers}, estimated"
-    lines = [f"Log: {_extent(draft)}", columns_line(draft.log.columns)]
-    if early := draft.log.left_before_line:
-        lines.append(f"Left before the line: {early:,} more, who are not in the model")
-    lines += [f"Arrivals: {stream}", f"Servers: {servers}"]
-    lines.append(f"Service: {_named(draft.service.distribution)}")
-    for name, part in ("Setup", draft.setup), ("Wrap-up", draft.wrap_up):
-        lines += [f"{name}: {_named(part)}"] * bool(part)
-    lines += [f"Patience: {_named(draft.patience)}"] * bool(draft.patience)
-    for each in draft.classes:
-        mean = rounded((each.service or draft.service.distribution).mean)
-        rank = f", priority {each.priority}" * draft.prioritized
-        lines.append(f"Class {each.name}: {each.rows.sum():,} arrivals, mean service {mean}{rank}")
-    return "\n".join(lines)
+@dataclass
+class ModelFile:
+    """Writes the parts that every calibrated model has. It takes times in seconds."""
+
+    time_unit: str
+    clock: float | None  # the time of day at time 0
+    continuous: bool  # whether the system never closes
+
+    def text(self, about: str, caution: str | None, run: Keys, sources: Keys, station: Keys) -> str:
+        """The whole file, with `about` as its first comment."""
+        top = {"format": Noted(1, about), "caution": caution, "time_unit": self.time_unit}
+        return toml_text(top | {"run": run, "sources": sources, "stations": {STATION: station}})
+
+    def run(self, warmup: float, until: float, *, with_clock: bool) -> Keys:
+        """The keys of [run]. The time of day is only a comment, unless `with_clock`."""
+        keys: Keys = {"until": self._time(until)}
+        if warmup:
+            keys["warmup"] = Noted(
+                self._time(warmup), beside="it never closes, so it must fill first"
+            )
+        else:
+            keys["drain"] = Noted(True, beside="whoever is inside at closing time is served")
+        if self.clock is not None and with_clock:
+            keys["clock"] = Noted(clock_text(self.clock), beside="the time of day at time 0")
+        elif self.clock is not None:
+            keys["until"] = Noted(keys["until"], f"Time 0 is {clock_text(self.clock)}.")
+        return keys
+
+    def poisson(self, starts: Iterable[float], rates: Iterable[float]) -> Keys:
+        """A source with these `rates`, which are in the model's unit."""
+        about = f"Poisson arrivals: [from time, arrivals per {self.time_unit}]."
+        return self.steps("rates", zip(starts, rates, strict=True), about) | {"route": STATION}
+
+    def steps(self, key: str, steps: Iterable[tuple[float, float]], about: str) -> Keys:
+        """A list of times and values under `key`, which repeats if the system never closes."""
+        rows = []
+        for start, value in steps:
+            clock = "" if self.clock is None else clock_text(self.clock + start)
+            rows.append(Noted([self._time(start), _short(value)], beside=clock))
+        return {key: Noted(rows, about), "period": self._time(DAY) if self.continuous else None}
+
+    def _time(self, seconds: float) -> float:
+        return _short(significant(seconds / SECONDS[self.time_unit], 8))
 
 
-def columns_line(columns: dict[str, str]) -> str:
-    """Which column was taken for each role, for the terminal."""
-    lines = ["Columns:"]
-    for role, name in columns.items():  # a role and its column stay on one line
-        pair = f" {role} = {brief(name)},"
-        if len(lines[-1] + pair) > WIDTH:
-            lines.append(" ")
-        lines[-1] += pair
-    return "\n".join(lines).removesuffix(",")
+def parsed(text: str) -> Model:
+    """The model in the `text` of such a file."""
+    from procsim.models.file import parse_model  # slow to import
+
+    return parse_model(text, "calibrated")
 
 
-def _source_of_servers(draft: Draft, estimated: str) -> str:
-    if draft.servers_given:
-        return "as given"
-    return estimated if draft.log.has_waits else "a guess: the fewest that keep up. Give --servers"
-
-
-def wall_clock(draft: Draft) -> WallClock | None:
-    """What shows the model's times as times of day, if the log has those."""
-    clock = draft.log.periods.clock
-    return None if clock is None else WallClock.of(clock_text(clock), draft.time_unit)
-
-
-def model_text(draft: Draft, origin: str) -> str:
+def model_text(draft: Draft, origin: str, caution: str | None = None) -> str:
     """The `draft` as a model file. A comment names the `origin` of its log."""
-    periods, (warmup, until) = draft.log.periods, draft.window
-    lines = [*_comment(f"Calibrated from {origin}: {_extent(draft)}."), "format = 1"]
-    lines += [f'time_unit = "{draft.time_unit}"', "", "[run]"]
-    if periods.clock is not None:
-        lines += _comment(f"Time 0 is {clock_text(periods.clock)}.")
-    if periods.clock is not None and draft.shifts:
-        lines.append(f'clock = "{clock_text(periods.clock)}"')
-    lines.append(f"until = {_time(draft, until)}")
-    if warmup:
-        lines.append(f"warmup = {_time(draft, warmup)}  # it never closes, so it must fill first")
-    else:
-        lines.append("drain = true  # whoever is inside at closing time is served")
-    route = f'route = "{STATION}"'
-    if not draft.classes:
-        lines += ["", "[sources.customer]", *_source(draft), route]
-    for each in draft.classes:
-        lines += ["", f"[sources.{_key(each.name)}]", *_rates(draft, each.arrivals), route]
-        lines += [f"priority = {each.priority}"] * draft.prioritized
-    return "\n".join([*lines, "", f"[stations.{STATION}]", *_station(draft), ""])
+    file = ModelFile(draft.time_unit, draft.log.periods.clock, draft.log.periods.continuous)
+    about = f"Calibrated from {origin}: {extent(draft)}."
+    run = file.run(*draft.window, with_clock=bool(draft.shifts))
+    return file.text(about, caution, run, _sources(draft, file), _station(draft, file))
 
 
-def _station(draft: Draft) -> list[str]:
-    how = _source_of_servers(draft, "estimated from how many were in service at once")
-    lines = [f"servers = {draft.servers}  # {how}"]
-    if draft.shifts:
-        lines = ["# [from time, servers]: how many were at work while somebody waited."]
-        lines += _steps(draft, "shifts", [(start, str(count)) for start, count in draft.shifts])
-    if draft.prioritized:
-        lines.append('discipline = "priority"  # some classes pass others in the line')
-    mean = rounded(draft.service.values.mean())
-    lines += _comment(f"From {len(draft.service.values):,} service times, whose mean is {mean}.")
-    if not draft.classes:
-        lines.append(f'service = "{draft.service.distribution}"')
-    for each in draft.classes:
-        lines.append(f'service.{_key(each.name)} = "{each.service or draft.service.distribution}"')
-    if draft.setup:
-        lines += ["# From the waits of those who found a server free.", f'setup = "{draft.setup}"']
-    if draft.wrap_up:
-        lines.append("# From the gaps between customers while there was a line.")
-        lines.append(f'wrap_up = "{draft.wrap_up}"')
-    if draft.patience:
-        source = f"All the time spent waiting, over the {draft.unserved:,} who left."
-        if "patience" in draft.parts:
-            source = f"From the {draft.unserved:,} who left. Those served would have waited longer."
-        lines += [*_comment(source), f'patience = "{draft.patience}"']
-    return lines
+def _sources(draft: Draft, file: ModelFile) -> Keys:
+    def poisson(arrivals: Arrivals) -> Keys:
+        rates = [significant(rate * draft.unit, 4) for rate in arrivals.rates]
+        return file.poisson(arrivals.starts, rates)
 
-
-def _source(draft: Draft) -> list[str]:
-    if draft.gap is not None:
-        kind = "Poisson" if draft.arrivals.poisson else "but not Poisson"
-        return [f"# The arrivals are steady, {kind}.", f'interarrival = "{draft.gap}"']
-    return _rates(draft, draft.arrivals)
-
-
-def _rates(draft: Draft, arrivals: Arrivals) -> list[str]:
-    rates = [significant(rate * draft.unit, 4) for rate in arrivals.rates]
-    steps = _steps(draft, "rates", list(zip(arrivals.starts, rates, strict=True)))
-    return [f"# Poisson arrivals: [from time, arrivals per {draft.time_unit}].", *steps]
-
-
-def _steps(draft: Draft, key: str, steps: list[tuple[float, str]]) -> list[str]:
-    periods, lines = draft.log.periods, [f"{key} = ["]
-    for start, value in steps:
-        clock = "" if periods.clock is None else f"  # {clock_text(periods.clock + start)}"
-        lines.append(f"    [{_time(draft, start)}, {value}],{clock}")
-    return [*lines, "]"] + [f"period = {_time(draft, DAY)}"] * periods.continuous
-
-
-def _key(name: str) -> str:
-    return name if name.isascii() else json.dumps(name, ensure_ascii=False)
-
-
-def _extent(draft: Draft) -> str:
-    periods, n = draft.log.periods, len(draft.log.periods.opens)
-    length = f"{rounded(periods.length / draft.unit)} {draft.time_unit}s"
-    span = f"{n:,} periods of about {length}" if n > 1 else f"one period of {length}"
-    if periods.continuous:
-        span = f"{n:,} days that never close"
-    return f"{len(draft.log.arrival):,} arrivals in {span}"
-
-
-def _time(draft: Draft, seconds: float) -> str:
-    return significant(seconds / draft.unit, 8)
-
-
-def _named(distribution: Distribution | None) -> str:
-    return (
-        str(distribution)
-        if len(str(distribution)) < 70
-        else "the log's own (empirical) distribution"
+    if draft.classes:
+        return {
+            x.name: poisson(x.arrivals) | {"priority": x.priority if draft.prioritized else None}
+            for x in draft.classes
+        }
+    if draft.gap is None:
+        return {"customer": poisson(draft.arrivals)}
+    about = (
+        f"The arrivals are steady, {'Poisson' if draft.arrivals.poisson else 'but not Poisson'}."
     )
+    return {"customer": {"interarrival": Noted(str(draft.gap), about), "route": STATION}}
 
 
-def clock_text(seconds: float) -> str:
-    """The time of day so many `seconds` after a midnight, as 09:30."""
-    minutes, second = divmod(round(seconds) % int(DAY), 60)
-    return f"{minutes // 60:02}:{minutes % 60:02}" + f":{second:02}" * bool(second)
+def _station(draft: Draft, file: ModelFile) -> Keys:
+    how = source_of_servers(draft, "estimated from how many were in service at once")
+    keys: Keys = {"servers": Noted(draft.servers, beside=how)}
+    if draft.shifts:
+        about = "[from time, servers]: how many were at work while somebody waited."
+        keys = file.steps("shifts", draft.shifts, about)
+    if draft.prioritized:
+        keys["discipline"] = Noted("priority", beside="some classes pass others in the line")
+    times, everyone = draft.service.values, draft.service.distribution
+    about = f"From {len(times):,} service times, whose mean is {rounded(times.mean())}."
+    if not draft.classes:
+        keys["service"] = Noted(str(everyone), about)
+    for each in draft.classes:
+        keys["service", each.name] = Noted(str(each.service or everyone), about)
+        about = ""
+    of_patience = f"All the time spent waiting, over the {draft.unserved:,} who left."
+    if "patience" in draft.parts:
+        of_patience = (
+            f"From the {draft.unserved:,} who left. Those served would have waited longer."
+        )
+    parts = {
+        "setup": (draft.setup, "From the waits of those who found a server free."),
+        "wrap_up": (draft.wrap_up, "From the gaps between customers while there was a line."),
+        "patience": (draft.patience, of_patience),
+    }
+    return keys | {key: Noted(str(part), about) for key, (part, about) in parts.items() if part}
 
 
-def _comment(text: str) -> list[str]:
-    return [f"# {line}" for line in textwrap.wrap(text, 96)]
+def _short(number: float) -> float:
+    """A whole number is written without a point."""
+    return int(number) if float(number).is_integer() else number

@@ -1,43 +1,155 @@
-"""What `calibrate` returns."""
+"""What `calibrate` returns: a model and its file, checked against the log if that has waits."""
 
-import itertools
 import math
 import os
 from dataclasses import asdict, dataclass, field
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from procsim.analysis import Study, wording
-from procsim.analysis.result import Result
+from procsim.analysis import Study
+from procsim.analysis.result import Detail, Plot, Result
+from procsim.analysis.table import Column, Table
+from procsim.analysis.wording import Number, Scale, count
 from procsim.engine import Model
-from procsim.errors import InputError, code_of
 from procsim.inputs.calibration.choice import Holdout
-from procsim.inputs.fitting.result import Fit
+from procsim.inputs.calibration.draft import STATION
+from procsim.inputs.fitting.result import Fit, skipped_details
 from procsim.inputs.tables.table import Skipped
 from procsim.randomness import Distribution
-from procsim.text import WallClock, json_ready, printable, rounded, time_labels
+from procsim.saving import save_model
+from procsim.sentences import Advice, Sentence
+from procsim.text import WallClock, When, json_ready
+
+_TIME = Scale()
 
 
-def save_model(text: str, path: str | os.PathLike[str]) -> None:
-    """Write `text` to a .toml file. Raises `InputError` rather than replace a different one."""
-    path, content = Path(os.path.expanduser(path)), text.encode()
-    if path.suffix != ".toml":
-        raise InputError(f"A model's file needs a name that ends in .toml: {printable(path)}.")
-    try:
-        if not (path.is_file() and path.read_bytes() == content):
-            with path.open("xb") as file:
-                file.write(content)
-    except OSError as error:
-        fix = "Delete it, or choose" if isinstance(error, FileExistsError) else "Choose"
-        raise InputError(
-            f"Cannot write {printable(path)}: {error.strerror}. {fix} another name."
-        ) from None
+class BaseCalibration(Result):
+    """What every result of `calibrate` has. Each subclass lists the fields in its own order."""
+
+    text: str
+    time_unit: str
+    rows: int
+    periods: int
+    servers: int
+    profile: pd.DataFrame
+    skipped: list[Skipped]
+    columns: dict[str, str]
+    _heading: str
+
+    @property
+    def heading(self) -> str:
+        """The data and each part of the model, in a few lines."""
+        return self._heading
+
+    def details(self) -> list[Detail]:
+        """:meta private:"""
+        return [*skipped_details(self.skipped), Detail("Its file", self.text)]
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Save the model's file. A different file of that name is never replaced.
+
+        Args:
+            path: Where to save it. The name must end in .toml.
+        """
+        save_model(path, self.text)
+
+    def _as_json(self, own: dict[str, object]) -> dict[str, Any]:
+        content = {
+            "format": 1,
+            "time_unit": self.time_unit,
+            "columns": self.columns,
+            "rows": self.rows,
+            "skipped": [row.to_dict() for row in self.skipped],
+            "periods": self.periods,
+            "servers": self.servers,
+        }
+        return dict(json_ready(content | own | self._warnings_as_json()))
 
 
 @dataclass(eq=False, repr=False)
-class Calibration(Result):
+class UncheckedCalibration(BaseCalibration):
+    """What `calibrate` returns for data with no waits, such as a log of gaps and durations.
+
+    Attributes:
+        model: The model, ready to run.
+        text: The text of its file.
+        time_unit: The unit of all its times.
+        rows: The rows that were used.
+        periods: The days in the table.
+        servers: The servers in the model: as given, or else a first guess.
+        profile: The arrival rates from each `start` to `end`. For counts, `fitted` is `observed`.
+        service: The service times, or None if the model has only a placeholder.
+        skipped: The rows that were not used.
+        warnings: What to know before you trust the model.
+        columns: The heading of the column that was taken for each role, such as "count".
+    """
+
+    model: Model
+    text: str
+    time_unit: str
+    rows: int
+    periods: int
+    servers: int
+    profile: pd.DataFrame
+    service: Distribution | None
+    skipped: list[Skipped]
+    warnings: list[str]
+    _heading: str
+    columns: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def reproduces(self) -> None:
+        """None, since the table has no waits to reproduce."""
+
+    @property
+    def answer(self) -> str:
+        """That the model is unchecked, and what it still needs."""
+        unchecked = "The table has no waits to check the model against."
+        if self.service is not None:
+            return (
+                f"{unchecked} Before you plan with it, compare a run with the waits that you know."
+            )
+        return Sentence(
+            f"{unchecked} The model still needs a service time. ",
+            Advice("Give --duration a column of mean handling times, or edit", plain="Edit"),
+            f" `service` under [stations.{STATION}] in its file.",
+        )
+
+    def summary(self) -> pd.DataFrame:
+        """The mean arrivals in each interval of the day, and their rate."""
+        start, end, rate = (self.profile[name] for name in ("start", "end", "fitted"))
+        arrivals = rate * (end - start)
+        return pd.DataFrame({"start": start, "end": end, "arrivals": arrivals, "rate": rate})
+
+    def typed_tables(self) -> list[Table]:
+        """None: the rates are in the model's file, and in `summary`.
+
+        :meta private:
+        """
+        return []
+
+    def plots(self) -> list[Plot]:
+        """:meta private:"""
+        return [Plot("arrivals")]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as plain values, as `--json` prints it. What needs waits is None."""
+        rates = self.profile[["start", "fitted"]].to_numpy()
+        unknown = dict.fromkeys(["observed", "replayed", "fitted", "reproduces", "reason"])
+        return self._as_json({"rates": rates, "service": self.service, **unknown})
+
+
+class CountCalibration(UncheckedCalibration):
+    """What `calibrate` returns for a table of counts: a model that no waits have checked.
+
+    It has `model`, `text`, `servers`, `service`, `skipped` and `warnings`. Its `periods` are the
+    table's days, and its `profile` has the table's own rates.
+    """
+
+
+@dataclass(eq=False, repr=False)
+class Calibration(BaseCalibration):
     """A model fitted to a log, as `calibrate` returns it.
 
     Attributes:
@@ -71,19 +183,19 @@ class Calibration(Result):
     """
 
     model: Model
-    text: str  # of the model's file
+    text: str
     time_unit: str
     rows: int
     unserved: int
     periods: int
     servers: int
-    profile: pd.DataFrame  # arrival rates, `observed` and `fitted`, from `start` to `end`
+    profile: pd.DataFrame
     service: Fit
     observed: dict[str, float]
     replayed: dict[str, float]
     fitted: dict[str, float]
-    study: Study  # the replications behind `fitted`
-    reason: str | None  # why the model does not reproduce the log, if it does not
+    study: Study
+    reason: str | None
     skipped: list[Skipped]
     warnings: list[str]
     left_before_line: int
@@ -105,19 +217,23 @@ class Calibration(Result):
         return self.reason is None
 
     @property
-    def heading(self) -> str:
-        """The log and each part of the model, in a few lines."""
-        return self._heading
+    def source(self) -> Study:
+        """:meta private:"""
+        return self.study
+
+    @property
+    def source_note(self) -> str:
+        """:meta private:"""
+        return "In the fitted model."
 
     @property
     def notes(self) -> list[str]:
         """What "replayed" and "fitted" mean in the table, and what each part explains."""
         order = "by priority" if any(self.priorities.values()) else "in order of arrival"
-        chance = wording.span(self.fitted["log_low"], self.fitted["log_high"])
         return [
             f"Replayed: the log's own customers, {order}, at the model's servers.",
             f"Fitted: {len(self.study.replications)} runs of the model, seed {self.study.seed}. "
-            f"By chance alone, it gives a log this long a mean wait of {chance}.",
+            f"By chance alone, it gives a log this long a mean wait of {_by_chance(self.fitted)}.",
             *self._of_holdout(),
             *self.explanation,
         ]
@@ -132,7 +248,7 @@ class Calibration(Result):
         )
         if self.reproduces:
             loose = self.fitted["log_high"] > 2 * self.fitted["wait_mean"]
-            caution = " The log is too short for a close check." * loose
+            caution = " The log is too short for a close check." if loose else ""
             return f"The model is consistent with the log: {waits}.{caution}"
         return f"The model does not reproduce the log: {waits}. The likely reason: {self.reason}."
 
@@ -141,33 +257,31 @@ class Calibration(Result):
         frame = pd.DataFrame.from_dict(self._sides(), orient="index")
         return frame[["wait_mean", "low", "high", "service_mean"]]
 
-    def tables(self) -> list[pd.DataFrame]:
-        """The printed tables of waits. Use `summary` and `by_time` for their numbers."""
-        rows = []
-        for name, side in self._sides().items():
-            interval = wording.span(side["low"], side["high"]) if "low" in side else ""
-            rows.append([name, _wait(side), interval, rounded(side["service_mean"])])
-        columns = [f"in {self.time_unit}s", "mean wait", "95% interval", "mean service"]
-        table = pd.DataFrame(rows, columns=columns)
+    def typed_tables(self) -> list[Table]:
+        """:meta private:"""
+        sides = self._sides()
+        columns = [
+            Column(f"in {self.time_unit}s", list(sides)),
+            Column("mean wait", [_wait(side) for side in sides.values()]),
+            Column("95% interval", ["", "", _span(self.fitted["low"], self.fitted["high"])]),
+            Column("mean service", [side["service_mean"] for side in sides.values()]),
+        ]
         if self.patience:
-            left = (self.observed["abandon_fraction"], self.fitted["abandon_fraction"])
-            table["gave up"] = [_share(left[0]), "", _share(left[1])]
-        return [table, self._by_time()] if len(self.by_time) > 2 else [table]
+            observed, fitted = self.observed["abandon_fraction"], self.fitted["abandon_fraction"]
+            columns.append(Column("gave up", [_share(observed), "", _share(fitted)]))
+        return [Table(columns), self._by_time()] if len(self.by_time) > 2 else [Table(columns)]
+
+    def plots(self) -> list[Plot]:
+        """:meta private:"""
+        return list(map(Plot, ["agreement", "waits_by_time", "arrivals", "histogram", "qq"]))
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain values, as `--json` prints it."""
         steps = self.profile[self.profile["fitted"].diff() != 0]
         content = {
-            "format": 1,
-            "time_unit": self.time_unit,
             "seed": self.study.seed,
             "replications": len(self.study.replications),
-            "columns": self.columns,
-            "rows": self.rows,
             "unserved": self.unserved,
-            "skipped": [row.to_dict() for row in self.skipped],
-            "periods": self.periods,
-            "servers": self.servers,
             "rates": steps[["start", "fitted"]].to_numpy(),
             "service": self.service.distribution,
             "shifts": self.shifts,
@@ -182,50 +296,52 @@ class Calibration(Result):
             "explanation": self.explanation,
             "reproduces": self.reproduces,
             "reason": self.reason,
-            "warnings": self.warnings,
-            "warning_codes": [code_of(message) for message in self.warnings],
         }
-        return dict(json_ready(content))
+        return self._as_json(content)
 
-    def write(self, path: str | os.PathLike[str]) -> None:
-        """Save the model's file. A different file of that name is never replaced.
-
-        Args:
-            path: Where to save it. The name must end in .toml.
-        """
-        save_model(self.text, path)
-
-    def _by_time(self) -> pd.DataFrame:
+    def _by_time(self) -> Table:
         rows = self.by_time
-        times = time_labels([*rows["start"], rows["end"].iloc[-1]], self.wall_clock)
-        spans = [f"{start} to {end}" for start, end in itertools.pairwise(times)]
-        table = pd.DataFrame({"time": spans, "arrivals": [f"{n:,}" for n in rows["arrivals"]]})
-        scale = rows[["observed_wait", "fitted_wait"]].max().max() / 10
-        for side in ("observed", "fitted"):
-            table[f"{side} wait"] = [rounded(wait, scale) for wait in rows[f"{side}_wait"]]
+        digits = rows[["observed_wait", "fitted_wait"]].max().max() / 10
+        columns = [
+            Column("time", When.spans([*rows["start"], rows["end"].iloc[-1]], self.wall_clock)),
+            Column("arrivals", rows["arrivals"].tolist()),
+            Column("observed wait", [_TIME.number(x, digits) for x in rows["observed_wait"]]),
+            Column("fitted wait", [_TIME.number(x, digits) for x in rows["fitted_wait"]]),
+        ]
         if self.patience:
-            table["gave up"] = rows["observed_abandon"].map(_share)
-            table["in the model"] = rows["fitted_abandon"].map(_share)
-        return table
+            columns.append(Column("gave up", list(map(_share, rows["observed_abandon"]))))
+            columns.append(Column("in the model", list(map(_share, rows["fitted_abandon"]))))
+        return Table(columns)
 
     def _of_holdout(self) -> list[str]:
         if not (later := self.holdout):
             return []
-        chance = wording.span(later.fitted["log_low"], later.fitted["log_high"])
-        left = f", and {_share(later.observed['abandon_fraction'])} gave up" * bool(self.patience)
+        left = (
+            f", and {_share(later.observed['abandon_fraction'])} gave up" if self.patience else ""
+        )
         return [
-            f"Held out: the last {wording.count(later.periods, 'period')}, with {later.rows:,} "
-            f"arrivals. There the mean wait is {_wait(later.observed)}{left}. The model's range "
-            f"for them is {chance}, and it {'passes' if later.reproduces else 'fails'} this check."
+            f"Held out: the last {count(later.periods, 'period')}, with {later.rows:,} arrivals. "
+            f"There the mean wait is {_wait(later.observed)}{left}. The model's range for them is "
+            f"{_by_chance(later.fitted)}, and it {'passes' if later.reproduces else 'fails'} this "
+            "check."
         ]
 
     def _sides(self) -> dict[str, dict[str, float]]:
         return {"observed": self.observed, "replayed": self.replayed, "fitted": self.fitted}
 
 
-def _share(value: float) -> str:
-    return "-" if math.isnan(value) else f"{value:.1%}"
+def _share(value: float) -> Number:
+    return Number("-" if math.isnan(value) else f"{value:.1%}", value, share=True)
 
 
-def _wait(side: dict[str, float]) -> str:
-    return rounded(side["wait_mean"], side.get("half_width"))
+def _wait(side: dict[str, float]) -> Number:
+    return _TIME.number(side["wait_mean"], side.get("half_width"))
+
+
+def _span(low: float, high: float) -> Number:
+    ends = (_TIME.number(end, (high - low) / 2) for end in (low, high))
+    return Number("-" if math.isnan(high - low) else " to ".join(ends), ends=(low, high))
+
+
+def _by_chance(fitted: dict[str, float]) -> Number:
+    return _span(fitted["log_low"], fitted["log_high"])

@@ -1,14 +1,17 @@
-"""What a user should know about a log before trusting its model."""
+"""A drafted model in words, and what a user should know of its log before trusting it."""
 
 from collections import Counter
 
 import numpy as np
 
+from procsim.analysis.result import WIDTH
 from procsim.analysis.wording import count
-from procsim.errors import Message, code_of
+from procsim.errors import Message, brief, code_of
 from procsim.inputs.calibration.draft import Draft
+from procsim.inputs.tables.times import DAY
+from procsim.randomness import Distribution
 from procsim.randomness.distributions import Floats
-from procsim.text import rounded
+from procsim.text import WallClock, rounded
 
 
 def draft_warnings(draft: Draft) -> list[Message]:
@@ -119,3 +122,75 @@ def _outliers(draft: Draft) -> list[Message]:
                 )
             )
     return notes
+
+
+def heading(draft: Draft) -> str:
+    """The log and each part of the `draft`, in a few lines for the terminal."""
+    rates = draft.arrivals.rates * draft.unit
+    stream = f"steady, with gaps of {_named(draft.gap)}"
+    if draft.gap is None:
+        stream = (
+            f"Poisson, at {len(rates)} rates from {rounded(rates.min())} to "
+            f"{rounded(rates.max())} per {draft.time_unit}"
+        )
+    elif draft.arrivals.poisson:
+        stream = f"steady Poisson, {rounded(rates[0])} per {draft.time_unit}"
+    servers = f"{draft.servers}, {source_of_servers(draft, 'estimated')}"
+    if draft.shifts:
+        fewest = min(count for _, count in draft.shifts)
+        servers = f"a roster of {fewest} to {draft.servers}, estimated"
+    lines = [f"Log: {extent(draft)}", columns_line(draft.log.columns)]
+    if early := draft.log.left_before_line:
+        lines.append(f"Left before the line: {early:,} more, who are not in the model")
+    lines += [f"Arrivals: {stream}", f"Servers: {servers}"]
+    lines.append(f"Service: {_named(draft.service.distribution)}")
+    parts = {"Setup": draft.setup, "Wrap-up": draft.wrap_up, "Patience": draft.patience}
+    lines += [f"{name}: {_named(part)}" for name, part in parts.items() if part]
+    for each in draft.classes:
+        mean = rounded((each.service or draft.service.distribution).mean)
+        rank = f", priority {each.priority}" if draft.prioritized else ""
+        lines.append(f"Class {each.name}: {each.rows.sum():,} arrivals, mean service {mean}{rank}")
+    return "\n".join(lines)
+
+
+def columns_line(columns: dict[str, str]) -> str:
+    """Which column was taken for each role, for the terminal."""
+    lines = ["Columns:"]
+    for role, name in columns.items():  # a role and its column stay on one line
+        pair = f" {role} = {brief(name)},"
+        if len(lines[-1] + pair) > WIDTH:
+            lines.append(" ")
+        lines[-1] += pair
+    return "\n".join(lines).removesuffix(",")
+
+
+def source_of_servers(draft: Draft, estimated: str) -> str:
+    if draft.servers_given:
+        return "as given"
+    return estimated if draft.log.has_waits else "a guess: the fewest that keep up. Give --servers"
+
+
+def extent(draft: Draft) -> str:
+    periods, n = draft.log.periods, len(draft.log.periods.opens)
+    length = f"{rounded(periods.length / draft.unit)} {draft.time_unit}s"
+    span = f"{n:,} periods of about {length}" if n > 1 else f"one period of {length}"
+    if periods.continuous:
+        span = f"{n:,} days that never close"
+    return f"{len(draft.log.arrival):,} arrivals in {span}"
+
+
+def _named(distribution: Distribution | None) -> str:
+    text = str(distribution)
+    return text if len(text) < 70 else "the log's own (empirical) distribution"
+
+
+def clock_text(seconds: float) -> str:
+    """The time of day so many `seconds` after a midnight, as 09:30."""
+    minutes, second = divmod(round(seconds) % int(DAY), 60)
+    return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{second:02}" if second else "")
+
+
+def wall_clock(draft: Draft) -> WallClock | None:
+    """What shows the model's times as times of day, if the log has those."""
+    clock = draft.log.periods.clock
+    return None if clock is None else WallClock.of(clock_text(clock), draft.time_unit)

@@ -29,6 +29,11 @@ class Family:
     preset: int = 0  # parameters that were picked beforehand, which AIC also counts
 
 
+def significant(value: float, digits: int) -> float:
+    """`value` rounded to so many significant `digits`."""
+    return float(f"{value:.{digits}g}")
+
+
 def _tidy(value: float, against: float = math.inf, way: Callable[[float], int] = round) -> float:
     """Four digits, and more if that is too coarse for the spread `against`."""
     if not 0 < value < math.inf:

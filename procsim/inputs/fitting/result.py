@@ -6,14 +6,17 @@ from typing import Any
 
 import pandas as pd
 
-from procsim.analysis.result import Result
-from procsim.errors import code_of
+from procsim.analysis.result import Detail, Plot, Result
+from procsim.analysis.table import Column, Table
+from procsim.analysis.wording import Number, count
 from procsim.inputs.fitting.cautions import LEVEL
 from procsim.inputs.fitting.likelihood import Candidate
 from procsim.inputs.tables.table import Skipped
 from procsim.randomness import Constant, Discrete, Distribution, Empirical
 from procsim.randomness.distributions import Floats
 from procsim.text import json_ready, rounded
+
+MOST_SKIPPED = 50  # rows that a page lists
 
 
 @dataclass(eq=False, repr=False)
@@ -31,9 +34,9 @@ class Fit(Result):
     """
 
     values: Floats
-    fits: list[Candidate]  # by rising AIC
+    fits: list[Candidate]
     distribution: Distribution
-    resolution: float  # the step that the values were rounded to, or 0
+    resolution: float
     time_unit: str | None
     skipped: list[Skipped]
     warnings: list[str]
@@ -43,8 +46,7 @@ class Fit(Result):
         """The number of values, with their mean and standard deviation."""
         unit = f", in {self.time_unit}s" if self.time_unit else ""
         mean, sd = self.values.mean(), self.values.std(ddof=min(len(self.values) - 1, 1))
-        count = f"{len(self.values):,} value{'s' * (len(self.values) > 1)}"
-        return f"{count}{unit}: mean {rounded(mean)}, sd {rounded(sd)}"
+        return f"{count(len(self.values), 'value')}{unit}: mean {rounded(mean)}, sd {rounded(sd)}"
 
     @property
     def notes(self) -> list[str]:
@@ -72,17 +74,33 @@ class Fit(Result):
         text = f"The empirical distribution:\n{self.distribution}\n\n" if self._empirical else ""
         return text + super().__str__()
 
-    def tables(self) -> list[pd.DataFrame]:
-        """The printed table of the families. Use `summary` for its numbers."""
+    def typed_tables(self) -> list[Table]:
+        """:meta private:"""
 
-        def cell(value: float, places: int) -> str:
-            return "-" if math.isnan(value) else f"{value:.{places}f}"
+        def numbers(field: str, places: int) -> list[Number | None]:
+            values = (getattr(candidate, field) for candidate in self.fits)
+            return [None if math.isnan(x) else Number(f"{x:.{places}f}", x) for x in values]
 
-        rows = [
-            (str(c.distribution), cell(c.aic, 1), cell(c.ks, 3), cell(c.p_value, 3))
-            for c in self.fits
+        names = [str(candidate.distribution) for candidate in self.fits]
+        columns = [
+            Column("distribution", names),
+            Column("AIC", numbers("aic", 1)),
+            Column("KS", numbers("ks", 3)),
+            Column("p-value", numbers("p_value", 3)),
         ]
-        return [pd.DataFrame(rows, columns=["distribution", "AIC", "KS", "p-value"])] * bool(rows)
+        marked = names.index(chosen) if (chosen := str(self.distribution)) in names else None
+        return [Table(columns, marked)] if names else []
+
+    def plots(self) -> list[Plot]:
+        """:meta private:"""
+        return [Plot("histogram"), Plot("qq")]
+
+    def details(self) -> list[Detail]:
+        """:meta private:"""
+        details = skipped_details(self.skipped)
+        if self._empirical:
+            details.append(Detail("The empirical distribution", str(self.distribution)))
+        return details
 
     def summary(self) -> pd.DataFrame:
         """One row for each family, best first."""
@@ -103,7 +121,16 @@ class Fit(Result):
             "recommended": self.distribution,
             "fits": [vars(candidate) for candidate in self.fits],
             "skipped": [row.to_dict() for row in self.skipped],
-            "warnings": self.warnings,
-            "warning_codes": [code_of(message) for message in self.warnings],
+            **self._warnings_as_json(),
         }
         return dict(json_ready(content))
+
+
+def skipped_details(skipped: list[Skipped]) -> list[Detail]:
+    """The table of the rows that were not used, if there are any."""
+    if not skipped:
+        return []
+    lines, reasons = zip(*skipped[:MOST_SKIPPED], strict=True)
+    table = Table([Column("line", [Number(str(n), n) for n in lines]), Column("reason", reasons)])
+    more = len(skipped) - len(lines)
+    return [Detail("Rows that were skipped", table, f"And {more:,} more." if more else "")]

@@ -12,7 +12,7 @@ from procsim.errors import InputError, Message
 from procsim.inputs.logs.intervals import Intervals, read_intervals
 from procsim.inputs.logs.selection import select
 from procsim.inputs.tables import columns, vocabulary
-from procsim.inputs.tables.table import Skipped, Table
+from procsim.inputs.tables.table import Skipped, Table, first_skipped
 from procsim.inputs.tables.times import DAY, HOUR
 from procsim.randomness.distributions import Floats
 from procsim.text import rounded
@@ -96,10 +96,9 @@ def read_counts(
         for row in np.flatnonzero(intervals.wanted & ~usable).tolist()
     ]
     if usable.sum() < len(skipped) or not count[usable].any():
-        first = "".join(f" Line {row.line}: {row.reason}." for row in skipped[:1])
         raise table.error(
-            f"too few rows show a time and some arrivals.{first} Check the columns given as "
-            "--count and --start."
+            f"too few rows show a time and some arrivals.{first_skipped(skipped)} Check the "
+            "columns given as --count and --start."
         )
     # An interval that no day has a count for would pass for one in which nobody comes.
     for row in np.flatnonzero(placed & ~np.isin(intervals.start, intervals.start[usable]))[:1]:

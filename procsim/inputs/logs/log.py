@@ -1,5 +1,6 @@
 """A table of arrival, start and end times as customers on one time line, in seconds."""
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -17,89 +18,9 @@ from procsim.inputs.logs.selection import select
 from procsim.inputs.logs.visits import Visits, read_visits, remove_markers, why_skipped
 from procsim.inputs.tables import clocks, columns, files, vocabulary
 from procsim.inputs.tables.columns import Moments
-from procsim.inputs.tables.table import Skipped, Table
-from procsim.inputs.tables.times import DAY, HOUR
+from procsim.inputs.tables.table import Skipped, Table, first_skipped
+from procsim.inputs.tables.times import DAY
 from procsim.randomness.distributions import Floats
-
-
-def on_the_clock(first: Floats, second: Floats, turn: float, *, both_clocks: bool) -> Floats:
-    """The time between two readings of a clock that starts again after `turn` seconds."""
-    plain = second - first
-    # Past midnight the clock starts again; a little earlier is a slip of the pen.
-    gone = plain % turn
-    gone = np.where(gone > np.where((plain > 0) & both_clocks, 0.75, 0.5) * turn, gone - turn, gone)
-    if not both_clocks:
-        return gone
-    # A time such as 36:00 says itself that it is on the next day. There is one exception: where
-    # visits are short, 0:01 and then 24:04 are of one night, the first typed and the second summed.
-    known = gone[~np.isnan(gone)]
-    short = len(known) > 0 and np.median(np.abs(known)) < 2 * HOUR
-    same_night = short & (first < 6 * HOUR) & (second < DAY + 6 * HOUR)
-    return np.where((second >= DAY) & ~same_night, plain, gone)
-
-
-def to_seconds(table: Table, found: dict[int, Moments], time_unit: str) -> float | None:
-    """Convert columns of plain numbers, and return the seconds in their unit."""
-    for column, times in found.items():
-        if (
-            np.isnan(times.values).all()
-            and (unsaved := table.cells[:, column] == files.UNSAVED).any()
-        ):
-            row = int(unsaved.argmax())
-            raise table.error(
-                f"{columns.why_unusable(table, column, row)}, and no row is usable.", row
-            )
-        if table.kind(column) in ("text", "missing") or times.dates_only:
-            raise table.error(
-                f"{table.label(column)} holds no times of day. Name a column of numbers, or of "
-                "times such as 9:05:30 or 2024-03-15 09:05:30."
-            )
-    plain = [column for column, times in found.items() if times.kind == "number"]
-    if not plain:
-        return None
-    if len(plain) < len(found):
-        raise table.error(
-            f"{table.listing(plain)} holds numbers, and another column clock times. "
-            "Give a column of service times as --duration."
-        )
-    unit = next(filter(None, map(table.unit, plain)), vocabulary.SECONDS[time_unit])
-    for column in plain:
-        found[column].values = found[column].values * (table.unit(column) or unit)
-    return unit
-
-
-def read_durations(
-    table: Table, column: int, roles: Roles, unit: float | None, time_unit: str
-) -> Floats:
-    """The durations in `column`.
-
-    Their unit is the one that the header states, or the `unit` of the log's other numbers, or the
-    one that its clock times show, or else `time_unit`, with a warning.
-    """
-    values, own = columns.durations(table, column, clocks.leading_unit(table, roles.arrival))
-    if own is None and unit is None:
-        own = clocks.unit_from_clocks(table, column)
-    if own is None and unit is None:
-        table.warnings.append(
-            Message(
-                "unit_assumed",
-                f"{table.label(column)} states no unit, and was read in {time_unit}s. "
-                "If that is wrong, give --time-unit.",
-            )
-        )
-    return values * (own or unit or vocabulary.SECONDS[time_unit])
-
-
-def on_days(times: Floats, days: Floats, kind: str) -> Floats:
-    """`times` of this `kind` on one time line, given the midnight that starts each row's day."""
-    if kind == "clock" or np.isnan(times + days).all():
-        return times + days
-    known = ~np.isnan(times + days)
-    if (np.diff(times[known][np.lexsort((times[known], days[known]))]) >= 0).all():
-        return times + 0 * days  # the numbers run on from day to day
-    # Each day has its own count from 0: keep the days well apart, whatever the unit really is.
-    apart: int = math.ceil(3 * np.nanmax(np.abs(times)) / DAY)
-    return np.asarray(times + (days - np.nanmin(days)) * apart)
 
 
 @dataclass
@@ -148,12 +69,62 @@ def read_log(
         served: The outcomes that mean served, if they are not usual words.
         where: The conditions that a row must meet.
     """
+    recorded = _read_columns(table, roles, date_order, time_unit, served)
+    in_order = functools.partial(_customers, table, recorded, where)
+    log = columns.in_date_order(table, recorded.found, date_order, in_order, _same)
+    table.warnings += log.notes
+    return log
+
+
+@dataclass
+class _Recorded:
+    """What a log's columns hold, before the order of day and month is settled."""
+
+    roles: Roles  # only those that are used
+    found: dict[int, Moments]  # the columns of times and of dates
+    durations: dict[int, Floats]
+    marked: dict[int, np.ndarray]  # the rows with a marker for a time that did not happen
+    outcomes: Outcomes
+    clock: Floats | None  # the arrivals on one time line, if they are clock times with no date
+    turn: float  # the seconds after which that clock starts again
+    in_doubt: bool  # whether the day or the month may come first
+    labelled: list[int]  # the columns that sort the customers into kinds
+
+    @property
+    def kind(self) -> str:
+        return self.found[self.roles.arrival].kind
+
+    def arrivals(self, read: dict[int, Floats]) -> Floats:
+        came = read[self.roles.arrival] if self.clock is None else self.clock
+        return came if self.roles.date is None else _on_days(came, read[self.roles.date], self.kind)
+
+    def dates(self, read: dict[int, Floats]) -> Floats | None:
+        """Each row's date in seconds since 1970, if the log has real dates."""
+        if self.roles.date is not None:
+            return read[self.roles.date] if self.found[self.roles.date].calendar else None
+        return read[self.roles.arrival] if self.kind == "stamp" else None
+
+    def since(self, read: dict[int, Floats], first: int, second: int) -> Floats:
+        """The time from one column of times to another."""
+        kinds = {self.found[first].kind, self.found[second].kind}
+        if "clock" in kinds and self.turn < math.inf:
+            return clocks.between(read[first], read[second], self.turn, both_clocks=len(kinds) == 1)
+        return read[second] - read[first]
+
+
+def _read_columns(
+    table: Table,
+    roles: Roles,
+    date_order: str | None,
+    time_unit: str,
+    served: str | Sequence[str] | None,
+) -> _Recorded:
     timed = [roles.arrival, roles.start, None if roles.duration else roles.end]
     found = {column: columns.moments(table, column) for column in timed if column is not None}
     clocks.numbers_to_times(table, found)
     arrival = found[roles.arrival]
     marked = remove_markers(table, roles, found)
-    unit = to_seconds(table, found, time_unit)
+    unit = _to_seconds(table, found, time_unit)
     for times in found.values():
         if times.zone is not None:  # all to the local time of the first arrival
             zone = times.zone if arrival.zone is None else arrival.zone
@@ -161,113 +132,111 @@ def read_log(
             times.month_first = None if times.month_first is None else times.month_first + zone
     idle = _no_service(table, roles, found)
     outcomes = read_outcomes(table, roles.outcome, served, idle, named=roles.outcome_named)
-    spans = [roles.end] * roles.duration
-    if roles.wait is not None and (roles.start is None or _some_left(found[roles.start], outcomes)):
-        spans.append(roles.wait)
-    else:
+    if roles.start is not None and not _some_left(found[roles.start], outcomes):
         roles = replace(roles, wait=None)
-    durations = {column: read_durations(table, column, roles, unit, time_unit) for column in spans}
-    date = roles.date
-    if date is None and arrival.kind != "stamp":
-        date = columns.date_column(table)
-    elif arrival.kind == "stamp":
-        date = None
+    spans = [roles.end if roles.duration else None, roles.wait]
+    durations = {c: _durations(table, c, roles, unit, time_unit) for c in spans if c is not None}
+    if arrival.kind == "stamp":
+        roles = replace(roles, date=None)
+    elif roles.date is None:
+        roles = replace(roles, date=columns.date_column(table))
     clock, turn = None, DAY
-    if date is not None:
-        found[date] = columns.midnights(table, date, date_order)
+    if roles.date is not None:
+        found[roles.date] = columns.midnights(table, roles.date, date_order)
     elif arrival.kind == "clock":
         clock, turn = clocks.unroll_clock(table, arrival.values, days=True)
-    calendar = arrival.kind == "stamp" or (date is not None and found[date].calendar)
     in_doubt = date_order is None and any(times.in_doubt for times in found.values())
-    used = replace(roles, date=date).by_name()
-    labelled = label_columns(table, {c for role, c in used.items() if role != "class"})
+    labelled = label_columns(table, {c for role, c in roles.by_name().items() if role != "class"})
+    return _Recorded(roles, found, durations, marked, outcomes, clock, turn, in_doubt, labelled)
 
-    def build(order: str) -> Log:
-        read = {column: times.reading(order) for column, times in found.items()} | durations
-        came = read[roles.arrival] if clock is None else clock
-        if date is not None:
-            came = on_days(came, read[date], arrival.kind)
 
-        def since(first: int, second: int) -> Floats:
-            kinds = {found[first].kind, found[second].kind}
-            if "clock" in kinds and turn < math.inf:
-                return on_the_clock(read[first], read[second], turn, both_clocks=len(kinds) == 1)
-            return read[second] - read[first]
-
-        visits = read_visits(table, roles, read, since, marked, outcomes)
-        wait, service = visits.wait, visits.service
-        dates = read[roles.arrival if date is None else date] if calendar else None
-        wanted = select(table, where, dates)
-        # They have no time of joining the line, because they never joined it.
-        visits.before_line |= marked.get(roles.arrival, False) & visits.unserved
-        before_line = wanted & visits.before_line & ~outcomes.unreal
-        wanted &= ~before_line
-        usable = wanted & ~np.isnan(came) & visits.usable & ~outcomes.unreal
-        skipped = [
-            Skipped(
-                int(table.lines[row]),
-                Message("no_customer", "the outcome says that this is no real customer")
-                if outcomes.unreal[row]
-                else why_skipped(table, roles, read, marked, visits, row),
-            )
-            for row in np.flatnonzero(wanted & ~usable).tolist()
-        ]
-        if (some := (usable & ~visits.unserved).sum()) < 2 or usable.sum() < wanted.sum() / 2:
-            first = "".join(f" Line {row.line}: {row.reason}." for row in skipped[:1])
-            raise table.error(
-                f"only {some:,} of {wanted.sum():,} rows show someone served.{first} Check the "
-                "columns given as --arrival, --start or --wait, and --end or --duration."
-            )
-        rows = np.flatnonzero(usable)
-        notes = _notes(visits, usable, int(before_line.sum()))
-        if not outcomes.left.any():
-            notes += unread_leavers(table, labelled, usable & ~visits.unserved, wait, service)
-        turns = np.zeros(len(came), int)
-        if date is None and arrival.kind != "stamp":
-            turns[rows] = _turns(table, rows, came[rows], visits, notes)
-        apart = DAY * math.ceil(
-            3
-            * np.nansum([np.ptp(came[rows]), np.nanmax(wait[rows]), np.nanmax(service[rows])])
-            / DAY
+def _customers(table: Table, recorded: _Recorded, where: str | Sequence[str], order: str) -> Log:
+    """The log, if its dates have this `order` of day and month."""
+    roles, outcomes = recorded.roles, recorded.outcomes
+    read = {column: times.reading(order) for column, times in recorded.found.items()}
+    read |= recorded.durations
+    came, dates = recorded.arrivals(read), recorded.dates(read)
+    since = functools.partial(recorded.since, read)
+    visits = read_visits(table, roles, read, since, recorded.marked, outcomes)
+    wanted = select(table, where, dates)
+    before_line = wanted & visits.before_line & ~outcomes.unreal
+    wanted &= ~before_line
+    usable = wanted & ~np.isnan(came) & visits.usable & ~outcomes.unreal
+    skipped = _skipped(table, recorded, read, visits, wanted & ~usable)
+    served = usable & ~visits.unserved
+    if served.sum() < 2 or usable.sum() < wanted.sum() / 2:
+        raise table.error(
+            f"only {served.sum():,} of {wanted.sum():,} rows show someone served."
+            f"{first_skipped(skipped)} Check the columns given as --arrival, --start or --wait, "
+            "and --end or --duration."
         )
-        within, came = came, came + turns * apart
-        rows = rows[np.argsort(came[rows], kind="stable")]
-        # Those who came together stand in the order of service. Only they need sorting again.
-        together = np.diff(came[rows]) == 0
-        places = np.append(together, False) | np.append(False, together)
-        tied = rows[places]
-        rows[places] = tied[np.lexsort((service[tied], wait[tied], came[tied]))]
-        came, wait, service = came[rows], wait[rows], service[rows]
-        if came[0] == came[-1]:
-            raise table.error(f"all the arrivals in {table.label(roles.arrival)} are at one time.")
-        gone = came + np.nan_to_num(wait) + np.nan_to_num(service)
-        by_clock = arrival.kind != "number"
-        if turns.any():
-            split = periods.overlay(turns[rows], within[rows], by_clock, days=True)
-        else:
-            split = periods.split_periods(came, gone, by_clock=by_clock, dated=date is not None)
-        if roles.gaps is not None and len(split.opens) == 1:
-            split = periods.of_gaps(came)
-        skipped = sorted(skipped + table.totals + table.broken)
-        notes += periods.unlike_days(split, None if dates is None or in_doubt else dates[rows])
-        return Log(
-            lines=table.lines[rows],
-            arrival=came,
-            wait=wait,
-            service=service,
-            periods=split,
-            skipped=skipped,
-            differences=not roles.duration,
-            classes=None if roles.classes is None else _labels(table.cells[rows, roles.classes]),
-            left_before_line=int(before_line.sum()),
-            notes=tuple(notes),
-            columns=table.headings(used),
-            kinds={table.label(column): table.cells[rows, column] for column in labelled},
-        )
+    notes = _notes(visits, usable, int(before_line.sum()))
+    if not outcomes.left.any():
+        notes += unread_leavers(table, recorded.labelled, served, visits.wait, visits.service)
+    rows, came, split = _in_periods(table, recorded, np.flatnonzero(usable), came, visits, notes)
+    notes += periods.unlike_days(split, None if dates is None or recorded.in_doubt else dates[rows])
+    return Log(
+        lines=table.lines[rows],
+        arrival=came,
+        wait=visits.wait[rows],
+        service=visits.service[rows],
+        periods=split,
+        skipped=sorted(skipped + table.totals + table.broken),
+        differences=not roles.duration,
+        classes=None if roles.classes is None else _labels(table.cells[rows, roles.classes]),
+        left_before_line=int(before_line.sum()),
+        notes=tuple(notes),
+        columns=table.headings(roles.by_name()),
+        kinds={table.label(column): table.cells[rows, column] for column in recorded.labelled},
+    )
 
-    log = columns.in_date_order(table, found, date_order, build, _same)
-    table.warnings += log.notes
-    return log
+
+def _skipped(
+    table: Table, recorded: _Recorded, read: dict[int, Floats], visits: Visits, rows: np.ndarray
+) -> list[Skipped]:
+    def reason(row: int) -> Message:
+        if recorded.outcomes.unreal[row]:
+            return Message("no_customer", "the outcome says that this is no real customer")
+        return why_skipped(table, recorded.roles, read, recorded.marked, visits, row)
+
+    return [Skipped(int(table.lines[row]), reason(row)) for row in np.flatnonzero(rows).tolist()]
+
+
+def _in_periods(
+    table: Table,
+    recorded: _Recorded,
+    rows: np.ndarray,
+    within: Floats,
+    visits: Visits,
+    notes: list[Message],
+) -> tuple[np.ndarray, Floats, Periods]:
+    """The `rows` in order of arrival, their arrivals on one time line, and their periods.
+
+    The arrivals `within` may count from 0 again in each period. That guess is added to `notes`.
+    """
+    roles, wait, service = recorded.roles, visits.wait, visits.service
+    turns = np.zeros(len(within), int)
+    if roles.date is None and recorded.kind != "stamp":
+        turns[rows] = _turns(table, rows, within[rows], visits, notes)
+    longest = np.nansum([np.ptp(within[rows]), np.nanmax(wait[rows]), np.nanmax(service[rows])])
+    came = within + turns * (DAY * math.ceil(3 * longest / DAY))
+    rows = rows[np.argsort(came[rows], kind="stable")]
+    # Those who came together stand in the order of service. Only they need sorting again.
+    together = np.diff(came[rows]) == 0
+    places = np.append(together, False) | np.append(False, together)
+    tied = rows[places]
+    rows[places] = tied[np.lexsort((service[tied], wait[tied], came[tied]))]
+    came, by_clock = came[rows], recorded.kind != "number"
+    if came[0] == came[-1]:
+        raise table.error(f"all the arrivals in {table.label(roles.arrival)} are at one time.")
+    if turns.any():
+        split = periods.overlay(turns[rows], within[rows], by_clock, days=True)
+    else:
+        gone = came + np.nan_to_num(wait[rows]) + np.nan_to_num(service[rows])
+        split = periods.split_periods(came, gone, by_clock=by_clock, dated=roles.date is not None)
+    if roles.gaps is not None and len(split.opens) == 1:
+        split = periods.of_gaps(came)
+    return rows, came, split
 
 
 def _turns(
@@ -348,3 +317,67 @@ def _same(first: Log, second: Log) -> bool:
         and len(first.periods.opens) == len(second.periods.opens)
         and np.array_equal(rows(first), rows(second), equal_nan=True)
     )
+
+
+def _to_seconds(table: Table, found: dict[int, Moments], time_unit: str) -> float | None:
+    """Convert columns of plain numbers, and return the seconds in their unit."""
+    for column, times in found.items():
+        if (
+            np.isnan(times.values).all()
+            and (unsaved := table.cells[:, column] == files.UNSAVED).any()
+        ):
+            row = int(unsaved.argmax())
+            raise table.error(
+                f"{columns.why_unusable(table, column, row)}, and no row is usable.", row
+            )
+        if table.kind(column) in ("text", "missing") or times.dates_only:
+            raise table.error(
+                f"{table.label(column)} holds no times of day. Name a column of numbers, or of "
+                "times such as 9:05:30 or 2024-03-15 09:05:30."
+            )
+    plain = [column for column, times in found.items() if times.kind == "number"]
+    if not plain:
+        return None
+    if len(plain) < len(found):
+        raise table.error(
+            f"{table.listing(plain)} holds numbers, and another column clock times. "
+            "Give a column of service times as --duration."
+        )
+    unit = next(filter(None, map(table.unit, plain)), vocabulary.SECONDS[time_unit])
+    for column in plain:
+        found[column].values = found[column].values * (table.unit(column) or unit)
+    return unit
+
+
+def _durations(
+    table: Table, column: int, roles: Roles, unit: float | None, time_unit: str
+) -> Floats:
+    """The durations in `column`.
+
+    Their unit is the one that the header states, or the `unit` of the log's other numbers, or the
+    one that its clock times show, or else `time_unit`, with a warning.
+    """
+    values, own = columns.durations(table, column, clocks.leading_unit(table, roles.arrival))
+    if own is None and unit is None:
+        own = clocks.unit_from_clocks(table, column)
+    if own is None and unit is None:
+        table.warnings.append(
+            Message(
+                "unit_assumed",
+                f"{table.label(column)} states no unit, and was read in {time_unit}s. "
+                "If that is wrong, give --time-unit.",
+            )
+        )
+    return values * (own or unit or vocabulary.SECONDS[time_unit])
+
+
+def _on_days(times: Floats, days: Floats, kind: str) -> Floats:
+    """`times` of this `kind` on one time line, given the midnight that starts each row's day."""
+    if kind == "clock" or np.isnan(times + days).all():
+        return times + days
+    known = ~np.isnan(times + days)
+    if (np.diff(times[known][np.lexsort((times[known], days[known]))]) >= 0).all():
+        return times + 0 * days  # the numbers run on from day to day
+    # Each day has its own count from 0: keep the days well apart, whatever the unit really is.
+    apart: int = math.ceil(3 * np.nanmax(np.abs(times)) / DAY)
+    return np.asarray(times + (days - np.nanmin(days)) * apart)

@@ -177,6 +177,8 @@ def read_visits(
         if close.any() and (service >= 5 * SKEW).sum() > (service < 5 * SKEW).sum():
             part[close], skewed = 0.0, skewed | close
     before_line = outcomes.turned_away | _at_once(wait, unserved)
+    # These have no time of joining the line, because they never joined it.
+    before_line |= marked.get(roles.arrival, False) & unserved
     return Visits(wait, service, unserved, before_line, skewed)
 
 

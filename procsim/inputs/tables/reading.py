@@ -15,7 +15,7 @@ from procsim.inputs.tables import delimited, files, vocabulary
 from procsim.inputs.tables.delimited import PlainCells, plain_cells
 from procsim.inputs.tables.frames import frame_table
 from procsim.inputs.tables.layout import count_known_names, find_header, set_totals_aside
-from procsim.inputs.tables.table import VALUE_KINDS, Skipped, Table, cell_kind
+from procsim.inputs.tables.table import VALUE_KINDS, Skipped, Table, cell_kind, first_skipped
 from procsim.text import printable
 
 
@@ -118,8 +118,7 @@ def read_table(
     if len(table.cells) and not isinstance(table.cells, PlainCells):
         set_totals_aside(table)
     if not len(table.cells):
-        first = "".join(f" Line {row.line}: {row.reason}." for row in table.broken[:1])
-        raise table.error(f"there are no rows of numbers or times.{first}")
+        raise table.error(f"there are no rows of numbers or times.{first_skipped(table.broken)}")
     return table
 
 

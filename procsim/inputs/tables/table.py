@@ -164,3 +164,8 @@ def skipped_note(skipped: list[Skipped]) -> list[Message]:
             f"Skipped {len(skipped):,} row{'s' * (len(skipped) > 1)} ({listed}{rest}).",
         )
     ]
+
+
+def first_skipped(skipped: list[Skipped]) -> str:
+    """A sentence on the first of these rows, to follow another in an error. It may be empty."""
+    return f" Line {skipped[0].line}: {skipped[0].reason}." if skipped else ""
