@@ -48,11 +48,9 @@ def column_in_unit(table: Table, column: int, time_unit: str | None) -> tuple[Fl
         return values, time_unit
     if time_unit is None and table.kind(column) == "time":
         time_unit = "minute"
-        table.warnings.append(
-            Message(
-                "durations_in_minutes",
-                "The durations are in minutes. Give --time-unit for another unit.",
-            )
+        table.warn(
+            "durations_in_minutes",
+            "The durations are in minutes. Give --time-unit for another unit.",
         )
     if time_unit is None:
         return values, next(name for name, seconds in vocabulary.SECONDS.items() if seconds == own)
@@ -67,7 +65,8 @@ def convert(values: Floats, own: float | None, wanted: float) -> Floats:
 
 def require_usable(table: Table, read: dict[int, Floats]) -> None:
     """Refuse the first row that cannot be used, where leaving it out would change the answer."""
-    for line, reason in table.broken[:1]:
+    if table.broken:
+        line, reason = table.broken[0]
         raise InputError(f"{table.name}, line {line} {reason}. Correct or delete the row.")
     faults = [(int(np.argmin(v >= 0)), c) for c, v in read.items() if not (v >= 0).all()]
     if faults:
@@ -216,12 +215,10 @@ def read_replay(
             (service, service_unit, gap_unit),
         ):
             if own is None and other != wanted:
-                table.warnings.append(
-                    Message(
-                        "unit_assumed",
-                        f"{table.label(column)} states no unit, and was read in {time_unit}s. If "
-                        "that is wrong, add the unit, such as (s), to the column's name.",
-                    )
+                table.warn(
+                    "unit_assumed",
+                    f"{table.label(column)} states no unit, and was read in {time_unit}s. If "
+                    "that is wrong, add the unit, such as (s), to the column's name.",
                 )
         gaps, services = convert(gaps, gap_unit, wanted), convert(services, service_unit, wanted)
     issue_warnings(table)
@@ -295,12 +292,9 @@ def read_distribution(
     if len(found) == 2 and len(weights) != 1:
         plain, weights = found[:1], found[1:]
         if not table.with_role("weight") and any(table.header):
-            table.warnings.append(
-                Message(
-                    "weights_assumed",
-                    f"{table.label(found[1])} was read as how often {table.label(found[0])} "
-                    "occurs.",
-                )
+            table.warn(
+                "weights_assumed",
+                f"{table.label(found[1])} was read as how often {table.label(found[0])} occurs.",
             )
     elif len(found) == 1:
         plain, weights = found, [c for c in table.with_role("weight") if table.kind(c) == "missing"]

@@ -133,9 +133,10 @@ def _staffed(draft: Draft, shifts: Shifts) -> Draft:
 
 
 def _runs(draft: Draft, model: Model, replications: int | None, seed: int) -> Study:
+    every = verdict.interval_length(draft)
     # The verdict says what matters of a run, in terms of the log.
     with warnings.catch_warnings(action="ignore", category=ResultWarning):
-        return replicate(model, replications=replications, seed=seed, every=verdict.every(draft))
+        return replicate(model, replications=replications, seed=seed, every=every)
 
 
 def _trial(draft: Draft, seed: int) -> Trial:
@@ -159,31 +160,32 @@ def explain(plain: Trial, chosen: Trial) -> list[str]:
             "The log shows more than that:"
         )
     step = replace(plain.draft, patience=draft.patience)
-    wait = plain.replayed["wait_mean"]
-
-    def effect() -> str:
-        nonlocal wait
-        before, wait = wait, replayed_wait(step)
-        return f"This takes the replayed wait from {rounded(before)} to {rounded(wait)}."
-
     step = replace(step, servers=draft.servers, shifts=draft.shifts)
+    added = []  # each part's sentences, and the model up to that part
     if draft.shifts:
         fewest = min(servers for _, servers in draft.shifts)
-        lines.append(
+        text = (
             f"Roster: while somebody waits, from {fewest} to {draft.servers} servers are at work, "
-            f"by the time of day. More may be on duty but not serving. {effect()}"
+            "by the time of day. More may be on duty but not serving."
         )
+        added.append((text, step))
     if draft.setup:
-        step = replace(step, setup=draft.setup)
-        lines.append(
+        text = (
             f"Setup: customers wait {rounded(draft.setup.mean)} {unit} even when a server is "
-            f"free, as when a phone rings. More servers cannot shorten that. {effect()}"
+            "free, as when a phone rings. More servers cannot shorten that."
         )
+        added.append((text, replace(step, setup=draft.setup)))
     if draft.wrap_up:
-        step = replace(step, wrap_up=draft.wrap_up)
-        lines.append(
+        text = (
             f"Wrap-up: a server needs {rounded(draft.wrap_up.mean)} {unit} after each customer, "
-            f"even when there is a line. {effect()}"
+            "even when there is a line."
+        )
+        added.append((text, replace(step, setup=draft.setup, wrap_up=draft.wrap_up)))
+    wait = plain.replayed["wait_mean"]
+    for text, step in added:
+        before, wait = wait, replayed_wait(step)
+        lines.append(
+            f"{text} This takes the replayed wait from {rounded(before)} to {rounded(wait)}."
         )
     if draft.patience != plain.draft.patience:
         lines.append(

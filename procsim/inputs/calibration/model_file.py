@@ -11,6 +11,7 @@ from procsim.inputs.calibration.wording import clock_text, extent, source_of_ser
 from procsim.inputs.fitting.families import significant
 from procsim.inputs.tables.times import DAY
 from procsim.inputs.tables.vocabulary import SECONDS
+from procsim.models.file import parse_model
 from procsim.text import rounded
 from procsim.toml_writer import Noted, toml_text
 
@@ -64,8 +65,6 @@ class ModelFile:
 
 def parsed(text: str) -> Model:
     """The model in the `text` of such a file."""
-    from procsim.models.file import parse_model  # slow to import
-
     return parse_model(text, "calibrated")
 
 

@@ -184,7 +184,8 @@ class Staffing:
         came = np.bincount(self._slot_of(services.offset), minlength=size)
         begun = np.bincount(self._slot, minlength=size)
         counts = np.where((came >= ENOUGH) & (begun <= came / 50), 0, counts)  # closed
-        counts[-1] = max(counts[-1], not services.continuous)
+        if not services.continuous:  # somebody must serve those who are inside at closing time
+            counts[-1] = max(counts[-1], 1)
         changes = np.flatnonzero(np.diff(counts, prepend=-1))
         return [(float(self._starts[at]), int(counts[at])) for at in changes]
 

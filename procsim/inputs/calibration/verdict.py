@@ -18,7 +18,7 @@ LEAVING = 0.03  # the same, for the share who give up
 _DEPENDENT = ("trend", "autocorrelation", "sorted_values")  # codes of a fit's warnings
 MOST_ROWS = 18
 MOST_INTERVALS = 2000  # in one run, which may cover many days
-CUSTOMERS = 30  # in a row, on average
+PER_ROW = 30  # customers in a row of the table by time, on average
 
 
 def judge(
@@ -163,9 +163,9 @@ def _of_inputs(draft: Draft, *, longer: bool) -> str:
     return "service is quicker, or fewer people come, when the line is long"
 
 
-def every(draft: Draft) -> float:
+def interval_length(draft: Draft) -> float:
     """The length of an interval, in the model's unit."""
-    rows = min(len(draft.log.arrival) // CUSTOMERS, MOST_ROWS)
+    rows = min(len(draft.log.arrival) // PER_ROW, MOST_ROWS)
     length = draft.log.periods.length
     days = draft.window[1] / length
     width = slot_width(length, min(rows, int(MOST_INTERVALS / days)))
@@ -174,7 +174,7 @@ def every(draft: Draft) -> float:
 
 def by_time(draft: Draft, study: Study) -> pd.DataFrame:
     """For each interval: the log's arrivals, and the observed and fitted wait and abandonment."""
-    log, width, length = draft.log, every(draft), draft.log.periods.length / draft.unit
+    log, width, length = draft.log, interval_length(draft), draft.log.periods.length / draft.unit
     size = math.ceil(length / width - 1e-6)
 
     def mean(time: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -113,7 +113,7 @@ def fit_values(values: Floats, time_unit: str | None, *, differences: bool = Fal
     near = (each for each in passed if abs(each.mean / sample.scale - 1) <= leeway)
     chosen = next(near, None) or empirical(values)
     # Two readings of a clock agree now and then, which is no sign of missing values.
-    if (zeros := int((values == 0).sum())) > differences * len(values) / 50:
+    if (zeros := int((values == 0).sum())) > (len(values) / 50 if differences else 0):
         notes.append(
             Message(
                 "zero_values",

@@ -57,6 +57,7 @@ class ScaledSample:
         self.cumulative = np.concatenate([[0], np.cumsum(counts)]) / self.n
         median = self.x[np.searchsorted(self.cumulative[1:], 0.5)]
         self.coarse = self.step > 0.005 * min(self.sd, median) and self.step > 0
+        self.half = self.step / 2 if self.coarse else 0.0  # of the interval around a value
         self.shifts = np.zeros(1)
         if differences and self.coarse:
             self.shifts = self.step * (np.arange(8) - 3.5) / 8
@@ -71,8 +72,7 @@ class ScaledSample:
     def log_likelihood(self, family: Family, t: Floats, x: Floats, counts: Floats) -> float:
         """The log-likelihood of the parameters `t`, for values `x` seen `counts` times each."""
         if self.coarse:
-            half = self.step / 2
-            chance = self.cdf(family, x + half, t) - self.cdf(family, x - half, t)
+            chance = self.cdf(family, x + self.half, t) - self.cdf(family, x - self.half, t)
             logs = np.log(chance / self.step)
             far = (chance < 1e-12) & (x > 0)  # where the subtraction has lost its digits
             if far.any():
@@ -136,7 +136,7 @@ def maximize(sample: ScaledSample, family: Family, x: Floats, counts: Floats) ->
     def cost(t: Floats) -> float:
         return min(-sample.log_likelihood(family, t, x, counts) / sample.n, 1e300)
 
-    half = sample.step / 2 * sample.coarse
+    half = sample.half
     t = np.array(family.start(sample.sd, max(x[0] - half, 0), x[-1] + half))
     for size in (0.2, 0.02):  # a simplex can collapse early, so it starts again once
         simplex = np.vstack([t, t + size * min(sample.sd, 1) * np.eye(len(t))])
@@ -148,7 +148,7 @@ def maximize(sample: ScaledSample, family: Family, x: Floats, counts: Floats) ->
 def _distance(sample: ScaledSample, family: Family, t: Floats) -> float:
     # Between neighbours in this selection lies at most 1/20,000 of the distinct values.
     rows = np.arange(0, len(sample.x), len(sample.x) // 20_000 + 1)
-    x, half = sample.x[rows], sample.step / 2 * sample.coarse
+    x, half = sample.x[rows], sample.half
     above = sample.cumulative[rows + 1] - sample.cdf(family, np.maximum(x + half, sample.floor), t)
     below = sample.cumulative[rows] - sample.cdf(family, x - half, t)
     return float(max(np.abs(above).max(), np.abs(below).max()))

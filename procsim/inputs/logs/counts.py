@@ -88,7 +88,7 @@ def read_counts(
     def fault(row: int) -> Message:
         if placed[row]:
             return columns.why_unusable(table, column, row, count[row])
-        at_fault = intervals.columns[not np.isnan(intervals.start[row])]
+        at_fault = intervals.columns[0 if np.isnan(intervals.start[row]) else 1]
         return columns.why_unusable(table, at_fault, row)
 
     skipped = [
@@ -101,11 +101,11 @@ def read_counts(
             "columns given as --count and --start."
         )
     # An interval that no day has a count for would pass for one in which nobody comes.
-    for row in np.flatnonzero(placed & ~np.isin(intervals.start, intervals.start[usable]))[:1]:
+    if (lacking := placed & ~np.isin(intervals.start, intervals.start[usable])).any():
+        row = int(lacking.argmax())
         raise table.error(
-            f"{fault(int(row))}, and no other row has this interval. Fill it in, with 0 if nobody "
-            "came.",
-            int(row),
+            f"{fault(row)}, and no other row has this interval. Fill it in, with 0 if nobody came.",
+            row,
         )
     rows = np.flatnonzero(placed)
     opening, starts, ends, grid, listed = _lay_over(table, intervals, rows, count)
@@ -173,13 +173,11 @@ def _lay_over(
     listed = np.bincount(cell, minlength=len(grid))
     if (again := listed[cell] > 1).any():
         lines = table.lines[rows[cell == cell[again.argmax()]]]
-        table.warnings.append(
-            Message(
-                "intervals_added",
-                f"Lines {lines[0]} and {lines[1]} are of the same interval. The counts of such "
-                "rows were added, as parts of one queue. If they are different days, give --date. "
-                "To keep one part, give --where.",
-            )
+        table.warn(
+            "intervals_added",
+            f"Lines {lines[0]} and {lines[1]} are of the same interval. The counts of such "
+            "rows were added, as parts of one queue. If they are different days, give --date. "
+            "To keep one part, give --where.",
         )
     grid[np.bincount(cell, count[rows] >= 0, len(grid)) == 0] = np.nan
     return float(opening), starts, ends, grid.reshape(shape), listed.reshape(shape) > 0
@@ -206,22 +204,18 @@ def _fill_gaps(
     for code, (number, reading) in notes.items():
         if number:
             lack = f"The days lack {counted(int(number), 'interval')} that other days have."
-            table.warnings.append(Message(code, f"{lack} {reading}"))
+            table.warn(code, f"{lack} {reading}")
     if breaks := int((starts[1:] > ends[:-1]).sum()):
-        table.warnings.append(
-            Message(
-                "intervals_closed",
-                f"The day has {counted(breaks, 'gap')} that no row covers. In the model, nobody "
-                "arrives then. If that is wrong, add rows, or write ranges such as 9:00-10:00.",
-            )
+        table.warn(
+            "intervals_closed",
+            f"The day has {counted(breaks, 'gap')} that no row covers. In the model, nobody "
+            "arrives then. If that is wrong, add rows, or write ranges such as 9:00-10:00.",
         )
     if (longest := (ends - starts).max()) > 2 * HOUR:
-        table.warnings.append(
-            Message(
-                "long_intervals",
-                f"An interval lasts {rounded(longest / HOUR)} hours, and the model spreads its "
-                "arrivals evenly. If there is a rush within it, the real waits are longer.",
-            )
+        table.warn(
+            "long_intervals",
+            f"An interval lasts {rounded(longest / HOUR)} hours, and the model spreads its "
+            "arrivals evenly. If there is a rush within it, the real waits are longer.",
         )
 
 
@@ -259,22 +253,18 @@ def _service_mean(table: Table, column: int, count: Floats, time_unit: str | Non
     mean = float(np.average(values[known], weights=count[known]))
     if unit is None:
         time_unit = time_unit or "minute"
-        table.warnings.append(
-            Message(
-                "unit_assumed",
-                f"{table.label(column)} states no unit, so the mean service time was read as "
-                f"{rounded(mean)} {time_unit}s. If that is wrong, give --time-unit, or add a unit "
-                "such as (s) to the column's name.",
-            )
+        table.warn(
+            "unit_assumed",
+            f"{table.label(column)} states no unit, so the mean service time was read as "
+            f"{rounded(mean)} {time_unit}s. If that is wrong, give --time-unit, or add a unit "
+            "such as (s) to the column's name.",
         )
         unit = vocabulary.SECONDS[time_unit]
     if (lacking := ~known & (count > 0)).any():
-        table.warnings.append(
-            Message(
-                "durations_missing",
-                f"{table.label(column)} has no handling time in "
-                f"{counted(int(lacking.sum()), 'row')} with arrivals, first at line "
-                f"{table.lines[lacking.argmax()]}. The mean is that of the others.",
-            )
+        table.warn(
+            "durations_missing",
+            f"{table.label(column)} has no handling time in "
+            f"{counted(int(lacking.sum()), 'row')} with arrivals, first at line "
+            f"{table.lines[lacking.argmax()]}. The mean is that of the others.",
         )
     return mean * unit

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from procsim.errors import InputError, Message
+from procsim.errors import InputError
 from procsim.inputs.tables import clocks, columns, numerals, times, vocabulary
 from procsim.inputs.tables.columns import Moments
 from procsim.inputs.tables.table import Table
@@ -87,11 +87,11 @@ def read_intervals(
     if read.kind == "stamp":
         start %= DAY
     elif by_clock:
-        start = _afternoons(table, start)
+        start = clocks.afternoons(table, start)
     if ends is not None:
         length = _lengths(start, np.fmax(ends.values, ends.reading("mdy")).round(), by_clock)
     if days is read and read.kind != "stamp":
-        day = _undated_days(table, start)
+        day = clocks.undated_days(table, start)
     if by_clock:
         day, start = day + start // DAY, start % DAY
     if ends is None:
@@ -183,14 +183,9 @@ def _moments(table: Table, column: int, time_unit: str | None) -> Moments:
     clocks.numbers_to_times(table, {column: read})
     if read.kind != "number":
         return read
-    known = np.unique(read.values[~np.isnan(read.values)])
-    unit, steps = table.unit(column), np.diff(known)
-    packed = len(known) > 1 and 100 <= known[-1] <= 2400 and known[0] >= 0
-    packed = packed and np.isin(known % 100, range(0, 60, 5)).all()
-    if packed and unit in (None, HOUR) and (np.ptp(steps) > 0 or steps[0] in (30, 100)):
-        note = f"The numbers in {table.label(column)} were read as clock times, 930 as 9:30."
-        table.warnings.append(Message("numbers_read_as_times", note))
-        return Moments("clock", read.values // 100 * HOUR + read.values % 100 * 60)
+    if (starts := clocks.interval_starts(table, column, read.values)) is not None:
+        return Moments("clock", starts)
+    unit = table.unit(column)
     if "hour" in vocabulary.words(table.header[column]):  # as in "hour of day"
         unit = HOUR
     if unit is None and time_unit is None:
@@ -199,25 +194,8 @@ def _moments(table: Table, column: int, time_unit: str | None) -> Moments:
             "or add a unit such as (min) to the column's name."
         )
     unit = unit or vocabulary.SECONDS[str(time_unit)]
-    return Moments("clock" if unit == HOUR and known[-1] <= 24 else "number", read.values * unit)
-
-
-def _afternoons(table: Table, clock: Floats) -> Floats:
-    """The times by a 24-hour clock, if 12:30 is followed by 1:00."""
-    rows = np.flatnonzero(~np.isnan(clock))
-    known = clock[rows]
-    before = np.append(known[:1], known[:-1])
-    noon = (before >= 11 * HOUR) & (known < 3 * HOUR)
-    if not noon.any() or known.min() < HOUR or known.max() >= 13 * HOUR:
-        return clock
-    table.warnings.append(
-        Message("twelve_hour_clock", "The times were read as those of a 12-hour clock.")
-    )
-    # An afternoon lasts until the clock goes back, or comes to the hour of opening.
-    turns = np.where((known < before) | (known >= known[0]), np.arange(len(known)), 0)
-    clock = clock.copy()
-    clock[rows] += DAY / 2 * noon[np.maximum.accumulate(turns)]
-    return clock
+    of_day = unit == HOUR and np.nanmax(read.values) <= 24
+    return Moments("clock" if of_day else "number", read.values * unit)
 
 
 def _lengths(start: Floats, end: Floats, by_clock: bool) -> Floats:
@@ -228,24 +206,6 @@ def _lengths(start: Floats, end: Floats, by_clock: bool) -> Floats:
     for tick in 1, 60:  # 9:00-9:29 includes its last minute
         length[(length + tick) % 300 == 0] += tick
     return length
-
-
-def _undated_days(table: Table, start: Floats) -> Floats:
-    """Each row's day. If the times come round again, a new day begins where they go back."""
-    rows, day = np.flatnonzero(~np.isnan(start)), np.zeros(len(start))
-    steps = np.diff(start[rows])
-    if len(np.unique(start[rows])) <= np.count_nonzero(steps):
-        forward = 1 if (steps > 0).sum() >= (steps < 0).sum() else -1
-        day[rows[1:]] = np.cumsum(steps * forward < 0)
-        table.warnings.append(
-            Message(
-                "days_assumed",
-                f"The times start again at line {table.lines[(day > 0).argmax()]}, "
-                "which was read as a new day. If it is another queue on the same day, add a date "
-                "column.",
-            )
-        )
-    return day
 
 
 def _step(table: Table, column: int, start: Floats) -> float:

@@ -244,7 +244,7 @@ def _turns(
 ) -> np.ndarray:
     """For each of `rows`, how often the times have started again. A guess is added to `notes`."""
     start = came + np.nan_to_num(visits.wait[rows])
-    firsts = periods.restarts(came, start, start + np.nan_to_num(visits.service[rows]))
+    firsts = clocks.restarts(came, start, start + np.nan_to_num(visits.service[rows]))
     decided = any(note.code in ("days_assumed", "times_go_back") for note in table.warnings)
     if decided or clocks.sorted_by_group(table, rows, firsts):
         firsts = firsts[:0]
@@ -361,12 +361,10 @@ def _durations(
     if own is None and unit is None:
         own = clocks.unit_from_clocks(table, column)
     if own is None and unit is None:
-        table.warnings.append(
-            Message(
-                "unit_assumed",
-                f"{table.label(column)} states no unit, and was read in {time_unit}s. "
-                "If that is wrong, give --time-unit.",
-            )
+        table.warn(
+            "unit_assumed",
+            f"{table.label(column)} states no unit, and was read in {time_unit}s. "
+            "If that is wrong, give --time-unit.",
         )
     return values * (own or unit or vocabulary.SECONDS[time_unit])
 

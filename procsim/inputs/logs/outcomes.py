@@ -30,13 +30,14 @@ def outcome_column(table: Table) -> int | None:
         cells = set(table.sample(column)) if table.kind(column) != "time" else set()
         if 0 < len(cells) <= 30:
             said = {vocabulary.outcome(cell, name) for cell in cells}
-            scores[column] = 2 * ({"served", "left"} <= said or {"served", "turned_away"} <= said)
+            both = "served" in said and not said.isdisjoint({"left", "turned_away"})
             if vocabulary.is_outcome(name):
-                scores[column] += 2 + bool(said - {None})
-            if table.kind(column) == "number" and None in said:
-                scores[column] *= vocabulary.is_outcome(name)
-    best = max(scores, key=scores.__getitem__, default=None)
-    return best if best is not None and scores[best] else None
+                scores[column] = 1 if said == {None} else 2
+                if both:
+                    scores[column] = 3
+            elif both and not (table.kind(column) == "number" and None in said):
+                scores[column] = 1
+    return max(scores, key=scores.__getitem__, default=None)
 
 
 def read_outcomes(
@@ -80,17 +81,15 @@ def read_outcomes(
         if named:
             raise table.error(advice)
         if filled.sum() > 1:
-            table.warnings.append(
-                Message("outcome_unknown", f"The outcomes were not used. {advice}")
-            )
+            table.warn("outcome_unknown", f"The outcomes were not used. {advice}")
     elif served is None and left.any():
-        rest = f", and {_few(cells[unknown])} as served if there is a start" * bool(unknown.any())
-        table.warnings.append(
-            Message(
-                "outcome_assumed",
-                f"In {table.label(column)}, took {_few(cells[left])} as leaving unserved{rest}. "
-                "If that is wrong, give --served.",
-            )
+        rest = (
+            f", and {_few(cells[unknown])} as served if there is a start" if unknown.any() else ""
+        )
+        table.warn(
+            "outcome_assumed",
+            f"In {table.label(column)}, took {_few(cells[left])} as leaving unserved{rest}. "
+            "If that is wrong, give --served.",
         )
     masks = said == "served", left, said == "turned_away", said == "unreal"
     return Outcomes(*(mask[codes] for mask in masks))
@@ -137,4 +136,4 @@ def unread_leavers(
 
 
 def _few(cells: np.ndarray) -> str:
-    return ", ".join(brief(cell, 30) for cell in cells[:8]) + ", ..." * (len(cells) > 8)
+    return ", ".join(brief(cell, 30) for cell in cells[:8]) + (", ..." if len(cells) > 8 else "")

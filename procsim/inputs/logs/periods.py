@@ -71,30 +71,6 @@ def of_gaps(arrival: Floats) -> Periods:
     return Periods(np.zeros(n, int), arrival, np.zeros(1), np.array([length]), length)
 
 
-def restarts(arrival: Floats, start: Floats, gone: Floats) -> np.ndarray:
-    """The rows, in the file's order, at which the times count from the beginning again."""
-    back = np.flatnonzero(np.diff(arrival) < 0) + 1
-    firsts = [0]
-    if len(back) > max(1, len(arrival) / 3):  # the rows are in no order
-        return back[:0]
-    for row in back.tolist():
-        before, after = arrival[firsts[-1] : row], arrival[row : row + 2]
-        # In a log that is sorted by start or by end, only the arrivals go back.
-        if (
-            min(len(before), len(after)) < 2
-            or start[row] >= start[row - 1]
-            or gone[row] >= gone[row - 1]
-        ):
-            continue
-        # A stray row is no period: the rows around it carry on as before.
-        stray = after[1] >= before[-1] or after[0] > before[-2]
-        if not stray and after[0] - before[0] < (before[-1] - before[0]) / 2:
-            firsts.append(row)
-    # Shuffled rows go back anywhere, and most of those places are no beginning.
-    ordered = len(back) - len(firsts[1:]) <= len(arrival) / 5
-    return np.array(firsts[1:] if ordered else [], int)
-
-
 def unlike_days(periods: Periods, dates: Floats | None) -> list[Message]:
     """A warning, if some days have their arrivals at clearly other hours than the rest.
 

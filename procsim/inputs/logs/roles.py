@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from procsim.errors import InputError, Message
+from procsim.errors import InputError
 from procsim.inputs.logs import doubts, stages
 from procsim.inputs.logs.outcomes import outcome_column
 from procsim.inputs.readers import require_usable
@@ -173,9 +173,7 @@ def _add_arrivals(table: Table, gaps: int, duration: int | None, time_unit: str 
         values, own = values / unit, unit
     if own is None and duration is not None and table.unit(duration) not in (None, unit):
         note = f"{table.label(gaps)} states no unit, and was read in {name}s."
-        table.warnings.append(
-            Message("unit_assumed", f"{note} If that is wrong, give --time-unit.")
-        )
+        table.warn("unit_assumed", f"{note} If that is wrong, give --time-unit.")
     cells = np.array([f"{time:.9f}" for time in values.cumsum()], object)
     if table.decimal == ",":
         cells = np.array([cell.replace(".", ",") for cell in cells], object)
@@ -217,7 +215,5 @@ def _by_order(table: Table, found: dict[str, int]) -> dict[str, int]:
     if len(guesses) != 1:
         return {}
     listed = ", ".join(f"{table.label(c)} as the {role}" for role, c in guesses[0].items())
-    table.warnings.append(
-        Message("columns_assumed", f"From the order of their times, took {listed}.")
-    )
+    table.warn("columns_assumed", f"From the order of their times, took {listed}.")
     return guesses[0]

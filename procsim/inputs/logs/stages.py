@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from procsim.errors import Message, brief
+from procsim.errors import brief
 from procsim.inputs.logs.doubts import (
     MOST_ROWS,
     follows,
@@ -61,7 +61,7 @@ def one_stage_of_rows(
         fact = f"{SEVERAL}: {table.label(stage)} holds {listed}"
         if classes == stage:
             note = f"{fact}. The model takes them as classes that share the same servers."
-            table.warnings.append(Message("several_stages", note))
+            table.warn("several_stages", note)
             return {}
         example = names[0]
         if before is not None:  # a first stage has no arrivals, so it is a poor example
@@ -81,7 +81,7 @@ def one_stage_of_rows(
         )
     ends = np.where(before >= 0, table.cells[before, found["end"]], "")
     note = "The log has no arrivals. Each was taken to be the end of that customer's stage before."
-    table.warnings.append(Message("columns_assumed", note))
+    table.warn("columns_assumed", note)
     name = f"{table.header[found['end']]} of the stage before"
     return {"arrival": table.add_column(name, ends, table.unit(found["end"]))}
 
@@ -177,13 +177,11 @@ def one_stage_of_columns(table: Table, found: dict[str, int], guessed: set[str])
             )
         ]
         if within:
-            table.warnings.append(
-                Message(
-                    "several_stages",
-                    f"{SEVERAL}, it seems: it also has {table.listing(within)} within each visit. "
-                    "The model takes them as one. To calibrate one stage, name its columns with "
-                    "--arrival, --start and --end.",
-                )
+            table.warn(
+                "several_stages",
+                f"{SEVERAL}, it seems: it also has {table.listing(within)} within each visit. "
+                "The model takes them as one. To calibrate one stage, name its columns with "
+                "--arrival, --start and --end.",
             )
 
 

@@ -57,12 +57,10 @@ def remove_markers(table: Table, roles: Roles, found: dict[int, Moments]) -> dic
             arrival.month_first = np.where(direct, start.reading("mdy"), arrival.month_first)
     if marked:
         column, rows = next(iter(marked.items()))
-        table.warnings.append(
-            Message(
-                "markers_read",
-                f"In {table.listing(marked)}, {brief(table.cells[rows.argmax(), column])} was "
-                "read as a time that did not happen.",
-            )
+        table.warn(
+            "markers_read",
+            f"In {table.listing(marked)}, {brief(table.cells[rows.argmax(), column])} was "
+            "read as a time that did not happen.",
         )
     return marked
 

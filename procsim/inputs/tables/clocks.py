@@ -5,7 +5,6 @@ import math
 
 import numpy as np
 
-from procsim.errors import Message
 from procsim.inputs.tables import numerals, times, vocabulary
 from procsim.inputs.tables.columns import SERIAL_1970, Moments
 from procsim.inputs.tables.table import Table
@@ -30,8 +29,7 @@ def numbers_to_times(table: Table, found: dict[int, Moments]) -> None:
     if packed:
         what, kind, scale, shift = "clock times without colons", "clock", 1.0, 0
         for column in plain.values():
-            digits = column.values * (100 if high < 2400 else 1)
-            column.values = digits // 10_000 * HOUR + digits // 100 % 100 * 60 + digits % 100
+            column.values = _without_colons(column.values * (100 if high < 2400 else 1))
     elif 32874 < low < high < 73050 and (on_seconds or np.median(np.diff(values)) < 0.02):
         what, kind, scale, shift = "spreadsheet dates", "stamp", DAY, SERIAL_1970
     elif 0 <= low < high < 1 and on_seconds:
@@ -43,12 +41,10 @@ def numbers_to_times(table: Table, found: dict[int, Moments]) -> None:
     for column in plain.values():
         seconds = (column.values - shift) * scale
         column.kind, column.values = kind, seconds.round(0 if scale == DAY and on_seconds else 3)
-    table.warnings.append(
-        Message(
-            "numbers_read_as_times",
-            f"The numbers in {table.listing(plain)} were read as {what}. If they are not, add "
-            "their unit, such as (min), to the column's name.",
-        )
+    table.warn(
+        "numbers_read_as_times",
+        f"The numbers in {table.listing(plain)} were read as {what}. If they are not, add "
+        "their unit, such as (min), to the column's name.",
     )
 
 
@@ -90,25 +86,18 @@ def unroll_clock(table: Table, clock: Floats, *, days: bool = False) -> tuple[Fl
     if len(rows) < 2:
         return line, DAY
     if known.max() > DAY:
-        table.warnings.append(
-            Message(
-                "times_past_24_hours",
-                "The times go past 24:00, and were read as hours since the start. If they are "
-                "minutes and seconds, add (mm:ss) to the names of the columns.",
-            )
+        table.warn(
+            "times_past_24_hours",
+            "The times go past 24:00, and were read as hours since the start. If they are "
+            "minutes and seconds, add (mm:ss) to the names of the columns.",
         )
         return line, math.inf
     steps = np.diff(known)
     in_order = (steps < 0).sum() <= max(1, len(steps) / 5)
-    twelve = known.min() >= HOUR and known.max() < 13 * HOUR and steps.min() < -10 * HOUR
-    turn = DAY / 2 if in_order and twelve else DAY
+    turn = DAY / 2 if _twelve_hours(table, known, in_order and steps.min() < -10 * HOUR) else DAY
     if in_order and steps.min() < -0.75 * turn:
         turns = np.cumsum((steps < -0.75 * turn).astype(int) - (steps > 0.75 * turn))
         line[rows[1:]] += turns * turn
-        if turn < DAY:
-            table.warnings.append(
-                Message("twelve_hour_clock", "The times were read as those of a 12-hour clock.")
-            )
     else:
         ordered = np.sort(known)
         widest = int(np.argmax(np.diff(ordered)))
@@ -117,24 +106,20 @@ def unroll_clock(table: Table, clock: Floats, *, days: bool = False) -> tuple[Fl
             line[rows] += DAY * (known <= ordered[widest])
     if days and in_order and len(firsts := _new_days(table, rows, line[rows])):
         line[rows] += DAY * np.searchsorted(firsts, np.arange(len(rows)), "right")
-        table.warnings.append(
-            Message(
-                "days_assumed",
-                f"The clock goes back at line {table.lines[rows[firsts[0]]]}. A new day was taken "
-                f"to start at each such place, which gives {len(firsts) + 1:,} days. If the rows "
-                "are of one day, sort them by arrival.",
-            )
+        table.warn(
+            "days_assumed",
+            f"The clock goes back at line {table.lines[rows[firsts[0]]]}. A new day was taken "
+            f"to start at each such place, which gives {len(firsts) + 1:,} days. If the rows "
+            "are of one day, sort them by arrival.",
         )
         return line, turn
     back = np.diff(line[rows]) < -np.ptp(line[rows]) / 3
     if in_order and back.any() and len(rows) > 10:
-        table.warnings.append(
-            Message(
-                "times_go_back",
-                f"The times go back at line {table.lines[rows[back.argmax() + 1]]}, and were read "
-                "as unsorted rows of one day. If a new day starts there, the results are wrong: "
-                "add a date column.",
-            )
+        table.warn(
+            "times_go_back",
+            f"The times go back at line {table.lines[rows[back.argmax() + 1]]}, and were read "
+            "as unsorted rows of one day. If a new day starts there, the results are wrong: "
+            "add a date column.",
         )
     return line, turn
 
@@ -180,3 +165,89 @@ def between(first: Floats, second: Floats, turn: float, *, both_clocks: bool) ->
     short = len(known) > 0 and np.median(np.abs(known)) < 2 * HOUR
     same_night = short & (first < 6 * HOUR) & (second < DAY + 6 * HOUR)
     return np.where((second >= DAY) & ~same_night, plain, gone)
+
+
+def interval_starts(table: Table, column: int, values: Floats) -> Floats | None:
+    """The times of day, if a table's intervals start at numbers such as 900, 930 and 1000.
+
+    Few and round numbers are enough here, since evenly spaced ones would not skip 60 to 99.
+    """
+    known = np.unique(values[~np.isnan(values)])
+    steps = np.diff(known)
+    if len(known) < 2 or not (known[0] >= 0 and 100 <= known[-1] <= 2400):
+        return None
+    if not np.isin(known % 100, range(0, 60, 5)).all() or table.unit(column) not in (None, HOUR):
+        return None
+    if np.ptp(steps) == 0 and steps[0] not in (30, 100):
+        return None
+    note = f"The numbers in {table.label(column)} were read as clock times, 930 as 9:30."
+    table.warn("numbers_read_as_times", note)
+    return _without_colons(values * 100)
+
+
+def _without_colons(digits: Floats) -> Floats:
+    """Times such as 93015, for 9:30:15, in seconds."""
+    return digits // 10_000 * HOUR + digits // 100 % 100 * 60 + digits % 100
+
+
+def _twelve_hours(table: Table, clock: Floats, goes_back_at_noon: bool) -> bool:
+    """Whether these times are of a 12-hour clock. If so, the table gets a warning."""
+    twelve = bool(goes_back_at_noon and clock.min() >= HOUR and clock.max() < 13 * HOUR)
+    if twelve:
+        table.warn("twelve_hour_clock", "The times were read as those of a 12-hour clock.")
+    return twelve
+
+
+def afternoons(table: Table, clock: Floats) -> Floats:
+    """The times by a 24-hour clock, if 12:30 is followed by 1:00."""
+    rows = np.flatnonzero(~np.isnan(clock))
+    known = clock[rows]
+    before = np.append(known[:1], known[:-1])
+    noon = (before >= 11 * HOUR) & (known < 3 * HOUR)
+    if not _twelve_hours(table, known, bool(noon.any())):
+        return clock
+    # An afternoon lasts until the clock goes back, or comes to the hour of opening.
+    turns = np.where((known < before) | (known >= known[0]), np.arange(len(known)), 0)
+    clock = clock.copy()
+    clock[rows] += DAY / 2 * noon[np.maximum.accumulate(turns)]
+    return clock
+
+
+def undated_days(table: Table, start: Floats) -> Floats:
+    """Each row's day. If the times come round again, a new day begins where they go back."""
+    rows, day = np.flatnonzero(~np.isnan(start)), np.zeros(len(start))
+    steps = np.diff(start[rows])
+    if len(np.unique(start[rows])) <= np.count_nonzero(steps):
+        forward = 1 if (steps > 0).sum() >= (steps < 0).sum() else -1
+        day[rows[1:]] = np.cumsum(steps * forward < 0)
+        table.warn(
+            "days_assumed",
+            f"The times start again at line {table.lines[(day > 0).argmax()]}, "
+            "which was read as a new day. If it is another queue on the same day, add a date "
+            "column.",
+        )
+    return day
+
+
+def restarts(arrival: Floats, start: Floats, gone: Floats) -> np.ndarray:
+    """The rows, in the file's order, at which the times count from the beginning again."""
+    back = np.flatnonzero(np.diff(arrival) < 0) + 1
+    firsts = [0]
+    if len(back) > max(1, len(arrival) / 3):  # the rows are in no order
+        return back[:0]
+    for row in back.tolist():
+        before, after = arrival[firsts[-1] : row], arrival[row : row + 2]
+        # In a log that is sorted by start or by end, only the arrivals go back.
+        if (
+            min(len(before), len(after)) < 2
+            or start[row] >= start[row - 1]
+            or gone[row] >= gone[row - 1]
+        ):
+            continue
+        # A stray row is no period: the rows around it carry on as before.
+        stray = after[1] >= before[-1] or after[0] > before[-2]
+        if not stray and after[0] - before[0] < (before[-1] - before[0]) / 2:
+            firsts.append(row)
+    # Shuffled rows go back anywhere, and most of those places are no beginning.
+    ordered = len(back) - len(firsts[1:]) <= len(arrival) / 5
+    return np.array(firsts[1:] if ordered else [], int)

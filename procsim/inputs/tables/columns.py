@@ -94,19 +94,17 @@ def durations(table: Table, column: int, leading_unit: float = 60.0) -> tuple[Fl
         )
     seconds = np.where(dated, np.nan, read.seconds)
     if (short := read.short == 1).any():
-        stated = table.unit(column) in (60, HOUR)
-        leading_unit = table.unit(column) or leading_unit if stated else leading_unit
+        if stated := table.unit(column) in (60, HOUR):
+            leading_unit = table.unit(column) or leading_unit
         seconds[short] *= leading_unit / HOUR
         if not stated:
             reading, other = "minutes and seconds", "hh:mm"
             if leading_unit == HOUR:
                 reading, other = "hours and minutes", "mm:ss"
-            table.warnings.append(
-                Message(
-                    "duration_format_assumed",
-                    f"{brief(table.cells[short.argmax(), column])} in {table.label(column)} was "
-                    f"read as {reading}. If that is wrong, add ({other}) to the column's name.",
-                )
+            table.warn(
+                "duration_format_assumed",
+                f"{brief(table.cells[short.argmax(), column])} in {table.label(column)} was "
+                f"read as {reading}. If that is wrong, add ({other}) to the column's name.",
             )
     unread = np.flatnonzero(np.isnan(seconds))
     seconds[unread[numerals.read(table.cells[unread, column].tolist(), ".") == 0]] = 0
@@ -170,11 +168,9 @@ def midnights(table: Table, column: int, date_order: str | None = None) -> Momen
     if blank.mean() > 0.5 and not blank[0]:
         codes = codes[np.maximum.accumulate(np.where(blank, 0, np.arange(len(cells))))]
         blank[:] = False
-        table.warnings.append(
-            Message(
-                "dates_filled_down",
-                f"Blank cells of {table.label(column)} were read as the day above them.",
-            )
+        table.warn(
+            "dates_filled_down",
+            f"Blank cells of {table.label(column)} were read as the day above them.",
         )
     read = moments(table, column, distinct.tolist())
     if read.kind == "stamp":
@@ -200,12 +196,10 @@ def _numbered_days(
         return Moments("stamp", distinct[codes] * DAY, calendar=False)
     days, form = packed
     if form != "YYYYMMDD" and date_order is None:
-        table.warnings.append(
-            Message(
-                "date_format_assumed",
-                f"The dates in {table.label(column)} were read as {form}. If the day or the month "
-                "comes first, give --date-order.",
-            )
+        table.warn(
+            "date_format_assumed",
+            f"The dates in {table.label(column)} were read as {form}. If the day or the month "
+            "comes first, give --date-order.",
         )
     return Moments("stamp", days[codes] * DAY)
 
@@ -281,8 +275,6 @@ def date_column(table: Table) -> int | None:
     ]
     repeated = [c for c in dates if len(set(table.sample(c))) <= len(table.sample(c)) / 3]
     if not named and len(repeated) == 1:
-        table.warnings.append(
-            Message("date_column_assumed", f"{table.label(repeated[0])} was taken as the date.")
-        )
+        table.warn("date_column_assumed", f"{table.label(repeated[0])} was taken as the date.")
         return repeated[0]
     return named[0] if named else None

@@ -1,4 +1,8 @@
-"""From the text of a CSV or TSV file to its cells."""
+"""From the text of a CSV or TSV file to its cells.
+
+`text_rows` is the one parser. Lines with no quotes and equally many cells need none, and long
+tables have two shortcuts for them: `even_cells`, and `plain_cells` if all cells are numbers.
+"""
 
 import csv
 import io
@@ -83,7 +87,7 @@ def _commas_in_numbers(
 
 
 def text_rows(text: str, mark: str, notes: list[Message]) -> Rows:
-    """Yield each row with its line number.
+    """Yield each row with its line number. This defines what the rows of a text are.
 
     Quoted cells may span lines, but after a misplaced quote each line is a row.
 
@@ -92,12 +96,8 @@ def text_rows(text: str, mark: str, notes: list[Message]) -> Rows:
         mark: The character between the cells.
         notes: What is assumed is added to this list.
     """
-    lines = _lines(text)
-    if '"' not in text:
-        yield from enumerate(map(str.split, lines, itertools.repeat(mark)), 1)
-        return
-    ended = (line + "\n" for line in lines)
-    reader = csv.reader(ended, delimiter=mark, skipinitialspace=True, strict=True)
+    ended = (line + "\n" for line in _lines(text))
+    reader = csv.reader(ended, delimiter=mark, skipinitialspace='"' in text, strict=True)
     done = 0
     try:
         for row in reader:
@@ -128,11 +128,17 @@ def even_cells(block: str, mark: str, width: int) -> list[str] | None:
     if not mark.isascii():
         return None
     others = bytes(set(range(256)) - {ord(mark), ord("\n")})
-    outline = block.encode(errors="replace").translate(None, others) + b"\n"
-    if outline != f"{mark * (width - 1)}\n".encode() * (len(outline) // width):
+    if not _is_even(block.encode(errors="replace") + b"\n", others, mark, width):
         return None
     cells = block.replace("\n", mark).split(mark)
     return cells if all(map(str.strip, cells[::width])) else None
+
+
+def _is_even(lines: bytes, allowed: bytes, mark: str, width: int) -> bool:
+    """Whether each of the `lines` has `width` cells, which hold only the `allowed` bytes."""
+    outline = lines.translate(None, allowed)
+    line = f"{mark * (width - 1)}\n".encode()
+    return len(outline) <= files.MAX_CELLS and outline == line * (len(outline) // width)
 
 
 def _blocks(text: str) -> Iterator[str]:
@@ -184,9 +190,7 @@ def plain_cells(text: str, first: int, mark: str, width: int) -> PlainCells | No
     data = text.split("\n", first - 1)[-1].encode(errors="replace")
     if not data.endswith(b"\n") or data.endswith(b"\n\n"):
         data = data.rstrip(b"\n") + b"\n"
-    outline = data.translate(None, b"0123456789.-")
-    line = f"{mark * (width - 1)}\n".encode()
-    if len(outline) > files.MAX_CELLS or outline != line * (len(outline) // width):
+    if not _is_even(data, b"0123456789.-", mark, width):
         return None
     characters = np.frombuffer(data, np.uint8)
     between = characters == ord(mark)

@@ -67,8 +67,8 @@ class Grid:
             if cells := delimited.even_cells(block, mark, self.width):
                 self._keep(cells, np.arange(line, line + count))
             else:
-                rows = map(str.split, block.split("\n"), itertools.repeat(mark))
-                self.add_rows(enumerate(rows, line))
+                rows = delimited.text_rows(block, mark, notes=[])
+                self.add_rows((line + number - 1, row) for number, row in rows)
             line += count
 
     def cells(self) -> np.ndarray:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from procsim.analysis.wording import count
 from procsim.errors import InputError, Message, brief, code_of, unknown
 from procsim.inputs.tables import files, numerals, times, vocabulary
 
@@ -82,6 +83,10 @@ class Table:
         place = "" if row is None else f", line {self.lines[row]}"
         return InputError(f"{self.name}{place}: {message}")
 
+    def warn(self, code: str, text: str) -> None:
+        """Note what was assumed, for the warnings of the result."""
+        self.warnings.append(Message(code, text))
+
     def sample(self, column: int) -> list[str]:
         """Cells from all parts of a column."""
         return list(self.cells[:: len(self.cells) // files.HEAD + 1, column])
@@ -149,7 +154,9 @@ def usual_kind(kinds: Iterable[str]) -> str:
         return "text"
     if counts["formula"] and not counts["time"]:
         return "number"
-    return max(("missing", "number", "time"), key=lambda kind: counts[kind] * (kind != "missing"))
+    if counts["time"] > counts["number"]:
+        return "time"
+    return "number" if counts["number"] else "missing"
 
 
 def skipped_note(skipped: list[Skipped]) -> list[Message]:
@@ -158,12 +165,7 @@ def skipped_note(skipped: list[Skipped]) -> list[Message]:
         return []
     listed = "; ".join(f"line {row.line}: {row.reason}" for row in skipped[:5])
     rest = f"; and {len(skipped) - 5:,} more" if len(skipped) > 5 else ""
-    return [
-        Message(
-            "rows_skipped",
-            f"Skipped {len(skipped):,} row{'s' * (len(skipped) > 1)} ({listed}{rest}).",
-        )
-    ]
+    return [Message("rows_skipped", f"Skipped {count(len(skipped), 'row')} ({listed}{rest}).")]
 
 
 def first_skipped(skipped: list[Skipped]) -> str:

@@ -187,7 +187,7 @@ class _Fields:
             possible &= hours <= 24
         if half := self.named.get("half"):
             possible &= (hours <= 12) | ((half == "p") & (hours < 24))
-            hours = hours % 12 + 12 * (half == "p")
+            hours = hours % 12 + (12 if half == "p" else 0)
         total = self.whole("days") * DAY + hours * 3600 + minutes * 60 + seconds
         return np.where(possible, total + self.fraction("fraction"), np.nan)
 
