@@ -190,7 +190,11 @@ class Staffing:
         return [(float(self._starts[at]), int(counts[at])) for at in changes]
 
     def _setups(self) -> Floats | None:
-        """The waits of those who came when a server was surely free, if they are all alike."""
+        """The waits of those who came when a server was surely free, if they are all alike.
+
+        That is when under 60% of the servers were taken. If those waits are unlike, and average
+        over a quarter of the mean wait, no part may explain the log: see `unexplained`.
+        """
         log, services = self._log, self._services
         # Someone who has just left may still hold a server, through a wrap-up.
         gone = log.arrival + np.nan_to_num(log.wait)

@@ -220,7 +220,7 @@ def _fill_gaps(
 
 
 def _uneven_days(grid: Floats, means: Floats) -> list[Message]:
-    """A warning if the days' totals vary more than Poisson counts do."""
+    """A warning if the days' totals vary more than Poisson counts do, at p < 0.001."""
     totals, expected = np.nansum(grid, axis=1), ~np.isnan(grid) @ means
     totals, expected = totals[expected > 0], expected[expected > 0]
     if len(totals) < 2 or np.nansum(grid % 1):  # forecasts and averages are not Poisson counts

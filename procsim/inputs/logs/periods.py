@@ -74,6 +74,8 @@ def of_gaps(arrival: Floats) -> Periods:
 def unlike_days(periods: Periods, dates: Floats | None) -> list[Message]:
     """A warning, if some days have their arrivals at clearly other hours than the rest.
 
+    Clearly is by over 25 points of the day's cumulative share of arrivals, and beyond chance.
+
     Args:
         periods: The days.
         dates: Each arrival's date in seconds since 1970, if the log has dates.

@@ -152,15 +152,18 @@ def sorted_by_group(table: Table, rows: np.ndarray, firsts: np.ndarray) -> bool:
 
 
 def between(first: Floats, second: Floats, turn: float, *, both_clocks: bool) -> Floats:
-    """The time between two readings of a clock that starts again after `turn` seconds."""
+    """The time between two readings of a clock that starts again after `turn` seconds.
+
+    0:01 and then 24:04 are 3 minutes apart if both are before 06:00, and most visits are under
+    2 hours: the first was typed, and the second summed.
+    """
     plain = second - first
     # Past midnight the clock starts again; a little earlier is a slip of the pen.
     gone = plain % turn
     gone = np.where(gone > np.where((plain > 0) & both_clocks, 0.75, 0.5) * turn, gone - turn, gone)
     if not both_clocks:
         return gone
-    # A time such as 36:00 says itself that it is on the next day. There is one exception: where
-    # visits are short, 0:01 and then 24:04 are of one night, the first typed and the second summed.
+    # A time such as 36:00 says itself that it is on the next day.
     known = gone[~np.isnan(gone)]
     short = len(known) > 0 and np.median(np.abs(known)) < 2 * HOUR
     same_night = short & (first < 6 * HOUR) & (second < DAY + 6 * HOUR)

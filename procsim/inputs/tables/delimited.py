@@ -1,7 +1,8 @@
 """From the text of a CSV or TSV file to its cells.
 
-`text_rows` is the one parser. Lines with no quotes and equally many cells need none, and long
-tables have two shortcuts for them: `even_cells`, and `plain_cells` if all cells are numbers.
+`text_rows` reads any table. Lines with no quotes and equally many cells have two shortcuts to the
+same result: `even_cells`, without which a long table takes about a quarter longer, and
+`plain_cells` for a table of only numbers.
 """
 
 import csv
@@ -96,8 +97,11 @@ def text_rows(text: str, mark: str, notes: list[Message]) -> Rows:
         mark: The character between the cells.
         notes: What is assumed is added to this list.
     """
+    if '"' not in text:  # the csv module would give the same rows, more slowly
+        yield from unquoted_rows(text, mark, 1)
+        return
     ended = (line + "\n" for line in _lines(text))
-    reader = csv.reader(ended, delimiter=mark, skipinitialspace='"' in text, strict=True)
+    reader = csv.reader(ended, delimiter=mark, skipinitialspace=True, strict=True)
     done = 0
     try:
         for row in reader:
@@ -114,6 +118,11 @@ def text_rows(text: str, mark: str, notes: list[Message]) -> Rows:
     except csv.Error:
         rest = itertools.islice(_lines(text), done, None)
         yield from enumerate((_split(line, mark) for line in rest), done + 1)
+
+
+def unquoted_rows(text: str, mark: str, first: int) -> Rows:
+    """The rows of a text that has no quotes, numbered from `first`."""
+    return enumerate(map(str.split, _lines(text), itertools.repeat(mark)), first)
 
 
 def plain_blocks(text: str, after: int) -> Iterator[str] | None:

@@ -67,8 +67,7 @@ class Grid:
             if cells := delimited.even_cells(block, mark, self.width):
                 self._keep(cells, np.arange(line, line + count))
             else:
-                rows = delimited.text_rows(block, mark, notes=[])
-                self.add_rows((line + number - 1, row) for number, row in rows)
+                self.add_rows(delimited.unquoted_rows(block, mark, line))
             line += count
 
     def cells(self) -> np.ndarray:
