@@ -31,12 +31,10 @@ from procsim.processes.sources import arrival_rate
 from procsim.randomness import Constant
 from procsim.timetable import Timetable, read_rates, read_shifts
 
-_BY_CLASS = ("service", "patience", "balk")
-
-
 MOST_TABLES = 1000  # sources, and stations
 MOST_MEMBERS = 1_000_000
 
+_BY_CLASS = ("service", "patience", "balk")
 _TIMINGS = ("interarrival", "rates", "times", "population")
 OF_SHIFTS = ("on_shift_end", "period")
 _NEEDS = {**dict.fromkeys(OF_SHIFTS, "shifts"), "uptime": "repair", "repair": "uptime"}
@@ -65,9 +63,8 @@ def _source(name: str, keys: Keys) -> SourceSpec:
     timings = [timing for timing in _TIMINGS if timing in keys]
     given = f", not {' and '.join(timings)}" if timings else ""
     _refuse(key, len(timings) != 1, f"give one of {', '.join(_TIMINGS)}{given}.")
-    _refuse(
-        f"{key}.period", "period" in keys and "rates" not in keys, "it repeats rates. Add them."
-    )
+    idle = "period" in keys and "rates" not in keys
+    _refuse(f"{key}.period", idle, "it repeats rates. Add them.")
     if "rates" in keys:
         with at(f"{key}.rates"):
             keys = keys | {"rates": read_rates(keys["rates"], keys.get("period"))}
@@ -107,10 +104,9 @@ def _station(name: str, keys: Keys) -> StationSpec:
     _refuse(f"{key}.servers", 1e18 < station.servers < math.inf, "that is too many. Write inf.")
     blocks = station.when_full == "block" and station.room == math.inf
     _refuse(f"{key}.when_full", blocks, "with unlimited room it is never full. Add room.")
-    _refuse(
-        f"{key}.uptime", station.uptime and station.servers == math.inf, "servers must be finite."
-    )
-    _refuse(f"{key}.uptime", station.uptime and not station.uptime.mean > 0, "it must be above 0.")
+    if station.uptime:
+        _refuse(f"{key}.uptime", station.servers == math.inf, "servers must be finite.")
+        _refuse(f"{key}.uptime", not station.uptime.mean > 0, "it must be above 0.")
     for unused in ("patience", "balk", "on_shift_end"):
         shared = unused in keys and station.discipline == "ps"
         _refuse(f"{key}.{unused}", shared, "under ps nobody waits or has a server. Leave it out.")
@@ -143,7 +139,8 @@ def _team(station_key: str, name: str, keys: Keys, shared: Keys) -> TeamSpec:
     keys |= _rostered(key, keys)
     most = max(keys["shifts"].values)
     _refuse(f"{key}.shifts", most > MOST_SERVERS, f"the limit is {MOST_SERVERS:,} servers.")
-    return TeamSpec(**_without_period(keys) | {"servers": int(keys["servers"])})
+    keys["servers"] = int(keys["servers"])
+    return TeamSpec(**_without_period(keys))
 
 
 def _without_period(keys: Keys) -> Keys:

@@ -44,8 +44,8 @@ def _with_arrays(values: Iterable[Any], convert: Callable[[Any], object]) -> lis
     for value in values:
         if isinstance(value, np.ndarray):
             value = convert(value)
-        elif isinstance(value, tuple):
-            value = type(value)(*_with_arrays(value, convert))
+        elif hasattr(value, "_make"):  # a named tuple
+            value = value._make(_with_arrays(value, convert))
         found.append(value)
     return found
 

@@ -61,10 +61,11 @@ def replayed_wait(draft: Draft) -> float:
 def _waits_by_recursion(customers: Floats, shifts: Shifts) -> Iterator[float]:
     """The waits of those served, from rows of arrival, priority, setup, work and patience."""
     arrival, _, setups, work, patience = customers.T.copy()
-    station = StationSpec(servers=0, shifts=Timetable(*zip(*shifts, strict=True)))
+    times, servers = zip(*shifts, strict=True)
+    station = StationSpec(servers=0, shifts=Timetable(times, servers))
     one_class, no_wrap_ups = np.zeros(len(work), np.uint16), np.empty(0)
     turns = general_turns(station, Visits(arrival, work, patience, one_class, setups, no_wrap_ups))
-    return iter(turns.wait[turns.outcome == SERVED].tolist())
+    yield from turns.wait[turns.outcome == SERVED].tolist()
 
 
 def _waits_by_events(customers: Floats, shifts: Shifts) -> Iterator[float]:

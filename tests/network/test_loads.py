@@ -115,3 +115,11 @@ def test_a_station_that_is_never_idle_serves_no_more_than_its_bound_allows(seed)
     run = ps.simulate(toml(f"{crowd}\nstations.s = {{ {keys} }}"))
     # A job's time has a standard deviation of up to 1.4 times its mean.
     assert run.end > least_time * (1 - 4 * 1.4 / math.sqrt(count))
+
+
+def test_overtime_counts_for_the_share_of_the_time_that_a_server_works():
+    model = toml("""
+    sources.x = { interarrival = 1, route = "s" }
+    stations.s = { service = 1, shifts = [[0, 1], [5, 3]], period = 10, uptime = 20, repair = 5 }
+    """)
+    assert loads(model.network) == {"s": pytest.approx(1 / ((2 + 2 / 10) * 0.8))}
