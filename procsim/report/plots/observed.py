@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from procsim.analysis.validation import Validation
 from procsim.analysis.wording import Scale, is_share
-from procsim.inputs.calibration import Calibration, CountCalibration
+from procsim.inputs.calibration import BaseCalibration, Calibration
 from procsim.monitoring.catalogue import Unit
 from procsim.report.plots import canvas
 from procsim.report.plots.canvas import BLUE, GREY, ORANGE, RED, REFERENCE, SKY, Words, plot
@@ -14,7 +14,7 @@ from procsim.text import rounded
 
 
 @plot("How fast customers came, and how fast the model sends them.")
-def arrivals(calibration: Calibration | CountCalibration, *, ax: Axes) -> Words:
+def arrivals(calibration: BaseCalibration, *, ax: Axes) -> Words:
     """The log's arrival rate through a period, and the model's.
 
     Args:
@@ -59,7 +59,7 @@ def _both_sides(ax: Axes, rows: pd.DataFrame, observed: str, fitted: str) -> Non
     canvas.from_zero(ax)
 
 
-def _time_axis(ax: Axes, calibration: Calibration | CountCalibration) -> str:
+def _time_axis(ax: Axes, calibration: BaseCalibration) -> str:
     """Times of day if the log has them. Its model has a clock only where it needs one."""
     source = calibration if isinstance(calibration, Calibration) else calibration.model.settings
     if source.wall_clock is None:

@@ -10,6 +10,7 @@ import pytest
 import procsim as ps
 from procsim.cli import main
 from procsim.errors import InputError
+from procsim.inputs import CountCalibration
 
 pytestmark = pytest.mark.filterwarnings("ignore::procsim.errors.ResultWarning")
 
@@ -217,6 +218,8 @@ def test_a_log_with_no_waits_gives_an_unchecked_model(calibrated, text):
     result = calibrated(text)
     assert (result.rows, result.servers, result.service.mean) == (6, 1, 3)
     assert 'interarrival = "exponential(mean=4)"' in result.text
+    assert not isinstance(result, CountCalibration)
+    assert result.plot().get_ylabel().startswith("arrivals")
     assert result.reproduces is None
     assert "no waits to check" in result.answer
     assert "a guess" in result.heading
