@@ -136,10 +136,9 @@ class Comparison(ScenarioResult):
         for metric in self.metrics:
             changes = self._of(metric)
             amounts = [one.study.amount(metric, unit=False) for one in self.scenarios]
-            head = "difference (% points)" if wording.is_share(metric) else "difference"
             columns = [
                 Column(self.source.head(metric), amounts),
-                Column(head, ["", *map(self._amount, changes)]),
+                Column("difference", ["", *map(self._amount, changes)]),
                 Column("finding", ["baseline", *(change.finding for change in changes)]),
             ]
             tables.append(Table([*values, *columns]))
@@ -156,15 +155,15 @@ class Comparison(ScenarioResult):
     @property
     def notes(self) -> list[str]:
         """How to read the tables."""
-        study = self.scenarios[0].study
+        study, notes = self.source, {}
+        if any(map(wording.is_share, self.metrics)):
+            notes["points"] = "A difference in a share is in percentage points."
         if study.runs == 1:
-            return (
-                []
-                if study.method.get("replayed")
-                else [Message("one_run", "One replication has no interval.")]
-            )
+            if not study.method.get("replayed"):
+                notes["one_run"] = "One replication has no interval."
+            return [Message(code, text) for code, text in notes.items()]
         legend = wording.legend(study.confidence, study.skewed)
-        notes = {"intervals": f"{legend} Those of the differences all hold together."}
+        notes["intervals"] = f"{legend} Those of the differences all hold together."
         if self.precision and self.precision["reached"]:
             notes["precision"] = f"The differences reached ± {self.precision['goal']}."
         if study.method.get("antithetic") or study.method.get("controls"):

@@ -160,4 +160,4 @@ def test_the_command_on_a_model_file_picks_erlang_cs_answer(tmp_path, capsys):
     assert found["choice"] == {"stations.help-desk.servers": 4}
     assert found["objective"]["low"] < 4.52 < found["objective"]["high"]
     assert {"status", "contenders", "runs"} <= found.keys()
-    assert "Choose help-desk.servers=4" in (tmp_path / "r.html").read_text()
+    assert "Choose 4 servers at help-desk" in (tmp_path / "r.html").read_text()

@@ -96,7 +96,7 @@ def test_a_report_drops_only_the_note_about_more_metrics(tmp_path):
     assert list(map(code_of, study.notes)) == ["precision", "more_metrics"]
     write_report(study, tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text("utf-8")
-    assert "Reached ± 50% for --metric.mean" in page
+    assert "Reached ± 50% for the mean of --metric" in page
     assert "more metrics" not in page
 
 
