@@ -16,7 +16,7 @@ from procsim.analysis.storage.fingerprint import fingerprint
 from procsim.analysis.storage.journal import JOURNAL, Journal
 from procsim.analysis.study_options import parse
 from procsim.engine import Model
-from procsim.engine.tracebacks import hide_machinery
+from procsim.engine.user_code import hide_machinery
 from procsim.errors import InputError, Message
 
 BUDGET = 100_000  # replications in pursuit of a precision

@@ -19,7 +19,7 @@ from procsim.engine import Model
 from procsim.engine.history import History
 from procsim.engine.options import takes
 from procsim.engine.spec import RUN_KEYWORDS, RunOptions
-from procsim.engine.tracebacks import hide_machinery
+from procsim.engine.user_code import hide_machinery
 from procsim.errors import InputError, MetricValues, code_of, one_of, whole
 from procsim.monitoring import Steps, frames
 from procsim.monitoring.by_interval import ByInterval

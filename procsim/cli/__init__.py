@@ -102,7 +102,7 @@ def _fail(message: str, error: BaseException, code: int) -> int:
 
 def _fail_with_traceback(error: Exception) -> int:
     """Show a fault in the user's code as Python would, without the frames of procsim's own."""
-    from procsim.engine.tracebacks import MACHINERY, is_users
+    from procsim.engine.user_code import MACHINERY, is_users
 
     whole = traceback.TracebackException.from_exception(error)
     parts = [whole]

@@ -8,10 +8,10 @@ from typing import Self
 from procsim.engine.model import Model
 from procsim.engine.options import check_keywords, check_options, declared, option
 from procsim.engine.overload import Load
-from procsim.engine.own_random import draws_its_own
 from procsim.engine.settings import Settings
 from procsim.engine.simulation import Simulation
 from procsim.engine.start import Start
+from procsim.engine.user_code import draws_its_own
 from procsim.errors import InputError, at, one_of, positive, whole
 from procsim.randomness import Distribution, Uniforms
 from procsim.randomness.parsing import feed

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from procsim.engine.own_random import LIBRARIES
+from procsim.engine.user_code import LIBRARIES
 from procsim.errors import InputError, Message
 
 _BLOCKS = (ast.If, ast.With, ast.Try)  # their statements run once, as those around them do

@@ -95,7 +95,7 @@ def test_so_are_those_of_a_model_in_an_installed_package(monkeypatch):
         def build(self, sim):
             three_jobs(sim, helper)
 
-    monkeypatch.setattr("procsim.engine.own_random.LIBRARIES", (__file__,))
+    monkeypatch.setattr("procsim.engine.user_code.LIBRARIES", (__file__,))
     assert codes(ps.simulate(Installed())) == ["own_random"]
 
 

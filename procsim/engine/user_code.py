@@ -1,9 +1,6 @@
-"""Tells whether a model draws random numbers that do not come from its streams.
+"""Tells the user's own code from libraries, to check its random numbers and shorten tracebacks."""
 
-It reads the model's code. Watching the global generators would miss a generator of the model's
-own, and a seed that leaves them in the same state after every run.
-"""
-
+import contextlib
 import dis
 import functools
 import os
@@ -12,9 +9,12 @@ import sys
 import sysconfig
 from collections.abc import Iterator
 from pathlib import Path
-from types import CodeType, FunctionType, MethodType, ModuleType
+from types import CodeType, FunctionType, MethodType, ModuleType, TracebackType
 
 import numpy as np
+import simpy
+
+from procsim.errors import InputError
 
 _MODULES = {"random", "numpy.random"}
 #: Where the code is that is not the user's own.
@@ -25,7 +25,11 @@ LIBRARIES = (
 
 
 def draws_its_own(model: object) -> bool:
-    """Whether the user's code that `model` can reach uses a generator of random numbers."""
+    """Whether the user's code that `model` can reach uses a generator of random numbers.
+
+    It reads that code. Watching the global generators would miss a generator of the model's own,
+    and a seed that leaves them in the same state after every run.
+    """
     reached, seen = [model], {id(model)}
     home = type(model).__module__.partition(".")[0]
     for item in reached:
@@ -100,3 +104,38 @@ def _names(code: CodeType) -> tuple[set[str], set[str], set[str]]:
         for ours, theirs in zip(found, _names(inner), strict=True):
             ours |= theirs
     return found
+
+
+#: The code that runs a model.
+MACHINERY = (
+    str(Path(__file__).parents[1]) + os.sep,
+    str(Path(simpy.__file__).parent) + os.sep,
+    contextlib.__file__,
+)
+
+
+def is_users(file: str) -> bool:
+    """Whether code from this file is the user's own, and not a library's."""
+    return not file.startswith((*LIBRARIES, "<frozen"))
+
+
+def hide_machinery(error: BaseException) -> None:
+    """Drop the frames between the user's call and the user's model.
+
+    An error that passed through no model keeps them, since it may be a fault of procsim's own.
+    For the same reason, only an `InputError` loses the frames below the model.
+    """
+    steps, step = [], error.__traceback__
+    while step is not None:
+        steps.append(step)
+        step = step.tb_next
+    files = [step.tb_frame.f_code.co_filename for step in steps]
+    users = [place for place, file in enumerate(files) if is_users(file)]
+    if not users:
+        return
+    last = len(steps) if isinstance(error, InputError) else users[-1]
+    kept = None
+    for place, step in reversed(list(enumerate(steps))):
+        if place > last or not files[place].startswith(MACHINERY):
+            kept = TracebackType(kept, step.tb_frame, step.tb_lasti, step.tb_lineno)
+    error.__traceback__ = kept
