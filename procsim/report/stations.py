@@ -48,11 +48,15 @@ def lines(means: Mapping[str, float]) -> dict[str, list[str]]:
 def busiest(means: Mapping[str, float]) -> dict[str, float]:
     """The share of time that each station's servers are occupied, the greatest first."""
     shares = {
-        name: sum(_value(means, f"{name}.{measure}") for measure in _OCCUPIED)
+        name: sum(_value(means, metric) for metric in _occupying(name))
         for name in lines(means)
         if math.isfinite(means.get(f"{name}.utilization", math.nan))
     }
     return dict(sorted(shares.items(), key=lambda pair: -pair[1]))
+
+
+def _occupying(station: str) -> list[str]:
+    return [f"{station}.{measure}" for measure in _OCCUPIED]
 
 
 def _value(means: Mapping[str, float], metric: str) -> float:
@@ -76,7 +80,7 @@ def bottleneck(source: Study | Run) -> Section | None:
     first, second = names[:2]
     if not any(_value(means, f"{name}.{measure}") for name in queues for measure in _TROUBLE):
         finding = "No station holds the system back: nobody waited, and nobody was lost."
-    elif source.exceeds(*([f"{name}.{x}" for x in _OCCUPIED] for name in (first, second))):
+    elif source.exceeds(_occupying(first), _occupying(second)):
         finding = (
             f"The bottleneck is {first}. Its servers are {occupied} for {shares[first]:.1%} of "
             "their time on duty, more than at any other station."

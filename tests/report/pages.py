@@ -27,7 +27,9 @@ class Page(HTMLParser):
 
     def handle_data(self, data):
         self.words.append(data)
-        if self._cell is not None:
+        if self._cell and self.tags[-1][0] == "span":  # the rest of a number
+            self._cell[-1] += data
+        elif self._cell is not None:
             self._cell.append(data)
 
     def rows(self, first_heading):
@@ -47,3 +49,7 @@ class Page(HTMLParser):
         elsewhere = set(targets) - {f"#{name}" for name in ids}
         assert all(target.startswith("data:image/png;") for target in elsewhere)
         assert "://" not in self.source
+
+
+def numbers(text):
+    return [float(x) for x in re.findall(r"-?\d+(?:\.\d+)?", text)]

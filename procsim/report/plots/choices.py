@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from procsim.analysis import wording
 from procsim.analysis.comparison import Comparison
+from procsim.analysis.labels import Labels
 from procsim.analysis.optimum import Optimum
 from procsim.analysis.sizing import Sizing
 from procsim.analysis.statistics.selection import CHOSEN, CONTENDER, MISSES
@@ -29,7 +30,7 @@ from procsim.report.plots.canvas import (
     pick,
     plot,
 )
-from procsim.sentences import capital
+from procsim.sentences import Sentence, capital
 from procsim.text import rounded
 
 _MARKS = {  # a verdict's marker, colour and size
@@ -86,7 +87,8 @@ def scenarios(result: Comparison | Sizing, metric: str | None = None, *, ax: Axe
     for target in targets:
         line(target.value, label=f"target {scale.exact(target.value)}", **REFERENCE)
     labels = result.labels
-    subject, measured, varied = labels.name(metric), labels.axis(metric), ", ".join(settings[0])
+    subject, measured = labels.name(metric), labels.axis(metric)
+    varied = ", ".join(_names(labels, settings[0]))
     # An overloaded scenario would press all the others against the target.
     ends = np.r_[mean[np.isfinite(mean)], [target.value for target in targets]]
     if targets and 0 < 30 * ends.min() < ends.max() and not (sides[0] >= mean).any():
@@ -123,9 +125,12 @@ def differences(comparison: Comparison, metric: str | None = None, *, ax: Axes) 
     ax.axvline(0, label="no difference", **REFERENCE)
     sure = f"joint {wording.percent(baseline.study.confidence)}"
     labels = comparison.labels
-    title = _title(f"{labels.name(metric)}: change from {baseline.label}", sides, sure)
+    subject = Sentence(labels.name(metric), ": change from ", baseline.label)
+    title = _title(labels.say(subject), sides, sure)
     change = "difference (percentage points)" if is_share(metric) else "difference"
-    return Words(title, labels.with_unit(change, metric), ", ".join(others[0].values))
+    return Words(
+        title, labels.with_unit(change, metric), ", ".join(_names(labels, baseline.values))
+    )
 
 
 @plot("Poor options were dropped after a few runs, so their values are rough.")
@@ -141,7 +146,7 @@ def objective(result: Optimum, *, ax: Axes) -> Words:
     >>> ax = objective(ps.optimize(Bank(), {"clerks": range(3, 7)}, minimize=cost))
     """
     options = [one for one in result.options if math.isfinite(one.objective["mean"])]
-    names = [str(wording.Parameter(name)) for name in result.best.values]
+    names = _names(result.labels, result.best.values)
     if result.objective:  # the choice has the figure that the answer gives
         options[0] = options[0]._replace(objective=result.objective)
     settings, verdicts = [one.values for one in options], [one.verdict for one in options]
@@ -181,6 +186,11 @@ def _spans(intervals: ArrayLike) -> tuple[Floats, Floats]:
 def _title(subject: str, sides: Floats, sure: str) -> str:
     intervals = f", with {sure} intervals" if np.isfinite(sides).any() else ""
     return capital(subject + intervals)
+
+
+def _names(labels: Labels, values: Mapping[str, object]) -> list[str]:
+    """What was varied, in plain words."""
+    return [labels.cell(wording.Parameter(name))[0] for name in values]
 
 
 def _numbers(settings: Sequence[Mapping[str, object]]) -> Floats | None:
