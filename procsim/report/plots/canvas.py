@@ -84,7 +84,7 @@ def plot(caption: str) -> Callable[[Callable[..., Words]], Callable[..., Axes]]:
         axes = axes.replace(default=None, annotation=Axes | None)
         shown = signature.replace(parameters=[first, *others, axes], return_annotation=Axes)
         vars(public)["__signature__"] = shown
-        public.__doc__ = re.sub(r"( +)Args:\n(?:.+\n)+", _AX, f"{draw.__doc__}")
+        public.__doc__ = re.sub(r"( *)Args:\n(?:.+\n)+", _AX, f"{draw.__doc__}")
         CAPTIONS[draw.__name__] = caption
         return public
 

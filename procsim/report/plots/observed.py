@@ -102,10 +102,10 @@ def _of_waits(result: Calibration, ax: Axes) -> Words:
 def _of_observations(result: Validation, ax: Axes) -> Words:
     mean, reach, values = result.predicted.mean, result.tolerance, result.observed
     order, inside = np.arange(1, len(values) + 1), np.abs(values - mean) < reach
-    scale = Scale.of(result.metric)
+    predicted = Scale.of(result.metric).number(mean)
     ax.axhspan(mean - reach, mean + reach, color=GREY, alpha=0.2, linewidth=0)
-    ax.axhline(mean, label=f"predicted {scale.number(mean)}", **REFERENCE)
-    within = f"within {scale.exact(reach)}"
+    ax.axhline(mean, label=f"predicted {predicted}", **REFERENCE)
+    within = f"within {Scale.of_difference(result.metric, '').exact(reach)}"
     ax.plot(order[inside], values[inside], "o", color=BLUE, markersize=4, label=within)
     ax.plot(order[~inside], values[~inside], "X", color=ORANGE, label="outside")
     canvas.whole_ticks(ax.xaxis)
