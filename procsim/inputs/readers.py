@@ -14,6 +14,7 @@ from procsim.inputs.tables.times import HOUR
 from procsim.randomness import Discrete, Distribution, Empirical, Sequence
 from procsim.randomness.distributions import Floats
 from procsim.randomness.tables import ROUNDING
+from procsim.sentences import Advice
 
 UNLABELLED_TOTAL = Message("totals_row", "the total of the values above it")
 
@@ -50,7 +51,8 @@ def column_in_unit(table: Table, column: int, time_unit: str | None) -> tuple[Fl
         time_unit = "minute"
         table.warn(
             "durations_in_minutes",
-            "The durations are in minutes. Give --time-unit for another unit.",
+            "The durations are in minutes.",
+            Advice(" Give --time-unit for another unit."),
         )
     if time_unit is None:
         return values, next(name for name, seconds in vocabulary.SECONDS.items() if seconds == own)

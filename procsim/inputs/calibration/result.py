@@ -2,12 +2,13 @@
 
 import math
 import os
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
 from procsim.analysis import Study
+from procsim.analysis.labels import Labels
 from procsim.analysis.result import Detail, Plot, Result
 from procsim.analysis.table import Column, Table
 from procsim.analysis.wording import Number, Scale, count
@@ -27,6 +28,7 @@ _TIME = Scale()
 class BaseCalibration(Result):
     """What every result of `calibrate` has. Each subclass lists the fields in its own order."""
 
+    model: Model
     text: str
     time_unit: str
     rows: int
@@ -225,6 +227,11 @@ class Calibration(BaseCalibration):
     def source_note(self) -> str:
         """:meta private:"""
         return "In the fitted model."
+
+    @property
+    def labels(self) -> Labels:
+        """:meta private:"""
+        return replace(self.study.labels, clock=self.wall_clock)
 
     @property
     def notes(self) -> list[str]:

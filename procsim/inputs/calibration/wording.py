@@ -11,6 +11,7 @@ from procsim.inputs.calibration.draft import Draft
 from procsim.inputs.tables.times import DAY
 from procsim.randomness import Distribution
 from procsim.randomness.distributions import Floats
+from procsim.sentences import Advice
 from procsim.text import WallClock, rounded
 
 
@@ -78,7 +79,9 @@ def _of_servers(draft: Draft) -> list[Message]:
             Message(
                 "servers_vary",
                 f"Where a line formed, the log shows {seen}. The model has {draft.servers} "
-                "throughout: give --servers for another number.",
+                "throughout",
+                Advice(": give --servers for another number"),
+                ".",
             )
         )
     queued, waited = draft.services.queued, "waited"
@@ -90,7 +93,8 @@ def _of_servers(draft: Draft) -> list[Message]:
             Message(
                 "servers_lower_bound",
                 f"Hardly anyone {waited}, so there may be more servers than the {draft.servers} "
-                "seen at work. Give --servers if you know.",
+                "seen at work.",
+                Advice(" Give --servers if you know."),
             )
         )
     return notes

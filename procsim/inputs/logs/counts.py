@@ -15,6 +15,7 @@ from procsim.inputs.tables import columns, vocabulary
 from procsim.inputs.tables.table import Skipped, Table, first_skipped
 from procsim.inputs.tables.times import DAY, HOUR
 from procsim.randomness.distributions import Floats
+from procsim.sentences import Advice
 from procsim.text import rounded
 
 QUIET = 3  # with a lower mean than this, an interval often has no arrivals
@@ -236,7 +237,9 @@ def _uneven_days(grid: Floats, means: Floats) -> list[Message]:
             f"{excess / freedom:.1f} times the variance, and go from {volume.min():.0%} to "
             f"{volume.max():.0%} of the usual. "
             "The model is of an average day, so busy days will have longer waits. "
-            "Calibrate those apart, such as with --where weekday=Mon.",
+            "Calibrate those apart",
+            Advice(", such as with --where weekday=Mon"),
+            ".",
         )
     ]
 

@@ -21,6 +21,7 @@ from procsim.inputs.tables.columns import Moments
 from procsim.inputs.tables.table import Skipped, Table, first_skipped
 from procsim.inputs.tables.times import DAY
 from procsim.randomness.distributions import Floats
+from procsim.sentences import Advice
 
 
 @dataclass
@@ -363,8 +364,8 @@ def _durations(
     if own is None and unit is None:
         table.warn(
             "unit_assumed",
-            f"{table.label(column)} states no unit, and was read in {time_unit}s. "
-            "If that is wrong, give --time-unit.",
+            f"{table.label(column)} states no unit, and was read in {time_unit}s.",
+            Advice(" If that is wrong, give --time-unit."),
         )
     return values * (own or unit or vocabulary.SECONDS[time_unit])
 

@@ -11,6 +11,7 @@ from procsim.inputs.logs.selection import listed, matching
 from procsim.inputs.tables import vocabulary
 from procsim.inputs.tables.table import Table
 from procsim.randomness.distributions import Floats
+from procsim.sentences import Advice
 
 
 @dataclass
@@ -88,8 +89,8 @@ def read_outcomes(
         )
         table.warn(
             "outcome_assumed",
-            f"In {table.label(column)}, took {_few(cells[left])} as leaving unserved{rest}. "
-            "If that is wrong, give --served.",
+            f"In {table.label(column)}, took {_few(cells[left])} as leaving unserved{rest}.",
+            Advice(" If that is wrong, give --served."),
         )
     masks = said == "served", left, said == "turned_away", said == "unreal"
     return Outcomes(*(mask[codes] for mask in masks))

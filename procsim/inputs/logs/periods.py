@@ -8,6 +8,7 @@ import numpy as np
 from procsim.errors import Message
 from procsim.inputs.tables.times import DAY, WEEKDAYS, weekday
 from procsim.randomness.distributions import Floats
+from procsim.sentences import Advice
 
 _ROUND_TIMES = (3600, 1800, 900, 300, 60)
 
@@ -117,7 +118,9 @@ def unlike_days(periods: Periods, dates: Floats | None) -> list[Message]:
             "different_days",
             f"The log seems to hold different kinds of day: {len(odd):,} of {count:,} had their "
             f"arrivals at other hours than the rest{which}. The model mixes them by the clock. "
-            f"Calibrate each kind apart with --where{example}.",
+            "Calibrate each kind apart",
+            Advice(f" with --where{example}"),
+            ".",
         )
     ]
 

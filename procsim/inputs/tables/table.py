@@ -83,9 +83,9 @@ class Table:
         place = "" if row is None else f", line {self.lines[row]}"
         return InputError(f"{self.name}{place}: {message}")
 
-    def warn(self, code: str, text: str) -> None:
+    def warn(self, code: str, *parts: object) -> None:
         """Note what was assumed, for the warnings of the result."""
-        self.warnings.append(Message(code, text))
+        self.warnings.append(Message(code, *parts))
 
     def sample(self, column: int) -> list[str]:
         """Cells from all parts of a column."""
