@@ -13,7 +13,7 @@ import pandas as pd
 from procsim.analysis.labels import Labels
 from procsim.analysis.table import Table
 from procsim.errors import InputError, ResultWarning, code_of
-from procsim.text import printable, rounded
+from procsim.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -74,18 +74,17 @@ class Result(ABC):
         return []
 
     def typed_tables(self) -> list[Table]:
-        """What a reader is shown, with cells that keep their numbers.
+        """What a reader is shown, with cells that keep their numbers. By default, the `summary`.
 
         :meta private:
         """
-        if type(self).tables is not Result.tables:
-            return list(map(Table.of, self.tables()))
-        return [Table.of(as_text(self.summary()))]
+        frame = self.summary()
+        if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
+            frame = frame.reset_index(names=[name or "" for name in frame.index.names])
+        return [Table.of(frame)]
 
     def tables(self) -> list[pd.DataFrame]:
         """What a reader is shown: frames of text, whose index is not shown."""
-        if type(self).typed_tables is Result.typed_tables:
-            return [as_text(self.summary())]
         return [table.frame() for table in self.typed_tables()]
 
     def plots(self) -> list[Plot]:
@@ -202,19 +201,6 @@ def _cell() -> int | None:
     """The number of the notebook's cell that is running, if one is."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     return getattr(shell, "execution_count", None)
-
-
-def as_text(frame: pd.DataFrame) -> pd.DataFrame:
-    """A frame with its numbers rounded to text, and its index as a column if it is a label."""
-    if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
-        frame = frame.reset_index(names=[name or "" for name in frame.index.names])
-
-    def cell(value: object) -> str:
-        if isinstance(value, float):
-            return rounded(value)
-        return "-" if value is None or value is pd.NA else printable(value)
-
-    return frame.astype(object).map(cell)
 
 
 def paragraph(text: str) -> str:

@@ -222,12 +222,6 @@ def limit(metric: str, relation: str, value: float, time_unit: str) -> str:
     return f"{words} {Scale.of(metric, unit(metric, time_unit)).exact(value)}"
 
 
-def span(low: float, high: float) -> str:
-    """An interval as "1.2 to 3.4", or "-" if there is none."""
-    half = (high - low) / 2
-    return "-" if math.isnan(half) else f"{rounded(low, half)} to {rounded(high, half)}"
-
-
 def legend(confidence: float, skewed: bool) -> str:
     """The sentence that says how `amount` shows intervals."""
     sure = percent(confidence)
