@@ -1,7 +1,6 @@
 """Conditions on the means of metrics, and whether replications show that they hold."""
 
 import math
-import operator
 import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
@@ -24,12 +23,6 @@ from procsim.sentences import Advice
 from procsim.text import exact_number
 
 MET, MISSED, UNDECIDED = "met", "missed", "undecided"
-RELATIONS = {
-    "<=": (operator.le, "at most"),
-    "<": (operator.lt, "below"),
-    ">=": (operator.ge, "at least"),
-    ">": (operator.gt, "above"),
-}
 
 
 class Evidence(NamedTuple):

@@ -50,7 +50,8 @@ def test_a_comparison_of_shares_is_in_percentage_points(report):
     said = re.search(r"within 2 min at clerks is (\S+) ± \S+ percentage points h", headline(page))
     assert float(said[1]) == pytest.approx(change, abs=0.06)
     heading, _, row = page.rows("clerks")
-    assert heading[2] == "difference (% points)"
+    assert heading[2] == "difference"
+    assert "A difference in a share is in percentage points." in comparison.plain_notes()
     assert numbers(row[2])[0] == pytest.approx(change, abs=0.06)
 
 
