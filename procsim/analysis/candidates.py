@@ -83,14 +83,14 @@ class Candidates(Experiment):
 
     def _refuses(self, point: Point, model: Model) -> bool:
         try:
-            self._simulator(model).run()
+            self.simulator(model).run()
         except InputError as error:
             self.refused[point] = error.with_traceback(None)
         return point in self.refused
 
-    def edges(self, chosen: Candidate) -> list[str]:
-        """The names whose value is the lowest or highest of a range that could be wider."""
-        found = []
+    def edges(self, chosen: Candidate) -> dict[str, object]:
+        """Those of its values that are the lowest or highest of a range that could be wider."""
+        found = {}
         for (name, axis), at in zip(self.axes.items(), chosen.point, strict=True):
             if len(axis) < 3 or 0 < at < len(axis) - 1:
                 continue
@@ -99,9 +99,9 @@ class Candidates(Experiment):
                 steps = (end - inner, math.copysign(1, end - inner))
                 beyond = wording.spelled(end + min(steps, key=abs))
                 ((_, model),) = variants(self._model, [self.changes(chosen.point) | {name: beyond}])
-                self.check(model)
+                self.simulator(model)
                 if math.isfinite(end):
-                    found.append(name)
+                    found[name] = chosen.values[name]
         return found
 
 

@@ -42,7 +42,9 @@ class Experiment(ExitStack):
         interval: str = "t",
     ) -> None:
         super().__init__()
-        self.metric = [metric] if isinstance(metric, str) else [*(() if metric is None else metric)]
+        if isinstance(metric, str):
+            metric = [metric]
+        self.metric = [] if metric is None else list(metric)
         self.options, self._run_options = parse(keywords, interval)
         self.out, self.every = self.options.out, self._run_options.every
         self.resumable = True
@@ -69,11 +71,8 @@ class Experiment(ExitStack):
         if error and outside and self._claimed and self.resumable:
             error.add_note(f"What was finished is saved in {self.out}. Add --resume to go on.")
 
-    def check(self, model: Model) -> None:
-        """Raise InputError if the options do not suit this model. Nothing is run."""
-        self._simulator(model)
-
-    def _simulator(self, model: Model, warmup: Warmup | None = None) -> Simulator:
+    def simulator(self, model: Model, warmup: Warmup | None = None) -> Simulator:
+        """What makes a model's runs. Raises InputError if the options do not suit the model."""
         options = self._run_options
         if options.auto_warmup:  # until it is chosen, there is none
             options = options.with_warmup(warmup.time if warmup else 0)
@@ -83,7 +82,7 @@ class Experiment(ExitStack):
         """The automatic warm-up that suits all of these models, if one was asked for."""
         if not self._run_options.auto_warmup:
             return None
-        found = [choose_warmup(self._simulator(model), self.workers) for model in models]
+        found = [choose_warmup(self.simulator(model), self.workers) for model in models]
         warnings = list(dict.fromkeys(text for one in found for text in one.warnings))
         return max(found, key=lambda one: one.time)._replace(warnings=warnings)
 
@@ -108,7 +107,7 @@ class Experiment(ExitStack):
         identity: whatever else must be the same when the study is resumed.
         """
         warmup = warmup or self.warmup([model])
-        simulator, journal = self._simulator(model, warmup), None
+        simulator, journal = self.simulator(model, warmup), None
         if interval_metrics is not None:
             names = tuple(sorted(set(interval_metrics)))
             simulator = dataclasses.replace(simulator, interval_metrics=names)
@@ -136,15 +135,15 @@ class Experiment(ExitStack):
 
     def check_names(self, runs: Replications) -> None:
         """Refuse a mistyped metric early, yet give that of a rare class some runs to appear in."""
-        for count in (1, min(self.first_count(runs), 30)) if self.metric else ():
-            runs.grow(count)
-            try:
-                select_metrics(self.metric, runs.names)
-            except InputError:
-                if count == min(self.first_count(runs), 30):
-                    raise
-            else:
-                return
+        if not self.metric:
+            return
+        patience = min(self.first_count(runs), 30)
+        runs.grow(1)
+        try:
+            select_metrics(self.metric, runs.names)
+        except InputError:
+            runs.grow(patience)
+        select_metrics(self.metric, runs.names)
 
     def replicate(
         self, all_runs: Sequence[Replications], look: Callable[[int], list[Gauge]]

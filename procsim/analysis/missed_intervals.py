@@ -9,7 +9,6 @@ import numpy as np
 
 from procsim.analysis import wording
 from procsim.analysis.execution.replications import Replications
-from procsim.analysis.execution.workers import Workers
 from procsim.analysis.statistics.intervals import Estimate
 from procsim.analysis.statistics.looks import looks, shared
 from procsim.analysis.targets import MISSED, Evidence, Target, needs_by_interval
@@ -26,9 +25,7 @@ _BUDGET = 400  # runs, which double while an interval's mean misses the target
 _LOOKS = 4  # at most
 
 
-def missed_in_intervals(
-    runs: Replications, targets: Sequence[Target], workers: Workers
-) -> Iterator[str]:
+def missed_in_intervals(runs: Replications, targets: Sequence[Target]) -> Iterator[str]:
     """A warning for each target on a share or a mean that some interval is shown to miss.
 
     The intervals are those of `every`, or else they follow the model's rates and shifts. A model
@@ -40,8 +37,7 @@ def missed_in_intervals(
     options = runs.options
     metrics = tuple(dict.fromkeys(x for one in targets for x in needs_by_interval(one.metric)))
     simulator = dataclasses.replace(runs.simulator, every=every, interval_metrics=metrics)
-    plain = dataclasses.replace(options, records=False)
-    again = Replications(simulator, plain, workers, first=runs.first, label="By interval")
+    again = runs.unsaved(simulator, "By interval")
     n = runs.n if runs.simulator.every else min(runs.n, _FIRST_RUNS)
     budget = n if runs.replayed else min(options.max_replications or _BUDGET, _BUDGET)
     for target in targets:

@@ -15,6 +15,7 @@ from procsim.analysis.optimum import Optimum, Option
 from procsim.analysis.result import announce
 from procsim.analysis.scenarios import MOST_SCENARIOS, Scenario
 from procsim.analysis.statistics import local_search
+from procsim.analysis.statistics.intervals import Estimate
 from procsim.analysis.statistics.local_search import Point
 from procsim.analysis.statistics.rare import never_varied
 from procsim.analysis.statistics.selection import (
@@ -211,13 +212,7 @@ class _Contest:
             )
         judged = {one.point: (one, PASSED) for one in grid.made.values()}
         judged |= {x.point: (x, verdict) for x, verdict in zip(field, found.verdicts, strict=True)}
-
-        def promise(entry: tuple[Candidate, str]) -> tuple[int, float, float]:
-            (short, cost), verdict = self._score(entry[0]), entry[1]
-            missed = verdict == MISSES or (verdict == PASSED and short > 0)
-            return _ORDER.index(MISSES if missed else verdict), short if missed else 0, cost
-
-        ranked = sorted(judged.values(), key=promise)
+        ranked = sorted(judged.values(), key=lambda entry: self._rank(*entry))
         best = ranked[0][0]
         fresh = grid.get(best.point, _FRESH_NUMBERS) or best
         fresh.runs.grow(min(max(best.runs.n, FRESH), self.budget))
@@ -232,15 +227,16 @@ class _Contest:
             doubtful = [one.metric for one in self.targets if one.rests_on_no_hits(best.runs)]
             events = unseen_events(best.runs, study, [*self.expression.metrics, *doubtful])
             study.warnings += never_varied(events, study.confidence)
+        status = "found" if chosen else "unreachable"
         refusals = (wording.label(grid.changes(x)) + f": {why}" for x, why in grid.refused.items())
         return Optimum(
             goal="minimize" if self.sign > 0 else "maximize",
             expression=self.text.strip(),
             targets=self.targets,
-            status="undecided" if not found.decided else "found" if chosen else "unreachable",
+            status=status if found.decided else "undecided",
             options=[self._option(one, verdict) for one, verdict in ranked],
             best=Scenario(best.values, study),
-            objective=self._estimate(fresh) if chosen else None,
+            objective=self._objective(fresh) if chosen else None,
             tolerance=found.tolerance,
             default_tolerance=self.tolerance is None,
             local=self.local,
@@ -252,19 +248,25 @@ class _Contest:
             warnings=[*study.warnings, *self._doubts(field, best, fresh if chosen else None)],
         )
 
-    def _estimate(self, one: Candidate, metric: str | None = None) -> dict[str, float]:
-        """Of a metric, or else of the objective."""
-        if metric is not None:
-            found = one.runs.estimate_metric(metric)
-        else:
-            found = one.runs.estimate(self.expression.sample(one.runs))
-            if found.skewness is not None:
-                found = found._replace(bounds=self.expression.bounds(one.runs))
+    def _rank(self, one: Candidate, verdict: str) -> tuple[int, float, float]:
+        """An option's place in the result: by verdict, then by how far it misses, then by cost."""
+        short, cost = self._score(one)
+        if verdict == MISSES or (verdict == PASSED and short > 0):
+            return _ORDER.index(MISSES), short, cost
+        return _ORDER.index(verdict), 0, cost
+
+    def _interval(self, found: Estimate) -> dict[str, float]:
         return found.interval(self.grid.options.confidence) | {"n": found.n}
 
+    def _objective(self, one: Candidate) -> dict[str, float]:
+        found = one.runs.estimate(self.expression.sample(one.runs))
+        if found.skewness is not None:
+            found = found._replace(bounds=self.expression.bounds(one.runs))
+        return self._interval(found)
+
     def _option(self, one: Candidate, verdict: str) -> Option:
-        metrics = {name: self._estimate(one, name) for name in self.targets.metrics}
-        return Option(one.values, self._estimate(one), metrics, one.runs.n, verdict)
+        metrics = {x: self._interval(one.runs.estimate_metric(x)) for x in self.targets.metrics}
+        return Option(one.values, self._objective(one), metrics, one.runs.n, verdict)
 
     def _doubts(
         self, field: Sequence[Candidate], best: Candidate, fresh: Candidate | None
@@ -280,14 +282,10 @@ class _Contest:
                 "longer runs.",
             )
         if edges := self.grid.edges(best):
-            values = best.values.items()
-            at_edge = {
-                k: v for name, (k, v) in zip(self.grid.axes, values, strict=True) if name in edges
-            }
             yield Message(
                 "on_the_edge",
                 "The best option is on the edge of the range, at ",
-                wording.label(at_edge),
+                wording.label(edges),
                 ". A better one may lie beyond it. Widen the range.",
             )
         for target in self.targets:

@@ -81,42 +81,38 @@ def replicated(experiment: Experiment, runs: Replications) -> Study:
 
     def look(n: int) -> list[Gauge]:
         runs.grow(n)
-        names = metrics_to_show(runs, experiment.metric)[: None if experiment.metric else 1]
-        return [runs.gauge(name) for name in names]
+        names = metrics_to_show(runs, experiment.metric)
+        return [runs.gauge(name) for name in (names if experiment.metric else names[:1])]
 
     precision, warnings = experiment.replicate([runs], look)
     shown = metrics_to_show(runs, experiment.metric)
     study = study_of(runs, shown, precision=precision)
-    study.warnings += warnings + _skew_warnings(experiment, runs, study)
-    study.warnings += _rare_warnings(experiment, runs, study)
+    study.warnings += warnings + _doubts(experiment, runs, study)
     return study
 
 
-def _rare_warnings(experiment: Experiment, runs: Replications, study: Study) -> list[str]:
-    """Of what was asked for, or else of the answer, the user's own results and expected losses."""
-    main = study.main_metric
-    names = [x for x in study.shown if experiment.metric or x == main or not lookup(x).built_in]
+def _doubts(experiment: Experiment, runs: Replications, study: Study) -> list[str]:
+    """Warnings of skew and of rare events, in the metrics that were asked for.
+
+    If none was, only the answer's skew counts: the usual table often has a rare loss, which is
+    always skewed. Rare events then count in the answer, the user's own results and expected losses.
+    """
+    for_skew = for_rare = study.shown
     if not experiment.metric:
-        names += [
+        main = study.main_metric
+        for_skew = [name for name in study.shown if name == main]
+        for_rare = [name for name in study.shown if name == main or not lookup(name).built_in]
+        for_rare += [
             name
             for name, (value, _) in study.exact.items()
             if value > 0 and lookup(name).measure.name in ("loss_fraction", "abandon_fraction")
         ]
-    events = dict(unseen_events(runs, study, names))
+    events = dict(unseen_events(runs, study, for_rare))
     for name in study.method.get("precision", {}).get("metrics", ()):
         if event := runs.rare_event(name):  # its precision is in doubt at any value
             events[name] = event
-    return never_varied(list(events.items()), study.confidence)
-
-
-def _skew_warnings(experiment: Experiment, runs: Replications, study: Study) -> list[str]:
-    """Of the metrics that were asked for, or else of the answer's.
-
-    The usual table often has a rare loss, which is always skewed, but which nobody asked about.
-    """
-    main = study.main_metric
-    names = [name for name in study.shown if experiment.metric or name == main]
-    return wording.skew_warnings([name for name in names if runs.misleads(name)])
+    warnings = wording.skew_warnings([name for name in for_skew if runs.misleads(name)])
+    return warnings + never_varied(list(events.items()), study.confidence)
 
 
 def _so_far(experiment: Experiment, runs: Replications) -> Study:
@@ -156,8 +152,7 @@ def _in_batches(experiment: Experiment, runs: Replications, batches: int) -> Stu
     study.replications.index.name = "batch"
     study.exact = {name: x for name, x in study.exact.items() if x[1] == "steady state"}
     study.warnings += correlation_warnings(of_metrics, of_levels, batches)
-    study.warnings += _skew_warnings(experiment, runs, study)
-    study.warnings += _rare_warnings(experiment, runs, study)
+    study.warnings += _doubts(experiment, runs, study)
     return study
 
 

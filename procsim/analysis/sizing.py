@@ -57,12 +57,14 @@ class Sizing(ScenarioResult):
     @property
     def status(self) -> str:
         """ "found", "unreachable", or "undecided" if some value was too close to decide."""
-        return UNDECIDED if self.undecided else "found" if self.choice else "unreachable"
+        if self.undecided:
+            return UNDECIDED
+        return "found" if self.choice else "unreachable"
 
     @property
     def metrics(self) -> list[str]:
         """The metrics that the targets name, each once."""
-        return list(dict.fromkeys(target.metric for target in self.targets))
+        return Targets(self.targets).metrics
 
     def summary(self) -> pd.DataFrame:
         """A row for each value and targeted metric, with the value's verdict."""
@@ -179,7 +181,7 @@ def size(
     verdicts = []
     with Experiment(options, targets.metrics, scenarios=True) as experiment:
         for _, variant in models:
-            experiment.check(variant)  # a bad value is refused before any work
+            experiment.simulator(variant)  # a bad value is refused before any work
         for values, variant in models:
             runs = experiment.start(variant, wording.label(values))
             if not scenarios:
@@ -193,7 +195,7 @@ def size(
                 study.warnings += left_out(study, targets.metrics)
             if verdicts[-1] == MET:
                 study.warnings += targets.doubts(runs, study)
-                study.warnings += missed_in_intervals(runs, targets, experiment.workers)
+                study.warnings += missed_in_intervals(runs, targets)
                 break
         # What is wrong with a value that failed anyway is no news.
         kept = [one for one, verdict in zip(scenarios, verdicts, strict=True) if verdict != MISSED]

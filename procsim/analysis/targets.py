@@ -34,12 +34,6 @@ class Evidence(NamedTuple):
     exact: bool  # whether chance has no part in the values
 
     @classmethod
-    def of(cls, runs: Replications, metric: str) -> Self:
-        """In the whole run."""
-        found = runs.estimate_metric(metric)
-        return cls(found, runs.values(metric), runs.rare_event(metric), runs.replayed)
-
-    @classmethod
     def by_interval(cls, runs: Replications, metric: str) -> list[Self]:
         """In each interval. The runs must measure the metrics that `needs_by_interval` names."""
         exact = runs.replayed or (lookup(metric).built_in and runs.draws_nothing)
@@ -153,7 +147,9 @@ class Target(NamedTuple):
 
     def verdict(self, runs: Replications, confidence: float) -> str:
         """What `judge` says of the whole run."""
-        return self.judge(Evidence.of(runs, self.metric), confidence)
+        found, event = runs.estimate_metric(self.metric), runs.rare_event(self.metric)
+        evidence = Evidence(found, runs.values(self.metric), event, runs.replayed)
+        return self.judge(evidence, confidence)
 
 
 class Targets(list[Target]):

@@ -81,6 +81,11 @@ class FileInterface(Interface[FileModel]):
         return type(model)(data, model.file, [*model.notes, *_replace_rosters(data, keys)])
 
     @property
+    def as_file(self) -> FileModel:
+        """The model itself."""
+        return self.model
+
+    @property
     def is_data(self) -> bool:
         """Not so for a subclass, which may have another `build`."""
         return type(self.model) is FileModel

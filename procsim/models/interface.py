@@ -21,6 +21,7 @@ from procsim.errors import InputError, brief, one_of, unknown
 from procsim.models.digests import digest, outline, whole
 from procsim.network.description import Network
 from procsim.network.exact import Exact, exact
+from procsim.network.file import FileModel
 from procsim.randomness import Distribution
 from procsim.timetable import Timetable
 
@@ -116,6 +117,11 @@ class Interface(Generic[M]):
     @property
     def network(self) -> Network | None:
         """Its structure, where that is known."""
+        return None
+
+    @property
+    def as_file(self) -> FileModel | None:
+        """The model file that says all of it, if there is one. A roster rewrites its shifts."""
         return None
 
     @property

@@ -77,12 +77,8 @@ def correlation_warnings(
         for name, r in of_levels.items()
         if r > TOO_CORRELATED
     ]
-    return [
-        Message(
-            "batches_correlated",
-            "Neighbouring batches are correlated (",
-            evidence,
-            "), so the intervals are too narrow. Use a longer run, or fewer batches.",
-        )
-        for evidence in found[:1]
-    ]
+    if not found:
+        return []
+    advice = "so the intervals are too narrow. Use a longer run, or fewer batches."
+    text = Sentence("Neighbouring batches are correlated (", found[0], f"), {advice}")
+    return [Message("batches_correlated", text)]

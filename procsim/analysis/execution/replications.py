@@ -68,6 +68,11 @@ class Replications:
         self._intervals: list[ByInterval] = []
         self._pool: IntervalPool | None = None
 
+    def unsaved(self, simulator: Simulator, label: str) -> "Replications":
+        """Another simulator's replications on these random numbers, with no journal or records."""
+        options = dataclasses.replace(self.options, records=False)
+        return Replications(simulator, options, self._workers, first=self.first, label=label)
+
     def grow(self, total: int) -> None:
         """Reach `total` replications, taking first those that an earlier attempt saved."""
         if self.journal and self.journal.saved and not (self.n or self._resumption):
@@ -199,9 +204,8 @@ class Replications:
 
     def estimate_metric(self, metric: str, *, skewed: bool = False) -> Estimate:
         """The `estimate` of a metric's `sample`, with an interval that suits the metric."""
-        return self.estimate(self.sample(metric), skewed=skewed).of_metric(
-            metric, self.values(metric)
-        )
+        found = self.estimate(self.sample(metric), skewed=skewed)
+        return found.of_metric(metric, self.values(metric))
 
     def rare_event(self, metric: str) -> RareEvent | None:
         """What seldom or never changed a metric, or None if the metric varies often."""

@@ -50,23 +50,17 @@ def choose_warmup(simulator: Simulator, workers: Workers) -> Warmup:
     warnings: list[str] = []
     if drifting := [name for name, paths in series.items() if drifts(paths)]:
         bins = BINS / 2
-        warnings.append(
-            Message(
-                "not_settled",
-                wording.level(drifting[0]),
-                " is still changing at the end of the run, so the system never "
-                "settles or the run is too short. These are not steady-state estimates. Try a run "
-                "ten times as long.",
-            )
+        text = (
+            " is still changing at the end of the run, so the system never settles or the run is "
+            "too short. These are not steady-state estimates. Try a run ten times as long."
         )
+        warnings.append(Message("not_settled", wording.level(drifting[0]), text))
     elif MEMORIES * memory > BINS / 2:
-        warnings.append(
-            Message(
-                "run_too_short",
-                "The run is too short to forget how it started, even with half of it dropped, so "
-                "steady-state estimates may be biased. Try a run ten times as long.",
-            )
+        text = (
+            "The run is too short to forget how it started, even with half of it dropped, so "
+            "steady-state estimates may be biased. Try a run ten times as long."
         )
+        warnings.append(Message("run_too_short", text))
     time = begin + float(f"{min(bins / BINS * length, min(lengths) / 2):.3g}")
     times = pd.Index(begin + (np.arange(BINS) + 0.5) * length / BINS, name="time")
     welch = {name: smooth(paths.mean(axis=0)) for name, paths in series.items()}

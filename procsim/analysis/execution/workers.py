@@ -48,8 +48,8 @@ class WorkerLost(BrokenExecutor):
     """A worker died, or could not do what works in this process."""
 
 
-class _CannotUnpack(Exception):
-    """A worker could not rebuild the model from what it was sent."""
+class _CannotTravel(Exception):
+    """The model could not be packed, or a worker could not rebuild it from what it was sent."""
 
 
 class Workers:
@@ -89,13 +89,13 @@ class Workers:
         done = 0
         while rest := numbers[done:]:
             expected = quickest * len(rest) if done > 1 or quickest > 1 else 0
-            if self._should_send(len(rest), expected) and (parcel := self._pack(work)):
+            if self._should_send(len(rest), expected):
                 try:
-                    for result in self._remote(work, parcel, rest):
+                    for result in self._remote(work, rest):
                         done += 1
                         yield result
                     return
-                except _CannotUnpack as error:
+                except _CannotTravel as error:
                     self._do_without(error)
                     continue
             chunk = rest[: max(1, int(CHUNK / max(quickest, 1e-4))) if done > 1 else 1]
@@ -121,15 +121,6 @@ class Workers:
             self._count = 1
         return self._count is None
 
-    def _pack(self, work: Work[T]) -> bytes | None:
-        try:
-            return pack(work)
-        except MemoryError:
-            raise
-        except Exception as error:
-            self._do_without(error)
-            return None
-
     def _do_without(self, error: Exception) -> None:
         """Stay in this process with a model that cannot travel, unless workers were asked for."""
         if self._count is not None or self._executor is not None:
@@ -139,7 +130,8 @@ class Workers:
             ) from None
         self._count = 1
 
-    def _remote(self, work: Work[T], parcel: bytes, numbers: range) -> Iterator[T]:
+    def _remote(self, work: Work[T], numbers: range) -> Iterator[T]:
+        parcel = _pack(work)
         if (executor := self._executor or self._pool) is None:
             executor = self._pool = _start_pool(self._count or _cores())
         lanes = 2 * (self._count or getattr(executor, "_max_workers", 16))
@@ -158,7 +150,7 @@ class Workers:
                     while not future.done() and not wait([future], POLL).done:
                         self._cluster.check()
                     results, seconds, fault = future.result()
-                except (WorkerLost, MemoryError, _CannotUnpack):
+                except (WorkerLost, MemoryError, _CannotTravel):
                     raise
                 except Exception as error:
                     raise self._lost(error) from error
@@ -225,11 +217,16 @@ class _Cluster:
             )
 
 
-def pack(work: object) -> bytes:
+def _pack(work: object) -> bytes:
     """Bytes for a worker that lacks the user's file or notebook. Libraries are only named."""
-    with io.BytesIO() as file:
+    file = io.BytesIO()
+    try:
         _Pickler(file).dump(work)
-        return file.getvalue()
+    except MemoryError:
+        raise
+    except Exception as error:
+        raise _CannotTravel(str(error)) from None
+    return file.getvalue()
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
@@ -277,7 +274,7 @@ def _unpack(parcel: bytes) -> Work[object]:
     except MemoryError:
         raise
     except Exception as error:
-        raise _CannotUnpack(f"{type(error).__name__}: {error}") from None
+        raise _CannotTravel(f"{type(error).__name__}: {error}") from None
     return work
 
 

@@ -7,6 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
+
 from procsim.analysis.runs import Simulator
 from procsim.analysis.study_options import parse
 from procsim.engine import Model, Settings
@@ -39,23 +41,24 @@ class Crew:
     @classmethod
     def of(cls, model: Model, name: str | None) -> Self:
         """The crew called "station" or "station.team". With None, the model must have only one."""
-        if not isinstance(model, FileModel):
-            what = interface_of(model).name if isinstance(model, Model) else brief(model)
+        interface = interface_of(model)
+        if (file := interface.as_file) is None:
+            what = interface.name if isinstance(model, Model) else brief(model)
             raise InputError(
                 f"A roster replaces the shifts in a model file, and {what} is not one. Describe "
                 "the model in a .toml file. For one number of servers in a Python model, use size."
             )
         crews: dict[str, tuple[str, str | None]] = {}
-        for station, spec in model.network.stations.items():
+        for station, spec in file.network.stations.items():
             crews |= {f"{station}.{team}": (station, team) for team in spec.teams}
             if not spec.teams:
                 crews[station] = (station, None)
-        if name not in crews and (name is None or name in model.network.stations):
+        if name not in crews and (name is None or name in file.network.stations):
             fitting = [crew for crew, (station, _) in crews.items() if name in (None, station)]
             if len(fitting) > 1:
                 raise InputError(f"Say whose roster it is, with --station: {', '.join(fitting)}.")
             name = fitting[0]
-        crew = cls(model, *crews[one_of("station", str(name), crews)])
+        crew = cls(file, *crews[one_of("station", str(name), crews)])
         if crew.spec.staff:
             raise InputError(
                 f"The staff of {crew.station!r} are named, so their number cannot change. Give the "
@@ -90,15 +93,6 @@ class Crew:
         """The station's other teams that serve this class."""
         return [team for team in self.spec.teams_for(class_name) if team is not self.own]
 
-    @property
-    def dependants(self) -> list[str]:
-        """Those of the `classes` for whom no other team is always on duty."""
-
-        def always_there(team: TeamSpec) -> bool:
-            return team.servers > 0 and (team.shifts is None or all(team.shifts.values))
-
-        return [name for name in self.classes if not any(map(always_there, self.helpers(name)))]
-
     def units(self, class_name: str) -> int:
         """The most servers of the station that one customer of this class needs at once."""
         needs = [
@@ -115,10 +109,11 @@ class Crew:
 
     @property
     def needs(self) -> dict[int, list[str]]:
-        """The `dependants`, by their `units`."""
+        """Those of the `classes` for whom no other team is always on duty, by their `units`."""
         found: dict[int, list[str]] = {}
-        for name in self.dependants:
-            found.setdefault(self.units(name), []).append(name)
+        for name in self.classes:
+            if not any(map(_always_there, self.helpers(name))):
+                found.setdefault(self.units(name), []).append(name)
         return found
 
     def owners(self, classes: Sequence[str]) -> list[str]:
@@ -155,13 +150,6 @@ class Crew:
         else:
             table.pop("period", None)
         return FileModel(data, self.model.file)
-
-    def on_trial(self, edges: Sequence[float], plan: Plan) -> FileModel:
-        """The model with this plan. After its end come enough servers for the runs to end."""
-        shifts = list(zip(edges, plan, strict=False))
-        if plan[-1] < self.most_units and self.period is None:
-            shifts.append((edges[-1], self.most_units))
-        return self.staffed(shifts)
 
 
 @dataclass(frozen=True)
@@ -233,9 +221,16 @@ class Horizon:
             remarks=[*remarks, Message("later_periods", text)],
         )
 
-    def simulator(self, plan: Plan) -> Simulator:
-        """What makes the runs of a plan."""
-        return Simulator.of(self.crew.on_trial(self.edges, plan), parse(self.keywords)[1])
+    def server_time(self, plan: Plan) -> float:
+        """The servers times the time that they are on duty."""
+        return float(np.dot(plan, np.diff(self.edges)))
+
+    def on_trial(self, plan: Plan) -> FileModel:
+        """The model with this plan. After its end come enough servers for the runs to end."""
+        crew, shifts = self.crew, list(zip(self.edges, plan, strict=False))
+        if plan[-1] < crew.most_units and crew.period is None:
+            shifts.append((self.edges[-1], crew.most_units))
+        return crew.staffed(shifts)
 
     def finished(self, plan: Plan) -> FileModel:
         """The model with this plan, and with the caller's values for the keys of [run]."""
@@ -246,6 +241,10 @@ class Horizon:
             changes |= {f"run.{key}": None for key in ("customers", "events") if key in own}
         model = self.crew.staffed(list(zip(self.edges, plan, strict=False)))
         return FileInterface(model).with_values(changes)
+
+
+def _always_there(team: TeamSpec) -> bool:
+    return team.servers > 0 and (team.shifts is None or all(team.shifts.values))
 
 
 def _can_empty(crew: Crew) -> bool:

@@ -67,15 +67,17 @@ def _fewest(load: float, handling: float, targets: Sequence[Target], within: flo
 def stated_demand(crew: Crew, edges: Sequence[float]) -> tuple[Floats, Floats] | None:
     """Each interval's offered load and mean handling time, if the file's numbers settle them."""
     network = crew.model.network
-    free: dict[str, object] = {
-        "shifts": None,
-        "teams": {},
-        "room": math.inf,
-        "uptime": None,
-    }
-    free |= {"patience": None, "balk": None, "servers": math.inf}
     stations = {
-        name: dataclasses.replace(spec, **free | ({"servers": 1} if name == crew.station else {}))  # type: ignore[arg-type]
+        name: dataclasses.replace(
+            spec,
+            servers=1 if name == crew.station else math.inf,
+            shifts=None,
+            teams={},
+            room=math.inf,
+            uptime=None,
+            patience=None,
+            balk=None,
+        )
         for name, spec in network.stations.items()
     }
     load, handling = [], []

@@ -175,7 +175,7 @@ class _Planner:
             ample = max(ample, len(start.serving.get(crew.station, ())))
         ample = max(ample, crew.most_units)
         for attempt in range(1, 5):
-            model = crew.on_trial(self.edges, (ample,) * (len(self.edges) - 1))
+            model = self.horizon.on_trial((ample,) * (len(self.edges) - 1))
             runs = self.experiment.start(model, "Pilot runs")
             self.experiment.check_names(runs)
             runs.grow(self.first)
@@ -200,17 +200,8 @@ class _Planner:
         return erlang_plan(self.crew, self.edges, load, handling, self.targets, within)
 
     def _trials(self) -> Trials:
-        experiment, metrics = self.experiment, metrics_to_score(self.crew, self.targets)
-        options = dataclasses.replace(experiment.options, records=False)
-
-        def start(plan: Plan) -> Replications:
-            simulator = self.horizon.simulator(plan)
-            simulator = dataclasses.replace(simulator, interval_metrics=metrics)
-            label = f"Trying {np.dot(plan, np.diff(self.edges)):g} of server time"
-            return Replications(simulator, options, experiment.workers, label=label)
-
-        saved = None
-        if experiment.out is not None and self.pilot.journal:
+        out, options, saved = self.experiment.out, self.experiment.options, None
+        if out is not None and self.pilot.journal:
             identity = self.pilot.journal.fingerprint | {
                 "the targets": list(map(str, self.targets)),
                 "the shift length": self.shifts.length if self.shifts else None,
@@ -219,8 +210,14 @@ class _Planner:
                 "the first look": self.first,
                 "the budget": self.budget,
             }
-            saved = SavedScores(experiment.out / "search" / "scores.jsonl", identity)
-        return Trials(self.crew, self.targets, start, saved)
+            saved = SavedScores(out / "search" / "scores.jsonl", identity)
+        return Trials(self.crew, self.targets, self._trial_runs, saved)
+
+    def _trial_runs(self, plan: Plan) -> Replications:
+        simulator = self.experiment.simulator(self.horizon.on_trial(plan))
+        metrics = metrics_to_score(self.crew, self.targets)
+        label = f"Trying {self.horizon.server_time(plan):g} of server time"
+        return self.pilot.unsaved(dataclasses.replace(simulator, interval_metrics=metrics), label)
 
     def _floor(self) -> Plan:
         """In each interval, the servers that one of those who come in it needs."""
@@ -306,7 +303,7 @@ class _Planner:
         """The intervals in which a roster no longer holds, in an experiment on later periods."""
         crew, plan = self.crew, found.ours.servers
         runs = later.start(
-            crew.on_trial(self.edges, plan),
+            self.horizon.on_trial(plan),
             "Checking later periods",
             first=FRESH,
             interval_metrics=metrics_to_score(crew, self.targets),
@@ -329,7 +326,7 @@ class _Planner:
     def _check_erlang(self, plan: Plan, count: int) -> Checked:
         """The formula knows nothing of units or holds, so the model may not run with its plan."""
         try:
-            model = self.crew.on_trial(self.edges, plan)
+            model = self.horizon.on_trial(plan)
         except InputError:
             return self._cannot_run(plan)
         runs = self.experiment.start(model, "Checking Erlang C's roster", first=FRESH)
@@ -342,12 +339,12 @@ class _Planner:
     def _cannot_run(self, plan: Plan) -> Checked:
         size, unknown = len(plan), dict.fromkeys(("mean", "half_width", "low", "high"), math.nan)
         achieved = {one.metric: [unknown] * size for one in self.targets}
-        server_time = float(np.dot(plan, np.diff(self.edges)))
+        server_time = self.horizon.server_time(plan)
         return Checked(plan, server_time, achieved, [MISSED] * size, [False] * size, 0)
 
     def _confirm(self, plan: Plan, search: Search) -> tuple[Replications, Scores]:
         """Fresh runs of a plan, until it clearly fails or nothing is close."""
-        model = self.crew.on_trial(self.edges, plan)
+        model = self.horizon.on_trial(plan)
         runs = self.experiment.start(model, "Checking on fresh runs", first=FRESH)
         for count in self._looks(self.budget):
             runs.grow(count)
@@ -367,7 +364,7 @@ class _Planner:
         missed = scores.missed.any(axis=0)
         unsure = scores.close(self.tolerances).any(axis=0)
         verdicts = np.select([missed, unsure], [MISSED, UNDECIDED], MET).tolist()
-        server_time = float(np.dot(plan, np.diff(self.edges)))
+        server_time = self.horizon.server_time(plan)
         return Checked(plan, server_time, achieved, verdicts, scores.missed[-1].tolist(), runs.n)
 
 

@@ -38,7 +38,8 @@ class Search:
     ) -> None:
         self._score, self._counts, self._tolerances = score, counts, tolerances
         self._floor, self._ample, self._cyclic = np.array(floor), ample, cyclic
-        self._most, self._more_may_help = counts[0], more_may_help
+        self._more_may_help = more_may_help
+        self._looks = counts[:1]  # those that the search has come to
         self._too_few: list[tuple[int, Plan]] = []  # an interval, and a plan too low around it
         #: The targets that even `ample` misses in an interval. They are left out of the search.
         self.hopeless: Mask = np.zeros((len(tolerances), len(floor)), bool)
@@ -49,7 +50,7 @@ class Search:
         """The leanest plan found. An interval with a hopeless target keeps its `start` at least."""
         plan = start = _plan(np.maximum(start, self._floor))
         for count in self._counts:
-            self._most = count
+            self._looks = [one for one in self._counts if one <= count]
             if self.hopeless.any():  # more runs may show otherwise
                 self._find_hopeless()
             plan = self._repaired(plan)
@@ -58,7 +59,7 @@ class Search:
         return plan
 
     def _judged(self, plan: Plan, *, to_the_first_miss: bool = False) -> Scores:
-        for count in (count for count in self._counts if count <= self._most):
+        for count in self._looks:
             scores = self._score(plan, count)
             failed = to_the_first_miss and (scores.clearly_missed & ~self.hopeless).any()
             if failed or not (scores.close(self._tolerances) & ~self.hopeless).any():

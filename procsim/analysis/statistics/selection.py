@@ -21,13 +21,11 @@ from procsim.randomness.distributions import Floats
 GROWTH = 1.5  # of the runs, from one stage to the next
 SHARE = 0.01  # of the best mean: the default tolerance
 
-CHOSEN, CONTENDER, WORSE, MISSES, UNDEFINED = (
-    "chosen",
-    "contender",
-    "worse",
-    "misses a target",
-    "no value",
-)
+CHOSEN = "chosen"
+CONTENDER = "contender"
+WORSE = "worse"
+MISSES = "misses a target"
+UNDEFINED = "no value"
 
 
 class Selection(NamedTuple):

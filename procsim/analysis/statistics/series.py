@@ -5,15 +5,18 @@ import numpy as np
 from procsim.analysis.statistics.intervals import estimate
 from procsim.randomness.distributions import Floats
 
+BATCH = 5  # values that MSER averages first
+REACH = 10  # of the moving average, on each side
 
-def mser(series: Floats, batch: int = 5) -> int:
+
+def mser(series: Floats) -> int:
     """How many values to drop, up to half, for the least standard error of the rest's mean."""
-    means = series[: len(series) // batch * batch].reshape(-1, batch).mean(axis=1)
+    means = series[: len(series) // BATCH * BATCH].reshape(-1, BATCH).mean(axis=1)
     means = means - means[-1]  # a constant tail then scores exactly 0
     left = np.arange(len(means), 0, -1)
     sums, squares = (np.cumsum(x[::-1])[::-1] for x in (means, means**2))
     scores = (squares - sums**2 / left) / left**2
-    return batch * int(np.argmin(scores[: len(means) // 2 + 1].round(18)))
+    return BATCH * int(np.argmin(scores[: len(means) // 2 + 1].round(18)))
 
 
 def correlation_time(paths: Floats) -> float:
@@ -37,10 +40,10 @@ def drifts(paths: Floats) -> bool:
     return abs(change.mean) > max(change.half_width(0.999), matters)
 
 
-def smooth(series: Floats, reach: int = 10) -> Floats:
+def smooth(series: Floats) -> Floats:
     """Welch's moving average, whose window narrows near the ends to stay centred."""
     at = np.arange(len(series))
-    half = np.minimum(reach, np.minimum(at, at[::-1]))
+    half = np.minimum(REACH, np.minimum(at, at[::-1]))
     totals = np.concatenate([[0], np.cumsum(series)])
     return np.asarray((totals[at + half + 1] - totals[at - half]) / (2 * half + 1))
 
