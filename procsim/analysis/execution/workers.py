@@ -131,7 +131,7 @@ class Workers:
         self._count = 1
 
     def _remote(self, work: Work[T], numbers: range) -> Iterator[T]:
-        parcel = _pack(work)
+        parcel = pack(work)
         if (executor := self._executor or self._pool) is None:
             executor = self._pool = _start_pool(self._count or _cores())
         lanes = 2 * (self._count or getattr(executor, "_max_workers", 16))
@@ -217,7 +217,7 @@ class _Cluster:
             )
 
 
-def _pack(work: object) -> bytes:
+def pack(work: object) -> bytes:
     """Bytes for a worker that lacks the user's file or notebook. Libraries are only named."""
     file = io.BytesIO()
     try:
