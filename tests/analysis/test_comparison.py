@@ -130,3 +130,17 @@ def test_a_model_files_keys_may_be_short():
     assert [one.values for one in found.scenarios] == [{"stations.bus.servers": n} for n in (1, 2)]
     with pytest.raises(InputError, match="one parameter twice"):
         ps.compare(toml(SHUTTLE), {"bus.servers": [1, 2], "stations.bus.servers": [3]})
+
+
+def test_a_model_files_short_names_work_in_python_too():
+    model = toml("""
+        sources.jobs = { times = [0, 0], route = "a" }
+        stations.a = { service = 4 }
+    """)
+    vary = {"a.servers": [1, 2]}
+    found = ps.compare(model, vary, replications=2).scenarios
+    assert [one.study.replications["a.wait_mean"][0] for one in found] == [2, 0]
+    assert [one.values for one in found] == [{"stations.a.servers": n} for n in (1, 2)]
+    assert list(ps.size(model, vary, "a.wait_mean<=1").to_dict()["choice"].values()) == [2]
+    with pytest.raises(ps.InputError, match="twice"):
+        ps.compare(model, vary | {"stations.a.servers": [3]})

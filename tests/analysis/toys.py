@@ -11,6 +11,8 @@ import procsim as ps
 from procsim.engine import Settings
 from procsim.models import find
 from procsim.models.kinds import interface_of
+from procsim.processes import arrivals
+from tests.support import Built
 
 cloudpickle.register_pickle_by_value(sys.modules[__name__])  # workers cannot import the tests
 
@@ -69,3 +71,11 @@ class Scripted(ps.Model):
         run = sim._context.streams._replication % 10**9  # fresh runs are numbered from 10**9
         for name, values in self.results(run, self.option).items():
             sim.process(record(ps.Tally(sim, name), values))
+
+
+def desk(work):
+    def build(sim):
+        station, gap = ps.Station(sim, name="desk"), sim.stream("gap", "exponential(mean=1)")
+        sim.process(arrivals(sim, gap, lambda: (yield station.serve(work()))))
+
+    return Built(build)

@@ -45,3 +45,9 @@ def test_a_study_saved_before_an_option_existed_had_its_default(monkeypatch):
 def test_a_signature_shows_every_run_option(name):
     shown = inspect.signature(getattr(ps, name)).parameters
     assert declared(ps.Settings, RunOptions).keys() <= shown.keys()
+
+
+@pytest.mark.parametrize("ask", [ps.simulate, ps.replicate])
+def test_a_parameter_given_as_an_option(ask):
+    with pytest.raises(ps.InputError, match=r"Unknown option 'clerks'.*Model\(clerks=4\)"):
+        ask(Bank(), clerks=4)

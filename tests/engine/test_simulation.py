@@ -220,3 +220,13 @@ def test_those_of_a_start_state_have_their_classs_priority_and_patience():
     run = ps.simulate(model, start=Start(serving={"s": [3]}, waiting={"s": [0, 0]}))
     assert column(run, "end") == [3, 7, 6, 5]
     assert run.metrics["s.arrivals"] == run.metrics["system.arrivals"] == 3
+
+
+@pytest.mark.parametrize(
+    "delay",
+    [lambda sim: sim.stream("gap", 1), lambda sim: ps.Uniform(1, 2), lambda sim: lambda: 1],
+)
+def test_a_delay_that_was_not_drawn(delay):
+    sim = ps.Simulation()
+    with pytest.raises(ps.InputError, match=r"sim\.timeout\(gap\(\)\)"):
+        sim.timeout(delay(sim))

@@ -1,3 +1,4 @@
+import random
 import subprocess
 import sys
 
@@ -7,12 +8,15 @@ import simpy
 from matplotlib.figure import Figure
 
 import procsim as ps
+from procsim.errors import ResultWarning
 from procsim.models.able_baker import AbleBaker
 from procsim.models.bank import Bank
 from procsim.models.inventory import Inventory
 from procsim.models.queue import Queue
 from procsim.models.web_server import WebServer
 from procsim.report import plots
+from procsim.report.plots import histories
+from tests.analysis.toys import desk
 
 THREE = {"interarrival": [1, 1, 1], "service": [4, 2, 1]}  # they start at 1, 5 and 7
 
@@ -207,3 +211,22 @@ def test_a_plot_that_is_refused_leaves_no_empty_figure():
     with pytest.raises(ps.InputError, match="no stock"):
         ps.simulate(Queue(), replay=THREE).plot("stock")
     assert pyplot.get_fignums() == before
+
+
+@pytest.mark.parametrize("options", [{"replications": 4, "antithetic": True}, {"batches": 4}])
+@pytest.mark.parametrize("plot", ["profile", "waits"])
+def test_a_plot_is_of_the_studys_own_runs_or_is_refused(plot, options):
+    now = {"work": 0.5}
+    study = ps.replicate(desk(lambda: now["work"]), until=40, **options)
+    now["work"] = 0.9
+    with pytest.raises(ps.InputError, match=r"they have changed.*Call replicate again"):
+        study.plot(plot)
+    now["work"] = 0.5
+    served = sum(run.metrics["desk.served"] for run in histories.repeat(study))
+    assert served == study.replications["desk.served"].sum()
+
+
+def test_a_model_that_never_repeats_itself_is_plotted_with_a_warning():
+    study = ps.replicate(desk(random.Random(0).random), until=40, replications=3)
+    with pytest.warns(ResultWarning, match="not of the same runs"):
+        assert len(histories.repeat(study)) == 3
