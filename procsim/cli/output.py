@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Group, Parameter
 
-from procsim.errors import InputError, Message, ResultWarning, code_of
+from procsim.errors import Message, ResultWarning, at, code_of
 from procsim.report.terminal import command_line, remark, say
+from procsim.saving import checked_path
 from procsim.text import json_ready
 
 if TYPE_CHECKING:
@@ -47,12 +48,9 @@ class Output:
 
     def __post_init__(self) -> None:
         # Checked before the work starts, which may be long.
-        if self.report is None:
-            return
-        if self.report.suffix.lower() not in (".html", ".htm") or self.report.is_dir():
-            raise InputError(f"--report needs a file name that ends in .html, not {self.report}.")
-        if not self.report.parent.is_dir():
-            raise InputError(f"--report: there is no folder {self.report.parent}. Make it first.")
+        if self.report is not None:
+            with at("--report"):
+                checked_path(self.report, ".html", ".htm")
 
     def show(self, result: "Result") -> None:
         """Print the result's warnings and the result, and write its report if one was asked for."""
