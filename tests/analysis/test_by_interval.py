@@ -195,7 +195,7 @@ def test_runs_that_all_agree_claim_no_interval_of_width_zero():
     study = ps.replicate(centre(rates=[0.001, 0.07] * 4), replications=3, every=3600, workers=1)
     quiet, busy = (study.tables()[1].iloc[hour] for hour in (0, 1))
     assert quiet["service_level"].strip() == "100%"
-    assert "±" in quiet["arrivals"] and "±" in busy["service_level"]
+    assert "±" in quiet["arrivals"] and busy["service_level"] == "67% (25% to 100%)"
 
 
 def test_one_run_has_intervals():

@@ -107,7 +107,7 @@ def test_bad_input_in_a_users_file_gives_its_line(tmp_path, monkeypatch, capsys)
 
 def test_a_terminal_without_unicode_still_gets_the_answer(monkeypatch):
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(raw := io.BytesIO(), "ascii"))
-    assert main(["run", "bank", "--replications", "2"]) == 0
+    assert main(["run", "bank", "--replications", "10"]) == 0
     assert b" +- " in raw.getvalue()
 
 
