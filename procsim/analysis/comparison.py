@@ -181,23 +181,25 @@ class Comparison(ScenarioResult):
         metric, base = self.metrics[0], self._main.label
         subject, changes = wording.phrase(metric), self._of(metric)
         known = [change for change in changes if change.finding not in _OPEN]
-        parts = []
+        basis, parts = self.source.basis([metric]), []
         if len(known) > 3:
             largest = self._told(max(known, key=lambda change: abs(change.mean)))
             parts.append(
-                sentence("against ", base, ", ", subject, f" differs in {len(known)} scenarios")
+                sentence(
+                    "against ", base, ", ", subject, basis, f" differs in {len(known)} scenarios"
+                )
             )
             parts.append(sentence("the largest difference is ", largest))
         elif known:
             told = joined(", and ", map(self._told, known))
-            parts.append(sentence("against ", base, ", ", subject, " is ", told))
+            parts.append(sentence("against ", base, ", ", subject, basis, " is ", told))
         if same := _those(changes, "no change"):
             parts.append(
                 sentence(subject, " was the same in every run with ", same, " as with ", base)
             )
         if unsure := _those(changes, "not established"):
-            gap = Sentence("a difference in ", subject, " from ", base)
-            parts.append(sentence(gap, " is not established for ", unsure))
+            gap = Sentence("a difference in ", subject, " from ", base, " is not established for ")
+            parts.append(sentence(gap, unsure, "" if known else basis))
         return joined(" ", parts)
 
     def _told(self, change: Difference) -> Sentence:

@@ -73,15 +73,12 @@ class Optimum(ScenarioResult):
     @property
     def heading(self) -> str:
         """The model, the question, the seed and how each run ended."""
-        return self.best.heading(Sentence(f"{self.goal} {self.expression}", self._with_targets))
+        targets = " with " + wording.goals(self.targets) if self.targets else ""
+        return self.best.heading(Sentence(f"{self.goal} {self.expression}", targets))
 
     @property
     def _main(self) -> Scenario:
         return self.best
-
-    @property
-    def _with_targets(self) -> str:
-        return " with " + wording.goals(self.targets) if self.targets else ""
 
     def _amount(self, row: dict[str, float], metric: str | None = None) -> Number:
         """Of a metric, or else of the objective, which may be just a metric too."""
@@ -160,6 +157,7 @@ class Optimum(ScenarioResult):
     def answer(self) -> str:
         """The best option with its guarantee, or why none can be named."""
         label, study, targets = self.best.label, self.source, wording.goals(self.targets)
+        targets += study.basis(one.metric for one in self.targets)
         flags = "--max-replications or --tolerance" if self.objective else "--max-replications"
         more = Advice(f" Raise {flags}.", " More runs may settle it.")
         if self.objective is None and self.status == "unreachable":
@@ -168,7 +166,9 @@ class Optimum(ScenarioResult):
             start = sentence("The budget ran out before any option was shown to meet ", targets)
             return Sentence(start, " The most promising is ", label, ".", more)
         runs = f", in {study.runs:,} fresh runs" if study.runs > 1 else ""
-        choice = Sentence(label, ". Its objective is ", self._amount(self.objective), runs, ".")
+        basis = study.basis(name for name in study.shown if name in self.expression)
+        amount = self._amount(self.objective)
+        choice = Sentence(label, f". Its objective{basis} is ", amount, runs, ".")
         close = ""
         if self.contenders:
             names = wording.some("; ", list(map(wording.label, self.contenders)), 3)
@@ -183,7 +183,8 @@ class Optimum(ScenarioResult):
         if wording.is_share(self.expression) and self.expression in study.estimates.index:
             margin = f"{100 * self.tolerance:.3g} percentage points"
         better = f" is better by more than {margin}."
-        return Sentence("Choose ", choice, sure, self._with_targets, better, close)
+        among = " with " + targets if self.targets else ""
+        return Sentence("Choose ", choice, sure, among, better, close)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""

@@ -1,5 +1,6 @@
 """The result of replicating a model."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -128,6 +129,16 @@ class Study(SimulatedResult):
         scale = Scale.of(metric, self.units.get(metric, "") if unit else "")
         return scale.amount(self.estimates.reindex([metric]).iloc[0], self.skewed)
 
+    def basis(self, metrics: Iterable[str]) -> str:
+        """Words to follow their figures, as " in an average run". "" if it makes no difference.
+
+        :meta private:
+        """
+        names = self.estimates.index
+        if self.runs < 2 or not any(wording.is_of_customers(name, names) for name in metrics):
+            return ""
+        return f" {wording.OF_ALL if self.method.get('per') == 'customer' else wording.OF_A_RUN}"
+
     def title(self, metric: str) -> str:
         """A metric's name with its unit, to head a column."""
         return printable(self.head(metric))
@@ -234,7 +245,7 @@ class Study(SimulatedResult):
         if values.nunique() == 1:
             return sentence(finding, " was ", amount, " every time")
         sure = wording.percent(self.confidence)
-        return sentence(finding, " is ", amount, f", with {sure} confidence")
+        return sentence(finding, " is ", amount, self.basis([metric]), f", with {sure} confidence")
 
     @property
     def heading(self) -> str:

@@ -142,8 +142,11 @@ class Validation(Result):
         finding = "A difference between the two means is not established."
         if gap["low"] > 0 or gap["high"] < 0:
             finding = f"On average the model predicts too {'little' if gap['low'] > 0 else 'much'}."
+        taken = "Each observation is taken as the result of one whole run."
+        if basis := self.study.basis([self.metric]):
+            taken += f" The prediction is the figure{basis}."
         return [
-            Message("observations", "Each observation is taken as the result of one whole run."),
+            Message("observations", taken),
             Message("bias", finding),
         ]
 

@@ -1,7 +1,7 @@
 """Metrics, amounts and scenarios in the words of an answer."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -179,11 +179,22 @@ class Scale:
 
 
 SHARE = Scale(share=True, bounds=(0, 1))
+OF_A_RUN, OF_ALL = "in an average run", "over all customers"
+_OF_CUSTOMERS = ("wait_", "sojourn_", "service_level", "loss_", "abandon_", "fill_rate")
 
 
 def is_share(metric: str) -> bool:
     """Whether the metric runs from 0 to 1."""
     return lookup(metric).measure.unit is Unit.SHARE
+
+
+def is_of_customers(metric: str, names: Container[str]) -> bool:
+    """Whether it is a mean, share or percentile of customers. `names` are the model's metrics."""
+    _, measure, built_in = lookup(metric)
+    if built_in:
+        return measure.name.startswith(_OF_CUSTOMERS) and measure.name != "wait_max"
+    is_tally = f"{metric.removesuffix(measure.name)}count" in names
+    return is_tally and measure.name in ("mean", "p50", "p90", "p95")
 
 
 def phrase(metric: str) -> Sentence:

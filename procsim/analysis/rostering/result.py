@@ -222,6 +222,8 @@ class Roster(Result):
     def answer(self) -> str:
         """What the roster takes and whether it is enough, and the same for Erlang C's."""
         goal = wording.goals(self.targets, self.study.time_unit)
+        if self.study.basis(self.metrics):  # an interval's figure always pools the runs
+            goal += f" {wording.OF_ALL}"
         amount = self._amount(self.server_time)
         if self.starts is not None:
             amount += f" in {wording.count(sum(self.starts), 'shift')}"
