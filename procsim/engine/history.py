@@ -1,15 +1,16 @@
 """Everything that one finished run recorded, whichever engine ran it."""
 
 import math
-from collections.abc import Callable, Collection, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from procsim.engine.settings import Settings
 from procsim.engine.watching import WatchRecords
-from procsim.errors import InputError
-from procsim.monitoring.bins import Grid
+from procsim.errors import InputError, one_of
+from procsim.monitoring.bins import Grid, Whole
 from procsim.monitoring.by_interval import ByInterval, measure_intervals
 from procsim.monitoring.customers import CustomerRecords, SystemRecords
+from procsim.monitoring.named import Quantities, Quantity, quantities
 from procsim.monitoring.records import Records
 from procsim.monitoring.station import StationRecords
 from procsim.monitoring.steps import Steps
@@ -112,14 +113,39 @@ class History:
         self, every: float, period: float | None, only: Collection[str] | None = None
     ) -> ByInterval:
         """The metrics that pool, or `only` those named, in each interval of the length `every`."""
+        parts = [(part, self.early_ends.get(owner)) for owner, part in self._parts()]
+        return measure_intervals(parts, self._grid(every, period), only)
+
+    def _grid(self, every: float, period: float | None) -> Grid:
         window = Window(self.start, self.end, within=self.settings.within)
-        parts = [
-            (part, self.early_ends.get(owner))
-            for owner, records in self.records.items()
-            for part in (records.parts() if isinstance(records, WatchRecords) else [records])
-        ]
-        grid = Grid(every, window, self.settings.until, period, closed=self.start == self.begin)
-        return measure_intervals(parts, grid, only)
+        return Grid(every, window, self.settings.until, period, closed=self.start == self.begin)
+
+    def _parts(self) -> Iterator[tuple[str, Records]]:
+        for owner, records in self.records.items():
+            for part in records.parts() if isinstance(records, WatchRecords) else [records]:
+                yield owner, part
+
+    def quantities(self, start: float | None = None, end: float | None = None) -> Quantities:
+        """What shares and percentiles are taken of: in this stretch, or else after the warm-up."""
+        window = self.window if start is None or end is None else self._window(start, end)
+        found: Quantities = {}
+        for owner, part in self._parts():
+            found |= quantities(part, Whole(self._cut(window, owner)))
+        return found
+
+    def quantity(self, name: str) -> Quantity:
+        """One of the `quantities`, such as "desk.wait". Raises InputError if there is none."""
+        known = self.quantities()
+        return known[one_of("quantity", name, known)]()
+
+    def quantities_by_interval(self, every: float, period: float | None) -> Quantities:
+        """The `quantities` in each interval of the length `every`."""
+        grid = self._grid(every, period)
+        found: Quantities = {}
+        for owner, part in self._parts():
+            end = self.early_ends.get(owner)
+            found |= quantities(part, grid if end is None else grid.stopped_at(end))
+        return found
 
     def levels(self) -> dict[str, Callable[[], Steps]]:
         """For each step function's name, a function that makes it."""

@@ -13,8 +13,9 @@ measured by interval, with the same formula.
 
 import functools
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import NamedTuple, Never
+from typing import Any, NamedTuple, Never, Self
 
 from procsim.monitoring.groups import Ratio
 from procsim.monitoring.measure import Measure, Pooling, Unit
@@ -261,7 +262,54 @@ class Metric(NamedTuple):
         return "lower" if self.measure.about_waiting or name in _LOSSES else None
 
 
-@functools.lru_cache(maxsize=1 << 16)
+class Defined(str):
+    """The name of a metric that a user defined, with what follows from its definition.
+
+    Two studies may give one name two meanings, so the meaning travels with the name.
+
+    Attributes:
+        text: The definition.
+        form: "share" or "percentile" if it is just that, "probability" if it is 1 or 0 in each
+            run, and otherwise "arithmetic".
+        unit: The name of its `Unit`.
+        by_interval: Whether it is measured in each interval too.
+        quantity: What a share or a percentile is of, if that is one quantity.
+        of_customers: Whether the quantity has a value for each customer, and not for each time.
+        percent: That of a percentile.
+    """
+
+    text: str
+    form: str = "arithmetic"
+    unit: str = OWN.name
+    by_interval: bool = False
+    quantity: str = ""
+    of_customers: bool = False
+    percent: float | None = None
+
+    def __new__(cls, name: str, **facts: Any) -> Self:
+        self = super().__new__(cls, name)
+        vars(self).update(facts)
+        return self
+
+    def taken_apart(self) -> Metric:
+        """What `lookup` gives. Its measure has no name, so it is never taken for one of ours."""
+        owner, _, last = self.quantity.rpartition(".")
+        waits = self.of_customers and last in ("wait", "sojourn")
+        pooling = RATIO if self.by_interval else NONE
+        measure = Measure("", self.text, Unit[self.unit], pooling, UNKNOWN.formula)
+        return Metric(owner if waits else "", replace(measure, about_waiting=waits), False)
+
+
+def definitions_of(names: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """The facts of each `Defined` among these names, as JSON holds them."""
+    return {str(name): vars(name) for name in names if isinstance(name, Defined)}
+
+
+def with_definitions(names: Iterable[str], saved: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    """Names that were saved as text, with their `definitions_of` put back."""
+    return [Defined(name, **saved[name]) if name in saved else name for name in names]
+
+
 def lookup(name: str) -> Metric:
     """The owner and the measure of any metric. It needs only the name, and it never fails.
 
@@ -272,6 +320,11 @@ def lookup(name: str) -> Metric:
 
     So a tally "ward.wait" reports "ward.wait_mean", which is read as the mean wait at "ward".
     """
+    return name.taken_apart() if isinstance(name, Defined) else _lookup(name)
+
+
+@functools.lru_cache(maxsize=1 << 16)
+def _lookup(name: str) -> Metric:
     owner, _, last = name.rpartition(".")
     if last in MEASURES:
         return Metric(owner, MEASURES[last], last not in _STATISTICS)

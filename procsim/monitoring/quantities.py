@@ -72,9 +72,11 @@ class Observations:
         """The largest, or NaN if there is none."""
         return self._nth(self.count - 1)
 
-    def percentile(self, percent: int) -> Numbers:
+    def percentile(self, percent: float) -> Numbers:
         """This percentile, interpolated between its two neighbours."""
         rank, part = divmod((self.count - 1) * percent, 100)
+        if isinstance(percent, float):
+            rank = np.asarray(rank, np.intp)[()]
         low = self._nth(rank)
         return low + (self._nth(rank + (part > 0)) - low) * part / 100
 
@@ -306,29 +308,44 @@ class Heights:
 
     def __init__(self, steps: Steps, bins: Bins) -> None:
         self.steps = steps
-        self._bins = bins.since(float(steps.times[0]) if len(steps.times) else math.inf)
+        self.bins = bins.since(float(steps.times[0]) if len(steps.times) else math.inf)
         self._finish = np.concatenate([steps.times, [math.inf]])[1:]
 
     def average(self, values: Floats) -> Ratio:
         """The time average of these values, one for each step. Of 1 and 0, it is a share."""
-        area = self._bins.time_in(self.steps.times, self._finish, OneGroup(len(values)), values)
-        return Ratio(area, self._bins.length)
+        area = self.bins.time_in(self.steps.times, self._finish, OneGroup(len(values)), values)
+        return Ratio(area, self.bins.length)
 
     @once
     def mean(self) -> Ratio:
         """Its time average."""
         return self.average(self.steps.values)
 
+    def held(self) -> tuple[Floats, Floats]:
+        """Each value that lasted in the whole window, and for how long."""
+        lengths = self.bins.window.overlaps(self.steps.times, self._finish)
+        lasted = lengths > TIE * np.abs(self.steps.times)
+        return self.steps.values[lasted], lengths[lasted]
+
     @once
     def extremes(self) -> tuple[float, float]:
         """The lowest and the highest value that lasted, in the whole window."""
-        lengths = self._bins.window.overlaps(self.steps.times, self._finish)
-        held = self.steps.values[lengths > TIE * np.abs(self.steps.times)]
+        held, _ = self.held()
         return (float(held.min()), float(held.max())) if len(held) else (math.nan, math.nan)
+
+    def percentile(self, percent: float) -> float:
+        """The least value that is not exceeded for this percentage of the whole window."""
+        held, lengths = self.held()
+        if not len(held):
+            return math.nan
+        order = held.argsort()
+        time = lengths[order].cumsum()
+        enough = time[-1] * percent / 100 - self.bins.window.instant
+        return float(held[order[min(int(time.searchsorted(enough)), len(held) - 1)]])
 
     def last(self) -> float:
         """Its value at the window's end."""
-        return self.steps.at(float(self._bins.window.end))
+        return self.steps.at(float(self.bins.window.end))
 
 
 @dataclass(slots=True)
