@@ -46,7 +46,7 @@ def patience(monkeypatch):
     monkeypatch.setattr(catalogue, "VISITS", [*catalogue.VISITS, measure])
     monkeypatch.setitem(catalogue.MEASURES, measure.name, measure)
     yield
-    catalogue.lookup.cache_clear()
+    catalogue._lookup.cache_clear()
 
 
 def interval_of(times):
