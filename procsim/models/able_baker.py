@@ -1,4 +1,4 @@
-"""Two unequal servers at one line."""
+"""Two unequal servers at one line. The lecture refers to their tables, and does not print them."""
 
 from dataclasses import dataclass
 

@@ -64,7 +64,10 @@ class CourseInterface(Interface[Model]):
     @property
     def is_data(self) -> bool:
         """The others are there to show their processes at work."""
-        return isinstance(self.model, Queue | Checkout)
+        if isinstance(self.model, Queue):
+            # A network draws on arrival. Drawing later changes a run, but not what theory says.
+            return self.model.draw_at == "arrival"
+        return isinstance(self.model, Checkout)
 
     @property
     def states_its_unit(self) -> bool:

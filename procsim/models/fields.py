@@ -16,3 +16,7 @@ Positive = Annotated[float, positive]
 Amount = Annotated[float, nonnegative]
 Probability = Annotated[float, probability]
 Discipline = Literal["fifo", "lifo", "random", "priority", "sjf", "ps"]
+
+# Fields that a course model gained after its release, with their defaults. A saved study that
+# lacks one had the default. They are keyword-only, so that a subclass's fields keep their places.
+ADDED = {"draw_at": "arrival"}

@@ -19,6 +19,7 @@ from procsim.engine.model import parameter_types, parsed, refuse_constant
 from procsim.engine.spec import RunSpec
 from procsim.errors import InputError, brief, one_of, unknown
 from procsim.models.digests import digest, outline, whole
+from procsim.models.fields import ADDED
 from procsim.network.description import Network
 from procsim.network.exact import Exact, exact
 from procsim.network.file import FileModel
@@ -181,6 +182,7 @@ class Interface(Generic[M]):
         path = getattr(sys.modules.get(module), "__file__", None)
         given = inspect.signature(kind.__init__).parameters  # other attributes may be left by a run
         state = {name: value for name, value in vars(self.model).items() if name in given}
+        state = dict(item for item in state.items() if item not in ADDED.items())  # a subclass's
         if module != "__main__" and path and Path(path).is_file():
             text = Path(path).read_text("latin-1")  # any bytes, and any line ends
             return {"code": digest(text), "constants": whole(state, "")}

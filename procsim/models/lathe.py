@@ -11,6 +11,7 @@ class Lathe(ps.Model):
     """Parts arrive every 3 ± 1 minutes, wait in a store, and are turned for 3 on one lathe.
 
     Where is each part at each instant? See `procsim trace lathe --view processes`.
+    The handout's blocks are 1 enter, 2 store, 3 seize, 4 leave store, 5 turn, 6 release, 7 exit.
     """
 
     interarrival: ps.Distribution = ps.Uniform(2, 4)  # minutes between parts

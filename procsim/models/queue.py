@@ -1,7 +1,8 @@
 """G/G/c/K: any gaps and service times, any number of servers, any room and discipline."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal
 
 import procsim as ps
 from procsim.models.fields import Discipline, Room, Servers
@@ -21,6 +22,8 @@ class Queue(ps.Model):
     servers: Servers = 1  # may be inf
     room: Room = math.inf  # waiting places; whoever finds none is lost
     discipline: Discipline = "fifo"  # fifo, lifo, random, priority, sjf or ps
+    _: KW_ONLY
+    draw_at: Literal["arrival", "start"] = "arrival"  # service times: at arrival or at start
 
     settings = ps.Settings(customers=10_000, replications=30)
     headline = (
@@ -36,13 +39,24 @@ class Queue(ps.Model):
 
     def build(self, sim: ps.Simulation) -> None:
         """Make the servers, and start the arrivals."""
+        if self.draw_at == "start" and self.discipline in ("sjf", "ps"):
+            raise ps.InputError(
+                f"The discipline {self.discipline} needs each service time on arrival. "
+                "Set draw_at to arrival, or choose another discipline."
+            )
         server = ps.Station(
             sim, self.servers, name="server", room=self.room, discipline=self.discipline
         )
         service = sim.stream("service", self.service)
 
         def customer() -> ps.Life:
-            yield server.serve(service())
+            if self.draw_at == "arrival":
+                yield server.serve(service())
+            else:
+                with server.request() as turn:
+                    yield turn
+                    if turn.outcome != "lost":
+                        yield sim.timeout(service())
 
         sim.process(arrivals(sim, sim.stream("interarrival", self.interarrival), customer))
 

@@ -72,7 +72,10 @@ def obstacle(spec: RunSpec) -> str | None:
     if spec.start or spec.stop:
         return "it takes no start state and no stopping condition"
     if (network := model.network) is None or not model.is_data:
-        return "its processes are Python code; only queue, checkout and model files are data"
+        return (
+            "its processes are Python code; only checkout, model files and queue with "
+            "draw_at=arrival are data"
+        )
     if settings.events:
         return "it has no events to count"
     if unknown := network.unknown_to(_KNOWN):

@@ -8,6 +8,7 @@ from procsim.engine.options import deciding
 from procsim.engine.spec import RunOptions, RunSpec
 from procsim.errors import brief
 from procsim.models.digests import digest, outline
+from procsim.models.fields import ADDED
 from procsim.models.kinds import interface_of
 from procsim.text import json_ready
 
@@ -39,7 +40,8 @@ def _options(*holders: Settings | RunOptions | ReplicationOptions) -> Fingerprin
 
 def difference(saved: Fingerprint, now: Fingerprint) -> str | None:
     """How two fingerprints differ, in words. None if they are of one study."""
-    # An option that did not exist when a study was saved had its default.
+    # An option or a parameter that did not exist when a study was saved had its default.
+    saved = {key: x for name, x in ADDED.items() if (key := f"parameter {name}") in now} | saved
     saved = _options(Settings(), RunOptions(), ReplicationOptions()) | saved
     unknown = {"engine"}  # they agree, and "auto" may choose another in a later release
     unknown.add("parameter run.clock")  # it only changes how times are shown
