@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from procsim.engine.settings import Settings
 from procsim.engine.watching import WatchRecords
@@ -65,7 +65,7 @@ class History:
         at_until = until is not None and math.isclose(end, until, rel_tol=TIE)
         after_warmup = self.begin < self.start and self.begin < start
         closed = end >= self.end and not (at_until and after_warmup)
-        return Window(start, end, closed, self.settings.within)
+        return Window(start, end, closed, self.settings.within, self.settings.per == "customer")
 
     @property
     def stations(self) -> list[StationRecords]:
@@ -107,7 +107,7 @@ class History:
         """The part of a window in which the owner's environment was still running."""
         if (end := self.early_ends.get(owner, math.inf)) > window.end:
             return window
-        return Window(min(window.start, end), end, window.start <= end, window.within)
+        return replace(window, start=min(window.start, end), end=end, closed=window.start <= end)
 
     def measure_intervals(
         self, every: float, period: float | None, only: Collection[str] | None = None

@@ -23,6 +23,12 @@ def _tie_rule(_: str, value: object) -> str:
     return one_of("tie rule", value, TIES)  # type: ignore[arg-type]
 
 
+def _per(name: str, value: object) -> object:
+    if not (isinstance(value, str) and value in ("run", "customer")):
+        raise InputError(f'{name} must be "run" or "customer", not {brief(value)}.')
+    return value
+
+
 def _time_of_day(name: str, value: object) -> str:
     text = value.isoformat() if isinstance(value, datetime.time) else value  # TOML has such a type
     if not (isinstance(text, str) and re.fullmatch(r"([01]?[0-9]|2[0-3])(:[0-5][0-9]){1,2}", text)):
@@ -53,6 +59,13 @@ class Settings:
     )
     within: float | None = option(
         None, "The wait that service_level allows.", "T", check=nonnegative
+    )
+    per: str = option(
+        "run",
+        "Figures of an average run, or of all customers.",
+        "run|customer",
+        check=_per,
+        group="Replications",
     )
     time_unit: str = option("minute", "The name of the unit of time.", "UNIT")
     clock: str | None = option(

@@ -67,11 +67,12 @@ class CustomerRecords(Records):
         """The `measures` of runs that are like this one, in one pass. None if they differ."""
         ends = np.array([window.end for window in windows], float)
         closed = np.array([window.closed for window in windows])
-        bins = Whole(Windows(windows[0].start, ends, closed, windows[0].within))
+        first = windows[0]
+        bins = Whole(Windows(first.start, ends, closed, first.within, first.pooled))
         groups = ManyGroups(np.array([len(run.stays["end"]) for run in runs]))
         if (subjects := self.together(runs, groups, bins)) is None:
             return None
-        found = groups.values(evaluate(subjects))
+        found = groups.values(evaluate(subjects), first.pooled)
         return list(map(CustomerRecords._with_classes, runs, found, windows))
 
     def _with_classes(self, overall: dict[str, float], window: Window) -> dict[str, float]:
@@ -90,7 +91,7 @@ class CustomerRecords(Records):
             groups = self.each_class()
             subjects = self.of_stays(groups, Whole(window))
             found = groups.values(
-                evaluate(Subject("", one.table, one.quantity) for one in subjects)
+                evaluate(Subject("", one.table, one.quantity) for one in subjects), window.pooled
             )
             if sole is not None:
                 found[sole] = everyone

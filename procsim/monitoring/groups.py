@@ -11,11 +11,12 @@ their order, to the last bit. `Cells` are groups that are cut into intervals of 
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from procsim.monitoring.pooled import Sketch, percentile, quotient
 from procsim.monitoring.window import Item, Mask
 from procsim.randomness.distributions import Floats
 
@@ -50,7 +51,25 @@ class Ratio:
     whole: Numbers
 
 
-Measures = Mapping[str, Numbers | Ratio]
+class Sketched(Protocol):
+    """Values that a percentile can be taken of."""
+
+    @property
+    def sketches(self) -> list[Sketch]:
+        """Their distribution in each group."""
+
+
+@dataclass(slots=True)
+class Ranked:
+    """The `value` of a percentile for each group, and what it is taken `of`, for pooling."""
+
+    value: Numbers
+    percent: float
+    of: Sketched
+
+
+Measured = Numbers | Ratio | Ranked
+Measures = Mapping[str, Measured]
 
 
 class ManyGroups:
@@ -149,10 +168,17 @@ class ManyGroups:
         """Each group's quotient, or NaN where the whole is 0: of nothing there is no share."""
         return ratio.part / np.where(ratio.whole, ratio.whole, math.nan)
 
-    def values(self, measures: Measures) -> list[dict[str, float]]:
-        """For each group, the value of every measure."""
-        table = np.array([self.divide(x) if isinstance(x, Ratio) else x for x in measures.values()])
-        return [dict(zip(measures, row, strict=True)) for row in table.astype(float).T.tolist()]
+    def values(self, measures: Measures, pooled: bool = False) -> list[dict[str, float]]:
+        """For each group, the value of every measure, as `divided` gives it."""
+        table = np.array([_plain(x, self) for x in measures.values()], float).tolist()
+        for row, x in enumerate(measures.values() if pooled else ()):
+            if isinstance(x, Ratio):
+                wholes = np.full(self.number, x.whole, float).tolist()
+                table[row] = list(map(quotient, table[row], wholes))
+            elif isinstance(x, Ranked):
+                percents = [x.percent] * self.number
+                table[row] = list(map(percentile, table[row], percents, x.of.sketches))
+        return [dict(zip(measures, row, strict=True)) for row in zip(*table, strict=True)]
 
 
 class OneGroup:
@@ -216,9 +242,9 @@ class OneGroup:
         """The quotient, or NaN if the whole is 0."""
         return ratio.part / ratio.whole if ratio.whole else math.nan
 
-    def values(self, measures: Measures) -> list[dict[str, float]]:
+    def values(self, measures: Measures, pooled: bool = False) -> list[dict[str, float]]:
         """The value of every measure, in a list of one."""
-        return [divided(measures)]
+        return [divided(measures, pooled)]
 
 
 class Cells:
@@ -268,9 +294,25 @@ class Cells:
 Groups = OneGroup | ManyGroups
 
 
-def divided(measures: Measures) -> dict[str, float]:
-    """The value of every measure of one group. A ratio of nothing is NaN."""
-    return {
-        name: float((x.part / x.whole if x.whole else math.nan) if isinstance(x, Ratio) else x)
-        for name, x in measures.items()
-    }
+def _plain(measured: Measured, groups: ManyGroups) -> Numbers:
+    if isinstance(measured, Ratio):
+        return groups.divide(measured)
+    return measured.value if isinstance(measured, Ranked) else measured
+
+
+def divided(measures: Measures, pooled: bool = False) -> dict[str, float]:
+    """The value of every measure of one group. A ratio of nothing is NaN.
+
+    With `pooled`, ratios and percentiles carry what it takes to pool them over runs.
+    """
+    found = {}
+    for name, x in measures.items():
+        if isinstance(x, Ratio):
+            value = float(x.part / x.whole) if x.whole else math.nan
+            found[name] = quotient(value, float(x.whole)) if pooled else value
+        elif isinstance(x, Ranked):
+            value = float(x.value)
+            found[name] = percentile(value, x.percent, x.of.sketches[0]) if pooled else value
+        else:
+            found[name] = float(x)
+    return found

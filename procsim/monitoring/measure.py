@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 from enum import Enum, auto
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from procsim.monitoring.groups import Numbers, Ratio
+from procsim.monitoring.groups import Measured
 
 Source = TypeVar("Source", contravariant=True)
 
@@ -60,7 +60,7 @@ class Measure(Generic[Source]):
     label: str
     unit: Unit
     pooling: Pooling
-    formula: Callable[[Source], Numbers | Ratio | None]
+    formula: Callable[[Source], Measured | None]
     _: KW_ONLY
     absent: float = math.nan
     about_waiting: bool = False
@@ -82,7 +82,7 @@ class Subject(NamedTuple):
     quantity: object  # what the table's formulas are written in
 
 
-def evaluate(subjects: Iterable[Subject]) -> dict[str, Numbers | Ratio]:
+def evaluate(subjects: Iterable[Subject]) -> dict[str, Measured]:
     """Each measure that applies, by the name of its metric. Ratios are not yet divided."""
     return {
         prefix + measure.name: value

@@ -6,6 +6,7 @@ once. What does not add up over time, such as the longest queue, is only for the
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,9 +18,11 @@ from procsim.monitoring.groups import (
     ManyGroups,
     Numbers,
     OneGroup,
+    Ranked,
     Ratio,
     once,
 )
+from procsim.monitoring.pooled import Sketch
 from procsim.monitoring.records import (
     ABANDONED,
     BUSY,
@@ -42,7 +45,6 @@ class Observations:
 
     def __init__(self, values: Floats, groups: Groups | Cells) -> None:
         self.values, self.groups, self.count = values, groups, groups.sizes
-        self._ordered: Floats | None = None
 
     @classmethod
     def noted(cls, times: Floats, values: Floats, bins: Bins) -> "Observations":
@@ -63,9 +65,17 @@ class Observations:
         """The share of the `values` that are chosen."""
         return Ratio(self.groups.count(chosen), self.count)
 
+    @once
+    def _ordered(self) -> Floats:
+        return self.groups.ordered(self.values)
+
+    @once
+    def sketches(self) -> list[Sketch]:
+        """The distribution of each group."""
+        ends = np.cumsum(self.count).tolist()
+        return [Sketch.of(self._ordered[start:end]) for start, end in pairwise([0, *ends])]
+
     def _nth(self, place: Counts) -> Numbers:
-        if self._ordered is None:
-            self._ordered = self.groups.ordered(self.values)
         return self.groups.nth(self._ordered, place)
 
     def largest(self) -> Numbers:
@@ -78,7 +88,7 @@ class Observations:
         if isinstance(percent, float):
             rank = np.asarray(rank, np.intp)[()]
         low = self._nth(rank)
-        return low + (self._nth(rank + (part > 0)) - low) * part / 100
+        return Ranked(low + (self._nth(rank + (part > 0)) - low) * part / 100, percent, self)
 
     def deviation(self) -> float:
         """The sample standard deviation of all groups together. It takes two values."""

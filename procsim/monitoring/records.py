@@ -106,7 +106,7 @@ class Records(ABC):
 
     def measures(self, window: Window) -> dict[str, float]:
         """Its metrics in this window, by their full names."""
-        return divided(evaluate(self.subjects(Whole(window))))
+        return divided(evaluate(self.subjects(Whole(window))), window.pooled)
 
 
 class Stacked(dict[str, Column]):

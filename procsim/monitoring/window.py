@@ -26,6 +26,7 @@ class Windows:
     end: float | Floats
     closed: bool | Mask = True  # whether what happens at the end counts; one for each end
     within: float | None = None  # the longest wait that meets the service level
+    pooled: bool = False  # whether its metrics carry what it takes to pool them over runs
 
     @property
     def length(self) -> float | Floats:
@@ -40,12 +41,12 @@ class Windows:
     def repeat(self, sizes: int | NDArray[np.intp]) -> "Windows":
         """The window of each row, where the runs have so many rows."""
         end, closed = np.repeat(self.end, sizes), np.repeat(self.closed, sizes)
-        return Windows(self.start, end, closed, self.within)
+        return Windows(self.start, end, closed, self.within, self.pooled)
 
     def at(self, places: int | NDArray[np.intp]) -> "Windows":
         """The windows at these places."""
         end, closed = np.take(self.end, places), np.take(self.closed, places)
-        return Windows(self.start, end, closed, self.within)
+        return Windows(self.start, end, closed, self.within, self.pooled)
 
     def holds(self, times: Floats) -> Mask:
         """Which of these times lie inside. A time that ties with an end counts as that end."""

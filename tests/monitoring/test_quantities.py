@@ -79,10 +79,10 @@ def test_the_waits_of_each_class_and_interval_give_any_share_or_percentile(desk)
         visits = run.visits[(run.visits["class"] == name) & run.visits["start"].notna()]
         expected = visits["wait"].groupby(interval_of(visits["arrival"]), observed=False)
         row = records.classes.index(name)
-        assert waits.percentile(80)[row] == pytest.approx(expected.quantile(0.8).tolist())
+        assert waits.percentile(80).value[row] == pytest.approx(expected.quantile(0.8).tolist())
         long = expected.agg(lambda waits: (waits > 2).sum())
         assert waits.share(waits.values > 2).part[row].tolist() == long.tolist()
-    assert np.isnan(waits.percentile(80)[0]).all()  # nobody is without a class
+    assert np.isnan(waits.percentile(80).value[0]).all()  # nobody is without a class
 
 
 def test_a_step_function_gives_any_share_of_time():
