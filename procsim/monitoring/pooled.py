@@ -46,21 +46,6 @@ class Sketch(NamedTuple):
         return cls(ordered[middles.clip(edges[:-1], edges[1:] - 1)], weights, True)
 
 
-class Timed(NamedTuple):
-    """The values of a level, and how long each lasted."""
-
-    values: Floats
-    times: Floats
-
-    @property
-    def sketches(self) -> list[Sketch]:
-        """Their sketch, in a list of one."""
-        lasted = self.times > 0
-        values, times = np.asarray(self.values[lasted], float), self.times[lasted]
-        order = values.argsort(kind="stable")
-        return [Sketch.of(values[order], times[order])]
-
-
 class Quotient(float):
     """A mean or a share of so many customers, or of so much time: its `whole`."""
 

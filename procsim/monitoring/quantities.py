@@ -82,7 +82,7 @@ class Observations:
         """The largest, or NaN if there is none."""
         return self._nth(self.count - 1)
 
-    def percentile(self, percent: float) -> Numbers:
+    def percentile(self, percent: float) -> Ranked:
         """This percentile, interpolated between its two neighbours."""
         rank, part = divmod((self.count - 1) * percent, 100)
         if isinstance(percent, float):
@@ -343,15 +343,24 @@ class Heights:
         held, _ = self.held()
         return (float(held.min()), float(held.max())) if len(held) else (math.nan, math.nan)
 
-    def percentile(self, percent: float) -> float:
+    def percentile(self, percent: float) -> Ranked:
         """The least value that is not exceeded for this percentage of the whole window."""
         held, lengths = self.held()
         if not len(held):
-            return math.nan
+            return Ranked(math.nan, percent, self)
         order = held.argsort()
         time = lengths[order].cumsum()
         enough = time[-1] * percent / 100 - self.bins.window.instant
-        return float(held[order[min(int(time.searchsorted(enough)), len(held) - 1)]])
+        return Ranked(
+            held[order[min(int(time.searchsorted(enough)), len(held) - 1)]], percent, self
+        )
+
+    @once
+    def sketches(self) -> list[Sketch]:
+        """Its distribution over the whole window, in a list of one."""
+        held, lengths = self.held()
+        order = held.argsort()
+        return [Sketch.of(held[order].astype(float), lengths[order])]
 
     def last(self) -> float:
         """Its value at the window's end."""
