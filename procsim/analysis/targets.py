@@ -147,7 +147,8 @@ class Target(NamedTuple):
 
     def verdict(self, runs: Replications, confidence: float) -> str:
         """What `judge` says of the whole run."""
-        found, event = runs.estimate_metric(self.metric), runs.rare_event(self.metric)
+        found = runs.estimate_metric(self.metric, confidence=confidence)
+        event = runs.rare_event(self.metric)
         evidence = Evidence(found, runs.values(self.metric), event, runs.replayed)
         return self.judge(evidence, confidence)
 

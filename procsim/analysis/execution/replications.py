@@ -19,6 +19,7 @@ from procsim.analysis.execution.workers import Workers
 from procsim.analysis.interval_tables import not_measured
 from procsim.analysis.runs import Measurements, Simulator
 from procsim.analysis.statistics.intervals import Estimate, estimate, ratio_estimate, too_skewed
+from procsim.analysis.statistics.pooling import Pool, without_empty
 from procsim.analysis.statistics.precision import Gauge
 from procsim.analysis.statistics.rare import RareEvent
 from procsim.analysis.storage.journal import Journal
@@ -67,11 +68,18 @@ class Replications:
         self._warnings: Counter[str] = Counter()
         self._intervals: list[ByInterval] = []
         self._pool: IntervalPool | None = None
+        self._customers = Pool()
 
     def unsaved(self, simulator: Simulator, label: str) -> "Replications":
         """Another simulator's replications on these random numbers, with no journal or records."""
         options = dataclasses.replace(self.options, records=False)
         return Replications(simulator, options, self._workers, first=self.first, label=label)
+
+    def per_customer(self) -> "Replications":
+        """`unsaved` replications of this scenario, whose figures are of all customers."""
+        settings = dataclasses.replace(self.simulator.settings, per="customer")
+        simulator = dataclasses.replace(self.simulator, settings=settings, every=None)
+        return self.unsaved(simulator, "All customers")
 
     def grow(self, total: int) -> None:
         """Reach `total` replications, taking first those that an earlier attempt saved."""
@@ -104,6 +112,8 @@ class Replications:
     def _keep(self, measured: Measurements) -> None:
         _append(self._metrics, measured.metrics, self.n, _absent)
         _append(self._surplus, measured.surplus, self.n, lambda _: 0.0)
+        if self.simulator.settings.per == "customer":
+            self._customers.add(measured.metrics)
         for message in dict.fromkeys(measured.warnings):
             code = code_of(message)
             room = len(self._warnings) < _MOST_WARNINGS or code not in self.codes
@@ -195,17 +205,35 @@ class Replications:
         found = {name: np.array(self._surplus[name][: self.n]) for name in sorted(self._surplus)}
         return {name: x for name, x in found.items() if np.isfinite(x).all() and np.ptp(x) > 0}
 
+    def pools(self, metric: str) -> bool:
+        """Whether a metric's estimate is of all customers, or all time, and no mean over runs."""
+        return metric in self._customers
+
     def sample(self, metric: str, n: int | None = None) -> Floats:
         """A value for each of the first n replications, whose mean is the metric's estimate.
 
         Questions pair, add and rank these. Only this decides how the replications are weighed.
         """
-        return self.values(metric)[:n]
+        values = self.values(metric)[:n]
+        if not self.pools(metric):
+            return values
+        return self._customers.sample(metric, values, self.options.confidence)
 
-    def estimate_metric(self, metric: str, *, skewed: bool = False) -> Estimate:
-        """The `estimate` of a metric's `sample`, with an interval that suits the metric."""
-        found = self.estimate(self.sample(metric), skewed=skewed)
-        return found.of_metric(metric, self.values(metric))
+    def estimate_metric(
+        self, metric: str, *, skewed: bool = False, confidence: float | None = None
+    ) -> Estimate:
+        """The `estimate` of a metric's `sample`, with an interval that suits the metric.
+
+        The error of a pooled percentile holds at one `confidence`, by default the study's.
+        """
+        values = self.values(metric)
+        if not self.pools(metric):
+            return self.estimate(values, skewed=skewed).of_metric(metric, values)
+        sample = self._customers.sample(metric, values, confidence or self.options.confidence)
+        found = self.estimate(without_empty(sample, values), skewed=skewed)
+        found = found.of_metric(metric, values)
+        # The binomial interval is for runs that weigh the same.
+        return found if np.array_equal(sample, values) else found._replace(hits=None)
 
     def rare_event(self, metric: str) -> RareEvent | None:
         """What seldom or never changed a metric, or None if the metric varies often."""

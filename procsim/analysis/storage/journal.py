@@ -26,6 +26,8 @@ from procsim.analysis.storage.fingerprint import Fingerprint, difference
 from procsim.analysis.storage.record_files import RecordFile, count_lines, writing
 from procsim.errors import InputError, Message, code_of
 from procsim.monitoring.by_interval import ByInterval
+from procsim.monitoring.pooled import Percentile, Quotient, Sketch, percentile, quotient
+from procsim.randomness.distributions import Floats
 from procsim.text import json_ready, write_csv
 
 FORMAT = 1
@@ -72,6 +74,8 @@ class Journal:
             "sizes": sizes,
             "check": self._check_sum(sizes),
         }
+        if pooled := _pooled(measured.metrics):
+            line["pooled"] = pooled
         if measured.intervals is not None:
             line["intervals"] = _packed(measured.intervals, names)
         self._append(line)
@@ -197,27 +201,71 @@ def record_sizes(folder: Path, replications: int) -> dict[str, int]:
 
 def _measurements(line: dict[str, Any], names: list[str]) -> Measurements:
     metrics = dict(zip(names, map(_number, line["values"]), strict=True))
+    if "pooled" in line:
+        _carry(line["pooled"], metrics)
     surplus = {name: _number(value) for name, value in line["surplus"].items()}
     warnings = coded(line["warnings"], line.get("codes"))
     intervals = _unpacked(line["intervals"], names) if "intervals" in line else None
     return Measurements(metrics, surplus, warnings, line["replayed"], {}, intervals)
 
 
-def _packed(table: ByInterval, names: list[str]) -> dict[str, object]:
+def _pooled(metrics: Mapping[str, float]) -> dict[str, object]:
+    """What the metrics carry for `per="customer"`. Percentiles share their sketch."""
+    values = metrics.values()
+    if not any(isinstance(x, Quotient | Percentile) for x in values):
+        return {}
+    sketches = {id(x.sketch): x.sketch for x in values if isinstance(x, Percentile)}
+    places = {key: place for place, key in enumerate(sketches)}
+    return {
+        "wholes": [x.whole if isinstance(x, Quotient) else None for x in values],
+        "percentiles": [
+            [row, x.percent, places[id(x.sketch)]]
+            for row, x in enumerate(values)
+            if isinstance(x, Percentile)
+        ],
+        "sketches": [
+            [_encoded(x.values), None if x.weights is None else _encoded(x.weights), x.timed]
+            for x in sketches.values()
+        ],
+    }
+
+
+def _carry(saved: dict[str, Any], metrics: dict[str, float]) -> None:
+    """Give the metrics back what `_pooled` saved."""
+    names = list(metrics)
+    for name, whole in zip(names, saved["wholes"], strict=True):
+        if whole is not None:
+            metrics[name] = quotient(metrics[name], float(whole))
+    sketches = [
+        Sketch(_decoded(values), None if weights is None else _decoded(weights), timed)
+        for values, weights, timed in saved["sketches"]
+    ]
+    for row, percent, place in saved["percentiles"]:
+        metrics[names[row]] = percentile(metrics[names[row]], percent, sketches[place])
+
+
+def _encoded(*arrays: Floats) -> str:
     """As text, thousands of numbers would take longer to write than the run took to make."""
-    places = {name: place for place, name in enumerate(names)}
-    arrays = (table.edges, table.lengths, table.parts, table.wholes)
     numbers = b"".join(array.astype("<f8").tobytes() for array in arrays)
+    return base64.b64encode(zlib.compress(numbers, 1)).decode()
+
+
+def _decoded(text: str) -> Floats:
+    return np.frombuffer(zlib.decompress(base64.b64decode(text)), "<f8")
+
+
+def _packed(table: ByInterval, names: list[str]) -> dict[str, object]:
+    places = {name: place for place, name in enumerate(names)}
     return {
         "period": table.period,
         "metrics": [places.get(name, name) for name in table.names],
-        "numbers": base64.b64encode(zlib.compress(numbers, 1)).decode(),
+        "numbers": _encoded(table.edges, table.lengths, table.parts, table.wholes),
     }
 
 
 def _unpacked(saved: dict[str, Any], names: list[str]) -> ByInterval:
     own = tuple(names[one] if isinstance(one, int) else one for one in saved["metrics"])
-    numbers = np.frombuffer(zlib.decompress(base64.b64decode(saved["numbers"])), "<f8")
+    numbers = _decoded(saved["numbers"])
     size = (len(numbers) - 1) // (2 * len(own) + 2)
     edges, lengths, rest = np.split(numbers, [size + 1, 2 * size + 1])
     parts, wholes = rest.reshape(2, len(own), size)
