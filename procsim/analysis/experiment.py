@@ -47,6 +47,7 @@ class Experiment(ExitStack):
         self.metric = [] if metric is None else list(metric)
         self.options, self._run_options = parse(keywords, interval)
         self.out, self.every = self.options.out, self._run_options.every
+        self._interval_is_open = keywords.get("interval") is None
         self.resumable = True
         self._scenarios = scenarios
         self._started = 0
@@ -108,6 +109,9 @@ class Experiment(ExitStack):
         """
         warmup = warmup or self.warmup([model])
         simulator, journal = self.simulator(model, warmup), None
+        if simulator.settings.per == "customer" and self._interval_is_open:
+            # Busy runs weigh more, so Student's t misses too often: 12% of the time for a share.
+            self.options = dataclasses.replace(self.options, interval="skewed")
         if interval_metrics is not None:
             names = tuple(sorted(set(interval_metrics)))
             simulator = dataclasses.replace(simulator, interval_metrics=names)
