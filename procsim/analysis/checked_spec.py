@@ -107,13 +107,13 @@ class CheckedSpec(RunSpec):
             found.append(Message("clock_unused", text))
         return found
 
-    def headline(self, metrics: Mapping[str, float]) -> list[str]:
-        """The few of these metrics to show when none is asked for."""
-        return headline(self.model, metrics)
+    def headline(self, means: Mapping[str, float], *, pursued: bool = False) -> list[str]:
+        """The few of these metrics to show when none is asked for. A precision may be `pursued`."""
+        return headline(self.model, means, pursued=pursued)
 
     def unit(self, metric: str) -> str:
-        """The unit of a metric, or "" if it has none."""
-        return catalogue.unit(metric, self.settings.time_unit)
+        """The unit that a metric is shown with, or "" if it has none."""
+        return catalogue.unit(metric, self.settings.shown_unit)
 
 
 def _settings(model: Model, options: RunOptions) -> Settings:
@@ -126,6 +126,8 @@ def _settings(model: Model, options: RunOptions) -> Settings:
             f"The times of {interface.name} are in the unit {own.time_unit!r}, and naming "
             "another would not convert them. Leave the time unit out."
         )
+    if interface.states_its_unit:
+        own = dataclasses.replace(own, time_unit=str(own.time_unit))  # no longer `Unstated`
     if options.stop is not None:
         own = dataclasses.replace(own, until=None, customers=None, events=None)
     elif own.customers and _arrivals_are_replayed(model, options):

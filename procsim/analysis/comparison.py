@@ -203,7 +203,7 @@ class Comparison(ScenarioResult):
         return joined(" ", parts)
 
     def _told(self, change: Difference) -> Sentence:
-        amount = self._amount(change, self.source.units.get(change.metric, ""))
+        amount = self._amount(change, self.source.unit(change.metric))
         return Sentence(amount, f" {change.finding} with ", wording.label(change.scenario))
 
     def to_dict(self) -> dict[str, Any]:
@@ -302,14 +302,24 @@ def compare(model: Model, vary: Vary, *, metric: Metrics = None, **options: obje
 
 
 def _telling(all_runs: list[Replications]) -> list[str]:
-    """A screenful of the usual metrics: those that changed, and that decisions turn on."""
+    """A screenful of the usual metrics: the user's own, then those that changed.
 
-    def rank(name: str) -> tuple[bool, float]:
+    Of those, the first scenario's headline leads, and then those that decisions turn on.
+    """
+    tables = [metrics_to_show(runs, ()) for runs in all_runs]
+    simulator = all_runs[0].simulator
+    own, lead = list(simulator.interface.asked_metrics), tables[0][:1]
+    if all_runs[0].options.precision is not None:  # a seed keeps its number of runs
+        own, lead = [], []
+
+    def rank(name: str) -> tuple[bool, bool, float]:
         changed = any(np.nan_to_num(_paired(one, all_runs[0], name)).any() for one in all_runs[1:])
-        return not changed, lookup(name).measure.rank
+        return not changed, name not in lead, lookup(name).measure.rank
 
-    usual = dict.fromkeys(name for runs in all_runs for name in metrics_to_show(runs, ()))
-    return sorted(usual, key=rank)[: min(3, max(1, _ROWS // len(all_runs)))]
+    usual = dict.fromkeys(name for table in tables for name in table)
+    first = [name for name in own if name in usual]
+    most = max(len(first), min(3, max(1, _ROWS // len(all_runs))))
+    return list(dict.fromkeys([*first, *sorted(usual, key=rank)]))[:most]
 
 
 def _gauge(runs: Replications, baseline: Replications, metric: str, joint: float) -> Gauge:

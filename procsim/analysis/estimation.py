@@ -1,6 +1,5 @@
 """From a scenario's replications to its `Study`."""
 
-import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -10,16 +9,14 @@ import pandas as pd
 from procsim.analysis import interval_tables, wording
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.execution.warmup import PILOTS
-from procsim.analysis.headline import select_metrics
+from procsim.analysis.headline import is_ruled_out, select_metrics
 from procsim.analysis.statistics.intervals import VALUES_PER_CONTROL
 from procsim.analysis.statistics.rare import RareEvent
 from procsim.analysis.study import Study
 from procsim.analysis.wording import Metric
-from procsim.engine import Model
 from procsim.engine.options import deciding
 from procsim.errors import Message, code_of
-from procsim.models.kinds import interface_of
-from procsim.monitoring.catalogue import lookup
+from procsim.monitoring.catalogue import lookup, unit
 from procsim.sentences import Sentence
 from procsim.text import json_ready
 
@@ -31,9 +28,9 @@ def metrics_to_show(runs: Replications, asked: Sequence[str]) -> list[str]:
     """The metrics that these names or patterns pick. With none, the model's usual few."""
     if asked:
         return select_metrics(asked, runs.names)
-    highest = np.nan_to_num(runs.table()).max(axis=1, initial=0)
-    peaks = dict(zip(runs.names, highest.tolist(), strict=True))
-    return runs.simulator.headline(peaks)  # a loss is shown if there ever was one
+    table = np.ma.masked_invalid(runs.table())
+    means = dict(zip(runs.names, table.mean(axis=1).filled(0).tolist(), strict=True))
+    return runs.simulator.headline(means, pursued=runs.options.precision is not None)
 
 
 def study_of(runs: Replications, shown: Sequence[str], **method: object) -> Study:
@@ -88,7 +85,8 @@ def study_of(runs: Replications, shown: Sequence[str], **method: object) -> Stud
         replications=runs.frame(),
         estimates=estimates,
         exact={name: (x.value, x.kind) for name, x in simulator.exact().items() if name in found},
-        units={name: simulator.unit(name) for name in found},
+        units={name: unit(name, simulator.settings.time_unit) for name in found},
+        states_its_unit=bool(simulator.settings.shown_unit),
         shown=[name for name in shown if name in found],
         warnings=list(dict.fromkeys([*warnings, *_doubts(runs, shown)])),
         welch=warmup.welch if warmup else None,
@@ -251,7 +249,7 @@ def unseen_events(
         if event is None or event.hits or not event.is_all_or_none:
             continue
         by_theory = name in study.exact and study.exact[name][0] == event.usual
-        if not (by_theory or _is_ruled_out(name, runs.simulator.model)):
+        if not (by_theory or is_ruled_out(name, runs.simulator.model)):
             found.append((name, event))
     if not (found and runs.identical):
         return found
@@ -259,15 +257,3 @@ def unseen_events(
     own = [(name, event) for name, event in found if not lookup(name).built_in]
     draws_elsewhere = "identical" in map(code_of, study.warnings)  # as a script does
     return own if own and (draws_elsewhere or not runs.draws_nothing) else []
-
-
-def _is_ruled_out(metric: str, model: Model) -> bool:
-    """Whether it counts customers who leave unserved, in a model that has no way for them to."""
-    if (network := interface_of(model).network) is None:
-        return False
-    measure, stations = lookup(metric).measure.name, network.stations.values()
-    if measure in ("lost", "loss_fraction"):
-        return all(one.room == math.inf and one.balk is None for one in stations)
-    if measure in ("abandoned", "abandon_fraction"):
-        return all(one.patience is None for one in stations)
-    return False

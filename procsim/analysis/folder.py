@@ -87,11 +87,12 @@ def save(result: Result, folder: Path, name: str = "run") -> None:
 
 
 def save_json(result: Result, path: Path) -> None:
-    """Write what `--json` prints, with the packages' versions and the records' lengths."""
+    """Write what `--json` prints, with the packages' versions and what else `load` needs."""
     whole = result.to_dict() | {"versions": _versions()}
     if isinstance(result, Study):
         files = {name: one for name, one in result.records.items() if isinstance(one, RecordFile)}
         whole["record_lines"] = {name: one.lines for name, one in files.items()}
+        whole["states_its_unit"] = result.states_its_unit
     text = json.dumps(whole, indent=2, allow_nan=False) + "\n"
     with replacing(path) as draft:
         draft.write_bytes(text.encode())
@@ -192,6 +193,7 @@ def _study(saved: dict[str, Any], folder: Path) -> Study:
         welch=read_numbers(welch, "time") if welch.exists() else None,
         interval_estimates=_intervals(saved["intervals"]) if "intervals" in saved else None,
         records=dict(records),
+        states_its_unit=saved.get("states_its_unit", True),
     )
 
 

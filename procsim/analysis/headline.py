@@ -1,8 +1,9 @@
 """Which of a model's metrics to show: those that were asked for, or else the usual few."""
 
 import fnmatch
+import math
 import re
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 
 from procsim.engine import Model
 from procsim.errors import InputError, unknown
@@ -11,7 +12,11 @@ from procsim.monitoring.catalogue import lookup
 
 MOST_ROWS = 16
 MOST_TEAMS = 6
+# The unserved are the news if they are this share or more, and the others' wait is short beside it:
+MANY_UNSERVED = 0.05
+SHORT_WAIT = 2  # in mean service times, for each unit of that share: 10% lost outweigh 0.2
 
+_END, _STOPPED = "system.end_time", "system.stopped"
 _OF_A_STOCK = ("level_mean", "fill_rate", "lost", "backlog_mean", "orders", "cost_mean")
 _IF_ANY = ("loss_fraction", "abandon_fraction", "blocked_fraction", "down_fraction")
 _IF_PRESENT = ("setup_fraction", "wrap_up_fraction", "batch_size_mean")
@@ -46,22 +51,130 @@ def _unknown_metric(pattern: str, names: Sequence[str]) -> InputError:
     return InputError(f"{pattern} needs --within T: the wait that counts as in time.")
 
 
-def headline(model: Model, metrics: Mapping[str, float]) -> list[str]:
-    """The few metrics that matter, given the values that they reached.
+def headline(
+    model: Model, means: Mapping[str, float], own: Iterable[str] = (), *, pursued: bool = False
+) -> list[str]:
+    """The few metrics that matter, given their means. The answer is about the first.
 
-    They are those that the model names, or else the usual ones of its stations, stocks, levels
-    and tallies, and of the system. Details are dropped while there are more than `MOST_ROWS`.
+    The user's `own` come first. Then come those that the model names, or else the usual ones, led
+    by what happens in the model. Rows that can only be zero are left out.
+
+    If a precision is `pursued`, the usual first row stays first unless it is always zero. It
+    decides the number of runs, and a seed must keep its numbers.
     """
-    known = metrics.keys()
-    names = [name for name in metrics if name.endswith(_TELLING)]
-    occurred = {name for name, value in metrics.items() if value > 0}
-    things = _owners(names, "queue_mean")
+    interface, known = interface_of(model), means.keys()
+    occurred = {name for name, value in means.items() if value > 0}
+    things = _owners(means, "queue_mean")
     stations = [name for name in things if name.rpartition(".")[0] not in things]
-    always = {station: _always(station, known, occurred) for station in stations}
-    if model.headline:
-        emptied = {name for name in known - occurred if name.rpartition(".")[2] == "number_end"}
-        rows = [*model.headline, *(name for beside in always.values() for name in beside)]
-        return [name for name in dict.fromkeys(rows) if name in known and name not in emptied]
+    no_line = {x: why for x in stations if (why := _why_no_line(x, model, known, occurred))}
+
+    def possible(rows: Iterable[str]) -> list[str]:
+        rows = (name for name in rows if name in known)
+        return [x for x in rows if x in occurred or _can_happen(x, model, no_line, occurred)]
+
+    always = {x: _always(x, known, occurred, no_line.get(x)) for x in stations}
+    emptied = {name for name in known - occurred if name.rpartition(".")[2] == "number_end"}
+    if named := possible(name for name in model.headline if name not in emptied):
+        rows = [*named, *possible(name for beside in always.values() for name in beside)]
+    else:
+        in_order = sorted(stations, key=lambda station: station in no_line)
+        for tried in _usual(model, means, {x: always[x] for x in in_order}, no_line):
+            if len(rows := list(dict.fromkeys(possible(tried)))) <= MOST_ROWS:
+                break
+    if _STOPPED in known:
+        rows += [_END] if means[_STOPPED] == 1 else [_END, _STOPPED]
+    asked = [name for name in (*own, *interface.asked_metrics) if name in known]
+    first = next(iter([*model.headline, *(f"{x}.wait_mean" for x in stations), *rows]), None)
+    stays = (named and interface.headline_leads) or (pursued and first in occurred)
+    news = [] if stays else _news(means, stations, no_line)
+    return list(dict.fromkeys([*asked, *news, *rows])) or list(means)
+
+
+def _why_no_line(
+    station: str, model: Model, known: Container[str], occurred: Container[str]
+) -> str | None:
+    """The measure that takes the place of the wait, if nobody can wait at this station."""
+    if f"{station}.queue_mean" in occurred or f"{station}.wait_mean" in occurred:
+        return None
+    if f"{station}.utilization" not in known:  # its servers are unlimited, or it is for goods
+        return None if station.endswith((".get", ".put")) else "number_mean"
+    network = interface_of(model).network
+    spec = network.stations.get(station) if network else None
+    if f"{station}.loss_fraction" in occurred and not spec:  # with room, it would have been used
+        return "loss_fraction"
+    if spec and spec.room == 0:
+        return "loss_fraction" if spec.when_full == "lose" else "number_mean"
+    return "sojourn_mean" if spec and spec.discipline == "ps" else None
+
+
+def _can_happen(
+    metric: str, model: Model, no_line: Container[str], occurred: Container[str]
+) -> bool:
+    """Whether a metric that was always zero could have been anything else."""
+    owner, measure, built_in = lookup(metric)
+    if not built_in:
+        return True
+    if measure.name.startswith(("wait_", "queue_")):
+        return not _is_under(metric, no_line)
+    if other := {"lost": "backlog_mean", "backlog_mean": "lost"}.get(measure.name):
+        return f"{owner}.{other}" not in occurred  # a stock's shortages go one way or the other
+    if measure.name == "cost_mean":
+        return False  # no cost was given
+    return not is_ruled_out(metric, model)
+
+
+def is_ruled_out(metric: str, model: Model) -> bool:
+    """Whether it counts customers who leave unserved, in a model that has no way for them to."""
+    if (network := interface_of(model).network) is None:
+        return False
+    measure, stations = lookup(metric).measure.name, network.stations.values()
+    if measure in ("lost", "loss_fraction"):
+        return all(one.room == math.inf and one.balk is None for one in stations)
+    if measure in ("abandoned", "abandon_fraction"):
+        return all(one.patience is None for one in stations)
+    return False
+
+
+def _news(means: Mapping[str, float], stations: list[str], no_line: Mapping[str, str]) -> list[str]:
+    """The metric that says what happens in the model, or none if the usual first row does."""
+
+    def value(name: str) -> float:
+        return found if (found := means.get(name, 0)) > 0 else 0  # it may be NaN
+
+    def largest(owners: Iterable[str], *measures: str) -> list[str]:
+        names = [f"{owner}.{measure}" for owner in owners for measure in measures]
+        return sorted(filter(value, names), key=value, reverse=True)[:1]
+
+    if value(_STOPPED):
+        return [_END]
+    unserved = largest(stations, "loss_fraction", "abandon_fraction")
+    if longest := largest(stations, "wait_mean"):
+        wait, share = value(longest[0]), sum(map(value, unserved))
+        service = value(f"{lookup(longest[0]).owner}.sojourn_mean") - wait
+        return unserved if share >= MANY_UNSERVED and wait < SHORT_WAIT * share * service else []
+    if found := unserved or largest(stations, "blocked_fraction"):
+        return found
+    if stations and len(no_line) == len(stations):
+        names = [f"{station}.{measure}" for station, measure in no_line.items()]
+        return [max(names, key=lambda name: (name.endswith("loss_fraction"), value(name)))]
+    stocks = [] if stations else _owners(means, "fill_rate")
+    return (
+        largest(stocks, "cost_mean")
+        or sorted(
+            (f"{stock}.fill_rate" for stock in stocks if value(f"{stock}.demand")), key=value
+        )[:1]
+    )
+
+
+def _usual(
+    model: Model,
+    means: Mapping[str, float],
+    always: Mapping[str, list[str]],
+    no_line: Container[str],
+) -> Iterator[list[str]]:
+    """The rows of stations, stocks, levels, tallies and the system, with ever fewer details."""
+    names, stations = [name for name in means if name.endswith(_TELLING)], always.keys()
+    occurred = {name for name, value in means.items() if value > 0}
     stocks = _owners(names, "fill_rate")
     own = [f"{stock}.{measure}" for stock in stocks for measure in _OF_A_STOCK]
     recorded = {"system", *stations, *stocks}
@@ -69,7 +182,10 @@ def headline(model: Model, metrics: Mapping[str, float]) -> list[str]:
     own += [f"{station}.level_mean" for station in stations]
     own += [f"{name.removesuffix('.get')}.level_mean" for name in stations if name.endswith(".get")]
     whole = _of_the_system(model, names, occurred) if stations else []
+    if stations and not whole and interface_of(model).network:  # closed: how fast they go round
+        whole = [f"{next(iter(stations))}.throughput"]
     details = ["wait_mean", "wait_p90", "wait_probability", "queue_mean", "utilization"]
+    instead = ["number_mean", "sojourn_mean", "utilization"]
     teams = _of_teams(names)
     for left_out in ("", "wait_probability", "wait_p90", "queue_mean"):
         details = [measure for measure in details if measure != left_out]
@@ -77,27 +193,29 @@ def headline(model: Model, metrics: Mapping[str, float]) -> list[str]:
             name
             for station in stations
             for name in (
-                *(f"{station}.{measure}" for measure in details),
+                *(f"{station}.{x}" for x in (instead if station in no_line else details)),
                 *teams.get(station, ()),
                 *always[station],
             )
         ]
-        rows = [name for name in (*rows, *own, *whole) if name in known]
-        if len(rows) <= MOST_ROWS:
-            break
-    asked = interface_of(model).asked_metrics
-    return list(dict.fromkeys([*asked, *rows])) or list(metrics)
+        yield [*rows, *own, *whole]
 
 
-def _always(station: str, known: Container[str], occurred: Container[str]) -> list[str]:
-    """The rows without which a station's waits and utilization would mislead."""
+def _always(
+    station: str, known: Container[str], occurred: Container[str], instead: str | None
+) -> list[str]:
+    """The rows without which a station's waits and utilization would mislead.
+
+    `instead` is the measure that takes the place of the wait, if it has no line.
+    """
     # Whoever never gets a server is missing from the waits, so they stand beside them.
     unserved = f"{station}.loss_fraction" in occurred or f"{station}.abandon_fraction" in occurred
-    levels = ("service_level", "service_level_offered") if unserved else ("service_level",)
+    levels = ["service_level_offered"] if unserved else []
     return [
         name
-        for measure in (*levels, *_IF_ANY, *_IF_PRESENT)
-        if (name := f"{station}.{measure}") in (occurred if measure in _IF_ANY else known)
+        for measure in (instead or "service_level", *levels, *_IF_ANY, *_IF_PRESENT)
+        if (name := f"{station}.{measure}") in known
+        if name in occurred or measure == instead or measure not in _IF_ANY
     ]
 
 

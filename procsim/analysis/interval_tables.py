@@ -4,6 +4,7 @@ They are made from a frame with a row for each interval and metric: `start`, `en
 then the `value` of one run, or else the columns of an estimate.
 """
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -23,7 +24,6 @@ from procsim.text import WallClock, When, has_spread
 MOST_ROWS = 100
 
 _IF_SHOWN_OVERALL = ("service_level_offered", "loss_fraction", "abandon_fraction")
-_OF_A_STATION = ("arrivals", "wait_mean", "service_level", *_IF_SHOWN_OVERALL, "utilization")
 
 
 def not_measured() -> InputError:
@@ -48,7 +48,9 @@ def grouped(frame: pd.DataFrame) -> Iterator[tuple[float, float, pd.DataFrame]]:
 
 
 def headline(frame: pd.DataFrame, shown: Sequence[str], overall: Mapping[str, float]) -> list[str]:
-    """The few metrics to show by interval: those of the station with the longest mean wait.
+    """The few metrics to show by interval: the user's own, and those of one station.
+
+    That is the station of the headline, or else the one with the longest mean wait.
 
     `shown` are the usual metrics of the model, and `overall` their values for the whole run.
     """
@@ -58,9 +60,16 @@ def headline(frame: pd.DataFrame, shown: Sequence[str], overall: Mapping[str, fl
     stations = [one for one in owners if {f"{one}.queue_mean", f"{one}.wait_mean"} <= known]
     if not stations:
         return sorted(usual, key=lambda name: lookup(name).measure.rank)[:3]
-    station = max(stations, key=lambda one: np.nan_to_num(overall[f"{one}.wait_mean"]))
-    names = [f"{station}.{measure}" for measure in _OF_A_STATION]
-    return [x for x in names if x in known and (x in usual or not x.endswith(_IF_SHOWN_OVERALL))]
+    own = list(itertools.takewhile(lambda name: not lookup(name).built_in, usual))
+    station, lead, _ = lookup(usual[min(len(own), len(usual) - 1)])
+    if lead.name == "wait_mean" or station not in stations:
+        station = max(stations, key=lambda one: np.nan_to_num(overall[f"{one}.wait_mean"]))
+    measures = ["arrivals", "wait_mean", "service_level"]
+    if f"{station}.wait_mean" not in usual and not overall[f"{station}.wait_mean"] > 0:
+        measures = ["arrivals", "number_mean", *(["sojourn_mean"] if lead.about_waiting else [])]
+    measures += [name for name in _IF_SHOWN_OVERALL if f"{station}.{name}" in usual]
+    names = [f"{station}.{measure}" for measure in (*measures, "utilization")]
+    return [*own, *(name for name in names if name in known)]
 
 
 def tables(
@@ -129,9 +138,13 @@ def notes(
 
 
 def most_telling(shown: Sequence[str]) -> list[str]:
-    """These metrics with any service level first, and then those that decisions turn on."""
-    measures = {name: lookup(name).measure for name in shown}
-    return sorted(measures, key=lambda x: (measures[x].name != "service_level", measures[x].rank))
+    """These metrics in order: the user's own, any service level, those that decisions turn on."""
+
+    def rank(name: str) -> tuple[bool, bool, float, bool]:
+        _, measure, built_in = lookup(name)
+        return built_in, measure.name != "service_level", measure.rank, measure.name == "arrivals"
+
+    return sorted(shown, key=rank)
 
 
 def plots(shown: Sequence[str]) -> list[Plot]:

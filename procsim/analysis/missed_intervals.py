@@ -83,7 +83,7 @@ def _own_length(runs: Replications) -> float | None:
 def _warning(runs: Replications, target: Target, found: list[Estimate], missed: list[int]) -> str:
     simulator, confidence = runs.simulator, runs.options.confidence
     place = max(missed, key=lambda i: abs(found[i].mean - target.value))
-    clock, time_unit = simulator.settings.wall_clock, simulator.settings.time_unit
+    clock, time_unit = simulator.settings.wall_clock, simulator.settings.shown_unit or "time"
     span = When.spans(runs.interval_edges.tolist(), clock)[place]
     scale = Scale.of(target.metric, simulator.unit(target.metric))
     amount = scale.amount(found[place].interval(confidence), runs.options.skewed)

@@ -106,7 +106,7 @@ class Run(SimulatedResult):
     def __init__(self, simulator: Simulator, replication: int, history: History) -> None:
         self.simulator, self.history = simulator, history
         self.seed, self.replication, self.engine = simulator.seed, replication, simulator.engine
-        self.end, self.time_unit = history.end, simulator.settings.time_unit
+        self.end, self.time_unit = history.end, str(simulator.settings.time_unit)
         self.replayed, self.surplus = history.replayed, history.surplus
         self.warnings = list(history.warnings)
 
@@ -162,6 +162,14 @@ class Run(SimulatedResult):
     def period(self) -> float | None:
         """The time after which the `intervals` repeat, if they do."""
         return None if self._by_interval is None else self._by_interval.period
+
+    @property
+    def shown_unit(self) -> str:
+        """The `time_unit`, or "" if the model states none.
+
+        :meta private:
+        """
+        return self.simulator.settings.shown_unit
 
     @property
     def wall_clock(self) -> WallClock | None:
@@ -236,10 +244,11 @@ class Run(SimulatedResult):
         rows = self.summary()
         values = [Scale.of(name).number(value) for name, value in rows["value"].items()]
         names, units = list(map(Metric, rows.index)), list(rows["unit"])
-        tables = [Table([Column("metric", names), Column("value", values), Column("unit", units)])]
+        columns = [Column("metric", names), Column("value", values)]
+        tables = [Table([*columns, Column("unit", units)] if any(units) else columns)]
         if self.simulator.every is not None:
             shown, clock = self.shown_by_interval, self.wall_clock
-            tables += interval_tables.tables(self.intervals, shown, self.time_unit, clock)
+            tables += interval_tables.tables(self.intervals, shown, self.shown_unit, clock)
         return tables
 
     @property
@@ -256,7 +265,7 @@ class Run(SimulatedResult):
 
         :meta private:
         """
-        return Labels(self.time_unit, self.simulator.settings.within, self.wall_clock)
+        return Labels(self.shown_unit, self.simulator.settings.within, self.wall_clock)
 
     @property
     def notes(self) -> list[str]:

@@ -123,7 +123,7 @@ class Sizing(ScenarioResult):
     @property
     def answer(self) -> str:
         """The smallest value that is enough, or why none can be named."""
-        last, goal = self._main.label, wording.goals(self.targets, self.source.time_unit)
+        last, goal = self._main.label, wording.goals(self.targets, self.source.shown_unit)
         goal += self.source.basis(self.metrics)
         close = joined(" and ", map(wording.label, self.undecided))
         doubt = sentence("Too close to decide with the replications allowed: ", close)

@@ -44,6 +44,7 @@ class Study(SimulatedResult):
     interval_estimates: pd.DataFrame | None = None  # `intervals`, with `every`
     simulator: Simulator | None = None  # a loaded study has none
     records: dict[str, pd.DataFrame | RecordFile] = field(default_factory=dict)
+    states_its_unit: bool = True  # if not, no unit of time is printed
 
     _needs_simulator = False
 
@@ -100,6 +101,21 @@ class Study(SimulatedResult):
         return str(self.settings["time_unit"])
 
     @property
+    def shown_unit(self) -> str:
+        """The `time_unit`, or "" if the model states none.
+
+        :meta private:
+        """
+        return self.time_unit if self.states_its_unit else ""
+
+    def unit(self, metric: str) -> str:
+        """The unit that a metric is shown with, or "".
+
+        :meta private:
+        """
+        return self.units.get(metric, "") if self.states_its_unit else ""
+
+    @property
     def wall_clock(self) -> WallClock | None:
         """What shows its times as times of day, if the model has a `clock`.
 
@@ -126,7 +142,7 @@ class Study(SimulatedResult):
 
     def amount(self, metric: str, *, unit: bool = True) -> Number:
         """A metric's mean and interval, as in "2.5 ± 0.3 minute", with or without its `unit`."""
-        scale = Scale.of(metric, self.units.get(metric, "") if unit else "")
+        scale = Scale.of(metric, self.unit(metric) if unit else "")
         return scale.amount(self.estimates.reindex([metric]).iloc[0], self.skewed)
 
     def basis(self, metrics: Iterable[str]) -> str:
@@ -148,7 +164,7 @@ class Study(SimulatedResult):
 
         :meta private:
         """
-        return Title(metric, self.units.get(metric, ""))
+        return Title(metric, self.unit(metric))
 
     @property
     def source(self) -> "Study":
@@ -164,7 +180,7 @@ class Study(SimulatedResult):
 
         :meta private:
         """
-        return Labels(self.time_unit, self.settings.get("within"), self.wall_clock)
+        return Labels(self.shown_unit, self.settings.get("within"), self.wall_clock)
 
     def plots(self) -> list[Plot]:
         """Any intervals, its first runs, and how far its estimates can be trusted.
@@ -283,7 +299,8 @@ class Study(SimulatedResult):
 
     def _time(self, key: str) -> Sentence:
         time = self.settings[key]
-        return Sentence(When((float(time),), f"{self.time_unit or 'time'} {wording.spelled(time)}"))
+        words = f"{self.shown_unit or 'time'} {wording.spelled(time)}"
+        return Sentence(When((float(time),), words))
 
     def typed_tables(self) -> list[Table]:
         """The `shown` metrics, after a short replay's visits and before any intervals.
@@ -297,7 +314,7 @@ class Study(SimulatedResult):
         if self.interval_estimates is not None:
             shown, clock = self.shown_by_interval, self.wall_clock
             tables += interval_tables.tables(
-                self.intervals, shown, self.time_unit, clock, skewed=self.skewed
+                self.intervals, shown, self.shown_unit, clock, skewed=self.skewed
             )
         return tables
 
@@ -318,7 +335,7 @@ class Study(SimulatedResult):
         if "variance_saved" in self.estimates:
             saved = [SHARE.number(row["variance_saved"], 0.1) for _, row in rows]
             columns.append(Column("saved", saved))
-        if any(units := [self.units.get(name, "") for name in self.shown]):
+        if any(units := list(map(self.unit, self.shown))):
             columns.append(Column("unit", units))
         return Table(columns, self.shown.index(self.main_metric or ""))
 

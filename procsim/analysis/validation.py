@@ -106,7 +106,7 @@ class Validation(Result):
 
     @property
     def _tolerance(self) -> Number:
-        unit = self.study.units.get(self.metric, "")
+        unit = self.study.unit(self.metric)
         return Scale.of_difference(self.metric, unit).exact(self.tolerance)
 
     def typed_tables(self) -> list[Table]:

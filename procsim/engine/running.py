@@ -71,7 +71,7 @@ class Runner:
         context.streams, context.start = spec.streams(replication, mirror), spec.start
         self._customers, self._warn = context.customers, context.warn
         self._warnings = context.warnings = []
-        self._events = 0
+        self._events, self._stopped = 0, False
 
     def build(self) -> None:
         """Call the model's `build`, and start the processes that it made."""
@@ -158,6 +158,8 @@ class Runner:
             list(dict.fromkeys(self._warnings)),
             self._context.timetables,
         )
+        if self._context.conditions:
+            history.variables["system.stopped"] = float(self._stopped)
         known = self._spec.loads
         loads = self._measured_loads(history.stations) if known is None else known
         history.warnings += overload_warnings(loads, history.stations, self._began)
@@ -276,7 +278,8 @@ class Runner:
         except Halt:
             ended = True
         seen_enough = observer.after()
-        if self._events == self._settings.events or self._context.condition_is_met():
+        self._stopped = self._context.condition_is_met()
+        if self._stopped or self._events == self._settings.events:
             if ended:  # the rule was met after all
                 del self._warnings[warned:]
             raise Halt

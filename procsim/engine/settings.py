@@ -13,6 +13,13 @@ from procsim.text import WallClock
 STOPPING_RULES = ("until", "customers", "events")
 
 
+class Unstated(str):
+    """The unit of a model that states none. Tables are read into it, but it is never printed."""
+
+
+DEFAULT_UNIT: str = Unstated("minute")
+
+
 def _true_or_false(name: str, value: object) -> object:
     if value not in (True, False):
         raise InputError(f"{name} must be true or false, not {brief(value)}.")
@@ -67,7 +74,7 @@ class Settings:
         check=_per,
         group="Replications",
     )
-    time_unit: str = option("minute", "The name of the unit of time.", "UNIT")
+    time_unit: str = option(DEFAULT_UNIT, "The name of the unit of time.", "UNIT")
     clock: str | None = option(
         None, "The time of day at time 0.", "HH:MM", check=_time_of_day, changes_results=False
     )
@@ -85,6 +92,14 @@ class Settings:
                 f"The warm-up ({self.warmup:g}) must end before the run does (until "
                 f"{self.until:g}, which includes it). Shorten the warm-up, or run for longer."
             )
+
+    @property
+    def shown_unit(self) -> str:
+        """The `time_unit`, or "" if none was stated. A `clock` counts in it, and so states it.
+
+        :meta private:
+        """
+        return "" if isinstance(self.time_unit, Unstated) and not self.clock else self.time_unit
 
     @property
     def wall_clock(self) -> WallClock | None:

@@ -74,6 +74,11 @@ class CourseInterface(Interface[Model]):
         """All but the two abstract queues do."""
         return not isinstance(self.model, Queue | SecondDelay)
 
+    @property
+    def headline_leads(self) -> bool:
+        """Flags can turn the others into models of something else, such as losses."""
+        return isinstance(self.model, SecondDelay)
+
     def exact(self, settings: Settings) -> dict[str, Exact]:
         """What theory says of its network, or of the second customer's wait."""
         if isinstance(self.model, SecondDelay) and settings == self.model.settings:

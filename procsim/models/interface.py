@@ -140,6 +140,11 @@ class Interface(Generic[M]):
         """Metrics that the user asked it to report. They go before the usual ones."""
         return ()
 
+    @property
+    def headline_leads(self) -> bool:
+        """Whether the answer is about the first of its `headline`, whatever happens in it."""
+        return True
+
     def inputs(self, spec: RunSpec) -> dict[str, Distribution]:
         """The distribution of each stream that it starts with, by the stream's name."""
         runner = running.Runner(spec)

@@ -144,6 +144,8 @@ SYSTEM: list[Measure[Stays]] = [
 RUN: list[Measure[Windows]] = [
     Measure("end_time", "time at the end", TIME, LAST,
             lambda window: window.end),
+    Measure("stopped", "share of runs that met the stopping condition", SHARE, LAST,
+            lambda _: None),  # no record shows it, so the engine reports it
 ]
 
 #: Of a stock's level.

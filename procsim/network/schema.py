@@ -6,6 +6,7 @@ from typing import Any
 
 from procsim.engine import Settings
 from procsim.engine.kernel import TIES
+from procsim.engine.settings import DEFAULT_UNIT
 from procsim.engine.station.rules import DISCIPLINES, PREEMPTIONS, SETUP_WHEN, WHEN_FULL
 from procsim.errors import InputError, brief, one_of, positive, unknown, whole
 from procsim.network import values
@@ -90,7 +91,7 @@ def read_tables(data: Mapping[str, object]) -> Keys:
         )
     try:
         _check_spelling(data)
-        found = {"time_unit": "minute", "caution": "", **_read(data, _TOP, "")}
+        found = {"time_unit": DEFAULT_UNIT, "caution": "", **_read(data, _TOP, "")}
         with under("run"):
             found["run"] = _read(data.get("run", {}), _RUN, "run")
         for part in _NAMED_TABLES:

@@ -61,7 +61,7 @@ def diagram_of(source: Study | Run) -> str:
         return ""
     if (network := simulator.interface.network) is None:
         return _observed(history_of(source))
-    return diagram(network, source.time_unit, list(simulator.replay or ()))
+    return diagram(network, source.shown_unit, list(simulator.replay or ()))
 
 
 def diagram(network: Network, time_unit: str, replayed: Sequence[str] = ()) -> str:
@@ -81,10 +81,10 @@ def diagram(network: Network, time_unit: str, replayed: Sequence[str] = ()) -> s
                 boxes["delay", f"{name}.{key}"] = ["delay", f"mean {step.delay.mean:.4g}"]
     if len(boxes) > MOST_BOXES:
         return _TOO_LARGE
-    note = f"The unit of time is the {time_unit}."
+    note = f"The unit of time is the {time_unit}." if time_unit else ""
     if replayed:
         note += f" Replayed, and not drawn: {', '.join(replayed)}."
-    return _drawing(boxes, _arrows(network), note)
+    return _drawing(boxes, _arrows(network), note.strip())
 
 
 def _observed(history: History) -> str:
@@ -110,7 +110,7 @@ def _observed(history: History) -> str:
     note = "The diagram shows what happened in one run."
     if customers_of(history) is None and len(history.stations) > 1:
         note += " A visit that begins as another ends is taken to be the same customer's."
-    if unit := history.settings.time_unit:
+    if unit := history.settings.shown_unit:
         note += f" The unit of time is the {unit}."
     return _drawing(boxes, arrows, note)
 

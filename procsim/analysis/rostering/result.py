@@ -116,7 +116,7 @@ class Roster(Result):
         study, repeats = self.study, ""
         if self.period:
             repeats = (
-                f", repeating every {self.period:g} {Unit.TIME.text(study.time_unit)}".rstrip()
+                f", repeating every {self.period:g} {Unit.TIME.text(study.shown_unit)}".rstrip()
             )
         title = f"{study.model}: a roster of {self.station} for " + wording.goals(self.targets)
         return Sentence(title, f", seed {study.seed}\n", study.conditions(), repeats)
@@ -208,7 +208,7 @@ class Roster(Result):
         return [*(Message(code, text) for code, text in notes.items()), *self.remarks]
 
     def _amount(self, server_time: float) -> str:
-        unit = self.study.time_unit.removesuffix("s")
+        unit = self.study.shown_unit.removesuffix("s") or "time unit"
         if unit in _IN_AN_HOUR:
             server_time, unit = server_time / _IN_AN_HOUR[unit], "hour"
         return f"{round(server_time, 2):,.10g} server-{unit}{'' if server_time == 1 else 's'}"
@@ -221,7 +221,7 @@ class Roster(Result):
     @property
     def answer(self) -> str:
         """What the roster takes and whether it is enough, and the same for Erlang C's."""
-        goal = wording.goals(self.targets, self.study.time_unit)
+        goal = wording.goals(self.targets, self.study.shown_unit)
         if self.study.basis(self.metrics):  # an interval's figure always pools the runs
             goal += f" {wording.OF_ALL}"
         amount = self._amount(self.server_time)

@@ -61,7 +61,7 @@ class Animation:
             self.note = f"The run is too long to show whole. {self.note}"
         settings, clock = history.settings, history.settings.wall_clock
         data = scene.to_dict() | {
-            "unit": printable(settings.time_unit or "time unit"),
+            "unit": printable(settings.shown_unit or "time unit"),
             "clock": clock._asdict() if clock else None,
             "warmup": settings.warmup,
         }
