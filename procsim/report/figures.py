@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import math
 import re
 import warnings
 from collections.abc import Iterator
@@ -14,6 +15,8 @@ from matplotlib.figure import Figure
 from procsim.analysis.result import RECORDS, Plot, Result
 from procsim.analysis.runs import Run
 from procsim.analysis.study import Study
+from procsim.engine.history import History
+from procsim.monitoring.catalogue import Defined
 from procsim.report.plots import draw
 from procsim.report.plots.canvas import CAPTIONS, NothingToPlot
 from procsim.report.plots.histories import history_of, stocks_of
@@ -57,6 +60,8 @@ def _of_records(source: Run | Study) -> Iterator[Plot]:
     history, several = history_of(source), source.runs > 1
     over_time = "profile" if several else "level"
     stations, stocks = [station.name for station in history.stations], list(stocks_of(history))
+    occupied = _occupied(source, history)[:MOST_STATIONS]
+    yield from (Plot("distribution", name) for name in occupied)
     for name in _in_focus(source, stations)[:MOST_STATIONS]:
         if source.means.get(f"{name}.queue_mean", 0) > 0:
             yield from (Plot("waits", name), Plot(over_time, f"{name}.queue"))
@@ -69,6 +74,18 @@ def _of_records(source: Run | Study) -> Iterator[Plot]:
     yield from (Plot("stock", name) for name in stocks[:MOST_STATIONS])
     if not (stations or stocks):
         yield Plot(over_time)
+
+
+def _occupied(source: Run | Study, history: History) -> list[str]:
+    """The levels that the user measures, then the numbers at stations that have no line."""
+    means = source.means
+    names = [x.quantity for x in means if isinstance(x, Defined) and not x.of_customers]
+    for station in history.stations:
+        turns_away = means.get(f"{station.name}.lost", 0) > 0
+        has_line = means.get(f"{station.name}.queue_mean", 0) > 0
+        if station.servers == math.inf or (turns_away and not has_line):
+            names.append(f"{station.name}.number")
+    return list(dict.fromkeys(filter(None, names)))
 
 
 def _in_focus(source: Run | Study, stations: list[str]) -> list[str]:

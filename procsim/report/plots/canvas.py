@@ -12,27 +12,32 @@ from typing import Any, NamedTuple, Protocol, get_args
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.colors import is_color_like
 from matplotlib.ticker import AutoLocator, MaxNLocator
+from matplotlib.typing import ColorType
 
 from procsim.errors import InputError, brief, one_of
 from procsim.monitoring.catalogue import Unit
 from procsim.monitoring.recorders import Recorder
 from procsim.randomness.distributions import Floats
 from procsim.report.plots.clock_axis import ClockFormatter, ClockLocator
+from procsim.report.plots.layers import BLUE, RED, SKY, added, layers_of, legend_entries
 from procsim.text import WallClock, printable
-
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLUE, SKY, GREEN, GREY = "#0072B2", "#56B4E9", "#009E73", "#777777"
-ORANGE, RED, PINK = "#E69F00", "#D55E00", "#CC79A7"
 
 DETAIL = 1000  # points across a plot: about one for each pixel
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # a user's $ is a dollar sign
 REFERENCE: dict[str, Any] = {"color": RED, "linestyle": "--", "linewidth": 1.3}
 
 CAPTIONS: dict[str, str] = {}  # by the name of the plot
+_TAKES: dict[str, Any] = {}  # the types of each plot's first argument
 
-_AX = r"\g<0>\1    ax: The matplotlib axes to draw on, which are returned. By default, new ones.\n"
+_SHARED: dict[str, tuple[Any, str]] = {  # the options of every plot
+    "ax": (Axes, "The matplotlib axes to draw on, which are returned. By default, new ones."),
+    "color": (ColorType, "The colour of the data. By default, the next that the axes do not have."),
+    "label": (str, "Its name in the legend. By default, what tells it from other plots there."),
+}
 _MOST_TICKS = 20
+_MOST_BARS = 2000
 _BREAKS = re.compile(r"(\s+|(?<=\D\.)|(?<=_))")  # a long name breaks between its parts
 _TITLE, _SMALL = 11, 9  # in points
 _LETTER = 0.54  # the usual width of a letter, as a share of its height
@@ -74,30 +79,50 @@ def plot(caption: str) -> Callable[[Callable[..., Words]], Callable[..., Axes]]:
         first, *others, axes = signature.parameters.values()
 
         @functools.wraps(draw)
-        def public(*args: object, ax: Axes | None = None, **options: object) -> Axes:
-            given = signature.bind(*args, **options, ax=ax).arguments
-            _expect(draw.__name__, given[first.name], first.annotation)
-            with started(ax) as ax:
-                _finish(ax, *draw(*args, **options, ax=ax))
-            return ax
+        def public(*args: object, **options: Any) -> Axes:
+            shared = {name: options.pop(name, None) for name in _SHARED}
+            source = signature.bind(*args, **options, ax=None).arguments[first.name]
+            _expect(draw.__name__, source)
+            return layered(functools.partial(draw, *args, **options), source, **shared)
 
-        axes = axes.replace(default=None, annotation=Axes | None)
-        shown = signature.replace(parameters=[first, *others, axes], return_annotation=Axes)
-        vars(public)["__signature__"] = shown
-        public.__doc__ = re.sub(r"( *)Args:\n(?:.+\n)+", _AX, f"{draw.__doc__}")
+        added_options = [
+            axes.replace(name=name, default=None, annotation=kind | None)
+            for name, (kind, _) in _SHARED.items()
+        ]
+        parameters = [first, *others, *added_options]
+        vars(public)["__signature__"] = inspect.Signature(parameters, return_annotation=Axes)
+        lines = "".join(rf"\1    {name}: {text}\n" for name, (_, text) in _SHARED.items())
+        public.__doc__ = re.sub(r"( *)Args:\n(?:.+\n)+", rf"\g<0>{lines}", f"{draw.__doc__}")
+        _TAKES[draw.__name__] = first.annotation
         CAPTIONS[draw.__name__] = caption
         return public
 
     return decorate
 
 
-def _expect(plot: str, result: object, wanted: Any) -> None:
-    if not isinstance(result, wanted):
+def _expect(plot: str, result: object) -> None:
+    if not isinstance(result, wanted := _TAKES[plot]):
         kinds = get_args(wanted) or [wanted]
         names = ("station or a stock" if kind is Recorder else kind.__name__ for kind in kinds)
+        suited = sorted(name for name, takes in _TAKES.items() if isinstance(result, takes))
         raise InputError(
             f"The {plot} plot takes a {' or a '.join(names)}, not a {type(result).__name__}."
+            + (f" Choose from: {', '.join(suited)}." if suited else "")
         )
+
+
+def layered(
+    draw: Callable[..., Words], source: object, ax: Axes | None, color: Any, label: object
+) -> Axes:
+    """Draw one more plot on these axes, and renew the words and the legend of them all."""
+    if color is not None and not is_color_like(color):
+        raise InputError(f'color takes a colour such as "red" or "#0072B2", not {brief(color)}.')
+    with started(ax) as ax:
+        with added(ax, source, color, None if label is None else str(label)) as layer:
+            layer.words = draw(ax=ax)
+        words = zip(*(one.words for one in layers_of(ax)), strict=True)
+        _finish(ax, *(" / ".join(dict.fromkeys(filter(None, texts))) for texts in words))
+    return ax
 
 
 @contextlib.contextmanager
@@ -122,18 +147,19 @@ def _finish(ax: Axes, title: str, x: str, y: str) -> None:
     """Add the words. The legend goes above the data, so that it hides none."""
     width = ax.get_position().width * ax.figure.bbox.width * 72 / ax.figure.dpi
     letters = max(int(width / (_LETTER * _TITLE)), 20)
-    handles, labels = ax.get_legend_handles_labels()
+    entries = legend_entries(ax)
     rows = 0
-    if handles:
-        labels = [short(label, 60) for label in labels]
+    if entries:
+        labels = [short(label, 60) for label in entries.values()]
         columns = _columns([len(label) + 5 for label in labels], width / (_LETTER * _SMALL))
         rows = math.ceil(len(labels) / columns)
         style: dict[str, Any] = {"borderaxespad": 0.2, "borderpad": 0, "labelspacing": 0.3}
         style |= {"handlelength": 1.6, "handletextpad": 0.5, "columnspacing": 1.2}
         style |= {"loc": "lower left", "bbox_to_anchor": (0, 1), "frameon": False}
-        legend = ax.legend(handles, labels, ncols=columns, fontsize=_SMALL, **style)
-        for text in legend.get_texts():
-            text.set(**LITERAL)
+        # The texts come afterwards, since matplotlib may drop one that starts with "_".
+        legend = ax.legend(entries, ["-"] * len(labels), ncols=columns, fontsize=_SMALL, **style)
+        for text, label in zip(legend.get_texts(), labels, strict=True):
+            text.set(text=label, **LITERAL)
     pad = 8 + rows * _SMALL * 1.35
     ax.set_title(wrapped(title, letters), loc="left", pad=pad, fontsize=_TITLE, **LITERAL)
     ax.set_xlabel(wrapped(x, letters), **LITERAL)
@@ -209,6 +235,29 @@ def band(ax: Axes, edges: Floats, low: Floats, high: Floats, alpha: float, label
     ax.fill_between(x, bottom, np.repeat(high, 2), color=BLUE, alpha=alpha, lw=0, label=label)
 
 
+def bars(ax: Axes, edges: Floats, shares: Floats, label: str = "") -> None:
+    """A bar for the share between each edge and the next."""
+    layer, middles = layers_of(ax)[-1], (edges[:-1] + edges[1:]) / 2
+    look: dict[str, Any] = {"edgecolor": "white", "linewidth": 1 if len(shares) <= 60 else 0}
+    layer.bars = ax.bar(middles, shares, np.diff(edges), color=SKY, label=label, **look)
+    layer.edges = edges
+    percent_ticks(ax.yaxis)
+
+
+def shared_grid(ax: Axes, span: float) -> tuple[float, float] | None:
+    """An edge and the width of the bars on these axes. Only bars of one width can be compared."""
+    for layer in layers_of(ax):
+        if layer.edges is not None:
+            width = layer.edges[1] - layer.edges[0]
+            if span > _MOST_BARS * width:
+                raise InputError(
+                    "These values are spread far wider than the bars that the axes have. "
+                    "Draw this plot first, or on other axes."
+                )
+            return layer.edges[0], width
+    return None
+
+
 def stairs(edges: Floats, values: Floats) -> tuple[Floats, Floats]:
     """The corners of a step function."""
     return np.repeat(edges, 2)[1:-1], np.repeat(values, 2)
@@ -219,7 +268,8 @@ def pick(kind: str, name: str | None, known: Iterable[str]) -> str:
     names = list(known)
     if name is None and not names:
         raise NothingToPlot(f"There is no {kind} to plot. Choose another plot, or record one.")
-    return names[0] if name is None else one_of(kind, name, names)
+    # The known name is returned, since that of a defined metric carries its meaning.
+    return names[0 if name is None else names.index(one_of(kind, name, names))]
 
 
 def need_values(metric: str, values: Floats) -> None:

@@ -19,17 +19,8 @@ from procsim.analysis.targets import MET, MISSED, UNDECIDED
 from procsim.analysis.wording import Scale, is_share
 from procsim.randomness.distributions import Floats
 from procsim.report.plots import canvas
-from procsim.report.plots.canvas import (
-    BLUE,
-    GREEN,
-    GREY,
-    ORANGE,
-    RED,
-    REFERENCE,
-    Words,
-    pick,
-    plot,
-)
+from procsim.report.plots.canvas import REFERENCE, Words, pick, plot
+from procsim.report.plots.layers import BLUE, GREEN, GREY, ORANGE, RED, layers_of
 from procsim.sentences import Sentence, capital
 from procsim.text import rounded
 
@@ -207,9 +198,14 @@ def _is_number(value: object) -> bool:
 
 def _in_rows(ax: Axes, settings: Sequence[Mapping[str, object]], mean: Floats) -> Floats:
     """Give each scenario a named row, and return the places of the means."""
-    canvas.name_rows(ax, [", ".join(map(wording.spelled, one.values())) for one in settings])
+    *earlier, layer = layers_of(ax)
+    known = max((one.rows for one in earlier), key=len, default=[])  # these keep their rows
+    names = [", ".join(map(wording.spelled, one.values())) for one in settings]
+    layer.rows = [*known, *(name for name in names if name not in known)]
+    canvas.name_rows(ax, layer.rows)
+    rows = list(map(layer.rows.index, names)) if known else range(len(names))
     ax.margins(x=0.12)
-    return np.column_stack([mean, range(len(mean))])
+    return np.column_stack([mean, rows])
 
 
 def _log_scale(ax: Axes, axis: Axis) -> None:

@@ -8,7 +8,8 @@ from procsim.analysis.statistics.intervals import estimate
 from procsim.analysis.study import Study
 from procsim.analysis.wording import Scale, is_share
 from procsim.report.plots import canvas, histories
-from procsim.report.plots.canvas import BLUE, GREY, REFERENCE, NothingToPlot, Words, pick, plot
+from procsim.report.plots.canvas import REFERENCE, NothingToPlot, Words, pick, plot
+from procsim.report.plots.layers import BLUE, GREY
 from procsim.text import rounded
 
 

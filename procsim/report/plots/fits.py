@@ -10,29 +10,25 @@ from procsim.inputs.fitting import Fit
 from procsim.randomness import Constant, Distribution
 from procsim.randomness.distributions import Floats
 from procsim.report.plots import canvas
-from procsim.report.plots.canvas import BLUE, DETAIL, RED, REFERENCE, SKY, Words, plot
+from procsim.report.plots.canvas import DETAIL, REFERENCE, Words, plot
+from procsim.report.plots.layers import BLUE, RED
 
 
-@plot("With a good fit, the line follows the tops of the bars.")
-def histogram(result: Fit | Calibration, *, ax: Axes) -> Words:
-    """The share of the values in each bar, and the share that the fit expects there.
-
-    Args:
-        result: A result of `fit`, or of `calibrate`, whose service times are shown.
-
-    >>> import procsim as ps
-    >>> ax = histogram(ps.fit(np.random.default_rng(1).exponential(4, 50)))
-    """
+def against_fit(result: Fit | Calibration, ax: Axes) -> Words:
+    """The share of the values in each bar, and the share that the fit expects there."""
     fit, what = _fit(result)
     distribution, name = _chosen(fit)
     edges = _edges(fit)
+    if grid := canvas.shared_grid(ax, edges[-1] - edges[0]):
+        origin, width = grid
+        first, last = (edges[[0, -1]] - origin) / width
+        edges = origin + width * np.arange(math.floor(first), math.ceil(last) + 1)
     shares = np.histogram(fit.values, edges)[0] / len(fit.values)
     draws = distribution.ppf((np.arange(50_000) + 0.5) / 50_000)  # it has only its quantiles
     expected = np.histogram(draws, edges)[0] / len(draws)
     middles = (edges[:-1] + edges[1:]) / 2
-    ax.bar(middles, shares, np.diff(edges), color=SKY, edgecolor="white", label="observed")
+    canvas.bars(ax, edges, shares, "observed")
     ax.plot(middles, expected, ".-", color=RED, markersize=4, linewidth=1.3, label="fitted")
-    canvas.percent_ticks(ax.yaxis)
     x = canvas.timed(what, fit.time_unit)
     if beyond := np.count_nonzero(fit.values > edges[-1]):
         x += f"; {beyond:,} more up to {fit.values.max():.4g}"

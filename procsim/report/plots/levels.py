@@ -7,18 +7,9 @@ from procsim.monitoring import Steps
 from procsim.monitoring.steps import lasting
 from procsim.randomness.distributions import Floats
 from procsim.report.plots import canvas, histories
-from procsim.report.plots.canvas import (
-    BLUE,
-    DETAIL,
-    GREY,
-    ORANGE,
-    RED,
-    REFERENCE,
-    Words,
-    pick,
-    plot,
-)
+from procsim.report.plots.canvas import DETAIL, REFERENCE, Words, pick, plot
 from procsim.report.plots.histories import Recorded
+from procsim.report.plots.layers import BLUE, GREY, ORANGE, RED
 from procsim.text import rounded
 
 ORDERS = 25  # more teeth than this are a blur

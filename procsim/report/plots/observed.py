@@ -9,7 +9,8 @@ from procsim.analysis.wording import Scale, is_share
 from procsim.inputs.calibration import BaseCalibration, Calibration
 from procsim.monitoring.catalogue import Unit
 from procsim.report.plots import canvas
-from procsim.report.plots.canvas import BLUE, GREY, ORANGE, RED, REFERENCE, SKY, Words, plot
+from procsim.report.plots.canvas import REFERENCE, Words, plot
+from procsim.report.plots.layers import BLUE, GREY, ORANGE, RED, SKY
 from procsim.text import rounded
 
 

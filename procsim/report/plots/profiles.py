@@ -18,7 +18,8 @@ from procsim.errors import InputError, positive
 from procsim.monitoring.catalogue import Pooling, lookup
 from procsim.randomness.distributions import Floats
 from procsim.report.plots import canvas, histories
-from procsim.report.plots.canvas import BLUE, ORANGE, REFERENCE, Words, pick, plot
+from procsim.report.plots.canvas import REFERENCE, Words, pick, plot
+from procsim.report.plots.layers import BLUE, ORANGE
 from procsim.timetable import common_period
 
 BINS = 48  # half hours, if the period is a day

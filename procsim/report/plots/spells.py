@@ -13,19 +13,9 @@ from procsim.monitoring.records import IN_LINE, STATES, Columns
 from procsim.randomness.distributions import Floats
 from procsim.recursion.waits import assign
 from procsim.report.plots import canvas, histories
-from procsim.report.plots.canvas import (
-    BLUE,
-    GREEN,
-    GREY,
-    ORANGE,
-    PINK,
-    RED,
-    SKY,
-    NothingToPlot,
-    Words,
-    plot,
-)
+from procsim.report.plots.canvas import NothingToPlot, Words, plot
 from procsim.report.plots.histories import Recorded
+from procsim.report.plots.layers import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY
 
 CUSTOMERS = 30  # unless an end is given
 MOST_SPELLS = 20_000

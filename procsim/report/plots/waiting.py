@@ -12,8 +12,9 @@ from procsim.engine import Settings
 from procsim.engine.history import History
 from procsim.randomness.distributions import Floats
 from procsim.report.plots import canvas, histories
-from procsim.report.plots.canvas import BLUE, DETAIL, GREY, REFERENCE, NothingToPlot, Words, plot
+from procsim.report.plots.canvas import DETAIL, REFERENCE, NothingToPlot, Words, plot
 from procsim.report.plots.histories import Recorded
+from procsim.report.plots.layers import BLUE, GREY
 
 
 @plot("Of those who were served. The height at 0 is the share who did not wait.")
@@ -41,8 +42,10 @@ def waits(source: Recorded, station: str | None = None, *, ax: Axes) -> Words:
             f"Nobody began service at {station!r}, so it has no waits. Run for longer."
         )
 
-    # Each run counts the same, as it does in the estimate of a service level.
+    # Each run or each customer counts the same, as in the estimate of a service level.
     weights = np.concatenate([np.full(len(x), 1 / len(x) / len(samples)) for x in samples])
+    if isinstance(source, Study) and source.method.get("per") == "customer":
+        weights = np.full(len(weights), 1 / len(weights))
     times, place = np.unique(np.concatenate(samples), return_inverse=True)
     shares = np.bincount(place, weights).cumsum()
     reach = 1.05 * (times[np.searchsorted(shares, 0.995)] or times[-1]) or 1.0
