@@ -13,6 +13,7 @@ import pandas as pd
 from procsim.analysis.labels import Labels
 from procsim.analysis.table import Table
 from procsim.errors import InputError, ResultWarning, code_of
+from procsim.monitoring.plot_kinds import lists_kinds
 from procsim.text import printable
 
 if TYPE_CHECKING:
@@ -145,8 +146,9 @@ class Result(ABC):
         named = [name for table in self.typed_tables() for name in table.metrics()]
         return [*labels.explained(named), *filter(None, map(labels.say, self.notes))]
 
+    @lists_kinds
     def plot(self, kind: str | None = None, *args: Any, **options: Any) -> "Axes":
-        """Its usual picture, or that of the function called `kind` in `procsim.report.plots`."""
+        """Draw it."""
         from procsim.report.pictures import plot
 
         return plot(self, self.usual_plot if kind is None else kind, *args, **options)

@@ -38,7 +38,7 @@ KINDS = {
 
 
 def lists_kinds(method: Method) -> Method:
-    """Give a `plot` method its docstring."""
+    """Give a `plot` method the docstring that lists the kinds."""
     lines = [
         "Draw it, and return the matplotlib axes. Without a `kind`, draw its usual picture.",
         "",

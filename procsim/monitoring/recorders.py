@@ -17,6 +17,7 @@ from procsim.monitoring import catalogue
 from procsim.monitoring.bins import Bins
 from procsim.monitoring.frames import levels_frame
 from procsim.monitoring.measure import Subject
+from procsim.monitoring.plot_kinds import lists_kinds
 from procsim.monitoring.quantities import Heights, Observations
 from procsim.monitoring.records import Records
 from procsim.monitoring.steps import Steps, lasting
@@ -104,14 +105,9 @@ class Recorder(ABC):
         closed = start == self._since or getattr(self.env, _UNTIL, None) != self.env.now
         return self._records().measures(Window(start, self.env.now, closed, within))
 
+    @lists_kinds
     def plot(self, kind: str | None = None, *args: object, **options: object) -> "Axes":
-        """Draw it, and return the matplotlib axes.
-
-        Args:
-            kind: The name of a function in `procsim.report.plots`. By default, its usual picture.
-            *args: Passed on to that function.
-            **options: Passed on too, such as `ax`.
-        """
+        """Draw it."""
         from procsim.report.pictures import plot
 
         return plot(self, kind, *args, **options)

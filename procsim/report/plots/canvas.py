@@ -21,7 +21,7 @@ from procsim.monitoring.catalogue import Unit
 from procsim.monitoring.recorders import Recorder
 from procsim.randomness.distributions import Floats
 from procsim.report.plots.clock_axis import ClockFormatter, ClockLocator
-from procsim.report.plots.layers import BLUE, RED, SKY, added, layers_of, legend_entries
+from procsim.report.plots.layers import BLUE, RED, added, layers_of, legend_entries
 from procsim.text import WallClock, printable
 
 DETAIL = 1000  # points across a plot: about one for each pixel
@@ -37,7 +37,6 @@ _SHARED: dict[str, tuple[Any, str]] = {  # the options of every plot
     "label": (str, "Its name in the legend. By default, what tells it from other plots there."),
 }
 _MOST_TICKS = 20
-_MOST_BARS = 2000
 _BREAKS = re.compile(r"(\s+|(?<=\D\.)|(?<=_))")  # a long name breaks between its parts
 _TITLE, _SMALL = 11, 9  # in points
 _LETTER = 0.54  # the usual width of a letter, as a share of its height
@@ -233,29 +232,6 @@ def band(ax: Axes, edges: Floats, low: Floats, high: Floats, alpha: float, label
     """Shade between two step functions."""
     x, bottom = stairs(edges, low)
     ax.fill_between(x, bottom, np.repeat(high, 2), color=BLUE, alpha=alpha, lw=0, label=label)
-
-
-def bars(ax: Axes, edges: Floats, shares: Floats, label: str = "") -> None:
-    """A bar for the share between each edge and the next."""
-    layer, middles = layers_of(ax)[-1], (edges[:-1] + edges[1:]) / 2
-    look: dict[str, Any] = {"edgecolor": "white", "linewidth": 1 if len(shares) <= 60 else 0}
-    layer.bars = ax.bar(middles, shares, np.diff(edges), color=SKY, label=label, **look)
-    layer.edges = edges
-    percent_ticks(ax.yaxis)
-
-
-def shared_grid(ax: Axes, span: float) -> tuple[float, float] | None:
-    """An edge and the width of the bars on these axes. Only bars of one width can be compared."""
-    for layer in layers_of(ax):
-        if layer.edges is not None:
-            width = layer.edges[1] - layer.edges[0]
-            if span > _MOST_BARS * width:
-                raise InputError(
-                    "These values are spread far wider than the bars that the axes have. "
-                    "Draw this plot first, or on other axes."
-                )
-            return layer.edges[0], width
-    return None
 
 
 def stairs(edges: Floats, values: Floats) -> tuple[Floats, Floats]:

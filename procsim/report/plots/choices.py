@@ -20,7 +20,7 @@ from procsim.analysis.wording import Scale, is_share
 from procsim.randomness.distributions import Floats
 from procsim.report.plots import canvas
 from procsim.report.plots.canvas import REFERENCE, Words, pick, plot
-from procsim.report.plots.layers import BLUE, GREEN, GREY, ORANGE, RED, layers_of
+from procsim.report.plots.layers import BLUE, GREEN, GREY, ORANGE, RED, earlier_rows, layers_of
 from procsim.sentences import Sentence, capital
 from procsim.text import rounded
 
@@ -198,8 +198,7 @@ def _is_number(value: object) -> bool:
 
 def _in_rows(ax: Axes, settings: Sequence[Mapping[str, object]], mean: Floats) -> Floats:
     """Give each scenario a named row, and return the places of the means."""
-    *earlier, layer = layers_of(ax)
-    known = max((one.rows for one in earlier), key=len, default=[])  # these keep their rows
+    layer, known = layers_of(ax)[-1], earlier_rows(ax)
     names = [", ".join(map(wording.spelled, one.values())) for one in settings]
     layer.rows = [*known, *(name for name in names if name not in known)]
     canvas.name_rows(ax, layer.rows)

@@ -10,6 +10,7 @@ from procsim.inputs.fitting import Fit
 from procsim.randomness import Constant, Distribution
 from procsim.randomness.distributions import Floats
 from procsim.report.plots import canvas
+from procsim.report.plots.bars import draw_bars, in_bars, middles
 from procsim.report.plots.canvas import DETAIL, REFERENCE, Words, plot
 from procsim.report.plots.layers import BLUE, RED
 
@@ -18,21 +19,20 @@ def against_fit(result: Fit | Calibration, ax: Axes) -> Words:
     """The share of the values in each bar, and the share that the fit expects there."""
     fit, what = _fit(result)
     distribution, name = _chosen(fit)
-    edges = _edges(fit)
-    if grid := canvas.shared_grid(ax, edges[-1] - edges[0]):
-        origin, width = grid
-        first, last = (edges[[0, -1]] - origin) / width
-        edges = origin + width * np.arange(math.floor(first), math.ceil(last) + 1)
-    shares = np.histogram(fit.values, edges)[0] / len(fit.values)
     draws = distribution.ppf((np.arange(50_000) + 0.5) / 50_000)  # it has only its quantiles
-    expected = np.histogram(draws, edges)[0] / len(draws)
-    middles = (edges[:-1] + edges[1:]) / 2
-    canvas.bars(ax, edges, shares, "observed")
-    ax.plot(middles, expected, ".-", color=RED, markersize=4, linewidth=1.3, label="fitted")
-    x = canvas.timed(what, fit.time_unit)
-    if beyond := np.count_nonzero(fit.values > edges[-1]):
-        x += f"; {beyond:,} more up to {fit.values.max():.4g}"
-    return Words(f"{what.capitalize()}s and {name}", x, "share of the values")
+
+    def draw(edges: Floats) -> Words:
+        shares = np.histogram(fit.values, edges)[0] / len(fit.values)
+        expected = np.histogram(draws, edges)[0] / len(draws)
+        draw_bars(ax, edges, shares, "observed")
+        ax.plot(middles(edges), expected, ".-", color=RED, ms=4, linewidth=1.3, label="fitted")
+        x = canvas.timed(what, fit.time_unit)
+        if beyond := np.count_nonzero(fit.values > edges[-1]):
+            x += f"; {beyond:,} more up to {fit.values.max():.4g}"
+        return Words(f"{what.capitalize()}s and {name}", x, "share of the values")
+
+    edges = _edges(fit)
+    return in_bars(ax, fit.values[fit.values <= edges[-1]], draw, edges=edges)
 
 
 @plot("With a good fit, the points keep to the dashed line.")

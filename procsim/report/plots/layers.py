@@ -1,9 +1,9 @@
 """Several plots on one axes: a colour and a name for each, and room for all."""
 
 import contextlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -12,6 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgb
 from matplotlib.container import BarContainer
 from matplotlib.lines import Line2D
+from matplotlib.text import Annotation
 from matplotlib.typing import ColorType
 
 from procsim.analysis.runs import Run
@@ -27,6 +28,14 @@ _IN_TURN = (BLUE, ORANGE, GREEN, PINK, "black", RED, SKY, GREY)
 _MAIN = (to_rgb(BLUE), to_rgb(SKY))  # every plot draws its own data in these
 
 
+class Binned(NamedTuple):
+    """What it takes to draw a plot's bars again, with other edges."""
+
+    values: Floats
+    durations: bool
+    draw: Callable[[Floats], tuple[str, str, str]]
+
+
 @dataclass(eq=False)
 class Layer:
     """What one call of a plot drew."""
@@ -36,13 +45,18 @@ class Layer:
     facts: Mapping[str, str]  # what may tell it from another, such as the model's parameters
     words: tuple[str, str, str] = ("", "", "")  # its title, and the labels of its axes
     artists: list[Artist] = field(default_factory=list)
-    main: list[Artist] = field(default_factory=list)  # those that take its colour even when alone
     entries: dict[Any, str] = field(default_factory=dict)  # of its legend, were it alone
     key: Any = None  # what carries its name in the legend
-    rows: list[str] = field(default_factory=list)  # the names of the scenarios down the y axis
-    bars: BarContainer | None = None
-    edges: Floats | None = None  # of the bars' slots, which it shares with other layers
-    whiskers: LineCollection | None = None
+    rows: list[str] = field(default_factory=list)  # the names down the y axis, with earlier ones
+    binned: Binned | None = None
+
+    def erase(self, ax: Axes) -> None:
+        """Take what it drew off the axes."""
+        for artist in self.artists:
+            artist.remove()
+        if isinstance(self.key, BarContainer):
+            ax.containers.remove(self.key)
+        self.artists, self.entries, self.key = [], {}, None
 
 
 def layers_of(ax: Axes) -> list[Layer]:
@@ -55,25 +69,40 @@ def layers_of(ax: Axes) -> list[Layer]:
 def added(ax: Axes, source: object, color: ColorType | None, label: str | None) -> Iterator[Layer]:
     """Make a layer of all that is drawn meanwhile, and fit it in with the earlier ones."""
     layers, before = layers_of(ax), set(ax.get_children())
-    layers[:] = [one for one in layers if before.intersection(one.artists)]  # axes can be cleared
+    layers[:] = [one for one in layers if before.intersection(one.artists)]  # not cleared or failed
     taken = [to_rgb(one.color) for one in layers]
     next_color = min(_IN_TURN, key=lambda one: taken.count(to_rgb(one)))
     layer = Layer(next_color if color is None else color, label, _facts(source))
-    known = ax.get_legend_handles_labels()[0]
-    with _keeping_in_view(ax) if layers else contextlib.nullcontext():
+    with _keeping_in_view(ax) if layers else contextlib.nullcontext(), collected(ax, layer):
         layers.append(layer)
         yield layer
-    layer.artists = [x for x in (*ax.lines, *ax.patches, *ax.collections) if x not in before]
-    layer.main = [x for x in layer.artists if _color_of(x) in _MAIN]
-    entries = zip(*ax.get_legend_handles_labels(), strict=True)
-    layer.entries = {handle: text for handle, text in entries if handle not in known}
-    layer.key = layer.bars or next((x for x in layer.main if isinstance(x, Line2D)), None)
     if len(layers) > 1:
         for one in layers:
-            _paint(one.artists, one.color, see_through=one.bars is None)
-        _side_by_side([one for one in layers if one.bars])
+            _paint(one.artists, one.color, see_through=one.binned is None)
     elif color is not None:
-        _paint(layer.main or layer.artists, color)
+        _paint([x for x in layer.artists if _color_of(x) in _MAIN] or layer.artists, color)
+
+
+def earlier_rows(ax: Axes) -> list[str]:
+    """The names of the rows that earlier plots on these axes have taken."""
+    return max((one.rows for one in layers_of(ax)[:-1]), key=len, default=[])
+
+
+@contextlib.contextmanager
+def collected(ax: Axes, layer: Layer) -> Iterator[None]:
+    """Give the layer what is drawn meanwhile, unless another layer takes it."""
+    known = {*ax.get_children(), *ax.containers}
+    yield
+    for one in layers_of(ax):
+        known |= {*one.artists, *one.entries, one.key}
+    notes = [text for text in ax.texts if isinstance(text, Annotation)]
+    new = [x for x in (*ax.lines, *ax.patches, *ax.collections, *notes) if x not in known]
+    layer.artists += new
+    entries = zip(*ax.get_legend_handles_labels(), strict=True)
+    layer.entries |= {handle: text for handle, text in entries if handle not in known}
+    keys: list[Any] = [x for x in new if isinstance(x, Line2D) and _color_of(x) in _MAIN]
+    keys += [x for x in ax.containers if isinstance(x, BarContainer) and x not in known]
+    layer.key = keys[-1] if keys else layer.key
 
 
 @contextlib.contextmanager
@@ -92,6 +121,8 @@ def _keeping_in_view(ax: Axes) -> Iterator[None]:
 
 
 def _color_of(artist: Any) -> tuple[float, ...]:
+    if isinstance(artist, Annotation):
+        return ()
     is_line = isinstance(artist, Line2D | LineCollection)
     color = artist.get_color() if is_line else artist.get_facecolor()
     return to_rgb(color[:1] if isinstance(color, np.ndarray) else color) if len(color) else ()
@@ -99,7 +130,9 @@ def _color_of(artist: Any) -> tuple[float, ...]:
 
 def _paint(artists: list[Any], color: ColorType, see_through: bool = False) -> None:
     for artist in artists:
-        if isinstance(artist, Line2D):
+        if isinstance(artist, Annotation):
+            artist.set_visible(not see_through)  # the figures of two plots would overlap
+        elif isinstance(artist, Line2D):
             artist.set_color(color)
         elif isinstance(artist, LineCollection):
             if _color_of(artist) != to_rgb("black"):  # a whisker must show against its bar
@@ -108,20 +141,6 @@ def _paint(artists: list[Any], color: ColorType, see_through: bool = False) -> N
             artist.set_facecolor(color)
             if see_through and artist.get_alpha() is None:
                 artist.set_alpha(0.45)
-
-
-def _side_by_side(layers: list[Layer]) -> None:
-    """Give the bars of each layer their own part of every slot."""
-    for place, layer in enumerate(layers):
-        assert layer.edges is not None and layer.bars is not None
-        slots = np.diff(layer.edges)
-        widths = 0.9 * slots / len(layers)
-        lefts = layer.edges[:-1] + 0.05 * slots + place * widths
-        for bar, left, width in zip(layer.bars, lefts, widths, strict=True):
-            bar.set(x=left, width=width, linewidth=0)
-        if layer.whiskers is not None:
-            lines = zip(lefts + widths / 2, layer.whiskers.get_segments(), strict=True)
-            layer.whiskers.set_segments([[(x, y) for _, y in ends] for x, ends in lines])
 
 
 def _facts(source: object) -> dict[str, str]:
@@ -148,16 +167,26 @@ def _names(layers: list[Layer]) -> list[str]:
 def legend_entries(ax: Axes) -> dict[Any, str]:
     """The text for each handle: the layers' own, under their names, and then the user's."""
     layers, entries = layers_of(ax), {}
+    texts = [text for one in layers for text in one.entries.values()]
+    common: dict[str, Any] = {}
     for layer, guess in zip(layers, _names(layers), strict=True):
         name = guess if layer.label is None else layer.label
         own = layer.entries
         if len(layers) > 1:
-            own = {handle: f"{name}: {text}" if name else "" for handle, text in own.items()}
+            own = {}
+            for handle, text in layer.entries.items():
+                if texts.count(text) == 1:
+                    own[handle] = f"{name}: {text}" if name else text
+                elif handle is not layer.key:  # such as "95% interval", which is said once
+                    own[handle] = ""
+                    common.setdefault(text, handle)
         if len(layers) > 1 or layer.label is not None:
             if layer.key is None:
                 (layer.key,) = ax.plot([], [], color=layer.color, linewidth=4)
             own = {layer.key: name} | {x: text for x, text in own.items() if x is not layer.key}
         entries |= own
+    entries = {handle: text for handle, text in entries.items() if handle not in common.values()}
+    entries |= {handle: text for text, handle in common.items()}
     for handle, text in entries.items():
         handle.set_label(text)  # for a user who calls `ax.legend()`
     users = zip(*ax.get_legend_handles_labels(), strict=True)

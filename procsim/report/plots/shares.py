@@ -1,10 +1,8 @@
 """How often each value came up: of a level, of waits, of a metric over runs, or of a fit's data."""
 
-import math
-
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.container import BarContainer
 
 from procsim.analysis import wording
 from procsim.analysis.statistics.intervals import estimate, ratio_estimate
@@ -14,16 +12,13 @@ from procsim.errors import InputError
 from procsim.inputs.calibration import Calibration
 from procsim.inputs.fitting import Fit
 from procsim.monitoring.quantities import Heights, Observations
+from procsim.monitoring.window import TIE
 from procsim.randomness.distributions import Floats
 from procsim.report.plots import canvas, fits, histories
+from procsim.report.plots.bars import draw_bars, in_bars, middles, totals
 from procsim.report.plots.canvas import REFERENCE, NothingToPlot, Words, pick, plot
 from procsim.report.plots.histories import Recorded
-from procsim.report.plots.layers import layers_of
 from procsim.text import rounded
-
-MOST_BARS = 100
-
-_HAIR = 1e-9  # of a bar's width: a value that misses an edge by less is on it
 
 Sample = tuple[Floats, Floats]  # one run's values, and the weight of each
 
@@ -97,28 +92,33 @@ def _of_name(source: Recorded, name: str, ax: Axes) -> Words:
     if not len(values):
         raise NothingToPlot(f"{name} has no values to plot. Try longer runs.")
 
-    if any(isinstance(one, Heights) for one in found):
-        _bars(ax, source, samples, _edges(ax, values))
-        title, x = histories.described(name)
-        return Words(title + where, x, "share of time")
     owner, _, measure = name.rpartition(".")
-    if name in history.records or measure not in ("wait", "sojourn"):
-        _bars(ax, source, samples, _edges(ax, values))
-        return Words(name + where, "value", "share of the values")
-    # A wait of 0 gets the bar left of 0, so that it is not taken for a short wait.
-    edges = _edges(ax, values, durations=True)
-    nothing = 1e-12 * max(one.end for one in records)  # an error of rounding
-    samples = [
-        (np.where(x > nothing, np.maximum(x, edges[2] / 1e6), edges[0]), w) for x, w in samples
-    ]
-    shares = _bars(ax, source, samples, edges)
-    x = canvas.timed(measure, history.settings.time_unit)
-    if shares[0]:
-        text = f"no {measure}: {100 * shares[0]:.3g}%"
-        ax.plot(edges[0] / 2, shares[0], "D", color=REFERENCE["color"], markersize=4, label=text)
-    ax.set_xticks([tick for tick in MaxNLocator(6).tick_values(0, edges[-1]) if tick <= edges[-1]])
-    place = "in the system" if owner == "system" else f"at {owner}"
-    return Words(f"{measure.capitalize()}s {place}{where}", x, "share of those served")
+    durations = False
+    if any(isinstance(one, Heights) for one in found):
+        title, x = histories.described(name)
+        words = Words(title + where, x, "share of time")
+    elif durations := name not in history.records and measure in ("wait", "sojourn"):
+        place = "in the system" if owner == "system" else f"at {owner}"
+        x = canvas.timed(measure, history.settings.time_unit)
+        words = Words(f"{measure.capitalize()}s {place}{where}", x, "share of those served")
+    else:
+        words = Words(name + where, "value", "share of the values")
+    rounding = TIE * max(one.end for one in records)
+
+    def draw(edges: Floats) -> Words:
+        if not durations:
+            _draw_shares(ax, source, edges, [totals(edges, *sample) for sample in samples])
+            return words
+        # A wait of 0 goes in the bar left of 0, so that it is not taken for a short wait.
+        none = (edges[0] - edges[1]) / 2
+        parts = [totals(edges, np.where(x > rounding, x, none)) for x, _ in samples]
+        bar = _draw_shares(ax, source, edges, parts)[int(edges.searchsorted(none)) - 1]
+        if share := bar.get_height():
+            bar.set(hatch="////", label=f"no {measure} {100 * share:.3g}%")
+        ax.xaxis.set_major_formatter(lambda time, _: f"{time:zg}" if time > none / 100 else "")
+        return words
+
+    return in_bars(ax, values, draw, durations=durations)
 
 
 def _sample(quantity: Heights | Observations | None) -> Sample:
@@ -132,66 +132,40 @@ def _of_runs(study: Study, metric: str, ax: Axes) -> Words:
     values = study.replications[metric].to_numpy(float)
     canvas.need_values(metric, values)
     values = values[np.isfinite(values)]
-    _bars(ax, None, [(values, np.ones(len(values)))], _edges(ax, values))
-    mean, unit = values.mean(), "batches" if "batches" in study.method else "runs"
-    text = Scale.of(metric).number(mean) if is_share(metric) else rounded(mean)
-    ax.axvline(mean, label=f"mean of the {unit} {text}", **REFERENCE)
-    if is_share(metric):
-        canvas.percent_ticks(ax.xaxis)
+    unit = "batches" if "batches" in study.method else "runs"
     count = f"{len(values):,}"
     if len(values) < len(study.replications):
         count = f"the {count} of {len(study.replications):,} {unit} that have one"
     else:
         count += f" {unit}" if len(values) > 1 else " run"
     labels = study.labels
-    return Words(f"{labels.title(metric)}, in {count}", labels.axis(metric), f"share of {unit}")
+    mean = values.mean()
+    text = Scale.of(metric).number(mean) if is_share(metric) else rounded(mean)
+
+    def draw(edges: Floats) -> Words:
+        draw_bars(ax, edges, totals(edges, values) / len(values))
+        ax.axvline(mean, label=f"mean of the {unit} {text}", **REFERENCE)
+        if is_share(metric) and (values % 1).any():  # a result of 1 or 0 is no percentage
+            canvas.percent_ticks(ax.xaxis)
+        return Words(f"{labels.title(metric)}, in {count}", labels.axis(metric), f"share of {unit}")
+
+    return in_bars(ax, values, draw)
 
 
-def _edges(ax: Axes, values: Floats, durations: bool = False) -> Floats:
-    """Round edges that hold all values. Whole numbers stand in the middle of their bars.
-
-    For `durations`, the first bar is the one that ends at 0.
-    """
-    low, high = 0.0 if durations else values.min(), values.max()
-    is_whole = not durations and bool((values % 1 == 0).all())
-    count = MOST_BARS if is_whole else int(np.clip(2 * len(values) ** (1 / 3), 8, 40))
-    if high - low <= 1e-9 * abs(high):
-        width = 1.0 if is_whole or not high else 10.0 ** math.floor(math.log10(abs(high)) - 1)
-    else:
-        width = float(np.diff(MaxNLocator(count, steps=[1, 2, 5, 10]).tick_values(low, high))[0])
-    origin = 0.0
-    if is_whole:
-        origin, width = -0.5, max(round(width), 1)
-        canvas.whole_ticks(ax.xaxis)
-    origin, width = canvas.shared_grid(ax, high - low) or (origin, width)
-    first, last = (math.floor((end - origin) / width + _HAIR) for end in (low, high))
-    if durations:
-        origin, first, last = 0, -1, math.floor(high / width + _HAIR)
-    return np.asarray(origin + width * np.arange(first, last + 2), float)
-
-
-def _bars(ax: Axes, source: Recorded | None, samples: list[Sample], edges: Floats) -> Floats:
-    """Draw the share of each bar, weighed as the study weighs its own shares, and return them."""
-    inner = edges[1:-1] - _HAIR * (edges[1] - edges[0])
-    parts = np.array(
-        [np.bincount(inner.searchsorted(x, "right"), w, len(edges) - 1) for x, w in samples], float
-    )
+def _draw_shares(ax: Axes, source: Recorded, edges: Floats, runs: list[Floats]) -> BarContainer:
+    """From each run's weight in each bar, draw shares that are weighed as the study's own are."""
+    parts = np.array(runs)
     wholes = parts.sum(axis=1)
-    if not isinstance(source, Study) or len(samples) == 1:
-        canvas.bars(ax, edges, shares := parts[0] / wholes[0])
-        return np.asarray(shares)
-    how = {"paired": bool(source.method.get("antithetic")), "skewed": source.skewed}
+    if not isinstance(source, Study) or len(runs) == 1:
+        return draw_bars(ax, edges, parts[0] / wholes[0])
+    paired, skewed = bool(source.method.get("antithetic")), source.skewed
     if source.method.get("per") == "customer":
-        found = [ratio_estimate(part, wholes, **how) for part in parts.T]
+        found = [ratio_estimate(part, wholes, paired=paired, skewed=skewed) for part in parts.T]
     else:
         wholes[wholes == 0] = np.nan
-        found = [estimate(part / wholes, controls=None, **how) for part in parts.T]
-    canvas.bars(ax, edges, shares := np.array([one.mean for one in found]))
+        found = [estimate(part / wholes, paired=paired, skewed=skewed) for part in parts.T]
     low, high = np.array([one.ends(source.confidence) for one in found]).T.clip(0, 1)
     if np.isfinite(low).all():
-        label, middles = (
-            f"{wording.percent(source.confidence)} interval",
-            (edges[:-1] + edges[1:]) / 2,
-        )
-        layers_of(ax)[-1].whiskers = ax.vlines(middles, low, high, "black", lw=0.9, label=label)
-    return shares
+        label = f"{wording.percent(source.confidence)} interval"
+        ax.vlines(middles(edges), low, high, "black", linewidth=0.9, label=label)
+    return draw_bars(ax, edges, np.array([one.mean for one in found]))

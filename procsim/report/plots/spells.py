@@ -15,7 +15,17 @@ from procsim.recursion.waits import assign
 from procsim.report.plots import canvas, histories
 from procsim.report.plots.canvas import NothingToPlot, Words, plot
 from procsim.report.plots.histories import Recorded
-from procsim.report.plots.layers import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY
+from procsim.report.plots.layers import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PINK,
+    RED,
+    SKY,
+    earlier_rows,
+    layers_of,
+)
 
 CUSTOMERS = 30  # unless an end is given
 MOST_SPELLS = 20_000
@@ -78,8 +88,11 @@ def timeline(
     spells[IN_LINE][2] = servers + lanes
     names = list(records.staff[:servers]) or [f"server {number + 1}" for number in range(servers)]
     names += ["waiting", *[""] * int(lanes.max(initial=0))]
+    above = earlier_rows(ax)
+    layers_of(ax)[-1].rows = names = [*above, *names]
 
     for name, (begin, finish, row, customer) in zip(STATES, spells, strict=True):
+        row = row + len(above)
         if len(begin):
             _bars(ax, name, begin, finish, row, outlined=count < 500)
         if name in ("waiting", "busy") and len(names) <= 20:
