@@ -41,6 +41,8 @@ class Validation(Result):
     tolerance: float
     assurance: float
     warnings: list[str]
+    # If `predicted` is of all customers: what the mean of the observations is comparable with.
+    average_run: Estimate | None = None
 
     @property
     def within(self) -> int:
@@ -84,7 +86,7 @@ class Validation(Result):
         seen = estimate(self.observed, skewed=self.study.skewed)
         seen = seen.of_metric(self.metric, self.observed)
         means = {"observed": seen, "predicted": self.predicted}
-        means["difference"] = difference(seen, self.predicted)
+        means["difference"] = difference(seen, self.average_run or self.predicted)
         rows = {name: one.interval(confidence) | {"n": one.n} for name, one in means.items()}
         low, high = proportion(self.within, n, confidence)
         rows["probability"] = {"mean": self.within / n, "low": low, "high": high, "n": n}
@@ -119,6 +121,8 @@ class Validation(Result):
         own, gap = Scale.of(self.metric), Scale(share=wording.is_share(self.metric))
         rows = list(zip([own, own, gap, SHARE], frame.to_dict("records"), strict=True))
         names = ["observed", "predicted", "observed less predicted"]
+        if self.average_run:
+            names[1:] = ["predicted for all customers", "observed less an average run"]
         interval = f"{wording.percent(self.study.confidence)} interval"
         columns = [
             Column(self.study.head(self.metric), [*names, f"share within {self._tolerance}"]),
@@ -225,6 +229,9 @@ def validate(
         result = Validation(
             study, names[0], values, predicted, tolerance, float(assurance), list(study.warnings)
         )
+        typical = predicted
+        if runs.pools(names[0]):
+            typical = result.average_run = runs.estimate(runs.values(names[0]))
         if result.is_fragile():
             result.warnings.append(
                 Message(
@@ -233,7 +240,7 @@ def validate(
                     "replications.",
                 )
             )
-        spread = predicted.error * math.sqrt(predicted.n)
+        spread = typical.error * math.sqrt(typical.n)
         if len(values) >= 10 and values.std(ddof=1) > 3 * spread > 0:
             result.warnings.append(
                 Message(
