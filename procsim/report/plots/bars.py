@@ -47,7 +47,7 @@ def in_bars(
             layer.words = words = binned.draw(edges)
         if len(layers) > 1:
             _narrow(layer.artists, edges[1] - edges[0], place, len(layers))
-    return words
+    return Words(*words)
 
 
 def _edges(values: Floats, durations: bool) -> Floats:

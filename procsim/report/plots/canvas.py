@@ -58,8 +58,8 @@ class Timed(Protocol):
     """Whatever says how its times are to be read."""
 
     @property
-    def time_unit(self) -> str | None:
-        """The name of the unit."""
+    def shown_unit(self) -> str | None:
+        """The name of the unit, if one is stated."""
 
     @property
     def wall_clock(self) -> WallClock | None:
@@ -222,7 +222,14 @@ def timed(what: str, time_unit: str | None) -> str:
 def time_axis(ax: Axes, source: Timed, period: float | None = None) -> str:
     """Show times of day along the x axis if there is a clock. Returns the label for that axis."""
     if (clock := source.wall_clock) is None:
-        return timed(f"time into each period of {period:g}" if period else "time", source.time_unit)
+        return timed(
+            f"time into each period of {period:g}" if period else "time", source.shown_unit
+        )
+    return clock_axis(ax, clock)
+
+
+def clock_axis(ax: Axes, clock: WallClock) -> str:
+    """Show times of day along the x axis. Returns the label for that axis."""
     ax.xaxis.set_major_locator(ClockLocator(clock))
     ax.xaxis.set_major_formatter(ClockFormatter(clock))
     return "time of day"

@@ -5,11 +5,10 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import to_rgb
+from matplotlib.colors import to_rgb, to_rgba_array
 from matplotlib.container import BarContainer
 from matplotlib.lines import Line2D
 from matplotlib.text import Annotation
@@ -125,7 +124,7 @@ def _color_of(artist: Any) -> tuple[float, ...]:
         return ()
     is_line = isinstance(artist, Line2D | LineCollection)
     color = artist.get_color() if is_line else artist.get_facecolor()
-    return to_rgb(color[:1] if isinstance(color, np.ndarray) else color) if len(color) else ()
+    return tuple(to_rgba_array(color)[:1, :3].ravel())
 
 
 def _paint(artists: list[Any], color: ColorType, see_through: bool = False) -> None:
@@ -166,7 +165,8 @@ def _names(layers: list[Layer]) -> list[str]:
 
 def legend_entries(ax: Axes) -> dict[Any, str]:
     """The text for each handle: the layers' own, under their names, and then the user's."""
-    layers, entries = layers_of(ax), {}
+    layers = layers_of(ax)
+    entries: dict[Any, str] = {}
     texts = [text for one in layers for text in one.entries.values()]
     common: dict[str, Any] = {}
     for layer, guess in zip(layers, _names(layers), strict=True):

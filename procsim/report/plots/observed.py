@@ -65,7 +65,7 @@ def _time_axis(ax: Axes, calibration: BaseCalibration) -> str:
     source = calibration if isinstance(calibration, Calibration) else calibration.model.settings
     if source.wall_clock is None:
         return canvas.timed("time into the period", calibration.time_unit)
-    return canvas.time_axis(ax, source)
+    return canvas.clock_axis(ax, source.wall_clock)
 
 
 @plot("The shaded range is where the observed values should fall.")

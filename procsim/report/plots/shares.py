@@ -99,7 +99,7 @@ def _of_name(source: Recorded, name: str, ax: Axes) -> Words:
         words = Words(title + where, x, "share of time")
     elif durations := name not in history.records and measure in ("wait", "sojourn"):
         place = "in the system" if owner == "system" else f"at {owner}"
-        x = canvas.timed(measure, history.settings.time_unit)
+        x = canvas.timed(measure, history.settings.shown_unit)
         words = Words(f"{measure.capitalize()}s {place}{where}", x, "share of those served")
     else:
         words = Words(name + where, "value", "share of the values")

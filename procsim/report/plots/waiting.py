@@ -63,12 +63,12 @@ def waits(source: Recorded, station: str | None = None, *, ax: Axes) -> Words:
     if curve:
         ax.plot(grid, curve, label="theory, in steady state", **REFERENCE)
     if (within := history.settings.within) is not None and within <= reach:
-        limit = Labels(history.settings.time_unit, within).threshold
+        limit = Labels(history.settings.shown_unit, within).threshold
         ax.axvline(within, color=GREY, linestyle=":", label=f"service level's threshold, {limit}")
     ax.set(xlim=(-0.01 * reach, reach), ylim=(0, 1.02))
     canvas.percent_ticks(ax.yaxis)
     ax.grid(alpha=0.25)
-    wait = canvas.timed("wait", history.settings.time_unit)
+    wait = canvas.timed("wait", history.settings.shown_unit)
     return Words(title, wait, "share who waited no longer")
 
 
