@@ -3,12 +3,12 @@
 import fnmatch
 import math
 import re
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Container, Iterable, Iterator, Mapping, Sequence
 
 from procsim.engine import Model
 from procsim.errors import InputError, unknown
 from procsim.models.kinds import interface_of
-from procsim.monitoring.catalogue import lookup
+from procsim.monitoring.catalogue import Defined, lookup
 
 MOST_ROWS = 16
 MOST_TEAMS = 6
@@ -51,12 +51,10 @@ def _unknown_metric(pattern: str, names: Sequence[str]) -> InputError:
     return InputError(f"{pattern} needs --within T: the wait that counts as in time.")
 
 
-def headline(
-    model: Model, means: Mapping[str, float], own: Iterable[str] = (), *, pursued: bool = False
-) -> list[str]:
+def headline(model: Model, means: Mapping[str, float], *, pursued: bool = False) -> list[str]:
     """The few metrics that matter, given their means. The answer is about the first.
 
-    The user's `own` come first. Then come those that the model names, or else the usual ones, led
+    The user's own come first. Then come those that the model names, or else the usual ones, led
     by what happens in the model. Rows that can only be zero are left out.
 
     If a precision is `pursued`, the usual first row stays first unless it is always zero. It
@@ -82,12 +80,22 @@ def headline(
             if len(rows := list(dict.fromkeys(possible(tried)))) <= MOST_ROWS:
                 break
     if _STOPPED in known:
-        rows += [_END] if means[_STOPPED] == 1 else [_END, _STOPPED]
-    asked = [name for name in (*own, *interface.asked_metrics) if name in known]
+        rows += _of_the_end(means)
     first = next(iter([*model.headline, *(f"{x}.wait_mean" for x in stations), *rows]), None)
     stays = (named and interface.headline_leads) or (pursued and first in occurred)
     news = [] if stays else _news(means, stations, no_line)
-    return list(dict.fromkeys([*asked, *news, *rows])) or list(means)
+    return list(dict.fromkeys([*own_metrics(model, means), *news, *rows])) or list(means)
+
+
+def own_metrics(model: Model, names: Collection[str]) -> list[str]:
+    """Those of these metrics that the user defined, or asked a script to report."""
+    asked = [name for name in interface_of(model).asked_metrics if name in names]
+    return [*(name for name in names if isinstance(name, Defined)), *asked]
+
+
+def _of_the_end(means: Mapping[str, float]) -> list[str]:
+    """The end time, and unless all did, how many runs met their stopping condition."""
+    return [_END] if means[_STOPPED] == 1 else [_END, _STOPPED]
 
 
 def _why_no_line(
@@ -100,8 +108,8 @@ def _why_no_line(
         return None if station.endswith((".get", ".put")) else "number_mean"
     network = interface_of(model).network
     spec = network.stations.get(station) if network else None
-    if f"{station}.loss_fraction" in occurred and not spec:  # with room, it would have been used
-        return "loss_fraction"
+    if f"{station}.loss_fraction" in occurred and (not spec or spec.balk):
+        return "loss_fraction"  # any room would have been used before somebody was lost
     if spec and spec.room == 0:
         return "loss_fraction" if spec.when_full == "lose" else "number_mean"
     return "sojourn_mean" if spec and spec.discipline == "ps" else None
@@ -136,7 +144,7 @@ def is_ruled_out(metric: str, model: Model) -> bool:
 
 
 def _news(means: Mapping[str, float], stations: list[str], no_line: Mapping[str, str]) -> list[str]:
-    """The metric that says what happens in the model, or none if the usual first row does."""
+    """The rows that say what happens in the model, or none if the usual first row does."""
 
     def value(name: str) -> float:
         return found if (found := means.get(name, 0)) > 0 else 0  # it may be NaN
@@ -146,7 +154,7 @@ def _news(means: Mapping[str, float], stations: list[str], no_line: Mapping[str,
         return sorted(filter(value, names), key=value, reverse=True)[:1]
 
     if value(_STOPPED):
-        return [_END]
+        return _of_the_end(means)
     unserved = largest(stations, "loss_fraction", "abandon_fraction")
     if longest := largest(stations, "wait_mean"):
         wait, share = value(longest[0]), sum(map(value, unserved))

@@ -14,8 +14,6 @@ from procsim.models.queue import Queue
 from procsim.processes import arrivals
 from procsim.report.page import write_report
 
-pytestmark = pytest.mark.filterwarnings("ignore::procsim.ResultWarning")
-
 FEW = {"replications": 5, "workers": 1}
 SHORT = FEW | {"until": 100}
 

@@ -64,6 +64,7 @@ def shop():
 def reported(shop):
     model = ps.load_model(ROOT / "data" / "emergency_department.toml")
     found = dict(ps.simulate(model, until=3000, warmup=0, within=10).metrics)
+    found = ps.simulate(model, warmup=0, stop=lambda sim: sim.now > 60).metrics | found
     for recorder in shop.values():
         found |= recorder.metrics(within=1)
     return found
@@ -115,7 +116,7 @@ def test_stretches_of_time_pool_to_the_whole_as_each_entry_says(shop):
     whole = undivided(shop, Window(EDGES[0], EDGES[-1], within=1))
     windows = [Window(a, b, b == EDGES[-1], within=1) for a, b in itertools.pairwise(EDGES)]
     stretches = [undivided(shop, window) for window in windows]
-    assert {lookup(name).measure.name for name in whole} == set(MEASURES)
+    assert {lookup(name).measure.name for name in whole} == set(MEASURES) - {"stopped"}
     assert all(whole[name].part > 0 for name in ("desk.down_fraction", "shelf.shortage_cost_mean"))
     for name, value in divided(whole).items():
         if (pooling := lookup(name).measure.pooling) is not Pooling.NONE:
