@@ -32,7 +32,7 @@ def test_a_queue_is_drawn_step_by_step(ax):
     x, y = ax.lines[0].get_data()
     assert list(x) == [0, 2, 2, 3, 3, 5, 5, 7, 7, 8]
     assert list(y) == [0, 0, 1, 1, 2, 2, 1, 1, 0, 0]
-    assert (ax.get_xlabel(), ax.get_ylabel()) == ("time (min)", "customers waiting")
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("time", "customers waiting")
 
 
 @pytest.mark.parametrize("until", [300, 200_000])

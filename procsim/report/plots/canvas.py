@@ -13,6 +13,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import is_color_like
+from matplotlib.container import BarContainer
 from matplotlib.ticker import AutoLocator, MaxNLocator
 from matplotlib.typing import ColorType
 
@@ -155,8 +156,9 @@ def _finish(ax: Axes, title: str, x: str, y: str) -> None:
         style: dict[str, Any] = {"borderaxespad": 0.2, "borderpad": 0, "labelspacing": 0.3}
         style |= {"handlelength": 1.6, "handletextpad": 0.5, "columnspacing": 1.2}
         style |= {"loc": "lower left", "bbox_to_anchor": (0, 1), "frameon": False}
+        handles = [x[-1] if isinstance(x, BarContainer) else x for x in entries]  # not hatched
         # The texts come afterwards, since matplotlib may drop one that starts with "_".
-        legend = ax.legend(entries, ["-"] * len(labels), ncols=columns, fontsize=_SMALL, **style)
+        legend = ax.legend(handles, ["-"] * len(labels), ncols=columns, fontsize=_SMALL, **style)
         for text, label in zip(legend.get_texts(), labels, strict=True):
             text.set(text=label, **LITERAL)
     pad = 8 + rows * _SMALL * 1.35
