@@ -19,7 +19,7 @@ import numpy as np
 from scipy import optimize, stats
 
 import procsim as ps
-from procsim.analysis.expressions import Expression
+from procsim.analysis.objective import Objective
 from procsim.analysis.optimization import BUDGET, FIRST, FRESH
 from procsim.analysis.statistics.selection import SHARE, select
 from procsim.errors import ResultWarning
@@ -164,21 +164,22 @@ def servers(studies: int = 300, tolerance: float = 0.1) -> None:
 
 
 def drawn(model: ps.Model, pool: dict[str, np.ndarray], picks: np.ndarray) -> SimpleNamespace:
-    """These runs of a pool, with what an `Expression` needs of replications."""
+    """These runs of a pool, with what an `Objective` needs of replications."""
     return SimpleNamespace(
-        simulator=SimpleNamespace(model=model),
+        simulator=SimpleNamespace(parameters=vars(model)),
         names=list(pool),
         n=len(picks),
         values=lambda metric: pool[metric][picks],
+        sample=lambda metric, n: pool[metric][picks][:n],
     )
 
 
-def rare_study(cost: Expression, pools: dict, picks: np.ndarray, *, guard: bool) -> int | None:
+def rare_study(cost: Objective, pools: dict, picks: np.ndarray, *, guard: bool) -> int | None:
     """The option that is "found", or None. Without the `guard`, terms are not looked at alone."""
     options = list(pools.items())
 
     def sample(option, n):
-        return cost.values(drawn(*options[option], picks[:n]))
+        return cost.sample(drawn(*options[option], picks[:n]))
 
     def unseen(option, n, risk):
         return cost.unseen(drawn(*options[option], picks[:n]), n, 1 - 2 * risk)
@@ -200,9 +201,9 @@ def rare_costs(studies: int = 300, size: int = 10_000) -> bool:
             pools[model] = {name: runs[name].to_numpy() for name in metrics}
         for price in prices:
             text = f"servers + 0.5*server.queue_mean + {price}*server.lost"
-            cost = Expression.of(text, ["servers"], metrics)
+            cost = Objective.of(text, ["servers"], metrics)
             truth = np.array(
-                [cost.values(drawn(*x, np.arange(size))).mean() for x in pools.items()]
+                [cost.sample(drawn(*x, np.arange(size))).mean() for x in pools.items()]
             )
             good = [None, *np.flatnonzero(truth <= truth.min() + SHARE * truth)]
             print(f"Room {room}, {price} a loss. Costs: {truth.round(2)}")

@@ -1,10 +1,11 @@
 """The language of objectives, own metrics and stopping rules. It is never run as Python."""
 
 import math
+import numbers
 import operator
 import re
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,6 +57,7 @@ class Statistic:
     relation: str | None
     argument: "Node"
     at: int = field(default=0, compare=False)
+    text: str = field(default="", compare=False)  # as it was written
 
 
 @dataclass(frozen=True)
@@ -178,6 +180,23 @@ def read(
             "Define its parts as metrics of their own."
         )
     return Expression(text.strip(), _Reader(text.strip(), list(names), resolve).whole())
+
+
+def spellings(parameters: Collection[str]) -> dict[str, str]:
+    """Each way to write the name of one of these parameters, with that name."""
+    names = {key.replace("_", "-"): key for key in parameters if "." not in key}
+    names |= {re.sub(r"^(stations|sources)\.", "", key): key for key in parameters}
+    return names | {key: key for key in parameters}
+
+
+def number(name: str, value: object) -> float:
+    """The value of a parameter as a float. Raises InputError unless it is a finite number."""
+    if not (isinstance(value, numbers.Real) and math.isfinite(value)):
+        raise InputError(
+            f"{name} is {brief(value)}, so an expression cannot use it. "
+            "Name only parameters that are finite numbers."
+        )
+    return float(value)
 
 
 def _error(text: str, at: int, problem: object) -> InputError:
@@ -353,6 +372,8 @@ class _Reader:
                 raise self._stuck(f"percentile takes one quantity and a number. {form}")
             node = Statistic(quantity, None, self._percent(), start)
         self._close(call.end() - 1)
+        if isinstance(node, Statistic):
+            return replace(node, text=self.text[start : self.at].rstrip())
         return node
 
     def _quantity(self, form: str) -> str:

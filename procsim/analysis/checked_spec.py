@@ -77,6 +77,11 @@ class CheckedSpec(RunSpec):
         return interface_of(self.model)
 
     @functools.cached_property
+    def parameters(self) -> Mapping[str, object]:
+        """The model's parameters, which an expression may name."""
+        return self.interface.parameters
+
+    @functools.cached_property
     def _network(self) -> Network | None:
         """The model's structure, where it is known and its distributions are the ones in use."""
         return None if self.replay else self.interface.network

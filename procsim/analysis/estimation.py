@@ -58,6 +58,7 @@ def study_of(runs: Replications, shown: Sequence[str], **method: object) -> Stud
         "controls": list(runs.controls()),
         "replay": list(simulator.replay or ()),
         "replayed": runs.replayed,
+        "stop": isinstance(simulator.stop, str) and simulator.stop,
         "unit_assumed": bool(simulator.replay) and not simulator.interface.states_its_unit,
         "warmup_auto": warmup and {"pilots": PILOTS, "settled": not warmup.warnings},
     }

@@ -10,7 +10,7 @@ import numpy as np
 from procsim.analysis import folder, wording
 from procsim.analysis.candidates import Candidate, Candidates
 from procsim.analysis.estimation import left_out, study_of, unseen_events
-from procsim.analysis.expressions import Expression
+from procsim.analysis.objective import Objective
 from procsim.analysis.optimum import Optimum, Option
 from procsim.analysis.result import announce
 from procsim.analysis.scenarios import MOST_SCENARIOS, Scenario
@@ -61,7 +61,7 @@ def optimize(
     Args:
         vary: Names and their values, as in `{"clerks": range(1, 9)}`. A grid of up to 1,000
             combinations is tried whole, and a larger one is searched.
-        minimize, maximize: Give one, as a sum of numbers times metrics or parameters.
+        minimize, maximize: Give one, as an expression of metrics and parameters.
         target: Conditions that the choice must meet, as in `"clerks.wait_mean<=2"`.
         tolerance: A difference in the objective that does not matter. By default, 1% of it.
         options: Those of `replicate`, except `metric`, `precision` and `batches`. Each option
@@ -114,9 +114,9 @@ class _Contest:
             self.starts = local_search.spread(grid.sizes)
         else:
             self.starts = list(itertools.product(*map(range, grid.sizes)))
-        self.expression, self.targets = self._read(targets)
+        self.objective, self.targets = self._read(targets)
 
-    def _read(self, targets: Targets) -> tuple[Expression, Targets]:
+    def _read(self, targets: Targets) -> tuple[Objective, Targets]:
         """Settle the names early, on the first option and the last: one may have more stations."""
         ends = [
             next(filter(None, map(self.grid.get, points)), None)
@@ -132,12 +132,12 @@ class _Contest:
             runs.grow(self.first)
         names = list(dict.fromkeys(name for runs in found for name in runs.names))
         keys = [key for runs in found for key in runs.simulator.interface.parameters]
-        return Expression.of(self.text, keys, names), targets.among(names)
+        return Objective.of(self.text, keys, names), targets.among(names)
 
     def _costs(self, one: Candidate, n: int) -> Floats:
         """The first n values. An antithetic pair counts as one."""
         one.runs.grow(n * self.pair)
-        values = self.sign * self.expression.sample(one.runs, n * self.pair)
+        values = self.sign * self.objective.sample(one.runs, n * self.pair)
         return np.asarray(values.reshape(n, self.pair).mean(axis=1))
 
     def _score(self, one: Candidate | None, n: int | None = None) -> tuple[float, float]:
@@ -161,7 +161,7 @@ class _Contest:
             return {MET: True, MISSED: False}.get(verdict)
 
         def unseen(option: int, n: int, risk: float) -> tuple[float, float]:
-            fall, rise = self.expression.unseen(field[option].runs, n * self.pair, 1 - 2 * risk)
+            fall, rise = self.objective.unseen(field[option].runs, n * self.pair, 1 - 2 * risk)
             return (fall, rise) if self.sign > 0 else (rise, fall)
 
         return field, select(
@@ -173,7 +173,7 @@ class _Contest:
             budget=self.budget // self.pair,
             targets=[functools.partial(meets, target) for target in self.targets],
             unseen=None if self.replayed else unseen,
-            exact=self.replayed or not self.expression.metrics,
+            exact=self.replayed or not self.objective.metrics,
         )
 
     def _search(self, risk: float) -> tuple[list[Candidate], Selection]:
@@ -207,16 +207,15 @@ class _Contest:
         grid, risk = self.grid, 1 - self.grid.options.confidence
         field, found = self._search(risk) if self.local else self._select(self.starts, 0, risk)
         if set(found.verdicts) == {UNDEFINED}:
-            raise InputError(
-                f"{brief(self.text)} had no value in any run of any option. Try longer runs."
-            )
+            why = self._divisions(field) or ["Try longer runs."]
+            raise InputError(f"{brief(self.text)} had no value in any run of any option. {why[0]}")
         judged = {one.point: (one, PASSED) for one in grid.made.values()}
         judged |= {x.point: (x, verdict) for x, verdict in zip(field, found.verdicts, strict=True)}
         ranked = sorted(judged.values(), key=lambda entry: self._rank(*entry))
         best = ranked[0][0]
         fresh = grid.get(best.point, _FRESH_NUMBERS) or best
         fresh.runs.grow(min(max(best.runs.n, FRESH), self.budget))
-        metrics = [*self.expression.metrics, *self.targets.metrics]
+        metrics = [*self.objective.metrics, *self.targets.metrics]
         study = study_of(fresh.runs, list(dict.fromkeys(metrics)))
         # Customers who leave are not forgotten if the question counts them.
         shares = {"lost": "loss_fraction", "abandoned": "abandon_fraction"}
@@ -225,7 +224,7 @@ class _Contest:
         chosen = found.choice is not None
         if chosen:
             doubtful = [one.metric for one in self.targets if one.rests_on_no_hits(best.runs)]
-            events = unseen_events(best.runs, study, [*self.expression.metrics, *doubtful])
+            events = unseen_events(best.runs, study, [*self.objective.metrics, *doubtful])
             study.warnings += never_varied(events, study.confidence)
         status = "found" if chosen else "unreachable"
         refusals = (wording.label(grid.changes(x)) + f": {why}" for x, why in grid.refused.items())
@@ -259,19 +258,27 @@ class _Contest:
         return found.interval(self.grid.options.confidence) | {"n": found.n}
 
     def _objective(self, one: Candidate) -> dict[str, float]:
-        found = one.runs.estimate(self.expression.sample(one.runs))
+        found = one.runs.estimate(self.objective.sample(one.runs))
         if found.skewness is not None:
-            found = found._replace(bounds=self.expression.bounds(one.runs))
+            found = found._replace(bounds=self.objective.bounds(one.runs))
         return self._interval(found)
 
     def _option(self, one: Candidate, verdict: str) -> Option:
         metrics = {x: self._interval(one.runs.estimate_metric(x)) for x in self.targets.metrics}
         return Option(one.values, self._objective(one), metrics, one.runs.n, verdict)
 
+    def _divisions(self, field: Sequence[Candidate]) -> list[str]:
+        """One warning if the objective divided by zero."""
+        found: list[str] = []
+        for one in field:
+            self.objective.sample(one.runs, warn=found.append)
+        return found[:1]
+
     def _doubts(
         self, field: Sequence[Candidate], best: Candidate, fresh: Candidate | None
     ) -> Iterator[str]:
-        if partly := [x for x in field if not np.isfinite(self.expression.sample(x.runs)).all()]:
+        yield from self._divisions(field)
+        if partly := [x for x in field if not np.isfinite(self.objective.sample(x.runs)).all()]:
             example = best if best in partly else partly[0]
             yield Message(
                 "objective_undefined",

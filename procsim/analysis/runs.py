@@ -331,7 +331,8 @@ def simulate(model: Model, *, replication: int = 0, **options: object) -> Run:
     seed: the seed of all streams. The default is 0.
     until, customers, warmup and so on: these override the model's `Settings`.
     every: also measure each interval of this length, for `intervals`.
-    stop: a function of the simulation. The run ends once it gives true.
+    stop: a text such as "server.queue >= 10", or a function of the simulation. The run ends once
+        it is true.
     replay: values for streams to give, as in `{"service": [3, 1, 2]}`.
     start: a `procsim.engine.Start`, the state to start from.
     engine: "auto", "simpy" or "recursion".

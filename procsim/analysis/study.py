@@ -293,6 +293,8 @@ class Study(SimulatedResult):
         for key, noun in (("customers", "customer"), ("events", "event")):
             if get(key):
                 parts.append(wording.count(self.settings[key], noun))
+        if "stop" in self.method:
+            parts.append(f"stopping when {self.method['stop']}")
         if get("warmup"):
             parts.append("measured from " + self._time("warmup"))
         return joined("\n", [wording.label(values), joined(", ", parts)])

@@ -7,6 +7,7 @@ import simpy
 from simpy.core import StopSimulation
 
 from procsim.engine import diagnosis, kernel, stopping
+from procsim.engine.condition import Condition
 from procsim.engine.context import context_of, new_contexts
 from procsim.engine.garbage import allow_for, patient_collector
 from procsim.engine.history import History
@@ -76,7 +77,9 @@ class Runner:
     def build(self) -> None:
         """Call the model's `build`, and start the processes that it made."""
         sim, spec = self.sim, self._spec
-        if spec.stop is not None:
+        if isinstance(spec.stop, str):
+            sim.stop_when(Condition(spec.stop, spec.parameters))
+        elif spec.stop is not None:
             sim.stop_when(spec.stop)
         with new_contexts() as others:
             returned = spec.model.build(sim)  # type: ignore[func-returns-value]
@@ -249,7 +252,8 @@ class Runner:
                 raise diagnosis.stranded(sim.stations, customers, time)
             visits = max(next(self._context.sequence), customers.entered) + 4 * present
             kept = sum(map(size_of, recorders(sim).values()))
-            stopping.check_visits(self._settings, visits + kept, time)
+            unmet = bool(self._context.conditions) and until == math.inf
+            stopping.check_visits(self._settings, visits + kept, time, condition=unmet)
 
     def _run_singly(self, until: float, observer: Observer) -> bool:
         for _ in range(CHUNK):

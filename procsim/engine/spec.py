@@ -43,8 +43,12 @@ def _start(_: str, value: object) -> Start:
 
 
 def _condition(_: str, value: object) -> object:
+    if isinstance(value, str) and value.strip():
+        return value.strip()
     if not callable(value):
-        raise InputError("stop takes a function of the simulation, which says when to stop.")
+        raise InputError(
+            'stop takes a text, such as "server.queue >= 10", or a function of the simulation.'
+        )
     return value
 
 
@@ -66,8 +70,8 @@ class RunOptions:
         {}, "Values for streams to give, by the streams' names.", check=_feeds, group=None
     )
     start: Start | None = option(None, "Start from this state.", check=_start, group=None)
-    stop: Callable[[Simulation], object] | None = option(
-        None, "Stop once this function of the simulation is true.", check=_condition, group=None
+    stop: str | Callable[[Simulation], object] | None = option(
+        None, 'Stop once true: "server.queue >= 10".', "TEXT", check=_condition, flag_type=str
     )
 
     def __post_init__(self) -> None:
@@ -105,6 +109,11 @@ class RunSpec(RunOptions):
     def streams(self, replication: int, mirror: bool = False) -> Streams:
         """The random numbers of one replication, or of its antithetic twin if `mirror`."""
         return Streams(self.seed, replication, self.replay, mirror)
+
+    @property
+    def parameters(self) -> Mapping[str, object]:
+        """The model's parameters, which an expression may name, if they are known."""
+        return {}
 
     @property
     def loads(self) -> Mapping[str, Load] | None:

@@ -51,13 +51,15 @@ def check_forecast(settings: Settings, rate: float, *, since: float = 0, visits:
         )
 
 
-def check_visits(settings: Settings, visits: int, time: float) -> None:
-    """Stop a run that has passed `max_visits` by this time."""
+def check_visits(settings: Settings, visits: int, time: float, *, condition: bool = False) -> None:
+    """Stop a run that has passed `max_visits` by this time, perhaps waiting for a `condition`."""
     if visits > settings.max_visits:
+        unmet = " The stopping condition was not met: to end such runs, add --until."
         raise InputError(
             f"The run was stopped at time {time:g}, at the limit of {settings.max_visits:,} visits "
             "(a customer still present counts as five). Look for an overloaded station, run for "
             "less time, or raise --max-visits: each visit needs up to 200 bytes."
+            + (unmet if condition else "")
         )
 
 

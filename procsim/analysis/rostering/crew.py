@@ -180,7 +180,9 @@ class Horizon:
         if run.auto_warmup:
             raise InputError("A roster cannot use --warmup auto. Give the warm-up as a time.")
         settings = overridden(model.settings, run.overrides)
-        if settings.until is None or settings.customers or settings.events or run.stop:
+        if run.stop:
+            raise InputError("A roster needs runs that end at a clock time. Leave out --stop.")
+        if settings.until is None or settings.customers or settings.events:
             raise InputError("A roster needs a run that ends at a clock time. Give --until T.")
         if run.start and run.start.clock:
             raise InputError("A roster begins at time 0. Give a start state whose clock is 0.")

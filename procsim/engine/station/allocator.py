@@ -119,6 +119,12 @@ class Allocator:
         return held - self.unserving_servers
 
     @property
+    def busy(self) -> int:
+        """How many servers are at work. One that a blocked visit keeps is not."""
+        turns = (visit.state_turns for visit in self.in_service() if visit.is_blocked)
+        return self.count - sum(len(one[-1][2]) for one in turns if one)
+
+    @property
     def number(self) -> int:
         """How many visits are present."""
         return self.waiting + (self.in_jobs if self.matcher else self.count)

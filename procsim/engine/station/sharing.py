@@ -43,6 +43,11 @@ class SharingAllocator(Allocator):
         """How many jobs are being worked on."""
         return self._number
 
+    @property
+    def busy(self) -> int:
+        """How many servers are at work."""
+        return len(self._busy)
+
     def in_service(self) -> Iterator[Visit]:
         """Everyone who is present."""
         return iter({visit: None for _, _, visit in self._jobs if visit.end is None})
