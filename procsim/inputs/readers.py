@@ -27,6 +27,33 @@ def ends_in_total(table: Table, values: Floats) -> bool:
     return total > 2 * values[:-1].max() and math.isclose(values[-1], total, rel_tol=1e-4)
 
 
+def usual_top(values: Floats) -> float:
+    """A high value that a few outliers do not move."""
+    return float(np.quantile(values, 0.95, method="lower"))
+
+
+def outlier_warnings(
+    values: Floats, lines: np.ndarray, what: str, limit: float | None = None, power: int = 2
+) -> list[Message]:
+    """A warning that names the `lines` of values above `limit`, if they change the answer.
+
+    They do if they are a tenth of the sum of the values to this `power`: a line grows with the
+    squares of the service times. `what` describes the largest, as "a wait of 900 minutes".
+    """
+    limit = 10 * usual_top(values) if limit is None else limit
+    far = np.flatnonzero(values > limit)
+    far, weights = far[np.argsort(-values[far])][:5], values**power
+    if not (limit > 0 and weights[far].sum() > weights.sum() / 10):
+        return []
+    first, *others = lines[far]
+    more = f" Check these lines too: {', '.join(map(str, others))}." if others else ""
+    text = (
+        f"Line {first} has {what}, which is far above the rest and changes the mean wait. "
+        f"If it is a mistake, correct or delete the row.{more}"
+    )
+    return [Message("outlier", text)]
+
+
 def measure_columns(table: Table) -> list[int]:
     """The columns of numbers or durations, apart from dates and the numbering of the rows."""
 

@@ -39,3 +39,12 @@ def test_the_answer_can_be_pasted_and_warnings_go_to_standard_error(durations, c
 def test_a_file_of_several_columns_asks_which(durations, capsys):
     assert main(["fit", durations[0]]) == 2
     assert "--column: 'Dauer', 'Kasse'" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("odd", "warned"), [(63, True), (3, False)])
+def test_an_outlier_is_named_by_its_line(tmp_path, capsys, odd, warned):
+    values = np.random.default_rng(0).uniform(0.8, 1.2, 60).round(2).tolist()
+    path = tmp_path / "times.csv"
+    path.write_text("\n".join(map(str, ["service", 1, "n/a", -1, odd, *values])))
+    assert main(["fit", str(path)]) == 0
+    assert (f"Line 5 has a value of {odd}," in capsys.readouterr().err) == warned

@@ -8,9 +8,9 @@ from procsim.analysis.result import WIDTH
 from procsim.analysis.wording import count
 from procsim.errors import Message, brief, code_of
 from procsim.inputs.calibration.draft import Draft
+from procsim.inputs.readers import outlier_warnings, usual_top
 from procsim.inputs.tables.times import DAY
 from procsim.randomness import Distribution
-from procsim.randomness.distributions import Floats
 from procsim.sentences import Advice
 from procsim.text import WallClock, rounded
 
@@ -102,29 +102,13 @@ def _of_servers(draft: Draft) -> list[Message]:
 
 def _outliers(draft: Draft) -> list[Message]:
     """Warnings of single rows that are far from the rest, and that change the answer."""
-
-    def usual(values: Floats) -> float:
-        return float(np.quantile(values, 0.95, method="lower"))
-
     services, waits, notes = draft.services.duration, draft.services.wait, []
-    # A line grows with the squares of the service times, so one long service counts for much.
-    for what, values, limit, weights in (
-        ("service", services, 10 * usual(services), services**2),
-        ("wait", waits, 20 * max(usual(waits), usual(services)), waits),
+    for what, values, limit, power in (
+        ("service", services, None, 2),
+        ("wait", waits, 20 * max(usual_top(waits), usual_top(services)), 1),
     ):
-        far = np.flatnonzero(values > limit)
-        far = far[np.argsort(-values[far])][:5]
-        if limit > 0 and weights[far].sum() > weights.sum() / 10:
-            first, *others = draft.log.lines[draft.log.served][far]
-            more = f" Check these lines too: {', '.join(map(str, others))}." if others else ""
-            notes.append(
-                Message(
-                    "outlier",
-                    f"Line {first} has a {what} of {rounded(values.max() / draft.unit)} "
-                    f"{draft.time_unit}s, which is far above the rest and changes the mean wait. "
-                    f"If it is a mistake, correct or delete the row.{more}",
-                )
-            )
+        largest = f"a {what} of {rounded(values.max() / draft.unit)} {draft.time_unit}s"
+        notes += outlier_warnings(values, draft.log.lines[draft.log.served], largest, limit, power)
     return notes
 
 

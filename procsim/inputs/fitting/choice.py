@@ -11,7 +11,7 @@ from procsim.errors import Message
 from procsim.inputs.fitting.cautions import CRITICAL_Z, LEVEL, counts_warnings, dependence_warnings
 from procsim.inputs.fitting.likelihood import Candidate, ScaledSample, candidates
 from procsim.inputs.fitting.result import Fit
-from procsim.inputs.readers import chosen_column, column_values
+from procsim.inputs.readers import chosen_column, column_values, outlier_warnings
 from procsim.inputs.tables.reading import Source, read_table
 from procsim.randomness import Constant, Discrete, Distribution, Empirical
 from procsim.randomness.distributions import Floats
@@ -80,7 +80,10 @@ def fit(
         raise table.error("some values are too large or small to be durations. Change their unit.")
     result = fit_values(read.values, read.time_unit)
     counts = counts_warnings(table, chosen_column(table, column), read.values)
-    result.skipped, result.warnings = read.skipped, [*read.warnings, *counts, *result.warnings]
+    lines = table.lines[~np.isin(table.lines, [row.line for row in read.skipped])]
+    outliers = outlier_warnings(read.values, lines, f"a value of {rounded(read.values.max())}")
+    result.skipped = read.skipped
+    result.warnings = [*read.warnings, *counts, *outliers, *result.warnings]
     announce(result.warnings)
     return result
 

@@ -11,6 +11,7 @@ from procsim.analysis.wording import count as counted
 from procsim.errors import InputError, Message
 from procsim.inputs.logs.intervals import Intervals, read_intervals
 from procsim.inputs.logs.selection import select
+from procsim.inputs.readers import outlier_warnings
 from procsim.inputs.tables import columns, vocabulary
 from procsim.inputs.tables.table import Skipped, Table, first_skipped
 from procsim.inputs.tables.times import DAY, HOUR
@@ -114,6 +115,8 @@ def read_counts(
     means = np.nanmean(grid, axis=0)
     table.warnings += _uneven_days(grid, means)
     count = np.where(usable, count, 0)
+    largest = f"a count of {rounded(count.max())}"
+    table.warnings += outlier_warnings(count[count > 0], table.lines[count > 0], largest, power=1)
     service = None if handling is None else _service_mean(table, handling, count, time_unit)
     return Counts(
         starts,

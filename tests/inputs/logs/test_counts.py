@@ -199,3 +199,9 @@ def test_fit_warns_of_a_column_that_looks_like_counts(name, waves, warned):
     notes = ps.fit(pd.DataFrame({name: values})).warnings
     found = [note for note in notes if code_of(note) == "looks_like_counts"]
     assert ["calibrate --count" in note for note in found] == [True] * warned
+
+
+@pytest.mark.parametrize(("peak", "warned"), [(3000, True), (120, False)])
+def test_a_count_far_above_the_rest_is_named_by_its_line(counted, peak, warned):
+    result = counted(f"hour,calls / 9:00,12 / 10:00,{peak} / 11:00,22 / 12:00,15 / 13:00,0")
+    assert any(f"Line 3 has a count of {peak}," in text for text in result.warnings) == warned
