@@ -23,6 +23,7 @@ from procsim.analysis.rostering.scores import (
     metrics_to_score,
     of_classes,
     tolerance,
+    unseen,
 )
 from procsim.analysis.rostering.search import Search
 from procsim.analysis.rostering.shifts import Shifts
@@ -350,11 +351,15 @@ class _Planner:
             runs.grow(count)
             scores = Scores.of(self.crew, plan, runs, self.targets)
             failed = (scores.clearly_missed & ~search.hopeless).any()
-            settled = failed or not scores.close(self.tolerances).any()
+            settled = failed or not self._unsure(runs, scores).any()
             # Few runs can miss a rare event, and then look surer than they are.
             if settled and (runs.replayed or count >= 8 * self.first):
                 break
         return runs, scores
+
+    def _unsure(self, runs: Replications, scores: Scores) -> Mask:
+        """The intervals that need more runs."""
+        return np.asarray(scores.close(self.tolerances).any(axis=0) | unseen(runs, self.targets))
 
     def _checked(self, plan: Plan, runs: Replications, scores: Scores) -> Checked:
         achieved = {
@@ -362,7 +367,7 @@ class _Planner:
             for name in self.targets.metrics
         }
         missed = scores.missed.any(axis=0)
-        unsure = scores.close(self.tolerances).any(axis=0)
+        unsure = self._unsure(runs, scores)
         verdicts = np.select([missed, unsure], [MISSED, UNDECIDED], MET).tolist()
         server_time = self.horizon.server_time(plan)
         return Checked(plan, server_time, achieved, verdicts, scores.missed[-1].tolist(), runs.n)

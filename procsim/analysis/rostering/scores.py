@@ -26,6 +26,7 @@ from procsim.sentences import Advice, joined
 from procsim.text import When, json_ready
 
 LEFT_OUT = 0.05  # the share of an interval's arrivals that a wait may leave out unremarked
+ENOUGH_UNSEEN = 400  # runs. What none of them shows happens in under 1% of all runs.
 
 
 def tolerance(target: Target) -> float:
@@ -89,6 +90,20 @@ class Scores(NamedTuple):
         """Where more runs are needed to tell, given each row's tolerance."""
         allowed = tolerances[:, None]
         return ~(self.missed & self.clearly_missed) & (self.low < -allowed)
+
+
+def unseen(runs: Replications, targets: Sequence[Target]) -> Mask:
+    """The intervals that meet a target only because too few runs showed no wait, or the like.
+
+    Nothing tells how long such a wait would be, so no confidence interval allows for it.
+    """
+    found = np.zeros(len(runs.interval_edges) - 1, bool)
+    for target in targets:
+        for place, one in enumerate(Evidence.by_interval(runs, target.metric)):
+            event = None if one.exact or runs.n >= ENOUGH_UNSEEN else one.event
+            if event and not event.hits and event.usual == 0 < target.value:
+                found[place] |= "<" in target.relation and event.rise == 0
+    return found
 
 
 def _waiting(crew: Crew) -> str:

@@ -199,3 +199,14 @@ def test_even_an_easy_check_is_long_and_allows_for_skew():
     day = model("rates = [[0, 0.5]]", "service = 0.1")
     found = ps.roster(day, "wait_mean<=9", every=20, replications=4, max_replications=64)
     assert (found.ours.runs, found.study.method["interval"]) == (32, "skewed")
+
+
+@pytest.mark.parametrize(("budget", "status"), [(10, "undecided"), (400, "found")])
+def test_waits_that_a_few_runs_never_showed_prove_nothing(budget, status):
+    # With one server, about 1 customer in 50 waits 1 minute, so the mean is 0.02.
+    quiet = model("rates = [[0, 0.02]]", 'service = "exponential(mean=1)"', "until = 50")
+    found = ps.roster(
+        quiet, "wait_mean<=0.005", every=50, replications=5, max_replications=budget, workers=1
+    )
+    assert found.status == status
+    assert status == "undecided" or found.ours.servers == (2,)
