@@ -102,15 +102,19 @@ def _fail(message: str, error: BaseException, code: int) -> int:
 
 def _fail_with_traceback(error: Exception) -> int:
     """Show a fault in the user's code as Python would, without the frames of procsim's own."""
-    from procsim.engine.user_code import MACHINERY, is_users
+    from procsim.engine.user_code import MACHINERY, is_users, model_files
 
     whole = traceback.TracebackException.from_exception(error)
-    parts = [whole]
+    parts, models = [whole], model_files(error)
     for part in parts:
         parts += filter(None, [part.__cause__, part.__context__])
         frames = list(part.stack)
-        first = next((at for at, x in enumerate(frames) if is_users(x.filename)), len(frames))
-        own = [frame for frame in frames[first:] if not frame.filename.startswith(MACHINERY)]
+        users = (at for at, x in enumerate(frames) if x.filename in models or is_users(x.filename))
+        own = [
+            frame
+            for frame in frames[next(users, len(frames)) :]
+            if frame.filename in models or not frame.filename.startswith(MACHINERY)
+        ]
         is_ours = (
             not own and part is whole and len(parts) == 1 and not isinstance(error, SyntaxError)
         )

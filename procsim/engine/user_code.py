@@ -7,6 +7,7 @@ import os
 import random
 import sys
 import sysconfig
+import traceback
 from collections.abc import Iterator
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType, TracebackType
@@ -14,7 +15,7 @@ from types import CodeType, FunctionType, MethodType, ModuleType, TracebackType
 import numpy as np
 import simpy
 
-from procsim.errors import InputError
+from procsim.errors import USERS_CODE, InputError
 
 _MODULES = {"random", "numpy.random"}
 #: Where the code is that is not the user's own.
@@ -119,6 +120,15 @@ def is_users(file: str) -> bool:
     return not file.startswith((*LIBRARIES, "<frozen"))
 
 
+def model_files(error: BaseException) -> set[str]:
+    """The scripts and model files that an error passed. They are the user's, wherever they lie."""
+    return {
+        frame.f_code.co_filename
+        for frame, _ in traceback.walk_tb(error.__traceback__)
+        if USERS_CODE in frame.f_globals or frame.f_globals.get("__name__") == "__main__"
+    }
+
+
 def hide_machinery(error: BaseException) -> None:
     """Drop the frames between the user's call and the user's model.
 
@@ -130,12 +140,13 @@ def hide_machinery(error: BaseException) -> None:
         steps.append(step)
         step = step.tb_next
     files = [step.tb_frame.f_code.co_filename for step in steps]
-    users = [place for place, file in enumerate(files) if is_users(file)]
+    models = model_files(error)
+    users = [place for place, file in enumerate(files) if file in models or is_users(file)]
     if not users:
         return
     last = len(steps) if isinstance(error, InputError) else users[-1]
     kept = None
     for place, step in reversed(list(enumerate(steps))):
-        if place > last or not files[place].startswith(MACHINERY):
+        if place > last or files[place] in models or not files[place].startswith(MACHINERY):
             kept = TracebackType(kept, step.tb_frame, step.tb_lasti, step.tb_lineno)
     error.__traceback__ = kept

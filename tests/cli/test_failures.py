@@ -14,6 +14,7 @@ import pytest
 
 import procsim as ps
 from procsim.cli import main
+from procsim.engine import user_code
 from tests.analysis.toys import contents
 from tests.support import Built
 
@@ -153,3 +154,12 @@ def test_a_dask_cluster_loses_its_last_worker_and_then_its_scheduler(failing, tm
             assert run.returncode == 1
             assert_one_message(err.split("Waiting for one to join.\n")[-1], message)
             (tmp_path / "begun").unlink()
+
+
+def test_a_script_among_installed_packages_shows_its_own_frames(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(user_code, "LIBRARIES", (*user_code.LIBRARIES, str(tmp_path)))
+    script = tmp_path / "broken.py"
+    script.write_text("import simpy\nenv = simpy.Environment()\nenv.run(1 / 0)\n")
+    assert main(["run", str(script), "--workers", "1"]) == 1
+    files = [line for line in capsys.readouterr().err.splitlines() if line.startswith("  File")]
+    assert files == [f'  File "{script}", line 3, in <module>']
