@@ -19,7 +19,7 @@ def stranded(
             "so the number asked for cannot be reached. Stop the run with until instead."
         )
     if deadlock := held_deadlock(map(allocator_of, stations.values())):
-        return InputError(str(deadlock))
+        return InputError(str(deadlock.text))
     for name, station in stations.items():
         batch = allocator_of(station).rules.batch
         if batch and station.capacity and 0 < len(station.queue) < batch.least:
@@ -67,8 +67,8 @@ def standstill(stations: Mapping[str, Station], more_to_come: bool) -> list[str]
             return [Message("deadlock", text)]
     if deadlock := held_deadlock(map(allocator_of, stations.values())):
         if deadlock.is_certain:
-            raise InputError(str(deadlock))
-        return [Message("deadlock", str(deadlock))]
+            raise InputError(str(deadlock.text))
+        return [Message("deadlock", deadlock.text)]
     stuck = [repr(name) for name, station in stations.items() if station.queue]
     if more_to_come or not stuck:
         return []

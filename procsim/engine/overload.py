@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from procsim.errors import Message
-from procsim.monitoring.records import SERVED
+from procsim.monitoring.records import BUSY, IN_LINE, SERVED, SETUP, WRAP_UP
 from procsim.monitoring.station import StationRecords
 from procsim.randomness.streams import Streams
 from procsim.randomness.tables import Sequence
@@ -80,16 +80,20 @@ def _grew(station: StationRecords, begin: float) -> bool:
 
 
 def measured_load(
-    station: StationRecords, streams: Streams, rate: float | None, length: float
+    station: StationRecords, streams: Streams, rate: float | None, length: float, extra: float
 ) -> Load | None:
-    """The load that a run of this `length` shows, if every visit was one plain service.
+    """The load that a run of this `length` shows, if no service was interrupted.
 
     `rate` is the station's arrival rate, if it is known. The mean service time is that of the
-    stream behind the visits, where one can be matched to them.
+    stream behind the visits, where one can be matched to them. `extra` is the mean time that each
+    visit is known to add for setup and wrap-up.
     """
     visits = station.visits
     done = visits["outcome"] == SERVED
-    if len(station.spells["state"]) or station.staff or not done.any():
+    states = station.spells["state"]
+    if station.staff or station.batches is not None or not done.any():
+        return None
+    if len(states) and not np.isin(states, (IN_LINE, BUSY, SETUP, WRAP_UP)).all():
         return None
     if not (done | (visits["end"] == math.inf)).all():
         return None
@@ -106,4 +110,15 @@ def measured_load(
         variance += times.var() / mean**2 / len(times)
     else:
         return None
-    return Load(rate * mean / station.servers, math.sqrt(variance))
+    places = station.servers
+    if len(states) and places < math.inf:
+        places //= _fewest_units(station)
+    return Load(rate * (mean + extra) / places, math.sqrt(variance), is_bound=bool(len(states)))
+
+
+def _fewest_units(station: StationRecords) -> int:
+    """The fewest servers that one customer took at one time."""
+    if not station.visits["split"][station.visits["start"] < math.inf].all():
+        return 1
+    begin, _, _, customer = station.spans(BUSY, "customer")
+    return int(np.unique(np.c_[begin, customer], axis=0, return_counts=True)[1].min())

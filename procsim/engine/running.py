@@ -21,6 +21,7 @@ from procsim.engine.stopping import BACKGROUND, MOST_IDLE_EVENTS
 from procsim.errors import InputError
 from procsim.monitoring.recorders import Level, final_records, recorders, size_of
 from procsim.monitoring.station import StationRecords
+from procsim.randomness.streams import Stream
 from procsim.timetable import Timetable
 
 
@@ -175,10 +176,13 @@ class Runner:
             return {}
         for one in records:
             station = stations.get(one.name)
-            if station and station.room == math.inf and not allocator_of(station).matcher:
+            if station and station.room == math.inf:
                 everyone = rates and len(one.visits["end"]) == self._customers.entered
                 rate = sum(filter(None, rates)) if everyone else None
-                if load := measured_load(one, self._context.streams, rate, length):
+                rules = allocator_of(station).rules
+                added = (rules.wrap_up, rules.setup if rules.setup_when == "always" else None)
+                extra = sum(x.distribution.mean for x in added if isinstance(x, Stream))
+                if load := measured_load(one, self._context.streams, rate, length, extra):
                     found[one.name] = load
         return found
 

@@ -94,3 +94,52 @@ def test_chance_alone_does_not_make_a_python_model_overloaded(mean, warned):
     simulator = simulator_for(Built(build), customers=100)
     runs = [simulator.run(number) for number in range(40)]
     assert sum("overload" in map(code_of, run.warnings) for run in runs) == warned
+
+
+@pytest.mark.parametrize(
+    ("gap", "service", "servers", "units", "keys", "load"),
+    [
+        (1, 2, 2, 1, {"wrap_up": 0.2}, "1.1"),
+        (1, 0.5, 1, 1, {"setup": 0.55}, "1.05"),
+        (0.95, 1, 10, 6, {}, "1.05"),
+        (1, 0.5, 1, 1, {"setup": 0.2, "wrap_up": 0.25}, None),
+        (1, 0.5, 1, 1, {"setup": 5, "setup_when": "class_changes"}, None),
+        (0.95, 1, 10, 5, {}, None),
+    ],
+)
+def test_a_python_models_load_counts_setup_wrap_up_and_units(
+    gap, service, servers, units, keys, load
+):
+    def build(sim):
+        given = {k: x if k == "setup_when" else sim.stream(k, x) for k, x in keys.items()}
+        desk = ps.Station(sim, servers, name="a", **given)
+        work = sim.stream("work", ps.Exponential(mean=service))
+        gaps = sim.stream("gap", ps.Exponential(mean=gap))
+        sim.process(arrivals(sim, gaps, lambda: (yield desk.serve(work(), units=units))))
+
+    said = [text.partition(" with")[0] for text in ps.simulate(Built(build), until=100).warnings]
+    assert said == ([f"The load on 'a' is {load} or more"] if load else [])
+
+
+@pytest.mark.parametrize(
+    ("clock", "terminal", "page"), [("09:00", "09:01", "09:01"), (None, "time 1", "minute 1")]
+)
+def test_a_deadlock_is_timed_by_the_models_clock(clock, terminal, page):
+    def build(sim):
+        def take(first, second):
+            with first.request() as one:
+                yield one
+                yield sim.timeout(1)
+                with second.request() as other:
+                    yield other
+
+        a, b = ps.Station(sim, name="a"), ps.Station(sim, name="b")
+        sim.process(take(a, b))
+        sim.process(take(b, a))
+
+    study = ps.replicate(
+        Built(build), until=9, clock=clock, time_unit="minute", replications=2, workers=1
+    )
+    [warning] = [text for text in study.warnings if code_of(text) == "deadlock"]
+    assert warning.startswith(f"Deadlock at {terminal}: ")
+    assert study.labels.say(warning).startswith(f"Deadlock at {page}: ")

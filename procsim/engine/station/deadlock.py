@@ -13,6 +13,8 @@ import simpy
 from procsim.engine.kernel import all_needed, waiters
 from procsim.engine.visit import Request, Visit
 from procsim.errors import InputError
+from procsim.sentences import Sentence
+from procsim.text import When
 
 if TYPE_CHECKING:
     from procsim.engine.station.allocator import Allocator
@@ -21,8 +23,9 @@ if TYPE_CHECKING:
 def check_blocking(start: "Allocator") -> None:
     """Raise an error that names the cycle, if this station is part of a deadlock."""
     if cycle := blocking_cycle(start):
+        when = When.at(start.env.now, start.context.settings.wall_clock)
         raise InputError(
-            f"Deadlock at time {start.env.now:g}: {cycle}. Each of these stations is full, and its "
+            f"Deadlock at {when}: {cycle}. Each of these stations is full, and its "
             "servers hold customers who wait for room at the next. Give one of them unlimited "
             'room, or when_full = "lose".'
         )
@@ -75,15 +78,19 @@ def _targets(station: "Allocator") -> list["Allocator"]:
 class Deadlock(NamedTuple):
     """Customers who each hold a server, and wait for one that another of them holds."""
 
-    time: float
+    time: When
     cycle: str
     is_certain: bool  # False if a hand-written process is in it, which another might interrupt
 
-    def __str__(self) -> str:
-        return (
-            f"Deadlock at time {self.time:g}: {self.cycle}. Customers keep a server at each of "
+    @property
+    def text(self) -> Sentence:
+        """What happened, and how to avoid it."""
+        return Sentence(
+            "Deadlock at ",
+            self.time,
+            f": {self.cycle}. Customers keep a server at each of "
             "these stations while they wait for the next, so nobody can go on. Let everyone take "
-            "the stations in the same order, or all at once with together."
+            "the stations in the same order, or all at once with together.",
         )
 
 
@@ -118,8 +125,9 @@ def held_deadlock(stations: Iterable["Allocator"]) -> Deadlock | None:
     if not path:
         return None
     path = path[path.index(following) :]
+    time = max(visit.arrival for visit, _ in obstacles.values())
     return Deadlock(
-        max(visit.arrival for visit, _ in obstacles.values()),
+        When.at(time, stations[0].context.settings.wall_clock),
         " -> ".join(holder.at_allocator.name for holder in (*path, path[0])),
         all(holder.is_routed or holder.is_blocked for holder in needs),
     )
