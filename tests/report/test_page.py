@@ -22,7 +22,7 @@ def test_a_study_has_its_answer_table_warnings_plots_and_command(report):
     study = ps.replicate(Bank(clerks=2), replications=4, workers=1)
     page = report(study, "procsim run bank --clerks 2")
     amount = study.amount("clerks.wait_mean")
-    answer = f"The mean wait at clerks is {amount}, with 95% confidence."
+    answer = f"The mean wait at clerks is {amount} in an average run, with 95% confidence."
     assert {answer, study.warnings[0], "procsim run bank --clerks 2"} <= set(page.words)
     assert len(page.tables[0]) == 1 + len(study.shown)
     assert page.pictures == [
