@@ -5,7 +5,8 @@
 Every study has its own seed. WORD picks the cases whose name contains it, and --share runs that
 share of their studies. The exit code is 1 if a figure misses its goal.
 
-The word "skewed" picks the skewed cases alone. Their studies draw from one pool of runs a case.
+The words "skewed" and "per customer" pick those cases alone. Their studies draw from one pool of
+runs a case.
 """
 
 import argparse
@@ -19,6 +20,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import procsim as ps
+from procsim.analysis.execution.measuring import measure_range
+from procsim.analysis.execution.replications import Replications
+from procsim.analysis.experiment import Experiment
 from procsim.analysis.statistics.intervals import estimate, too_skewed
 from procsim.errors import ResultWarning, code_of
 from procsim.models.bank import Bank
@@ -116,6 +120,72 @@ POOL, SKEWED_STUDIES, WAIT = 20_000, 10_000, "server.wait_mean"
 MOST_UNWARNED = 0.07  # the goal for misses of Student's t that come with no warning
 
 
+class Day(NamedTuple):
+    """Poisson arrivals until closing, gamma service times, and all who came are served."""
+
+    name: str
+    gap: float
+    service: float
+    shape: int
+    servers: int
+    until: float
+    within: float
+
+
+DAYS = [
+    Day("per customer: M/M/3, 27 customers", 40, 90, 1, 3, 1080, 120),
+    Day("per customer: M/E4/3, 252 customers", 1 / 0.6, 4, 4, 3, 420, 5),
+    Day("per customer: M/M/1, 96 customers", 1.25, 1, 1, 1, 120, 5),
+]
+POOLED = ("server.wait_mean", "server.service_level", "server.wait_p90")
+DAY_POOL, DAY_STUDIES, TRUE_CUSTOMERS, LEAST_POOLED = 20_000, 4000, 10_000_000, 0.92
+
+
+def true_figures(day: Day, draws: np.random.Generator) -> list[float]:
+    """The `POOLED` metrics of all customers, from many days side by side. It uses no procsim."""
+    days = round(TRUE_CUSTOMERS * day.gap / day.until)
+    clock, free, waits = np.zeros(days), np.zeros((days, day.servers)), []
+    while len(clock):
+        clock = clock + draws.exponential(day.gap, len(clock))
+        free, clock = free[clock <= day.until], clock[clock <= day.until]
+        start = np.maximum(clock, free[:, 0])
+        waits.append(start - clock)
+        free[:, 0] = start + draws.gamma(day.shape, day.service / day.shape, len(clock))
+        free.sort(axis=1)
+    everyone = np.concatenate(waits)
+    return [everyone.mean(), np.mean(everyone <= day.within), np.percentile(everyone, 90)]
+
+
+def measure_per_customer(day: Day, seed: int, share: float) -> bool:
+    """Each study is 100 real runs, drawn from a pool and given to the estimators of `replicate`."""
+    size, studies = math.ceil(DAY_POOL * share), math.ceil(DAY_STUDIES * share)
+    draws = np.random.default_rng(seed)
+    truths = true_figures(day, draws)
+    service = ps.Gamma(mean=day.service, sd=day.service / math.sqrt(day.shape))
+    model = Queue(interarrival=ps.Exponential(mean=day.gap), service=service, servers=day.servers)
+    rules = {"until": day.until, "drain": True, "within": day.within, "per": "customer"}
+    held = np.zeros((2, len(POOLED)))
+    with Experiment(rules | {"seed": seed, "workers": 1}, None) as experiment:
+        simulator, options = experiment.simulator(model), experiment.options
+        pool = [
+            run._replace(metrics={name: run.metrics[name] for name in POOLED})
+            for run in measure_range(simulator, options, 0, range(size))
+        ]
+        for picks in draws.integers(size, size=(studies, 100)):
+            runs = Replications(simulator, options, experiment.workers)
+            for pick in picks:
+                runs.add(pool[pick])
+            for skewed, place in np.ndindex(held.shape):
+                low, high = runs.estimate_metric(POOLED[place], skewed=bool(skewed)).ends(0.95)
+                held[skewed, place] += low <= truths[place] <= high
+    held /= studies
+    for name, truth, shares in zip(POOLED, truths, held.T, strict=True):
+        cells = [day.name, name, f"{truth:.3g}", *(share_text(one, studies) for one in shares)]
+        missed = ", a goal is missed" if shares[1] < LEAST_POOLED else ""
+        print("|", " | ".join(cells) + missed, "|", flush=True)
+    return bool(held[1].min() >= LEAST_POOLED)  # the skewed interval is the default per customer
+
+
 def share_text(share: float, studies: int) -> str:
     return f"{share:.1%} ± {100 * math.sqrt(share * (1 - share) / studies):.1f}"
 
@@ -181,6 +251,9 @@ def main() -> int:
         print("\n| case | runs | t holds | t warns | t misses, no warning | skewed holds |")
         print("|---" * 6 + "|")
         met += [measure_skewed(case, first, asked.share) for case in skewed]
+    if days := [day for day in DAYS if asked.word in day.name]:
+        print("\n| case | metric | truth | t holds | skewed holds |\n" + "|---" * 5 + "|")
+        met += [measure_per_customer(day, first, asked.share) for day in days]
     if asked.word in "common random numbers":
         met.append(common_numbers(first))
     return 0 if all(met) else 1
