@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from procsim.analysis import wording
+from procsim.analysis.average_run import customers_differ, percentiles
 from procsim.analysis.estimation import left_out, metrics_to_show, study_of, unseen_events
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment, Metrics
@@ -281,6 +282,10 @@ def compare(model: Model, vary: Vary, *, metric: Metrics = None, **options: obje
         for (_, study), runs in zip(scenarios, all_runs, strict=True):
             study.warnings += left_out(study, names if experiment.metric else waits)
             study.warnings += never_varied(unseen_events(runs, study, asked), study.confidence)
+        for (_, study), runs in zip(scenarios, all_runs, strict=True):
+            if differing := customers_differ(runs, [*asked, *percentiles(names)]):
+                study.warnings += differing
+                break  # one example is enough, and another may cost more runs
         differences = [
             Difference(values, models[0][0], name, *_difference(runs, all_runs[0], name, joint()))
             for name in names

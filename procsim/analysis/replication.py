@@ -1,6 +1,7 @@
 """Replicates a model, and estimates its metrics."""
 
 from procsim.analysis import folder, wording
+from procsim.analysis.average_run import customers_differ, percentiles
 from procsim.analysis.estimation import left_in_line, metrics_to_show, study_of, unseen_events
 from procsim.analysis.execution.batches import correlation_warnings, run_in_batches
 from procsim.analysis.execution.replications import Replications
@@ -64,6 +65,8 @@ def replicate(
             if batches is None:
                 study = replicated(experiment, runs)
                 study.warnings += left_in_line(study)
+                usual = [*filter(None, [study.main_metric]), *percentiles(study.shown)]
+                study.warnings += customers_differ(runs, study.shown if metric else usual)
             else:
                 study = _in_batches(experiment, runs, batches)
         except KeyboardInterrupt:

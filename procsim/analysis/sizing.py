@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from procsim.analysis import wording
+from procsim.analysis.average_run import customers_differ
 from procsim.analysis.estimation import left_out, study_of
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment
@@ -194,6 +195,7 @@ def size(
             scenarios.append(Scenario(values, study))
             if verdicts[-1] != MISSED:
                 study.warnings += left_out(study, targets.metrics)
+                study.warnings += customers_differ(runs, targets.metrics, targets)
             if verdicts[-1] == MET:
                 study.warnings += targets.doubts(runs, study)
                 study.warnings += missed_in_intervals(runs, targets)
