@@ -143,6 +143,7 @@ def test_an_edited_model_file_cannot_resume(run, faulty, tmp_path, capsys):
     saved = json.loads((tmp_path / "out" / "run.json").read_text())
     assert saved.pop("versions")["procsim"] == ps.__version__
     assert saved.pop("record_lines") == {}
+    assert saved.pop("states_its_unit") is False
     assert saved == found == run(faulty, *flags)
     (tmp_path / "my model.py").write_text(FAULTY.replace("record(draw)", "record(2 * draw)"))
     assert main(["run", faulty, *flags]) == 2

@@ -80,7 +80,7 @@ class Shop(ps.Model):
 def test_each_class_has_its_waits_beside_those_who_gave_up(report):
     (table,) = (x for x in report(ps.simulate(Shop())).tables if x[0][1] == ["class"])
     rows = [[cell[0] for cell in row] for row in table]
-    assert rows[0][2::2] == ["Mean wait (min)", "Share who give up"]
+    assert rows[0][2::2] == ["Mean wait", "Share who give up"]
     found = {(row[0], row[1]): numbers(f"{row[2]} {row[4]}") for row in rows[1:]}
     assert found == {
         ("desk", "member"): [1.5, 0],
