@@ -27,7 +27,7 @@ class Works(ps.Model):
         def customer():
             visit = yield first.serve(work(), hold=True)
             yield second.serve(0.5 * work())
-            visit.release()
+            visit.cancel()
             yield shared.serve(1.5 * work())
             with pump.request() as turn:
                 yield turn
