@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 
 from procsim.analysis import folder, wording
+from procsim.analysis.average_run import customers_differ
 from procsim.analysis.candidates import Candidate, Candidates
 from procsim.analysis.estimation import left_out, study_of, unseen_events
 from procsim.analysis.objective import Objective
@@ -226,6 +227,8 @@ class _Contest:
             doubtful = [one.metric for one in self.targets if one.rests_on_no_hits(best.runs)]
             events = unseen_events(best.runs, study, [*self.objective.metrics, *doubtful])
             study.warnings += never_varied(events, study.confidence)
+            missed = customers_differ(best.runs, (), self.targets)  # on the runs that met them
+            study.warnings += missed or customers_differ(fresh.runs, study.shown)
         status = "found" if chosen else "unreachable"
         refusals = (wording.label(grid.changes(x)) + f": {why}" for x, why in grid.refused.items())
         return Optimum(
