@@ -31,7 +31,8 @@ def select_metrics(patterns: str | Iterable[str], names: Sequence[str]) -> list[
     """
     chosen: list[str] = []
     for pattern in [patterns] if isinstance(patterns, str) else patterns:
-        found = [pattern] if pattern in names else fnmatch.filter(names, str(pattern))
+        # The name is taken from `names`, where it may be `Defined`.
+        found = [x for x in names if x == pattern] or fnmatch.filter(names, str(pattern))
         if not found:  # a bare measure means that of each station, and not of each class too
             ends = [name for name in names if name.endswith(f".{pattern}")]
             found = [name for name in ends if name.count(".") == min(n.count(".") for n in ends)]

@@ -16,7 +16,7 @@ from procsim.analysis.result import MOST_PLOTTED, WIDTH, Plot
 from procsim.analysis.table import Column, Table
 from procsim.analysis.wording import Number, Scale, Title
 from procsim.errors import InputError, Message
-from procsim.monitoring.catalogue import lookup, unit
+from procsim.monitoring.catalogue import Defined, lookup, unit
 from procsim.randomness.distributions import Floats
 from procsim.sentences import Advice, Sentence, joined
 from procsim.text import WallClock, When, has_spread
@@ -56,10 +56,12 @@ def headline(frame: pd.DataFrame, shown: Sequence[str], overall: Mapping[str, fl
     """
     known = set(frame["metric"])
     usual = [name for name in shown if name in known]
+    own = [name for name in usual if isinstance(name, Defined)]
+    usual = [name for name in usual if name not in own]
     owners = [lookup(name).owner for name in usual]
     stations = [one for one in owners if {f"{one}.queue_mean", f"{one}.wait_mean"} <= known]
     if not stations:
-        return sorted(usual, key=lambda name: lookup(name).measure.rank)[:3]
+        return own + sorted(usual, key=lambda name: lookup(name).measure.rank)[:3]
     own = list(itertools.takewhile(lambda name: not lookup(name).built_in, usual))
     station, lead, _ = lookup(usual[min(len(own), len(usual) - 1)])
     if lead.name == "wait_mean" or station not in stations:
@@ -84,7 +86,7 @@ def tables(
     edges = [frame["start"].min(), *frame["end"].unique()[:MOST_ROWS]]
     found: list[Table] = []
     for owner in dict.fromkeys(lookup(name).owner for name in metrics):
-        times = Column(f"{owner}, by time", When.spans(edges, clock))
+        times = Column(f"{owner}, by time" if owner else "by time", When.spans(edges, clock))
         columns = [times]
         for name in (name for name in metrics if lookup(name).owner == owner):
             rows = frame[frame["metric"] == name].head(MOST_ROWS)

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from procsim.analysis.table import cell_text
-from procsim.analysis.wording import Goal, Metric, Parameter, Title, Values, limit, spelled
+from procsim.analysis.wording import Goal, Metric, Parameter, Title, Values, limit, own_words, spelled
 from procsim.monitoring import catalogue
-from procsim.monitoring.catalogue import Unit, lookup
+from procsim.monitoring.catalogue import Defined, Unit, lookup
 from procsim.sentences import Advice, Capital, Sentence, capital, parts_of
 from procsim.text import WallClock, When, clock_time
 
@@ -91,6 +91,8 @@ class Labels:
 
     def measure(self, metric: str) -> str:
         """What is measured, without where."""
+        if isinstance(metric, Defined):
+            return own_words(metric)
         measure = lookup(metric).measure
         words = _PLAINER.get(measure.name, measure.label)
         if is_service_level(metric) and self.threshold:
@@ -100,8 +102,8 @@ class Labels:
     def name(self, metric: str) -> str:
         """What is measured and where, in words that can follow "the"."""
         owner, measure, built_in = lookup(metric)
-        if not owner or measure is catalogue.UNKNOWN:
-            return f"value of {metric}"
+        if not owner or measure is catalogue.UNKNOWN or isinstance(metric, Defined):
+            return own_words(metric)
         if not built_in:
             return f"{measure.label} of {owner}"
         place, _, part = owner.partition(".")
@@ -129,7 +131,8 @@ class Labels:
         return f"the {self.name(target[0])} {limit(*target, self.time_unit)}"
 
     def explained(self, metrics: Iterable[str]) -> list[str]:
-        """A sentence for each kind of service level among these metrics."""
+        """A sentence for each kind of service level, and each definition, among these metrics."""
+        metrics = list(dict.fromkeys(metrics))
         wait = self.threshold or "the threshold"
         meanings = {
             "service_level": f"Service level: of those who were served, the share who waited at "
@@ -138,7 +141,8 @@ class Labels:
             "were lost count as too late.",
         }
         present = {lookup(metric).measure.name for metric in metrics}
-        return [text for name, text in meanings.items() if name in present]
+        own = [f"{x} = {x.text}." for x in metrics if isinstance(x, Defined) and x != x.text]
+        return [text for name, text in meanings.items() if name in present] + own
 
 
 def is_service_level(metric: str) -> bool:

@@ -75,12 +75,18 @@ class Target(NamedTuple):
                 f'Cannot read the target {brief(text)}. Write it like "desk.wait_mean<=2" or '
                 '"desk.service_level>=0.8", with the quotes.'
             )
-        if value > 1 and lookup(metric).measure.unit is Unit.SHARE:
+        target = cls(metric, relation, value)
+        return target.checked() if "." in metric else target  # a bare name may be a defined one
+
+    def checked(self) -> Self:
+        """Itself. Raises InputError if its metric is a share, and its value is above 1."""
+        if self.value > 1 and lookup(self.metric).measure.unit is Unit.SHARE:
+            limit = exact_number(self.value)
             raise InputError(
-                f"{metric} is a share from 0 to 1, so {limit} cannot be its target. Write "
-                f"{limit}% or {value / 100:g}."
+                f"{self.metric} is a share from 0 to 1, so {limit} cannot be its target. Write "
+                f"{limit}% or {self.value / 100:g}."
             )
-        return cls(metric, relation, value)
+        return self
 
     def __str__(self) -> str:
         return f"{self.metric}{self.relation}{exact_number(self.value)}"
@@ -164,7 +170,7 @@ class Targets(list[Target]):
     def among(self, names: Sequence[str]) -> "Targets":
         """A target for each of these metrics that a short name or a pattern picks."""
         return Targets(
-            target._replace(metric=name)
+            target._replace(metric=name).checked()
             for target in self
             for name in select_metrics(target.metric, names)
         )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from procsim.errors import Message
-from procsim.monitoring.catalogue import Unit, lookup, unit
+from procsim.monitoring.catalogue import Defined, Unit, lookup, unit
 from procsim.sentences import Advice, Sentence, joined
 from procsim.text import exact_number, has_spread, rounded
 
@@ -31,7 +31,7 @@ class Title:
     short: bool = False
 
     def __str__(self) -> str:
-        name = lookup(self.name).measure.name if self.short else self.name
+        name = (lookup(self.name).measure.name if self.short else "") or self.name
         return f"{name} ({self.unit})" if self.unit else name
 
 
@@ -113,10 +113,10 @@ class Scale:
     @classmethod
     def of(cls, metric: str, unit: str = "") -> Self:
         """The scale of a metric."""
-        _, measure, built_in = lookup(metric)
-        if not built_in:  # a user's tally may hold any number
+        found = lookup(metric)
+        if not (found.built_in or isinstance(metric, Defined)):  # a tally may hold any number
             return cls(unit)
-        return cls(unit, is_share(metric), bounds=measure.bounds)
+        return cls(unit, is_share(metric), bounds=found.bounds)
 
     @classmethod
     def of_difference(cls, metric: str, unit: str | None = None) -> Self:
@@ -190,6 +190,8 @@ def is_share(metric: str) -> bool:
 
 def is_of_customers(metric: str, names: Container[str]) -> bool:
     """Whether it is a mean, share or percentile of customers. `names` are the model's metrics."""
+    if isinstance(metric, Defined):
+        return metric.of_customers
     _, measure, built_in = lookup(metric)
     if built_in:
         return measure.name.startswith(_OF_CUSTOMERS) and measure.name != "wait_max"
@@ -197,11 +199,20 @@ def is_of_customers(metric: str, names: Container[str]) -> bool:
     return is_tally and measure.name in ("mean", "p50", "p90", "p95")
 
 
+def own_words(metric: str) -> str:
+    """A user's own metric, in words that can follow "the"."""
+    if not isinstance(metric, Defined) or metric == metric.text:
+        return f"value of {metric}"
+    if metric.form == "share":
+        return f"share of {'customers' if metric.of_customers else 'time'} ({metric})"
+    return f"{'probability' if metric.form == 'probability' else 'value'} of {metric}"
+
+
 def phrase(metric: str) -> Sentence:
     """`clerks.wait_mean` as "the mean wait (clerks)"."""
     owner, measure, built_in = lookup(metric)
     if not (built_in and owner):
-        return Sentence(Metric(metric, f"the value of {metric}"))
+        return Sentence(Metric(metric, f"the {own_words(metric)}"))
     return Sentence(Metric(metric, f"the {measure.label} ({owner.replace('.', ', ')})"))
 
 

@@ -11,6 +11,7 @@ from procsim.errors import InputError, brief, nonnegative, one_of, positive, who
 from procsim.text import WallClock
 
 STOPPING_RULES = ("until", "customers", "events")
+_RESERVED = ("share", "percentile", "min", "max", "replication", "batch")  # functions and columns
 
 
 class Unstated(str):
@@ -43,6 +44,41 @@ def _time_of_day(name: str, value: object) -> str:
     return text
 
 
+def _definitions(_: str, value: object) -> dict[str, str] | None:
+    """From a mapping, or from texts such as "NAME = ..". The model's runs decide the rest."""
+    if isinstance(value, Mapping):
+        pairs = list(value.items())
+    else:
+        pairs = [_sides(text) for text in (value if isinstance(value, list | tuple) else [value])]
+    found: dict[str, str] = {}
+    for name, text in pairs:
+        is_word = isinstance(name, str) and name.isidentifier()
+        if not (is_word or (name == text and "(" in str(name))):  # an objective's share(..)
+            raise InputError(
+                f"{brief(name)} cannot name a metric. Use letters, digits and _, as in full_ward."
+            )
+        if name in found:
+            raise InputError(f"The metric {name!r} is defined twice. Leave one out, or rename it.")
+        if name in _RESERVED:
+            raise InputError(f"The name {name!r} is taken by procsim. Give the metric another.")
+        if isinstance(text, bool) or not isinstance(text, str | int | float):
+            raise InputError(
+                f'The metric {name!r} needs a text, such as "share(ward.number >= 12)", '
+                f"not {brief(text)}."
+            )
+        found[name] = str(text).strip()
+    return found or None
+
+
+def _sides(text: object) -> tuple[str, str]:
+    if not (isinstance(text, str) and (sides := re.fullmatch(r"([^=<>!]*)=(?!=)(.*)", text, re.S))):
+        raise InputError(
+            'A definition is NAME = EXPRESSION, as in "full = share(ward.number >= 12)", '
+            f"not {brief(text)}."
+        )
+    return sides[1].strip(), sides[2]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """A model's default way to run. A caller may override each value by its keyword or its flag.
@@ -73,6 +109,9 @@ class Settings:
         "run|customer",
         check=_per,
         group="Replications",
+    )
+    define: Mapping[str, str] | None = option(
+        None, "A metric of your own.", "'NAME = ..'", check=_definitions, flag_type=list[str]
     )
     time_unit: str = option(DEFAULT_UNIT, "The name of the unit of time.", "UNIT")
     clock: str | None = option(
@@ -111,7 +150,13 @@ class Settings:
 
 
 def overridden(settings: Settings, given: Mapping[str, object]) -> Settings:
-    """The settings with a caller's values. A caller's stopping rule replaces the model's."""
+    """The settings with a caller's values.
+
+    A caller's stopping rule replaces the model's, and a caller's definitions add to the model's.
+    """
+    if "define" in given:
+        added = _definitions("define", given["define"]) or {}
+        given = {**given, "define": {**(settings.define or {}), **added}}
     if any(rule in given for rule in STOPPING_RULES):
         given = {**dict.fromkeys(STOPPING_RULES), **given}
     return replace(settings, **given)  # type: ignore[arg-type]

@@ -254,6 +254,18 @@ class Metric(NamedTuple):
     built_in: bool
 
     @property
+    def bounds(self) -> tuple[float, float]:
+        """Its range. Of a user's own, a time may be a difference, and so below 0."""
+        least, most = self.measure.bounds
+        is_known = self.built_in or self.measure.unit in (COUNT, SHARE) or self.is_a_wait
+        return least if is_known else -math.inf, most
+
+    @property
+    def is_a_wait(self) -> bool:
+        """Whether it is defined as a share or a percentile of waits or sojourns."""
+        return not self.measure.name and self.measure.about_waiting
+
+    @property
     def better(self) -> str | None:
         """Whether "lower" or "higher" is better. None if that depends on who asks."""
         name = self.measure.name
@@ -277,7 +289,6 @@ class Defined(str):
         by_interval: Whether it is measured in each interval too.
         quantity: What a share or a percentile is of, if that is one quantity.
         of_customers: Whether the quantity has a value for each customer, and not for each time.
-        percent: That of a percentile.
     """
 
     text: str
@@ -286,7 +297,6 @@ class Defined(str):
     by_interval: bool = False
     quantity: str = ""
     of_customers: bool = False
-    percent: float | None = None
 
     def __new__(cls, name: str, **facts: Any) -> Self:
         self = super().__new__(cls, name)

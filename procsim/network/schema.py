@@ -34,7 +34,7 @@ _TOP: Readers = {
     "time_unit": values.typed(str, 'text, such as "minute"'),
     "caution": values.typed(str, "text in quotes"),
 }
-_NOT_UNDER_RUN = ("time_unit", "max_visits")  # the first is at the top, and the second is a flag
+_NOT_UNDER_RUN = ("time_unit", "define", "max_visits")  # at the top, under [metrics], and a flag
 _RUN: Readers = {
     **{key.name: _setting for key in fields(Settings) if key.name not in _NOT_UNDER_RUN},
     "drain": values.typed(bool, "true or false"),
@@ -94,6 +94,8 @@ def read_tables(data: Mapping[str, object]) -> Keys:
         found = {"time_unit": DEFAULT_UNIT, "caution": "", **_read(data, _TOP, "")}
         with under("run"):
             found["run"] = _read(data.get("run", {}), _RUN, "run")
+        with under("metrics"):
+            found["run"]["define"] = _setting("define", _table(data.get("metrics", {}), "metrics"))
         for part in _NAMED_TABLES:
             with under(part):
                 found[part] = _named_tables(data, part)
@@ -117,7 +119,7 @@ def _check_spelling(data: Mapping[str, object]) -> None:
         with under(key):
             if key in _RUN:
                 raise InputError("this key belongs under [run].")
-            one_of("key", key, [*_TOP, "run", *_NAMED_TABLES])
+            one_of("key", key, [*_TOP, "run", "metrics", *_NAMED_TABLES])
 
 
 def _named_tables(data: Mapping[str, object], part: str) -> dict[str, Keys]:

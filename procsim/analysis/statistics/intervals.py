@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import special
 
-from procsim.monitoring.catalogue import Unit, lookup
+from procsim.monitoring.catalogue import Defined, Unit, lookup
 from procsim.randomness.distributions import Floats
 
 VALUES_PER_CONTROL = 10  # with fewer, fitting a control adds more noise than it removes
@@ -29,7 +29,7 @@ class Estimate(NamedTuple):
     variance_saved: float = math.nan  # against as many independent runs, as a share
     skewness: float | None = None  # of the mean: that of the values, divided by √n
     bounds: tuple[float, float] = (-math.inf, math.inf)  # set by `of_metric`
-    hits: int | None = None  # how many values are 1, if the others are 0
+    hits: float | None = None  # how many values are 1, if the others are 0
 
     def of_metric(self, metric: str, values: Floats) -> Self:
         """This estimate of a metric's `values`, with an interval that suits the metric.
@@ -38,12 +38,13 @@ class Estimate(NamedTuple):
         what is possible, as a skewed one does. Otherwise Student's t is as the textbooks have it.
         """
         values = values[np.isfinite(values)]
-        if self.error > 0 and len(values) >= FEW_RUNS:
-            is_count = lookup(metric).measure.unit is Unit.COUNT  # the next run may give 2
+        _, measure, built_in = lookup(metric)
+        if self.error > 0 and (len(values) >= FEW_RUNS or not built_in):
+            is_count = measure.unit is Unit.COUNT  # the next run may give 2
             if not is_count and _is_yes_or_no(values):
                 independent = math.isnan(self.variance_saved)
                 return self._kept_to(0, 1)._replace(hits=int(values.sum()) if independent else None)
-            if is_rare(values):
+            if len(values) >= FEW_RUNS and is_rare(values):
                 return self._kept_to(*possible_range(metric, values))
         return self.in_range(metric, values)
 
@@ -55,7 +56,13 @@ class Estimate(NamedTuple):
         return self.error > 0 and (_is_yes_or_no(values) or is_rare(values))
 
     def in_range(self, metric: str, values: Floats) -> Self:
-        """This estimate, with a skewed interval kept to what is possible for the metric."""
+        """This estimate, with a skewed interval kept to what is possible for the metric.
+
+        One that is defined as a comparison gets the binomial interval, even if it never varied.
+        """
+        if isinstance(metric, Defined) and metric.form == "probability" and self.n:
+            independent = math.isnan(self.variance_saved)
+            return self._kept_to(0, 1)._replace(hits=self.mean * self.n if independent else None)
         return self if self.skewness is None else self._kept_to(*possible_range(metric, values))
 
     def _kept_to(self, least: float, most: float) -> Self:
@@ -82,11 +89,11 @@ class Estimate(NamedTuple):
 
     def _sides(self, confidence: float) -> tuple[float, float]:
         """How far the interval reaches below the mean, and above it."""
-        if not self.error:
-            return 0.0, 0.0
         if self.hits is not None:
             low, high = proportion(self.hits, self.n, confidence)
             return self.mean - low, high - self.mean
+        if not self.error:
+            return 0.0, 0.0
         below = above = t = float(-special.stdtrit(self.df, (1 - confidence) / 2))
         if self.skewness:
             # Willink's interval would also shorten one side, which few values cannot justify.
@@ -113,9 +120,8 @@ def possible_range(metric: str, values: Floats) -> tuple[float, float]:
     A user's level or tally may hold any number. One with a name like ours, as "ward.wait" has,
     shows itself only by `values` beyond a bound.
     """
-    _, measure, built_in = lookup(metric)
-    least, most = measure.bounds
-    if (values < least).any() or not (built_in or measure.unit is Unit.COUNT):
+    least, most = lookup(metric).bounds
+    if (values < least).any():
         least = -math.inf
     return least, math.inf if (values > most + 1e-9).any() else most
 
@@ -216,7 +222,7 @@ def difference(first: Estimate, second: Estimate) -> Estimate:
     return found._replace(skewness=first.skewness * ours**3 - second.skewness * theirs**3)
 
 
-def proportion(hits: int, n: int, confidence: float) -> tuple[float, float]:
+def proportion(hits: float, n: int, confidence: float) -> tuple[float, float]:
     """Clopper and Pearson's interval for a probability."""
     tail = (1 - confidence) / 2
     low = special.betaincinv(hits, n - hits + 1, tail) if hits else 0

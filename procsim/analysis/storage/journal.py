@@ -28,6 +28,7 @@ from procsim.errors import InputError, Message, code_of
 from procsim.monitoring.by_interval import ByInterval
 from procsim.monitoring.pooled import Percentile, Quotient, Sketch, percentile, quotient
 from procsim.randomness.distributions import Floats
+from procsim.monitoring.catalogue import definitions_of, with_definitions
 from procsim.text import json_ready, write_csv
 
 FORMAT = 1
@@ -76,6 +77,8 @@ class Journal:
         }
         if pooled := _pooled(measured.metrics):
             line["pooled"] = pooled
+        if line["names"] and (definitions := definitions_of(names)):
+            line["definitions"] = definitions
         if measured.intervals is not None:
             line["intervals"] = _packed(measured.intervals, names)
         self._append(line)
@@ -154,7 +157,8 @@ class Journal:
             for number, text in enumerate(file):
                 try:
                     line = json.loads(text)
-                    names = names if line["names"] is None else line["names"]
+                    if line["names"] is not None:
+                        names = with_definitions(line["names"], line.get("definitions", {}))
                     measured = _measurements(line, names)
                     whole = line["check"] == self._check_sum(line["sizes"])
                     if not (whole and text.endswith(b"\n") and line["replication"] == number):
