@@ -17,6 +17,7 @@ from procsim.analysis.storage.journal import FORMAT, JOURNAL, RECORDS, coded, re
 from procsim.analysis.storage.record_files import RecordFile, damaged, read_numbers
 from procsim.analysis.study import Study
 from procsim.errors import InputError, Message, brief
+from procsim.monitoring.catalogue import with_definitions
 from procsim.saving import replacing
 from procsim.text import write_csv
 
@@ -157,7 +158,12 @@ def _why_no_study(folder: Path) -> str:
 
 
 def _study(saved: dict[str, Any], folder: Path) -> Study:
-    metrics = saved["metrics"]
+    definitions = saved.get("definitions", {})
+    names = with_definitions(saved["metrics"], definitions)
+    metrics = {name: saved["metrics"][name] for name in names}
+    if "every" in saved["method"]:
+        every = saved["method"]["every"]
+        every["shown"] = with_definitions(every["shown"], definitions)
     has_savings = any("variance_saved" in row for row in metrics.values())
     columns = [*_COLUMNS, "variance_saved"] if has_savings else _COLUMNS
     estimates = pd.DataFrame(
@@ -180,7 +186,8 @@ def _study(saved: dict[str, Any], folder: Path) -> Study:
         if (path := folder / f"{name}.csv").exists()
     }
     return Study(
-        **{key: saved[key] for key in (*copied, "shown")},
+        **{key: saved[key] for key in copied},
+        shown=with_definitions(saved["shown"], definitions),
         warnings=coded(saved["warnings"], saved.get("warning_codes")),
         replications=replications,
         estimates=estimates,
