@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from procsim.analysis.headline import select_metrics
+from procsim.analysis.wording import is_of_customers
 from procsim.engine import Model
 from procsim.engine.history import History
 from procsim.errors import InputError, Message, at, brief, unknown
@@ -17,9 +18,10 @@ from procsim.expressions import RELATIONS, Expression, Name, Node, Statistic, Va
 from procsim.models.interface import Interface
 from procsim.monitoring.by_interval import ByInterval, pools
 from procsim.monitoring.catalogue import Defined, Unit, lookup
-from procsim.monitoring.groups import Ratio, divided
-from procsim.monitoring.named import Quantities
-from procsim.monitoring.quantities import Heights
+from procsim.monitoring.groups import OneGroup, Ranked, Ratio, divided
+from procsim.monitoring.named import Quantities, Quantity
+from procsim.monitoring.quantities import Heights, Observations
+from procsim.monitoring.steps import Steps
 from procsim.monitoring.window import TIE
 from procsim.randomness.distributions import Floats
 
@@ -46,7 +48,7 @@ def read_definitions(
         quantities |= history.quantities()
         reader = _Reader(history.settings.define or {}, model, metrics, quantities)
         try:
-            return reader.definitions()
+            return reader.definitions(history.window.pooled)
         except InputError:
             # Of a model whose structure is known, only a class can be missing from a run.
             may_be_rare = reader.missing.count(".") > 1 or not model.network
@@ -61,6 +63,7 @@ class Definitions:
 
     _expressions: Mapping[Defined, Expression]
     _parameters: Mapping[str, float]
+    _pooled: bool
 
     @property
     def needs(self) -> set[str]:
@@ -70,18 +73,28 @@ class Definitions:
     def measure(
         self, metrics: Mapping[str, float], quantities: Quantities, end: float, warn: Warn
     ) -> dict[str, float]:
-        """These metrics of a stretch of a run that ends at `end`, and then the defined ones."""
+        """These metrics of a stretch of a run that ends at `end`, and then the defined ones.
+
+        One that is just a share, a percentile or another metric can be pooled as ours can.
+        """
         found = dict(metrics)
-        made = {name: functools.cache(quantities[name]) for name in self._quantities(quantities)}
+        value_of = functools.partial(self._value, found)
+        quantity = functools.cache(functools.partial(_quantity, quantities))
 
         def statistic(node: Statistic, argument: float) -> float:
-            if node.relation:
-                return divided({"": _share(made, node, argument, end)})[""]
-            return _percentile(made, node, argument)
+            of = quantity(node.quantity)
+            one = _share(of, node, argument, end) if node.relation else _ranked(of, node, argument)
+            return divided({"": one}, self._pooled)[""]
 
         for name, expression in self._expressions.items():
-            value = expression.evaluate(functools.partial(self._value, found), statistic, warn)
-            found[name] = value if math.isfinite(value) else math.nan
+            if isinstance(root := expression.root, Statistic):
+                argument = expression._replace(root=root.argument)
+                value = statistic(root, argument.evaluate(value_of, statistic, warn))
+            elif isinstance(root, Name):
+                value = value_of(root.name)
+            else:
+                value = expression.evaluate(value_of, statistic, warn)
+            found[name] = math.nan if math.isinf(value) else value
         return found
 
     def measure_intervals(
@@ -107,7 +120,7 @@ class Definitions:
             argument = Expression("", node.argument).evaluate(
                 functools.partial(self._value, overall)
             )
-            ratio = _share(quantities, node, argument, end)
+            ratio = _share(_quantity(quantities, node.quantity), node, argument, end)
             return np.resize(ratio.part, size), np.resize(ratio.whole, size)
 
         for name, expression in self._expressions.items():
@@ -116,15 +129,14 @@ class Definitions:
             if isinstance(expression.root, Statistic):
                 rows[name] = share(expression.root)
                 continue
+            if isinstance(expression.root, Name) and expression.root.name in rows:
+                rows[name] = rows[expression.root.name]
+                continue
             found = expression.evaluate(value_of, lambda node, _: _quotient(*share(node)), warn)
             known = np.isfinite(found) & (table.lengths > 0)
             rows[name] = np.where(known, found, 0.0), known.astype(float)
         both = np.array(list(rows.values()), float).reshape(len(rows), 2, size)
         return table._replace(names=tuple(rows), parts=both[:, 0], wholes=both[:, 1])
-
-    def _quantities(self, known: Collection[str]) -> set[str]:
-        used = {node.quantity for one in self._expressions.values() for node in one.statistics}
-        return used.intersection(known)
 
     def _value(self, metrics: Mapping[str, float], name: str) -> float:
         if name in self._parameters:
@@ -144,36 +156,36 @@ def _is_crowd(quantity: str) -> bool:
     return quantity.endswith((".number", ".queue", ".busy", ".on_duty"))
 
 
-def _share(known: Quantities, node: Statistic, limit: float, end: float) -> Ratio:
+def _quantity(known: Quantities, name: str) -> Quantity:
+    """A class that never came has no waits, and none of it is present at any time."""
+    if name in known:
+        return known[name]()
+    if _is_crowd(name) and "system.number" in known:
+        everyone = known["system.number"]()
+        assert isinstance(everyone, Heights)
+        return Heights(Steps(everyone.steps.times[:1], np.zeros(1)), everyone.bins)
+    return Observations(np.empty(0), OneGroup(0))
+
+
+def _share(quantity: Quantity, node: Statistic, limit: float, end: float) -> Ratio:
     """Of the time or of the customers. A value that differs by rounding ties with the limit."""
-    holds = RELATIONS[node.relation or ""]
     if math.isnan(limit):
         return Ratio(0.0, 0.0)
-    if node.quantity not in known:  # a class that never came
-        if not (_is_crowd(node.quantity) and "system.number" in known):
-            return Ratio(0.0, 0.0)
-        present = known["system.number"]()
-        assert isinstance(present, Heights)
-        return Ratio(holds(0, limit) * present.bins.length, present.bins.length)
-    quantity = known[node.quantity]()
     values = quantity.steps.values if isinstance(quantity, Heights) else quantity.values
-    rounding = TIE * (abs(limit) + (abs(end) if _is_time(node.quantity) else 0))
     if math.isfinite(limit):
+        rounding = TIE * (abs(limit) + (abs(end) if _is_time(node.quantity) else 0))
         values = np.where(np.abs(values - limit) <= rounding, limit, values)
+    chosen = RELATIONS[node.relation or ""](values, limit)
     if not isinstance(quantity, Heights):
-        return quantity.share(holds(values, limit))
-    found = quantity.average(holds(values, limit).astype(float))
+        return quantity.share(chosen)
+    found = quantity.average(chosen.astype(float))
     return Ratio(np.minimum(found.part, found.whole), found.whole)  # rounding could pass 1
 
 
-def _percentile(known: Quantities, node: Statistic, percent: float) -> float:
-    if math.isnan(percent):
-        return math.nan
-    if not 0 <= percent <= 100:
+def _ranked(quantity: Quantity, node: Statistic, percent: float) -> Ranked | float:
+    if percent < 0 or percent > 100:
         raise InputError(f"A percentile of {node.quantity} must be from 0 to 100, not {percent:g}.")
-    if node.quantity not in known:  # a class that never came
-        return 0.0 if _is_crowd(node.quantity) else math.nan
-    return float(known[node.quantity]().percentile(percent))
+    return math.nan if math.isnan(percent) else quantity.percentile(percent)
 
 
 class _Reader:
@@ -198,11 +210,11 @@ class _Reader:
         self._expressions: dict[Defined, Expression] = {}
         self._values: dict[str, float] = {}
 
-    def definitions(self) -> Definitions:
+    def definitions(self, pooled: bool) -> Definitions:
         for name, text in self._texts.items():
             with at(f"The metric {brief(name)}"):
                 self._add(name, text)
-        return Definitions(self._expressions, self._values)
+        return Definitions(self._expressions, self._values, pooled)
 
     def _add(self, name: str, text: str) -> None:
         if name in self._parameters or name in self._metrics:
@@ -273,6 +285,8 @@ class _Reader:
         facts = {"text": expression.text, "unit": unit.name, "by_interval": self._pools(root)}
         if isinstance(root, Name) and root.name in self._defined:
             facts = vars(self._defined[root.name]) | facts
+        elif isinstance(root, Name) and root.name in self._metrics:
+            facts["of_customers"] = is_of_customers(root.name, self._metrics)
         elif isinstance(root, Statistic):
             facts |= {
                 "form": "share" if root.relation else "percentile",
