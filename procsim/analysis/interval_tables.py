@@ -56,12 +56,12 @@ def headline(frame: pd.DataFrame, shown: Sequence[str], overall: Mapping[str, fl
     """
     known = set(frame["metric"])
     usual = [name for name in shown if name in known]
-    own = [name for name in usual if isinstance(name, Defined)]
-    usual = [name for name in usual if name not in own]
     owners = [lookup(name).owner for name in usual]
     stations = [one for one in owners if {f"{one}.queue_mean", f"{one}.wait_mean"} <= known]
     if not stations:
-        return own + sorted(usual, key=lambda name: lookup(name).measure.rank)[:3]
+        own = [name for name in usual if isinstance(name, Defined)]
+        others = sorted((x for x in usual if x not in own), key=lambda name: lookup(name).measure.rank)
+        return own + others[:3]
     own = list(itertools.takewhile(lambda name: not lookup(name).built_in, usual))
     station, lead, _ = lookup(usual[min(len(own), len(usual) - 1)])
     if lead.name == "wait_mean" or station not in stations:
