@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
+from procsim.analysis.definitions import Definitions, read_definitions
 from procsim.analysis.headline import headline
 from procsim.engine import Model, Settings, running
 from procsim.engine.history import History
@@ -70,6 +71,13 @@ class CheckedSpec(RunSpec):
         """The records of one replication, or of its antithetic twin if `mirror`."""
         engine = recursion if self.engine == "recursion" else self.interface.engine
         return engine.run(self, replication, mirror)
+
+    def definitions(self, history: History) -> Definitions:
+        """Those of the settings, read once. A name that this run lacks may be in the first ones."""
+        if "_definitions" not in vars(self):
+            vars(self)["_definitions"] = read_definitions(history, self.interface, self.history)
+        found: Definitions = vars(self)["_definitions"]
+        return found
 
     @property
     def interface(self) -> Interface[Model]:

@@ -2,8 +2,6 @@
 
 import functools
 import math
-import numbers
-import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
@@ -14,7 +12,18 @@ from procsim.analysis.wording import is_of_customers
 from procsim.engine import Model
 from procsim.engine.history import History
 from procsim.errors import InputError, Message, at, brief, unknown
-from procsim.expressions import RELATIONS, Expression, Name, Node, Statistic, Value, read, walk
+from procsim.expressions import (
+    RELATIONS,
+    Expression,
+    Name,
+    Node,
+    Statistic,
+    Value,
+    number,
+    read,
+    spellings,
+    walk,
+)
 from procsim.models.interface import Interface
 from procsim.monitoring.by_interval import ByInterval, pools
 from procsim.monitoring.catalogue import Defined, Unit, lookup
@@ -200,10 +209,10 @@ class _Reader:
     ) -> None:
         self._texts, self._model, self.missing = texts, model, ""
         self._metrics, self._quantities = list(metrics), quantities
+        values = model.parameters
         self._parameters = {
-            spelling: value
-            for key, value in model.parameters.items()
-            for spelling in (key, re.sub(r"^(stations|sources)\.", "", key))
+            spelling: values[key]
+            for spelling, key in spellings(values).items()
             if spelling not in metrics
         }
         self._defined: dict[str, Defined] = {}
@@ -241,8 +250,6 @@ class _Reader:
         if (value := self._model.default(word)) is not None:
             self._parameters[word] = value
             return word
-        if word.replace("-", "_") in self._parameters:
-            return word.replace("-", "_")
         is_short = any(name.endswith(f".{word}") for name in self._metrics)
         if is_short or word.rpartition(".")[2].startswith("service_level"):
             first, *others = select_metrics(word, self._metrics)
@@ -263,10 +270,7 @@ class _Reader:
             means = [x for x in (f"{name}_mean", f"{name}.mean") if x in self._metrics]
             forms = ", or ".join([*means, f"share({name} > 1)", f"percentile({name}, 90)"])
             raise InputError(f"{name} has many values in a run. Write {forms}.")
-        value = self._parameters[name]
-        if not isinstance(value, numbers.Real) or math.isnan(value):
-            raise InputError(f"{name} is {brief(value)}. Name only parameters that are numbers.")
-        self._values[name] = float(value)
+        self._values[name] = number(name, self._parameters[name])
 
     def _check_quantity(self, name: str) -> None:
         if name not in self._quantities:

@@ -60,7 +60,9 @@ def headline(frame: pd.DataFrame, shown: Sequence[str], overall: Mapping[str, fl
     stations = [one for one in owners if {f"{one}.queue_mean", f"{one}.wait_mean"} <= known]
     if not stations:
         own = [name for name in usual if isinstance(name, Defined)]
-        others = sorted((x for x in usual if x not in own), key=lambda name: lookup(name).measure.rank)
+        others = sorted(
+            (x for x in usual if x not in own), key=lambda name: lookup(name).measure.rank
+        )
         return own + others[:3]
     own = list(itertools.takewhile(lambda name: not lookup(name).built_in, usual))
     station, lead, _ = lookup(usual[min(len(own), len(usual) - 1)])

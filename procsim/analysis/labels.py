@@ -4,7 +4,16 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from procsim.analysis.table import cell_text
-from procsim.analysis.wording import Goal, Metric, Parameter, Title, Values, limit, own_words, spelled
+from procsim.analysis.wording import (
+    Goal,
+    Metric,
+    Parameter,
+    Title,
+    Values,
+    limit,
+    own_words,
+    spelled,
+)
 from procsim.monitoring import catalogue
 from procsim.monitoring.catalogue import Defined, Unit, lookup
 from procsim.sentences import Advice, Capital, Sentence, capital, parts_of

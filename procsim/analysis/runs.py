@@ -121,7 +121,16 @@ class Run(SimulatedResult):
             raise InputError(
                 f"The run covers {self.history.begin:g} to {self.end:g}, not {start:g} to {end:g}."
             )
-        return MetricValues(self.history.measure(start, end))
+        found = self.history.measure(start, end)
+        if self.simulator.settings.define:
+            quantities = self.history.quantities(start, end)
+            definitions = self.simulator.definitions(self.history)
+            found = definitions.measure(found, quantities, end, self._warn)
+        return MetricValues(found)
+
+    def _warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
 
     def measure_intervals(self) -> ByInterval | None:
         """The parts and wholes of the metrics in each interval. None without `every`.
@@ -132,7 +141,13 @@ class Run(SimulatedResult):
             return None
         tables = self.simulator.timetables or self.history.timetables
         period = common_period(tables, self.history.start, self.simulator.settings.until)
-        return self.history.measure_intervals(every, period, self.simulator.interval_metrics)
+        history, only = self.history, self.simulator.interval_metrics
+        if not self.simulator.settings.define:
+            return history.measure_intervals(every, period, only)
+        definitions = self.simulator.definitions(history)
+        table = history.measure_intervals(every, period, only and {*only, *definitions.needs})
+        quantities = history.quantities_by_interval(every, period)
+        return definitions.measure_intervals(table, self.metrics, quantities, self.end, self._warn)
 
     @functools.cached_property
     def _by_interval(self) -> ByInterval | None:
@@ -333,6 +348,7 @@ def simulate(model: Model, *, replication: int = 0, **options: object) -> Run:
     every: also measure each interval of this length, for `intervals`.
     stop: a text such as "server.queue >= 10", or a function of the simulation. The run ends once
         it is true.
+    define: metrics of your own, as in `{"full": "share(ward.number >= 12)"}`.
     replay: values for streams to give, as in `{"service": [3, 1, 2]}`.
     start: a `procsim.engine.Start`, the state to start from.
     engine: "auto", "simpy" or "recursion".
@@ -345,6 +361,8 @@ def simulate(model: Model, *, replication: int = 0, **options: object) -> Run:
     simulator = Simulator.of(model, RunOptions.parse(options))
     try:
         run = simulator.run(whole("replication", replication, 0))
+        if simulator.settings.define:
+            _ = run.metrics  # so that a bad definition is refused now, and a warning is given
     except Exception as error:
         hide_machinery(error)
         raise

@@ -17,7 +17,7 @@ from procsim.analysis.storage.record_files import RecordFile
 from procsim.analysis.table import Column, Table, visits_table
 from procsim.analysis.wording import SHARE, Metric, Number, Scale, Title
 from procsim.errors import InputError, Message
-from procsim.monitoring.catalogue import lookup
+from procsim.monitoring.catalogue import definitions_of, lookup
 from procsim.sentences import Advice, Sentence, joined, sentence
 from procsim.text import WallClock, When, json_ready, printable
 
@@ -142,6 +142,7 @@ class Study(SimulatedResult):
 
     def amount(self, metric: str, *, unit: bool = True) -> Number:
         """A metric's mean and interval, as in "2.5 ± 0.3 minute", with or without its `unit`."""
+        metric = next((name for name in self.units if name == metric), metric)  # may be `Defined`
         scale = Scale.of(metric, self.unit(metric) if unit else "")
         return scale.amount(self.estimates.reindex([metric]).iloc[0], self.skewed)
 
@@ -412,6 +413,8 @@ class Study(SimulatedResult):
             "shown": self.shown,
             "metrics": self._as_json(self.estimates, exact=True),
         }
+        if definitions := definitions_of(self.units):
+            whole["definitions"] = definitions
         if self.interval_estimates is not None:
             whole["intervals"] = [
                 {"start": start, "end": end, "metrics": self._as_json(rows, exact=False)}

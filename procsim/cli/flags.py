@@ -23,7 +23,17 @@ from procsim.scripts.source import is_script
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods")
 
 # Models had fields with these names before the commands had such flags, so a field goes first.
-SHARED_NAMES = {"every", "clock", "interval", "script", "stop", "value", "stdin", "as_written"}
+SHARED_NAMES = {
+    "define",
+    "every",
+    "clock",
+    "interval",
+    "script",
+    "stop",
+    "value",
+    "stdin",
+    "as_written",
+}
 
 T = TypeVar("T", bound=type)
 

@@ -17,6 +17,7 @@ from procsim.models.bank import Bank
 from procsim.models.loading_dock import LoadingDock
 from procsim.models.queue import Queue
 from procsim.network.file import parse_model
+from procsim.processes import arrivals
 
 pytestmark = pytest.mark.filterwarnings("ignore::procsim.errors.ResultWarning")
 
@@ -236,7 +237,7 @@ def test_each_scenario_uses_its_own_parameters_and_a_callers_definitions_add():
     model = ward('[metrics]\nfull = "share(ward.number >= ward.servers)"')
     define = {"cost": "100*ward.servers + full"}
     result = ps.compare(model, {"ward.servers": [3, 6]}, define=define, **SHORT)
-    for servers, study in zip([3, 6], result.studies, strict=True):
+    for servers, (_, study) in zip([3, 6], result.scenarios, strict=True):
         run = study.job.run(0)
         values, lengths = pieces(run, "ward.number", 0, 60)
         full = lengths[values >= servers].sum() / 60
@@ -249,7 +250,7 @@ def test_size_meets_a_target_on_a_defined_share():
     define = {"utilization": "100*share(ward.number >= ward.servers)"}
     options = {"define": define, "until": 1000, "replications": 10, "workers": 1}
     found = ps.size(model, {"ward.servers": range(3, 9)}, target="utilization<=8", **options)
-    assert found.choice == 6
+    assert found.choice == {"stations.ward.servers": 6}
     with pytest.raises(InputError, match="Write 8%"):
         options["define"] = {"full": "share(ward.number >= ward.servers)"}
         ps.size(model, {"ward.servers": range(3, 9)}, target="full<=8", **options)
@@ -277,7 +278,7 @@ class Clinic(ps.Model):
             yield desk.serve(2)
 
         if coin() < 0.2:
-            sim.process(ps.source(sim, 4, patient, name="rare"))
+            sim.process(arrivals(sim, 4, patient, class_name="rare"))
 
 
 def test_a_class_that_seldom_comes_may_be_named():
@@ -301,7 +302,7 @@ def test_a_class_that_seldom_comes_may_be_named():
         ({"x": "clerks.queue > 1"}, "many values in a run. Write clerks.queue_mean"),
         ({"x": "share(system.end_time > 1)"}, "one value in a run"),
         ({"x": "percentile(clerks.wait, 50*clerks)"}, "from 0 to 100"),
-        ({"x": "2*service"}, "only parameters that are numbers"),
+        ({"x": "2*service"}, "only parameters that are finite numbers"),
         ({"a b": "1"}, "cannot name a metric"),
         ({"replication": "1"}, "is taken"),
         ({"x": None}, "needs a text"),

@@ -26,9 +26,9 @@ from procsim.analysis.storage.fingerprint import Fingerprint, difference
 from procsim.analysis.storage.record_files import RecordFile, count_lines, writing
 from procsim.errors import InputError, Message, code_of
 from procsim.monitoring.by_interval import ByInterval
+from procsim.monitoring.catalogue import definitions_of, with_definitions
 from procsim.monitoring.pooled import Percentile, Quotient, Sketch, percentile, quotient
 from procsim.randomness.distributions import Floats
-from procsim.monitoring.catalogue import definitions_of, with_definitions
 from procsim.text import json_ready, write_csv
 
 FORMAT = 1
