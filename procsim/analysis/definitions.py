@@ -297,6 +297,10 @@ class _Reader:
                 "quantity": root.quantity,
                 "of_customers": not isinstance(self._quantities[root.quantity](), Heights),
             }
+            if not root.relation:
+                argument = expression._replace(root=root.argument)
+                if not argument.statistics and self._values.keys() >= set(argument.names):
+                    facts["percent"] = argument.evaluate(self._values.__getitem__)
         elif kind == _PROBABILITY:
             facts["form"] = _PROBABILITY
         return Defined(name, **facts)

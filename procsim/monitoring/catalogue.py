@@ -289,6 +289,7 @@ class Defined(str):
         by_interval: Whether it is measured in each interval too.
         quantity: What a share or a percentile is of, if that is one quantity.
         of_customers: Whether the quantity has a value for each customer, and not for each time.
+        percent: That of a percentile, if it is the same in every run.
     """
 
     text: str
@@ -297,6 +298,7 @@ class Defined(str):
     by_interval: bool = False
     quantity: str = ""
     of_customers: bool = False
+    percent: float | None = None
 
     def __new__(cls, name: str, **facts: Any) -> Self:
         self = super().__new__(cls, name)

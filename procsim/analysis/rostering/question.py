@@ -34,7 +34,7 @@ from procsim.engine import Model
 from procsim.engine.options import takes
 from procsim.errors import InputError, Message
 from procsim.monitoring.by_interval import pools
-from procsim.monitoring.catalogue import UNKNOWN, lookup
+from procsim.monitoring.catalogue import UNKNOWN, Defined, lookup
 from procsim.monitoring.window import Mask
 from procsim.randomness.distributions import Floats
 from procsim.sentences import Advice, Sentence
@@ -81,7 +81,7 @@ def roster(
     """
     targets = Targets.of(target)
     horizon = Horizon.of(model, station, options | {"every": every})
-    _check_targets(targets)
+    _check_targets(targets, defined=horizon.settings.define or ())
     cyclic = horizon.crew.period is not None
     shifts = None if shift_length is None else Shifts(shift_length, horizon.edges, cyclic=cyclic)
     with _experiment(horizon.keywords, targets) as experiment:
@@ -97,19 +97,21 @@ def _experiment(keywords: Mapping[str, object], targets: Targets) -> Experiment:
     return Experiment(keywords, targets.metrics, scenarios=True, interval="skewed")
 
 
-def _check_targets(targets: Sequence[Target], measured: Collection[str] | None = None) -> None:
+def _check_targets(targets: Sequence[Target], measured: Collection[str] | None = None, defined: Collection[str] = ()) -> None:
     """Refuse targets that a roster cannot aim at. `measured` are the metrics by interval."""
     if not targets:
         raise InputError('A roster needs a target, as in --target "desk.service_level>=0.8".')
     for target in targets:
         measure = lookup(target.metric).measure
-        if measure is UNKNOWN and measured is None:
-            continue  # a pattern, or a slip that the pilot runs will name
+        if measured is None and (measure is UNKNOWN or target.metric in defined):
+            continue  # a pattern, a defined metric, or a slip that the pilot runs will name
         if not pools(target.metric) or (measured is not None and target.metric not in measured):
             raise InputError(
                 f"{target.metric} is not measured by interval. Use a mean or a share. For example, "
                 'a 90th percentile of the wait of 5 is "service_level>=0.9" with --within 5.'
             )
+        if isinstance(target.metric, Defined):  # only its user knows which way is better
+            continue
         if (target.relation[0] == ">") != (rises := measure.name in _RISE_WITH_SERVERS):
             raise InputError(
                 f"More servers do not help to meet {target}, so it cannot set a roster. Did you "
