@@ -97,7 +97,11 @@ def _experiment(keywords: Mapping[str, object], targets: Targets) -> Experiment:
     return Experiment(keywords, targets.metrics, scenarios=True, interval="skewed")
 
 
-def _check_targets(targets: Sequence[Target], measured: Collection[str] | None = None, defined: Collection[str] = ()) -> None:
+def _check_targets(
+    targets: Sequence[Target],
+    measured: Collection[str] | None = None,
+    defined: Collection[str] = (),
+) -> None:
     """Refuse targets that a roster cannot aim at. `measured` are the metrics by interval."""
     if not targets:
         raise InputError('A roster needs a target, as in --target "desk.service_level>=0.8".')
