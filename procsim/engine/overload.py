@@ -9,7 +9,7 @@ import numpy as np
 from procsim.errors import Message
 from procsim.monitoring.records import BUSY, IN_LINE, SERVED, SETUP, WRAP_UP
 from procsim.monitoring.station import StationRecords
-from procsim.randomness.streams import Streams
+from procsim.randomness.streams import Stream, Streams
 from procsim.randomness.tables import Sequence
 
 _CONSEQUENCE = "the longer the run, the longer the waits."
@@ -80,13 +80,17 @@ def _grew(station: StationRecords, begin: float) -> bool:
 
 
 def measured_load(
-    station: StationRecords, streams: Streams, rate: float | None, length: float, extra: float
+    station: StationRecords,
+    streams: Streams,
+    rate: float | None,
+    length: float,
+    added: Iterable[object],
 ) -> Load | None:
     """The load that a run of this `length` shows, if no service was interrupted.
 
     `rate` is the station's arrival rate, if it is known. The mean service time is that of the
-    stream behind the visits, where one can be matched to them. `extra` is the mean time that each
-    visit is known to add for setup and wrap-up.
+    stream behind the visits, where one can be matched to them. `added` are the streams of the setup
+    and wrap-up that every visit has.
     """
     visits = station.visits
     done = visits["outcome"] == SERVED
@@ -110,6 +114,8 @@ def measured_load(
         variance += times.var() / mean**2 / len(times)
     else:
         return None
+    known = (one.distribution for one in added if isinstance(one, Stream))
+    extra = sum(one.mean for one in known if not isinstance(one, Sequence))
     places = station.servers
     if len(states) and places < math.inf:
         places //= _fewest_units(station)
@@ -117,8 +123,11 @@ def measured_load(
 
 
 def _fewest_units(station: StationRecords) -> int:
-    """The fewest servers that one customer took at one time."""
-    if not station.visits["split"][station.visits["start"] < math.inf].all():
+    """The fewest servers that one visit took, or a number below that."""
+    started = station.visits["start"] < math.inf
+    if not station.visits["split"][started].all():
         return 1
     begin, _, _, customer = station.spans(BUSY, "customer")
-    return int(np.unique(np.c_[begin, customer], axis=0, return_counts=True)[1].min())
+    _, at_once = np.unique(np.c_[begin, customer], axis=0, return_counts=True)
+    # A customer may start several visits at once, so the mean for a visit is a limit too.
+    return max(int(at_once.min(initial=len(begin) // started.sum())), 1)

@@ -21,7 +21,6 @@ from procsim.engine.stopping import BACKGROUND, MOST_IDLE_EVENTS
 from procsim.errors import InputError
 from procsim.monitoring.recorders import Level, final_records, recorders, size_of
 from procsim.monitoring.station import StationRecords
-from procsim.randomness.streams import Stream
 from procsim.timetable import Timetable
 
 
@@ -181,8 +180,7 @@ class Runner:
                 rate = sum(filter(None, rates)) if everyone else None
                 rules = allocator_of(station).rules
                 added = (rules.wrap_up, rules.setup if rules.setup_when == "always" else None)
-                extra = sum(x.distribution.mean for x in added if isinstance(x, Stream))
-                if load := measured_load(one, self._context.streams, rate, length, extra):
+                if load := measured_load(one, self._context.streams, rate, length, added):
                     found[one.name] = load
         return found
 

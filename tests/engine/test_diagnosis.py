@@ -143,3 +143,14 @@ def test_a_deadlock_is_timed_by_the_models_clock(clock, terminal, page):
     [warning] = [text for text in study.warnings if code_of(text) == "deadlock"]
     assert warning.startswith(f"Deadlock at {terminal}: ")
     assert study.labels.say(warning).startswith(f"Deadlock at {page}: ")
+
+
+def test_two_visits_at_once_are_not_taken_for_one_with_more_units():
+    def build(sim):
+        def customer():
+            yield desk.serve(1.9, units=2) & desk.serve(1.9, units=2)
+
+        desk = ps.Station(sim, 8)  # a load of 0.95
+        sim.process(arrivals(sim, sim.stream("gap", 1), customer))
+
+    assert ps.simulate(Built(build), until=300).warnings == []
