@@ -1,6 +1,6 @@
 """How fast procsim is, as ratios to what one would write instead.
 
-    python benchmarks/speed.py [days] [libraries] [lines] [workers] [startup]
+    python benchmarks/speed.py [days] [per_customer] [libraries] [lines] [workers] [startup]
 
 The sides of each ratio take turns, five times, and the medians are compared. Every side's answer
 is checked against theory or the other sides. Ciw, salabim and numba come with the `bench` extra.
@@ -82,6 +82,21 @@ def days():
     took = race(entrants | {"fast": fast(ours)}, tolerance=0.1)
     show("a call centre, 20 days of 5,000 calls, by recursion", took["hand"] / took["plain"], 10)
     show("the same with `fast`", took["hand"] / took["fast"], 40)
+
+
+def per_customer():
+    def study(model, options, per, seed):
+        ps.replicate(model, per=per, seed=seed, workers=1, **options)
+
+    ward = Queue(interarrival=ps.Exponential(mean=40), service=ps.Exponential(mean=90), servers=3)
+    cases = {
+        "the bank, 200 days": (ps.models.find("bank"), {"replications": 200}),
+        "1,000 days of 27 customers": (ward, {"replications": 1000, "until": 1080, "drain": True}),
+        "30 runs of 10,000 customers": (Queue(), {}),
+    }
+    for name, case in cases.items():
+        took = race({per: partial(study, *case, per) for per in ("run", "customer")})
+        show(f"time per customer against per run: {name}", took["customer"] / took["run"], most=1.3)
 
 
 def queue_race(servers, names, customers=CUSTOMERS, **more):
@@ -198,6 +213,6 @@ def startup():
 if __name__ == "__main__":
     compiling.WORTH_IMPORTING = math.inf  # but for the sides that are `fast`
     warnings.simplefilter("ignore", ResultWarning)  # that the crowd's line grows
-    parts = {part.__name__: part for part in (days, libraries, lines, workers, startup)}
+    parts = {part.__name__: part for part in (days, per_customer, libraries, lines, workers, startup)}
     for part in sys.argv[1:] or parts:
         parts[part]()

@@ -128,8 +128,14 @@ class ScenarioResult(Result):
 
 def header(scenarios: Sequence[Scenario]) -> dict[str, object]:
     """The JSON keys that the scenarios have in common."""
-    first = scenarios[0].study.to_dict()
-    return {key: first[key] for key in ("format", "model", "seed", "confidence", "time_unit")}
+    return study_header(scenarios[0].study)
+
+
+def study_header(study: Study, *more: str) -> dict[str, object]:
+    """The JSON keys that every question takes from its study, and these `more`."""
+    whole, keys = study.to_dict(), ("format", "model", "seed", "confidence", "time_unit", *more)
+    per = {"method": {"per": study.method["per"]}} if "per" in study.method else {}
+    return {key: whole[key] for key in keys} | per
 
 
 def gather_warnings(scenarios: Sequence[Scenario]) -> list[str]:

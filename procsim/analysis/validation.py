@@ -15,6 +15,7 @@ from procsim.analysis.experiment import Experiment
 from procsim.analysis.headline import select_metrics
 from procsim.analysis.replication import replicated
 from procsim.analysis.result import Plot, Result, announce
+from procsim.analysis.scenarios import study_header
 from procsim.analysis.statistics.intervals import Estimate, difference, estimate, proportion
 from procsim.analysis.study import Study
 from procsim.analysis.study_options import STUDY_KEYWORDS
@@ -26,8 +27,6 @@ from procsim.errors import InputError, Message, brief, positive
 from procsim.randomness.distributions import Floats
 from procsim.sentences import Sentence
 from procsim.text import json_ready
-
-_COPIED = ("format", "model", "parameters", "seed", "replications", "confidence", "time_unit")
 
 
 @dataclass(repr=False, eq=False)
@@ -173,7 +172,6 @@ class Validation(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
-        study = self.study.to_dict()
         own = {
             "metric": self.metric,
             "tolerance": self.tolerance,
@@ -185,7 +183,7 @@ class Validation(Result):
             "answer": self.answer,
             **self._warnings_as_json(),
         }
-        return dict(json_ready({key: study[key] for key in _COPIED} | own))
+        return dict(json_ready(study_header(self.study, "parameters", "replications") | own))
 
 
 @takes(**STUDY_KEYWORDS)

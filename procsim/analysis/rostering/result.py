@@ -11,6 +11,7 @@ import pandas as pd
 from procsim.analysis import wording
 from procsim.analysis.result import MOST_PLOTTED, Plot, Result
 from procsim.analysis.rostering.crew import Plan
+from procsim.analysis.scenarios import study_header
 from procsim.analysis.study import Study
 from procsim.analysis.table import Column, Table
 from procsim.analysis.targets import Target
@@ -250,8 +251,7 @@ class Roster(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
-        check, theirs = self.study.to_dict(), self.erlang_c
-        whole = {key: check[key] for key in ("format", "model", "seed", "confidence", "time_unit")}
+        whole, theirs = study_header(self.study, "intervals"), self.erlang_c
         whole |= {
             "station": self.station,
             "targets": list(map(str, self.targets)),
@@ -264,7 +264,6 @@ class Roster(Result):
             **self._warnings_as_json(),
             "replications": self.ours.runs,
             "runs": self.search_runs,
-            "intervals": check["intervals"],
         }
         if self.starts is not None:
             needed = list(zip(self.edges, self.needed, strict=False))
