@@ -213,6 +213,8 @@ def startup():
 if __name__ == "__main__":
     compiling.WORTH_IMPORTING = math.inf  # but for the sides that are `fast`
     warnings.simplefilter("ignore", ResultWarning)  # that the crowd's line grows
-    parts = {part.__name__: part for part in (days, per_customer, libraries, lines, workers, startup)}
+    parts = {
+        part.__name__: part for part in (days, per_customer, libraries, lines, workers, startup)
+    }
     for part in sys.argv[1:] or parts:
         parts[part]()

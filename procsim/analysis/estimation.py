@@ -41,7 +41,10 @@ def study_of(runs: Replications, shown: Sequence[str], **method: object) -> Stud
     distinct = [runs.estimate(values) for values in series]
     own = [one.depends_on_metric(values) for one, values in zip(distinct, series, strict=True)]
     for row, (name, place) in enumerate(zip(runs.names, list(which), strict=True)):
-        if own[place]:  # metrics with the same values may have different ranges
+        if runs.pools(name):
+            which[row] = len(distinct)
+            distinct.append(runs.estimate_metric(name))
+        elif own[place]:  # metrics with the same values may have different ranges
             which[row] = len(distinct)
             distinct.append(distinct[place].of_metric(name, series[place]))
     estimates = pd.DataFrame(
@@ -54,6 +57,7 @@ def study_of(runs: Replications, shown: Sequence[str], **method: object) -> Stud
     estimates = estimates.take(which).set_axis(pd.Index(runs.names, name="metric"))
     used = {
         "interval": options.skewed and options.interval,
+        "per": simulator.settings.per == "customer" and "customer",
         "antithetic": options.antithetic,
         "controls": list(runs.controls()),
         "replay": list(simulator.replay or ()),
@@ -113,7 +117,7 @@ def _by_interval(runs: Replications) -> pd.DataFrame:
 
 
 def _doubts(runs: Replications, shown: Sequence[str]) -> Iterator[str]:
-    gaps = {name: int(pd.isna(runs.values(name)).sum()) for name in shown}
+    gaps = {name: int(pd.isna(runs.values(name)).sum()) for name in shown if not runs.pools(name)}
     if partly := [name for name, count in gaps.items() if 0 < count < runs.n]:
         others = ""
         if len(partly) > 1:
