@@ -190,3 +190,17 @@ def test_each_way_to_state_the_unit():
         (Desk(), {"clock": "08:00"}),
     ]:
         assert " min" in ps.replicate(model, **SHORT, **options).answer
+
+
+def test_the_users_own_metrics_come_first_in_their_order():
+    options = {
+        "define": {"long": "share(desk.queue >= 2)", "fixed": "7"},
+        "until": 30,
+        "workers": 1,
+    }
+    study = ps.replicate(Desk(), precision="50%", every=15, **options)
+    assert study.shown[:3] == ["long", "fixed", "desk.wait_mean"]
+    assert study.method["precision"]["metrics"] == [study.main_metric] == ["long"]
+    assert study.shown_by_interval[0] == "long"
+    comparison = ps.compare(Desk(), {"servers": [1, 2]}, replications=5, **options)
+    assert comparison.metrics == ["long", "fixed", "desk.wait_mean"]
