@@ -12,6 +12,7 @@ from procsim.analysis.average_run import customers_differ, percentiles
 from procsim.analysis.estimation import left_out, metrics_to_show, study_of, unseen_events
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment, Metrics
+from procsim.analysis.headline import own_metrics
 from procsim.analysis.result import MOST_PLOTTED, Plot, announce
 from procsim.analysis.scenarios import (
     Scenario,
@@ -32,7 +33,7 @@ from procsim.analysis.wording import Metric, Number, Scale
 from procsim.engine import Model
 from procsim.engine.options import takes
 from procsim.errors import InputError, Message
-from procsim.monitoring.catalogue import lookup
+from procsim.monitoring.catalogue import Defined, lookup
 from procsim.randomness.distributions import Floats
 from procsim.sentences import Sentence, joined, sentence
 from procsim.text import json_ready
@@ -312,19 +313,20 @@ def _telling(all_runs: list[Replications]) -> list[str]:
     Of those, the first scenario's headline leads, and then those that decisions turn on.
     """
     tables = [metrics_to_show(runs, ()) for runs in all_runs]
+    usual = dict.fromkeys(name for table in tables for name in table)
     simulator = all_runs[0].simulator
-    own, lead = list(simulator.interface.asked_metrics), tables[0][:1]
-    if all_runs[0].options.precision is not None:  # a seed keeps its number of runs
-        own, lead = [], []
+    own = own_metrics(simulator.model, usual)
+    lead = [name for name in tables[0] if name not in own][:1]
+    # A seed must keep its released number of runs. No release took a stopping rule as text.
+    if all_runs[0].options.precision is not None and not isinstance(simulator.stop, str):
+        own, lead = [name for name in own if isinstance(name, Defined)], []
 
     def rank(name: str) -> tuple[bool, bool, float]:
         changed = any(np.nan_to_num(_paired(one, all_runs[0], name)).any() for one in all_runs[1:])
         return not changed, name not in lead, lookup(name).measure.rank
 
-    usual = dict.fromkeys(name for table in tables for name in table)
-    first = [name for name in own if name in usual]
-    most = max(len(first), min(3, max(1, _ROWS // len(all_runs))))
-    return list(dict.fromkeys([*first, *sorted(usual, key=rank)]))[:most]
+    most = max(len(own), min(3, max(1, _ROWS // len(all_runs))))
+    return list(dict.fromkeys([*own, *sorted(usual, key=rank)]))[:most]
 
 
 def _gauge(runs: Replications, baseline: Replications, metric: str, joint: float) -> Gauge:
