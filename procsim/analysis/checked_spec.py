@@ -122,7 +122,8 @@ class CheckedSpec(RunSpec):
 
     def headline(self, means: Mapping[str, float], *, pursued: bool = False) -> list[str]:
         """The few of these metrics to show when none is asked for. A precision may be `pursued`."""
-        return headline(self.model, means, pursued=pursued)
+        released = not isinstance(self.stop, str)  # only then is there a number of runs to keep
+        return headline(self.model, means, pursued=pursued and released)
 
     def unit(self, metric: str) -> str:
         """The unit that a metric is shown with, or "" if it has none."""

@@ -204,3 +204,8 @@ def test_the_users_own_metrics_come_first_in_their_order():
     assert study.shown_by_interval[0] == "long"
     comparison = ps.compare(Desk(), {"servers": [1, 2]}, replications=5, **options)
     assert comparison.metrics == ["long", "fixed", "desk.wait_mean"]
+
+
+def test_a_precision_follows_the_end_time_of_a_stopping_rule():
+    study = ps.replicate(Queue(), stop="server.queue >= 2", precision="40%", workers=1)
+    assert study.method["precision"]["metrics"] == [study.main_metric] == ["system.end_time"]
