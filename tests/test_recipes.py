@@ -1,5 +1,7 @@
 """The manual's recipes, as the page writes them, agree with theory or a conservation law."""
 
+import math
+import re
 from dataclasses import replace
 
 import pytest
@@ -87,3 +89,29 @@ def test_the_trucks_obey_littles_law(recipe):
 def test_the_newsvendor_pays_for_the_papers_and_the_missed_sales(recipe):
     runs = sample(recipe("papers.py"), 10)
     assert_agrees(runs["stand.cost_mean"], 3 * 50 + 5 * (10 * 0.3 + 20 * 0.15), sharp=0.03)
+
+
+def flag(name, file):
+    """The value that the page's command for this file gives to a flag."""
+    [value] = re.findall(rf'^procsim run {file} .*--{name} "(.*?)"', PAGE, re.MULTILINE)
+    return value
+
+
+def test_the_time_to_a_crash_is_that_of_a_birth_and_death_chain(recipe):
+    breaking, repairing, step, exact = 4 / 10, 1 / 2, 0, 0
+    for _ in range(4):  # the mean time until one more machine is broken
+        step = (1 + repairing * step) / breaking
+        exact += step
+    runs = sample(recipe("spares.toml"), 800, stop=flag("stop", "spares.toml"))
+    assert_agrees(runs["system.end_time"], exact, sharp=0.15)
+    assert f"theory gives {exact:.2f} days" in PAGE
+
+
+def test_the_probability_of_ruin_is_that_of_exponential_claims(recipe):
+    load, capital = 1 / 2, 3  # claims over earnings; in mean claims
+    exact = load * math.exp(-(1 - load) * capital)
+    define = dict([flag("define", "insurer.py").split(" = ")])
+    quick = {"until": 25, "replications": 2000, "workers": 1}  # hardly any ruin comes later
+    study = ps.replicate(recipe("insurer.py"), define=define, **quick)
+    assert_agrees(study.replications["ruin"], exact, sharp=0.3)
+    assert f"theory gives {exact:.2%}" in PAGE
