@@ -11,7 +11,7 @@ from procsim.analysis import folder, wording
 from procsim.analysis.average_run import customers_differ
 from procsim.analysis.candidates import Candidate, Candidates
 from procsim.analysis.estimation import left_out, study_of, unseen_events
-from procsim.analysis.objective import Objective
+from procsim.analysis.objective import Objective, definitions
 from procsim.analysis.optimum import Optimum, Option
 from procsim.analysis.result import announce
 from procsim.analysis.scenarios import MOST_SCENARIOS, Scenario
@@ -31,9 +31,10 @@ from procsim.analysis.statistics.selection import (
 )
 from procsim.analysis.study_options import STUDY_KEYWORDS
 from procsim.analysis.targets import MET, MISSED, Target, Targets
-from procsim.engine import Model
+from procsim.engine import Model, Settings
 from procsim.engine.options import takes
 from procsim.errors import InputError, Message, brief, positive
+from procsim.models.kinds import interface_of
 from procsim.randomness.distributions import Floats
 from procsim.sentences import Advice, Sentence
 
@@ -88,6 +89,9 @@ def optimize(
     if tolerance is not None:
         tolerance = positive("tolerance", tolerance)
     targets = Targets.of(target)
+    if statistics := definitions(text, interface_of(model).parameters):
+        own = Settings(define=options.get("define")).define  # type: ignore[arg-type]
+        options["define"] = {**(own or {}), **statistics}
     with Candidates(model, vary, options) as grid:
         contest = _Contest(grid, text, 1 if maximize is None else -1, targets, tolerance)
         result = contest.result()

@@ -48,6 +48,9 @@ class Condition:
         compares = any(symbol in RELATIONS for x in operations for symbol, _ in x.steps)
         if not (compares and levels.keys() & expression.names):
             raise InputError(f"--stop must compare a level, {_EXAMPLE}, not {brief(self._text)}.")
+        if len(context.conditions) > 1:
+            text = "The model also has its own stopping condition, which may end a run first."
+            context.warn("own_condition", f"{text} For --stop alone, remove its stop_when.")
         fixed = {
             name: number(keys[name], self._parameters[keys[name]])
             for name in expression.names

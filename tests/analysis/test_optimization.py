@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 import procsim as ps
 from procsim.cli import main
 from procsim.errors import InputError
+from procsim.models.queue import Queue
 from tests.analysis.toys import Draw, Scripted, builtin, contents
 
 pytestmark = pytest.mark.filterwarnings("ignore::procsim.errors.ResultWarning")
@@ -161,3 +162,35 @@ def test_the_command_on_a_model_file_picks_erlang_cs_answer(tmp_path, capsys):
     assert found["objective"]["low"] < 4.52 < found["objective"]["high"]
     assert {"status", "contenders", "runs"} <= found.keys()
     assert "Choose 4 servers at help-desk" in (tmp_path / "r.html").read_text()
+
+
+def test_a_formula_is_worked_out_in_each_run():
+    # The size is a plus noise with a variance of 0.4**2 / 12. At its mean, the square would be 0.
+    found = best({"a": range(1, 6)}, minimize="(size.mean - 2)*(size.mean - 2)", replications=200)
+    assert found.choice == {"a": 2}
+    assert abs(found.objective["mean"] - 0.4**2 / 12) < 2 * found.objective["half_width"] < 0.005
+
+
+def test_a_division_by_zero_drops_the_option_and_warns():
+    found = best({"a": range(3)}, minimize="cost.mean/a")
+    assert found.choice == {"a": 2}
+    assert "division_by_zero" in codes(found)
+    with pytest.raises(InputError, match="divided by zero"):
+        best({"a": range(3)}, minimize="cost.mean/0")
+
+
+@pytest.mark.parametrize("per", ["run", "customer"])
+def test_a_share_in_the_objective_is_the_built_in_one(per):
+    options = {"until": 30, "within": 1, "tolerance": 1, "per": per, "workers": 1}
+    options["define"] = "pay = 2*servers"
+    found = [
+        ps.optimize(Queue(), {"servers": [1, 2, 3]}, maximize=f"20*{x} - pay", **options)
+        for x in ("server.service_level", "share(server.wait <= 1)")
+    ]
+    assert found[0].choice == found[1].choice == {"servers": 2}
+    assert found[0].objective["mean"] == pytest.approx(found[1].objective["mean"])
+    if per == "customer":
+        runs = found[0].best.study.replications["server.service_level"]
+        pooled = found[0].best.study.estimates.loc["server.service_level", "mean"]
+        assert found[0].objective["mean"] == pytest.approx(20 * pooled - 4)
+        assert pooled != pytest.approx(runs.mean())

@@ -7,6 +7,7 @@ import simpy
 import procsim as ps
 from procsim.errors import ResultWarning
 from procsim.models.queue import Queue
+from procsim.models.second_delay import SecondDelay
 from procsim.processes import arrivals
 
 MM1 = Queue(ps.Exponential(rate=0.8), ps.Exponential(rate=1))
@@ -14,8 +15,6 @@ MM1 = Queue(ps.Exponential(rate=0.8), ps.Exponential(rate=1))
 
 @dataclass(frozen=True)
 class Works(ps.Model):
-    stop: int = 3
-
     def build(self, sim):
         gap, work = (sim.stream(x, "exponential(mean=1)") for x in ("gap", "work"))
         first = ps.Station(sim, 3, name="check-in")
@@ -86,6 +85,11 @@ def test_a_division_by_zero_warns_and_does_not_stop_the_run():
     with pytest.warns(ResultWarning, match="divided by zero"):
         run = ps.simulate(MM1, stop="server.queue/server.busy != 0")
     assert run.metrics["server.number_end"] == 2
+
+
+def test_the_models_own_condition_is_warned_of():
+    with pytest.warns(ResultWarning, match="its own stopping condition"):
+        ps.simulate(SecondDelay(), stop="server.queue > 5")
 
 
 def test_a_condition_that_is_never_met_is_named():
