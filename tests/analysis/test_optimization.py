@@ -181,7 +181,7 @@ def test_a_division_by_zero_drops_the_option_and_warns():
 
 @pytest.mark.parametrize("per", ["run", "customer"])
 def test_a_share_in_the_objective_is_the_built_in_one(per):
-    options = {"until": 30, "within": 1, "tolerance": 1, "per": per, "workers": 1}
+    options = {"until": 30, "within": 1, "max_replications": 30, "per": per, "workers": 1}
     options["define"] = "pay = 2*servers"
     found = [
         ps.optimize(Queue(), {"servers": [1, 2, 3]}, maximize=f"20*{x} - pay", **options)
