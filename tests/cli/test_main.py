@@ -68,7 +68,9 @@ def test_the_version(capsys, words):
     assert capsys.readouterr().out.strip() == ps.__version__
 
 
-@pytest.mark.parametrize("name", ["every", "clock", "interval", "script", "value", "as_written"])
+@pytest.mark.parametrize(
+    "name", ["every", "clock", "interval", "script", "stop", "value", "as_written"]
+)
 @pytest.mark.parametrize("form", ["--{} -2.5", "--{}=-2.5"])
 def test_a_models_field_keeps_its_flag(tmp_path, capsys, name, form):
     (file := tmp_path / "own.py").write_text(
