@@ -125,3 +125,38 @@ def test_a_sizing_shows_its_verdicts_on_either_side_of_the_target(ax, drawn):
     assert drawn(ax, "met").get_ydata().max() < 0.7 < drawn(ax, "missed").get_ydata().min()
     assert ax.get_yscale() == "log"
     assert "log scale" in ax.get_title("left").replace("\n", " ")
+
+
+OWN = {
+    "full": "share(clerks.busy >= 3)",
+    "slow": "percentile(clerks.wait, 80)",
+    "late": "clerks.wait_mean > 0.5",
+    "cost": "2 * clerks.queue_mean",
+}
+
+
+@pytest.fixture(scope="module", params=["run", "customer"])
+def saved(request, tmp_path_factory):
+    out = tmp_path_factory.mktemp("study")
+    return ps.replicate(Bank(), per=request.param, define=OWN, out=out, **SHORT), ps.load(out)
+
+
+@pytest.mark.parametrize("metric", ["clerks.wait_mean", "clerks.wait_p90", *OWN])
+def test_convergence_ends_at_the_figure_in_the_table(ax, drawn, saved, metric):
+    study, loaded = saved
+    row = study.estimates.loc[metric]
+    assert plots.convergence(study, metric, ax=ax).lines[0].get_ydata()[-1] == pytest.approx(
+        row["mean"]
+    )
+    assert ends_at(drawn(ax, "95%"), 12) == pytest.approx((row["low"], row["high"]))
+    ax.clear()
+    assert plots.convergence(loaded, metric, ax=ax).lines[-1].get_ydata()[-1] == pytest.approx(
+        row["mean"]
+    )
+
+
+@pytest.mark.parametrize("kind", ["convergence", "histogram"])
+def test_a_defined_share_is_drawn_in_percent(ax, saved, kind):
+    saved[1].plot(kind, "full", ax=ax).figure.draw_without_rendering()
+    ticks = ax.get_yticklabels() if kind == "convergence" else ax.get_xticklabels()
+    assert all(tick.get_text().endswith("%") for tick in ticks)

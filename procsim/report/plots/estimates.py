@@ -4,9 +4,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from procsim.analysis import wording
-from procsim.analysis.statistics.intervals import estimate
+from procsim.analysis.statistics.intervals import Estimate, estimate
+from procsim.analysis.statistics.pooling import without_empty
 from procsim.analysis.study import Study
 from procsim.analysis.wording import Scale, is_share
+from procsim.randomness.distributions import Floats
 from procsim.report.plots import canvas, histories
 from procsim.report.plots.canvas import REFERENCE, NothingToPlot, Words, pick, plot
 from procsim.report.plots.layers import BLUE, GREY
@@ -30,20 +32,32 @@ def convergence(study: Study, metric: str | None = None, *, ax: Axes) -> Words:
     metric = pick("metric", metric, study.replications.columns)
     values, paired = study.replications[metric].to_numpy(), bool(study.method.get("antithetic"))
     step = 2 if paired else 1
-    counts = np.unique(np.geomspace(1, max(len(values) // step, 1), 400).round().astype(int)) * step
-    so_far = (estimate(values[:n], paired=paired, skewed=study.skewed) for n in counts)
-    found = [one.of_metric(metric, values).interval(study.confidence) for one in so_far]
+    is_pooled = study.pool is not None and metric in study.pool
+    points = 40 if is_pooled else 400  # a pooled percentile is sorted anew for each
+    last = max(len(values) // step, 1)
+    counts = np.unique(np.geomspace(1, last, points).round().astype(int)) * step
+    found = [_so_far(study, metric, values[:n]).interval(study.confidence) for n in counts]
     mean, low, high = (np.array([one[key] for one in found]) for key in ("mean", "low", "high"))
     if not np.isfinite(low[-1]):
         raise NothingToPlot(f"Too few runs have a value of {metric} for an interval. Make more.")
 
     plain = ", without controls" if study.method.get("controls") else ""
-    ax.plot(counts, mean, color=BLUE, label=f"mean so far{plain}")
+    row = study.estimates.loc[metric]
+    # A loaded study has the figure of all customers only at its end, as one with controls has.
+    ends_elsewhere = not np.isclose(mean[-1], row["mean"], rtol=1e-9, atol=1e-12)
+    what = "all runs pooled" if is_pooled else "mean"
+    if ends_elsewhere and not plain:
+        what = "mean of the runs"
+    ax.plot(counts, mean, color=BLUE, label=f"{what} so far{plain}")
     interval = f"{wording.percent(study.confidence)} interval"
     ax.fill_between(counts, low, high, color=BLUE, alpha=0.25, linewidth=0, label=interval)
     # The first intervals are so wide that they would flatten the rest.
     settled = counts >= min(max(5 * step, counts[-1] / 50), counts[-1])
     seen = [*low[settled], *high[settled], *mean[settled]]
+    if ends_elsewhere:
+        ax.vlines(counts[-1], row["low"], row["high"], "black", clip_on=False)
+        ax.plot(counts[-1], row["mean"], "o", color="black", clip_on=False, label="in the table")
+        seen += [row["low"], row["high"]]
     if metric in study.exact:
         value, kind = study.exact[metric]
         ax.axhline(value, label=f"{kind} {Scale.of(metric).number(value)}", **REFERENCE)
@@ -59,6 +73,17 @@ def convergence(study: Study, metric: str | None = None, *, ax: Axes) -> Words:
     labels = study.labels
     title = f"{labels.title(metric)} as {added} are added"
     return Words(title, added, labels.axis(metric))
+
+
+def _so_far(study: Study, metric: str, values: Floats) -> Estimate:
+    """The estimate from the first runs, which have these values."""
+    paired = bool(study.method.get("antithetic"))
+    if study.pool is None or metric not in study.pool:
+        return estimate(values, paired=paired, skewed=study.skewed).of_metric(metric, values)
+    sample = study.pool.sample(metric, values, study.confidence)
+    found = estimate(without_empty(sample, values), paired=paired, skewed=study.skewed)
+    found = found.of_metric(metric, values)
+    return found if np.array_equal(sample, values) else found._replace(hits=None)
 
 
 @plot("The shaded start is left out of the statistics.")
