@@ -10,12 +10,12 @@ from procsim.errors import one_of
 from procsim.report.plots.canvas import started
 from procsim.report.plots.choices import differences, objective, scenarios
 from procsim.report.plots.estimates import convergence, welch
-from procsim.report.plots.fits import qq
+from procsim.report.plots.fits import histogram, qq
 from procsim.report.plots.histories import history_of, stocks_of
 from procsim.report.plots.levels import level, stock
 from procsim.report.plots.observed import agreement, arrivals, waits_by_time
 from procsim.report.plots.profiles import achieved, intervals, profile, staffing
-from procsim.report.plots.shares import distribution, histogram
+from procsim.report.plots.shares import distribution
 from procsim.report.plots.spells import timeline
 from procsim.report.plots.waiting import waits
 

@@ -50,7 +50,7 @@ def scenarios(result: Comparison | Sizing, metric: str | None = None, *, ax: Axe
     >>> ax = scenarios(result, "clerks.wait_mean")
     """
     studies = [scenario.study for scenario in result.scenarios]
-    known = dict.fromkeys([*result.metrics, *(x for one in studies for x in one.estimates.index)])
+    known = dict.fromkeys([*result.metrics, *(x for one in studies for x in one.units)])
     metric = pick("metric", metric, known)
     rows = [one.estimates.reindex([metric]).iloc[0] for one in studies]
     mean, sides = _spans([row[["mean", "low", "high"]] for row in rows])

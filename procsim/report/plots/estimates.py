@@ -29,7 +29,7 @@ def convergence(study: Study, metric: str | None = None, *, ax: Axes) -> Words:
     """
     defined = (name for name in study.shown if study.estimates.loc[name, "n"] > 1)
     metric = next(defined, None) if metric is None else metric
-    metric = pick("metric", metric, study.replications.columns)
+    metric = pick("metric", metric, study.units)
     values, paired = study.replications[metric].to_numpy(), bool(study.method.get("antithetic"))
     step = 2 if paired else 1
     is_pooled = study.pool is not None and metric in study.pool

@@ -1,21 +1,52 @@
-"""Observed durations against the distribution that was fitted to them."""
+"""Histograms, and observed durations against the distribution that was fitted to them."""
 
 import math
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from procsim.analysis.study import Study
+from procsim.errors import InputError
 from procsim.inputs.calibration import Calibration
 from procsim.inputs.fitting import Fit
 from procsim.randomness import Constant, Distribution
 from procsim.randomness.distributions import Floats
-from procsim.report.plots import canvas
+from procsim.report.plots import canvas, histories
 from procsim.report.plots.bars import draw_bars, in_bars, middles
-from procsim.report.plots.canvas import DETAIL, REFERENCE, Words, plot
+from procsim.report.plots.canvas import DETAIL, REFERENCE, Words, pick, plot
+from procsim.report.plots.histories import Recorded
 from procsim.report.plots.layers import BLUE, RED
+from procsim.report.plots.shares import of_name
 
 
-def against_fit(result: Fit | Calibration, ax: Axes) -> Words:
+@plot("With a good fit, the line follows the tops of the bars.")
+def histogram(result: Recorded | Fit | Calibration, name: str | None = None, *, ax: Axes) -> Words:
+    """Customers' waits or sojourns, a tally, a metric over runs, or the values of a fit.
+
+    Args:
+        result: A run, a recorder, a study, a fit, or a calibration, whose service times are shown.
+        name: Such as "desk.wait" or, for a study, "desk.wait_mean". By default, a study's main
+            metric, or else the first station's wait. A fit takes none.
+
+    >>> import procsim as ps
+    >>> from procsim.models.bank import Bank
+    >>> ax = histogram(ps.replicate(Bank(), replications=20), "clerks.wait_mean")
+    >>> ax = histogram(ps.fit(np.random.default_rng(1).exponential(4, 50)))
+    """
+    if isinstance(result, Fit | Calibration):
+        if name is not None:
+            raise InputError(f"The histogram of a fit takes no name. Leave out {name!r}.")
+        return _against_fit(result, ax)
+    if name is None and isinstance(result, Study) and len(result.replications) > 1:
+        name = result.main_metric
+    if name is None:
+        history = histories.history_of(result)
+        name = next((f"{station.name}.wait" for station in history.stations), None)
+        name = pick("quantity", name, history.quantities())
+    return of_name(result, name, ax)
+
+
+def _against_fit(result: Fit | Calibration, ax: Axes) -> Words:
     """The share of the values in each bar, and the share that the fit expects there."""
     fit, what = _fit(result)
     distribution, name = _chosen(fit)

@@ -138,6 +138,8 @@ def intervals(result: Study | Run, metric: str | None = None, *, ax: Axes) -> Wo
     frame = result.intervals
     known = dict.fromkeys([*most_telling(result.shown_by_interval), *frame["metric"]])
     metric = pick("metric by interval", metric, known)
+    # A frame may not keep what a defined name means.
+    metric = pick("metric", metric, result.units if isinstance(result, Study) else result.metrics)
     rows, measure = frame[frame["metric"] == metric], lookup(metric).measure
     edges = np.append(rows["start"], rows["end"].iloc[-1])
     values = rows["mean" if isinstance(result, Study) else "value"].to_numpy()

@@ -1,4 +1,4 @@
-"""How often each value came up: of a level, of waits, of a metric over runs, or of a fit's data."""
+"""How often each value came up: of a level, of waits, or of a metric over runs."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,12 +9,10 @@ from procsim.analysis.statistics.intervals import estimate, ratio_estimate
 from procsim.analysis.study import Study
 from procsim.analysis.wording import Scale, is_share
 from procsim.errors import InputError
-from procsim.inputs.calibration import Calibration
-from procsim.inputs.fitting import Fit
 from procsim.monitoring.quantities import Heights, Observations
 from procsim.monitoring.window import TIE
 from procsim.randomness.distributions import Floats
-from procsim.report.plots import canvas, fits, histories
+from procsim.report.plots import canvas, histories
 from procsim.report.plots.bars import draw_bars, in_bars, middles, totals
 from procsim.report.plots.canvas import REFERENCE, NothingToPlot, Words, pick, plot
 from procsim.report.plots.histories import Recorded
@@ -39,39 +37,12 @@ def distribution(source: Recorded, name: str | None = None, *, ax: Axes) -> Word
         history = histories.history_of(source)
         name = next((f"{station.name}.number" for station in history.stations), None)
         name = pick("level", name, history.levels())
-    return _of_name(source, name, ax)
+    return of_name(source, name, ax)
 
 
-@plot("With a good fit, the line follows the tops of the bars.")
-def histogram(result: Recorded | Fit | Calibration, name: str | None = None, *, ax: Axes) -> Words:
-    """Customers' waits or sojourns, a tally, a metric over runs, or the values of a fit.
-
-    Args:
-        result: A run, a recorder, a study, a fit, or a calibration, whose service times are shown.
-        name: Such as "desk.wait" or, for a study, "desk.wait_mean". By default, a study's main
-            metric, or else the first station's wait. A fit takes none.
-
-    >>> import procsim as ps
-    >>> from procsim.models.bank import Bank
-    >>> ax = histogram(ps.replicate(Bank(), replications=20), "clerks.wait_mean")
-    >>> ax = histogram(ps.fit(np.random.default_rng(1).exponential(4, 50)))
-    """
-    if isinstance(result, Fit | Calibration):
-        if name is not None:
-            raise InputError(f"The histogram of a fit takes no name. Leave out {name!r}.")
-        return fits.against_fit(result, ax)
-    if name is None and isinstance(result, Study) and len(result.replications) > 1:
-        name = result.main_metric
-    if name is None:
-        history = histories.history_of(result)
-        name = next((f"{station.name}.wait" for station in history.stations), None)
-        name = pick("quantity", name, history.quantities())
-    return _of_name(result, name, ax)
-
-
-def _of_name(source: Recorded, name: str, ax: Axes) -> Words:
-    """The name says what is weighed: runs, time or customers. So either plot takes any name."""
-    metrics = list(source.estimates.index) if isinstance(source, Study) else []
+def of_name(source: Recorded, name: str, ax: Axes) -> Words:
+    """Draw the shares of what has this name, which says what is weighed: runs, time or values."""
+    metrics = list(source.units) if isinstance(source, Study) else []
     if isinstance(source, Study) and name in metrics:
         return _of_runs(source, pick("metric", name, metrics), ax)
     history = histories.history_of(source)
