@@ -12,6 +12,7 @@ from procsim.analysis.labels import Labels
 from procsim.analysis.result import RECORDS, Detail, Plot
 from procsim.analysis.runs import NO_LEAD, SimulatedResult, Simulator, takes_job
 from procsim.analysis.statistics.intervals import estimate
+from procsim.analysis.statistics.pooling import Pool
 from procsim.analysis.storage.journal import FORMAT
 from procsim.analysis.storage.record_files import RecordFile
 from procsim.analysis.table import Column, Table, visits_table
@@ -45,6 +46,7 @@ class Study(SimulatedResult):
     simulator: Simulator | None = None  # a loaded study has none
     records: dict[str, pd.DataFrame | RecordFile] = field(default_factory=dict)
     states_its_unit: bool = True  # if not, no unit of time is printed
+    pool: Pool | None = None  # what per="customer" pooled. A loaded study has none.
 
     _needs_simulator = False
 
