@@ -250,6 +250,8 @@ class _Reader:
         if (value := self._model.default(word)) is not None:
             self._parameters[word] = value
             return word
+        if (shifts := word.removesuffix("servers") + "shifts") in self._parameters:
+            raise InputError(f"{word} is not one number, since {shifts} or a roster changes it.")
         is_short = any(name.endswith(f".{word}") for name in self._metrics)
         if is_short or word.rpartition(".")[2].startswith("service_level"):
             first, *others = select_metrics(word, self._metrics)

@@ -16,7 +16,7 @@ from procsim.analysis.study import Study
 from procsim.analysis.wording import Metric
 from procsim.engine.options import deciding
 from procsim.errors import Message, code_of
-from procsim.monitoring.catalogue import lookup, unit
+from procsim.monitoring.catalogue import Defined, lookup, unit
 from procsim.sentences import Sentence
 from procsim.text import json_ready
 
@@ -44,7 +44,7 @@ def study_of(runs: Replications, shown: Sequence[str], **method: object) -> Stud
         if runs.pools(name):
             which[row] = len(distinct)
             distinct.append(runs.estimate_metric(name))
-        elif own[place]:  # metrics with the same values may have different ranges
+        elif own[place] or isinstance(name, Defined):  # the same values may have other ranges
             which[row] = len(distinct)
             distinct.append(distinct[place].of_metric(name, series[place]))
     estimates = pd.DataFrame(
@@ -74,6 +74,9 @@ def study_of(runs: Replications, shown: Sequence[str], **method: object) -> Stud
         period = runs.interval_pool.period
         method["every"] = {"length": simulator.every, "period": period, "shown": chosen}
     clock = {"clock": simulator.settings.clock} if simulator.settings.clock else {}
+    settings = deciding(simulator.settings) | clock
+    if not simulator.settings.define:
+        del settings["define"]
     records = {name: pd.concat(f, ignore_index=True) for name, f in runs.records.items()}
     if runs.journal:
         records |= runs.journal.record_files(runs.first + runs.n - 1)
@@ -84,7 +87,7 @@ def study_of(runs: Replications, shown: Sequence[str], **method: object) -> Stud
         seed=simulator.seed,
         confidence=float(options.confidence),
         engine=simulator.engine,
-        settings=json_ready(deciding(simulator.settings) | clock),
+        settings=json_ready(settings),
         method={k: v for k, v in used.items() if v}
         | {k: v for k, v in method.items() if v is not None},
         replications=runs.frame(),
@@ -212,8 +215,8 @@ def _flattered(
 
 def _is_missing(unserved: _Unserved, metric: str, mean: Mapping[str, float]) -> bool:
     """Whether these customers would have counted in the metric, had they all been served."""
-    owner, measure, built_in = lookup(metric)
-    if not built_in:  # nothing tells whose waits a user's tally holds
+    owner, measure, built_in = found = lookup(metric)
+    if not (built_in or found.is_a_wait):  # nothing tells whose waits a user's tally holds
         return True
     station, class_name = _place(owner, mean)
     their_station, their_class = _place(unserved.owner, mean)

@@ -309,9 +309,10 @@ class Defined(str):
         """What `lookup` gives. Its measure has no name, so it is never taken for one of ours."""
         owner, _, last = self.quantity.rpartition(".")
         waits = self.of_customers and last in ("wait", "sojourn")
+        owner = owner if waits or last in ("number", "queue", "busy") else ""
         pooling = RATIO if self.by_interval else NONE
         measure = Measure("", self.text, Unit[self.unit], pooling, UNKNOWN.formula)
-        return Metric(owner if waits else "", replace(measure, about_waiting=waits), False)
+        return Metric(owner, replace(measure, about_waiting=waits), False)
 
 
 def definitions_of(names: Iterable[str]) -> dict[str, dict[str, Any]]:

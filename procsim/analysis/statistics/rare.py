@@ -52,6 +52,8 @@ class RareEvent(NamedTuple):
         if measure.unit is Unit.SHARE:
             arrivals = float(np.nan_to_num(values(f"{owner}.arrivals")).mean())
             step = 1 / max(arrivals, 1) if arrivals else 0  # one customer
+            if not (arrivals or built_in):  # a probability, or a share of a user's own records
+                step = 1
         elif not built_in or (measure.unit is Unit.COUNT and measure.pooling is not Pooling.RATIO):
             step = 1
         if found.usual == 0 and found.rise is not None:
