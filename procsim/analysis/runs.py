@@ -257,8 +257,9 @@ class Run(SimulatedResult):
         :meta private:
         """
         rows = self.summary()
-        values = [Scale.of(name).number(value) for name, value in rows["value"].items()]
-        names, units = list(map(Metric, rows.index)), list(rows["unit"])
+        usual = self.simulator.headline(self.metrics)  # a frame may not keep a name `Defined`
+        values = [Scale.of(name).number(self.metrics[name]) for name in usual]
+        names, units = list(map(Metric, usual)), list(rows["unit"])
         columns = [Column("metric", names), Column("value", values)]
         tables = [Table([*columns, Column("unit", units)] if any(units) else columns)]
         if self.simulator.every is not None:

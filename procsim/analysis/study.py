@@ -324,7 +324,7 @@ class Study(SimulatedResult):
         return tables
 
     def _estimates_table(self) -> Table:
-        rows = [(Scale.of(name), row) for name, row in self.estimates.loc[self.shown].iterrows()]
+        rows = [(Scale.of(name), self.estimates.loc[name]) for name in self.shown]
         several = len(self.replications) > 1
         means = [scale.number(row["mean"], row["half_width"]) for scale, row in rows]
         columns = [
