@@ -68,7 +68,7 @@ class Replications:
         self._warnings: Counter[str] = Counter()
         self._intervals: list[ByInterval] = []
         self._pool: IntervalPool | None = None
-        self._customers = Pool()
+        self.customers = Pool()
 
     def unsaved(self, simulator: Simulator, label: str) -> "Replications":
         """Another simulator's replications on these random numbers, with no journal or records."""
@@ -113,7 +113,7 @@ class Replications:
         _append(self._metrics, measured.metrics, self.n, _absent)
         _append(self._surplus, measured.surplus, self.n, lambda _: 0.0)
         if self.simulator.settings.per == "customer":
-            self._customers.add(measured.metrics)
+            self.customers.add(measured.metrics)
         for message in dict.fromkeys(measured.warnings):
             code = code_of(message)
             room = len(self._warnings) < _MOST_WARNINGS or code not in self.codes
@@ -207,7 +207,7 @@ class Replications:
 
     def pools(self, metric: str) -> bool:
         """Whether a metric's estimate is of all customers, or all time, and no mean over runs."""
-        return metric in self._customers
+        return metric in self.customers
 
     def sample(self, metric: str, n: int | None = None) -> Floats:
         """A value for each of the first n replications, whose mean is the metric's estimate.
@@ -217,7 +217,7 @@ class Replications:
         values = self.values(metric)[:n]
         if not self.pools(metric):
             return values
-        return self._customers.sample(metric, values, self.options.confidence)
+        return self.customers.sample(metric, values, self.options.confidence)
 
     def estimate_metric(
         self, metric: str, *, skewed: bool = False, confidence: float | None = None
@@ -229,7 +229,7 @@ class Replications:
         values = self.values(metric)
         if not self.pools(metric):
             return self.estimate(values, skewed=skewed).of_metric(metric, values)
-        sample = self._customers.sample(metric, values, confidence or self.options.confidence)
+        sample = self.customers.sample(metric, values, confidence or self.options.confidence)
         found = self.estimate(without_empty(sample, values), skewed=skewed)
         found = found.of_metric(metric, values)
         # The binomial interval is for runs that weigh the same.

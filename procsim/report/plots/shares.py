@@ -9,6 +9,7 @@ from procsim.analysis.statistics.intervals import estimate, ratio_estimate
 from procsim.analysis.study import Study
 from procsim.analysis.wording import Scale, is_share
 from procsim.errors import InputError
+from procsim.monitoring.catalogue import Defined
 from procsim.monitoring.quantities import Heights, Observations
 from procsim.monitoring.window import TIE
 from procsim.randomness.distributions import Floats
@@ -110,6 +111,8 @@ def _of_runs(study: Study, metric: str, ax: Axes) -> Words:
     else:
         count += f" {unit}" if len(values) > 1 else " run"
     labels = study.labels
+    is_yes_or_no = isinstance(metric, Defined) and metric.form == "probability"
+    x = f"{metric}: 1 for yes, 0 for no" if is_yes_or_no else labels.axis(metric)
     mean = values.mean()
     text = Scale.of(metric).number(mean) if is_share(metric) else rounded(mean)
 
@@ -118,7 +121,7 @@ def _of_runs(study: Study, metric: str, ax: Axes) -> Words:
         ax.axvline(mean, label=f"mean of the {unit} {text}", **REFERENCE)
         if is_share(metric) and (values % 1).any():  # a result of 1 or 0 is no percentage
             canvas.percent_ticks(ax.xaxis)
-        return Words(f"{labels.title(metric)}, in {count}", labels.axis(metric), f"share of {unit}")
+        return Words(f"{labels.title(metric)}, in {count}", x, f"share of {unit}")
 
     return in_bars(ax, values, draw)
 
