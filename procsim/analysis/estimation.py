@@ -101,6 +101,7 @@ def study_of(runs: Replications, shown: Sequence[str], **method: object) -> Stud
         interval_estimates=intervals,
         simulator=simulator,
         records=records,
+        pool=runs.customers if simulator.settings.per == "customer" else None,
     )
 
 
