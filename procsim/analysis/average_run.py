@@ -133,8 +133,9 @@ def _of_all(
         again.grow(count)
         made, sample = again, again.sample(metric)
         pooled = again.estimate_metric(metric, skewed=True)
-    values = made.values(metric)
-    own = linear_ratio(values, np.isfinite(values).astype(float))  # empty runs stay in the pairs
+    own = made.values(metric)
+    if (defined := np.isfinite(own)).any():  # runs with no value stay in the pairs
+        own = linear_ratio(own, defined.astype(float))
     return pooled, made.estimate(sample - own), made
 
 
@@ -152,7 +153,9 @@ def _percent(metric: str) -> float | None:
 
 
 def _customers(runs: Replications, metric: str) -> Floats:
-    """About how many customers the metric covers in each run."""
+    """About how many customers the metric covers in each run, or zeros if that is not known."""
+    if isinstance(metric, Defined) and metric.form != "share" and metric.percent is None:
+        return np.zeros(runs.n)
     owner, measure, _ = lookup(metric)
     if (count := f"{_stem(metric)}count") not in runs.names:
         count = f"{owner}.{'arrivals' if measure.name in _OF_ARRIVALS else 'served'}"
@@ -175,7 +178,7 @@ def _guess(runs: Replications, metric: str) -> float | None:
     """Roughly the figure of all customers, with no more runs. None if there is no telling."""
     weights, percent = _customers(runs, metric), _percent(metric)
     if not weights.any():
-        return runs.estimate_metric(metric).mean
+        return None
     if percent is None:
         return float(_weighted(runs, metric).mean())
     stem, kept = _stem(metric), weights > 0
