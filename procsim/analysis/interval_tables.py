@@ -59,7 +59,7 @@ def headline(frame: pd.DataFrame, shown: Sequence[str], overall: Mapping[str, fl
     owners = [lookup(name).owner for name in usual]
     stations = [one for one in owners if {f"{one}.queue_mean", f"{one}.wait_mean"} <= known]
     if not stations:
-        own = [name for name in usual if isinstance(name, Defined)]
+        own: list[str] = [name for name in usual if isinstance(name, Defined)]
         others = sorted(
             (x for x in usual if x not in own), key=lambda name: lookup(name).measure.rank
         )
