@@ -28,6 +28,7 @@ SHARED_NAMES = {
     "every",
     "clock",
     "interval",
+    "per",
     "script",
     "stop",
     "value",

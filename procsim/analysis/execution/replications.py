@@ -7,7 +7,6 @@ import itertools
 import math
 from array import array
 from collections import Counter
-from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -22,6 +21,7 @@ from procsim.analysis.statistics.intervals import Estimate, estimate, ratio_esti
 from procsim.analysis.statistics.pooling import Pool, without_empty
 from procsim.analysis.statistics.precision import Gauge
 from procsim.analysis.statistics.rare import RareEvent
+from procsim.analysis.statistics.series import append_row
 from procsim.analysis.storage.journal import Journal
 from procsim.analysis.study_options import ReplicationOptions
 from procsim.errors import Message, code_of
@@ -110,8 +110,8 @@ class Replications:
         self._keep(measured)
 
     def _keep(self, measured: Measurements) -> None:
-        _append(self._metrics, measured.metrics, self.n, _absent)
-        _append(self._surplus, measured.surplus, self.n, lambda _: 0.0)
+        append_row(self._metrics, measured.metrics, self.n, _absent)
+        append_row(self._surplus, measured.surplus, self.n, lambda _: 0.0)
         if self.simulator.settings.per == "customer":
             self.customers.add(measured.metrics)
         for message in dict.fromkeys(measured.warnings):
@@ -286,21 +286,3 @@ class Replications:
 
 def _absent(metric: str) -> float:
     return float(lookup(metric).measure.absent)
-
-
-def _append(
-    columns: dict[str, "array[float]"],
-    row: Mapping[str, float],
-    n: int,
-    absent: Callable[[str], float],
-) -> None:
-    """Add a row to columns that have `n` values. `absent` gives the value that a run lacks."""
-    if list(row) == list(columns):  # as in nearly every replication
-        for column, value in zip(columns.values(), row.values(), strict=True):
-            column.append(value)
-        return
-    for name in row:
-        if name not in columns:
-            columns[name] = array("d", [absent(name)]) * n
-    for name, column in columns.items():
-        column.append(row[name] if name in row else absent(name))

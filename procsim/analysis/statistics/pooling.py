@@ -7,49 +7,47 @@ pairs, ranks or corrects the values of runs works on them too.
 import math
 import operator
 from array import array
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from procsim.analysis.statistics.intervals import estimate
+from procsim.analysis.statistics.series import append_row
 from procsim.monitoring.catalogue import lookup
 from procsim.monitoring.pooled import Percentile, Quotient, Sketch
 from procsim.monitoring.window import TIE
 from procsim.randomness.distributions import Floats
 
 _NOBODY = Sketch(np.empty(0))
-_NO_WHOLES = array("d")
 
 
 class Pool:
     """What the runs' metrics carried for pooling. It is `in` the pool if a metric carried any."""
 
     def __init__(self) -> None:
-        self._n = 0
         self._wholes: dict[str, array[float]] = {}  # NaN in a run that lacks the metric
-        self._sketches: dict[str, list[Sketch]] = {}
-        self._percents: dict[str, float] = {}
+        self._sketches: list[dict[str, Sketch]] = []  # of each run
+        self._percents: defaultdict[str, set[float]] = defaultdict(set)
         self._samples: dict[tuple[str, int, float], Floats] = {}
         self._merged: Merged | None = None  # the last, since percentiles come several at a time
 
     def __contains__(self, metric: str) -> bool:
-        # A variance is a ratio too, but about the mean of its own run.
-        is_ratio = metric in self._wholes and not lookup(metric).measure.centre
-        return is_ratio or metric in self._sketches
+        if metric in self._wholes:
+            return not lookup(metric).measure.centre  # a variance is about its own run's mean
+        return len(self._percents.get(metric, ())) == 1  # a definition may compute its percent
 
     def add(self, metrics: Mapping[str, float]) -> None:
         """Take in the next run."""
+        wholes = {name: x.whole for name, x in metrics.items() if type(x) is Quotient}
+        append_row(self._wholes, wholes, len(self._sketches), lambda _: math.nan)
+        sketches = {}
         for name, value in metrics.items():
-            if isinstance(value, Quotient):
-                if len(wholes := self._wholes.get(name, _NO_WHOLES)) != self._n or not self._n:
-                    wholes = self._wholes[name] = _padded(wholes, self._n)
-                wholes.append(value.whole)
-            elif isinstance(value, Percentile):
-                sketches = self._sketches.setdefault(name, [])
-                sketches += [_NOBODY] * (self._n - len(sketches)) + [value.sketch]
-                self._percents[name] = value.percent
+            if type(value) is Percentile:
+                sketches[name] = value.sketch
+                self._percents[name].add(value.percent)
+        self._sketches.append(sketches)
         self._samples.clear()
-        self._n += 1
 
     def sample(self, metric: str, values: Floats, confidence: float) -> Floats:
         """A value for each of the first runs, which have these `values` of their own.
@@ -60,16 +58,16 @@ class Pool:
         if key not in self._samples:
             if np.count_nonzero(np.isfinite(values)) < 2:  # one run is all there is to pool
                 return values
-            if metric in self._sketches:
-                share = self._percents[metric] / 100
-                found = self._merge(metric, len(values)).linear_quantile(share, confidence)
+            if metric in self._percents:
+                (percent,) = self._percents[metric]
+                found = self._merge(metric, len(values)).linear_quantile(percent / 100, confidence)
             else:
                 found = linear_ratio(values, self._weights(metric, values))
             self._samples[key] = found
         return self._samples[key].copy()
 
     def _merge(self, metric: str, n: int) -> "Merged":
-        sketches = (self._sketches[metric] + [_NOBODY] * n)[:n]
+        sketches = [run.get(metric, _NOBODY) for run in self._sketches[:n]]
         last = self._merged.sketches if self._merged else []
         if not (self._merged and len(last) == n and all(map(operator.is_, last, sketches))):
             self._merged = Merged(sketches)
@@ -77,17 +75,13 @@ class Pool:
 
     def _weights(self, metric: str, values: Floats) -> Floats:
         n = len(values)
-        wholes = np.array(_padded(self._wholes[metric], n)[:n])
+        wholes = np.array(self._wholes[metric][:n])
         if (absent := np.isnan(wholes) & np.isfinite(values)).any():
             # A class that never came had a queue of 0 for as long as the run lasted.
-            lengths = np.array(_padded(self._wholes.get("system.throughput", _NO_WHOLES), n)[:n])
+            lengths = np.array(self._wholes.get("system.throughput", wholes)[:n])
             usual = np.nanmean(self._wholes[metric])
             wholes[absent] = np.nan_to_num(lengths, nan=usual)[absent]
         return np.where(np.isfinite(values), wholes, 0)
-
-
-def _padded(wholes: "array[float]", n: int) -> "array[float]":
-    return wholes + array("d", [math.nan]) * (n - len(wholes))
 
 
 def without_empty(sample: Floats, values: Floats) -> Floats:

@@ -1,5 +1,8 @@
 """Values in order of time: how long they remember their start, and whether they settle."""
 
+from array import array
+from collections.abc import Callable, Mapping
+
 import numpy as np
 
 from procsim.analysis.statistics.intervals import estimate
@@ -55,3 +58,21 @@ def lag_one(values: Floats) -> float:
         return 0.0
     centred = values - values.mean()
     return float((centred[1:] * centred[:-1]).sum() / (centred**2).sum())
+
+
+def append_row(
+    columns: dict[str, "array[float]"],
+    row: Mapping[str, float],
+    n: int,
+    absent: Callable[[str], float],
+) -> None:
+    """Add a row to columns that have `n` values. `absent` gives the value that a run lacks."""
+    if list(row) == list(columns):  # as in nearly every replication
+        for column, value in zip(columns.values(), row.values(), strict=True):
+            column.append(value)
+        return
+    for name in row:
+        if name not in columns:
+            columns[name] = array("d", [absent(name)]) * n
+    for name, column in columns.items():
+        column.append(row[name] if name in row else absent(name))
