@@ -371,7 +371,8 @@ class Study(SimulatedResult):
         if pilots := self.method.get("warmup_auto"):
             notes["pilots"] = f"The warm-up was chosen from {pilots['pilots']} pilot runs."
         if "batches" in self.method:
-            notes["batches"] = "Counts, maxima and percentiles are those of one batch."
+            own = "Counts and maxima" if "per" in self.method else "Counts, maxima and percentiles"
+            notes["batches"] = f"{own} are those of one batch."
         if (goal := self.method.get("precision")) and goal["reached"]:
             metrics = joined(", ", map(Metric, goal["metrics"]))
             notes["precision"] = sentence(f"Reached ± {goal['goal']} for ", metrics)

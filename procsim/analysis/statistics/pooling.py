@@ -79,7 +79,7 @@ class Pool:
         if (absent := np.isnan(wholes) & np.isfinite(values)).any():
             # A class that never came had a queue of 0 for as long as the run lasted.
             lengths = np.array(self._wholes.get("system.throughput", wholes)[:n])
-            usual = np.nanmean(self._wholes[metric])
+            usual = float(np.nanmean(self._wholes[metric]))
             wholes[absent] = np.nan_to_num(lengths, nan=usual)[absent]
         return np.where(np.isfinite(values), wholes, 0)
 
