@@ -159,4 +159,4 @@ def overridden(settings: Settings, given: Mapping[str, object]) -> Settings:
         given = {**given, "define": {**(settings.define or {}), **added}}
     if any(rule in given for rule in STOPPING_RULES):
         given = {**dict.fromkeys(STOPPING_RULES), **given}
-    return replace(settings, **given)  # type: ignore[arg-type]
+    return replace(settings, **given)

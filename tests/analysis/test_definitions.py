@@ -6,12 +6,14 @@ import math
 import operator
 import pickle
 import random
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import procsim as ps
+from procsim.cli import main
 from procsim.errors import InputError, code_of
 from procsim.models.bank import Bank
 from procsim.models.loading_dock import LoadingDock
@@ -325,3 +327,24 @@ def test_a_script_has_its_constants_and_its_resources(tmp_path):
     define = {"full": "share(pump.busy >= PUMPS)", "at_once": "share(pump.wait == 0)"}
     found = ps.simulate(ps.load_script(path), define=define).metrics
     assert (found["full"], found["at_once"]) == (0.4, 0.5)
+
+
+def test_the_flag_may_be_repeated_and_workers_agree(capsys):
+    flags = ["--define", "full = share(clerks.busy >= clerks)", "--define", "often=full>=0.5"]
+    assert main(["run", "bank", *flags, "--until", "60", "--replications", "4", "--json"]) == 0
+    printed = json.loads(capsys.readouterr().out)
+    with ThreadPoolExecutor(2) as pool:
+        study = ps.replicate(Bank(), define=flags[1::2], until=60, replications=4, executor=pool)
+    assert printed["shown"][:2] == ["full", "often"]
+    assert printed["metrics"]["often"]["mean"] == (study.replications["full"] >= 0.5).mean()
+
+
+def test_a_roster_can_aim_at_a_defined_share():
+    text = """
+    run.until = 30
+    sources.buyers = { times = [1, 11, 11, 11, 21, 21], route = "tills" }
+    stations.tills.service = 5
+    metrics.lost = "share(tills.wait == 0)"
+    """
+    found = ps.roster(parse_model(text, "shop.toml"), "lost>=0.9", every=10, replications=2)
+    assert found.roster == [(0, 1), (10, 3), (20, 2)]

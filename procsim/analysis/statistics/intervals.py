@@ -38,9 +38,9 @@ class Estimate(NamedTuple):
         what is possible, as a skewed one does. Otherwise Student's t is as the textbooks have it.
         """
         values = values[np.isfinite(values)]
-        _, measure, built_in = lookup(metric)
-        if self.error > 0 and (len(values) >= FEW_RUNS or not built_in):
-            is_count = measure.unit is Unit.COUNT  # the next run may give 2
+        unit = lookup(metric).measure.unit
+        if self.error > 0 and (len(values) >= FEW_RUNS or unit is Unit.OWN):
+            is_count = unit is Unit.COUNT  # the next run may give 2
             if not is_count and _is_yes_or_no(values):
                 independent = math.isnan(self.variance_saved)
                 return self._kept_to(0, 1)._replace(hits=int(values.sum()) if independent else None)

@@ -111,7 +111,7 @@ def test_values_that_show_no_skew_get_students_interval(values):
         ("desk.wait_mean", [0, 0, 0, 1], True, False),
         ("desk.service_level", [0, 1, 1, 0], True, True),
         ("tips.count", [0, 0, 0, 1], True, False),
-        ("cash.mean", [0, 0, 0, 1], False, False),
+        ("cash.mean", [0, 0, 0.1, 1], False, False),
         ("ward.wait_sd", [0, 0, 0, 1], False, False),
         ("ward.wait_mean", [0, 0, -0.1, 1], False, False),  # a tally that is named like ours
     ],
@@ -124,6 +124,12 @@ def test_only_the_skewed_interval_keeps_to_a_range(metric, values, low_is_cut, h
     expected = (0 if low_is_cut else low, 1 if high_is_cut else high)
     assert free.of_metric(metric, values).ends(0.95) == expected
     assert estimate(values).of_metric(metric, values).ends(0.95)[0] < 0
+
+
+def test_a_users_result_of_1_or_0_is_a_probability_in_few_runs_too():
+    values = np.array([0.0, 0, 0, 1])
+    ends = estimate(values).of_metric("ruined.mean", values).ends(0.95)
+    assert ends == pytest.approx((0.00631, 0.80588), abs=1e-5)
 
 
 def test_a_mean_that_controls_push_out_of_range_is_brought_back():
