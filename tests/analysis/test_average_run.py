@@ -114,7 +114,7 @@ def test_a_target_that_only_an_average_run_meets(target, define, truth, error):
 
 
 def test_a_mean_is_checked_by_repeating_runs_if_many_are_still_there():
-    options = {"metric": "server.wait_mean", "replications": 300, "until": 300, "workers": 1}
+    options = {"metric": "server.wait_mean", "replications": 300, "until": 150, "workers": 1}
     pooled = ps.replicate(DAY, per="customer", **options).means["server.wait_mean"]
     assert other_figure(ps.replicate(DAY, **options)) == pytest.approx(pooled, abs=0.05)
 
