@@ -9,7 +9,7 @@ from procsim.errors import InputError
 from procsim.monitoring import catalogue
 from procsim.monitoring.bins import Grid
 from procsim.monitoring.customers import CustomerRecords
-from procsim.monitoring.groups import Ratio
+from procsim.monitoring.groups import Ranked, Ratio
 from procsim.monitoring.measure import Pooling, Subject
 from procsim.monitoring.records import Records
 from procsim.randomness.distributions import Floats
@@ -99,6 +99,7 @@ def measure_intervals(
                 wanted = measure.pooling in _POOLED and (kinds is None or measure.name in kinds)
                 if not wanted or (found := measure.formula(quantity)) is None:
                     continue
+                assert not isinstance(found, Ranked)  # a percentile does not pool over time
                 ratio = found if isinstance(found, Ratio) else Ratio(found / passes, ones)
                 part, total = np.asarray(ratio.part), np.asarray(ratio.whole)
                 rows[prefix + measure.name] = _of_all(part), _of_all(total)

@@ -84,9 +84,8 @@ class Observations:
 
     def percentile(self, percent: float) -> Ranked:
         """This percentile, interpolated between its two neighbours."""
-        rank, part = divmod((self.count - 1) * percent, 100)
-        if isinstance(percent, float):
-            rank = np.asarray(rank, np.intp)[()]
+        below, part = divmod((self.count - 1) * percent, 100)
+        rank: Counts = below.astype(np.intp) if isinstance(below, np.ndarray) else int(below)
         low = self._nth(rank)
         return Ranked(low + (self._nth(rank + (part > 0)) - low) * part / 100, percent, self)
 
