@@ -145,4 +145,4 @@ def test_random_networks_keep_their_invariants(seed):
         by_class = sum(metrics[f"system.{name}.{measure}"] for name in data["sources"])
         assert by_class == pytest.approx(parts)
     slowly = ps.simulate(model, seed=seed, until=run.end, stop=lambda sim: False)
-    assert slowly.metrics == pytest.approx(metrics, nan_ok=True)
+    assert slowly.metrics == pytest.approx(metrics | {"system.stopped": 0}, nan_ok=True)

@@ -47,7 +47,8 @@ def test_a_comparison_of_shares_is_in_percentage_points(report):
     options = {"within": 2, "metric": "clerks.service_level", "replications": 20, "workers": 1}
     comparison = ps.compare(Bank(), {"clerks": [3, 4]}, **options)
     page, change = report(comparison), 100 * comparison.differences[0].mean
-    said = re.search(r"within 2 min at clerks is (\S+) ± \S+ percentage points h", headline(page))
+    finding = r"within 2 min at clerks in an average run is (\S+) ± \S+ percentage points higher"
+    said = re.search(finding, headline(page))
     assert float(said[1]) == pytest.approx(change, abs=0.06)
     heading, _, row = page.rows("clerks")
     assert heading[2] == "difference"
@@ -59,7 +60,7 @@ def test_a_target_is_a_percentage_beside_its_threshold(report):
     target = "clerks.service_level>=0.8"
     sizing = ps.size(Bank(), {"clerks": [4, 5]}, target, within=2, replications=20, workers=1)
     page = report(sizing)
-    assert headline(page).endswith("the service level within 2 min at clerks at least 80%.")
+    assert headline(page).endswith("within 2 min at clerks at least 80% in an average run.")
     assert "target 80%" in page.words
 
 
