@@ -1,5 +1,7 @@
 """What is known of the course models. It is kept apart from them, so that they read as lessons."""
 
+from dataclasses import replace
+
 from procsim.engine import Model, Settings
 from procsim.models.able_baker import AbleBaker
 from procsim.models.bank import Bank
@@ -81,7 +83,9 @@ class CourseInterface(Interface[Model]):
 
     def exact(self, settings: Settings) -> dict[str, Exact]:
         """What theory says of its network, or of the second customer's wait."""
-        if isinstance(self.model, SecondDelay) and settings == self.model.settings:
+        # Each run has one second customer, so all customers are like an average run.
+        plain = replace(settings, per="run", define=None)
+        if isinstance(self.model, SecondDelay) and plain == self.model.settings:
             return _second_wait(self.model)
         return super().exact(settings)
 

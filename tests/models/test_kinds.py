@@ -8,7 +8,7 @@ import pytest
 import procsim as ps
 from procsim.engine.history import History
 from procsim.errors import Message, one_of
-from procsim.models import data_folder
+from procsim.models import data_folder, find
 from procsim.models.bank import Bank
 from procsim.models.interface import Interface
 from procsim.models.kinds import interface_of
@@ -127,3 +127,9 @@ def test_only_the_package_of_models_asks_for_the_kind():
                     asking.add(path.relative_to(package).parent.as_posix())
     # A roster is written into a model file, so it takes no other kind.
     assert asking <= {"models", "scripts", "analysis/rostering"} and "models" in asking
+
+
+def test_the_second_wait_is_exact_per_customer_and_beside_a_definition():
+    options = {"per": "customer", "define": {"twice": "2 * second.wait_mean"}, "replications": 2}
+    study = ps.replicate(find("second-delay"), **options)
+    assert study.exact["second.wait_mean"][0] == pytest.approx(2 / 3)
