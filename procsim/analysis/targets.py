@@ -64,6 +64,11 @@ class Target(NamedTuple):
     @classmethod
     def of(cls, text: str) -> Self:
         """Read a text such as "desk.wait_mean<=2". Raises InputError if it is no target."""
+        if re.search(r"\b(share|percentile)\s*\(", str(text)):
+            raise InputError(
+                f"The target {brief(text)} must name a metric. Define one first, as in "
+                '--define "full = share(ward.number >= 12)" --target "full<=0.05".'
+            )
         parts = re.split(r"([<>]=?)", str(text).replace("≤", "<=").replace("≥", ">="))
         try:
             metric, relation, limit = (part.strip() for part in parts)

@@ -193,6 +193,12 @@ def test_a_comparison_has_the_exact_binomial_interval(runs, limit):
     assert (row["low"], row["high"]) == pytest.approx(stats.binomtest(hits, runs).proportion_ci())
 
 
+@pytest.mark.parametrize("target", ["share(ward.wait<=2)>=0.9", "percentile(ward.wait, 90)<=2"])
+def test_a_share_or_percentile_in_a_target_is_pointed_to_define(target):
+    with pytest.raises(InputError, match="Define one first"):
+        ps.size(ward(), {"ward.servers": [4, 5]}, target, **SHORT)
+
+
 def test_a_comparison_by_interval_has_the_binomial_interval_too():
     study = ps.replicate(ward(), define={"rush": "ward.arrivals > 20"}, every=20, **SHORT)
     rows = study.intervals[study.intervals["metric"] == "rush"]

@@ -95,6 +95,25 @@ def test_the_ward_agrees_with_an_independent_simulation_of_40_000_days(servers, 
         assert allowed[1] < 129 - 87.6  # the 90th percentile of an average day
 
 
+def test_controls_narrow_the_figures_of_all_customers_and_do_not_move_them():
+    plain, corrected = (
+        ps.replicate(ward(), replications=600, controls=controls, **DAY).summary().loc[FIGURES]
+        for controls in (False, True)
+    )
+    assert (corrected["half_width"] < plain["half_width"]).all()
+    allowed = 2 * corrected["half_width"].to_numpy()  # four standard errors
+    assert (abs(corrected["mean"] - [37.9, 129, 0.888]) < allowed).all()
+    assert allowed[1] < 129 - 87.6
+
+
+def test_a_precision_is_that_of_the_figure_of_all_customers():
+    study = ps.replicate(ward(), precision="20%", metric="server.wait_p90", **DAY)
+    same = ps.replicate(ward(), replications=len(study.replications), **DAY)
+    row = study.summary().loc["server.wait_p90"]
+    assert row["mean"] == same.means["server.wait_p90"]
+    assert 0.1 < row["half_width"] / row["mean"] <= 0.2
+
+
 def test_nine_customers_in_ten_need_a_fourth_server():
     found = ps.size(ward(), {"servers": [3, 4]}, "server.service_level>=0.9", **DAY)
     assert (found.choice, found.status) == ({"servers": 4}, "found")

@@ -127,6 +127,12 @@ def test_a_sizing_shows_its_verdicts_on_either_side_of_the_target(ax, drawn):
     assert "log scale" in ax.get_title("left").replace("\n", " ")
 
 
+def test_a_short_log_scale_has_plain_numbers_between_its_powers_of_ten(ax):
+    ps.size(Bank(), {"clerks": range(1, 9)}, "clerks.wait_mean<=0.7", **SHORT).plot(ax=ax)
+    ax.set_ylim(0.15, 0.7)
+    assert {"0.2", "0.4"} <= {label.get_text() for label in ax.get_yticklabels(minor=True)}
+
+
 OWN = {
     "full": "share(clerks.busy >= 3)",
     "slow": "percentile(clerks.wait, 80)",

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.ticker import LogFormatter
 from numpy.typing import ArrayLike
 
 from procsim.analysis import wording
@@ -207,9 +208,17 @@ def _in_rows(ax: Axes, settings: Sequence[Mapping[str, object]], mean: Floats) -
     return np.column_stack([mean, rows])
 
 
+class _PlainLog(LogFormatter):
+    """Labels the ticks that matplotlib would, but as 0.2 and not as a power of ten."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return f"{x:g}" if super().__call__(x, pos) else ""
+
+
 def _log_scale(ax: Axes, axis: Axis) -> None:
     ax.set(**{"xscale" if axis is ax.xaxis else "yscale": "log"})
     axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(_PlainLog())
 
 
 def _mark(
