@@ -4,7 +4,9 @@ Every draw is an inverse transform of one uniform number. That keeps scenarios i
 random numbers, and makes antithetic runs and a replay of uniform numbers work for every family.
 """
 
+import copy
 import math
+import numbers
 import warnings
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
@@ -13,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from procsim.errors import InputError, ResultWarning, nonnegative, positive, whole
+from procsim.errors import InputError, ResultWarning, brief, nonnegative, positive, whole
 from procsim.text import exact_number
 
 if TYPE_CHECKING:
@@ -22,16 +24,30 @@ if TYPE_CHECKING:
 Floats = NDArray[np.float64]
 
 
+def finite(name: str, value: object) -> float:
+    """Return `value` as a finite float of either sign, or raise `InputError` about `name`."""
+    try:
+        return math.copysign(nonnegative(name, abs(value)), value) + 0.0  # type: ignore[arg-type]
+    except (InputError, TypeError):
+        raise InputError(f"{name} must be a finite number, not {brief(value)}.") from None
+
+
 class Distribution(ABC):
     """The base class of distributions. Their values are durations or amounts, 0 or more.
 
     Each has a `mean` and a standard deviation `sd`. `str()` gives text that `distribution()`
     reads back. To draw values in a model, give it to `sim.stream()`.
+
+    A number can be added to it, or multiply it:
+
+    >>> (2 + 1.5 * Exponential(mean=4)).mean
+    8.0
     """
 
     mean: float
     sd: float
     _text: str
+    _sign = ""  # the last operator that was applied to it
     _warning: str | None = None
 
     @abstractmethod
@@ -50,6 +66,44 @@ class Distribution(ABC):
         if not math.isfinite(mean):
             raise InputError(f"{self._text} has no finite mean. Use less extreme parameters.")
 
+    def __mul__(self, factor: float) -> "Distribution":
+        if isinstance(factor, Distribution):
+            raise InputError(f"{self} can be multiplied by a number, but not by a distribution.")
+        factor = nonnegative(f"The factor of {brief(self)}", factor)
+        if factor in (0, 1):
+            return self if factor else Constant(0)
+        inner = f"({self})" if self._sign else self
+        return self._moved(factor, 0.0)._written(f"{exact_number(factor)} * {inner}", "*")
+
+    def __truediv__(self, divisor: float) -> "Distribution":
+        return self * (1 / positive(f"The divisor of {brief(self)}", divisor))
+
+    def __add__(self, shift: float) -> "Distribution":
+        if isinstance(shift, Distribution):
+            raise InputError(
+                "Distributions cannot be added. For one time after another, use two steps. For "
+                "one or the other, write mixture({exponential(mean=1): 0.9, uniform(2, 6): 0.1})."
+            )
+        if not (shift := finite(f"The shift of {brief(self)}", shift)):
+            return self
+        inner = f"({self})" if self._sign == "+" else self
+        return self._moved(1.0, shift)._written(f"{exact_number(shift)} + {inner}", "+")
+
+    def __sub__(self, shift: float) -> "Distribution":
+        return self + (-shift if isinstance(shift, numbers.Real) else shift)
+
+    __rmul__, __radd__ = __mul__, __add__
+
+    def _moved(self, factor: float, shift: float) -> "Distribution":
+        """A new distribution of shift + factor * value. Theory needs some to keep their class."""
+        return Scaled(self, factor, shift)
+
+    def _written(self, text: str, sign: str) -> "Distribution":
+        self._text, self._sign = text, sign
+        if math.isinf(self.mean):
+            raise InputError(f"{text} has no finite mean. Use less extreme parameters.")
+        return self
+
     def __repr__(self) -> str:
         return self._text
 
@@ -58,6 +112,19 @@ class Distribution(ABC):
 
     def __hash__(self) -> int:
         return hash(str(self))
+
+
+class Scaled(Distribution):
+    """`shift + factor * base`, as the operators of a distribution make it."""
+
+    def __init__(self, base: Distribution, factor: float, shift: float) -> None:
+        self.base, self.factor, self.shift = base, factor, shift
+        self.mean, self.sd = shift + factor * base.mean, factor * base.sd
+        self._warning = base._warning  # noqa: SLF001
+
+    def ppf(self, u: Floats) -> Floats:
+        """The value for each uniform number in `u`."""
+        return self.shift + self.factor * self.base.ppf(u)
 
 
 class Constant(Distribution):
@@ -77,6 +144,12 @@ class Constant(Distribution):
     def ppf(self, u: Floats) -> Floats:
         """The value for each uniform number in `u`."""
         return np.full(np.shape(u), self.mean)
+
+    def _moved(self, factor: float, shift: float) -> Distribution:
+        return Constant(shift + factor * self.mean)
+
+    def _written(self, text: str, sign: str) -> Distribution:
+        return self
 
 
 class Exponential(Distribution):
@@ -108,6 +181,13 @@ class Exponential(Distribution):
     def ppf(self, u: Floats) -> Floats:
         """The value for each uniform number in `u`."""
         return np.log(1 - u) * -self.mean + 0.0
+
+    def _moved(self, factor: float, shift: float) -> Distribution:
+        if shift:
+            return super()._moved(factor, shift)
+        scaled = copy.copy(self)
+        scaled.mean = scaled.sd = factor * self.mean
+        return scaled
 
 
 class Uniform(Distribution):

@@ -1,5 +1,6 @@
 """Distributions that are given by a list of values, and lists that stand in for chance."""
 
+import copy
 import math
 from collections.abc import Iterable, Mapping
 
@@ -75,6 +76,12 @@ class Discrete(Distribution):
         edges = np.cumsum(self.probabilities[possible])[:-1].round(14)
         return np.asarray(self.values[possible][np.searchsorted(edges, u)])
 
+    def _moved(self, factor: float, shift: float) -> Distribution:
+        moved = copy.copy(self)
+        moved.values = shift + factor * self.values
+        moved.mean, moved.sd = shift + factor * self.mean, factor * self.sd
+        return moved
+
 
 class Empirical(Distribution):
     """Draws from observed values. Each observation is equally likely.
@@ -125,6 +132,12 @@ class Sequence(Distribution):
     def ppf(self, u: Floats) -> Floats:
         """Always raise `InputError`: a sequence does not use uniform numbers."""
         raise InputError("A sequence takes no uniform numbers or dice: replay its values instead.")
+
+    def _moved(self, factor: float, shift: float) -> Distribution:
+        return Sequence(shift + factor * self.values)
+
+    def _written(self, text: str, sign: str) -> Distribution:
+        return self
 
 
 class Uniforms:

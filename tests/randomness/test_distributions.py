@@ -20,6 +20,13 @@ SAME_AS = {
     "normal(mean=16, sd=2)": stats.truncnorm(-8, math.inf, 16, 2),
     "normal(mean=1, sd=2)": stats.truncnorm(-0.5, math.inf, 1, 2),
     "weibull(shape=2, scale=3)": stats.weibull_min(2, scale=3),
+    "2 + exponential(mean=3)": stats.expon(2, 3),
+    "1.5 * exponential(rate=0.5)": stats.expon(0, 3),
+    "2 + 1.1 * gamma(mean=4, sd=2)": stats.gamma(4, 2, 1.1),
+    "3 * (1 + uniform(2, 6))": stats.uniform(9, 12),
+    "2 * (3 * exponential(mean=1))": stats.expon(0, 6),
+    "-1 + (2 + uniform(2, 6))": stats.uniform(3, 4),
+    "1 + 2 * discrete({5: 0.25, 10: 0.75})": stats.rv_discrete(values=([11, 21], [0.25, 0.75]))(),
     "discrete({5: 0.25, 10: 0.75})": stats.rv_discrete(values=([5, 10], [0.25, 0.75]))(),
     "empirical([3, 1, 2, 2])": stats.rv_discrete(values=([1, 2, 3], [0.25, 0.5, 0.25]))(),
 }
@@ -40,6 +47,31 @@ def test_printing_gives_the_text_back(text):
     assert str(distribution) == text
     assert pickle.loads(pickle.dumps(distribution)) == distribution
     assert distribution != ps.Constant(99)
+
+
+def test_a_factor_keeps_an_exponential_and_a_shift_does_not():
+    time = ps.Exponential(mean=3)
+    assert isinstance(time * 2, ps.Exponential)
+    assert not isinstance(2 + time, ps.Exponential)
+    assert (time / 2 + 1, time.mean) == (ps.distribution("1 + 0.5 * exponential(mean=3)"), 3)
+    assert [2 * ps.Constant(3), 1 + ps.Sequence([1, 2])] == [ps.Constant(6), ps.Sequence([2, 3])]
+
+
+@pytest.mark.parametrize(
+    ("text", "plain"),
+    [
+        ("exponential(rate=0.25*lambda)", "exponential(rate=0.5)"),
+        ("Gamma(mean=mean, sd=max(N, 1e1) - 9)", "gamma(mean=4, sd=3)"),
+        ("lambda + N * stay", "2 + 12 * uniform(1, 2)"),
+        ("discrete({N: 1/mean, 1: 1 - 1/mean})", "discrete({12: 0.25, 1: 0.75})"),
+        ("N", "12"),
+    ],
+)
+def test_text_may_use_parameters(text, plain):
+    parameters = {"lambda": 2, "N": 12, "mean": 4, "stay": ps.Uniform(1, 2)}
+    assert str(ps.distribution(text, parameters)) == plain
+    with pytest.raises(ps.InputError, match="Did you mean 'lambda'"):
+        ps.distribution("exponential(rate=lamda)", parameters)
 
 
 def test_a_lognormal_takes_the_moments_of_its_values():
@@ -70,6 +102,10 @@ def test_probabilities_may_be_rounded():
         ("inf", "finite"),
         ("sequence([1, -2])", "value 2"),
         ("lognormal(10, 5)", r"like lognormal\(mean=10, sd=5\)"),
+        ("0.9 * exponential(mean=1) + 0.1 * exponential(mean=9)", "write mixture"),
+        ("uniform(1, 2) * uniform(1, 2)", "not by a distribution"),
+        ("-2 * uniform(1, 2)", "0 or more, not -2"),
+        ("1 / uniform(1, 2)", "Cannot read"),
         ("print('x').y", "Cannot read"),
         ("2 ** 9 ** 9 ** 9", "Cannot read"),
         pytest.param("(" * 5000, "Cannot read", id="deep"),
