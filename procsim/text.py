@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import itertools
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -35,9 +36,25 @@ def clock_time(value: float) -> str:
 
 
 DAY = 86_400  # seconds
+WEEK = 7 * DAY
+WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
-_SECONDS_IN = {"second": 1, "minute": 60, "hour": 3600, "day": DAY}
+_DAYS_IN_FULL = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_SECONDS_IN = {"second": 1, "minute": 60, "hour": 3600, "day": DAY, "week": WEEK}
 _SECONDS_IN |= {"s": 1, "sec": 1, "min": 60, "h": 3600}
+
+
+def weekday_number(word: str) -> int | None:
+    """0 for "Monday", "Mon" or "mo", up to 6 for Sunday. None for another word."""
+    word = word.strip().lower().removesuffix(".").removesuffix("s")
+    fitting = (day for day, name in enumerate(_DAYS_IN_FULL) if name.startswith(word))
+    return next(fitting, None) if len(word) > 1 else None
+
+
+def time_of_day(seconds: int, *, with_seconds: bool = False) -> str:
+    """Seconds since midnight as "08:30", or as "08:30:15" if there are seconds."""
+    text = f"{seconds // 3600:02}:{seconds % 3600 // 60:02}"
+    return f"{text}:{seconds % 60:02}" if with_seconds or seconds % 60 else text
 
 
 class WallClock(NamedTuple):
@@ -45,10 +62,13 @@ class WallClock(NamedTuple):
 
     >>> WallClock.of("08:00", "minute").labels([0, 90])
     ['08:00', '09:30']
+    >>> WallClock.of("Mon 08:00", "hour").label(30)
+    'Tue 14:00'
     """
 
-    start: int  # the time of day at time 0, in seconds after midnight
+    start: int  # the seconds from midnight to time 0. That midnight is Monday's, if `weekly`.
     unit: int  # the seconds in one unit of time
+    weekly: bool = False  # whether it knows the day of the week
 
     @classmethod
     def of(cls, clock: str | None, time_unit: str) -> "WallClock | None":
@@ -57,25 +77,51 @@ class WallClock(NamedTuple):
         unit = _SECONDS_IN.get(name) or _SECONDS_IN.get(name.removesuffix("s"))
         if clock is None or unit is None:
             return None
-        parts = zip(map(int, clock.split(":")), (3600, 60, 1), strict=False)
-        return cls(sum(count * seconds for count, seconds in parts), unit)
+        day, _, time = clock.rpartition(" ")
+        parts = zip(map(int, time.split(":")), (3600, 60, 1), strict=False)
+        start = sum(count * seconds for count, seconds in parts)
+        return cls((weekday_number(day) or 0) * DAY + start, unit, bool(day))
+
+    def folded(self, period: float | None) -> "WallClock":
+        """The clock for periods laid over one another. Only whole weeks keep their weekdays."""
+        if not period or round(period * self.unit) % WEEK == 0:
+            return self
+        return WallClock(self.start % DAY, self.unit)
+
+    def seconds(self, time: float) -> int:
+        """A time of the simulation, counted as `start` is."""
+        return round(self.start + time * self.unit)
+
+    def weekday(self, time: float) -> str:
+        """The day of this time, as "Tue"."""
+        return WEEKDAYS[self.seconds(time) % WEEK // DAY]
 
     def labels(self, times: Sequence[float]) -> list[str]:
-        """These times in one form: with seconds if any has them, and days after the first 24 h."""
-        seconds = [round(self.start + time * self.unit) for time in times]
-        with_days = max(seconds, default=0) > self.start + DAY
+        """These times in one form: with seconds if any has them, and days or weeks if several."""
+        seconds = [self.seconds(time) for time in times]
+        turn, word = (WEEK, "week") if self.weekly else (DAY, "day")
+        numbered = max(seconds, default=0) > self.start + turn
         with_seconds = any(second % 60 for second in seconds)
         labels = []
-        for second in seconds:
-            day = f"day {second // DAY + 1} " if with_days else ""
-            label = f"{day}{second % DAY // 3600:02}:{second % 3600 // 60:02}"
-            labels.append(f"{label}:{second % 60:02}" if with_seconds else label)
+        for time, second in zip(times, seconds, strict=True):
+            number = f"{word} {second // turn + 1} " if numbered else ""
+            day = f"{self.weekday(time)} " if self.weekly else ""
+            labels.append(number + day + time_of_day(second % DAY, with_seconds=with_seconds))
         return labels
 
     def label(self, time: float) -> str:
-        """One time. That of a whole day later names its day, or it would read as time 0."""
+        """One time. That of a whole day or week later says so, or it would read as time 0."""
         (label,) = self.labels([time])
-        return f"day 2 {label}" if round(time * self.unit) == DAY else label
+        turn, word = (WEEK, "week") if self.weekly else (DAY, "day")
+        return f"{word} 2 {label}" if round(time * self.unit) == turn else label
+
+    def whole_days(self, edges: Sequence[float]) -> list[str]:
+        """The name of the day between each two times. Empty unless they all are whole weekdays."""
+        seconds = [self.seconds(edge) for edge in edges]
+        steps = {later - earlier for earlier, later in itertools.pairwise(seconds)}
+        if not (self.weekly and steps == {DAY} and seconds[0] % DAY == 0):
+            return []
+        return [label.rpartition(" ")[0] for label in self.labels(edges)[:-1]]
 
 
 def time_labels(times: Sequence[float], clock: WallClock | None) -> list[str]:
@@ -94,6 +140,7 @@ class When:
 
     times: tuple[float, ...]
     text: str
+    by_calendar: bool = False  # then a page shows `text` too
 
     @classmethod
     def at(cls, time: float, clock: WallClock | None = None) -> "When":
@@ -101,13 +148,18 @@ class When:
         return cls((time,), clock.label(time) if clock else f"time {time:g}")
 
     @classmethod
-    def spans(cls, edges: Sequence[float], clock: WallClock | None) -> "list[When]":
-        """The spans between these times, all in one form, as "0 to 60" or "08:00 to 09:00"."""
-        labels = time_labels(edges, clock)
-        return [
-            cls((edges[i], edges[i + 1]), f"{labels[i]} to {labels[i + 1]}")
-            for i in range(len(edges) - 1)
-        ]
+    def spans(
+        cls, edges: Sequence[float], clock: WallClock | None, period: float | None = None
+    ) -> "list[When]":
+        """The spans between these times, all in one form: "0 to 60", "08:00 to 09:00" or "Mon".
+
+        With a `period`, each stands for the same span of every period.
+        """
+        by_calendar, clock = bool(clock and clock.weekly), clock and clock.folded(period)
+        texts = clock.whole_days(edges) if clock else []
+        texts = texts or [f"{a} to {b}" for a, b in itertools.pairwise(time_labels(edges, clock))]
+        pairs = zip(itertools.pairwise(edges), texts, strict=True)
+        return [cls(times, text, by_calendar) for times, text in pairs]
 
     def __str__(self) -> str:
         return self.text

@@ -2,14 +2,16 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 
+from procsim.calendars import Stretch, read_calendar
 from procsim.errors import InputError, brief, nonnegative, positive, whole_or_inf
 from procsim.monitoring.window import TIE
+from procsim.text import WallClock
 
 Span = tuple[float, float, float]  # begin, end, and the value between them
 
@@ -29,11 +31,19 @@ class Timetable:
     times: Sequence[float]
     values: Sequence[float] = ()
     period: float | None = None
+    by_clock: bool = False  # whether it is a calendar, which moves with the run's `clock`
 
     @property
     def booked(self) -> Sequence[float]:
         """The times, if they are those of arrivals."""
         return () if self.values else self.times
+
+    def arrivals(self, since: float = 0) -> Iterator[float]:
+        """The `booked` times of every period, from the one before that of `since`."""
+        if not (self.period and self.booked):
+            return iter(self.booked)
+        period, numbers = self.period, itertools.count(max(int(since // self.period) - 1, 0))
+        return (number * period + time for number in numbers for time in self.booked)
 
     @property
     def changes(self) -> list[float]:
@@ -61,7 +71,9 @@ class Timetable:
 
     @property
     def long_run(self) -> float:
-        """The mean over a period, or else the value that holds at last."""
+        """The mean over a period, or else the value that holds at last. Of booked times, the rate."""
+        if not self.values:
+            return len(self.times) / (self.period or math.inf)
         if self.period is None:
             return self.values[-1]
         return sum((end - begin) * value for begin, end, value in self.cycle) / self.period
@@ -98,31 +110,81 @@ class Timetable:
         return 0 < len(earlier) == len(later) and np.allclose(earlier + period, later, TIE, 0)
 
 
-#: What a user writes, which is pairs of [from time, value], or a timetable that was read before.
-Schedule = Iterable[Sequence[float]] | Timetable
+#: Pairs of [from time, value], a calendar, or a timetable that was read before.
+Schedule = Iterable[Sequence[float]] | Mapping[str, float] | Timetable
 
 
-def read_rates(rates: Schedule, period: float | None = None) -> Timetable:
-    """The timetable for pairs of [from time, rate]. Raises `InputError` for a fault in them."""
-    return _read("rates", rates, period, nonnegative)
+def read_rates(
+    rates: Schedule, period: float | None = None, clock: WallClock | None = None
+) -> Timetable:
+    """The timetable for pairs of [from time, rate], or for a calendar, which needs the `clock`.
+
+    Raises `InputError` for a fault in them.
+
+    >>> read_rates({"08:00-16:00": 5}, clock=WallClock.of("06:00", "hour")).cycle
+    [(0.0, 2.0, 0.0), (2.0, 10.0, 5.0), (10.0, 24.0, 0.0)]
+    """
+    return _read("rates", rates, period, clock, nonnegative)
 
 
-def read_shifts(shifts: Schedule, period: float | None = None) -> Timetable:
-    """The timetable for pairs of [from time, servers]. Raises `InputError` for a fault in them."""
-    return _read("shifts", shifts, period, partial(whole_or_inf, least=0))
+def read_shifts(
+    shifts: Schedule, period: float | None = None, clock: WallClock | None = None
+) -> Timetable:
+    """The same for numbers of servers."""
+    return _read("shifts", shifts, period, clock, partial(whole_or_inf, least=0))
+
+
+def repeating_times(times: Iterable[float], period: float) -> Timetable:
+    """The timetable for sorted times that come again in each period, and must lie within it."""
+    period, listed = positive("period", period), []
+    for time in times:  # one by one, since there may be no end to them
+        _check_within("times", time, period)
+        listed.append(time)
+    return Timetable(tuple(listed), (), period)
+
+
+def on_the_clock(
+    stretches: Iterable[Stretch], turn: int, clock: WallClock | None, closed: float = 0.0
+) -> Timetable:
+    """The timetable of a calendar's stretches, which repeat after `turn` seconds."""
+    if clock is None:
+        raise InputError(
+            "a calendar needs to know the unit of time. Give a time_unit: "
+            '"second", "minute", "hour", "day" or "week".'
+        )
+    changes: dict[int, float] = {}
+    for begin, end, value in stretches:
+        changes[(begin - clock.start) % turn] = value
+        changes.setdefault((end - clock.start) % turn, closed)
+    changes.setdefault(0, changes[max(changes)])
+    alike = itertools.groupby(sorted(changes), key=changes.__getitem__)
+    times, values = zip(*((next(at) / clock.unit, value) for value, at in alike), strict=True)
+    return Timetable(times, values, turn / clock.unit, by_clock=True)
 
 
 def _read(
-    name: str, pairs: Schedule, period: float | None, check: Callable[[str, object], float]
+    name: str,
+    pairs: Schedule,
+    period: float | None,
+    clock: WallClock | None,
+    check: Callable[[str, object], float],
 ) -> Timetable:
     if isinstance(pairs, Timetable):
         return pairs
+    if isinstance(pairs, Mapping) and any(isinstance(span, str) for span in pairs):
+        if period is not None:
+            raise InputError("a calendar repeats by itself, each week or day. Leave out period.")
+        calendar = {span: check(f"The value of {brief(span)}", x) for span, x in pairs.items()}
+        return on_the_clock(*read_calendar(calendar), clock, closed=check(name, 0))
     try:
         rows = [(time, value) for time, value in pairs]
     except (TypeError, ValueError):
         rows = []
     if not rows:
-        raise InputError(f"{name} takes pairs, as [[0, 2], [480, 3]], not {brief(pairs)}.")
+        raise InputError(
+            f"{name} takes pairs, as [[0, 2], [480, 3]], not {brief(pairs)}. Or give a calendar, "
+            'in which a span such as "Mon-Fri 08:00-16:00" has a value.'
+        )
     times = tuple(nonnegative(f"A time in {name}", time) for time, _ in rows)
     values = tuple(check(f"A value in {name}", value) for _, value in rows)
     for earlier, later in itertools.pairwise(times):
@@ -131,12 +193,17 @@ def _read(
                 f"{name} must be sorted by time, each time once, but {later:g} comes after "
                 f"{earlier:g}."
             )
-    if period is not None and times[-1] >= (period := positive("period", period)):
+    if period is not None:
+        _check_within(name, times[-1], period := positive("period", period))
+    return Timetable(times, values, period)
+
+
+def _check_within(name: str, time: float, period: float) -> None:
+    if time >= period:
         raise InputError(
-            f"{name} has the time {times[-1]:g}, which is not below the period "
+            f"{name} has the time {time:g}, which is not below the period "
             f"({period:g}). Count times from the start of the period."
         )
-    return Timetable(times, values, period)
 
 
 def common_period(tables: Sequence[Timetable], start: float, end: float | None) -> float | None:

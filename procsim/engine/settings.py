@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from procsim.engine.kernel import TIES
 from procsim.engine.options import check_options, option
 from procsim.errors import InputError, brief, nonnegative, one_of, positive, whole
-from procsim.text import WallClock
+from procsim.text import WEEKDAYS, WallClock, weekday_number
 
 STOPPING_RULES = ("until", "customers", "events")
 _RESERVED = ("share", "percentile", "min", "max", "replication", "batch")  # functions and columns
@@ -39,9 +39,14 @@ def _per(name: str, value: object) -> object:
 
 def _time_of_day(name: str, value: object) -> str:
     text = value.isoformat() if isinstance(value, datetime.time) else value  # TOML has such a type
-    if not (isinstance(text, str) and re.fullmatch(r"([01]?[0-9]|2[0-3])(:[0-5][0-9]){1,2}", text)):
-        raise InputError(f'{name} must be a time of day, such as "08:00", not {brief(value)}.')
-    return text
+    words = text.split() if isinstance(text, str) else []
+    day = weekday_number(words[0]) if words else None
+    time = text if day is None else " ".join(words[1:]) or "00:00"
+    if not (isinstance(time, str) and re.fullmatch(r"([01]?[0-9]|2[0-3])(:[0-5][0-9]){1,2}", time)):
+        raise InputError(
+            f'{name} must be a time of day, such as "08:00" or "Mon 08:00", not {brief(value)}.'
+        )
+    return time if day is None else f"{WEEKDAYS[day]} {time}"
 
 
 def _definitions(_: str, value: object) -> dict[str, str] | None:
@@ -115,7 +120,11 @@ class Settings:
     )
     time_unit: str = option(DEFAULT_UNIT, "The name of the unit of time.", "UNIT")
     clock: str | None = option(
-        None, "The time of day at time 0.", "HH:MM", check=_time_of_day, changes_results=False
+        None,
+        "The time at 0: 08:00, or 'Mon 08:00'.",
+        "HH:MM",
+        check=_time_of_day,
+        changes_results=False,  # but for a calendar, which the fingerprint allows for
     )
     replications: int = 100  # no option of one run, but the default of `replicate`
     max_visits: int = option(
@@ -147,6 +156,20 @@ class Settings:
         :meta private:
         """
         return WallClock.of(self.clock, self.time_unit)
+
+    @property
+    def calendar_clock(self) -> WallClock | None:
+        """What places a calendar in the run. None unless a known unit was stated.
+
+        :meta private:
+        """
+        return None if isinstance(self.time_unit, Unstated) else with_weekday(self).wall_clock
+
+
+def with_weekday(settings: Settings) -> Settings:
+    """The settings of a model with a calendar: the clock is at Monday and 00:00, unless it says."""
+    clock = settings.clock or "00:00"
+    return settings if " " in clock else replace(settings, clock=f"Mon {clock}")
 
 
 def overridden(settings: Settings, given: Mapping[str, object]) -> Settings:

@@ -27,7 +27,7 @@ class ClockLocator(Locator):
 
     def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
         """The ticks between these two times of the simulation."""
-        start, unit = self._clock
+        start, unit, _ = self._clock
         low, high = sorted(start + time * unit for time in (vmin, vmax))
         least = (high - low) / _MOST_STEPS
         step = next((x for x in _SECONDS if x >= least), DAY * math.ceil(least / DAY))
