@@ -71,7 +71,7 @@ class Timetable:
 
     @property
     def long_run(self) -> float:
-        """The mean over a period, or else the value that holds at last. Of booked times, the rate."""
+        """The mean over a period, or else the last value. Of booked times, their rate."""
         if not self.values:
             return len(self.times) / (self.period or math.inf)
         if self.period is None:

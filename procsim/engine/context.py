@@ -13,7 +13,7 @@ import simpy
 
 from procsim.engine import kernel
 from procsim.engine.customers import CustomerRegistry
-from procsim.engine.settings import Settings
+from procsim.engine.settings import Settings, with_weekday
 from procsim.errors import Message, ResultWarning
 from procsim.randomness.streams import Streams
 from procsim.timetable import Timetable
@@ -59,6 +59,12 @@ class Context:
             warnings.warn(message, ResultWarning, stacklevel=1)
         elif message not in self.warnings:
             self.warnings.append(message)
+
+    def follow(self, table: Timetable) -> None:
+        """Note a template's timetable. With a calendar, the run's times have weekdays."""
+        self.timetables.append(table)
+        if table.by_clock:
+            self.settings = with_weekday(self.settings)
 
     def condition_is_met(self) -> bool:
         """Whether any condition given to `stop_when` is true now."""

@@ -152,7 +152,7 @@ class Runner:
         streams.check_replay()
         records = final_records(self.sim) | {"system": self._customers.records()}
         history = History(
-            self._settings,
+            self._context.settings,
             self._began,
             self.sim.now,
             records,

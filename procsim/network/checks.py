@@ -29,7 +29,8 @@ from procsim.network.routes import (
 from procsim.network.values import MOST_SERVERS, Keys
 from procsim.processes.sources import arrival_rate
 from procsim.randomness import Constant
-from procsim.timetable import Timetable, read_rates, read_shifts
+from procsim.text import WallClock
+from procsim.timetable import Timetable, read_rates, read_shifts, repeating_times
 
 MOST_TABLES = 1000  # sources, and stations
 MOST_MEMBERS = 1_000_000
@@ -40,10 +41,13 @@ OF_SHIFTS = ("on_shift_end", "period")
 _NEEDS = {**dict.fromkeys(OF_SHIFTS, "shifts"), "uptime": "repair", "repair": "uptime"}
 
 
-def network_from(sources: Mapping[str, Keys], stations: Mapping[str, Keys]) -> Network:
+def network_from(
+    sources: Mapping[str, Keys], stations: Mapping[str, Keys], clock: WallClock | None = None
+) -> Network:
     """The network of a file's tables, or the error for its first fault, which starts with the key.
 
     A station's own rules are left to `StationRules`. Here is what only a file can get wrong.
+    The `clock` places the calendars.
     """
     for part, tables in (("sources", sources), ("stations", stations)):
         _refuse(part, not 0 < len(tables) <= MOST_TABLES, f"give from 1 to {MOST_TABLES:,}.")
@@ -51,23 +55,26 @@ def network_from(sources: Mapping[str, Keys], stations: Mapping[str, Keys]) -> N
             bad = not name or "." in name or name == "system"
             _refuse(f"{part}.{name}", bad, "a name needs some text, no dot, and is not 'system'.")
     network = Network(
-        {name: _source(name, keys) for name, keys in sources.items()},
-        {name: _station(name, keys) for name, keys in stations.items()},
+        {name: _source(name, keys, clock) for name, keys in sources.items()},
+        {name: _station(name, keys, clock) for name, keys in stations.items()},
     )
     _check_routes(network)
     return network
 
 
-def _source(name: str, keys: Keys) -> SourceSpec:
+def _source(name: str, keys: Keys, clock: WallClock | None) -> SourceSpec:
     key = f"sources.{name}"
     timings = [timing for timing in _TIMINGS if timing in keys]
     given = f", not {' and '.join(timings)}" if timings else ""
     _refuse(key, len(timings) != 1, f"give one of {', '.join(_TIMINGS)}{given}.")
-    idle = "period" in keys and "rates" not in keys
-    _refuse(f"{key}.period", idle, "it repeats rates. Add them.")
+    idle = "period" in keys and "rates" not in keys and "times" not in keys
+    _refuse(f"{key}.period", idle, "it repeats rates or times. Add them.")
     if "rates" in keys:
         with at(f"{key}.rates"):
-            keys = keys | {"rates": read_rates(keys["rates"], keys.get("period"))}
+            keys = keys | {"rates": read_rates(keys["rates"], keys.get("period"), clock)}
+    if "times" in keys and "period" in keys:
+        with at(f"{key}.times"):
+            keys = keys | {"times": repeating_times(keys["times"].booked, keys["period"])}
     source = SourceSpec(**_without_period(keys))
     if source.interarrival is not None:
         with at(f"{key}.interarrival"):
@@ -85,10 +92,10 @@ def _source(name: str, keys: Keys) -> SourceSpec:
     return source
 
 
-def _station(name: str, keys: Keys) -> StationSpec:
+def _station(name: str, keys: Keys, clock: WallClock | None) -> StationSpec:
     key = f"stations.{name}"
     if keys.get("teams"):
-        keys = _with_teams(key, keys)
+        keys = _with_teams(key, keys, clock)
     else:
         _check_needs(key, keys)
     if staff := keys.get("staff"):
@@ -100,7 +107,7 @@ def _station(name: str, keys: Keys) -> StationSpec:
     except RuleError as error:
         raise InputError(f"{key}.{error.key}: {error}") from None
     if "shifts" in keys:
-        station = dataclasses.replace(station, **_rostered(key, keys))
+        station = dataclasses.replace(station, **_rostered(key, keys, clock))
     _refuse(f"{key}.servers", 1e18 < station.servers < math.inf, "that is too many. Write inf.")
     blocks = station.when_full == "block" and station.room == math.inf
     _refuse(f"{key}.when_full", blocks, "with unlimited room it is never full. Add room.")
@@ -118,25 +125,29 @@ def _check_needs(key: str, keys: Keys) -> None:
         _refuse(f"{key}.{given}", given in keys and needed not in keys, f"it needs {needed} too.")
 
 
-def _with_teams(key: str, keys: Keys) -> Keys:
+def _with_teams(key: str, keys: Keys, clock: WallClock | None) -> Keys:
     """The station's keys, with its teams made and its servers counted."""
     for own in ("servers", "shifts"):
         _refuse(f"{key}.{own}", own in keys, f"each team has its own {own}. Leave it out here.")
     shared = {name: keys[name] for name in OF_SHIFTS if name in keys}
-    teams = {name: _team(key, name, given, shared) for name, given in keys["teams"].items()}
+    teams = {name: _team(key, name, own, shared, clock) for name, own in keys["teams"].items()}
     rostered = {"shifts": True} if any(team.shifts for team in teams.values()) else {}
     _check_needs(key, keys | rostered)
     return keys | {"teams": teams, "servers": sum(team.servers for team in teams.values())}
 
 
-def _team(station_key: str, name: str, keys: Keys, shared: Keys) -> TeamSpec:
+def _team(
+    station_key: str, name: str, keys: Keys, shared: Keys, clock: WallClock | None
+) -> TeamSpec:
     key = f"{station_key}.teams.{name}"
     _refuse(key, not name or "." in name, "a name needs some text, and no dot.")
     _check_needs(key, keys)
     if "shifts" not in keys:
         return TeamSpec(**keys)
+    if isinstance(keys["shifts"], Mapping):  # the station's period is for the teams with pairs
+        shared = _without_period(shared)
     keys = shared | keys
-    keys |= _rostered(key, keys)
+    keys |= _rostered(key, keys, clock)
     most = max(keys["shifts"].values)
     _refuse(f"{key}.shifts", most > MOST_SERVERS, f"the limit is {MOST_SERVERS:,} servers.")
     keys["servers"] = int(keys["servers"])
@@ -148,10 +159,10 @@ def _without_period(keys: Keys) -> Keys:
     return {key: value for key, value in keys.items() if key != "period"}
 
 
-def _rostered(key: str, keys: Keys) -> Keys:
+def _rostered(key: str, keys: Keys, clock: WallClock | None) -> Keys:
     """A crew's `shifts` as a timetable, and the `servers` that it has before them."""
     with at(f"{key}.shifts"):
-        table = read_shifts(keys["shifts"], keys.get("period"))
+        table = read_shifts(keys["shifts"], keys.get("period"), clock)
     return {"shifts": table, "servers": _servers_before(table, key, keys)}
 
 

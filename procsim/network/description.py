@@ -195,6 +195,11 @@ class Network:
         tables += [crew.shifts for crew in (*self.stations.values(), *teams)]
         return [table for table in tables if table]
 
+    @property
+    def has_calendar(self) -> bool:
+        """Whether its numbers depend on the run's `clock`."""
+        return any(table.by_clock for table in self.timetables)
+
     def after_route(self, source: str) -> list[str]:
         """The stations at which this source's customers follow `next`, the nearest first."""
         return self._chain(source).forward.reachable(self.sources[source].last_visit)

@@ -72,6 +72,8 @@ def long_run_rate(source: SourceSpec) -> float | None:
     rate = None
     if source.rates and source.rates.is_steady:
         rate = source.rates.long_run
+    elif source.times and source.times.is_steady:
+        rate = source.times.long_run
     elif (gaps := source.interarrival) and not isinstance(gaps, Sequence) and gaps.mean > 0:
         rate = 1 / gaps.mean
     return rate and rate * (source.batch.mean if source.batch else 1)

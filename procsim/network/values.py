@@ -130,9 +130,10 @@ def by_class(key: str, value: object) -> Distribution | dict[str, Distribution]:
     return by_name(key, value) if isinstance(value, dict) else distribution(key, value)
 
 
-def pairs(key: str, value: object) -> list[Any]:
-    """The rows of a timetable. They are checked later, together with its period."""
-    return typed(list, "a list of pairs, such as [[0, 2], [480, 3]]")(key, value)
+def pairs(key: str, value: object) -> object:
+    """The rows of a timetable, or a calendar. They are checked later, with the period or clock."""
+    form = 'a list of pairs, such as [[0, 2], [480, 3]], or a calendar, such as { "Mon-Fri" = 2 }'
+    return value if isinstance(value, dict) else typed(list, form)(key, value)
 
 
 def times(key: str, value: object) -> Timetable:

@@ -83,7 +83,8 @@ def shifts(
     Args:
         sim: The simulation.
         station: Whose servers these are.
-        schedule: Pairs of [from time, servers]. There may be 0 servers.
+        schedule: Pairs of [from time, servers], or a calendar such as `{"Mon-Fri 08:00-16:00": 2}`,
+            which needs a `time_unit` in the settings. There may be 0 servers.
         period: Repeat the schedule after this time.
         on_shift_end: A server will "finish" its job on overtime, or "interrupt" it for another.
         team: Whose shifts these are, if the station has teams.
@@ -95,8 +96,8 @@ def shifts(
     >>> desk.capacity
     3
     """
-    table = read_shifts(schedule, period)
-    context_of(sim).timetables.append(table)
+    table = read_shifts(schedule, period, context_of(sim).settings.calendar_clock)
+    context_of(sim).follow(table)
     interrupt = one_of("on_shift_end", on_shift_end, ("finish", "interrupt")) == "interrupt"
     # The most servers still to come at each change, which tells a deadlock from a long wait.
     most = list(itertools.accumulate(reversed(table.values), max))[::-1]

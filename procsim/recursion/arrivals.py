@@ -41,7 +41,9 @@ def _times(
     network: Network, name: str, source: SourceSpec, streams: Streams, settings: Settings, most: int
 ) -> Floats:
     until, has_rule = stopping.last_arrival(settings) * NEAR, stopping.has_rule(settings)
-    times = iter(source.times.booked if source.times else ())
+    times = source.times.arrivals() if source.times else iter(())
+    if source.times and source.times.long_run and not has_rule:
+        raise stopping.no_stopping_rule()
     if source.interarrival is not None:
         gaps = streams.blocks(network.stream(name, "interarrival"), source.interarrival)
         if arrival_rate(gaps.name, gaps.distribution) is not None and not has_rule:
