@@ -127,6 +127,7 @@ class RunFlags:
     def read(self, name: str, own: Sequence[str]) -> tuple[Model, dict[str, Any]]:
         """The model with its values set, and the run options that were given."""
         model = self._find(name)
+        _refuse_taken_names(model)
         values = _own_values(model, own) | dict(split("--set", text) for text in self.set)
         model = interface_of(model).with_values(
             {key: self.value_of(model, key, v) for key, v in values.items()}
@@ -208,6 +209,18 @@ def find_model(name: str) -> Model:
     """The model with this name or file, or the one that `run_model` was called with."""
     own = output.invocation.model
     return models.find(name) if own is None else own()
+
+
+def _refuse_taken_names(model: Model) -> None:
+    """A file's parameter with the name of a flag would look set, and keep its value."""
+    if (file := interface_of(model).as_file) is None:
+        return
+    for name in file.values:
+        if flag_name(name) in output.invocation.flags:
+            raise InputError(
+                f"{file.file}: parameters.{name}: {flag_name(name)} is also a flag of this "
+                "command. Give the parameter another name."
+            )
 
 
 def fields_first(name: str, words: Sequence[str]) -> list[str]:

@@ -1,5 +1,6 @@
-"""A model file as a kind of model. Its parameters are its keys, such as `run.until`."""
+"""A model file as a kind of model. Its parameters are its [parameters] and its keys."""
 
+import contextlib
 import copy
 import itertools
 import json
@@ -8,13 +9,15 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from procsim.errors import InputError, Message, at, one_of
+from procsim.errors import InputError, Message, at, one_of, unknown
 from procsim.models.digests import digest
 from procsim.models.interface import Interface
 from procsim.network.checks import OF_SHIFTS
 from procsim.network.description import Network
 from procsim.network.file import TOO_DEEP, FileModel, check_depth, load_model, parse_model
 from procsim.network.routes import ByClassStep
+from procsim.randomness import Distribution
+from procsim.text import read_settings_text
 
 __all__ = ["FileModel", "load_model", "parse_model"]
 
@@ -32,12 +35,43 @@ class FileInterface(Interface[FileModel]):
 
     @property
     def parameters(self) -> dict[str, object]:
-        """The value of each key in the file, by its dotted name."""
-        keys = _flat(self.model.data, "")
-        return {key: value for key, value in keys if key not in _NOT_PARAMETERS}
+        """The value of each name under [parameters], and of each key by its dotted name."""
+        keys = dict(_flat(self.model.data, ""))
+        if self.flags:  # saved studies of other files hold their keys as they were written
+            resolved = _flat(self.model.resolved, "")
+            keys = {key: keys[key] if isinstance(x, Distribution) else x for key, x in resolved}
+        return self.flags | {key: x for key, x in keys.items() if key not in _NOT_PARAMETERS}
+
+    @property
+    def flags(self) -> dict[str, object]:
+        """The names under [parameters], with their numbers."""
+        return dict(self.model.values)
+
+    def flag_comments(self) -> dict[str, str]:
+        """The expression of each parameter that has one, and the comment beside it in the file."""
+        import tomlkit  # slow to import, and seldom needed
+
+        written = self.model.data.get("parameters", {})
+        found = {name: f"= {x}" for name, x in written.items() if isinstance(x, str)}
+        with contextlib.suppress(ValueError, LookupError):  # it need not have come from a file
+            table: Any = tomlkit.parse(read_settings_text(Path(self.model.file)))["parameters"]
+            for name, item in table.items():
+                comment = item.trivia.comment.lstrip("# ")
+                found[name] = f"{found.get(name, '')}  {comment}".strip()
+        return found
+
+    def unknown_flag(self, flag: str, known: list[str]) -> InputError:
+        """The error for a flag that neither the command nor [parameters] has."""
+        return unknown("flag", flag, known)
+
+    def takes_distribution(self, name: str) -> bool:
+        """A key may be a distribution, and a name under [parameters] is a number."""
+        return self.parameter_name(name) not in self.flags
 
     def parameter_name(self, name: str) -> str:
         """The whole key, for one or for its short form, such as `desk.servers`. It may be new."""
+        if (own := name.removeprefix("parameters.").replace("-", "_")) in self.flags:
+            return own
         owner, dot, _ = name.partition(".")
         if dot and owner not in ("stations", "sources"):
             for table in ("stations", "sources"):
@@ -77,7 +111,7 @@ class FileInterface(Interface[FileModel]):
             with at(f"{model.file}: {dotted}"):
                 if "." not in dotted and dotted not in data:
                     one_of("key", dotted, self.parameters)
-                _set(data, dotted, value)
+                _set(data, f"parameters.{dotted}" if dotted in self.flags else dotted, value)
         return type(model)(data, model.file, [*model.notes, *_replace_rosters(data, keys)])
 
     @property

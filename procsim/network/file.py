@@ -11,7 +11,8 @@ from procsim.engine.context import context_of
 from procsim.errors import InputError, Message, at
 from procsim.network import building
 from procsim.network.checks import check_start, network_from
-from procsim.network.schema import read_tables
+from procsim.network.parameters import Parameters
+from procsim.network.schema import check_keys, read_tables
 from procsim.network.values import MOST_NESTED_HOLDS
 from procsim.text import read_settings_text
 
@@ -82,26 +83,48 @@ class FileModel(Model):
         data: The tables, as `tomllib` reads them. They are checked, and described in `network`.
         file: The file's name, for results and errors.
         notes: Warnings about how the tables came to differ from the file.
+
+    Attributes:
+        values: The number of each name under [parameters].
+        resolved: The other tables, with a number in place of each expression.
     """
 
     def __init__(self, data: dict[str, Any], file: str, notes: Iterable[str] = ()) -> None:
         self.data, self.file, self.notes = data, file, list(notes)
         with at(file):
             check_depth(data)
-            tables = read_tables(data)
-            self.caution = tables["caution"]
-            self.network = network_from(tables["sources"], tables["stations"])
-            with at("run"):
-                self.settings = Settings(time_unit=tables["time_unit"], **tables["run"])  # type: ignore[misc]
+            check_keys(data)
+            parameters = Parameters(data)
+            self.values, self.resolved = parameters.values, parameters.resolved()
+            self.unused = parameters.unused()
+            try:
+                self._read(self.resolved)
+            except InputError:
+                self._read(parameters.resolved(quoted=True))  # the same error, with the expression
+                raise
+
+    def _read(self, data: dict[str, Any]) -> None:
+        tables = read_tables(data)
+        self.caution = tables["caution"]
+        self.network = network_from(tables["sources"], tables["stations"])
+        with at("run"):
+            self.settings = Settings(time_unit=tables["time_unit"], **tables["run"])  # type: ignore[misc]
 
     def __repr__(self) -> str:
         stations = ", ".join(map(repr, self.network.stations))
         return f"<Model {Path(self.file).stem!r}: stations {stations}>"
 
     def warnings(self) -> list[str]:
-        """What every result of this model must say: the file's `caution`, and the notes."""
+        """What every result of this model must say: its `caution`, notes and unused parameters."""
         caution = Message("caution", f"The model file has a caution: {self.caution}")
-        return [caution, *self.notes] if self.caution else list(self.notes)
+        found = [caution, *self.notes] if self.caution else list(self.notes)
+        if self.unused:
+            text = (
+                f"No key or metric of the model uses {', '.join(self.unused)}. A parameter "
+                "changes the runs only where an expression names it."
+            )
+            found.append(Message("unused_parameter", text))
+        return found
 
     def build(self, sim: Simulation) -> None:
         """Make the file's stations and streams, and start its sources."""

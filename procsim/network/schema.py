@@ -1,6 +1,7 @@
 """The keys of a model file, and the reader of each. Here each key is checked by itself."""
 
-from collections.abc import Mapping
+import contextlib
+from collections.abc import Iterator, Mapping
 from dataclasses import fields
 from typing import Any
 
@@ -79,18 +80,23 @@ _STATION: Readers = {
 _NAMED_TABLES = {"sources": _SOURCE, "stations": _STATION}
 
 
-def read_tables(data: Mapping[str, object]) -> Keys:
-    """The file's keys with their values read, or the error for its first fault.
-
-    The error starts with the key. Each table has only the keys that were given.
-    """
+def check_keys(data: Mapping[str, object]) -> None:
+    """Raise InputError for a later format or a misspelled key. Do this before values are read."""
     if isinstance(version := data.get("format"), int) and version > FORMAT:
         raise InputError(
             f"format: the file has format {version}, and this procsim reads up to {FORMAT}. "
             "Upgrade procsim."
         )
-    try:
+    with _with_key():
         _check_spelling(data)
+
+
+def read_tables(data: Mapping[str, object]) -> Keys:
+    """The file's keys with their values read, or the error for its first fault.
+
+    The error starts with the key. Each table has only the keys that were given.
+    """
+    with _with_key():
         found = {"time_unit": DEFAULT_UNIT, "caution": "", **_read(data, _TOP, "")}
         with under("run"):
             found["run"] = _read(data.get("run", {}), _RUN, "run")
@@ -99,10 +105,16 @@ def read_tables(data: Mapping[str, object]) -> Keys:
         for part in _NAMED_TABLES:
             with under(part):
                 found[part] = _named_tables(data, part)
+    return found
+
+
+@contextlib.contextmanager
+def _with_key() -> Iterator[None]:
+    try:
+        yield
     except InnerKeyError as error:
         message = str(error).removeprefix(f"{error.path[-1]}: ")
         raise InputError(f"{'.'.join(error.path)}: {message}") from None
-    return found
 
 
 def _check_spelling(data: Mapping[str, object]) -> None:
@@ -119,7 +131,7 @@ def _check_spelling(data: Mapping[str, object]) -> None:
         with under(key):
             if key in _RUN:
                 raise InputError("this key belongs under [run].")
-            one_of("key", key, [*_TOP, "run", "metrics", *_NAMED_TABLES])
+            one_of("key", key, [*_TOP, "run", "metrics", "parameters", *_NAMED_TABLES])
 
 
 def _named_tables(data: Mapping[str, object], part: str) -> dict[str, Keys]:

@@ -229,7 +229,7 @@ BLOCKS = "room = 1, when_full = 'block'"
         ("'s'", "balk.Z = [1]", "s.balk: Unknown class 'Z'"),
         ("'s'", "balk = [1], discipline = 'ps'", "s.balk: under ps"),
         ("'s'", "next = { A = 't', t = 0.5 }", "s.next: the probability of 'A'"),
-        ("'s'", "next = { t = '0.5' }", "s.next: the probability of 't'"),
+        ("'s'", "next = { t = '0,5' }", "s.next: the probability of 't'"),
         ("'s'", "next = { A = { t = 2 } }", "s.next.A: .*sum to 2"),
         ("'s'", "next = { Z = 't' }", "s.next: Unknown class 'Z'"),
         ("'s'", "next = { A = 's' }", "s.next: customers of 'A' can never leave"),
