@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from procsim.errors import InputError, Message, ResultWarning
-from procsim.inputs.tables import clocks, columns, numerals, vocabulary
-from procsim.inputs.tables.reading import Source, read_table
-from procsim.inputs.tables.table import Skipped, Table, skipped_note
-from procsim.inputs.tables.times import HOUR
 from procsim.randomness import Discrete, Distribution, Empirical, Sequence
 from procsim.randomness.distributions import Floats
 from procsim.randomness.tables import ROUNDING
 from procsim.sentences import Advice
+from procsim.tables import clocks, columns, numerals, vocabulary
+from procsim.tables.reading import Source, read_table
+from procsim.tables.table import Skipped, Table, skipped_note
+from procsim.tables.times import HOUR
 
 UNLABELLED_TOTAL = Message("totals_row", "the total of the values above it")
 

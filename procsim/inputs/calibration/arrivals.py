@@ -13,9 +13,9 @@ from procsim.inputs.fitting.choice import fit_values
 from procsim.inputs.fitting.likelihood import resolution
 from procsim.inputs.logs.log import Log
 from procsim.inputs.logs.periods import Periods
-from procsim.inputs.tables import vocabulary
 from procsim.randomness import Distribution
 from procsim.randomness.distributions import Floats
+from procsim.tables import vocabulary
 
 LEVEL = 0.01  # of the test of a steady rate
 MAX_BINS = 96

@@ -18,9 +18,9 @@ from procsim.inputs.calibration.wording import draft_warnings, heading, wall_clo
 from procsim.inputs.logs.counts import read_counts, refuse_log_options
 from procsim.inputs.logs.log import Log, read_log
 from procsim.inputs.logs.roles import find_roles
-from procsim.inputs.tables import vocabulary
-from procsim.inputs.tables.reading import Source, read_table
-from procsim.inputs.tables.table import Table, skipped_note
+from procsim.tables import vocabulary
+from procsim.tables.reading import Source, read_table
+from procsim.tables.table import Table, skipped_note
 
 
 def calibrate(

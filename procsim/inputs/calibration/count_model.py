@@ -12,10 +12,10 @@ from procsim.inputs.calibration.result import CountCalibration
 from procsim.inputs.calibration.wording import clock_text, columns_line
 from procsim.inputs.fitting.families import significant
 from procsim.inputs.logs.counts import Counts
-from procsim.inputs.tables.table import skipped_note
-from procsim.inputs.tables.times import DAY
-from procsim.inputs.tables.vocabulary import SECONDS
 from procsim.randomness import Exponential
+from procsim.tables.table import skipped_note
+from procsim.tables.times import DAY
+from procsim.tables.vocabulary import SECONDS
 from procsim.text import rounded
 from procsim.toml_writer import Noted
 

@@ -13,9 +13,9 @@ from procsim.inputs.fitting.choice import fit_values
 from procsim.inputs.fitting.families import significant
 from procsim.inputs.fitting.result import Fit
 from procsim.inputs.logs.log import Log
-from procsim.inputs.tables import vocabulary
-from procsim.inputs.tables.times import DAY
 from procsim.randomness import Distribution, Exponential
+from procsim.tables import vocabulary
+from procsim.tables.times import DAY
 
 STATION = "server"
 

@@ -9,9 +9,9 @@ from procsim.inputs.calibration.arrivals import Arrivals
 from procsim.inputs.calibration.draft import STATION, Draft
 from procsim.inputs.calibration.wording import clock_text, extent, source_of_servers
 from procsim.inputs.fitting.families import significant
-from procsim.inputs.tables.times import DAY
-from procsim.inputs.tables.vocabulary import SECONDS
 from procsim.models.file import parse_model
+from procsim.tables.times import DAY
+from procsim.tables.vocabulary import SECONDS
 from procsim.text import rounded
 from procsim.toml_writer import Noted, toml_text
 

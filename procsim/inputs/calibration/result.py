@@ -16,10 +16,10 @@ from procsim.engine import Model
 from procsim.inputs.calibration.choice import Holdout
 from procsim.inputs.calibration.draft import STATION
 from procsim.inputs.fitting.result import Fit, skipped_details
-from procsim.inputs.tables.table import Skipped
 from procsim.randomness import Distribution
 from procsim.saving import save_model
 from procsim.sentences import Advice, Sentence
+from procsim.tables.table import Skipped
 from procsim.text import WallClock, When, json_ready
 
 _TIME = Scale()

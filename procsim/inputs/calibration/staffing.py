@@ -10,8 +10,8 @@ from scipy import special
 from procsim.inputs.calibration.censored import quantiles
 from procsim.inputs.calibration.servers import Services, Shifts, ceiling
 from procsim.inputs.logs.log import Log
-from procsim.inputs.tables.times import HOUR
 from procsim.randomness.distributions import Floats
+from procsim.tables.times import HOUR
 
 FACTOR = 2  # times that differ by more than this are not about the same
 LEVEL = 0.001

@@ -9,9 +9,9 @@ from procsim.analysis.wording import count
 from procsim.errors import Message, brief, code_of
 from procsim.inputs.calibration.draft import Draft
 from procsim.inputs.readers import outlier_warnings, usual_top
-from procsim.inputs.tables.times import DAY
 from procsim.randomness import Distribution
 from procsim.sentences import Advice
+from procsim.tables.times import DAY
 from procsim.text import WallClock, rounded
 
 

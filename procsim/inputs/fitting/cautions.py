@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from procsim.errors import Message
-from procsim.inputs.tables import times, vocabulary
-from procsim.inputs.tables.table import Table
 from procsim.randomness.distributions import Floats
+from procsim.tables import times, vocabulary
+from procsim.tables.table import Table
 from procsim.text import rounded
 
 LEVEL = 0.01  # of the tests of fit, trend and autocorrelation

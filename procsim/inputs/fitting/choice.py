@@ -12,9 +12,9 @@ from procsim.inputs.fitting.cautions import CRITICAL_Z, LEVEL, counts_warnings, 
 from procsim.inputs.fitting.likelihood import Candidate, ScaledSample, candidates
 from procsim.inputs.fitting.result import Fit
 from procsim.inputs.readers import chosen_column, column_values, outlier_warnings
-from procsim.inputs.tables.reading import Source, read_table
 from procsim.randomness import Constant, Discrete, Distribution, Empirical
 from procsim.randomness.distributions import Floats
+from procsim.tables.reading import Source, read_table
 from procsim.text import rounded
 
 MAX_EMPIRICAL = 1000  # values in the text of an empirical distribution

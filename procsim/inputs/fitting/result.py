@@ -11,9 +11,9 @@ from procsim.analysis.table import Column, Table
 from procsim.analysis.wording import Number, count
 from procsim.inputs.fitting.cautions import LEVEL
 from procsim.inputs.fitting.likelihood import Candidate
-from procsim.inputs.tables.table import Skipped
 from procsim.randomness import Constant, Discrete, Distribution, Empirical
 from procsim.randomness.distributions import Floats
+from procsim.tables.table import Skipped
 from procsim.text import json_ready, rounded
 
 MOST_SKIPPED = 50  # rows that a page lists

@@ -9,14 +9,14 @@ from scipy import special
 
 from procsim.analysis.wording import count as counted
 from procsim.errors import InputError, Message
-from procsim.inputs.logs.intervals import Intervals, read_intervals
 from procsim.inputs.logs.selection import select
 from procsim.inputs.readers import outlier_warnings
-from procsim.inputs.tables import columns, vocabulary
-from procsim.inputs.tables.table import Skipped, Table, first_skipped
-from procsim.inputs.tables.times import DAY, HOUR
 from procsim.randomness.distributions import Floats
 from procsim.sentences import Advice
+from procsim.tables import columns, vocabulary
+from procsim.tables.intervals import Intervals, read_intervals
+from procsim.tables.table import Skipped, Table, first_skipped
+from procsim.tables.times import DAY, HOUR
 from procsim.text import rounded
 
 QUIET = 3  # with a lower mean than this, an interval often has no arrivals

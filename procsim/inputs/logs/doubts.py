@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from procsim.inputs.tables import clocks, columns, vocabulary
-from procsim.inputs.tables.table import Table
-from procsim.inputs.tables.times import HOUR
 from procsim.randomness.distributions import Floats
+from procsim.tables import clocks, columns, vocabulary
+from procsim.tables.table import Table
+from procsim.tables.times import HOUR
 
 MOST_ROWS = 0.9  # real logs have slips, so a rule need only hold in this share of the rows
 

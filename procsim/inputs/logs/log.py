@@ -16,12 +16,12 @@ from procsim.inputs.logs.periods import Periods
 from procsim.inputs.logs.roles import Roles
 from procsim.inputs.logs.selection import select
 from procsim.inputs.logs.visits import Visits, read_visits, remove_markers, why_skipped
-from procsim.inputs.tables import clocks, columns, files, vocabulary
-from procsim.inputs.tables.columns import Moments
-from procsim.inputs.tables.table import Skipped, Table, first_skipped
-from procsim.inputs.tables.times import DAY
 from procsim.randomness.distributions import Floats
 from procsim.sentences import Advice
+from procsim.tables import clocks, columns, files, vocabulary
+from procsim.tables.columns import Moments
+from procsim.tables.table import Skipped, Table, first_skipped
+from procsim.tables.times import DAY
 
 
 @dataclass

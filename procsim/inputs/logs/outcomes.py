@@ -8,10 +8,10 @@ import pandas as pd
 
 from procsim.errors import Message, brief
 from procsim.inputs.logs.selection import listed, matching
-from procsim.inputs.tables import vocabulary
-from procsim.inputs.tables.table import Table
 from procsim.randomness.distributions import Floats
 from procsim.sentences import Advice
+from procsim.tables import vocabulary
+from procsim.tables.table import Table
 
 
 @dataclass

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from procsim.errors import Message
-from procsim.inputs.tables.times import DAY, WEEKDAYS, weekday
 from procsim.randomness.distributions import Floats
 from procsim.sentences import Advice
+from procsim.tables.times import DAY, WEEKDAYS, weekday
 
 _ROUND_TIMES = (3600, 1800, 900, 300, 60)
 

@@ -10,9 +10,9 @@ from procsim.errors import InputError
 from procsim.inputs.logs import doubts, stages
 from procsim.inputs.logs.outcomes import outcome_column
 from procsim.inputs.readers import require_usable
-from procsim.inputs.tables import clocks, columns, vocabulary
-from procsim.inputs.tables.table import Table
-from procsim.inputs.tables.times import HOUR
+from procsim.tables import clocks, columns, vocabulary
+from procsim.tables.table import Table
+from procsim.tables.times import HOUR
 
 ColumnName = str | int | None
 _INSTEAD = {"start": "wait", "end": "duration"}

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from procsim.errors import InputError, brief, unknown
-from procsim.inputs.tables import numerals, vocabulary
-from procsim.inputs.tables.table import Table
-from procsim.inputs.tables.times import WEEKDAYS, weekday
 from procsim.randomness.distributions import Floats
+from procsim.tables import numerals, vocabulary
+from procsim.tables.table import Table
+from procsim.tables.times import WEEKDAYS, weekday
 
 
 def select(table: Table, where: str | Sequence[str], dates: Floats | None) -> np.ndarray:

@@ -17,9 +17,9 @@ from procsim.inputs.logs.doubts import (
     sampled,
 )
 from procsim.inputs.logs.selection import select_by_cells
-from procsim.inputs.tables import columns, vocabulary
-from procsim.inputs.tables.table import Table
 from procsim.randomness.distributions import Floats
+from procsim.tables import columns, vocabulary
+from procsim.tables.table import Table
 from procsim.text import printable
 
 SEVERAL = "This log has several stages"

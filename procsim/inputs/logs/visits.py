@@ -13,11 +13,11 @@ import pandas as pd
 from procsim.errors import Message, brief
 from procsim.inputs.logs.outcomes import Outcomes
 from procsim.inputs.logs.roles import Roles
-from procsim.inputs.tables import columns, numerals, vocabulary
-from procsim.inputs.tables.columns import Moments
-from procsim.inputs.tables.table import Table
-from procsim.inputs.tables.times import DAY, HOUR
 from procsim.randomness.distributions import Floats
+from procsim.tables import columns, numerals, vocabulary
+from procsim.tables.columns import Moments
+from procsim.tables.table import Table
+from procsim.tables.times import DAY, HOUR
 
 CODES = (0, -1, -9, -99, -999, -9999)
 SKEW = 2.0  # by how much two clocks may differ

@@ -10,7 +10,7 @@ from procsim.inputs.calibration.draft import draft_model
 from procsim.inputs.calibration.replay import _waits_by_events, _waits_by_recursion, replayed_wait
 from procsim.inputs.logs.log import read_log
 from procsim.inputs.logs.roles import find_roles
-from procsim.inputs.tables.reading import read_table
+from procsim.tables.reading import read_table
 
 
 @pytest.mark.parametrize(("first", "waits"), [("long", [0, 9, 28]), ("short", [0, 10, 8])])

@@ -9,7 +9,7 @@ from procsim.errors import InputError
 from procsim.inputs.calibration.servers import Services
 from procsim.inputs.logs.log import read_log
 from procsim.inputs.logs.roles import find_roles
-from procsim.inputs.tables.reading import read_table
+from procsim.tables.reading import read_table
 
 # Seconds after the first arrival. The waits are 0, 60, 120 and 0.
 VISITS = [(0, 0, 120), (60, 120, 300), (180, 300, 360), (600, 600, 840)]

@@ -11,7 +11,7 @@ from procsim.inputs import calibrate
 from procsim.inputs.calibration.arrivals import fit_arrivals
 from procsim.inputs.logs.log import read_log
 from procsim.inputs.logs.roles import find_roles
-from procsim.inputs.tables.reading import read_table
+from procsim.tables.reading import read_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::procsim.errors.ResultWarning")
 HEADER = "arrival,start,end"

@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from procsim.analysis.wording import count
 from procsim.errors import InputError, Message, brief, code_of, unknown
-from procsim.inputs.tables import files, numerals, times, vocabulary
+from procsim.tables import files, numerals, times, vocabulary
 
 VALUE_KINDS = {"number", "time", "formula"}  # the kinds of cell that make a row of data
 
@@ -165,7 +164,8 @@ def skipped_note(skipped: list[Skipped]) -> list[Message]:
         return []
     listed = "; ".join(f"line {row.line}: {row.reason}" for row in skipped[:5])
     rest = f"; and {len(skipped) - 5:,} more" if len(skipped) > 5 else ""
-    return [Message("rows_skipped", f"Skipped {count(len(skipped), 'row')} ({listed}{rest}).")]
+    rows = "1 row" if len(skipped) == 1 else f"{len(skipped):,} rows"
+    return [Message("rows_skipped", f"Skipped {rows} ({listed}{rest}).")]
 
 
 def first_skipped(skipped: list[Skipped]) -> str:

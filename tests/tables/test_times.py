@@ -3,7 +3,7 @@ import datetime
 import numpy as np
 import pytest
 
-from procsim.inputs.tables import times
+from procsim.tables import times
 
 EPOCH = datetime.datetime(1970, 1, 1)
 

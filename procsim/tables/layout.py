@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from procsim.errors import Message
-from procsim.inputs.tables import files, vocabulary
-from procsim.inputs.tables.table import VALUE_KINDS, Skipped, Table, cell_kind, usual_kind
+from procsim.tables import files, vocabulary
+from procsim.tables.table import VALUE_KINDS, Skipped, Table, cell_kind, usual_kind
 
 _SPOILED = re.compile(r"^#[A-Z/]{3}|^[-+]?inf(inity)?$|^\D{1,8}\d+[.,]\d+$")  # #DIV/0!, about 2.5
 

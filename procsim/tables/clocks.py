@@ -5,11 +5,11 @@ import math
 
 import numpy as np
 
-from procsim.inputs.tables import numerals, times, vocabulary
-from procsim.inputs.tables.columns import SERIAL_1970, Moments
-from procsim.inputs.tables.table import Table
-from procsim.inputs.tables.times import DAY, HOUR
 from procsim.randomness.distributions import Floats
+from procsim.tables import numerals, times, vocabulary
+from procsim.tables.columns import SERIAL_1970, Moments
+from procsim.tables.table import Table
+from procsim.tables.times import DAY, HOUR
 
 
 def numbers_to_times(table: Table, found: dict[int, Moments]) -> None:

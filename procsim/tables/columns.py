@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from procsim.errors import Message, brief, one_of
-from procsim.inputs.tables import files, numerals, times, vocabulary
-from procsim.inputs.tables.delimited import PlainCells
-from procsim.inputs.tables.table import Table
-from procsim.inputs.tables.times import DAY, HOUR
 from procsim.randomness.distributions import Floats
+from procsim.tables import files, numerals, times, vocabulary
+from procsim.tables.delimited import PlainCells
+from procsim.tables.table import Table
+from procsim.tables.times import DAY, HOUR
 
 T = TypeVar("T")
 _ORDERS = {"dmy": "dmy", "mdy": "mdy", "day-first": "dmy", "month-first": "mdy"}

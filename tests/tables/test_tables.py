@@ -10,7 +10,7 @@ import pytest
 
 from procsim.errors import InputError
 from procsim.inputs import read_values
-from procsim.inputs.tables import files
+from procsim.tables import files
 
 CLEAN = "id,service\n1,2.5\n2,10\n3,0.75\n"
 VALUES = [2.5, 10, 0.75]

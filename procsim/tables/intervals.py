@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from procsim.errors import InputError
-from procsim.inputs.tables import clocks, columns, numerals, times, vocabulary
-from procsim.inputs.tables.columns import Moments
-from procsim.inputs.tables.table import Table
-from procsim.inputs.tables.times import DAY, HOUR
 from procsim.randomness.distributions import Floats
+from procsim.tables import clocks, columns, numerals, times, vocabulary
+from procsim.tables.columns import Moments
+from procsim.tables.table import Table
+from procsim.tables.times import DAY, HOUR
 
 _CLOCK = r"\d\d?(?:[:.h]?\d\d){0,2} ?(?:[ap]\.?m\.?)?"
 _RANGE = re.compile(rf"(.*\d[ t]|)({_CLOCK}) ?(?:[-–—~]|to|bis) ?({_CLOCK})(?: ?h| uhr)?")

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from procsim.errors import InputError
-from procsim.inputs.tables import columns, delimited, files, numerals
-from procsim.inputs.tables.reading import read_table
+from procsim.tables import columns, delimited, files, numerals
+from procsim.tables.reading import read_table
 
 ODD = ["", " ", " 7", "\u00a0", "é", "```", "Total", "1,5", "1;2", "\t", "\n", "\r", "\x0c", "-1e3"]
 

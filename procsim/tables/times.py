@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from procsim.inputs.tables import numerals, vocabulary
 from procsim.randomness.distributions import Floats
+from procsim.tables import numerals, vocabulary
 
 HOUR = 3600.0
 DAY = 86400.0

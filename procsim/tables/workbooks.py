@@ -14,7 +14,7 @@ from openpyxl.styles.numbers import STRIP_RE
 from openpyxl.utils.datetime import MAC_EPOCH, from_excel, to_excel
 
 from procsim.errors import InputError
-from procsim.inputs.tables import files, frames
+from procsim.tables import files, frames
 
 MAX_ROWS = 2**20  # as in Excel
 

@@ -17,9 +17,9 @@ import numpy as np
 import pandas as pd
 
 from procsim.errors import InputError, Message, brief
-from procsim.inputs.tables import files, numerals
-from procsim.inputs.tables.files import HEAD, Rows
 from procsim.randomness.distributions import Floats
+from procsim.tables import files, numerals
+from procsim.tables.files import HEAD, Rows
 
 _ONE_COLUMN = "\x1f"  # a separator that no table uses
 BLOCK = 2**16  # the characters that are split at once

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from procsim.errors import InputError, brief
-from procsim.inputs.tables import numerals
-from procsim.inputs.tables.table import Table
+from procsim.tables import numerals
+from procsim.tables.table import Table
 
 FIRST_REAL_YEAR = 1910  # a spreadsheet's earlier dates are times, counted from 1900 or 1904
 

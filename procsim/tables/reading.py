@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from procsim.errors import InputError, Message, brief, one_of, unknown
-from procsim.inputs.tables import delimited, files, vocabulary
-from procsim.inputs.tables.delimited import PlainCells, plain_cells
-from procsim.inputs.tables.frames import frame_table
-from procsim.inputs.tables.layout import count_known_names, find_header, set_totals_aside
-from procsim.inputs.tables.table import VALUE_KINDS, Skipped, Table, cell_kind, first_skipped
+from procsim.tables import delimited, files, vocabulary
+from procsim.tables.delimited import PlainCells, plain_cells
+from procsim.tables.frames import frame_table
+from procsim.tables.layout import count_known_names, find_header, set_totals_aside
+from procsim.tables.table import VALUE_KINDS, Skipped, Table, cell_kind, first_skipped
 from procsim.text import printable
 
 
@@ -174,7 +174,7 @@ def _head(rows: files.Rows) -> list[tuple[int, list[str]]]:
 def _sheet_rows(
     data: bytes, name: str, keys: set[str], sheet: str | int | None, notes: list[Message]
 ) -> files.Rows:
-    from procsim.inputs.tables import workbooks  # openpyxl is slow to import
+    from procsim.tables import workbooks  # openpyxl is slow to import
 
     sheets = workbooks.sheets(data, name)
     if sheet is not None:
