@@ -1,7 +1,9 @@
 """Which option is better: paired differences on common random numbers."""
 
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +15,8 @@ from procsim.analysis.estimation import left_out, metrics_to_show, study_of, uns
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment, Metrics
 from procsim.analysis.headline import own_metrics
-from procsim.analysis.result import MOST_PLOTTED, Plot, announce
+from procsim.analysis.named_scenarios import are_named, named_variants
+from procsim.analysis.result import MOST_PLOTTED, WIDTH, Plot, announce
 from procsim.analysis.scenarios import (
     Scenario,
     ScenarioResult,
@@ -28,8 +31,8 @@ from procsim.analysis.statistics.precision import Gauge, PrecisionReport
 from procsim.analysis.statistics.rare import RareEvent, never_varied
 from procsim.analysis.statistics.selection import gaps, means
 from procsim.analysis.study_options import STUDY_KEYWORDS
-from procsim.analysis.table import Column, Table, value_columns
-from procsim.analysis.wording import Metric, Number, Scale
+from procsim.analysis.table import Column, Table, folded, value_columns, wrapped
+from procsim.analysis.wording import Metric, Named, Number, Scale, name_of
 from procsim.engine import Model
 from procsim.engine.options import takes
 from procsim.errors import InputError, Message
@@ -56,6 +59,15 @@ class Difference(NamedTuple):
     variance_saved: float  # against independent runs of the two scenarios
     finding: str  # "lower", "higher", "no change" or "not established"
 
+    @property
+    def name(self) -> str:
+        """The name of the scenario."""
+        return name_of(self.scenario)
+
+    def to_dict(self) -> dict[str, object]:
+        """Its entry under `differences` in JSON."""
+        return self._asdict() | {"name": self.name, "baseline_name": name_of(self.baseline)}
+
 
 class Best(NamedTuple):
     """The scenario with the best mean of a metric, and those that were not shown to be worse."""
@@ -65,17 +77,28 @@ class Best(NamedTuple):
     scenario: dict[str, object]
     ties: list[dict[str, object]]
 
+    @property
+    def name(self) -> str:
+        """The name of the scenario."""
+        return name_of(self.scenario)
+
+    def to_dict(self) -> dict[str, object]:
+        """Its entry under `best` in JSON."""
+        return self._asdict() | {"name": self.name, "tie_names": list(map(name_of, self.ties))}
+
     def __str__(self) -> str:
         return str(self.sentence())
 
     def sentence(self) -> Sentence:
         """The same in words."""
         text = Sentence("best for ", Metric(self.metric), ": ", wording.label(self.scenario))
-        if len(self.ties) > 3:
-            text += f", tied with {len(self.ties)} others"
-        elif self.ties:
-            text += ", tied with " + joined("; ", map(wording.label, self.ties))
-        return sentence(text)
+        return sentence(text, ", tied with " + _ties(self, "; ") if self.ties else "")
+
+
+def _ties(best: Best, between: str = " and ") -> str:
+    if len(best.ties) > 3:
+        return f"{len(best.ties)} others"
+    return joined(between, map(wording.label, best.ties))
 
 
 @dataclass(repr=False, eq=False)
@@ -88,6 +111,8 @@ class Comparison(ScenarioResult):
     warnings: list[str]
     precision: PrecisionReport | None = None
     best: list[Best] = field(default_factory=list)  # for the metrics that have a better side
+    # The lowest and the highest in the first metric, if that has no better side.
+    _extremes: list[Best] = field(default_factory=list)
 
     def summary(self) -> pd.DataFrame:
         """A row for each metric and scenario: its estimate, and its difference from the first."""
@@ -103,9 +128,7 @@ class Comparison(ScenarioResult):
                 else:
                     row["difference"] = change.mean
                     row |= {"difference_low": change.low, "difference_high": change.high}
-                rows[metric, str(scenario.label)] = row | {
-                    "finding": change.finding if change else ""
-                }
+                rows[metric, scenario.name] = row | {"finding": change.finding if change else ""}
         index = pd.MultiIndex.from_tuples(rows, names=["metric", "scenario"])
         return pd.DataFrame(list(rows.values()), index=index)
 
@@ -115,6 +138,10 @@ class Comparison(ScenarioResult):
     @property
     def _main(self) -> Scenario:
         return self.scenarios[0]
+
+    @property
+    def _is_named(self) -> bool:
+        return isinstance(self._main.values, Named)
 
     def _amount(self, change: Difference, unit: str | None = None) -> Number:
         """A difference for a table. With a `unit` it is for a sentence, and loses its sign."""
@@ -132,6 +159,8 @@ class Comparison(ScenarioResult):
     def typed_tables(self) -> list[Table]:
         """A table for each metric, with a row for each scenario.
 
+        Named scenarios whose values would make those too wide get one more table, for the values.
+
         :meta private:
         """
         tables, values = [], value_columns([scenario.values for scenario in self.scenarios])
@@ -143,8 +172,24 @@ class Comparison(ScenarioResult):
                 Column("difference", ["", *map(self._amount, changes)]),
                 Column("finding", ["baseline", *(change.finding for change in changes)]),
             ]
-            tables.append(Table([*values, *columns]))
-        return tables
+            tables.append(columns)
+        if not self._is_named:
+            return [Table([*values, *columns]) for columns in tables]
+        names = Column("scenario", [scenario.name for scenario in self.scenarios])
+        whole = [Table([names, *values, *columns]) for columns in tables]
+        if not values or all(table.width <= WIDTH for table in whole):
+            return whole
+        return [Table([names, *columns]) for columns in (*tables, values)]
+
+    def _printed_tables(self) -> list[Table]:
+        tables, count = self.typed_tables(), len(self.metrics)
+        if not self._is_named:
+            return tables
+        printed = [wrapped(list(table.columns), WIDTH) for table in tables[:count]]
+        for values in tables[count:]:
+            names, *others = (str(column.head) for column in values.columns)
+            printed += folded(values, WIDTH, [names], [[head] for head in others])
+        return printed
 
     def plots(self) -> list[Plot]:
         """Each metric in each scenario, and its differences.
@@ -174,7 +219,8 @@ class Comparison(ScenarioResult):
                 notes["variance_saved"] = (
                     f"Variance saved against independent runs: {min(shares):z.0%} or more."
                 )
-        best = [Message("best", one.sentence()) for one in self.best[:3]]
+        answered = self.metrics[0] if self._is_named else None
+        best = [Message("best", x.sentence()) for x in self.best[:3] if x.metric != answered]
         return [*(Message(code, text) for code, text in notes.items()), *best]
 
     @property
@@ -183,7 +229,7 @@ class Comparison(ScenarioResult):
         metric, base = self.metrics[0], self._main.label
         subject, changes = wording.phrase(metric), self._of(metric)
         known = [change for change in changes if change.finding not in _OPEN]
-        basis, parts = self.source.basis([metric]), []
+        basis, parts = self.source.basis([metric]), [self._ranking() if self._is_named else ""]
         if len(known) > 3:
             largest = self._told(max(known, key=lambda change: abs(change.mean)))
             parts.append(
@@ -204,6 +250,25 @@ class Comparison(ScenarioResult):
             parts.append(sentence(gap, unsure, "" if known else basis))
         return joined(" ", parts)
 
+    def _ranking(self) -> str:
+        """The best scenario in the first metric, or else the lowest and the highest, or ""."""
+        subject = wording.phrase(self.metrics[0])
+        if self.best and (best := self.best[0]).metric == self.metrics[0]:
+            name = wording.label(best.scenario)
+            if not best.ties:
+                return sentence("the best scenario for ", subject, " is ", name)
+            tie = Sentence(name, " is tied with ", _ties(best))
+            return sentence("no one scenario is shown to be best for ", subject, ": ", tie)
+        ends = [
+            Sentence(
+                "lowest with " if end.better == "lower" else "highest with ",
+                wording.label(end.scenario),
+                " (tied with " + _ties(end) + ")" if end.ties else "",
+            )
+            for end in self._extremes
+        ]
+        return sentence(subject, " is ", joined(", and ", ends)) if ends else ""
+
     def _told(self, change: Difference) -> Sentence:
         amount = self._amount(change, self.source.unit(change.metric))
         return Sentence(amount, f" {change.finding} with ", wording.label(change.scenario))
@@ -218,8 +283,8 @@ class Comparison(ScenarioResult):
             "answer": self.answer,
             **self._warnings_as_json(),
             "scenarios": [scenario.to_dict() for scenario in self.scenarios],
-            "differences": [change._asdict() for change in self.differences],
-            "best": [one._asdict() for one in self.best],
+            "differences": [change.to_dict() for change in self.differences],
+            "best": [one.to_dict() for one in self.best],
         }
         return dict(json_ready(header(self.scenarios) | own))
 
@@ -231,11 +296,19 @@ def _those(changes: list[Difference], finding: str) -> str:
 
 
 @takes(**STUDY_KEYWORDS)
-def compare(model: Model, vary: Vary, *, metric: Metrics = None, **options: object) -> Comparison:
+def compare(
+    model: Model,
+    vary: Vary | Mapping[str, Mapping[str, object]] | pd.DataFrame,
+    *,
+    metric: Metrics = None,
+    **options: object,
+) -> Comparison:
     """Run scenarios on the same customers, and compare each with the first.
 
     Args:
         vary: A grid, as in `{"clerks": [2, 3, 4]}`, or a list of scenarios, each a dict of values.
+            Or scenarios with names: `{"today": {}, "one more": {"clerks": 4}}`, or a data frame
+            with the names in its index or first column, where an empty cell changes nothing.
         metric: Names or patterns. The fewer metrics, the narrower the joint intervals.
         options: Those of `replicate`, except `batches`. `precision` applies to the differences, and
             a percentage is of the first scenario's mean.
@@ -245,10 +318,13 @@ def compare(model: Model, vary: Vary, *, metric: Metrics = None, **options: obje
     >>> found.differences[0].finding
     'lower'
     """
-    models = variants(model, vary)
-    if len(models) < 2:
-        raise InputError("A comparison needs two scenarios or more, as in --vary servers=2,3.")
     with Experiment(options, metric, scenarios=True) as experiment:
+        if are_named(vary):
+            models = named_variants(model, vary, partial(_check, experiment, options))
+        else:
+            models = variants(model, vary)
+        if len(models) < 2:
+            raise InputError("A comparison needs two scenarios or more, as in --vary servers=2,3.")
         warmup = experiment.warmup([variant for _, variant in models])
         all_runs = [
             experiment.start(variant, wording.label(values), warmup=warmup)
@@ -280,7 +356,8 @@ def compare(model: Model, vary: Vary, *, metric: Metrics = None, **options: obje
         ]
         asked = names[: None if experiment.metric else 1]
         waits = [name for name in names if lookup(name).measure.about_waiting]
-        for (_, study), runs in zip(scenarios, all_runs, strict=True):
+        for (values, study), runs in zip(scenarios, all_runs, strict=True):
+            study.name = values.name if isinstance(values, Named) else None
             study.warnings += left_out(study, names if experiment.metric else waits)
             study.warnings += never_varied(unseen_events(runs, study, asked), study.confidence)
         for (_, study), runs in zip(scenarios, all_runs, strict=True):
@@ -300,11 +377,28 @@ def compare(model: Model, vary: Vary, *, metric: Metrics = None, **options: obje
         warnings += wording.skew_warnings(skewed)
         warnings += _constant_differences(all_runs, asked, pursued=precision is not None)
         warnings = list(dict.fromkeys([*gather_warnings(scenarios), *warnings]))
-        best = [one for name in names if (one := _best(all_runs, scenarios, name, differences))]
-        result = Comparison(scenarios, differences, names, warnings, precision, best)
+        rank = partial(_best, all_runs, scenarios, differences)
+        best = [one for name in names if (one := rank(name, lookup(name).better))]
+        sides = () if lookup(names[0]).better else ("lower", "higher")
+        extremes = [one for side in sides if (one := rank(names[0], side))]
+        result = Comparison(scenarios, differences, names, warnings, precision, best, extremes)
         save(experiment, result, scenarios, "compare")
     announce(result.warnings)
     return result
+
+
+def _check(
+    experiment: Experiment, options: Mapping[str, object], model: Model, keys: Iterable[str]
+) -> None:
+    """Refuse a scenario before any has run. A Python model checks its values as it is built."""
+    for key in keys:
+        if key.startswith("run.") and options.get(option := key.removeprefix("run.")) is not None:
+            raise InputError(
+                f"--{option.replace('_', '-')} holds for all scenarios, so {key} would change "
+                f"nothing. Use --set {key}=VALUE in its place."
+            )
+    simulator = experiment.simulator(model)
+    simulator.interface.inputs(simulator)
 
 
 def _telling(all_runs: list[Replications]) -> list[str]:
@@ -360,11 +454,12 @@ def _constant_differences(
 def _best(
     all_runs: list[Replications],
     scenarios: list[Scenario],
-    metric: str,
     differences: list[Difference],
+    metric: str,
+    better: str | None,
 ) -> Best | None:
     """The truly best scenario is this one or among its ties, with the study's confidence."""
-    if (better := lookup(metric).better) is None:
+    if better is None:
         return None
     options, n = all_runs[0].options, min(runs.n for runs in all_runs)
     values = np.array([runs.sample(metric, n) for runs in all_runs])

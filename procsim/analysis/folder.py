@@ -153,8 +153,18 @@ def _why_no_study(folder: Path) -> str:
     if (folder / JOURNAL).exists():
         return f"The study in {folder} did not finish. Run it again with --resume, or resume=True."
     if (folder / "scenario-1").is_dir():
-        return f"{folder} holds several scenarios. Load one, such as {folder / 'scenario-1'}."
+        return f"{folder} holds several scenarios. Load one, such as {_scenarios_in(folder)}."
     return f"There is no run.json in {folder}. Give the folder that --out wrote."
+
+
+def _scenarios_in(folder: Path) -> str:
+    """The folders of the first scenarios, with their names if those were saved."""
+    try:
+        saved = json.loads((folder / "compare.json").read_bytes())["scenarios"][:10]
+        names = [brief(scenario["name"]) for scenario in saved]
+    except (OSError, ValueError, LookupError, TypeError):
+        return str(folder / "scenario-1")
+    return ", ".join(f"{folder / f'scenario-{n}'} for {name}" for n, name in enumerate(names, 1))
 
 
 def _study(saved: dict[str, Any], folder: Path) -> Study:
@@ -201,6 +211,7 @@ def _study(saved: dict[str, Any], folder: Path) -> Study:
         interval_estimates=_intervals(saved["intervals"]) if "intervals" in saved else None,
         records=dict(records),
         states_its_unit=saved.get("states_its_unit", True),
+        name=saved.get("name"),
     )
 
 

@@ -153,9 +153,13 @@ class Result(ABC):
 
         return plot(self, self.usual_plot if kind is None else kind, *args, **options)
 
+    def _printed_tables(self) -> list[Table]:
+        """The tables for a terminal, which has less room than a page."""
+        return self.typed_tables()
+
     def __str__(self) -> str:
         closing = "\n".join(map(paragraph, self.notes))
-        parts = [paragraph(self.heading), *map(str, self.typed_tables()), closing]
+        parts = [paragraph(self.heading), *map(str, self._printed_tables()), closing]
         return "\n\n".join(filter(None, [*parts, paragraph(self.answer)]))
 
     def __repr__(self) -> str:

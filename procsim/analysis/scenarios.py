@@ -30,8 +30,13 @@ class Scenario(NamedTuple):
     study: Study
 
     @property
+    def name(self) -> str:
+        """The name that it was given, or else its varied values, as in `clerks=3`."""
+        return wording.name_of(self.values)
+
+    @property
     def label(self) -> str:
-        """The varied values, as in `clerks=3`."""
+        """How a sentence names it: by its varied values, or by its name in quotes."""
         return wording.label(self.values)
 
     def heading(self, question: str) -> str:
@@ -45,7 +50,7 @@ class Scenario(NamedTuple):
         whole = self.study.to_dict()
         keys = ("replications", "warmup", "engine", "metrics", "intervals")
         own = {key: whole[key] for key in keys if key in whole}
-        return {"parameters": whole["parameters"] | self.values} | own
+        return {"name": self.name, "parameters": whole["parameters"] | self.values} | own
 
 
 def variants(model: Model, vary: Vary) -> list[tuple[dict[str, Any], Model]]:
@@ -62,16 +67,30 @@ def variants(model: Model, vary: Vary) -> list[tuple[dict[str, Any], Model]]:
         if (label := wording.label(values)) in found:
             raise InputError(f"The scenario {label} is given twice. Leave one out.")
         found[label] = (values, variant)
-    given = list(found.values())
-    in_effect = [(_with_defaults(values, variant), variant) for values, variant in given]
-    # A scenario that spells out a default must still differ from one that leaves it out.
-    distinct = len({wording.label(values) for values, _ in in_effect}) == len(given)
-    return in_effect if distinct else given
+    filled = [(in_effect(variant, names), variant) for _, variant in found.values()]
+    if len({wording.label(values) for values, _ in filled}) == len(filled):
+        return filled
+    # A scenario that spells out a default has the values of one that leaves it out.
+    return [
+        (wording.Named(_marking_defaults(given, values), values), variant)
+        for (given, _), (values, variant) in zip(found.values(), filled, strict=True)
+    ]
 
 
-def _with_defaults(values: dict[str, Any], model: Model) -> dict[str, Any]:
-    left_out = [name for name, value in values.items() if value is None]
-    return values | dict(json_ready({name: interface_of(model).default(name) for name in left_out}))
+def in_effect(model: Model, names: Iterable[str]) -> dict[str, Any]:
+    """The value of each of these parameters, or its default if the model leaves it out."""
+    interface = interface_of(model)
+    values = {name: interface.value(name) for name in names}
+    defaults = {name: interface.default(name) for name, x in values.items() if x is None}
+    return dict(json_ready(values | defaults))
+
+
+def _marking_defaults(given: Mapping[str, object], values: Mapping[str, object]) -> str:
+    marked = {
+        name: value if given[name] == value else f"{wording.spelled(value)} (default)"
+        for name, value in values.items()
+    }
+    return wording.name_of(marked)
 
 
 def _in_full(model: Model, change: Mapping[str, object]) -> dict[str, object]:

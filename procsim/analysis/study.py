@@ -47,6 +47,7 @@ class Study(SimulatedResult):
     records: dict[str, pd.DataFrame | RecordFile] = field(default_factory=dict)
     states_its_unit: bool = True  # if not, no unit of time is printed
     pool: Pool | None = None  # what per="customer" pooled. A loaded study has none.
+    name: str | None = None  # of its scenario, in a comparison of named scenarios
 
     _needs_simulator = False
 
@@ -276,7 +277,8 @@ class Study(SimulatedResult):
             size = f"only replication {self.method['only']}"
         elif self.method.get("antithetic"):
             size += " in antithetic pairs"
-        title = f"{self.model}: {size}, seed {self.seed}, {self.engine} engine\n"
+        model = self.model if self.name is None else f'{self.model}, "{self.name}"'
+        title = f"{model}: {size}, seed {self.seed}, {self.engine} engine\n"
         return Sentence(title, self.conditions())
 
     def conditions(self, without: tuple[str, ...] = ()) -> str:
@@ -416,6 +418,8 @@ class Study(SimulatedResult):
             "shown": self.shown,
             "metrics": self._as_json(self.estimates, exact=True),
         }
+        if self.name is not None:
+            whole["name"] = self.name
         if definitions := definitions_of(self.units):
             whole["definitions"] = definitions
         if self.interval_estimates is not None:

@@ -156,7 +156,7 @@ def folded(
             if parts[-1] and not fits([*parts[-1], *names]):
                 parts.append([])
             parts[-1] += names
-    return [_wrapped([columns[name] for name in (*keys, *part)], width) for part in parts]
+    return [wrapped([columns[name] for name in (*keys, *part)], width) for part in parts]
 
 
 def _longest_item(column: Column) -> int:
@@ -164,7 +164,8 @@ def _longest_item(column: Column) -> int:
     return max(cell_len(item) for line in column.lines() for item in line.split(_JOINT))
 
 
-def _wrapped(columns: list[Column], width: int) -> Table:
+def wrapped(columns: list[Column], width: int) -> Table:
+    """These columns in one table, with long text on several lines to fit `width`."""
     widths = [column.width for column in columns]
     narrowest = [max(_NARROWEST, cell_len(cell_text(column.head))) for column in columns]
     # First break lists between their items, and only then break other text.

@@ -58,6 +58,14 @@ class Values:
         return ", ".join(f"{Parameter(name)}={spelled(x)}" for name, x in self.values.items())
 
 
+class Named(dict[str, object]):
+    """A scenario's values, with the `name` that stands for them in tables and sentences."""
+
+    def __init__(self, name: str, values: Mapping[str, object]) -> None:
+        super().__init__(values)
+        self.name = name
+
+
 @dataclass(frozen=True)
 class Parameter:
     """The name of a model's parameter."""
@@ -280,8 +288,15 @@ def some(between: str, items: Sequence[object], most: int) -> Sentence:
 
 
 def label(values: Mapping[str, object]) -> Sentence:
-    """A scenario's values, as `clerks=3`."""
+    """A scenario's values, as `clerks=3`, or its name in quotes."""
+    if isinstance(values, Named):
+        return Sentence(f'"{values.name}"')
     return Sentence(Values(values)) if values else Sentence()
+
+
+def name_of(values: Mapping[str, object]) -> str:
+    """A scenario's name. One that has none is known by its values, as `clerks=3`."""
+    return values.name if isinstance(values, Named) else str(label(values))
 
 
 def spelled(value: object) -> str:

@@ -17,7 +17,7 @@ from procsim.analysis.optimum import Optimum
 from procsim.analysis.sizing import Sizing
 from procsim.analysis.statistics.selection import CHOSEN, CONTENDER, MISSES
 from procsim.analysis.targets import MET, MISSED, UNDECIDED
-from procsim.analysis.wording import Scale, is_share
+from procsim.analysis.wording import Named, Scale, is_share
 from procsim.randomness.distributions import Floats
 from procsim.report.plots import canvas
 from procsim.report.plots.canvas import REFERENCE, Words, pick, plot
@@ -182,11 +182,15 @@ def _title(subject: str, sides: Floats, sure: str) -> str:
 
 def _names(labels: Labels, values: Mapping[str, object]) -> list[str]:
     """What was varied, in plain words."""
+    if isinstance(values, Named):
+        return ["scenario"]
     return [labels.cell(wording.Parameter(name))[0] for name in values]
 
 
 def _numbers(settings: Sequence[Mapping[str, object]]) -> Floats | None:
     """A row of values for each scenario, if all of them set the same names to finite numbers."""
+    if isinstance(settings[0], Named):
+        return None
     rows = [list(one.values()) for one in settings]
     plain = all(_is_number(x) for row in rows for x in row)
     same = all(list(one) == list(settings[0]) for one in settings)
@@ -200,7 +204,10 @@ def _is_number(value: object) -> bool:
 def _in_rows(ax: Axes, settings: Sequence[Mapping[str, object]], mean: Floats) -> Floats:
     """Give each scenario a named row, and return the places of the means."""
     layer, known = layers_of(ax)[-1], earlier_rows(ax)
-    names = [", ".join(map(wording.spelled, one.values())) for one in settings]
+    names = [
+        one.name if isinstance(one, Named) else ", ".join(map(wording.spelled, one.values()))
+        for one in settings
+    ]
     layer.rows = [*known, *(name for name in names if name not in known)]
     canvas.name_rows(ax, layer.rows)
     rows = list(map(layer.rows.index, names)) if known else range(len(names))
