@@ -36,7 +36,7 @@ from procsim.analysis.wording import Metric, Named, Number, Scale, name_of
 from procsim.engine import Model
 from procsim.engine.options import takes
 from procsim.errors import InputError, Message
-from procsim.monitoring.catalogue import Defined, lookup
+from procsim.monitoring.catalogue import Defined, better_side, lookup
 from procsim.randomness.distributions import Floats
 from procsim.sentences import Sentence, joined, sentence
 from procsim.text import json_ready
@@ -66,7 +66,8 @@ class Difference(NamedTuple):
 
     def to_dict(self) -> dict[str, object]:
         """Its entry under `differences` in JSON."""
-        return self._asdict() | {"name": self.name, "baseline_name": name_of(self.baseline)}
+        names = {"name": self.name, "baseline_name": name_of(self.baseline)}
+        return self._asdict() | (names if isinstance(self.scenario, Named) else {})
 
 
 class Best(NamedTuple):
@@ -84,7 +85,8 @@ class Best(NamedTuple):
 
     def to_dict(self) -> dict[str, object]:
         """Its entry under `best` in JSON."""
-        return self._asdict() | {"name": self.name, "tie_names": list(map(name_of, self.ties))}
+        names = {"name": self.name, "tie_names": list(map(name_of, self.ties))}
+        return self._asdict() | (names if isinstance(self.scenario, Named) else {})
 
     def __str__(self) -> str:
         return str(self.sentence())
@@ -378,8 +380,9 @@ def compare(
         warnings += _constant_differences(all_runs, asked, pursued=precision is not None)
         warnings = list(dict.fromkeys([*gather_warnings(scenarios), *warnings]))
         rank = partial(_best, all_runs, scenarios, differences)
-        best = [one for name in names if (one := rank(name, lookup(name).better))]
-        sides = () if lookup(names[0]).better else ("lower", "higher")
+        better = {name: _better(all_runs, name) for name in names}
+        best = [one for name in names if (one := rank(name, better[name]))]
+        sides = () if better[names[0]] else ("lower", "higher")
         extremes = [one for side in sides if (one := rank(names[0], side))]
         result = Comparison(scenarios, differences, names, warnings, precision, best, extremes)
         save(experiment, result, scenarios, "compare")
@@ -449,6 +452,12 @@ def _constant_differences(
         if not runs.replayed
     }
     return never_varied(list(events.items()), baseline.options.confidence)
+
+
+def _better(all_runs: list[Replications], metric: str) -> str | None:
+    """A metric's better side. A scenario may change a definition, or the sign of its weights."""
+    sides = {better_side(name) for runs in all_runs for name in runs.names if name == metric}
+    return sides.pop() if len(sides) == 1 else None
 
 
 def _best(

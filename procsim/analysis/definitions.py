@@ -17,6 +17,7 @@ from procsim.expressions import (
     Expression,
     Name,
     Node,
+    Operation,
     Statistic,
     Value,
     number,
@@ -26,7 +27,7 @@ from procsim.expressions import (
 )
 from procsim.models.interface import Interface
 from procsim.monitoring.by_interval import ByInterval, pools
-from procsim.monitoring.catalogue import Defined, Unit, lookup
+from procsim.monitoring.catalogue import Defined, Unit, better_side, lookup
 from procsim.monitoring.groups import OneGroup, Ranked, Ratio, divided
 from procsim.monitoring.named import Quantities, Quantity
 from procsim.monitoring.quantities import Heights, Observations
@@ -305,7 +306,50 @@ class _Reader:
                     facts["percent"] = argument.evaluate(self._values.__getitem__)
         elif kind == _PROBABILITY:
             facts["form"] = _PROBABILITY
+        if side := {-1: "lower", 1: "higher"}.get(self._side(root) or 0):
+            facts["better"] = side
         return Defined(name, **facts)
+
+    def _side(self, node: Node) -> int | None:
+        """1 if more of it is better, -1 if less is, 0 for a plain number, and None if unknown.
+
+        A parameter is known only as a weight: `25*clerks` is neither a loss nor a wait.
+        """
+        if isinstance(node, float):
+            return 0
+        if isinstance(node, Name):
+            if node.name in self._values:
+                return None
+            better = better_side(self._defined.get(node.name, node.name))
+            return {"lower": -1, "higher": 1}.get(better or "")
+        if isinstance(node, Statistic):
+            is_delay = _is_time(node.quantity) or node.quantity.endswith(".queue")
+            if not is_delay or self._weight(node.argument) is None:
+                return None
+            return {None: -1, ">": -1, ">=": -1, "<": 1, "<=": 1}.get(node.relation)
+        side, so_far = self._side(node.first), node.first
+        for count, (symbol, operand) in enumerate(node.steps, 1):
+            other = self._side(operand)
+            if symbol in ("*", "/"):
+                weight = self._weight(operand)
+                if weight is None and symbol == "*":
+                    weight, side = self._weight(so_far), other
+                if side is None or weight is None or not weight >= 0:
+                    side = None
+            elif side is None or other is None or symbol in RELATIONS:
+                side = None
+            else:
+                other = -other if symbol == "-" else other
+                side = None if side * other < 0 else side or other
+            so_far = Operation(node.first, node.steps[:count])
+        return side
+
+    def _weight(self, node: Node) -> float | None:
+        """Its value, if it is made of only numbers and parameters."""
+        part = Expression("", node)
+        if part.statistics or not self._values.keys() >= set(part.names):
+            return None
+        return float(part.evaluate(self._values.__getitem__))
 
     def _pools(self, node: Node) -> bool:
         """Whether it has a value in each interval."""

@@ -1,7 +1,8 @@
 """The commands that replicate a model to answer a question about it."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from procsim import analysis
 from procsim.analysis.replication import Interrupted, repeat_one, replicate
@@ -66,7 +67,10 @@ def compare(
     model: ModelName,
     /,
     *own: ModelFlags,
-    vary: Vary,
+    vary: Vary = (),
+    scenarios: Annotated[
+        Path | None, flag("A table: a name and some values in each row.", "FILE", QUESTION)
+    ] = None,
     metric: Metric = (),
     flags: RunFlags = DEFAULT_RUN,
     study: StudyFlags = DEFAULT_STUDY,
@@ -74,10 +78,24 @@ def compare(
 ) -> None:
     """Compare scenarios with the first of them, on the same customers.
 
-    Several --vary make a grid.
+    Give --vary or --scenarios. Several --vary make a grid. --set changes the model for all
+    scenarios, except where one has a value of its own.
     """
-    with replicating(model, own, flags, study, vary) as (chosen, options):
-        values = read_vary(chosen, flags, vary)
+    if scenarios is None and not vary:
+        raise InputError("Say what to compare, as in --vary servers=2,3 or --scenarios FILE.")
+    if scenarios is not None and vary:
+        raise InputError(
+            "--scenarios and --vary each list the scenarios, so give only one. Add a row to the "
+            "table for each value, or use --set for a value that all scenarios share."
+        )
+    with replicating(model, own, flags, study, vary or None) as (chosen, options):
+        values: Mapping[str, Any] = read_vary(chosen, flags, vary)
+        if scenarios is not None:
+            from procsim.inputs.scenario_table import read_scenarios
+
+            values = read_scenarios(
+                scenarios, chosen, sheet=flags.sheet, decimal=flags.decimal, encoding=flags.encoding
+            )
         output.show(analysis.compare(chosen, values, metric=metric, **options))
 
 

@@ -54,9 +54,16 @@ DEFAULT_STUDY = StudyFlags()
 
 @contextmanager
 def replicating(
-    name: str, own: Sequence[str], flags: RunFlags, study: StudyFlags, vary: Sequence[str] = ()
+    name: str,
+    own: Sequence[str],
+    flags: RunFlags,
+    study: StudyFlags,
+    vary: Sequence[str] | None = (),
 ) -> Iterator[tuple[Model, dict[str, Any]]]:
-    """The model and the library's options. A replication that fails inside gets its command."""
+    """The model and the library's options. A replication that fails inside gets its command.
+
+    vary: the texts of `--vary`, or None if a scenario may change any parameter.
+    """
     asked = given(study, ReplicationOptions)
     if asked.get("records") and "out" not in asked:
         raise InputError("--records needs --out, with a folder to save them in.")
@@ -74,7 +81,8 @@ def replicating(
             yield model, options
         except Exception as error:
             if failed := getattr(error, "failed_run", None):
-                error.add_note(f"To repeat it: {_command(name, own, flags, vary, *failed)}")
+                varied = _varied(model, failed[0], vary)
+                error.add_note(f"To repeat it: {_command(name, own, flags, varied, *failed)}")
             raise
 
 
@@ -161,16 +169,22 @@ def _connect(address: str) -> "Client":
     return client
 
 
+def _varied(model: Model, failed: Model, vary: Sequence[str] | None) -> list[str]:
+    if vary is not None:
+        return [interface_of(failed).parameter_name(split("--vary", text)[0]) for text in vary]
+    old, new = interface_of(model).parameters, interface_of(failed).parameters
+    return [key for key in old | new if spelled(old.get(key)) != spelled(new.get(key))]
+
+
 def _command(
     name: str,
     own: Sequence[str],
     flags: RunFlags,
-    vary: Sequence[str],
+    varied: Sequence[str],
     failed: Model,
     number: int,
     antithetic: bool,
 ) -> str:
-    varied = [interface_of(failed).parameter_name(split("--vary", text)[0]) for text in vary]
     chosen = [f"{key}={spelled(interface_of(failed).value(key))}" for key in varied]
     typed = vars(flags) | {"set": (*flags.set, *chosen)}
     if typed["warmup"] == "auto":  # a warm-up changes what is measured, and not what happens

@@ -290,6 +290,7 @@ class Defined(str):
         quantity: What a share or a percentile is of, if that is one quantity.
         of_customers: Whether the quantity has a value for each customer, and not for each time.
         percent: That of a percentile, if it is the same in every run.
+        better: "lower" or "higher", if its form shows which is better.
     """
 
     text: str
@@ -299,6 +300,7 @@ class Defined(str):
     quantity: str = ""
     of_customers: bool = False
     percent: float | None = None
+    better: str | None = None
 
     def __new__(cls, name: str, **facts: Any) -> Self:
         self = super().__new__(cls, name)
@@ -313,6 +315,11 @@ class Defined(str):
         pooling = RATIO if self.by_interval else NONE
         measure = Measure("", self.text, Unit[self.unit], pooling, UNKNOWN.formula)
         return Metric(owner, replace(measure, about_waiting=waits), False)
+
+
+def better_side(name: str) -> str | None:
+    """Whether "lower" or "higher" is better for a metric, built in or defined, if either is."""
+    return name.better if isinstance(name, Defined) else lookup(name).better
 
 
 def definitions_of(names: Iterable[str]) -> dict[str, dict[str, Any]]:

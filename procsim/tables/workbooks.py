@@ -23,8 +23,11 @@ _FORMULA = re.compile(rb"[<:]f[\s/>]")
 _AROUND_LEAP_DAY = (datetime.date(1900, 2, 28), datetime.date(1900, 3, 1))
 
 
-def sheets(data: bytes, name: str) -> dict[str, Callable[[], files.Rows]]:
-    """A workbook's sheets by name, the hidden ones last. Each call reads a sheet from its top."""
+def sheets(data: bytes, name: str, labelled: bool = False) -> dict[str, Callable[[], files.Rows]]:
+    """A workbook's sheets by name, the hidden ones last. Each call reads a sheet from its top.
+
+    If `labelled`, the first filled cell of a row is a label, and is read as it was typed.
+    """
     damaged = InputError(f"{name} cannot be read as an xlsx workbook. Save it as xlsx or CSV.")
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -65,6 +68,9 @@ def sheets(data: bytes, name: str) -> dict[str, Callable[[], files.Rows]]:
                 cells = [text(cell) for cell in row]
                 while cells and not cells[-1]:
                     cells.pop()
+                if labelled and cells:
+                    first = next(column for column, cell in enumerate(cells) if cell)
+                    cells[first] = _as_typed(row[first]) or cells[first]
                 yield line, cells
             else:
                 return
@@ -74,6 +80,25 @@ def sheets(data: bytes, name: str) -> dict[str, Callable[[], files.Rows]]:
 
     ordered = sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible")
     return {sheet.title: functools.partial(rows, sheet.title) for sheet in ordered}
+
+
+def _as_typed(cell: ReadOnlyCell) -> str | None:
+    """A label that the spreadsheet turned into a number, a date or a time. None for any other."""
+    value = cell.value
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, int | float):
+        form = cell.number_format.partition(";")[0]
+        sign = "+" if "+" in form[:2] and value > 0 else ""
+        scale, unit = (100, "%") if "%" in form else (1, "")
+        if digits := re.fullmatch(r"(0+)(?:\.(0+))?", form):  # as in 007 and 1.10
+            padded = f"{value:0{len(form)}.{len(digits[2] or '')}f}"
+            if float(padded) == value:
+                return padded
+        return f"{sign}{value * scale:.15g}{unit}"
+    if isinstance(value, datetime.datetime | datetime.time):
+        return str(value).removesuffix(" 00:00:00").removesuffix(":00")
+    return None
 
 
 def _load(data: bytes, *, saved_values: bool) -> openpyxl.Workbook:
