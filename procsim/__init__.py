@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from procsim.models.file import load_model
     from procsim.monitoring import Level, Tally
     from procsim.randomness import (
+        Beta,
         Constant,
         Discrete,
         Distribution,
@@ -30,8 +31,13 @@ if TYPE_CHECKING:
         Erlang,
         Exponential,
         Gamma,
+        Geometric,
+        Integers,
         Lognormal,
+        Mixture,
         Normal,
+        Pareto,
+        Poisson,
         Sequence,
         Triangular,
         Uniform,
@@ -45,6 +51,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Batch",
+    "Beta",
     "Constant",
     "Discrete",
     "Distribution",
@@ -52,12 +59,17 @@ __all__ = [
     "Erlang",
     "Exponential",
     "Gamma",
+    "Geometric",
     "InputError",
+    "Integers",
     "Level",
     "Life",
     "Lognormal",
+    "Mixture",
     "Model",
     "Normal",
+    "Pareto",
+    "Poisson",
     "Sequence",
     "Settings",
     "Simulation",

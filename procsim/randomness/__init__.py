@@ -1,6 +1,8 @@
 """Distributions, their text form, and named streams of draws."""
 
+from procsim.randomness.counts import Geometric, Integers, Poisson
 from procsim.randomness.distributions import (
+    Beta,
     Constant,
     Distribution,
     Erlang,
@@ -8,15 +10,18 @@ from procsim.randomness.distributions import (
     Gamma,
     Lognormal,
     Normal,
+    Pareto,
     Triangular,
     Uniform,
     Weibull,
 )
+from procsim.randomness.mixture import Mixture
 from procsim.randomness.parsing import distribution
 from procsim.randomness.streams import Stream
 from procsim.randomness.tables import Dice, Discrete, Empirical, Sequence, Uniforms
 
 __all__ = [
+    "Beta",
     "Constant",
     "Dice",
     "Discrete",
@@ -25,8 +30,13 @@ __all__ = [
     "Erlang",
     "Exponential",
     "Gamma",
+    "Geometric",
+    "Integers",
     "Lognormal",
+    "Mixture",
     "Normal",
+    "Pareto",
+    "Poisson",
     "Sequence",
     "Stream",
     "Triangular",

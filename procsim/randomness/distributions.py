@@ -32,8 +32,20 @@ def finite(name: str, value: object) -> float:
         raise InputError(f"{name} must be a finite number, not {brief(value)}.") from None
 
 
+class Whole(float):
+    """A whole number that `range` takes. It stays a float, so that it prints as one."""
+
+    __slots__ = ()
+    __index__ = float.__int__
+
+
+def type_for(values: Floats) -> type:
+    """The type in which a stream gives these values."""
+    return float if (values % 1).any() else Whole
+
+
 class Distribution(ABC):
-    """The base class of distributions. Their values are durations or amounts, 0 or more.
+    """The base class of distributions. Their values are 0 or more, unless a stream is signed.
 
     Each has a `mean` and a standard deviation `sd`. `str()` gives text that `distribution()`
     reads back. To draw values in a model, give it to `sim.stream()`.
@@ -46,9 +58,16 @@ class Distribution(ABC):
 
     mean: float
     sd: float
+    #: No value is below this.
+    #:
+    #: :meta private:
+    low: float = 0.0
+    #: The type of a stream's draws.
+    #:
+    #: :meta private:
+    number_type: type = float
     _text: str
     _sign = ""  # the last operator that was applied to it
-    _warning: str | None = None
 
     @abstractmethod
     def ppf(self, u: Floats) -> Floats:
@@ -57,6 +76,37 @@ class Distribution(ABC):
         Args:
             u: Numbers from 0 to 1. For example, 0.5 gives the median.
         """
+
+    def cdf(self, x: Floats) -> Floats:
+        """The probability of a value of at most `x`, which a mixture needs of its parts.
+
+        :meta private:
+        """
+        with np.errstate(all="ignore"):  # a formula need not hold below `low`
+            return np.where(x < self.low, 0.0, np.clip(self._cdf(x), 0, 1))
+
+    def _cdf(self, x: Floats) -> Floats:
+        raise InputError(
+            f"{brief(self)} cannot be in a mixture. Use one such as empirical([1, 2])."
+        )
+
+    def uncut(self) -> "Distribution":
+        """What a signed stream draws from: the same, but that no normal is cut off at zero.
+
+        :meta private:
+        """
+        return self
+
+    def refuse_negative(self) -> None:
+        """Raise `InputError` if it has values below 0.
+
+        :meta private:
+        """
+        if self.low < 0:
+            raise InputError(
+                f"{brief(self)} has values below 0, but a time or an amount is 0 or more. Change "
+                "its numbers. For another kind of value, use sim.stream(..., signed=True)."
+            )
 
     def _describe(self, mean: float, sd: float, *unnamed: float, **named: float) -> None:
         parts = [exact_number(value) for value in unnamed]
@@ -108,7 +158,8 @@ class Distribution(ABC):
         return self._text
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Distribution) and str(self) == str(other)
+        # A normal has one text, whether it is cut or not.
+        return isinstance(other, Distribution) and (str(self), self.low) == (str(other), other.low)
 
     def __hash__(self) -> int:
         return hash(str(self))
@@ -120,11 +171,19 @@ class Scaled(Distribution):
     def __init__(self, base: Distribution, factor: float, shift: float) -> None:
         self.base, self.factor, self.shift = base, factor, shift
         self.mean, self.sd = shift + factor * base.mean, factor * base.sd
-        self._warning = base._warning  # noqa: SLF001
+        self.low = shift + factor * base.low
+        self.number_type = float if factor % 1 or shift % 1 else base.number_type
 
     def ppf(self, u: Floats) -> Floats:
         """The value for each uniform number in `u`."""
         return self.shift + self.factor * self.base.ppf(u)
+
+    def _cdf(self, x: Floats) -> Floats:
+        return self.base.cdf((x - self.shift) / self.factor)
+
+    def uncut(self) -> Distribution:
+        """:meta private:"""
+        return self.shift + self.factor * self.base.uncut()
 
 
 class Constant(Distribution):
@@ -139,11 +198,15 @@ class Constant(Distribution):
 
     def __init__(self, value: float) -> None:
         self.mean, self.sd = nonnegative("A constant", value), 0.0
-        self._text = exact_number(value)
+        self._text, self.low = exact_number(value), self.mean
+        self.number_type = float if self.mean % 1 else Whole
 
     def ppf(self, u: Floats) -> Floats:
         """The value for each uniform number in `u`."""
         return np.full(np.shape(u), self.mean)
+
+    def _cdf(self, x: Floats) -> Floats:
+        return np.ones_like(x)
 
     def _moved(self, factor: float, shift: float) -> Distribution:
         return Constant(shift + factor * self.mean)
@@ -182,6 +245,9 @@ class Exponential(Distribution):
         """The value for each uniform number in `u`."""
         return np.log(1 - u) * -self.mean + 0.0
 
+    def _cdf(self, x: Floats) -> Floats:
+        return np.asarray(-np.expm1(-x / self.mean))
+
     def _moved(self, factor: float, shift: float) -> Distribution:
         if shift:
             return super()._moved(factor, shift)
@@ -202,7 +268,7 @@ class Uniform(Distribution):
     """
 
     def __init__(self, low: float, high: float) -> None:
-        self.low, self.high = nonnegative("uniform: low", low), nonnegative("uniform: high", high)
+        self.low, self.high = finite("uniform: low", low), finite("uniform: high", high)
         if low > high:
             raise InputError(f"uniform({low}, {high}) has its ends reversed: put the lower first.")
         self._describe((low + high) / 2, (high - low) / math.sqrt(12), low, high)
@@ -210,6 +276,9 @@ class Uniform(Distribution):
     def ppf(self, u: Floats) -> Floats:
         """The value for each uniform number in `u`."""
         return self.low + u * (self.high - self.low)
+
+    def _cdf(self, x: Floats) -> Floats:
+        return np.where(x < self.high, (x - self.low) / (self.high - self.low), 1.0)
 
 
 class Triangular(Distribution):
@@ -225,9 +294,9 @@ class Triangular(Distribution):
     """
 
     def __init__(self, low: float, mode: float, high: float) -> None:
-        self.low = low = nonnegative("triangular: low", low)
-        self.mode = mode = nonnegative("triangular: mode", mode)
-        self.high = high = nonnegative("triangular: high", high)
+        self.low = low = finite("triangular: low", low)
+        self.mode = mode = finite("triangular: mode", mode)
+        self.high = high = finite("triangular: high", high)
         if not (low <= mode <= high and low < high):
             raise InputError(
                 f"triangular needs low <= mode <= high and low < high, not {low}, {mode}, {high}."
@@ -241,6 +310,12 @@ class Triangular(Distribution):
         left = self.low + np.sqrt(u * width * rise)
         right = self.high - np.sqrt((1 - u) * width * (width - rise))
         return np.where(u * width <= rise, left, right)
+
+    def _cdf(self, x: Floats) -> Floats:
+        width = self.high - self.low
+        left = (x - self.low) ** 2 / (width * (self.mode - self.low))
+        right = 1 - (self.high - x) ** 2 / (width * (self.high - self.mode))
+        return np.select([x < self.mode, x < self.high], [left, right], 1.0)
 
 
 class Gamma(Distribution):
@@ -262,6 +337,9 @@ class Gamma(Distribution):
     def ppf(self, u: Floats) -> Floats:
         """The value for each uniform number in `u`."""
         return np.asarray(special.gammaincinv(self.shape, u) * (self.mean / self.shape))
+
+    def _cdf(self, x: Floats) -> Floats:
+        return np.asarray(special.gammainc(self.shape, x * (self.shape / self.mean)))
 
 
 class Erlang(Gamma):
@@ -303,12 +381,16 @@ class Lognormal(Distribution):
         """The value for each uniform number in `u`."""
         return np.asarray(np.exp(self.mu + self.sigma * special.ndtri(u)))
 
+    def _cdf(self, x: Floats) -> Floats:
+        return np.asarray(special.ndtr((np.log(x) - self.mu) / self.sigma))
+
 
 class Normal(Distribution):
     """A normal distribution without its values below zero.
 
     The cut raises the mean, and you get a warning if it does so by over 1%. The attributes
     `mean` and `sd` are those after the cut. `mu` and `sigma` are the numbers that you gave.
+    In a signed stream it is not cut. Only there may the mean be 0 or less.
 
     Args:
         mean: The mean before the cut.
@@ -319,23 +401,36 @@ class Normal(Distribution):
     """
 
     def __init__(self, mean: float, sd: float) -> None:
-        self.mu, self.sigma = positive("normal: mean", mean), positive("normal: sd", sd)
+        self.mu, self.sigma = finite("normal: mean", mean), positive("normal: sd", sd)
+        if mean <= 0:
+            self.low, self._cut = -math.inf, 0.0
+            self._describe(self.mu, self.sigma, mean_=mean, sd_=sd)
+            return
         z = min(mean / sd, 40.0)
         self._cut = float(special.ndtr(-z))
         lift = math.exp(-z * z / 2) / math.sqrt(2 * math.pi) / (1 - self._cut)
         spread = math.sqrt(1 - z * lift - lift * lift)
         self._describe(mean + sd * lift, sd * spread, mean_=mean, sd_=sd)
         if self.mean > 1.01 * mean:
-            self._warning = (
+            text = (
                 f"{self} is cut off at zero, which moves its mean to {self.mean:.4g}. "
                 "A gamma or lognormal keeps the mean you give."
             )
-            warnings.warn(self._warning, ResultWarning, stacklevel=2)
+            warnings.warn(text, ResultWarning, stacklevel=2)
 
     def ppf(self, u: Floats) -> Floats:
         """The value for each uniform number in `u`."""
         z = special.ndtri(self._cut + u * (1 - self._cut))
-        return np.asarray(np.maximum(self.mu + self.sigma * z, 0.0))
+        return np.asarray(np.maximum(self.mu + self.sigma * z, self.low))
+
+    def _cdf(self, x: Floats) -> Floats:
+        return np.asarray((special.ndtr((x - self.mu) / self.sigma) - self._cut) / (1 - self._cut))
+
+    def uncut(self) -> Distribution:
+        """:meta private:"""
+        uncut = copy.copy(self)
+        uncut.mean, uncut.sd, uncut.low, uncut._cut = self.mu, self.sigma, -math.inf, 0.0  # noqa: SLF001
+        return uncut
 
 
 class Weibull(Distribution):
@@ -360,6 +455,72 @@ class Weibull(Distribution):
         """The value for each uniform number in `u`."""
         return np.asarray(self.scale * (-np.log1p(-u)) ** (1 / self.shape))
 
+    def _cdf(self, x: Floats) -> Floats:
+        return np.asarray(-np.expm1(-((x / self.scale) ** self.shape)))
+
+
+class Beta(Distribution):
+    """Values between two ends, in many shapes. Without the ends, they are from 0 to 1.
+
+    Args:
+        alpha: The first shape. A greater one moves the values up.
+        beta: The second shape. A greater one moves them down.
+        low: The least value.
+        high: The greatest value.
+
+    >>> Beta(1, 3, low=1, high=9).mean
+    3.0
+    """
+
+    def __init__(self, alpha: float, beta: float, *, low: float = 0, high: float = 1) -> None:
+        self.alpha, self.beta = positive("beta: alpha", alpha), positive("beta: beta", beta)
+        self.low, self.high = finite("beta: low", low), finite("beta: high", high)
+        if low >= high:
+            raise InputError(f"beta needs low < high, not low={low:g} and high={high:g}.")
+        share, width = alpha / (alpha + beta), self.high - self.low
+        sd = width * math.sqrt(share * (1 - share) / (alpha + beta + 1))
+        ends = {} if (low, high) == (0, 1) else {"low": low, "high": high}
+        self._describe(low + width * share, sd, alpha, beta, **ends)
+
+    def ppf(self, u: Floats) -> Floats:
+        """The value for each uniform number in `u`."""
+        share = special.betaincinv(self.alpha, self.beta, u)
+        return np.asarray(self.low + (self.high - self.low) * share)
+
+    def _cdf(self, x: Floats) -> Floats:
+        share = np.minimum((x - self.low) / (self.high - self.low), 1)
+        return np.asarray(special.betainc(self.alpha, self.beta, share))
+
+
+class Pareto(Distribution):
+    """Values from a least one up, with a heavy tail, such as the sizes of files.
+
+    Args:
+        shape: Above 1. A lower one gives a heavier tail. At 2 or less, `sd` is infinite.
+        scale: The least value.
+
+    >>> Pareto(shape=3, scale=2).mean
+    3.0
+    """
+
+    def __init__(self, *, shape: float, scale: float) -> None:
+        self.shape = positive("pareto: shape", shape)
+        self.scale = self.low = positive("pareto: scale", scale)
+        if shape <= 1:
+            raise InputError(
+                f"A pareto of shape {shape:g} has no finite mean. Use a shape above 1."
+            )
+        mean = scale * shape / (shape - 1)
+        sd = mean / math.sqrt(shape * (shape - 2)) if shape > 2 else math.inf
+        self._describe(mean, sd, shape=shape, scale=scale)
+
+    def ppf(self, u: Floats) -> Floats:
+        """The value for each uniform number in `u`."""
+        return np.asarray(self.scale * (1 - u) ** (-1 / self.shape))
+
+    def _cdf(self, x: Floats) -> Floats:
+        return np.asarray(1 - (self.scale / x) ** self.shape)
+
 
 class FromScipy(Distribution):
     """A frozen `scipy.stats` distribution. Its text names it, but cannot be read back."""
@@ -373,3 +534,6 @@ class FromScipy(Distribution):
     def ppf(self, u: Floats) -> Floats:
         """The value for each uniform number in `u`."""
         return np.asarray(self._frozen.ppf(u), dtype=float)
+
+    def _cdf(self, x: Floats) -> Floats:
+        return np.asarray(self._frozen.cdf(x), dtype=float)

@@ -10,8 +10,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from procsim import expressions
-from procsim.errors import InputError, brief, one_of, unknown
-from procsim.randomness import distributions, tables
+from procsim.errors import InputError, ResultWarning, brief, one_of, unknown
+from procsim.randomness import counts, distributions, mixture, tables
 from procsim.randomness.distributions import Distribution
 
 MAX_TEXT = 1_000_000  # characters
@@ -25,10 +25,17 @@ _EXAMPLES: dict[type, str] = {
     distributions.Lognormal: "lognormal(mean=10, sd=5)",
     distributions.Normal: "normal(mean=16, sd=2)",
     distributions.Weibull: "weibull(shape=2, scale=3)",
+    distributions.Beta: "beta(2, 5, low=1, high=9)",
+    distributions.Pareto: "pareto(shape=2.5, scale=3)",
+    counts.Poisson: "poisson(mean=3)",
+    counts.Geometric: "geometric(p=0.3)",
+    counts.Integers: "integers(1, 6)",
+    mixture.Mixture: "mixture({exponential(mean=1): 0.9, exponential(mean=10): 0.1})",
     tables.Discrete: "discrete({5: 0.4, 10: 0.6})",
     tables.Empirical: "empirical([3.1, 4.7, 2.2])",
     tables.Sequence: "sequence([1, 2, 2])",
 }
+NAMES = tuple(example.partition("(")[0] for example in _EXAMPLES.values())
 _FEEDS: dict[type, str] = {
     tables.Uniforms: "uniforms([0.12, 0.94])",
     tables.Dice: "dice([1, 4, 6])",
@@ -59,6 +66,8 @@ def distribution(value: object, parameters: Mapping[str, object] | None = None) 
     """
     if isinstance(value, str):
         value = _Reader(_EXAMPLES, parameters or {}).read(value)
+        if isinstance(value, Distribution):
+            value.refuse_negative()
     if isinstance(value, Distribution):
         return value
     if isinstance(value, numbers.Real):
@@ -70,6 +79,14 @@ def distribution(value: object, parameters: Mapping[str, object] | None = None) 
     )
 
 
+def signed(value: object) -> Distribution:
+    """As `distribution`, but its values may be below 0, and no normal is cut off."""
+    if isinstance(value, str):
+        with warnings.catch_warnings(action="ignore", category=ResultWarning):  # of the cut
+            value = _Reader(_EXAMPLES, {}).read(value)
+    return distribution(value).uncut()
+
+
 def feed(value: object) -> Distribution | tables.Uniforms:
     """What a stream replays: a list of values, uniform numbers, dice, or the text of these."""
     if isinstance(value, str):
@@ -77,6 +94,10 @@ def feed(value: object) -> Distribution | tables.Uniforms:
     if isinstance(value, Distribution | tables.Uniforms):
         return value
     return tables.Sequence([float(value)] if isinstance(value, numbers.Real) else value)  # type: ignore[arg-type]
+
+
+def _as_on_paper(value: object) -> object:
+    return float(f"{value:.15g}") if isinstance(value, float) else value
 
 
 class _Reader:
@@ -103,6 +124,8 @@ class _Reader:
             return self._value(node)
         except InputError:
             raise
+        except ZeroDivisionError:
+            raise InputError(f"Cannot read {brief(text)}: it divides by zero.") from None
         except (SyntaxError, TypeError, ValueError, ArithmeticError, RecursionError, MemoryError):
             raise InputError(f"Cannot read {brief(text)}. Write it like {self.hint}.") from None
 
@@ -121,7 +144,9 @@ class _Reader:
             case ast.UnaryOp(op=ast.USub(), operand=operand):
                 return -self._value(operand)
             case ast.BinOp(left=left, op=sign, right=right) if type(sign) in _OPERATORS:
-                return _OPERATORS[type(sign)](self._value(left), self._value(right))
+                result = _OPERATORS[type(sign)](self._value(left), self._value(right))
+                # 10 * 1.1 must do for a count. A plain fraction keeps its last digit.
+                return result if isinstance(sign, ast.Div) else _as_on_paper(result)
             case ast.List(elts=items) | ast.Tuple(elts=items):
                 return [self._value(item) for item in items]
             case ast.Dict(keys=keys, values=values):

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from procsim.errors import InputError, brief, nonnegative
-from procsim.randomness.distributions import Distribution, Floats
+from procsim.randomness.distributions import Distribution, Floats, finite, type_for
 from procsim.text import exact_number
 
 #: How far probabilities may miss a sum of 1, so that three of 0.333 pass.
@@ -28,16 +28,20 @@ def check_shares(name: str, shares: Iterable[float], *, complete: bool) -> float
     return total
 
 
-def checked_values(name: str, given: object) -> Floats:
-    """Return `given` as a read-only array of finite numbers, 0 or more. Errors use `name`."""
+def checked_values(name: str, given: object, *, signed: bool = False) -> Floats:
+    """Return `given` as a read-only array of finite numbers, 0 or more unless `signed`.
+
+    Errors use `name`.
+    """
     try:
         values = np.array(given if isinstance(given, np.ndarray) else list(given), dtype=float)  # type: ignore[call-overload]
     except (TypeError, ValueError, OverflowError):
         values = np.empty((0, 0))
     if values.ndim != 1:
         raise InputError(f"{name} takes a list of numbers, such as [1, 2], not {brief(given)}.")
-    for position in np.flatnonzero(~((values >= 0) & (values < math.inf)))[:1]:
-        nonnegative(f"{name}: value {position + 1}", values[position])
+    check = finite if signed else nonnegative
+    for position in np.flatnonzero(~(np.isfinite(values) & (signed | (values >= 0))))[:1]:
+        check(f"{name}: value {position + 1}", values[position])
     values.flags.writeable = False
     return values
 
@@ -61,11 +65,12 @@ class Discrete(Distribution):
     def __init__(self, table: Mapping[float, float]) -> None:
         if not isinstance(table, Mapping):
             raise InputError("discrete takes a table of value: probability, as {5: 0.4, 10: 0.6}.")
-        self.values = checked_values("discrete", table)
+        self.values = checked_values("discrete", table, signed=True)
         total = check_shares("discrete", table.values(), complete=True)
         self.probabilities = np.array(list(table.values())) / total
         self.mean = float(self.values @ self.probabilities)
         self.sd = math.sqrt((self.values - self.mean) ** 2 @ self.probabilities)
+        self.low, self.number_type = float(self.values.min()), type_for(self.values)
         pairs = (f"{exact_number(value)}: {exact_number(p)}" for value, p in table.items())
         self._text = f"discrete({{{', '.join(pairs)}}})"
 
@@ -80,7 +85,13 @@ class Discrete(Distribution):
         moved = copy.copy(self)
         moved.values = shift + factor * self.values
         moved.mean, moved.sd = shift + factor * self.mean, factor * self.sd
+        moved.low, moved.number_type = float(moved.values.min()), type_for(moved.values)
         return moved
+
+    def _cdf(self, x: Floats) -> Floats:
+        order = np.argsort(self.values)
+        heights = np.append(0, np.cumsum(self.probabilities[order]))
+        return np.asarray(heights[np.searchsorted(self.values[order], x, side="right")])
 
 
 class Empirical(Distribution):
@@ -98,6 +109,7 @@ class Empirical(Distribution):
         if not len(self.values):
             raise InputError("empirical needs at least one value.")
         self._sorted = np.sort(self.values)
+        self.low, self.number_type = float(self._sorted[0]), type_for(self.values)
         self.mean, self.sd = float(self.values.mean()), float(self.values.std())
 
     def __repr__(self) -> str:
@@ -108,6 +120,9 @@ class Empirical(Distribution):
         rank = np.ceil(u * len(self._sorted)).astype(int) - 1
         return np.asarray(self._sorted[np.maximum(rank, 0)])
 
+    def _cdf(self, x: Floats) -> Floats:
+        return np.asarray(np.searchsorted(self._sorted, x, side="right") / len(self._sorted))
+
 
 class Sequence(Distribution):
     """Values that are used in order, with no randomness.
@@ -116,13 +131,15 @@ class Sequence(Distribution):
 
     Args:
         values: The values, in the order of use.
+        signed: Allow values below 0, to replay them in a signed stream.
 
     >>> Sequence([1, 2, 2])
     sequence([1, 2, 2])
     """
 
-    def __init__(self, values: Iterable[float]) -> None:
-        self.values = checked_values("sequence", values)
+    def __init__(self, values: Iterable[float], *, signed: bool = False) -> None:
+        self.values = checked_values("sequence", values, signed=signed)
+        self.low, self.number_type = float(self.values.min(initial=0)), type_for(self.values)
         some = self.values if len(self.values) else np.array([math.nan])
         self.mean, self.sd = float(some.mean()), float(some.std())
 
@@ -134,7 +151,7 @@ class Sequence(Distribution):
         raise InputError("A sequence takes no uniform numbers or dice: replay its values instead.")
 
     def _moved(self, factor: float, shift: float) -> Distribution:
-        return Sequence(shift + factor * self.values)
+        return Sequence(shift + factor * self.values, signed=self.low < 0)
 
     def _written(self, text: str, sign: str) -> Distribution:
         return self

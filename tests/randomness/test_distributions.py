@@ -20,6 +20,19 @@ SAME_AS = {
     "normal(mean=16, sd=2)": stats.truncnorm(-8, math.inf, 16, 2),
     "normal(mean=1, sd=2)": stats.truncnorm(-0.5, math.inf, 1, 2),
     "weibull(shape=2, scale=3)": stats.weibull_min(2, scale=3),
+    "beta(2, 5)": stats.beta(2, 5),
+    "beta(0.5, 2, low=1, high=9)": stats.beta(0.5, 2, 1, 8),
+    "pareto(shape=2.5, scale=3)": stats.pareto(2.5, scale=3),
+    "pareto(shape=1.5, scale=3)": stats.pareto(1.5, scale=3),
+    "poisson(mean=3)": stats.poisson(3),
+    "poisson(mean=0.01)": stats.poisson(0.01),
+    "poisson(mean=25000.5)": stats.poisson(25000.5),
+    "geometric(p=0.3)": stats.geom(0.3),
+    "geometric(mean=40)": stats.geom(0.025),
+    "-1 + geometric(p=0.3)": stats.geom(0.3, loc=-1),
+    "integers(1, 6)": stats.randint(1, 7),
+    "mixture({uniform(0, 1): 0.25, uniform(1, 4): 0.75})": stats.uniform(0, 4),
+    "mixture({0: 0.25, integers(1, 3): 0.75})": stats.randint(0, 4),
     "2 + exponential(mean=3)": stats.expon(2, 3),
     "1.5 * exponential(rate=0.5)": stats.expon(0, 3),
     "2 + 1.1 * gamma(mean=4, sd=2)": stats.gamma(4, 2, 1.1),
@@ -47,6 +60,36 @@ def test_printing_gives_the_text_back(text):
     assert str(distribution) == text
     assert pickle.loads(pickle.dumps(distribution)) == distribution
     assert distribution != ps.Constant(99)
+
+
+@pytest.mark.parametrize("text", SAME_AS)
+def test_a_mixture_inverts_its_distribution_function(text):
+    other, u = stats.expon(scale=5), np.linspace(0.0001, 0.9999, 301)
+    x = ps.distribution(f"mixture({{{text}: 0.7, exponential(mean=5): 0.3}})").ppf(u)
+    below, above = (0.7 * SAME_AS[text].cdf(y) + 0.3 * other.cdf(y) for y in (x - 1e-9, x + 1e-9))
+    assert (below <= u + 1e-12).all()
+    assert (u <= above + 1e-12).all()
+    assert (np.diff(x) >= 0).all()
+
+
+def test_a_hyperexponential_has_its_moments_and_its_tail():
+    time = ps.Mixture({ps.Exponential(mean=1): 0.9, ps.Exponential(mean=11): 0.1})
+    assert (time.mean, time.sd**2) == pytest.approx((2, 2 * (0.9 + 12.1) - 4))
+    assert time.ppf(np.array([0, 1 - 1e-8])) == pytest.approx([0, 11 * math.log(1e7)], 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("text", "u", "values"),
+    [
+        ("integers(1, 10*1.1 - 1)", [0, 0.3, 0.31, 0.7, 1], [1, 3, 4, 7, 10]),
+        ("geometric(0.1)", [0, 0.1, 0.19, 0.191], [1, 1, 2, 3]),
+        ("geometric(1)", [0, 0.9], [1, 1]),
+        ("poisson(0)", [0, 0.9], [0, 0]),
+        ("mixture({3: 0.7, 1: 0.1, 2: 0.2})", [0, 0.1, 0.3, 0.31, 1], [1, 1, 2, 3, 3]),
+    ],
+)
+def test_a_uniform_number_on_a_boundary_falls_as_on_paper(text, u, values):
+    assert ps.distribution(text).ppf(np.array(u)).tolist() == values
 
 
 def test_a_factor_keeps_an_exponential_and_a_shift_does_not():
@@ -106,6 +149,23 @@ def test_probabilities_may_be_rounded():
         ("uniform(1, 2) * uniform(1, 2)", "not by a distribution"),
         ("-2 * uniform(1, 2)", "0 or more, not -2"),
         ("1 / uniform(1, 2)", "Cannot read"),
+        ("geometric(3)", r"geometric\(p=0.25\) or geometric\(mean=4\)"),
+        ("geometric(p=0.5, mean=2)", "either p"),
+        ("poisson(rate=3)", r"like poisson\(mean=3\)"),
+        ("poisson(1e9)", "use normal"),
+        ("integers(1, 6.5)", "two whole numbers"),
+        ("pareto(2, 3)", r"like pareto\(shape="),
+        ("pareto(shape=1, scale=3)", "no finite mean"),
+        ("beta(2, 5, low=3)", "low < high"),
+        ("beta(2, 5, 1, 9)", "low=1, high=9"),
+        ("mixture({1: 0.5, uniform(1, 2): 0.4})", "sum to 0.9"),
+        ("mixture({1: 0.5, sequence([1]): 0.5})", "cannot be in a mixture"),
+        ("mixture([1, 2])", "takes a table"),
+        ("exponential(mean=3) - 1", "values below 0"),
+        ("uniform(-1, 1)", "values below 0"),
+        ("normal(0, 1)", "values below 0"),
+        ("discrete({-1: 0.5, 3: 0.5})", "values below 0"),
+        ("exponential(mean=1 / (2 - 2))", "divides by zero"),
         ("print('x').y", "Cannot read"),
         ("2 ** 9 ** 9 ** 9", "Cannot read"),
         pytest.param("(" * 5000, "Cannot read", id="deep"),
