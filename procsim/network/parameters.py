@@ -32,7 +32,7 @@ _RESERVED = {
     ),
     "a word of procsim": ("system", "scale", "inf", "nan", "none", "true", "false"),
     "a function": ("min", "max", "share", "percentile", "shortest", "least_loaded"),
-    "a distribution": [x.partition("(")[0] for x in parsing._EXAMPLES.values()],  # noqa: SLF001
+    "a distribution": parsing.NAMES,
 }
 
 
@@ -174,6 +174,8 @@ class Parameters:
         return shown
 
     def _read(self, text: str) -> expressions.Expression:
+        if _NAME.fullmatch(text):  # the error need not point into one word
+            one_of("parameter", text, self.values)
         return expressions.read(text, self.values, lambda x: one_of("parameter", x, self.values))
 
     def _number(self, text: str) -> float:
