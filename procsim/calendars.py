@@ -42,13 +42,17 @@ def read_calendar(calendar: Mapping[str, float]) -> tuple[list[Stretch], int]:
 
 def _span(name: object) -> tuple[list[int], int, int]:
     """The days on which a span begins, if it names any, and its two times since that midnight."""
-    text = " ".join(re.sub(r"[–—]|\bto\b", "-", str(name)).split())
+    text = _with_hyphens(str(name))
     if not (isinstance(name, str) and text and (found := _SPAN.fullmatch(text))):
         raise InputError(
             f'{brief(name)} is not a span. Write days, hours or both, as in "Sat,Sun", '
             '"22:00-06:00" or "Mon-Fri 08:00-16:00".'
         )
-    days = _days(name, found["days"].strip(" ,"))
+    if not (days := read_days(found["days"])) and found["days"]:
+        raise InputError(
+            f"{brief(name)}: {brief(found['days'].strip())} is not a day or a range of days. Use "
+            f"{', '.join(WEEKDAYS)}, as in Mon-Fri or Sat,Sun."
+        )
     if found[2] is None:
         return days, 0, DAY
     begin, end = (
@@ -67,19 +71,19 @@ def _span(name: object) -> tuple[list[int], int, int]:
     return days, begin, end if end > begin else end + DAY
 
 
-def _days(name: str, text: str) -> list[int]:
+def read_days(text: str) -> list[int]:
+    """The days of "Sat,Sun" or "Fri-Mon", with 0 for Monday. Empty for any other text."""
     days: set[int] = set()
-    for part in text.split(",") if text else ():
+    for part in _with_hyphens(text).strip(" ,").split(","):
         ends = [weekday_number(word) for word in part.split("-", 1)]
         if (first := ends[0]) is None or (last := ends[-1]) is None:
-            raise InputError(
-                f"{brief(name)}: {brief(part.strip())} is not a day or a range of days. Use "
-                f"{', '.join(WEEKDAYS)}, as in Mon-Fri or Sat,Sun."
-            )
+            return []
         days.update((first + step) % 7 for step in range((last - first) % 7 + 1))
-    if not (days or re.search(r"\d", name)):
-        raise InputError(f'{brief(name)} names no day and no hours. Write "Mon 08:00-16:00".')
     return sorted(days)
+
+
+def _with_hyphens(text: str) -> str:
+    return " ".join(re.sub(r"[–—]|\bto\b", "-", text).split())
 
 
 def calendar_of(stretches: Iterable[Stretch], period: int) -> dict[str, float]:

@@ -15,6 +15,7 @@ from procsim.analysis.statistics.rare import RareEvent
 from procsim.analysis.study import Study
 from procsim.analysis.wording import Metric
 from procsim.engine.options import deciding
+from procsim.engine.settings import with_weekday
 from procsim.errors import Message, code_of
 from procsim.monitoring.catalogue import Defined, lookup, unit
 from procsim.sentences import Sentence
@@ -73,7 +74,11 @@ def study_of(runs: Replications, shown: Sequence[str], **method: object) -> Stud
             chosen = interval_tables.headline(intervals, shown, estimates["mean"].to_dict())
         period = runs.interval_pool.period
         method["every"] = {"length": simulator.every, "period": period, "shown": chosen}
-    clock = {"clock": simulator.settings.clock} if simulator.settings.clock else {}
+    timed = simulator.settings
+    if simulator.every and timed.calendar_clock:  # a Python model shows its calendars when built
+        tables = simulator.interface.timetables(simulator)
+        timed = with_weekday(timed) if any(table.by_clock for table in tables) else timed
+    clock = {"clock": timed.clock} if timed.clock else {}
     settings = deciding(simulator.settings) | clock
     if not simulator.settings.define:
         del settings["define"]

@@ -84,13 +84,14 @@ def _warning(runs: Replications, target: Target, found: list[Estimate], missed: 
     simulator, confidence = runs.simulator, runs.options.confidence
     place = max(missed, key=lambda i: abs(found[i].mean - target.value))
     clock, time_unit = simulator.settings.wall_clock, simulator.settings.shown_unit or "time"
-    span = When.spans(runs.interval_edges.tolist(), clock)[place]
+    span = When.spans(runs.interval_edges.tolist(), clock, runs.interval_pool.period)[place]
     scale = Scale.of(target.metric, simulator.unit(target.metric))
     amount = scale.amount(found[place].interval(confidence), runs.options.skewed)
     return Message(
         "missed_in_interval",
         wording.goals([target]),
-        " is met overall, but not in every interval. The worst is from ",
+        " is met overall, but not in every interval. The worst is ",
+        "on " if clock and clock.whole_days(runs.interval_edges.tolist()) else "from ",
         span if clock else When(span.times, f"{time_unit} {span}"),
         Sentence(", where ", wording.phrase(target.metric), " is ", amount, "."),
         Advice(f" To staff each interval, use roster with --every {simulator.every:.10g}."),

@@ -74,6 +74,8 @@ def _view(view: str, frame: pd.DataFrame, width: int) -> list[Table]:
     frame = frame.astype(object)
     if view == "processes":
         frame["clock"] = frame["clock"].mask(frame["clock"].map(clock_time).duplicated(), "")
+        if "when" in frame:
+            frame["when"] = frame["when"].mask(frame["clock"] == "", "")
         frame = frame.loc[:, (frame != "").any()]
         return folded(exact_table(frame), width, list(frame), [])
     count, kind = ("#", "event") if view == "events" else ("step", "activity")
@@ -99,7 +101,7 @@ def _view(view: str, frame: pd.DataFrame, width: int) -> list[Table]:
     if len(things) == 1 and not any(name.endswith(".value") for name in names):
         groups = [[name.rpartition(".")[2] for name in names]]
         frame = frame.rename(columns=dict(zip(names, groups[0], strict=True)))
-    keys = [name for name in (count, "clock", "period") if name in frame]
+    keys = [name for name in (count, "clock", "when", "period") if name in frame]
     what = [name for name in ("time", kind) if name in frame]
     future = [["future"]] if "future" in frame else []
     return folded(exact_table(frame), width, keys, [what, *groups, *future])

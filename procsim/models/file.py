@@ -4,6 +4,7 @@ import contextlib
 import copy
 import itertools
 import json
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -65,13 +66,16 @@ class FileInterface(Interface[FileModel]):
         return unknown("flag", flag, known)
 
     def takes_distribution(self, name: str) -> bool:
-        """A key may be a distribution, and a name under [parameters] is a number."""
-        return self.parameter_name(name) not in self.flags
+        """A key may be one, but `rates` reads its own table, and [parameters] are numbers."""
+        return self.parameter_name(name) not in self.flags and not name.endswith(".rates")
 
     def parameter_name(self, name: str) -> str:
         """The whole key, for one or for its short form, such as `desk.servers`. It may be new."""
         if (own := name.removeprefix("parameters.").replace("-", "_")) in self.flags:
             return own
+        name = re.sub(
+            r"""(\.(?:shifts|rates)\.)["'](.*)["']$""", r"\1\2", name
+        )  # a span, as in TOML
         owner, dot, _ = name.partition(".")
         if dot and owner not in ("stations", "sources"):
             for table in ("stations", "sources"):
@@ -148,7 +152,12 @@ class FileInterface(Interface[FileModel]):
             if one.teams or isinstance(one.next, ByClassStep):
                 row += [[*one.teams], *([*one.onward(source)] for source in network.sources)]
             stations.append(row)
-        return {"order": digest(json.dumps([list(network.sources), stations]))}
+        found: dict[str, str | None] = {
+            "order": digest(json.dumps([list(network.sources), stations]))
+        }
+        if tables := self.model.rate_tables.values():
+            found["rates"] = digest(json.dumps([[x.times, x.values, x.period] for x in tables]))
+        return found
 
 
 def _set(data: dict[str, Any], dotted: str, value: object) -> None:
@@ -195,6 +204,8 @@ def _replace_rosters(data: dict[str, Any], changes: Mapping[str, object]) -> lis
 def _all_day(table: Mapping[str, Any], station: Mapping[str, object]) -> bool:
     """Whether the table has shifts that leave no time for its `servers`."""
     match table.get("shifts"):
+        case dict():
+            return True
         case [[first, _], *_]:
             return first == 0 or "period" in table or "period" in station
     return False

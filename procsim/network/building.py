@@ -86,7 +86,7 @@ def _arrivals(sim: Simulation, name: str, source: SourceSpec, life: Callable[[],
         return processes.arrivals(sim, gap, life, class_name=name, batch=batch)
     if source.rates is not None:
         return processes.poisson_arrivals(sim, source.rates, life, class_name=name, batch=batch)
-    times = source.times.booked if source.times else ()
+    times = source.times.arrivals() if source.times else ()
     return processes.scheduled_arrivals(sim, times, life, class_name=name, batch=batch)
 
 

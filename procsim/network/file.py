@@ -1,6 +1,9 @@
 """The model that a TOML file describes."""
 
+import copy
+import functools
 import itertools
+import os
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
@@ -8,13 +11,15 @@ from typing import Any
 
 from procsim.engine import Model, Settings, Simulation
 from procsim.engine.context import context_of
+from procsim.engine.settings import with_weekday
 from procsim.errors import InputError, Message, at
 from procsim.network import building
 from procsim.network.checks import check_start, network_from
 from procsim.network.parameters import Parameters
 from procsim.network.schema import check_keys, read_tables
 from procsim.network.values import MOST_NESTED_HOLDS
-from procsim.text import read_settings_text
+from procsim.text import WallClock, read_settings_text
+from procsim.timetable import Timetable
 
 MOST_DEPTH = 100  # of tables and lists, which are read and copied by recursion
 
@@ -87,6 +92,7 @@ class FileModel(Model):
     Attributes:
         values: The number of each name under [parameters].
         resolved: The other tables, with a number in place of each expression.
+        rate_tables: The rates of each source that takes them from a table's file.
     """
 
     def __init__(self, data: dict[str, Any], file: str, notes: Iterable[str] = ()) -> None:
@@ -106,9 +112,32 @@ class FileModel(Model):
     def _read(self, data: dict[str, Any]) -> None:
         tables = read_tables(data)
         self.caution = tables["caution"]
-        self.network = network_from(tables["sources"], tables["stations"])
         with at("run"):
             self.settings = Settings(time_unit=tables["time_unit"], **tables["run"])  # type: ignore[misc]
+        clock, sources = self.settings.calendar_clock, tables["sources"]
+        self.rate_tables: dict[str, Timetable] = {}
+        self.guesses: list[str] = []
+        for name, keys in sources.items():
+            if isinstance(keys.get("rates"), str):
+                with at(f"sources.{name}.rates"):
+                    path = Path(self.file).parent / os.path.expanduser(keys["rates"])
+                    keys["rates"], guesses = _rate_table(path, keys.get("period"), clock)
+                self.rate_tables[name] = keys["rates"]
+                self.guesses += guesses
+        self.network = network_from(sources, tables["stations"], clock)
+        if self.network.has_calendar:
+            self.settings = with_weekday(self.settings)  # type: ignore[misc]
+
+    def data_at(self, path: str | os.PathLike[str]) -> dict[str, Any]:
+        """The `data` for a copy that is saved at `path`, and must still find its tables."""
+        data, folder = copy.deepcopy(self.data), Path(os.path.expanduser(path)).parent.resolve()
+        for keys in (data["sources"][name] for name in self.rate_tables):
+            if not Path(os.path.expanduser(keys["rates"])).is_absolute():
+                table = (Path(self.file).parent / keys["rates"]).resolve()
+                on_one_drive = table.drive == folder.drive
+                table = Path(os.path.relpath(table, folder)) if on_one_drive else table
+                keys["rates"] = table.as_posix()
+        return data
 
     def __repr__(self) -> str:
         stations = ", ".join(map(repr, self.network.stations))
@@ -118,6 +147,7 @@ class FileModel(Model):
         """What every result of this model must say: its `caution`, notes and unused parameters."""
         caution = Message("caution", f"The model file has a caution: {self.caution}")
         found = [caution, *self.notes] if self.caution else list(self.notes)
+        found += self.guesses
         if self.unused:
             text = (
                 f"No key or metric of the model uses {', '.join(self.unused)}. A parameter "
@@ -139,6 +169,24 @@ class FileModel(Model):
             with at(self.file):
                 check_start(self.network, start)
         building.build(self.network, sim)
+
+
+def _rate_table(
+    path: Path, period: float | None, clock: WallClock | None
+) -> tuple[Timetable, list[Message]]:
+    """A search makes many copies of a model, so a table is read again only if it has changed."""
+    from procsim.tables.files import read_bytes  # only some models need the readers
+
+    return _cached_rate_table(path, hash(read_bytes(path)), period, clock)
+
+
+@functools.lru_cache(maxsize=32)
+def _cached_rate_table(
+    path: Path, _content: int, period: float | None, clock: WallClock | None
+) -> tuple[Timetable, list[Message]]:
+    from procsim.tables.rates import read_rate_table
+
+    return read_rate_table(path, period, clock)
 
 
 def check_depth(value: object) -> None:

@@ -1,6 +1,7 @@
 """The keys of a model file, and the reader of each. Here each key is checked by itself."""
 
 import contextlib
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import fields
 from typing import Any
@@ -20,6 +21,11 @@ Readers = Mapping[str, Reader[object]]
 
 def _setting(key: str, value: Any) -> object:
     return getattr(Settings(**{key: value}), key)
+
+
+def _rates(key: str, value: object) -> object:
+    is_file = isinstance(value, str) and re.search(r"\.[a-zA-Z]+$", value)
+    return value if is_file else values.pairs(key, value)
 
 
 def _team(key: str, value: object) -> Keys:
@@ -44,7 +50,7 @@ _RUN: Readers = {
 _SOURCE: Readers = {
     "route": values.route,
     "interarrival": values.distribution,
-    "rates": values.pairs,
+    "rates": _rates,
     "times": values.times,
     "population": whole,
     "period": positive,

@@ -226,7 +226,8 @@ def _of_source(source: SourceSpec) -> Iterator[str]:
     elif source.rates is not None:
         yield f"rate {_range(list(source.rates.values))}"
     elif source.times is not None:
-        yield f"at {count(len(source.times.booked), 'set time')}"
+        repeats = f" in every {source.times.period:g}" if source.times.period else ""
+        yield f"at {count(len(source.times.booked), 'set time')}{repeats}"
     else:
         yield f"{source.population:,} from the start"
     if source.batch is not None:

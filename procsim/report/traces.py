@@ -87,9 +87,8 @@ def follow(
     if not isinstance(tracer, EventTracer):
         columns = ["clock", "chain", "entity", "state", "time", "at"]
         frame = pd.DataFrame(tracer.rows, columns=columns)
-        return Trace(
-            frame.fillna(dict.fromkeys(("chain", "entity", "state", "at"), "")), customers, cut
-        )
+        frame = frame.fillna(dict.fromkeys(("chain", "entity", "state", "at"), ""))
+        return Trace(_with_weekdays(frame, history), customers, cut)
     frame, details = pd.DataFrame(tracer.rows), pd.DataFrame(tracer.details)
     if view == "activities":
         frame, unfinished = _scan(frame, details, step, history.end, limit)
@@ -101,7 +100,14 @@ def follow(
     if simulator.settings.time_unit == "period":  # period p runs from clock p - 1 to p
         clock = frame["time"].fillna(frame["clock"]) if view == "activities" else frame["clock"]
         frame["period"] = (clock // 1 + 1).where(clock < (simulator.settings.until or math.inf))
-    return Trace(frame, customers, cut)
+    return Trace(_with_weekdays(frame, history), customers, cut)
+
+
+def _with_weekdays(frame: pd.DataFrame, history: History) -> pd.DataFrame:
+    """The rows with a column `when`, as "Tue 14:00", if the clock knows the weekday."""
+    if (clock := history.settings.wall_clock) and clock.weekly:
+        frame.insert(list(frame).index("clock") + 1, "when", clock.labels(list(frame["clock"])))
+    return frame
 
 
 def _scan(

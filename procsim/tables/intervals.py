@@ -17,8 +17,8 @@ from procsim.tables.times import DAY, HOUR
 
 _CLOCK = r"\d\d?(?:[:.h]?\d\d){0,2} ?(?:[ap]\.?m\.?)?"
 _RANGE = re.compile(rf"(.*\d[ t]|)({_CLOCK}) ?(?:[-–—~]|to|bis) ?({_CLOCK})(?: ?h| uhr)?")
-_TIME_WORDS = {"time", "interval", "period", "slot", "hour", "hr", "minute", "from", "start"}
-_END_WORDS = {"to", "until", "till", "end", "ending", "bis"}
+TIME_WORDS = {"time", "interval", "period", "slot", "hour", "hr", "minute", "from", "start"}
+END_WORDS = {"to", "until", "till", "end", "ending", "bis"}
 
 
 @dataclass
@@ -57,14 +57,14 @@ def read_intervals(
     if first is None and last is None:
         first, last = _time_columns(table, others, date)
     column = next(c for c in (first, last) if c is not None)
-    ranges = _ranges(table, column)
-    read = _moments(ranges[0] if ranges else table, column, time_unit)
+    sides = ranges(table, column)
+    read = local_moments(sides[0] if sides else table, column, time_unit)
     by_clock = read.kind != "number"
     ends = None
-    if ranges:
-        ends = _moments(ranges[1], column, time_unit)
+    if sides:
+        ends = local_moments(sides[1], column, time_unit)
     elif first is not None and last is not None:
-        ends = _moments(table, last, time_unit)
+        ends = local_moments(table, last, time_unit)
     days = read
     if read.kind == "stamp" or date is None:
         date = column
@@ -113,15 +113,15 @@ def _time_columns(
         return not words.isdisjoint(vocabulary.words(table.header[column]))
 
     free = [c for c in range(len(table.header)) if c not in others and c != date]
-    found = [c for c in free if table.kind(c) == "time" or _ranges(table, c)]
-    found += [c for c in free if table.kind(c) == "number" and named(c, _TIME_WORDS | _END_WORDS)]
+    found = [c for c in free if table.kind(c) == "time" or ranges(table, c)]
+    found += [c for c in free if table.kind(c) == "number" and named(c, TIME_WORDS | END_WORDS)]
     if len(found) > 1:  # leave out such columns as "mean wait time"
-        known = _TIME_WORDS | _END_WORDS | {"of", "day", "date", "timestamp", "datetime"}
+        known = TIME_WORDS | END_WORDS | {"of", "day", "date", "timestamp", "datetime"}
         known |= vocabulary.UNIT_WORDS.keys()
         found = [c for c in found if set(vocabulary.words(table.header[c])) <= known] or found
     if not found and date is not None and table.kind(date) == "time":
         found = [date]
-    ends = [c for c in found if named(c, _END_WORDS)]
+    ends = [c for c in found if named(c, END_WORDS)]
     starts = [c for c in found if c not in ends]
     if not found or len(starts) > 1 or len(ends) > 1:
         raise table.error(
@@ -131,7 +131,7 @@ def _time_columns(
     return next(iter(starts), None), next(iter(ends), None)
 
 
-def _ranges(table: Table, column: int) -> tuple[Table, Table] | None:
+def ranges(table: Table, column: int) -> tuple[Table, Table] | None:
     """Tables with the starts and with the ends of cells such as 9:00-9:30, if those are usual."""
 
     def match(cell: str) -> re.Match[str] | None:
@@ -167,7 +167,7 @@ def _start_and_end(found: re.Match[str]) -> tuple[str, str]:
     return found[1] + start, end
 
 
-def _moments(table: Table, column: int, time_unit: str | None) -> Moments:
+def local_moments(table: Table, column: int, time_unit: str | None) -> Moments:
     """The times in `column`, in seconds and by the local clock."""
     if table.kind(column) in ("text", "missing"):
         raise table.error(
@@ -203,7 +203,12 @@ def _lengths(start: Floats, end: Floats, by_clock: bool) -> Floats:
     if by_clock:
         length %= DAY
         length[length > DAY / 2] -= DAY / 2  # 12:30-1:00
-    for tick in 1, 60:  # 9:00-9:29 includes its last minute
+    return with_last_tick(length)
+
+
+def with_last_tick(length: Floats) -> Floats:
+    """The lengths, where one such as 9:00-9:29 includes its last minute."""
+    for tick in 1, 60:
         length[(length + tick) % 300 == 0] += tick
     return length
 

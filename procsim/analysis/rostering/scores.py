@@ -212,7 +212,7 @@ class Trials:
 
 def cautions(horizon: Horizon, runs: Replications, targets: Sequence[Target]) -> Iterator[str]:
     """Warnings for targets that look better than the service is."""
-    spans = When.spans(horizon.edges, horizon.settings.wall_clock)
+    spans = When.spans(horizon.edges, horizon.settings.wall_clock, horizon.crew.period)
     for target in targets:
         owner, measure, _ = lookup(target.metric)
         if not measure.about_waiting:

@@ -5,6 +5,7 @@ import json
 from procsim.analysis.study_options import ReplicationOptions
 from procsim.engine import Settings
 from procsim.engine.options import deciding
+from procsim.engine.settings import with_weekday
 from procsim.engine.spec import RunOptions, RunSpec
 from procsim.errors import brief
 from procsim.models.digests import digest, outline
@@ -19,6 +20,7 @@ _DIGESTS = {
     "constants": "the model's code or one of its constants has changed",
     "order": "the model's sources, stations, staff, teams or next stations are in another order",
 }
+_IF_USED = {"rates": "a table of rates has changed, or the clock that places it"}
 
 
 def fingerprint(spec: RunSpec, options: ReplicationOptions, first: int) -> Fingerprint:
@@ -31,6 +33,8 @@ def fingerprint(spec: RunSpec, options: ReplicationOptions, first: int) -> Finge
     }
     shortened = {name: _short(value) for name, value in parts.items()}
     digests = dict.fromkeys(_DIGESTS) | model.identity()
+    if spec.settings.clock and any(table.by_clock for table in model.timetables(spec)):
+        digests["clock"] = with_weekday(spec.settings).clock  # it moves the calendars
     return shortened | _options(spec.settings, spec, options) | digests
 
 
@@ -44,7 +48,7 @@ def difference(saved: Fingerprint, now: Fingerprint) -> str | None:
     saved = {key: x for name, x in ADDED.items() if (key := f"parameter {name}") in now} | saved
     saved = _options(Settings(), RunOptions(), ReplicationOptions()) | saved
     unknown = {"engine"}  # they agree, and "auto" may choose another in a later release
-    unknown.add("parameter run.clock")  # it only changes how times are shown
+    unknown.add("parameter run.clock")  # it changes only how times are shown, or else "clock" too
     if "constants" not in saved:  # from procsim 0.1, where "code" could be procsim's own source
         unknown |= {"constants", "order"} | ({"code"} if now["code"] is None else set())
     # `roster` writes shifts into the model to suit its options. Name the cause, not the effect.
@@ -52,7 +56,7 @@ def difference(saved: Fingerprint, now: Fingerprint) -> str | None:
         if key not in unknown and saved.get(key) != now.get(key):
             name = "--every" if key == "every" else key
             change = f"{name} was {brief(saved.get(key))}, and is now {brief(now.get(key))}"
-            return _DIGESTS.get(key, change)
+            return (_DIGESTS | _IF_USED).get(key, change)
     return None
 
 

@@ -50,11 +50,16 @@ const showsSeconds =
 /** A time of day if the model has a clock, and else a number. */
 function clockText(time) {
   if (!data.clock) return numberText(time);
-  const { start, unit } = data.clock;
+  const { start, unit, weekly } = data.clock;
   const seconds = Math.floor(start + time * unit + 1e-6);
   const parts = [(seconds / 3600) % 24, (seconds / 60) % 60];
   if (showsSeconds) parts.push(seconds % 60);
-  const day = times.at(-1) * unit > 86400 ? `day ${Math.floor(seconds / 86400) + 1} ` : "";
+  const days = Math.floor(seconds / 86400), length = (times.at(-1) * unit) / 86400;
+  let day = length > 1 ? `day ${days + 1} ` : "";
+  if (weekly) {
+    const week = length > 7 ? `week ${Math.floor(days / 7) + 1} ` : "";
+    day = `${week}${["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"][days % 7]} `;
+  }
   return day + parts.map((part) => String(Math.floor(part)).padStart(2, "0")).join(":");
 }
 

@@ -227,14 +227,14 @@ def time_axis(ax: Axes, source: Timed, period: float | None = None) -> str:
         return timed(
             f"time into each period of {period:g}" if period else "time", source.shown_unit
         )
-    return clock_axis(ax, clock)
+    return clock_axis(ax, clock.folded(period))
 
 
 def clock_axis(ax: Axes, clock: WallClock) -> str:
     """Show times of day along the x axis. Returns the label for that axis."""
     ax.xaxis.set_major_locator(ClockLocator(clock))
     ax.xaxis.set_major_formatter(ClockFormatter(clock))
-    return "time of day"
+    return "time of week" if clock.weekly else "time of day"
 
 
 def band(ax: Axes, edges: Floats, low: Floats, high: Floats, alpha: float, label: str) -> None:
