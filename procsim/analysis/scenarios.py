@@ -42,7 +42,9 @@ class Scenario(NamedTuple):
     def heading(self, question: str) -> str:
         """What stands above the tables of a question about it: the model, the seed and the rest."""
         study = self.study
-        conditions = study.conditions(without=tuple(self.values))
+        # A computed parameter may follow one that was varied.
+        computed = [name for name in study.parameters if f"parameters.{name}" in study.parameters]
+        conditions = study.conditions(without=(*self.values, *computed))
         return Sentence(f"{study.model}: ", question, f", seed {study.seed}\n", conditions)
 
     def to_dict(self) -> dict[str, Any]:
