@@ -332,7 +332,7 @@ class _Reader:
             other = self._side(operand)
             if symbol in ("*", "/"):
                 weight = self._weight(operand)
-                if weight is None and symbol == "*":
+                if symbol == "*" and (weight is None or side == 0):
                     weight, side = self._weight(so_far), other
                 if side is None or weight is None or not weight >= 0:
                     side = None

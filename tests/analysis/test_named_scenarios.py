@@ -75,7 +75,7 @@ def test_a_value_that_build_refuses_is_found_before_anything_runs(tmp_path):
 
 def test_an_option_cannot_silently_undo_a_scenario():
     with pytest.raises(InputError, match="--until holds for all scenarios"):
-        ps.compare(parse_model(DESK), {"a": {}, "b": {"run.until": 9}}, **QUICK)
+        ps.compare(parse_model(DESK, "desk.toml"), {"a": {}, "b": {"run.until": 9}}, **QUICK)
 
 
 @pytest.mark.parametrize(
@@ -111,12 +111,14 @@ def test_many_columns_fit_a_terminal():
         "desk.patience": "exponential(mean=12.5)",
         "desk.servers": 2,
     }
-    found = ps.compare(parse_model(DESK), {"today": {}, "all that we can do": changes}, **QUICK)
+    found = ps.compare(
+        parse_model(DESK, "desk.toml"), {"today": {}, "all that we can do": changes}, **QUICK
+    )
     assert max(map(len, str(found).splitlines())) <= 80
     assert all(str(value) in str(found) for value in changes.values())
 
 
 def test_a_scenario_that_spells_out_a_default_shows_it_in_both_rows():
-    found = ps.compare(parse_model(DESK), [{}, {"desk.servers": 1}], **QUICK)
+    found = ps.compare(parse_model(DESK, "desk.toml"), [{}, {"desk.servers": 1}], **QUICK)
     assert list(found.tables()[0]["desk.servers"]) == ["1", "1"]
     assert [x.name for x in found.scenarios] == ["desk.servers=1 (default)", "desk.servers=1"]
