@@ -120,5 +120,5 @@ def test_many_columns_fit_a_terminal():
 
 def test_a_scenario_that_spells_out_a_default_shows_it_in_both_rows():
     found = ps.compare(parse_model(DESK, "desk.toml"), [{}, {"desk.servers": 1}], **QUICK)
-    assert list(found.tables()[0]["desk.servers"]) == ["1", "1"]
+    assert list(found.tables()[-1]["desk.servers"]) == ["1", "1"]
     assert [x.name for x in found.scenarios] == ["desk.servers=1 (default)", "desk.servers=1"]
