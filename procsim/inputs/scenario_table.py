@@ -13,7 +13,7 @@ from procsim.analysis.scenarios import MOST_SCENARIOS
 from procsim.engine import Model
 from procsim.errors import InputError, brief
 from procsim.tables import columns, files, numerals
-from procsim.tables.reading import read_labelled_rows
+from procsim.tables.labelled import read_labelled_rows
 from procsim.tables.table import Table
 from procsim.text import exact_number
 
