@@ -8,7 +8,7 @@ from typing import Any
 import simpy
 from simpy.resources.container import ContainerPut
 
-from procsim.engine.assignments import check_assignment, fixed
+from procsim.engine.assignments import check_assignment, check_spelling, fixed
 from procsim.engine.kernel import FIRST, Timer
 from procsim.errors import nonnegative
 from procsim.monitoring import catalogue
@@ -140,6 +140,7 @@ class Stock(Recorder, simpy.Container):
             if name == "backorders" and self._demands.times and value != self.backorders:
                 raise fixed(self, name)
             check_assignment(self, Stock, self._costs, name, value)
+            check_spelling(self, Stock, name, [*_FIXED, *_RECORDED, *self._costs, "backorders"])
         super().__setattr__(name, value)
 
     @property

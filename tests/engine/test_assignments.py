@@ -89,3 +89,27 @@ def test_a_notebook_cell_that_makes_a_station_again_is_told_what_to_do():
     ps.Station(sim, name="desk")
     with pytest.raises(ps.InputError, match=r"notebook cell again, put sim = ps.Simulation\(\)"):
         ps.Station(sim, name="desk")
+
+
+@pytest.mark.parametrize(
+    ("kind", "slip", "real"),
+    [
+        (ps.Station, "rooom", "room"),
+        (ps.Station, "Capacity", "capacity"),
+        (ps.Station, "dicsipline", "discipline"),
+        (ps.Station, "server", "servers"),
+        (ps.Station, "wrapup", "wrap_up"),
+        (ps.Stock, "holding_cots", "holding_cost"),
+    ],
+)
+def test_a_near_miss_of_a_real_attribute_is_refused(kind, slip, real):
+    with pytest.raises(ps.InputError, match=f"has no {slip}. Did you mean '{real}'"):
+        setattr(kind(ps.Simulation()), slip, 1)
+
+
+@pytest.mark.parametrize("kind", [ps.Station, ps.Stock])
+def test_own_attributes_that_only_look_like_real_ones_are_kept(kind):
+    owner = kind(ps.Simulation())
+    for name in ("served", "setups", "counter", "end", "preempted", "backordered", "n_servers"):
+        setattr(owner, name, 7)
+        assert getattr(owner, name) == 7

@@ -7,7 +7,7 @@ from typing import TypeVar
 import pandas as pd
 import simpy
 
-from procsim.engine.assignments import check_assignment, fixed
+from procsim.engine.assignments import check_assignment, check_spelling, fixed
 from procsim.engine.context import context_of
 from procsim.engine.customers import CustomerProcess
 from procsim.engine.station.allocator import Allocator
@@ -138,6 +138,7 @@ class Station(Recorder, simpy.Resource):
                 raise fixed(self, name, _FIXED["capacity"])
             options = vars(self._allocator.rules) | {"servers": value}
             check_assignment(self, Station, options, name, value)
+            check_spelling(self, Station, name, [*_FIXED, *options])
         super().__setattr__(name, value)
 
     def serve(
