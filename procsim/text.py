@@ -28,6 +28,34 @@ def exact_number(value: float) -> str:
     return repr(float(value)).removesuffix(".0")
 
 
+_UNIT_WORDS = (
+    "second",
+    "minute",
+    "hour",
+    "day",
+    "week",
+    "month",
+    "year",
+    "period",
+    "shift",
+    "step",
+)
+
+
+def plural(unit: str) -> str:
+    """A unit as it stands after a number or over a column: "days", but "min" and "/day"."""
+    return f"{unit}s" if unit.lower() in _UNIT_WORDS else unit
+
+
+def with_unit(number: str, unit: str) -> str:
+    """A number with its unit, if it has one.
+
+    >>> with_unit("1", "day"), with_unit("30.5 ± 2.6", "day"), with_unit("2", "min")
+    ('1 day', '30.5 ± 2.6 days', '2 min')
+    """
+    return f"{number} {unit if number == '1' else plural(unit)}".rstrip()
+
+
 def clock_time(value: float) -> str:
     """A time as a hand calculation would have it: to four places at most, or four digits."""
     if 1e-12 < abs(value) < 0.1:

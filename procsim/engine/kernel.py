@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
 import simpy
 from simpy.core import StopSimulation
-from simpy.events import NORMAL, PENDING, URGENT
+from simpy.events import NORMAL, PENDING, URGENT, Timeout
 
 from procsim.errors import InputError, brief
 from procsim.monitoring.window import TIE
@@ -104,7 +104,7 @@ class Clock(simpy.Environment):
 
     # SimPy's `now` and `active_process` are properties, which are slow to read. Here they are
     # slots, which SimPy reaches by its own names for them: see below the class.
-    __slots__ = ("active_process", "now")
+    __slots__ = ("_timeouts_to_follow", "active_process", "now")
     now: float
     active_process: Any
     _queue: _Heap  # type: ignore[assignment]
@@ -112,16 +112,21 @@ class Clock(simpy.Environment):
     def __init__(self, initial_time: float = 0) -> None:
         super().__init__(initial_time)
         self._stepping = False
-        self._swept = 0
+        self._swept = self._timeouts_to_follow = 0
         self.event = self.event  # type: ignore[method-assign]  # SimPy binds it early for its own class
 
     def timeout(self, delay: float, value: object = None) -> simpy.Timeout:  # type: ignore[override]
         """SimPy's `Timeout`. It is made here so that `schedule` is the first to see a bad delay."""
-        event = _new(simpy.Timeout)
+        event = _new(Timeout)
         event.env, event.callbacks, event._ok = self, [], True
         event._delay, event._value = delay, value
         self.schedule(event, NORMAL, delay)
+        if self._timeouts_to_follow:
+            self._follow_timeout()
         return event
+
+    def _follow_timeout(self) -> None:
+        """For a subclass that wants to look at its first `_timeouts_to_follow` timeouts."""
 
     def schedule(self, event: simpy.Event, priority: float = NORMAL, delay: float = 0) -> None:
         """As in SimPy, but a delay that is no number, NaN or negative is refused."""

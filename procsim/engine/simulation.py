@@ -1,6 +1,7 @@
 """The environment that a model is built in."""
 
 import math
+import sys
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -14,6 +15,7 @@ from procsim.engine.garbage import allow_for, patient_collector
 from procsim.engine.kernel import Clock, Life, is_main
 from procsim.engine.settings import Settings
 from procsim.engine.station import Station
+from procsim.engine.yields import FOLLOWED_TIMEOUTS, drops_result
 from procsim.errors import InputError, nonnegative, whole
 from procsim.monitoring.recorders import note_until, recorders
 from procsim.randomness.streams import Stream, Streams
@@ -51,11 +53,23 @@ class Simulation(Clock):
         self.settings = settings or Settings()
         streams = Streams(whole("seed", seed, 0), whole("replication", replication, 0), {})
         self._context = Context(self, self.settings, streams)
+        self._timeouts_to_follow = FOLLOWED_TIMEOUTS
+
+    def _follow_timeout(self) -> None:
+        self._timeouts_to_follow -= 1
+        caller = sys._getframe(2)  # noqa: SLF001
+        if self.active_process and drops_result(caller.f_code, caller.f_lasti):
+            self._context.warn(
+                "missing_yield",
+                f"A timeout in {caller.f_code.co_name!r} was never yielded, so no time passed "
+                "there. Add the missing yield: `yield sim.timeout(...)`.",
+            )
 
     def stream(self, name: str, distribution: object) -> Stream:
         """A function that gives the next draw from `distribution`, or from its text, at each call.
 
-        The draws depend only on the seed, the replication and `name`.
+        The draws depend only on the seed, the replication and `name`. They are 0 or more, unless
+        the stream is `signed`. If they are all whole numbers, `range` takes them.
 
         >>> service = Simulation().stream("service", "uniform(2, 6)")
         >>> 2 <= service() <= 6

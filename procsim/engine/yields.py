@@ -1,12 +1,14 @@
-"""Warns of a `request()` or a `serve()` whose `yield` is missing.
+"""Warns of a `request()`, a `serve()` or a `timeout()` whose `yield` is missing.
 
 A visit is followed by giving it a subclass, which changes back as soon as a process looks at it.
 So a correct model pays for a few visits at each station, and nothing for the rest.
 """
 
 import dis
+import functools
 import inspect
 import itertools
+from types import CodeType
 from typing import Any
 
 import simpy
@@ -15,6 +17,13 @@ from procsim.engine.customers import CustomerProcess
 from procsim.engine.visit import Request, Visit
 
 FOLLOWED = 30  # of a station's services, and of its requests that have to wait
+FOLLOWED_TIMEOUTS = 100  # of a run
+
+
+@functools.lru_cache(maxsize=1024)
+def drops_result(code: CodeType, offset: int) -> bool:
+    """Whether the call at this offset is a statement of its own, so that nothing can yield it."""
+    return next(x for x in dis.get_instructions(code) if x.offset > offset).opname == "POP_TOP"
 
 
 def _noticing(plain: type, name: str) -> property:

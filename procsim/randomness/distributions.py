@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from procsim.errors import InputError, ResultWarning, brief, nonnegative, positive, whole
+from procsim.errors import InputError, Message, ResultWarning, brief, nonnegative, positive, whole
 from procsim.text import exact_number
 
 if TYPE_CHECKING:
@@ -513,6 +513,12 @@ class Pareto(Distribution):
         mean = scale * shape / (shape - 1)
         sd = mean / math.sqrt(shape * (shape - 2)) if shape > 2 else math.inf
         self._describe(mean, sd, shape=shape, scale=scale)
+        if sd == math.inf:
+            text = (
+                f"{self} has an infinite sd. Means settle very slowly, intervals are too narrow, "
+                "and a wait may have no long-run mean. Use percentiles, or a shape above 2."
+            )
+            warnings.warn(Message("infinite_sd", text), ResultWarning, stacklevel=2)
 
     def ppf(self, u: Floats) -> Floats:
         """The value for each uniform number in `u`."""
@@ -537,3 +543,9 @@ class FromScipy(Distribution):
 
     def _cdf(self, x: Floats) -> Floats:
         return np.asarray(self._frozen.cdf(x), dtype=float)
+
+    def uncut(self) -> Distribution:
+        """:meta private:"""
+        uncut = copy.copy(self)
+        uncut.low = float(self._frozen.support()[0])
+        return uncut

@@ -162,3 +162,27 @@ def test_nor_is_a_process_that_feeds_a_station():
         sim.process(feed())
 
     assert ps.simulate(Built(build), until=99).warnings == []
+
+
+def test_a_timeout_that_nothing_can_yield_is_warned_of():
+    def forgetful(sim):
+        sim.timeout(5)
+        yield sim.timeout(0)
+
+    def careful(sim):
+        deadline = sim.timeout(1)
+        yield sim.timeout(2) | sim.timeout(3)
+        if sim.now < 1:
+            yield deadline
+
+    class Walk(ps.Model):
+        forgets: bool = True
+
+        def build(self, sim):
+            sim.timeout(9)  # it keeps the clock going, and no process waits for it
+            sim.enter((forgetful if self.forgets else careful)(sim))
+
+    [warning] = ps.simulate(Walk(), until=9).warnings
+    assert warning.code == "missing_yield"
+    assert "'forgetful'" in warning
+    assert ps.simulate(Walk(forgets=False), until=9).warnings == []
