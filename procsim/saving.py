@@ -5,11 +5,13 @@ import errno
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from procsim.errors import InputError
 from procsim.text import printable
+
+inputs_read: set[str] = set()  # the real paths of the user's tables, which no report may replace
 
 
 def checked_path(path: str | os.PathLike[str], *suffixes: str) -> Path:
@@ -29,6 +31,26 @@ def checked_path(path: str | os.PathLike[str], *suffixes: str) -> Path:
         )
     if not os.access(path.parent, os.W_OK):
         raise InputError(f"Cannot write in the folder {printable(path.parent)}. Choose another.")
+    return path
+
+
+def checked_report(path: str | os.PathLike[str], inputs: Iterable[str] = ()) -> Path:
+    """The `checked_path` of a report. It may not be one of the `inputs` or `inputs_read`."""
+    if Path(path).suffix.lower() not in (".html", ".htm", ".xlsx"):
+        raise InputError(
+            f"The file needs a name that ends in .html or .xlsx, not {printable(path)}."
+        )
+    path = checked_path(path, ".html", ".htm", ".xlsx")
+    for other in (*inputs, *inputs_read):
+        try:
+            is_input = path.samefile(os.path.expanduser(other))
+        except (OSError, ValueError):  # one of them is no file
+            continue
+        if is_input:
+            raise InputError(
+                f"{printable(path)} is an input, and the report would replace it. "
+                "Choose another name."
+            )
     return path
 
 

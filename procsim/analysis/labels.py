@@ -6,12 +6,14 @@ from dataclasses import dataclass
 from procsim.analysis.table import cell_text
 from procsim.analysis.wording import (
     Goal,
+    Legend,
     Metric,
     Parameter,
     Title,
     Values,
     limit,
     own_words,
+    percent,
     spelled,
 )
 from procsim.monitoring import catalogue
@@ -36,6 +38,7 @@ class Labels:
     time_unit: str
     within: float | None = None
     clock: WallClock | None = None
+    ends_apart: bool = False  # whether tables give the ends of an interval their own columns
 
     def say(self, text: object) -> str:
         """A sentence in plain words. Other text stays as it is."""
@@ -71,6 +74,9 @@ class Labels:
                 return self.when(*times)
             case Advice(_, plain):
                 return plain
+            case Legend(confidence, skewed) if self.ends_apart:
+                kind = "skewed confidence" if skewed else "confidence"
+                return f"Low and High are the ends of {percent(confidence)} {kind} intervals."
             case Capital(first):
                 return capital(self._plain(first))
         return str(part)

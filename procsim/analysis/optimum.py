@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from procsim.analysis import wording
-from procsim.analysis.result import Plot
+from procsim.analysis.labels import Labels
+from procsim.analysis.result import Chart, Detail, Plot
 from procsim.analysis.scenarios import Scenario, ScenarioResult, header
+from procsim.analysis.sheets import stacked
 from procsim.analysis.statistics.selection import CHOSEN, CONTENDER, SHARE
 from procsim.analysis.table import Column, Table, value_columns
 from procsim.analysis.targets import Target
@@ -91,7 +93,10 @@ class Optimum(ScenarioResult):
 
         :meta private:
         """
-        shown, study = self.options[:_ROWS], self.source
+        return [self._table(self.options[:_ROWS])]
+
+    def _table(self, options: list[Option]) -> Table:
+        shown, study = list(options), self.source
         if self.objective:  # the choice has the figures that the answer gives
             fresh = study.estimates.reindex(list(shown[0].metrics)).to_dict("index")
             shown[0] = shown[0]._replace(objective=self.objective, metrics=fresh, runs=study.runs)
@@ -102,7 +107,26 @@ class Optimum(ScenarioResult):
             columns.append(Column(study.head(name), amounts))
         columns.append(Column("runs", [one.runs for one in shown]))
         columns.append(Column("verdict", [one.verdict for one in shown]))
-        return [Table(columns, 0 if self.choice else None)]
+        return Table(columns, 0 if self.choice else None)
+
+    def sheets(self) -> list[Detail]:
+        """Every option, and then the tables of the most promising one.
+
+        :meta private:
+        """
+        every = Detail("Options", self._table(self.options), self.source.legend)
+        return [every, *stacked([(self.best.label, self.source.sheets())])]
+
+    def chart(self) -> Chart:
+        """The objective of the options in the table.
+
+        :meta private:
+        """
+        shown = self.options[:_ROWS]
+        rows = [self.objective or shown[0].objective, *(one.objective for one in shown[1:])]
+        names = Column("option", [wording.label(one.values) for one in shown])
+        series = [Column("objective", list(map(self._amount, rows)))]
+        return Chart("The objective of each option", names, series, "objective")
 
     def plots(self) -> list[Plot]:
         """The objective of each option.
@@ -111,16 +135,17 @@ class Optimum(ScenarioResult):
         """
         return [Plot("objective")]
 
-    def plain_notes(self) -> list[str]:
+    def plain_notes(self, labels: Labels | None = None) -> list[str]:
         """What the names in the objective mean, and then the usual notes.
 
         :meta private:
         """
-        labels = self.labels
+        labels = labels or self.labels
         terms = [name for name in self.source.shown if name in self.expression]
         meanings = "".join(f" {name} is the {labels.name(name)}." for name in terms)
         objective = f"The objective is {self.expression}.{meanings}"
-        return list(dict.fromkeys([objective, *labels.explained(terms), *super().plain_notes()]))
+        usual = super().plain_notes(labels)
+        return list(dict.fromkeys([objective, *labels.explained(terms), *usual]))
 
     @property
     def notes(self) -> list[str]:
@@ -130,8 +155,8 @@ class Optimum(ScenarioResult):
         if len(self.options) > _ROWS:
             notes["effort"] += f" The table shows {_ROWS}."
         if (study := self.best.study).runs > 1:
-            notes["intervals"] = (
-                f"{wording.legend(study.confidence, study.skewed)} Options are "
+            notes["intervals"] = study.legend + (
+                " Options are "
                 "compared run by run, so one can be shown to be worse although intervals overlap."
             )
             if self.objective:

@@ -5,13 +5,13 @@ import sys
 import textwrap
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
 from procsim.analysis.labels import Labels
-from procsim.analysis.table import Table
+from procsim.analysis.table import Column, Table
 from procsim.errors import InputError, ResultWarning, code_of
 from procsim.monitoring.plot_kinds import lists_kinds
 from procsim.text import printable
@@ -40,6 +40,16 @@ class Detail(NamedTuple):
     title: str
     content: str | Table  # text keeps its lines and spaces
     note: str = ""
+
+
+class Chart(NamedTuple):
+    """The numbers of a workbook's chart. Its titles are cells, as in a table."""
+
+    title: object
+    across: Column  # what each bar or point stands for
+    series: Sequence[Column]  # a `Number` with an interval gets error bars
+    axis: object  # what the values are
+    lines: bool = False  # in place of bars
 
 
 class Result(ABC):
@@ -112,6 +122,20 @@ class Result(ABC):
         """
         return [] if self.source in (None, self) else list(self.source.details())
 
+    def sheets(self) -> list[Detail]:
+        """The whole tables of its workbook, each for a sheet.
+
+        :meta private:
+        """
+        return self.details() if self.source in (None, self) else list(self.source.sheets())
+
+    def chart(self) -> Chart | None:
+        """The chart of its workbook.
+
+        :meta private:
+        """
+        return None
+
     @property
     def source(self) -> Any:
         """The `Study` or `Run` that stands for it, such as a comparison's baseline, or None.
@@ -137,12 +161,12 @@ class Result(ABC):
         labels: Labels = Labels("") if self.source is None else self.source.labels
         return labels
 
-    def plain_notes(self) -> list[str]:
+    def plain_notes(self, labels: Labels | None = None) -> list[str]:
         """The `notes` in plain words, after what the tables' measures mean.
 
         :meta private:
         """
-        labels = self.labels
+        labels = labels or self.labels
         named = [name for table in self.typed_tables() for name in table.metrics()]
         return [*labels.explained(named), *filter(None, map(labels.say, self.notes))]
 

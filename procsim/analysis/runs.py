@@ -9,10 +9,10 @@ import cloudpickle
 import numpy as np
 import pandas as pd
 
-from procsim.analysis import interval_tables
+from procsim.analysis import interval_tables, sheets
 from procsim.analysis.checked_spec import CheckedSpec
 from procsim.analysis.labels import Labels
-from procsim.analysis.result import RECORDS, Plot, Result, announce
+from procsim.analysis.result import RECORDS, Chart, Detail, Plot, Result, announce
 from procsim.analysis.table import Column, Table
 from procsim.analysis.wording import Metric, Number, Scale
 from procsim.engine import Model
@@ -297,6 +297,27 @@ class Run(SimulatedResult):
         """
         shown = self.shown_by_interval if self.simulator.every else []
         return [*interval_tables.plots(shown), Plot(RECORDS)]
+
+    def sheets(self) -> list[Detail]:
+        """Every metric, and the intervals of time.
+
+        :meta private:
+        """
+        names, unit = list(self.metrics), self.simulator.unit
+        found = [sheets.metrics(pd.DataFrame({"value": dict(self.metrics)}), names, unit)]
+        if self.simulator.every is not None:
+            found.append(sheets.by_time(self.intervals, names, unit, self.labels))
+        return found
+
+    def chart(self) -> Chart | None:
+        """A metric by interval, or else the first of the `summary` with others like it.
+
+        :meta private:
+        """
+        if self.simulator.every is not None and self.shown_by_interval:
+            return sheets.chart_by_time(self.intervals, self.shown_by_interval, self.labels)
+        names = self.simulator.headline(self.metrics)
+        return sheets.chart_of_metrics(names, self.amount, self.labels)
 
     # As the `source` of a result, a run answers what a `Study` does.
     runs, main_metric, legend = 1, None, ""

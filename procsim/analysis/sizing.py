@@ -6,13 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from procsim.analysis import wording
+from procsim.analysis import sheets, wording
 from procsim.analysis.average_run import customers_differ
 from procsim.analysis.estimation import left_out, study_of
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment
 from procsim.analysis.missed_intervals import missed_in_intervals
-from procsim.analysis.result import MOST_PLOTTED, Plot, announce
+from procsim.analysis.result import MOST_PLOTTED, Chart, Detail, Plot, announce
 from procsim.analysis.scenarios import (
     Scenario,
     ScenarioResult,
@@ -100,6 +100,27 @@ class Sizing(ScenarioResult):
         columns.append(Column("runs", [one.study.runs for one in shown]))
         columns.append(Column("verdict", self.verdicts[-_ROWS:]))
         return [Table(columns, len(shown) - 1 if self.choice else None)]
+
+    def sheets(self) -> list[Detail]:
+        """Those of every value that was tried.
+
+        :meta private:
+        """
+        return sheets.stacked([(one.label, one.study.sheets()) for one in self.scenarios])
+
+    def chart(self) -> Chart:
+        """The first targeted metric against the value, with its target.
+
+        :meta private:
+        """
+        metric, limit = self.targets[0].metric, self.targets[0].value
+        series = [
+            Column("estimate", [one.study.amount(metric) for one in self.scenarios]),
+            Column("target", [wording.Scale.of(metric).exact(limit)] * len(self.scenarios)),
+        ]
+        (values,) = value_columns([one.values for one in self.scenarios])
+        axis = wording.Title(metric, short=True)
+        return Chart(wording.Metric(metric), values, series, axis, lines=True)
 
     def plots(self) -> list[Plot]:
         """Each targeted metric against the value.

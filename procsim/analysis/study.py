@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from procsim.analysis import interval_tables, wording
+from procsim.analysis import interval_tables, sheets, wording
 from procsim.analysis.execution.measuring import FEW_VISITS
 from procsim.analysis.labels import Labels
-from procsim.analysis.result import RECORDS, Detail, Plot
+from procsim.analysis.result import RECORDS, Chart, Detail, Plot
 from procsim.analysis.runs import NO_LEAD, SimulatedResult, Simulator, takes_job
 from procsim.analysis.statistics.intervals import estimate
 from procsim.analysis.statistics.pooling import Pool
@@ -236,6 +236,29 @@ class Study(SimulatedResult):
         """
         lines = [f"{name} = {value}" for name, value in self.parameters.items()]
         return [Detail("All parameters", "\n".join(lines))] if lines else []
+
+    def sheets(self) -> list[Detail]:
+        """Every metric, the intervals of time and each run. The `shown` metrics come first.
+
+        :meta private:
+        """
+        names = list(dict.fromkeys([*self.shown, *self.units, *self.estimates.index]))
+        found = [sheets.metrics(self.estimates, names, self.unit, self.legend)]
+        if (frame := self.interval_estimates) is not None:
+            order = list(dict.fromkeys([*self.shown_by_interval, *names]))
+            found.append(sheets.by_time(frame, order, self.unit, self.labels, self.legend))
+        noun = "batch" if "batches" in self.method else "run"
+        return [*found, sheets.runs(self.replications, list(map(self.head, names)), noun)]
+
+    def chart(self) -> Chart | None:
+        """A metric by interval, or else the main metric with others like it.
+
+        :meta private:
+        """
+        if self.shown_by_interval:
+            return sheets.chart_by_time(self.intervals, self.shown_by_interval, self.labels)
+        names = [self.main_metric, *self.shown] if self.main_metric else []
+        return sheets.chart_of_metrics(names, self.amount, self.labels)
 
     @property
     def main_metric(self) -> str | None:

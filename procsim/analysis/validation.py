@@ -14,7 +14,7 @@ from procsim.analysis import folder, wording
 from procsim.analysis.experiment import Experiment
 from procsim.analysis.headline import select_metrics
 from procsim.analysis.replication import replicated
-from procsim.analysis.result import Plot, Result, announce
+from procsim.analysis.result import Chart, Detail, Plot, Result, announce
 from procsim.analysis.scenarios import study_header
 from procsim.analysis.statistics.intervals import Estimate, difference, estimate, proportion
 from procsim.analysis.study import Study
@@ -130,6 +130,26 @@ class Validation(Result):
             Column("n", [int(row["n"]) for _, row in rows]),
         ]
         return [Table(columns)]
+
+    def sheets(self) -> list[Detail]:
+        """The observations, and the tables of the study.
+
+        :meta private:
+        """
+        seen = Column(self.study.head(self.metric), self.observed.tolist())
+        table = Table([Column("observation", range(1, len(self.observed) + 1)), seen])
+        return [Detail("Observations", table), *self.study.sheets()]
+
+    def chart(self) -> Chart:
+        """The observed mean beside the predicted one.
+
+        :meta private:
+        """
+        rows = self.summary().loc[["observed", "predicted"]]
+        rows["half_width"] = (rows["high"] - rows["low"]) / 2
+        means = Column("mean", list(map(Scale.of(self.metric).amount, rows.to_dict("records"))))
+        axis = wording.Title(self.metric, short=True)
+        return Chart(wording.Metric(self.metric), Column("source", list(rows.index)), [means], axis)
 
     def plots(self) -> list[Plot]:
         """The observations against the prediction.

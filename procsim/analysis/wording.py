@@ -76,6 +76,20 @@ class Parameter:
         return self.name.removeprefix("stations.").removeprefix("sources.")
 
 
+@dataclass(frozen=True)
+class Legend:
+    """The sentence that says how `amount` shows intervals."""
+
+    confidence: float
+    skewed: bool
+
+    def __str__(self) -> str:
+        sure = percent(self.confidence)
+        if self.skewed:
+            return f"Brackets give {sure} skewed intervals."
+        return f"± gives {sure} intervals."
+
+
 class Number(str):
     """A number as every reader sees it, which keeps its value and its interval.
 
@@ -85,6 +99,7 @@ class Number(str):
     value: float
     ends: tuple[float, float]
     share: bool
+    mark = ""
 
     def __new__(
         cls,
@@ -99,7 +114,9 @@ class Number(str):
 
     def marked(self, mark: str) -> "Number":
         """The same number, with a mark after it that a note explains."""
-        return Number(self + mark, self.value, self.ends, self.share)
+        number = Number(self + mark, self.value, self.ends, self.share)
+        number.mark = self.mark + mark
+        return number
 
 
 @dataclass(frozen=True)
@@ -253,9 +270,8 @@ def limit(metric: str, relation: str, value: float, time_unit: str) -> str:
 
 
 def legend(confidence: float, skewed: bool) -> str:
-    """The sentence that says how `amount` shows intervals."""
-    sure = percent(confidence)
-    return f"Brackets give {sure} skewed intervals." if skewed else f"± gives {sure} intervals."
+    """The `Legend`, as text that keeps it."""
+    return Sentence(Legend(confidence, skewed))
 
 
 def skew_warnings(subjects: Sequence[str]) -> list[str]:

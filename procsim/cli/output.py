@@ -1,5 +1,6 @@
 """The one way that a command prints its result and its warnings, and writes its report."""
 
+import itertools
 import json
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,7 +10,7 @@ from cyclopts import Group, Parameter
 
 from procsim.errors import Message, ResultWarning, at, code_of
 from procsim.report.terminal import command_line, remark, say
-from procsim.saving import checked_path
+from procsim.saving import checked_report
 from procsim.text import json_ready
 
 if TYPE_CHECKING:
@@ -43,14 +44,17 @@ class Output:
         bool, Parameter(help="Print one JSON object and nothing else.", show_default=False)
     ] = False
     report: Annotated[
-        Path | None, Parameter(help="Also write a web page to send on.", metavar="FILE.html")
+        Path | None,
+        Parameter(help="Also write a web page (.html) or a workbook (.xlsx).", metavar="FILE"),
     ] = None
 
     def __post_init__(self) -> None:
         # Checked before the work starts, which may be long.
         if self.report is not None:
+            words = [part for word in invocation.words for part in word.split("=", 1)]
+            others = [word for flag, word in itertools.pairwise(words) if flag != "--report"]
             with at("--report"):
-                checked_path(self.report, ".html", ".htm")
+                checked_report(self.report, others)
 
     def show(self, result: "Result") -> None:
         """Print the result's warnings and the result, and write its report if one was asked for."""

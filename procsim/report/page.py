@@ -15,18 +15,19 @@ from procsim.report import stations
 from procsim.report.diagram import diagram_of
 from procsim.report.figures import figures
 from procsim.report.templates import render
-from procsim.saving import checked_path, save
+from procsim.saving import checked_report, save
 
 _LETTER, _PADDING = 0.62, 0.7  # in ems: a letter of a wide font, and the least around a cell
 
 
 def write_report(result: Result, path: str | os.PathLike[str], command: str | None = None) -> None:
-    """Write a result as one web page: its answer, warnings, tables, plots and model.
+    """Write a result as one web page or one workbook, with its answer, warnings, tables and plots.
 
     Args:
         result: What `simulate`, `replicate`, `compare`, `fit` or another question returned.
-        path: The file to write. Its name must end in .html. A file of that name is replaced.
-        command: The command that gave the result, to be shown on the page.
+        path: The file to write. Its name must end in .html or .xlsx. A file of that name is
+            replaced, unless procsim has read data from it.
+        command: The command that gave the result, to be shown in the report.
 
     Raises:
         InputError: If `result` is not a result, or the file cannot be written.
@@ -41,7 +42,13 @@ def write_report(result: Result, path: str | os.PathLike[str], command: str | No
         raise InputError(
             f"A report takes a result, such as that of replicate, not a {type(result).__name__}."
         )
-    save(checked_path(path, ".html", ".htm"), _page(result, command))
+    path = checked_report(path)
+    if path.suffix.lower() == ".xlsx":
+        from procsim.report.workbook import workbook  # openpyxl is slow to import
+
+        save(path, workbook(result, command))
+    else:
+        save(path, _page(result, command))
 
 
 def _page(result: Result, command: str | None) -> str:

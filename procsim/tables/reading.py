@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from procsim.errors import InputError, Message, brief, one_of, unknown
+from procsim.saving import inputs_read
 from procsim.tables import delimited, files, vocabulary
 from procsim.tables.delimited import PlainCells, plain_cells
 from procsim.tables.frames import frame_table
@@ -125,6 +126,7 @@ def _from_file(
     path: Path, keys: set[str], sheet: str | int | None, decimal: str | None, encoding: str | None
 ) -> Table:
     name, data = printable(path), files.read_bytes(path)
+    inputs_read.add(os.path.realpath(path))
     notes: list[Message] = []
     mark, text = None, ""
     if data.startswith(b"PK\x03\x04"):

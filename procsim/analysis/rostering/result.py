@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from procsim.analysis import wording
-from procsim.analysis.result import MOST_PLOTTED, Plot, Result
+from procsim.analysis.result import MOST_PLOTTED, Chart, Plot, Result
 from procsim.analysis.rostering.crew import Plan
 from procsim.analysis.scenarios import study_header
 from procsim.analysis.study import Study
@@ -42,7 +42,7 @@ class Checked(NamedTuple):
         """The servers, with a mark where work is left for nobody."""
         pad = " " if any(self.deserted) else ""
         pairs = zip(self.servers, self.deserted, strict=True)
-        return [Number(f"{count}{'!' if deserted else pad}", count) for count, deserted in pairs]
+        return [Number(str(count), count).marked("!" if left else pad) for count, left in pairs]
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -179,6 +179,18 @@ class Roster(Result):
             missed = not (pd.isna(mean) or all(one.holds(mean) for one in own))
             cells.append(scale.number(mean, digits).marked("*" if missed else " "))
         return cells
+
+    def chart(self) -> Chart:
+        """The servers in each interval, beside Erlang C's.
+
+        :meta private:
+        """
+        plans = [
+            Column("this roster", self.ours.servers),
+            Column("Erlang C", self.erlang_c.servers),
+        ]
+        title = f"Servers on duty at {self.station}"
+        return Chart(title, Column("interval", self._spans()), plans, "servers")
 
     def plots(self) -> list[Plot]:
         """The servers in each interval, and what they achieve.

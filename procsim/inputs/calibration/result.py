@@ -9,7 +9,7 @@ import pandas as pd
 
 from procsim.analysis import Study
 from procsim.analysis.labels import Labels
-from procsim.analysis.result import Detail, Plot, Result
+from procsim.analysis.result import Chart, Detail, Plot, Result
 from procsim.analysis.table import Column, Table
 from procsim.analysis.wording import Number, Scale, count
 from procsim.engine import Model
@@ -47,6 +47,19 @@ class BaseCalibration(Result):
     def details(self) -> list[Detail]:
         """:meta private:"""
         return [*skipped_details(self.skipped), Detail("Its file", self.text)]
+
+    def sheets(self) -> list[Detail]:
+        """:meta private:"""
+        rates = Detail("Arrival rates", Table.of(self.profile), f"Arrivals per {self.time_unit}.")
+        return [rates, *([] if self.source is None else self.source.sheets()), *self.details()]
+
+    def chart(self) -> Chart:
+        """:meta private:"""
+        spans = When.spans(
+            [*self.profile["start"], self.profile["end"].iloc[-1]], self.labels.clock
+        )
+        rates, axis = [Column("rate", self.profile["fitted"].tolist())], f"per {self.time_unit}"
+        return Chart("The rate of arrivals", Column("time", spans), rates, f"arrivals {axis}")
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Save the model's file. A different file of that name is never replaced.
@@ -277,6 +290,17 @@ class Calibration(BaseCalibration):
             observed, fitted = self.observed["abandon_fraction"], self.fitted["abandon_fraction"]
             columns.append(Column("gave up", [_share(observed), "", _share(fitted)]))
         return [Table(columns), self._by_time()] if len(self.by_time) > 2 else [Table(columns)]
+
+    def chart(self) -> Chart:
+        """:meta private:"""
+        axis = f"mean wait ({self.time_unit}s)"
+        if len(self.by_time) > 2:
+            times, _, observed, fitted, *_ = self._by_time().columns
+            return Chart("Mean wait by time of arrival", times, [observed, fitted], axis, True)
+        waits = [_wait(self.observed), _wait(self.replayed), _TIME.amount(self.fitted)]
+        return Chart(
+            "Mean wait", Column("source", list(self._sides())), [Column(axis, waits)], axis
+        )
 
     def plots(self) -> list[Plot]:
         """:meta private:"""

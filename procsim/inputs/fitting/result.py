@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from procsim.analysis.result import Detail, Plot, Result
+from procsim.analysis.result import Chart, Detail, Plot, Result
 from procsim.analysis.table import Column, Table
 from procsim.analysis.wording import Number, count
 from procsim.inputs.fitting.cautions import LEVEL
@@ -94,6 +95,21 @@ class Fit(Result):
     def plots(self) -> list[Plot]:
         """:meta private:"""
         return [Plot("histogram"), Plot("qq")]
+
+    def sheets(self) -> list[Detail]:
+        """:meta private:"""
+        head = f"value ({self.time_unit}s)" if self.time_unit else "value"
+        return [Detail("Values", Table([Column(head, self.values.tolist())])), *self.details()]
+
+    def chart(self) -> Chart:
+        """:meta private:"""
+        percents = np.array([1, *range(5, 100, 5), 99])
+        series = [
+            Column("data", np.percentile(self.values, percents).tolist()),
+            Column("fitted", np.asarray(self.distribution.ppf(percents / 100)).tolist()),
+        ]
+        across, axis = Column("percentile", percents.tolist()), f"{self.time_unit or 'value'}s"
+        return Chart("The data and the chosen distribution", across, series, axis, lines=True)
 
     def details(self) -> list[Detail]:
         """:meta private:"""

@@ -1,0 +1,280 @@
+"""A result as a workbook: the answer and a chart on the first sheet, and whole tables after it."""
+
+import io
+import itertools
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from openpyxl import Workbook
+from openpyxl.chart import BarChart, LineChart, Reference, Series
+from openpyxl.chart.data_source import (
+    AxDataSource,
+    NumData,
+    NumDataSource,
+    NumRef,
+    NumVal,
+    StrData,
+    StrRef,
+    StrVal,
+)
+from openpyxl.chart.error_bar import ErrorBars
+from openpyxl.chart.series import SeriesLabel
+from openpyxl.chart.shapes import GraphicalProperties
+from openpyxl.chart.title import Title, title_maker
+from openpyxl.drawing.line import LineProperties
+from openpyxl.drawing.text import CharacterProperties
+from openpyxl.utils import get_column_letter
+from openpyxl.worksheet.pagebreak import Break
+
+from procsim import __version__
+from procsim.analysis.labels import Labels
+from procsim.analysis.result import Chart, Detail, Result
+from procsim.analysis.table import Column, Table, given_cell
+from procsim.analysis.wording import Number, Parameter, count
+from procsim.report.worksheet import LINE, Cells, Figure, Sheet, safe, spread
+from procsim.sentences import capital
+
+# A sheet could hold ten times the rows, but would take minutes to write and to open.
+MOST_ROWS, MOST_CELLS, MOST_COLUMNS = 100_000, 400_000, 5_000
+MOST_POINTS = 1000  # of a chart
+
+_FEWEST_COLUMNS = 12  # no table is cut to fewer for its length
+_PAGE = 96  # the least width of the text on a sheet, in letters
+_CHART_ROWS = 19
+_SHORT = 14  # a table with more rows would push the chart out of sight
+_COLORS = ("5B9BD5", "ED7D31", "70AD47", "7F7F7F")
+_INPUTS = ("model", "seed", "replication", "replications", "confidence", "engine", "time_unit")
+
+
+def workbook(result: Result, command: str | None = None) -> bytes:
+    """The content of an .xlsx file about the result, which `command` gave."""
+    book, labels = Workbook(), replace(result.labels, ends_apart=True)
+    book.properties.creator = f"procsim {__version__}"
+    book.active.title = "Answer"
+    for detail in result.sheets():
+        _add_detail(book, detail, labels)
+    _add_inputs(book, result, command, labels)
+    _fill_answer(book, result, labels)
+    book.save(content := io.BytesIO())
+    return content.getvalue()
+
+
+def _fill_answer(book: Any, result: Result, labels: Labels) -> None:
+    cut = [(*_cut(table), table.marked) for table in result.typed_tables()]
+    tables = [(spread(table, labels), note, marked) for table, note, marked in cut]
+    sheet = Sheet(book["Answer"], _widths([columns for columns, _, _ in tables]))
+    sheet.sheet.sheet_view.showGridLines = False
+    answer, *more = labels.say(result.answer).splitlines() or [""]
+    sheet.say(answer, "answer")
+    for line in (*more, *labels.say(result.heading).splitlines()):
+        sheet.say(line, "note")
+    for warning in filter(None, map(labels.say, result.warnings)):
+        sheet.say(f"Warning: {warning}", "warning")
+    sheet.row += 1
+
+    def add_tables(some: Sequence[tuple[list[Cells], str, int | None]]) -> None:
+        for columns, note, marked in some:
+            sheet.table(columns, marked)
+            sheet.say(note, "warning")
+            sheet.row += 1
+
+    above = 1 if tables and len(tables[0][0][0].cells) <= _SHORT else 0
+    add_tables(tables[:above])
+    if (chart := result.chart()) and (drawing := _drawing(book, chart, labels)):
+        _place(sheet, drawing)
+    add_tables(tables[above:])
+    for note in result.plain_notes(labels):
+        sheet.say(note, "note")
+
+
+def _place(sheet: Sheet, drawing: Any) -> None:
+    """Add a chart. It starts a new printed page if the end of this one might cut it."""
+    used = sum(sheet.sheet.row_dimensions[row].height or LINE for row in range(1, sheet.row))
+    page = 450 if sheet.sheet.page_setup.orientation == "landscape" else 700  # in points
+    if used + _CHART_ROWS * LINE > page:
+        sheet.sheet.row_breaks.append(Break(sheet.row - 1))
+    drawing.width, drawing.height = 0.18 * min(sum(sheet.widths), 120), 0.5 * _CHART_ROWS  # in cm
+    sheet.sheet.add_chart(drawing, f"A{sheet.row}")
+    sheet.row += _CHART_ROWS + 1
+
+
+def _widths(tables: Sequence[Sequence[Cells]]) -> list[float]:
+    """Widths that suit all these tables, and together leave room for a paragraph."""
+    needs = ([column.width for column in columns] for columns in tables)
+    widths: list[float] = list(map(max, itertools.zip_longest(*needs, fillvalue=0)))
+    return [*widths, _PAGE - sum(widths)] if sum(widths) < _PAGE else widths
+
+
+def _cut(table: Table) -> tuple[Table, str]:
+    """As much of the table as a sheet takes, and a sentence about the rest."""
+    length, width = len(table.columns[0].cells), len(table.columns)
+    rows = min(length, MOST_ROWS)
+    kept = min(width, MOST_COLUMNS, max(_FEWEST_COLUMNS, MOST_CELLS // max(rows, 1)))
+    lost = [count(n, noun) for n, noun in ((length - rows, "row"), (width - kept, "column")) if n]
+    if not lost:
+        return table, ""
+    columns = [Column(head, cells[:rows]) for head, cells in table.columns[:kept]]
+    return Table(columns), f"This table is cut. Left out for its size: {' and '.join(lost)}."
+
+
+def _new_sheet(book: Any, title: str) -> Any:
+    """Excel refuses some signs in a name, and more than 31 letters. openpyxl numbers a repeat."""
+    return book.create_sheet(re.sub(r"[^\w ,.-]+", " ", title)[:28].strip() or "Table")
+
+
+def _add_detail(book: Any, detail: Detail, labels: Labels) -> None:
+    title, content, note = detail
+    if isinstance(content, str):
+        content = Table([Column(title, content.splitlines())])
+    table, cut = _cut(content)
+    columns = spread(table, labels)
+    _add_table(book, title, columns, [cut, labels.say(note)], content.marked)
+
+
+def _add_table(
+    book: Any, title: str, columns: list[Cells], notes: Sequence[str], marked: int | None = None
+) -> Any:
+    """A sheet with headings in its first row, for filters and programs, and notes at its side."""
+    widths: list[float] = [column.width for column in columns] if columns[1:] else [_PAGE]
+    sheet = Sheet(_new_sheet(book, title), _widths([columns]) if any(notes) else widths)
+    sheet.table(columns, marked)
+    page = sheet.sheet
+    page.freeze_panes, page.print_title_rows = "A2", "1:1"
+    if sum(widths) > 200:
+        keys = 1 if columns[0].numeric else 2
+        page.freeze_panes = f"{get_column_letter(keys + 1)}2"
+        page.print_title_cols = f"A:{get_column_letter(keys)}"
+    page.auto_filter.ref = f"A1:{get_column_letter(len(columns))}{sheet.row - 1}"
+    sheet.row += 1
+    for note in notes:
+        sheet.say(note, "note")
+    return page
+
+
+def _add_inputs(book: Any, result: Result, command: str | None, labels: Labels) -> None:
+    given: dict[str, object] = {"command": command, "procsim version": __version__}
+    if result.source is not None:
+        whole = result.source.to_dict()
+        given["these inputs"] = labels.say(result.source_note) or None
+        given |= {key: whole.get(key) for key in _INPUTS} | whole.get("settings", {})
+        given |= dict(
+            _flat({key: whole.get(key) for key in ("method", "definitions", "parameters")})
+        )
+    given = {name: value for name, value in given.items() if value not in (None, {}, [])}
+    # A sheet would round a long whole number, such as a seed.
+    values = [
+        str(x) if type(x) is int and abs(x) >= 10**15 else given_cell(x) for x in given.values()
+    ]
+    table, cut = _cut(Table([Column("input", list(given)), Column(Parameter("Value"), values)]))
+    columns = spread(table, labels)
+    sheet = Sheet(_new_sheet(book, "Inputs"), [columns[0].width, 75])
+    sheet.table(columns)
+    sheet.say(cut, "note")
+    sheet.sheet.freeze_panes, sheet.sheet.print_title_rows = "A2", "1:1"
+
+
+def _flat(values: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
+    for key, value in values.items():
+        if isinstance(value, Mapping):
+            yield from _flat(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def _drawing(book: Any, chart: Chart, labels: Labels) -> Any:
+    """A native chart, whose numbers go on a sheet of their own. None if it has no numbers."""
+
+    def words(cell: object) -> str:
+        return safe(labels.cell(cell)[0], 80)
+
+    names = [words(cell) for cell in chart.across.cells[:MOST_POINTS]]
+    columns, places = [Cells(capital(words(chart.across.head)), names)], []
+    for head, cells in chart.series:
+        values, *ends = spread(Table([Column(head, cells[:MOST_POINTS])]), labels)
+        if any(isinstance(cell, Figure) for cell in values.cells):
+            places.append((len(columns), bool(ends)))
+            columns += [values, *(_errors(values, *ends) if ends else ())]
+    if not places:
+        return None
+    more = len(chart.across.cells) - len(names)
+    cut = f"The chart leaves out the last {count(more, 'point')}." if more else ""
+    data = _add_table(book, "Chart data", columns, [cut])
+
+    def cells_of(place: int) -> str:
+        return str(Reference(data, place + 1, 2, place + 1, len(names) + 1))
+
+    def numbers(place: int) -> NumRef:
+        # With a copy of the numbers, a preview that calculates nothing can draw them too.
+        cells = enumerate(columns[place].cells)
+        points = [NumVal(row, v=cell.value) for row, cell in cells if isinstance(cell, Figure)]
+        return NumRef(cells_of(place), NumData(ptCount=len(names), pt=points))
+
+    drawing = LineChart() if chart.lines else BarChart(gapWidth=70)
+    copies = StrData(len(names), [StrVal(row, name) for row, name in enumerate(names)])
+    for (place, has_ends), color in zip(places, itertools.cycle(_COLORS)):
+        series = Series(cells_of(place))
+        series.val = NumDataSource(numbers(place))
+        series.tx = SeriesLabel(v=columns[place].head)
+        series.cat = AxDataSource(strRef=StrRef(cells_of(0), copies))
+        if chart.lines:
+            series.smooth, series.marker.symbol = False, "circle" if len(names) <= 60 else "none"
+            series.marker.spPr = GraphicalProperties(solidFill=color, ln=_line(color))
+            series.spPr = GraphicalProperties(ln=_line(color, 2))
+        else:
+            series.spPr, series.invertIfNegative = GraphicalProperties(solidFill=color), False
+        if has_ends:
+            minus, plus = (NumDataSource(numbers(place + step)) for step in (1, 2))
+            look = GraphicalProperties(ln=_line("404040"))
+            series.errBars = ErrorBars("y", "both", "cust", False, plus, minus, spPr=look)
+        drawing.series.append(series)
+    title = capital(words(chart.title))
+    if any(has_ends for _, has_ends in places):
+        title += ", with confidence intervals"
+    drawing.title = _title(f"{title} (the first {len(names):,})" if more else title, 12)
+    drawing.x_axis.title, drawing.y_axis.title = map(_title, (columns[0].head, words(chart.axis)))
+    drawing.x_axis.delete = drawing.y_axis.delete = False
+    drawing.x_axis.tickLblPos, drawing.varyColors, drawing.roundedCorners = "low", False, False
+    drawing.y_axis.majorGridlines.spPr = GraphicalProperties(ln=_line("E0E0E0"))
+    figures = [x for place, _ in places for x in columns[place].cells if isinstance(x, Figure)]
+    drawing.y_axis.number_format = "General"
+    if any(isinstance(cell, Number) and cell.share for cell in chart.series[0].cells):
+        drawing.y_axis.number_format = "0%" if max(figures).value >= 0.1 else figures[0].form
+    drawing.y_axis.numFmt.sourceLinked = False
+    if min(figures).value >= 0:
+        drawing.y_axis.scaling.min = 0
+    if not chart.lines and max(map(len, names)) * len(names) > 100 and len(names) <= 16:
+        drawing.barDir, drawing.x_axis.scaling.orientation = "bar", "maxMin"  # long names fit
+        drawing.x_axis.axPos, drawing.y_axis.axPos, drawing.y_axis.crosses = "l", "b", "max"
+    if len(places) == 1:
+        drawing.legend = None
+    else:
+        drawing.legend.position, drawing.legend.overlay = "b", False
+    return drawing
+
+
+def _errors(values: Cells, low: Cells, high: Cells) -> Iterator[Cells]:
+    """The lengths of the error bars."""
+    for head, ends in (("Bar below", low), ("Bar above", high)):
+        yield Cells(
+            head,
+            [
+                Figure(math.fabs(end.value - mean.value), end.form)
+                if isinstance(mean, Figure) and isinstance(end, Figure)
+                else None
+                for mean, end in zip(values.cells, ends.cells, strict=True)
+            ],
+        )
+
+
+def _line(color: str, points: float = 1) -> LineProperties:
+    return LineProperties(solidFill=color, w=round(12_700 * points))
+
+
+def _title(text: str, size: int = 10) -> Title:
+    title = title_maker(capital(text).replace("\n", " "))
+    title.overlay = False
+    title.tx.rich.p[0].r[0].rPr = CharacterProperties(sz=100 * size, b=size > 10)
+    return title
