@@ -2,30 +2,12 @@
 
 import io
 import itertools
-import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from openpyxl import Workbook
-from openpyxl.chart import BarChart, LineChart, Reference, Series
-from openpyxl.chart.data_source import (
-    AxDataSource,
-    NumData,
-    NumDataSource,
-    NumRef,
-    NumVal,
-    StrData,
-    StrRef,
-    StrVal,
-)
-from openpyxl.chart.error_bar import ErrorBars
-from openpyxl.chart.series import SeriesLabel
-from openpyxl.chart.shapes import GraphicalProperties
-from openpyxl.chart.title import Title, title_maker
-from openpyxl.drawing.line import LineProperties
-from openpyxl.drawing.text import CharacterProperties
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.pagebreak import Break
 
@@ -33,19 +15,17 @@ from procsim import __version__
 from procsim.analysis.labels import Labels
 from procsim.analysis.result import Chart, Detail, Result
 from procsim.analysis.table import Column, Table, given_cell
-from procsim.analysis.wording import Number, Parameter, count
-from procsim.report.worksheet import LINE, Cells, Figure, Sheet, safe, spread
-from procsim.sentences import capital
+from procsim.analysis.wording import Parameter, count
+from procsim.report.sheet_chart import SheetChart
+from procsim.report.worksheet import LINE, Cells, Sheet, spread
 
 # A sheet could hold ten times the rows, but would take minutes to write and to open.
 MOST_ROWS, MOST_CELLS, MOST_COLUMNS = 100_000, 400_000, 5_000
-MOST_POINTS = 1000  # of a chart
 
 _FEWEST_COLUMNS = 12  # no table is cut to fewer for its length
 _PAGE = 96  # the least width of the text on a sheet, in letters
 _CHART_ROWS = 19
 _SHORT = 14  # a table with more rows would push the chart out of sight
-_COLORS = ("5B9BD5", "ED7D31", "70AD47", "7F7F7F")
 _INPUTS = ("model", "seed", "replication", "replications", "confidence", "engine", "time_unit")
 
 
@@ -83,7 +63,7 @@ def _fill_answer(book: Any, result: Result, labels: Labels) -> None:
 
     above = 1 if tables and len(tables[0][0][0].cells) <= _SHORT else 0
     add_tables(tables[:above])
-    if (chart := result.chart()) and (drawing := _drawing(book, chart, labels)):
+    if (chart := result.chart()) and (drawing := _add_chart(book, chart, labels)):
         _place(sheet, drawing)
     add_tables(tables[above:])
     for note in result.plain_notes(labels):
@@ -184,97 +164,9 @@ def _flat(values: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str,
             yield prefix + key, value
 
 
-def _drawing(book: Any, chart: Chart, labels: Labels) -> Any:
+def _add_chart(book: Any, chart: Chart, labels: Labels) -> Any:
     """A native chart, whose numbers go on a sheet of their own. None if it has no numbers."""
-
-    def words(cell: object) -> str:
-        return safe(labels.cell(cell)[0], 80)
-
-    names = [words(cell) for cell in chart.across.cells[:MOST_POINTS]]
-    columns, places = [Cells(capital(words(chart.across.head)), names)], []
-    for head, cells in chart.series:
-        values, *ends = spread(Table([Column(head, cells[:MOST_POINTS])]), labels)
-        if any(isinstance(cell, Figure) for cell in values.cells):
-            places.append((len(columns), bool(ends)))
-            columns += [values, *(_errors(values, *ends) if ends else ())]
-    if not places:
+    native = SheetChart(chart, labels)
+    if not native.places:
         return None
-    more = len(chart.across.cells) - len(names)
-    cut = f"The chart leaves out the last {count(more, 'point')}." if more else ""
-    data = _add_table(book, "Chart data", columns, [cut])
-
-    def cells_of(place: int) -> str:
-        return str(Reference(data, place + 1, 2, place + 1, len(names) + 1))
-
-    def numbers(place: int) -> NumRef:
-        # With a copy of the numbers, a preview that calculates nothing can draw them too.
-        cells = enumerate(columns[place].cells)
-        points = [NumVal(row, v=cell.value) for row, cell in cells if isinstance(cell, Figure)]
-        return NumRef(cells_of(place), NumData(ptCount=len(names), pt=points))
-
-    drawing = LineChart() if chart.lines else BarChart(gapWidth=70)
-    copies = StrData(len(names), [StrVal(row, name) for row, name in enumerate(names)])
-    for (place, has_ends), color in zip(places, itertools.cycle(_COLORS)):
-        series = Series(cells_of(place))
-        series.val = NumDataSource(numbers(place))
-        series.tx = SeriesLabel(v=columns[place].head)
-        series.cat = AxDataSource(strRef=StrRef(cells_of(0), copies))
-        if chart.lines:
-            series.smooth, series.marker.symbol = False, "circle" if len(names) <= 60 else "none"
-            series.marker.spPr = GraphicalProperties(solidFill=color, ln=_line(color))
-            series.spPr = GraphicalProperties(ln=_line(color, 2))
-        else:
-            series.spPr, series.invertIfNegative = GraphicalProperties(solidFill=color), False
-        if has_ends:
-            minus, plus = (NumDataSource(numbers(place + step)) for step in (1, 2))
-            look = GraphicalProperties(ln=_line("404040"))
-            series.errBars = ErrorBars("y", "both", "cust", False, plus, minus, spPr=look)
-        drawing.series.append(series)
-    title = capital(words(chart.title))
-    if any(has_ends for _, has_ends in places):
-        title += ", with confidence intervals"
-    drawing.title = _title(f"{title} (the first {len(names):,})" if more else title, 12)
-    drawing.x_axis.title, drawing.y_axis.title = map(_title, (columns[0].head, words(chart.axis)))
-    drawing.x_axis.delete = drawing.y_axis.delete = False
-    drawing.x_axis.tickLblPos, drawing.varyColors, drawing.roundedCorners = "low", False, False
-    drawing.y_axis.majorGridlines.spPr = GraphicalProperties(ln=_line("E0E0E0"))
-    figures = [x for place, _ in places for x in columns[place].cells if isinstance(x, Figure)]
-    drawing.y_axis.number_format = "General"
-    if any(isinstance(cell, Number) and cell.share for cell in chart.series[0].cells):
-        drawing.y_axis.number_format = "0%" if max(figures).value >= 0.1 else figures[0].form
-    drawing.y_axis.numFmt.sourceLinked = False
-    if min(figures).value >= 0:
-        drawing.y_axis.scaling.min = 0
-    if not chart.lines and max(map(len, names)) * len(names) > 100 and len(names) <= 16:
-        drawing.barDir, drawing.x_axis.scaling.orientation = "bar", "maxMin"  # long names fit
-        drawing.x_axis.axPos, drawing.y_axis.axPos, drawing.y_axis.crosses = "l", "b", "max"
-    if len(places) == 1:
-        drawing.legend = None
-    else:
-        drawing.legend.position, drawing.legend.overlay = "b", False
-    return drawing
-
-
-def _errors(values: Cells, low: Cells, high: Cells) -> Iterator[Cells]:
-    """The lengths of the error bars."""
-    for head, ends in (("Bar below", low), ("Bar above", high)):
-        yield Cells(
-            head,
-            [
-                Figure(math.fabs(end.value - mean.value), end.form)
-                if isinstance(mean, Figure) and isinstance(end, Figure)
-                else None
-                for mean, end in zip(values.cells, ends.cells, strict=True)
-            ],
-        )
-
-
-def _line(color: str, points: float = 1) -> LineProperties:
-    return LineProperties(solidFill=color, w=round(12_700 * points))
-
-
-def _title(text: str, size: int = 10) -> Title:
-    title = title_maker(capital(text).replace("\n", " "))
-    title.overlay = False
-    title.tx.rich.p[0].r[0].rPr = CharacterProperties(sz=100 * size, b=size > 10)
-    return title
+    return native.drawing(_add_table(book, "Chart data", native.columns, []))

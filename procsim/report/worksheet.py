@@ -16,6 +16,7 @@ from rich.cells import cell_len
 from procsim.analysis.labels import Labels
 from procsim.analysis.table import Column, Table
 from procsim.analysis.wording import Metric, Number, Parameter, Title, is_share
+from procsim.randomness.distributions import Floats
 from procsim.sentences import capital
 from procsim.text import printable
 
@@ -68,6 +69,7 @@ class Cells(NamedTuple):
             value = max(abs(figure.value) for figure in figures)
             needs.append(min(len(f"{value:,.0f}"), 20) + max(len(x.form) for x in figures) - 3)
         needs += [*(cell_len(word) + 1 for word in self.head.split()), cell_len(self.head) // 3 + 3]
+        needs.append(min(cell_len(self.head) // 2 + 3, 14))
         return min(max(_NARROWEST, *(need + 2 for need in needs)), _WIDEST)
 
 
@@ -82,28 +84,39 @@ def safe(text: object, most: int = MOST_LETTERS) -> str:
 
 def spread(table: Table, labels: Labels) -> list[Cells]:
     """The table's columns, with the two ends of an interval in columns of their own."""
+    columns = table.columns
     # Where each row is another metric, its numbers have their own size.
-    metrics = next(
-        (x.cells for x in table.columns if any(type(c) is Metric for c in x.cells)), None
-    )
-    return [part for column in table.columns for part in _spread(column, labels, metrics)]
+    metrics = next((x.cells for x in columns if any(type(c) is Metric for c in x.cells)), None)
+    rows = [np.array(list(map(_numbers, x.cells)), float).reshape(-1, 3) for x in columns]
+    alike = list(rows)
+    for place, own in enumerate(rows[1:], 1):
+        if np.isnan(own[:, 0]).all() and not np.isnan(own).all():  # an interval beside its mean
+            alike[place] = alike[place - 1] = np.fmax(own, rows[place - 1])
+    forms = [_forms(*pair, metrics) for pair in zip(columns, alike, strict=True)]
+    return [
+        part for one in zip(columns, rows, forms, strict=True) for part in _spread(*one, labels)
+    ]
 
 
-def _spread(column: Column, labels: Labels, kinds: Sequence[object] | None) -> list[Cells]:
+def _forms(column: Column, rows: Floats, metrics: Sequence[object] | None) -> list[str]:
+    """The format of each cell. Those of one metric have the same."""
+    head, cells = column
+    if isinstance(head, Parameter):
+        return ["General"] * len(cells)
+    share = isinstance(head, Title) and is_share(head.name)
+    shares = (cell.share if type(cell) is Number else share for cell in cells)
+    kinds = list(zip(metrics or [None] * len(cells), shares, strict=True))
+    groups: dict[tuple[object, bool], list[int]] = {}
+    for row, kind in enumerate(kinds):
+        groups.setdefault(kind, []).append(row)
+    forms = {kind: _form(rows[members], kind[1]) for kind, members in groups.items()}
+    return [forms[kind] for kind in kinds]
+
+
+def _spread(column: Column, rows: Floats, forms: list[str], labels: Labels) -> list[Cells]:
     head, cells = safe(labels.cell(column.head)[0], 250), column.cells
     if not isinstance(column.head, Parameter):
         head = capital(head)
-    share = isinstance(column.head, Title) and is_share(column.head.name)
-    rows = np.array([_numbers(cell) for cell in cells], float).reshape(-1, 3)
-    kinds = kinds or [None] * len(cells)
-    groups: dict[object, list[int]] = {}
-    for row, (kind, cell) in enumerate(zip(kinds, cells, strict=True)):
-        groups.setdefault((kind, cell.share if type(cell) is Number else share), []).append(row)
-    forms = [""] * len(cells)
-    for (_, percent), members in groups.items():  # type: ignore[misc]
-        form = "General" if isinstance(column.head, Parameter) else _form(rows[members], percent)
-        for row in members:
-            forms[row] = form
 
     def figures(place: int) -> list[Figure | str | None]:
         return list(map(_figure, rows[:, place].tolist(), forms))
@@ -141,7 +154,7 @@ def _figure(value: float, form: str) -> Figure | str | None:
     return None if math.isnan(value) else str(value)
 
 
-def _form(rows: Any, share: bool) -> str:
+def _form(rows: Floats, share: bool) -> str:
     """One format for these values and ends, with the digits that tell them apart."""
     rows = np.where(np.isfinite(rows), rows, np.nan) * (100 if share else 1)
     sizes = np.abs(rows[np.abs(rows) > 1e-12])
@@ -151,9 +164,14 @@ def _form(rows: Any, share: bool) -> str:
         widths = widths[widths > 1e-9 * sizes.max()]
         finest = min(np.median(sizes), np.median(widths) if len(widths) else math.inf)
         digits = 2 if share or len(widths) else 3
-        places = max(places, digits - 1 - math.floor(math.log10(finest)), int(sizes.max() < 1e3))
+        places = max(places, digits - 1 - math.floor(math.log10(finest)), int(sizes.max() < 1e4))
     if places > 8 or sizes.max(initial=0) >= 1e15:
         return "0.00E+00"
+    return number_format(places, share)
+
+
+def number_format(places: int, share: bool) -> str:
+    """The format with this many decimal places. A `share` is shown as a percentage."""
     decimals = f".{'0' * places}" if places else ""
     return f"#,##0{decimals}%" if share else f"#,##0{decimals}"
 
@@ -179,7 +197,7 @@ class Sheet:
         for place, width in enumerate(widths, 1):
             sheet.column_dimensions[get_column_letter(place)].width = width
         sheet.page_setup.paperSize = sheet.PAPERSIZE_A4
-        sheet.page_setup.orientation = "landscape" if sum(widths) > 115 else "portrait"
+        sheet.page_setup.orientation = "landscape" if sum(widths) > 135 else "portrait"
         sheet.page_margins.left = sheet.page_margins.right = 0.5
         # A very wide table runs on over pages, since one page would make it too small to read.
         sheet.sheet_properties.pageSetUpPr.fitToPage = True
