@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from procsim.analysis import wording
+from procsim.analysis import sheets, wording
 from procsim.analysis.average_run import customers_differ, percentiles
 from procsim.analysis.estimation import left_out, metrics_to_show, study_of, unseen_events
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment, Metrics
 from procsim.analysis.headline import own_metrics
 from procsim.analysis.named_scenarios import are_named, named_variants
-from procsim.analysis.result import MOST_PLOTTED, WIDTH, Plot, announce
+from procsim.analysis.result import MOST_PLOTTED, WIDTH, Chart, Detail, Plot, announce
 from procsim.analysis.scenarios import (
     Scenario,
     ScenarioResult,
@@ -193,6 +193,44 @@ class Comparison(ScenarioResult):
             printed += folded(values, WIDTH, [names], [[head] for head in others])
         return printed
 
+    def sheets(self) -> list[Detail]:
+        """The differences, the tables of every scenario, and the scenarios' values.
+
+        :meta private:
+        """
+        changes, study = self.differences, self.source
+        columns = [
+            Column("scenario", [_name_cell(one.scenario) for one in changes]),
+            Column("against", [_name_cell(one.baseline) for one in changes]),
+            Column("metric", [Metric(one.metric) for one in changes]),
+            Column("difference", list(map(self._amount, changes))),
+            Column(
+                "unit", [Scale.of_difference(x.metric, study.unit(x.metric)).unit for x in changes]
+            ),
+            Column("finding", [one.finding for one in changes]),
+            Column("n", [one.n for one in changes]),
+        ]
+        note = study.legend and study.legend + " They all hold together."
+        names, values = self._names(), value_columns([one.values for one in self.scenarios])
+        own = (one.study.sheets() for one in self.scenarios)
+        return [
+            Detail("Differences", Table(columns), note),
+            *sheets.stacked(list(zip(names.cells, own, strict=True))),
+            Detail("Scenarios", Table([names, *values])),
+        ]
+
+    def _names(self) -> Column:
+        return Column("scenario", [_name_cell(one.values) for one in self.scenarios])
+
+    def chart(self) -> Chart:
+        """The first metric in each scenario.
+
+        :meta private:
+        """
+        metric = self.metrics[0]
+        means = Column("mean", [one.study.amount(metric) for one in self.scenarios])
+        return Chart(Metric(metric), self._names(), [means], wording.Title(metric, short=True))
+
     def plots(self) -> list[Plot]:
         """Each metric in each scenario, and its differences.
 
@@ -212,7 +250,7 @@ class Comparison(ScenarioResult):
                 notes["one_run"] = "One replication has no interval."
             return [Message(code, text) for code, text in notes.items()]
         legend = wording.legend(study.confidence, study.skewed)
-        notes["intervals"] = f"{legend} Those of the differences all hold together."
+        notes["intervals"] = legend + " Those of the differences all hold together."
         if self.precision and self.precision["reached"]:
             notes["precision"] = f"The differences reached ± {self.precision['goal']}."
         if study.method.get("antithetic") or study.method.get("controls"):
@@ -289,6 +327,10 @@ class Comparison(ScenarioResult):
             "best": [one.to_dict() for one in self.best],
         }
         return dict(json_ready(header(self.scenarios) | own))
+
+
+def _name_cell(values: Mapping[str, object]) -> str:
+    return values.name if isinstance(values, Named) else wording.label(values)
 
 
 def _those(changes: list[Difference], finding: str) -> str:

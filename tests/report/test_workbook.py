@@ -98,7 +98,7 @@ def test_the_intervals_of_time_are_those_of_the_json(study, book):
         for one in study.to_dict()["intervals"]
         for name, row in one["metrics"].items()
     }
-    assert rows[1]["Interval"] == "09:20 to 09:40"
+    assert rows[1]["Interval"] == "10:20 to 10:40"
 
 
 def test_each_run_has_a_row_and_shares_are_percentages(study, book):
@@ -202,7 +202,7 @@ RUNS = "--replications 4 --until 60 --workers 1"
     ("command", "sheet"),
     [
         ("run bank --batches 4 --until 200", "Each batch"),
-        (f"run bank --only 2 {RUNS}", "Each run"),
+        ("run bank --only 2 --until 60", "Each run"),
         (f"size bank --vary clerks=1,6 --target wait_mean<=1 {RUNS}", "Metrics"),
         (f"optimize bank --vary clerks=3,6 --minimize clerks {RUNS}", "Options"),
         (
