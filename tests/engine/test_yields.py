@@ -176,13 +176,14 @@ def test_a_timeout_that_nothing_can_yield_is_warned_of():
             yield deadline
 
     class Walk(ps.Model):
-        forgets: bool = True
+        life = staticmethod(forgetful)
 
         def build(self, sim):
             sim.timeout(9)  # it keeps the clock going, and no process waits for it
-            sim.enter((forgetful if self.forgets else careful)(sim))
+            sim.enter(self.life(sim))
 
     [warning] = ps.simulate(Walk(), until=9).warnings
     assert warning.code == "missing_yield"
     assert "'forgetful'" in warning
-    assert ps.simulate(Walk(forgets=False), until=9).warnings == []
+    Walk.life = staticmethod(careful)
+    assert ps.simulate(Walk(), until=9).warnings == []
