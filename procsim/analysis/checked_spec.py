@@ -13,6 +13,7 @@ from procsim.engine.history import History
 from procsim.engine.overload import Load
 from procsim.engine.settings import overridden
 from procsim.engine.spec import RunOptions, RunSpec
+from procsim.engine.user_code import draws_its_own
 from procsim.errors import InputError, Message, brief
 from procsim.models.interface import Interface
 from procsim.models.kinds import interface_of
@@ -90,6 +91,11 @@ class CheckedSpec(RunSpec):
         return self.interface.parameters
 
     @functools.cached_property
+    def has_own_random(self) -> bool:
+        """Whether the user's own model draws random numbers that do not come from its streams."""
+        return draws_its_own(self.interface.model)
+
+    @functools.cached_property
     def _network(self) -> Network | None:
         """The model's structure, where it is known and its distributions are the ones in use."""
         return None if self.replay else self.interface.network
@@ -110,7 +116,7 @@ class CheckedSpec(RunSpec):
 
     def warnings(self) -> list[str]:
         """What can be seen to be wrong before any run, such as an overloaded station."""
-        found = self.interface.warnings()
+        found = [*self.interface.warnings(), *self.interface.scales.warnings()]
         found += forewarnings(self._network) if self._network else []
         if self.settings.clock and not self.settings.wall_clock:
             text = (

@@ -30,7 +30,7 @@ class CourseInterface(Interface[Model]):
     """A course model is a dataclass whose structure and unit are known."""
 
     @property
-    def network(self) -> Network | None:
+    def unscaled_network(self) -> Network | None:
         """None for the two that are no network of stations."""
         match model := self.model:
             case Queue():
@@ -86,7 +86,9 @@ class CourseInterface(Interface[Model]):
         # Each run has one second customer, so all customers are like an average run.
         plain = replace(settings, per="run", define=None)
         if isinstance(self.model, SecondDelay) and plain == self.model.settings:
-            return _second_wait(self.model)
+            keys = ("interarrival", "service")
+            times = {key: getattr(self.model, key) * self.scales.factor(key) for key in keys}
+            return _second_wait(replace(self.model, **times))
         return super().exact(settings)
 
 

@@ -13,17 +13,19 @@ from pathlib import Path
 from typing import Generic, Protocol, TypeVar
 
 from procsim.engine import Model, Settings, running
-from procsim.engine.context import context_of
 from procsim.engine.history import History
 from procsim.engine.model import parameter_types, parsed, refuse_constant
 from procsim.engine.spec import RunSpec
 from procsim.errors import InputError, brief, one_of, unknown
 from procsim.models.digests import digest, outline, whole
 from procsim.models.fields import ADDED
+from procsim.models.scaled import reach_in_trial, with_scales
 from procsim.network.description import Network
 from procsim.network.exact import Exact, exact
 from procsim.network.file import FileModel
+from procsim.network.scaling import reach_of, scaled
 from procsim.randomness import Distribution
+from procsim.randomness.scales import PREFIX, Scales, changed_scales
 from procsim.timetable import Timetable
 
 M = TypeVar("M", bound=Model, covariant=True)
@@ -44,6 +46,7 @@ class Interface(Generic[M]):
     """The answers for a user's dataclass. Another kind of model overrides those that differ."""
 
     model: M
+    given_scales: Scales = dataclasses.field(default_factory=Scales)  # beside the model
 
     @property
     def name(self) -> str:
@@ -55,10 +58,12 @@ class Interface(Generic[M]):
     @property
     def parameters(self) -> dict[str, object]:
         """The value of each parameter, by name."""
-        return self.flags
+        return self.flags | self.scales.parameters
 
     def parameter_name(self, name: str) -> str:
         """A name as a user wrote it, spelled as in `parameters`. Raises InputError if unknown."""
+        if name.startswith(PREFIX):  # `with_values` checks it, as other values may make its stream
+            return name
         name = name.replace("-", "_")
         refuse_constant(type(self.model), name)
         return one_of("parameter", name, parameter_types(type(self.model)))
@@ -67,20 +72,33 @@ class Interface(Generic[M]):
         """A copy of the model with other values, each given as itself or as its text."""
         hints, values = parameter_types(type(self.model)), {}
         for name, value in changes.items():
-            key = self.parameter_name(name)
-            values[key] = parsed(key, value, hints[key], getattr(self.model, key))
-        return dataclasses.replace(self.model, **values) if values else self.model  # type: ignore[type-var]
+            if not (key := self.parameter_name(name)).startswith(PREFIX):
+                values[key] = parsed(key, value, hints[key], getattr(self.model, key))
+        model = dataclasses.replace(self.model, **values) if values else self.model  # type: ignore[type-var]
+        return with_scales(model, changed_scales(self.scales.values, changes))
 
     def value(self, name: str) -> object:
         """The value of one parameter, or of a whole table of them. None if it is left out."""
         values, key = self.parameters, self.parameter_name(name)
+        if key.startswith(PREFIX):  # scale.desk is no table that holds scale.desk.service
+            return values.get(key)
         table = f"{key}."
         inside = {k.removeprefix(table): x for k, x in values.items() if k.startswith(table)}
         return values.get(key, inside or None)
 
     def default(self, name: str) -> object:
         """The value in effect for a parameter that is left out, or None if there is none."""
-        return None
+        return 1 if name.startswith(PREFIX) else None
+
+    @property
+    def scales(self) -> Scales:
+        """Its parameters that begin with "scale."."""
+        return self.given_scales
+
+    def inputs(self) -> dict[str, str]:
+        """Names that can follow "scale.", each with a label. No two reach the same stream."""
+        network = self.unscaled_network if self.as_file else None
+        return (reach_of(network) if network else reach_in_trial(self.model)).inputs()
 
     # Its parameters on the command line.
 
@@ -117,7 +135,12 @@ class Interface(Generic[M]):
 
     @property
     def network(self) -> Network | None:
-        """Its structure, where that is known."""
+        """Its structure, where that is known, with the times and rates that its scales give."""
+        return scaled(network, self.scales) if (network := self.unscaled_network) else None
+
+    @property
+    def unscaled_network(self) -> Network | None:
+        """The same, as it is written."""
         return None
 
     @property
@@ -144,12 +167,6 @@ class Interface(Generic[M]):
     def headline_leads(self) -> bool:
         """Whether the answer is about the first of its `headline`, whatever happens in it."""
         return True
-
-    def inputs(self, spec: RunSpec) -> dict[str, Distribution]:
-        """The distribution of each stream that it starts with, by the stream's name."""
-        runner = running.Runner(spec)
-        runner.build()
-        return {name: x.distribution for name, x in context_of(runner.sim).streams.made.items()}
 
     def timetables(self, spec: RunSpec) -> list[Timetable]:
         """Those of the rates, shifts and arrival times that it starts with."""

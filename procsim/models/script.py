@@ -11,7 +11,7 @@ from procsim.engine.spec import RunSpec
 from procsim.errors import InputError, brief, unknown
 from procsim.models.digests import digest
 from procsim.models.interface import Engine, Interface
-from procsim.randomness import Distribution
+from procsim.randomness.scales import PREFIX
 from procsim.scripts import ScriptModel, running, source
 from procsim.timetable import Timetable
 
@@ -34,6 +34,11 @@ class ScriptInterface(Interface[ScriptModel]):
         script = self.model.script
         if name in script.constants:
             return name
+        if name.startswith(PREFIX):
+            raise InputError(
+                f"A script has no streams, so {brief(name)} can reach nothing. Change one of its "
+                "constants, or write it as a model."
+            )
         has = f"It has: {', '.join(script.constants)}." if script.constants else "It has none."
         raise InputError(
             f"{script.path.name} has no constant {brief(name)}. {has} A constant is a name that "
@@ -63,7 +68,7 @@ class ScriptInterface(Interface[ScriptModel]):
         """The variables of --value."""
         return self.model.script.values
 
-    def inputs(self, spec: RunSpec) -> dict[str, Distribution]:
+    def inputs(self) -> dict[str, str]:
         """None: it draws from no streams."""
         return {}
 

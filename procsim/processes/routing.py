@@ -173,6 +173,7 @@ def choose(sim: Simulation, name: str, shares: Mapping[Stop, float]) -> Callable
     """
     table = dict(enumerate(shares.values(), 1)) | {0: leaving_share(name, shares.values())}
     draw = sim.stream(name, Discrete({float(place): share for place, share in table.items()}))
+    context_of(sim).streams.choices.add(name)
     stops: dict[float, Stop | None] = {0.0: None}
     stops |= {float(place): stop for place, stop in enumerate(shares, 1)}
 

@@ -54,7 +54,7 @@ def arrivals(
         name = class_name or gap.name.removesuffix(".interarrival")
         rate = arrival_rate(gap.name, gap.distribution)
         endless = rate is not None
-    rate = _with_batches(rate, batch)
+    gap, rate = _scaled(sim, name, gap, _with_batches(rate, batch))
     source = Source(name, entity, class_name, rate, endless=endless, replayed=not endless)
     start = context_of(sim).start
     first = start.next_arrival.get(name) if start else None
@@ -119,8 +119,10 @@ def poisson_arrivals(
     name, table = class_name or "arrivals", read_rates(rates, period)
     context_of(sim).timetables.append(table)
     rate = _with_batches(table.long_run, batch) if table.is_steady else None
+    context_of(sim).streams.choices.add(f"{name}.rates")
+    gap, rate = _scaled(sim, name, sim.stream(f"{name}.rates", Exponential(mean=1)), rate)
     source = Source(name, entity, class_name, rate, endless=table.long_run > 0)
-    times = poisson_times(table, sim.stream(f"{name}.rates", Exponential(mean=1)), sim.now)
+    times = poisson_times(table, gap, sim.now)
     yield from _admit(sim, _keeping_its_times(sim, source), times, batch)
 
 
@@ -158,6 +160,17 @@ def _keeping_its_times(sim: simpy.Environment, source: Source) -> Source:
     return source
 
 
+def _scaled(
+    sim: simpy.Environment, name: str, gap: Draw, rate: float | None
+) -> tuple[Draw, float | None]:
+    """A source's gaps and rate, with the scales that do not reach its stream by name."""
+    streams, stream = context_of(sim).streams, gap.name if isinstance(gap, Stream) else ""
+    streams.sources[name] = stream
+    if not streams.scales or (factor := streams.scales.rate_factor(name, stream)) == 1:
+        return gap, rate
+    return lambda: gap() / factor, rate and rate * factor
+
+
 def _with_batches(rate: float | None, batch: Draw | None) -> float | None:
     if rate is None or batch is None:
         return rate
@@ -171,6 +184,8 @@ def _admit(
     alarm, class_id = customers.open(source), customers.class_id(source.class_name)
     if not callable(entity):
         raise _no_generator(source)
+    if isinstance(batch, Stream):
+        context_of(sim).streams.choices.add(batch.name)
     for time in () if customers.closed else times:
         now = sim.now
         yield alarm.set(time if time > now * NEAR else now)

@@ -13,7 +13,10 @@ import numpy as np
 from procsim.errors import InputError, at, unknown
 from procsim.randomness import parsing
 from procsim.randomness.distributions import Distribution, Floats
+from procsim.randomness.scales import Scales
 from procsim.randomness.tables import Sequence, Uniforms
+
+_NO_SCALES = Scales()
 
 
 class Exhausted(InputError):
@@ -160,6 +163,10 @@ class Streams:
         self._declared: dict[str, Distribution] = {}
         self._blocks: dict[str, Blocks] = {}
         self.made: dict[str, Stream] = {}
+        self.scales = _NO_SCALES  # a model that has some sets them before its first stream
+        # The templates note what they use a stream for, which shows what a scale can reach.
+        self.sources: dict[str, str] = {}  # each source that has a rate, with its stream's name
+        self.choices: set[str] = set()  # the streams that draw no times
 
     def blocks(self, name: str, given: object) -> Blocks:
         """The blocks of the stream `name`. `given` is its distribution, the same at every call."""
@@ -181,6 +188,8 @@ class Streams:
                 if isinstance(replayed, Uniforms)
                 else replayed
             )
+            if self.scales:
+                distribution *= self.scales.factor(name)
             self._blocks[name] = Blocks(
                 name, distribution, self._seed, self._replication, self._mirror
             )

@@ -23,6 +23,7 @@ from procsim.network.loads import long_run_rate
 from procsim.network.routes import RandomStep, StationStep
 from procsim.processes.staffing import change_rate
 from procsim.randomness.distributions import Floats
+from procsim.randomness.scales import Scales
 from procsim.randomness.streams import Streams
 from procsim.recursion.arrivals import arrivals
 from procsim.recursion.loops import Visits
@@ -114,7 +115,8 @@ def obstacle(spec: RunSpec) -> str | None:
 class _Plan(NamedTuple):
     """What all replications of a study share."""
 
-    network: Network
+    network: Network  # as written: the streams apply the scales
+    scales: Scales
     path: list[str]
     rate: float  # of all arrivals, in the long run
 
@@ -124,18 +126,20 @@ _plans: WeakKeyDictionary[RunSpec, _Plan] = WeakKeyDictionary()
 
 def _plan(spec: RunSpec) -> _Plan:
     if (plan := _plans.get(spec)) is None:
-        network = interface_of(spec.model).network
-        assert network is not None
+        model = interface_of(spec.model)
+        network, scaled = model.unscaled_network, model.network
+        assert network is not None and scaled is not None
         path = _path(network, next(iter(network.sources))) or []
-        rate = sum(long_run_rate(source) or 0 for source in network.sources.values())
-        plan = _plans[spec] = _Plan(network, path, rate)
+        rate = sum(long_run_rate(source) or 0 for source in scaled.sources.values())
+        plan = _plans[spec] = _Plan(network, model.scales, path, rate)
     return plan
 
 
 def run(spec: RunSpec, replication: int = 0, mirror: bool = False) -> History:
     """Make one replication, or its antithetic twin if `mirror`. There must be no `obstacle`."""
-    (network, path, rate), settings = _plan(spec), spec.settings
+    (network, scales, path, rate), settings = _plan(spec), spec.settings
     streams = spec.streams(replication, mirror)
+    streams.scales = scales
     if rate:
         stopping.check_forecast(settings, rate, visits=len(path))
     horizon = stopping.cut_off(settings)

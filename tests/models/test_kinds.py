@@ -8,12 +8,10 @@ import pytest
 import procsim as ps
 from procsim.engine.history import History
 from procsim.errors import Message, one_of
-from procsim.models import data_folder, find
-from procsim.models.bank import Bank
+from procsim.models import find
 from procsim.models.interface import Interface
 from procsim.models.kinds import interface_of
 from procsim.report.page import write_report
-from tests.support import simulator_for
 
 
 class Raffle(ps.Model):
@@ -106,14 +104,6 @@ def test_a_new_kind_gets_a_report(tmp_path):
     write_report(ps.replicate(RAFFLE, **SIX), tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert all(text in page for text in ("summer-raffle", "players", "The prize is a guess."))
-
-
-def test_the_inputs_of_a_model_are_its_streams():
-    def inputs(model):
-        return interface_of(model).inputs(simulator_for(model))
-
-    assert inputs(Bank()) == {"interarrival": ps.Exponential(rate=0.6), "service": ps.Uniform(2, 6)}
-    assert "agents.service" in inputs(ps.load_model(data_folder() / "call_centre.toml"))
 
 
 def test_only_the_package_of_models_asks_for_the_kind():

@@ -12,6 +12,7 @@ from procsim.analysis.targets import Target
 from procsim.monitoring.catalogue import lookup
 from procsim.network.description import Network, SourceSpec
 from procsim.network.loads import flows, loads, long_run_rate
+from procsim.network.scaling import scaled
 from procsim.randomness.distributions import Floats
 from procsim.theory import erlang_c
 from procsim.timetable import read_rates
@@ -66,7 +67,7 @@ def _fewest(load: float, handling: float, targets: Sequence[Target], within: flo
 
 def stated_demand(crew: Crew, edges: Sequence[float]) -> tuple[Floats, Floats] | None:
     """Each interval's offered load and mean handling time, if the file's numbers settle them."""
-    network = crew.model.network
+    network = scaled(crew.model.network, crew.model.scales)
     stations = {
         name: dataclasses.replace(
             spec,
