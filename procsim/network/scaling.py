@@ -4,10 +4,11 @@ import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from procsim.errors import InputError, brief
 from procsim.network.description import Network, SourceSpec, StationSpec
 from procsim.network.routes import ByClassStep, ChoiceStep, ServerStep, Step
 from procsim.randomness import Distribution
-from procsim.randomness.scales import Reach, Scales, arrival_names, service_names
+from procsim.randomness.scales import Reach, Scales, arrival_names, scale_value, service_names
 
 #: Takes a stream's name, its distribution, and the spec or step that has it.
 Change = Callable[[str, Distribution, object], Distribution]
@@ -85,3 +86,23 @@ def _with_times(network: Network, change: Change) -> Network:
     stations = {name: inside(one, name) for name, one in network.stations.items()}
     sources = {name: inside(one, name) for name, one in network.sources.items()}
     return dataclasses.replace(network, sources=sources, stations=stations)
+
+
+def read_scales(table: object, network: Network) -> Scales:
+    """The scales in a file's [scale]. Raises InputError for a wrong name or value."""
+    if not isinstance(table, Mapping):
+        raise InputError(f"scale: this must be in a table headed [scale], and is {brief(table)}.")
+    values = {name: scale_value(name, value) for name, value in flat_scales(table).items()}
+    return Scales(values, reach_of(network)) if values else Scales()
+
+
+def flat_scales(table: Mapping[str, object], prefix: str = "") -> dict[str, object]:
+    """The keys of [scale] by their dotted names, whether or not they were written in quotes."""
+    found: dict[str, object] = {}
+    for key, value in table.items():
+        name = f"{prefix}{key}"
+        inner = flat_scales(value, f"{name}.") if isinstance(value, Mapping) else {name: value}
+        for twice in found.keys() & inner.keys():
+            raise InputError(f"scale.{twice} is given twice. Leave one out.")
+        found |= inner
+    return found

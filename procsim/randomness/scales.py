@@ -10,7 +10,7 @@ from procsim.errors import InputError, Message, brief, positive
 PREFIX = "scale."  # of a scale's name among the parameters
 ARRIVALS = "arrivals"
 _GAPS = ("interarrival", ARRIVALS)  # a stream of this name holds the gaps of a source
-_NOT_TIMES = ("next", "balk", "batch", "order", "classes", "class", "chance")
+_NOT_TIMES = ("next", "balk", "batch", "order", "classes", "chance", "thinning")
 
 
 def arrival_names(source: str) -> tuple[str, ...]:
