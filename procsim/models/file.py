@@ -17,7 +17,9 @@ from procsim.network.checks import OF_SHIFTS
 from procsim.network.description import Network
 from procsim.network.file import TOO_DEEP, FileModel, check_depth, load_model, parse_model
 from procsim.network.routes import ByClassStep
+from procsim.network.scaling import flat_scales, reach_of
 from procsim.randomness import Distribution
+from procsim.randomness.scales import PREFIX, Scales
 from procsim.text import read_settings_text
 
 __all__ = ["FileModel", "load_model", "parse_model"]
@@ -41,6 +43,7 @@ class FileInterface(Interface[FileModel]):
         if self.flags:  # saved studies of other files hold their keys as they were written
             resolved = _flat(self.model.resolved, "")
             keys = {key: keys[key] if isinstance(x, Distribution) else x for key, x in resolved}
+        keys |= self.scales.parameters
         return self.flags | {key: x for key, x in keys.items() if key not in _NOT_PARAMETERS}
 
     @property
@@ -77,11 +80,24 @@ class FileInterface(Interface[FileModel]):
             r"""(\.(?:shifts|rates)\.)["'](.*)["']$""", r"\1\2", name
         )  # a span, as in TOML
         owner, dot, _ = name.partition(".")
-        if dot and owner not in ("stations", "sources"):
+        if dot and owner not in ("stations", "sources") and not self._is_scale(name):
             for table in ("stations", "sources"):
                 if owner in self.model.data[table] and name not in self.parameters:
                     return f"{table}.{name}"
         return name
+
+    def _is_scale(self, name: str) -> bool:
+        """A station or a source may be called "scale" too, and its keys go first."""
+        network, rest = self.model.network, name.removeprefix(PREFIX)
+        if rest == name:
+            return False
+        namesake = network.stations.get("scale") or network.sources.get("scale")
+        return not namesake or (rest in reach_of(network).names and not hasattr(namesake, rest))
+
+    @property
+    def scales(self) -> Scales:
+        """Those under [scale], so that a file that is written again keeps them."""
+        return self.model.scales
 
     def default(self, name: str) -> object:
         """The number or word that a key has if the file leaves it out."""
@@ -97,7 +113,7 @@ class FileInterface(Interface[FileModel]):
             case ["stations", station, "teams", team, key] if station in network.stations:
                 owner = network.stations[station].teams.get(team)
             case _:
-                return None
+                return super().default(name)
         if key == "servers" and any(getattr(owner, x, None) for x in ("shifts", "teams", "staff")):
             return None  # those say how many there are
         value = getattr(owner, key, None)
@@ -129,7 +145,7 @@ class FileInterface(Interface[FileModel]):
         return type(self.model) is FileModel
 
     @property
-    def network(self) -> Network | None:
+    def unscaled_network(self) -> Network | None:
         """The structure that the file describes."""
         return self.model.network if self.is_data else None
 
@@ -144,7 +160,7 @@ class FileInterface(Interface[FileModel]):
 
     def identity(self) -> dict[str, str | None]:
         """Order decides ties, which server is asked first, and where a random number leads."""
-        if (network := self.network) is None:
+        if (network := self.unscaled_network) is None:
             return super().identity()
         stations = []
         for name, one in network.stations.items():
@@ -161,6 +177,12 @@ class FileInterface(Interface[FileModel]):
 
 
 def _set(data: dict[str, Any], dotted: str, value: object) -> None:
+    if dotted.startswith(PREFIX):  # one flat table, since scale.desk may stand beside desk.service
+        value = _from_text(value) if isinstance(value, str) else value
+        scales = flat_scales(data.pop("scale", {})) | {dotted.removeprefix(PREFIX): value}
+        if scales := {name: x for name, x in scales.items() if str(x).lower() != "none"}:
+            data["scale"] = scales
+        return
     *path, key = dotted.split(".")
     if len(path) > 1 and path[0] in ("sources", "stations"):
         one_of(path[0].removesuffix("s"), path[1], data[path[0]])

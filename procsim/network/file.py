@@ -16,6 +16,7 @@ from procsim.errors import InputError, Message, at
 from procsim.network import building
 from procsim.network.checks import check_start, network_from
 from procsim.network.parameters import Parameters
+from procsim.network.scaling import read_scales
 from procsim.network.schema import check_keys, read_tables
 from procsim.network.values import MOST_NESTED_HOLDS
 from procsim.text import WallClock, read_settings_text
@@ -125,6 +126,7 @@ class FileModel(Model):
                 self.rate_tables[name] = keys["rates"]
                 self.guesses += guesses
         self.network = network_from(sources, tables["stations"], clock)
+        self.scales = read_scales(data.get("scale", {}), self.network)
         if self.network.has_calendar:
             self.settings = with_weekday(self.settings)  # type: ignore[misc]
 
@@ -168,6 +170,7 @@ class FileModel(Model):
         if (start := context_of(sim).start) is not None:
             with at(self.file):
                 check_start(self.network, start)
+        context_of(sim).streams.scales = self.scales
         building.build(self.network, sim)
 
 

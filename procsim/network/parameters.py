@@ -143,6 +143,8 @@ class Parameters:
         stations = self._table("stations")
         is_place = text in stations or _CHOICE.match(text)
         match path:
+            case ("scale", *_):
+                return True
             case ("sources", _, "route", *inner):
                 return bool(inner) and inner[-1] in _NUMBERS_OF_A_STEP and not is_place
             case ("stations", _, "next", *inner):

@@ -137,7 +137,7 @@ def _check_spelling(data: Mapping[str, object]) -> None:
         with under(key):
             if key in _RUN:
                 raise InputError("this key belongs under [run].")
-            one_of("key", key, [*_TOP, "run", "metrics", "parameters", *_NAMED_TABLES])
+            one_of("key", key, [*_TOP, "run", "metrics", "parameters", "scale", *_NAMED_TABLES])
 
 
 def _named_tables(data: Mapping[str, object], part: str) -> dict[str, Keys]:

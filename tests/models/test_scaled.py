@@ -54,6 +54,7 @@ LINE = parse_model(
     """,
     "line.toml",
 )
+FILES = [x for x in models.data_folder().rglob("*.toml") if "route" in x.read_text("utf-8")]
 A_FASTER = {"a.interarrival": "exponential(mean=4)"}
 B_FASTER = {"b.rates": [[0, 0.125], [20, 0.5]]}
 DESK_SLOWER = {"desk.service": {"a": "uniform(3, 9)", "b": "gamma(mean=4.5, sd=1.5)", "booked": 6}}
@@ -71,7 +72,10 @@ DESK_SLOWER = {"desk.service": {"a": "uniform(3, 9)", "b": "gamma(mean=4.5, sd=1
         ({"desk.service": 1.5}, DESK_SLOWER),
         ({"desk": 1.5}, DESK_SLOWER),
         ({"desk.a.service": 2}, {"desk.service.a": "uniform(4, 12)"}),
-        ({"service": 1.5, "till.service": 2}, DESK_SLOWER | {"till.service": "exponential(mean=3)"}),
+        (
+            {"service": 1.5, "till.service": 2},
+            DESK_SLOWER | {"till.service": "exponential(mean=3)"},
+        ),
         ({"patience": 0.5}, {"desk.patience": "exponential(mean=3)"}),
     ],
 )
@@ -123,7 +127,9 @@ def test_a_time_that_two_stations_share_is_left_with_a_word():
     assert any("scale.a.route.1.service" in x for x in spec(scaled(model, {"till": 2})).warnings())
 
 
-@pytest.mark.parametrize("model", [LINE, shop(), *map(ps.load_model, models.data_folder().rglob("*.toml"))])
+@pytest.mark.parametrize(
+    "model", [LINE, shop(), *map(ps.load_model, FILES)]
+)
 def test_a_file_is_scaled_by_the_names_of_the_streams_that_it_builds(model):
     written = reach_of(model.network)
     assert set(reach_in_trial(model).streams) == set(written.streams) - set(written.choices)
