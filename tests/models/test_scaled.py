@@ -122,14 +122,12 @@ def test_a_stream_that_draws_no_times_is_refused(name):
 
 
 def test_a_time_that_two_stations_share_is_left_with_a_word():
-    step = {"shortest": ["desk", "till"], "service": 2}
+    step = {"station": "shortest(desk, till)", "service": 2}
     model = changed(LINE, {"a.route": [step]})
     assert any("scale.a.route.1.service" in x for x in spec(scaled(model, {"till": 2})).warnings())
 
 
-@pytest.mark.parametrize(
-    "model", [LINE, shop(), *map(ps.load_model, FILES)]
-)
+@pytest.mark.parametrize("model", [LINE, shop(), *map(ps.load_model, FILES)])
 def test_a_file_is_scaled_by_the_names_of_the_streams_that_it_builds(model):
     written = reach_of(model.network)
     assert set(reach_in_trial(model).streams) == set(written.streams) - set(written.choices)
