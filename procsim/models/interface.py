@@ -25,7 +25,7 @@ from procsim.network.exact import Exact, exact
 from procsim.network.file import FileModel
 from procsim.network.scaling import reach_of, scaled
 from procsim.randomness import Distribution
-from procsim.randomness.scales import PREFIX, Scales, changed_scales
+from procsim.randomness.scales import PREFIX, Reach, Scales, changed_scales
 from procsim.timetable import Timetable
 
 M = TypeVar("M", bound=Model, covariant=True)
@@ -88,17 +88,23 @@ class Interface(Generic[M]):
 
     def default(self, name: str) -> object:
         """The value in effect for a parameter that is left out, or None if there is none."""
-        return 1 if name.startswith(PREFIX) else None
+        is_scale = name.startswith(PREFIX) and name.removeprefix(PREFIX) in self.reach.names
+        return 1 if is_scale else None
 
     @property
     def scales(self) -> Scales:
         """Its parameters that begin with "scale."."""
         return self.given_scales
 
+    @property
+    def reach(self) -> Reach:
+        """What scales can reach in it."""
+        network = self.unscaled_network if self.as_file else None
+        return reach_of(network) if network else reach_in_trial(self.model)
+
     def inputs(self) -> dict[str, str]:
         """Names that can follow "scale.", each with a label. No two reach the same stream."""
-        network = self.unscaled_network if self.as_file else None
-        return (reach_of(network) if network else reach_in_trial(self.model)).inputs()
+        return self.reach.inputs()
 
     # Its parameters on the command line.
 

@@ -11,7 +11,7 @@ from procsim.engine.spec import RunSpec
 from procsim.errors import InputError, brief, unknown
 from procsim.models.digests import digest
 from procsim.models.interface import Engine, Interface
-from procsim.randomness.scales import PREFIX
+from procsim.randomness.scales import PREFIX, Reach
 from procsim.scripts import ScriptModel, running, source
 from procsim.timetable import Timetable
 
@@ -68,9 +68,10 @@ class ScriptInterface(Interface[ScriptModel]):
         """The variables of --value."""
         return self.model.script.values
 
-    def inputs(self) -> dict[str, str]:
-        """None: it draws from no streams."""
-        return {}
+    @property
+    def reach(self) -> Reach:
+        """Nothing: it draws from no streams."""
+        return Reach()
 
     def timetables(self, spec: RunSpec) -> list[Timetable]:
         """None: its rates and shifts are hidden in its code."""
