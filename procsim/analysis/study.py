@@ -310,7 +310,7 @@ class Study(SimulatedResult):
             name: value
             for name, value in self.parameters.items()
             if isinstance(value, str | int | float) and len(str(value)) <= 40
-            if "." not in name  # a model file's keys would fill the screen
+            if "." not in name or name.startswith("scale.")  # a file's keys would fill the screen
             if name not in (*without, *self.method.get("replay", ()), "format", "time_unit")
         }
         get, parts = self.settings.get, []
