@@ -143,7 +143,7 @@ class Comparison(ScenarioResult):
 
     @property
     def _is_named(self) -> bool:
-        return isinstance(self._main.values, Named)
+        return self.source.name is not None
 
     def _amount(self, change: Difference, unit: str | None = None) -> Number:
         """A difference for a table. With a `unit` it is for a sentence, and loses its sign."""
@@ -401,7 +401,7 @@ def compare(
         asked = names[: None if experiment.metric else 1]
         waits = [name for name in names if lookup(name).measure.about_waiting]
         for (values, study), runs in zip(scenarios, all_runs, strict=True):
-            study.name = values.name if isinstance(values, Named) else None
+            study.name = name_of(values) if are_named(vary) else None
             study.warnings += left_out(study, names if experiment.metric else waits)
             study.warnings += never_varied(unseen_events(runs, study, asked), study.confidence)
         for (_, study), runs in zip(scenarios, all_runs, strict=True):
@@ -437,6 +437,8 @@ def _check(
 ) -> None:
     """Refuse a scenario before any has run. A Python model checks its values as it is built."""
     for key in keys:
+        if key == "run.replications":
+            raise InputError("All scenarios get the same number of runs. Use --replications.")
         if key.startswith("run.") and options.get(option := key.removeprefix("run.")) is not None:
             raise InputError(
                 f"--{option.replace('_', '-')} holds for all scenarios, so {key} would change "

@@ -148,7 +148,10 @@ def folded(
     columns = {str(column.head): column for column in table.columns}
 
     def fits(names: Sequence[str]) -> bool:
-        return sum(_longest_item(columns[name]) + GAP for name in (*keys, *names)) - GAP <= width
+        # A long key is wrapped, or it would leave each other column a table of its own.
+        rooms = [min(_longest_item(columns[key]), width // 3) for key in keys]
+        rooms += [_longest_item(columns[name]) for name in names]
+        return sum(rooms) + GAP * (len(rooms) - 1) <= width
 
     parts: list[list[str]] = [[]]
     for group in groups:

@@ -13,7 +13,7 @@ from procsim.analysis.scenarios import MOST_SCENARIOS
 from procsim.engine import Model
 from procsim.errors import InputError, brief
 from procsim.tables import columns, files, numerals
-from procsim.tables.labelled import read_labelled_rows
+from procsim.tables.reading import read_labelled_rows
 from procsim.tables.table import Table
 from procsim.text import exact_number
 
@@ -36,7 +36,12 @@ def read_scenarios(
         return cell.lower() if not known(cell) and known(cell.lower()) else cell
 
     table, top = read_labelled_rows(
-        Path(path), lambda cell: known(heading(cell)), MOST_SCENARIOS, sheet, decimal, encoding
+        Path(os.path.expanduser(path)),
+        lambda cell: known(heading(cell)),
+        MOST_SCENARIOS,
+        sheet,
+        decimal,
+        encoding,
     )
     # Empty columns may stand to the left of the table.
     first = next(c for c, name in enumerate(table.header) if name or any(table.cells[:, c]))
