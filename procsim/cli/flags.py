@@ -293,6 +293,8 @@ def _own_values(model: Model, words: Sequence[str]) -> dict[str, str]:
 
 def _unknown_flag(model: Model, name: str, known: list[str]) -> InputError:
     key = name.lstrip("-").replace("-", "_")
+    if key.startswith("scale."):
+        return InputError(f"A scale has no flag. Write --set {name.lstrip('-')}=VALUE.")
     if keys := [dotted for dotted in interface_of(model).parameters if dotted.endswith(f".{key}")]:
         return InputError(f"Unknown flag {brief(name)}. Did you mean --set {keys[0]}=VALUE?")
     return interface_of(model).unknown_flag(name, known)

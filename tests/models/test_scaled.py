@@ -12,12 +12,15 @@ import pytest
 import procsim as ps
 from procsim import models, processes
 from procsim.analysis.checked_spec import CheckedSpec
+from procsim.analysis.rostering.crew import Crew
+from procsim.analysis.rostering.erlang import stated_demand
 from procsim.engine.spec import RunOptions
 from procsim.errors import code_of
 from procsim.models.file import parse_model
 from procsim.models.kinds import interface_of
 from procsim.models.scaled import reach_in_trial
 from procsim.network.scaling import reach_of
+from procsim.toml_writer import updated_text
 
 
 def changed(model, values):
@@ -319,3 +322,36 @@ def test_the_inputs_reach_everything_once():
         "lathe.repair": "repair time at lathe",
         "job.route.2.steps.1.delay": "delay in step 2.1 of job",
     }
+
+
+def test_an_expression_takes_a_known_scale_as_1_until_it_is_set():
+    bank, define = models.find("bank"), {"k": "scale.arrivals * scale.service"}
+    assert ps.simulate(scaled(bank, {"service": 0.5}), define=define).metrics["k"] == 0.5
+    with pytest.raises(ps.InputError, match="Unknown name"):
+        ps.simulate(bank, define={"k": "scale.servise"})
+
+
+def test_the_heading_shows_a_scale():
+    study = ps.replicate(scaled(LINE, {"desk.service": 1.1}), replications=2, workers=1)
+    assert "scale.desk.service=1.1" in study.heading
+
+
+def test_a_roster_and_its_erlang_c_follow_the_scales_and_its_file_keeps_them(tmp_path):
+    text = """
+    run.until = 60
+    sources.calls = { rates = [[0, 0.5], [30, 1]], route = "agents" }
+    stations.agents.service = "exponential(mean=2)"
+    """
+    model = scaled(parse_model(text, "calls.toml"), {"arrivals": 2, "agents.service": 1.5})
+    crew = Crew.of(model, None)
+    load, handling = stated_demand(crew, [0, 30, 60])
+    assert (load.tolist(), handling.tolist()) == ([3, 6], [3, 3])
+    staffed = crew.staffed([(0, 5), (30, 8)])
+    (tmp_path / "new.toml").write_text(updated_text(text, staffed.data))
+    assert ps.load_model(tmp_path / "new.toml").scales.values == model.scales.values
+
+
+def test_a_script_refuses_scales(tmp_path):
+    (tmp_path / "own.py").write_text("import simpy\nN = 1\nsimpy.Environment().run()\n")
+    with pytest.raises(ps.InputError, match="A script has no streams"):
+        scaled(models.find(str(tmp_path / "own.py")), {"arrivals": 2})
