@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 
 import simpy
 
@@ -12,7 +13,7 @@ from procsim.engine.kernel import FIRST, Life, Timer
 from procsim.engine.start import Stay
 from procsim.engine.station import allocator_of
 from procsim.engine.station.joint import joint_visit
-from procsim.errors import InputError, at, brief
+from procsim.errors import InputError, at, brief, probability
 from procsim.randomness import Discrete
 from procsim.randomness.tables import ROUNDING, check_shares
 
@@ -29,6 +30,8 @@ class Stop:
         balk: Given the station, says whether to turn away.
         next: The step to take when the route has no further one.
         units: How many servers each visit takes.
+        overflow: Where to go instead, for whoever is lost, balks or gives up here. It then goes
+            on as if it had been served here. Each station of a chain is tried once.
 
     >>> sim = Simulation()
     >>> triage = Stop(Station(sim, name="triage"), sim.stream("triage", 2))
@@ -43,12 +46,13 @@ class Stop:
     balk: Callable[[Station], bool] | None = None
     next: "Step | None" = None
     units: int = 1
+    overflow: "Stop | None" = None
 
     def __post_init__(self) -> None:
         self.context = context_of(self.station.env)
         stays = self.context.stays
         if self.station.name not in stays:  # the customers of a start state act as the first stop's
-            stays[self.station.name] = Stay(self, lambda visit: follow(iter(()), self.next, visit))
+            stays[self.station.name] = Stay(self, partial(_resume, self, ()))
 
 
 class Stage:
@@ -59,15 +63,23 @@ class Stage:
         raise NotImplementedError
 
 
+@dataclass(eq=False)
+class Chance:
+    """Steps that a customer takes if `draw` gives 1."""
+
+    draw: Callable[[], float]
+    steps: Sequence["Step"]
+
+
 #: A stop, or a function that picks one. Picking None leaves the system.
-Step = Stop | Stage | Callable[[], Stop | None]
+Step = Stop | Stage | Chance | Callable[[], Stop | None]
 
 
 def route(first: Step, *further: Step) -> Life:
     """Visit these stops in turn, and then each stop's `next`. Returns the last visit.
 
-    Whoever is lost or abandons goes no further. One whose next station is full and blocks keeps
-    the server until there is room.
+    Whoever is lost or abandons goes no further, unless the stop has an `overflow`. One whose next
+    station is full and blocks keeps the server until there is room.
 
     >>> sim = Simulation()
     >>> cut, weld = Stop(Station(sim), lambda: 1), Stop(Station(sim), lambda: 9)
@@ -80,19 +92,30 @@ def route(first: Step, *further: Step) -> Life:
 def resume_with(stop: Stop, steps: Sequence[Step]) -> None:
     """Have a start state's customers at this stop's station act as its own, and then take these
     steps. With none, they take its `next`."""
+    context_of(stop.station.env).stays[stop.station.name] = Stay(stop, partial(_resume, stop, steps))
 
-    def onward(visit: Visit) -> Life:
-        return follow(iter(steps[1:]), steps[0] if steps else stop.next, visit)
 
-    context_of(stop.station.env).stays[stop.station.name] = Stay(stop, onward)
+def _resume(stop: Stop, steps: Sequence[Step], visit: Visit) -> Life:
+    if visit.outcome_code:
+        visit = yield from _overflow(stop, visit, goes_on=True)
+    if not visit.outcome_code:
+        first, after = (steps[0], stop.next) if steps else (stop.next, None)
+        visit = yield from follow(iter(steps[1:]), first, visit, after=after)
+    return visit
 
 
 def follow(
-    further: Iterator[Step], step: Step | None, visit: Visit | None, *, onward: bool = True
+    further: Iterator[Step | None],
+    step: Step | None,
+    visit: Visit | None,
+    *,
+    onward: bool = True,
+    after: Step | None = None,
 ) -> Life:
     """Take `step` and then the `further` ones, coming from `visit`. Returns the last visit.
 
-    If `onward`, each stop's `next` applies once there is no further step.
+    If `onward`, each stop's `next` applies once there is no further step. `after` is the `next`
+    of the last stop, which still applies if chance skips all the steps that are left.
     """
     held = None
     try:
@@ -104,11 +127,19 @@ def follow(
                 visit = yield from step.run(visit, goes_on=following is not None)
                 if visit is not None and visit.outcome_code:
                     return visit
-                step = following
+                step, after = following, None
+                continue
+            elif isinstance(step, Chance):
+                further = iter([*(step.steps if step.draw() else ()), following, *further])
+                if (step := next(further)) is None and onward:
+                    step, after = after, None
                 continue
             elif not (stop := step()):  # type: ignore[assignment]
                 break
-            step = following or (stop.next if onward else None)
+            if following is None and onward:
+                step, after = stop.next, None
+            else:
+                step, after = following, stop.next
             context, service = stop.context, stop.service
             if context.blocking or stop.patience or stop.balk or service is None:
                 if context.blocking and stop.station.when_full != "block":
@@ -118,7 +149,10 @@ def follow(
                 visit = stop.station.serve(service(), stop.priority, units=stop.units)
             visit = yield visit
             if visit.outcome_code:
-                return visit
+                if stop.overflow is not None:
+                    visit = yield from _overflow(stop, visit, goes_on=step is not None)
+                if visit.outcome_code:
+                    return visit
     except simpy.Interrupt:
         for stay in (visit, held):
             if stay is not None:
@@ -126,6 +160,36 @@ def follow(
         raise
     if visit is not None and visit.keeps_server:
         visit.cancel()
+    return visit
+
+
+def overflows(stop: Stop) -> Iterator[Stop]:
+    """The stops to try in place of this one, in turn. A cycle ends before a station comes again."""
+    tried = {stop.station}
+    while stop.overflow is not None:
+        if not isinstance(stop.overflow, Stop):
+            raise InputError(
+                f"The overflow of {stop.station.name!r} must be a Stop, such as "
+                f"Stop(station, service), not {brief(stop.overflow)}."
+            )
+        stop = stop.overflow
+        if stop.station in tried:
+            return
+        tried.add(stop.station)
+        yield stop
+
+
+def _overflow(stop: Stop, visit: Visit, goes_on: bool) -> Life:
+    """After a failed `visit`, try the stop's overflows until one serves. Returns the last visit."""
+    try:
+        for other in overflows(stop):
+            visit = _join(other, None, goes_on and stop.context.blocking)
+            visit = yield visit
+            if not visit.outcome_code:
+                break
+    except simpy.Interrupt:
+        visit.cancel()
+        raise
     return visit
 
 
@@ -186,6 +250,20 @@ def choose(sim: Simulation, name: str, shares: Mapping[Stop, float]) -> Callable
             ) from None
 
     return pick
+
+
+def chance(sim: Simulation, name: str, share: float, first: Step, *further: Step) -> Step:
+    """A step of a route: this `share` of the customers take these steps, and the rest skip them.
+
+    It draws from the stream `name`: 1 to take the steps, and 0 to skip them.
+
+    >>> sim = Simulation()
+    >>> doctor, xray = Stop(Station(sim), lambda: 5), Stop(Station(sim), lambda: 9)
+    >>> steps = doctor, chance(sim, "needs_xray", 0.3, xray, doctor)
+    >>> _ = sim.enter(route(*steps))
+    """
+    share = probability(f"The chance {name!r}", share)
+    return Chance(sim.stream(name, Discrete({1: share, 0: 1 - share})), (first, *further))
 
 
 def shortest(first: Stop, *others: Stop) -> Callable[[], Stop]:
