@@ -1,5 +1,6 @@
 """From a scenario's replications to its `Study`."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -168,12 +169,13 @@ class _Unserved(NamedTuple):
     share: float
     fate: str
     still_wait: bool = False
+    go_on: bool = False  # to another station, which may serve them
 
 
 def left_out(study: Study, metrics: Sequence[str]) -> list[str]:
     """A warning if these metrics are about waiting, and many customers are missing from them."""
     mean = study.estimates["mean"].to_dict()
-    found = [*_gone(mean, metrics), *_still_waiting(mean)]
+    found = [*_gone(mean, metrics, _overflowing(study, mean)), *_still_waiting(mean)]
     return _flattered(mean, metrics, [one for one in found if one.share > LEFT_OUT])
 
 
@@ -184,13 +186,29 @@ def left_in_line(study: Study) -> list[str]:
     return _flattered(mean, study.shown, found)
 
 
-def _gone(mean: Mapping[str, float], counted: Sequence[str]) -> Iterator[_Unserved]:
+def _overflowing(study: Study, mean: Mapping[str, float]) -> set[str]:
+    """The stations whose unserved customers may be served at another."""
+    if study.simulator and (network := study.simulator.interface.network):
+        return {name for name, station in network.stations.items() if station.overflow}
+
+    def unserved(owner: str) -> float:
+        return mean.get(f"{owner}.lost", math.nan) + mean.get(f"{owner}.abandoned", math.nan)
+
+    # Python code shows it only by the counts. Those differ a little at the ends of a run anyway.
+    owners = {lookup(name).owner for name in mean}
+    return {owner for owner in owners if unserved(owner) > 1.05 * unserved("system")}
+
+
+def _gone(
+    mean: Mapping[str, float], counted: Sequence[str], overflowing: set[str]
+) -> Iterator[_Unserved]:
     fates = {"loss_fraction": "are lost", "abandon_fraction": "give up"}
     for name, share in mean.items():
         owner, measure, _ = lookup(name)
         # A class in the system is covered by its shares at the stations.
         if measure.name in fates and name not in counted and not owner.startswith("system."):
-            yield _Unserved(owner, share, fates[measure.name])
+            go_on = _place(owner, mean)[0] in overflowing
+            yield _Unserved(owner, share, fates[measure.name], go_on=go_on)
 
 
 def _still_waiting(mean: Mapping[str, float]) -> Iterator[_Unserved]:
@@ -211,8 +229,9 @@ def _flattered(
     for one in sorted(unserved, key=lambda one: -one.share):
         if metric := next((name for name in about if _is_missing(one, name, mean)), None):
             place = "" if one.owner == "system" else f"at {one.owner} "
+            served = "not served there" if one.go_on else "never served"
             text = Sentence(
-                f"About {one.share:.0%} of the customers {place}{one.fate}. They are never served",
+                f"About {one.share:.0%} of the customers {place}{one.fate}. They are {served}",
                 Sentence(", so ", Metric(metric), " looks better than the service is."),
             )
             return [Message("unserved_left_out", text)]
@@ -230,6 +249,8 @@ def _is_missing(unserved: _Unserved, metric: str, mean: Mapping[str, float]) -> 
         return False
     if unserved.still_wait:  # the length of a queue counts them
         return station in ("system", their_station) and not measure.name.startswith("queue")
+    if unserved.go_on:  # if they are lost in the end, the last station or the system says so
+        return station == their_station
     if station in ("system", their_station):
         return True
     if their_station == "system":  # the stations' own shares tell where

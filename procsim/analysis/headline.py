@@ -262,8 +262,8 @@ def _of_the_system(model: Model, names: Iterable[str], occurred: Container[str])
     Where an open source is known, its rows stay even if nobody got through: that is news.
     """
     network = interface_of(model).network
-    sources = network.sources if network else {}
-    passing = {f"system.{name}" for name, source in sources.items() if not source.population}
+    sources, ways = (network.sources, network.ways) if network else ({}, [])
+    passing = {f"system.{way.class_name}" for way in ways if not sources[way.source].population}
     if not (passing or "system.served" in occurred):
         return []
     owners = _owners(names, "sojourn_mean")
@@ -273,4 +273,7 @@ def _of_the_system(model: Model, names: Iterable[str], occurred: Container[str])
         for owner in (classes if 1 < len(classes) < 5 else ())
         if owner in passing or f"{owner}.served" in occurred
     ]
-    return ["system.sojourn_mean", *sojourns, "system.throughput"]
+    # After an overflow, the stations' losses do not tell how many leave unserved.
+    overflows = network and any(station.overflow for station in network.stations.values())
+    unserved = ["system.loss_fraction", "system.abandon_fraction"] if overflows else []
+    return ["system.sojourn_mean", *sojourns, "system.throughput", *unserved]

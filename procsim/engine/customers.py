@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import simpy
@@ -53,12 +53,13 @@ class Source:
     """One stream of arrivals."""
 
     name: str
-    entity: Callable[[], Life]  # makes the life of each arrival
-    class_name: str | None
+    class_name: str | None  # the first, if it has several
     rate: float | None = None  # customers per time unit, if that is known and steady
     endless: bool = False
     replayed: bool = False  # its gaps come from a list
     is_population: bool = False
+    draws_class: bool = False
+    entity: Callable[[], Life] = field(init=False)  # makes the life of an arrival of that class
 
 
 class _Family:

@@ -25,7 +25,6 @@ from procsim.text import read_settings_text
 __all__ = ["FileModel", "load_model", "parse_model"]
 
 _NOT_PARAMETERS = ("format", "caution")
-_STEP_LISTS = ("route", "steps")  # a dotted name counts their steps from 1
 
 
 class FileInterface(Interface[FileModel]):
@@ -162,14 +161,15 @@ class FileInterface(Interface[FileModel]):
         """Order decides ties, which server is asked first, and where a random number leads."""
         if (network := self.unscaled_network) is None:
             return super().identity()
+        classes = [[*source.classes] for source in network.sources.values() if source.classes]
         stations = []
         for name, one in network.stations.items():
             row = [name, [*one.staff], [*one.onward()]]
             if one.teams or isinstance(one.next, ByClassStep):
-                row += [[*one.teams], *([*one.onward(source)] for source in network.sources)]
+                row += [[*one.teams], *([*one.onward(member)] for member in network.classes)]
             stations.append(row)
         found: dict[str, str | None] = {
-            "order": digest(json.dumps([list(network.sources), stations]))
+            "order": digest(json.dumps([list(network.sources), stations, *classes]))
         }
         if tables := self.model.rate_tables.values():
             found["rates"] = digest(json.dumps([[x.times, x.values, x.period] for x in tables]))
@@ -238,7 +238,7 @@ def _table_with(data: dict[str, Any], path: list[str]) -> tuple[Any, Any]:
     table: Any = data
     key: Any = path[0]
     for depth, (name, inner) in enumerate(itertools.pairwise(path)):
-        if path[0] == "sources" and depth > 1 and name in _STEP_LISTS and inner.isdecimal():
+        if path[0] == "sources" and inner.isdecimal() and _has_steps(data, path[: depth + 1]):
             steps = table.get(key, [])
             table[key] = steps = steps if isinstance(steps, list) else [steps]
             numbers = [str(number) for number in range(1, len(steps) + 1)]
@@ -248,10 +248,23 @@ def _table_with(data: dict[str, Any], path: list[str]) -> tuple[Any, Any]:
             table[key] = {"station": table[key]}
         table = table[key] if isinstance(table, list) else table.setdefault(key, {})
         if not isinstance(table, dict):
-            step = f", or one step as {name}.1.{inner}" if name in _STEP_LISTS else ""
+            listed = path[0] == "sources" and _has_steps(data, path[: depth + 1])
+            step = f", or one step as {name}.1.{inner}" if listed else ""
             raise InputError(f"{name} is one value, not a table. Set the whole of it{step}.")
         key = inner
     return table, key
+
+
+def _has_steps(data: Mapping[str, Any], path: list[str]) -> bool:
+    """Whether this key of a source is a list of steps. A dotted name counts those from 1."""
+    if len(path) < 3:
+        return False
+    source = data["sources"][path[1]]
+    route, classes = source.get("route"), source.get("classes")
+    by_class = isinstance(route, dict) and isinstance(classes, dict) and route.keys() & classes
+    if path[2] == "route" and len(path) == (4 if by_class else 3):
+        return True
+    return path[-1] == "steps"
 
 
 def _flat(table: Mapping[str, object], prefix: str) -> Iterator[tuple[str, object]]:

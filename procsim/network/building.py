@@ -1,7 +1,8 @@
 """Builds a network in a simulation, from the same templates that users import."""
 
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+import itertools
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -19,10 +20,12 @@ from procsim.network.description import (
     Network,
     SourceSpec,
     StationSpec,
+    Way,
     for_class,
 )
 from procsim.network.routes import (
     ByClassStep,
+    ChanceStep,
     ChoiceStep,
     DelayStep,
     HoldStep,
@@ -35,7 +38,8 @@ from procsim.network.routes import (
     TogetherStep,
 )
 from procsim.processes import Stop, routing
-from procsim.processes.routing import Stage, follow, let_go
+from procsim.processes.routing import Chance, Stage, follow, let_go, overflows
+from procsim.processes.sources import Entities
 from procsim.randomness import Distribution, Uniform
 
 #: A stop, and the steps of the route after it.
@@ -47,10 +51,15 @@ def build(network: Network, sim: Simulation) -> None:
     stations = {name: _station(sim, name, spec) for name, spec in network.stations.items()}
     choosers: dict[str, Callable[[], Stop | None]] = {}
     first_visits: dict[str, Resumption] = {}
-    for name, source in network.sources.items():
-        router = _Router(sim, network, name, stations, choosers)
-        sim.process(_arrivals(sim, name, source, partial(processes.route, *router.steps)))
+    lives: dict[str, dict[str, Callable[[], Life]]] = {name: {} for name in network.sources}
+    for way in network.ways:
+        router = _Router(sim, network, way, stations, choosers)
+        lives[way.source][way.class_name] = partial(processes.route, *router.steps)
         first_visits = router.first_visits() | first_visits
+    for name, source in network.sources.items():
+        sim.process(
+            _arrivals(sim, name, source, lives[name] if source.classes else lives[name][name])
+        )
     for stop, further in first_visits.values():
         routing.resume_with(stop, further)
 
@@ -77,17 +86,19 @@ def _with_streams(sim: Simulation, name: str, value: object) -> Any:
     return sim.stream(name, value) if isinstance(value, Distribution) else value
 
 
-def _arrivals(sim: Simulation, name: str, source: SourceSpec, life: Callable[[], Life]) -> Life:
+def _arrivals(sim: Simulation, name: str, source: SourceSpec, life: Entities) -> Life:
+    options: dict[str, Any] = {"class_name": name, "classes": source.classes or None}
     if source.population:
-        return processes.population(sim, source.population, life, class_name=name)
+        return processes.population(sim, source.population, life, **options)
     batch = None if source.batch is None else sim.stream(f"{name}.batch", source.batch)
+    options |= {"batch": batch, "limit": source.limit}
     if source.interarrival is not None:
         gap = sim.stream(f"{name}.interarrival", source.interarrival)
-        return processes.arrivals(sim, gap, life, class_name=name, batch=batch)
+        return processes.arrivals(sim, gap, life, **options)
     if source.rates is not None:
-        return processes.poisson_arrivals(sim, source.rates, life, class_name=name, batch=batch)
+        return processes.poisson_arrivals(sim, source.rates, life, **options)
     times = source.times.arrivals() if source.times else ()
-    return processes.scheduled_arrivals(sim, times, life, class_name=name, batch=batch)
+    return processes.scheduled_arrivals(sim, times, life, **options)
 
 
 class _Router:
@@ -103,48 +114,67 @@ class _Router:
         self,
         sim: Simulation,
         network: Network,
-        source: str,
+        way: Way,
         stations: Mapping[str, Station],
         choosers: dict[str, Callable[[], Stop | None]],
     ) -> None:
-        self._sim, self._network, self._source, self._choosers = sim, network, source, choosers
+        self._sim, self._network, self._way, self._choosers = sim, network, way, choosers
+        class_name = self._class_name = way.class_name
         self._stops = {
             name: Stop(
                 stations[name],
                 self._stream(name, "service"),
-                priority=network.sources[source].priority,
+                priority=way.priority,
                 patience=self._stream(name, "patience"),
                 balk=self._balk(name),
             )
-            for name in network.reached(source)
+            for name in network.reached(way)
         }
-        for name in network.after_route(source):
+        for name, stop in self._stops.items():
+            if (overflow := network.stations[name].overflow) is not None:
+                stop.overflow = self._stops[overflow]
+        for name in network.after_route(way):
             station = network.stations[name]
-            if (following := station.next_for(source)) and following.chances:
-                owner = f"{name}.{source}" if isinstance(station.next, ByClassStep) else name
+            if (following := station.next_for(class_name)) and following.chances:
+                owner = f"{name}.{class_name}" if isinstance(station.next, ByClassStep) else name
                 self._stops[name].next = self._step(following, f"{owner}.next")
-        self.steps = self._list(network.sources[source].route, f"{source}.route")
+        self._key = f"{way.source}.{way.key}"
+        self.steps = self._list(way.route, self._key)
 
     def first_visits(self) -> dict[str, Resumption]:
         """Where a start state's customers take up this way: at each station's first plain visit."""
-        found: dict[str, Resumption] = {}
-        for number, step in enumerate(self._network.sources[self._source].route, 1):
-            if isinstance(step, StationStep | ChoiceStep) and step.units == 1:
-                for stop in self._stops_of(step, f"{self._source}.route.{number}"):
-                    found.setdefault(stop.station.name, (stop, self.steps[number:]))
-        for name in self._network.sent_to(self._source):
-            found.setdefault(name, (self._stops[name], ()))
-        return found
+        visits = [*self._plain_visits(self._way.route, self.steps, self._key, [])]
+        visits += [(self._stops[name], ()) for name in self._network.sent_to(self._way)]
+        visits += [
+            (dataclasses.replace(other, next=stop.next), further)
+            for stop, further in visits
+            for other in overflows(stop)
+        ]
+        return {stop.station.name: (stop, further) for stop, further in reversed(visits)}
+
+    def _plain_visits(
+        self,
+        steps: Sequence[Step],
+        built: Sequence[routing.Step],
+        key: str,
+        rest: list[routing.Step],
+    ) -> Iterator[Resumption]:
+        for number, (step, made) in enumerate(zip(steps, built, strict=True), 1):
+            place, further = f"{key}.{number}", [*built[number:], *rest]
+            if isinstance(step, ChanceStep) and isinstance(made, Chance):
+                yield from self._plain_visits(step.steps, made.steps, f"{place}.steps", further)
+            elif isinstance(step, StationStep | ChoiceStep) and step.units == 1:
+                yield from ((stop, further) for stop in self._stops_of(step, place))
 
     def _stream(self, station: str, key: str) -> Callable[[], float] | None:
-        distribution = for_class(getattr(self._network.stations[station], key), self._source)
-        name = self._network.stream(station, key, self._source)
+        distribution = for_class(getattr(self._network.stations[station], key), self._class_name)
+        name = self._network.stream(station, key, self._class_name)
         return None if distribution is None else self._sim.stream(name, distribution)
 
     def _balk(self, name: str) -> Callable[[Station], bool] | None:
-        if (chances := for_class(self._network.stations[name].balk, self._source)) is None:
+        if (chances := for_class(self._network.stations[name].balk, self._class_name)) is None:
             return None
-        draw = self._sim.stream(self._network.stream(name, "balk", self._source), Uniform(0, 1))
+        draw = self._sim.stream(self._network.stream(name, "balk", self._class_name), Uniform(0, 1))
         return lambda station: draw() < chances[min(len(station.queue), len(chances) - 1)]
 
     def _list(self, steps: Sequence[Step], key: str) -> list[routing.Step]:
@@ -158,7 +188,7 @@ class _Router:
         if step.priority is not None:
             own["priority"] = step.priority
         stops = [self._stops[name] for name in step.stations]
-        return [dataclasses.replace(stop, **own) for stop in stops] if own else stops
+        return [_with_values(stop, own) for stop in stops] if own else stops
 
     def _step(self, step: Step, stream: str) -> routing.Step:
         """The step as `processes.route` takes it. The names of its streams begin with `stream`."""
@@ -177,6 +207,9 @@ class _Router:
             case HoldStep():
                 inside = self._list(step.steps, f"{stream}.steps")
                 return Hold(self._stops_of(step, stream)[0], inside)
+            case ChanceStep():
+                inside = self._list(step.steps, f"{stream}.steps")
+                return processes.chance(self._sim, f"{stream}.chance", step.chance, *inside)
             case DelayStep(time):
                 return Delay(self._sim, self._sim.stream(f"{stream}.delay", time))
             case RandomStep() if stream in self._choosers:  # it picks the stops of another class
@@ -187,6 +220,14 @@ class _Router:
                 self._choosers[stream] = processes.choose(self._sim, stream, shares)
                 return self._choosers[stream]
         raise NotImplementedError(f"Nothing builds a {type(step).__name__}.")
+
+
+def _with_values(stop: Stop, own: Mapping[str, Any]) -> Stop:
+    """A copy of the stop and of its overflows, with a step's own values."""
+    copies = [dataclasses.replace(one, overflow=None, **own) for one in (stop, *overflows(stop))]
+    for one, overflow in itertools.pairwise(copies):
+        one.overflow = overflow
+    return copies[0]
 
 
 @dataclasses.dataclass(eq=False)
@@ -244,21 +285,27 @@ class Hold(Stage):
     stop: Stop
     steps: Sequence[routing.Step]
 
+    def __post_init__(self) -> None:
+        self._tried = (self.stop, *overflows(self.stop))
+
     def run(self, previous: Visit | None, goes_on: bool) -> Life:
         """Take the server and the steps. Returns the visit that failed, if one did."""
-        stop, station = self.stop, self.stop.station
-        if station.when_full != "block":
+        if self.stop.station.when_full != "block":
             yield from let_go(previous)
-        with request_on_route(
-            station,
-            stop.priority,
-            stop.units,
-            stop.patience and stop.patience(),
-            balk=stop.balk is not None and stop.balk(station),
-            holding=previous if previous is not None and previous.end is None else None,
-        ) as request:
-            yield request
-            if request.latest.outcome_code:
-                return request.latest
-            last = yield from follow(iter(self.steps[1:]), self.steps[0], None, onward=False)
+        for stop in self._tried:
+            with request_on_route(
+                stop.station,
+                stop.priority,
+                stop.units,
+                stop.patience and stop.patience(),
+                balk=stop.balk is not None and stop.balk(stop.station),
+                holding=previous if previous is not None and previous.end is None else None,
+            ) as request:
+                yield request
+                last = request.latest
+                if not last.outcome_code:
+                    last = yield from follow(
+                        iter(self.steps[1:]), self.steps[0], None, onward=False
+                    )
+                    break
         return last if last is not None and last.outcome_code else None

@@ -13,6 +13,7 @@ from procsim.network.description import (
     SourceSpec,
     StationSpec,
     TeamSpec,
+    Way,
     for_class,
 )
 from procsim.network.routes import (
@@ -24,11 +25,9 @@ from procsim.network.routes import (
     ServerStep,
     StationStep,
     TogetherStep,
-    walk,
 )
 from procsim.network.values import MOST_SERVERS, Keys
 from procsim.processes.sources import arrival_rate
-from procsim.randomness import Constant
 from procsim.text import WallClock
 from procsim.timetable import Timetable, read_rates, read_shifts, repeating_times
 
@@ -52,14 +51,18 @@ def network_from(
     for part, tables in (("sources", sources), ("stations", stations)):
         _refuse(part, not 0 < len(tables) <= MOST_TABLES, f"give from 1 to {MOST_TABLES:,}.")
         for name in tables:
-            bad = not name or "." in name or name == "system"
-            _refuse(f"{part}.{name}", bad, "a name needs some text, no dot, and is not 'system'.")
+            _check_name(f"{part}.{name}", name)
     network = Network(
         {name: _source(name, keys, clock) for name, keys in sources.items()},
         {name: _station(name, keys, clock) for name, keys in stations.items()},
     )
     _check_routes(network)
     return network
+
+
+def _check_name(key: str, name: str) -> None:
+    bad = not name or "." in name or name == "system"
+    _refuse(key, bad, "a name needs some text, no dot, and is not 'system'.")
 
 
 def _source(name: str, keys: Keys, clock: WallClock | None) -> SourceSpec:
@@ -79,14 +82,22 @@ def _source(name: str, keys: Keys, clock: WallClock | None) -> SourceSpec:
     if source.interarrival is not None:
         with at(f"{key}.interarrival"):
             arrival_rate(name, source.interarrival)
+    _refuse(f"{key}.classes", len(source.classes) > MOST_TABLES, f"the limit is {MOST_TABLES:,}.")
+    for class_name in source.classes:
+        _check_name(f"{key}.classes.{class_name}", class_name)
+        no_route = for_class(source.route, class_name) is None
+        _refuse(
+            f"{key}.route", no_route, f'class {class_name!r} has none. Add {class_name} = "...".'
+        )
+    sized = source.limit and source.population
+    _refuse(f"{key}.limit", sized, "a population has its own size. Leave it out.")
     too_many = (source.population or 0) > MOST_MEMBERS
     _refuse(f"{key}.population", too_many, f"the limit is {MOST_MEMBERS:,}.")
     if (batch := source.batch) is not None:
         _refuse(f"{key}.batch", source.population, "a population enters at once. Leave it out.")
-        sizes = [batch.mean] if isinstance(batch, Constant) else getattr(batch, "values", [0.5])
         _refuse(
             f"{key}.batch",
-            any(size % 1 for size in sizes) or not batch.mean > 0,
+            batch.number_type is float or not batch.mean > 0,
             'it needs whole numbers that are not all 0, such as "discrete({1: 0.7, 2: 0.3})".',
         )
     return source
@@ -190,14 +201,15 @@ def _refuse(key: str, condition: object, message: str) -> None:
 def _check_routes(network: Network) -> None:
     """Raise `InputError` for the first step that cannot be taken. It starts with the key."""
     _check_names(network)
-    for name, source in network.sources.items():
-        for placed in walk(source.route):
-            _check_step(network, name, placed)
-        for station in network.sent_to(name):
-            _check_served(network, name, station, needs_service=True)
-        if not source.population and (trapped := network.trapped(name, losses=True)):
+    for way in network.ways:
+        for placed in way.steps:
+            _check_step(network, way, placed)
+        for station in network.with_overflows(network.sent_to(way)):
+            _check_served(network, way.class_name, station, needs_service=True)
+        is_closed = network.sources[way.source].population
+        if not is_closed and (trapped := network.trapped(way, losses=True)):
             raise InputError(
-                f"stations.{trapped[-1]}.next: customers of {name!r} can never leave "
+                f"stations.{trapped[-1]}.next: customers of {way.class_name!r} can never leave "
                 f"{', '.join(trapped[:10])}. Let the probabilities of one next sum to less than 1."
             )
     for before, after in network.next_links():
@@ -205,9 +217,9 @@ def _check_routes(network: Network) -> None:
 
 
 def _check_names(network: Network) -> None:
-    for name, source in network.sources.items():
-        with at(f"sources.{name}.route"):
-            for named in (x for placed in walk(source.route) for x in placed.step.stations):
+    for way in network.ways:
+        with at(f"sources.{way.source}.{way.key}"):
+            for named in (x for placed in way.steps for x in placed.step.stations):
                 one_of("station", named, network.stations)
     for name, station in network.stations.items():
         classes = {key: x for key in _BY_CLASS if isinstance(x := getattr(station, key), Mapping)}
@@ -217,7 +229,11 @@ def _check_names(network: Network) -> None:
         for key, names in classes.items():
             with at(f"stations.{name}.{key}"):
                 for named in names:
-                    one_of("class", named, network.sources)
+                    one_of("class", named, network.classes)
+        if station.overflow is not None:
+            with at(key := f"stations.{name}.overflow"):
+                one_of("station", station.overflow, network.stations)
+            _refuse(key, station.overflow == name, "name another station than this one.")
         with at(f"stations.{name}.next"):
             for named in station.next.stations if station.next else ():
                 one_of("station", named, network.stations)
@@ -251,11 +267,11 @@ def _check_served(network: Network, source: str, name: str, *, needs_service: bo
         )
 
 
-def _check_step(network: Network, source: str, placed: Placed) -> None:
-    step, key = placed.step, f"sources.{source}.{placed.key}"
+def _check_step(network: Network, way: Way, placed: Placed) -> None:
+    step, key, source = placed.step, f"sources.{way.source}.{placed.key}", way.class_name
     if not isinstance(step, ServerStep):
         return
-    for name in step.stations:
+    for name in network.with_overflows(step.stations):
         station, is_visit = network.stations[name], isinstance(step, StationStep | ChoiceStep)
         _check_served(network, source, name, needs_service=is_visit and step.service is None)
         if is_visit and step.service is not None and station.staff:
@@ -266,11 +282,17 @@ def _check_step(network: Network, source: str, placed: Placed) -> None:
             _check_hold(f"{key}.hold", name, station)
         if isinstance(step, TogetherStep):
             _check_use(f"{key}.together", name, station, "together")
+            _refuse(
+                f"{key}.together",
+                station.overflow,
+                f"{name!r} has an overflow, and a together step cannot use one. Leave the overflow "
+                f'out, or write {{ hold = "{name}", steps = [...] }}.',
+            )
         if step.units > 1:
             _check_use(f"{key}.units", name, station, "units")
             most = _most_servers(station, source)
             _refuse(f"{key}.units", step.units > most, f"{name!r} can give at most {most:g}.")
-        held = sum(hold.units for hold in placed.holds if hold.hold == name)
+        held = sum(x.units for x in placed.holds if name in network.with_overflows([x.hold]))
         if held and not isinstance(step, ChoiceStep):
             _refuse(
                 key,
@@ -278,7 +300,7 @@ def _check_step(network: Network, source: str, placed: Placed) -> None:
                 f"the customer already holds {name!r}, and would wait for ever for itself. To "
                 "spend time with the server that it holds, write { delay = 5 }.",
             )
-        if station.when_full == "block":
+        if station.when_full == "block" and name in step.stations:
             _check_blocking_step(network, placed, key, name)
 
 
@@ -316,11 +338,12 @@ def _check_hold(key: str, name: str, station: StationSpec) -> None:
 
 def _check_blocking_step(network: Network, placed: Placed, key: str, name: str) -> None:
     """To block is to keep the servers of the step before, so that step must have some."""
+    earlier = [one.step for one in placed.before if one]
     unclear = {
         "is part of a together": isinstance(placed.step, TogetherStep),
-        "comes right after a delay": isinstance(placed.before, DelayStep),
-        "comes right after a hold": isinstance(placed.before, HoldStep),
-        "is the first step inside a hold": placed.holds and placed.before is None,
+        "comes right after a delay": any(isinstance(x, DelayStep) for x in earlier),
+        "comes right after a hold": any(isinstance(x, HoldStep) for x in earlier),
+        "is the first step inside a hold": placed.holds and None in placed.before,
     }
     for reason, applies in unclear.items():
         _refuse(
@@ -328,16 +351,17 @@ def _check_blocking_step(network: Network, placed: Placed, key: str, name: str) 
             applies,
             f'it cannot block at {key}, which {reason}. Use "lose", or unlimited room.',
         )
-    for before in placed.before.stations if placed.before else ():
+    for before in (x for step in earlier for x in step.stations):
         _check_blocks(network, before, name)
 
 
 def _check_blocks(network: Network, before: str, after: str) -> None:
     stations = network.stations
-    if stations[after].when_full == "block" and stations[before].discipline == "ps":
-        raise InputError(
-            f"stations.{after}.when_full: it cannot block {before!r}, whose servers are "
-            'shared. Use "lose".'
+    for name in network.with_overflows([before]) if stations[after].when_full == "block" else ():
+        _refuse(
+            f"stations.{after}.when_full",
+            stations[name].discipline == "ps",
+            f'it cannot block {name!r}, whose servers are shared. Use "lose".',
         )
 
 
@@ -346,15 +370,16 @@ def check_start(network: Network, start: Start) -> None:
 
     They take up a route at a visit with one server, outside any hold.
     """
-    first, present = next(iter(network.sources)), {**start.waiting, **start.serving}
-    plain = {name for source in network.sources for name in network.sent_to(source)}
+    first, present = next(iter(network.classes)), {**start.waiting, **start.serving}
+    plain = {name for way in network.ways for name in network.with_overflows(network.sent_to(way))}
     others: dict[str, str] = {}
-    for source, spec in network.sources.items():
-        for key, step, _, holds in walk(spec.route):
-            if isinstance(step, StationStep | ChoiceStep) and step.units == 1 and not holds:
-                plain.update(step.stations)
+    for way in network.ways:
+        for placed in way.steps:
+            step, names = placed.step, network.with_overflows(placed.step.stations)
+            if isinstance(step, StationStep | ChoiceStep) and step.units == 1 and not placed.holds:
+                plain.update(names)
             else:
-                others = dict.fromkeys(step.stations, f"sources.{source}.{key}") | others
+                others = dict.fromkeys(names, f"sources.{way.source}.{placed.key}") | others
     for name in present:
         serving, station = len(start.serving.get(name, ())), network.stations.get(name)
         if station is None or not (serving or start.waiting.get(name)):

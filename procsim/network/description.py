@@ -8,14 +8,15 @@ Each field of a spec is a key of the file, which `schema` reads. Its default mea
 
 import itertools
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import MISSING, dataclass, field, fields
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 from procsim.engine import Batch, Team
 from procsim.network.graph import Chain
-from procsim.network.routes import ByClassStep, ChoiceStep, StationStep, Step, walk
+from procsim.network.routes import ByClassStep, ChoiceStep, Placed, StationStep, Step, walk
 from procsim.randomness import Distribution
 from procsim.timetable import Timetable
 
@@ -26,21 +27,44 @@ ByClass = Distribution | Mapping[str, Distribution] | None
 
 @dataclass(frozen=True, kw_only=True)
 class SourceSpec:
-    """A table [sources.NAME]: when the customers of one class arrive, and where they go."""
+    """A table [sources.NAME]: when its customers arrive, and where they go."""
 
-    route: tuple[Step, ...]
+    route: tuple[Step, ...] | Mapping[str, tuple[Step, ...]]
     interarrival: Distribution | None = None
     rates: Timetable | None = None
     times: Timetable | None = None
     population: int | None = None
     batch: Distribution | None = None
-    priority: float = 0
+    priority: float | Mapping[str, float] = 0
+    classes: Mapping[str, float] = field(default_factory=dict)
+    limit: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Way:
+    """The customers of one class from one source, and where they go."""
+
+    source: str
+    class_name: str
+    share: float  # of the source's customers
+    priority: float
+    route: tuple[Step, ...]
+    key: str  # of the route in its source: "route", or "route.CLASS"
+
+    @cached_property
+    def steps(self) -> list[Placed]:
+        """All the steps of the route, as `walk` gives them."""
+        return list(walk(self.route, self.key))
+
+    @cached_property
+    def last_visits(self) -> list[Placed]:
+        """The visits with which the route can end. Only after those does a `next` apply."""
+        return [x for x in self.steps if x.last and isinstance(x.step, StationStep | ChoiceStep)]
 
     @property
-    def last_visit(self) -> tuple[str, ...]:
-        """The stations whose `next` may follow the route. None do, unless it ends in a visit."""
-        last = self.route[-1]
-        return last.stations if isinstance(last, StationStep | ChoiceStep) else ()
+    def last_stations(self) -> list[str]:
+        """The stations of the `last_visits`."""
+        return [name for placed in self.last_visits for name in placed.step.stations]
 
 
 class CrewSpec:
@@ -68,7 +92,7 @@ class TeamSpec(CrewSpec):
 
 # The keys that `building` gives to stops and to processes. Every other key goes to `Station`.
 _AROUND_A_STATION = (
-    *("service", "patience", "balk", "next"),
+    *("service", "patience", "balk", "next", "overflow"),
     *("shifts", "on_shift_end"),
     *("uptime", "repair"),
 )
@@ -97,6 +121,7 @@ class StationSpec(CrewSpec):
     wrap_up: Distribution | None = None
     balk: Chances | Mapping[str, Chances] | None = None
     next: Step | None = None
+    overflow: str | None = None
 
     @property
     def lossy(self) -> bool:
@@ -150,17 +175,23 @@ def _unknown_keys(part: SourceSpec | StationSpec | Step, known: Known) -> Iterat
         unused = key.default is not MISSING and value == key.default
         if not (key.name in known.get(type(part), ()) or unused or value == {}):
             yield key.name
-        inside = tuple(value.values()) if isinstance(value, Mapping) else value
-        for step in inside if isinstance(inside, tuple) else [inside]:
-            if isinstance(step, Step):
-                if type(step) not in known:
-                    yield step.form or key.name
-                yield from _unknown_keys(step, known)
+        for step in _steps_in(value):
+            if type(step) not in known:
+                yield step.form or key.name
+            yield from _unknown_keys(step, known)
+
+
+def _steps_in(value: object) -> Iterator[Step]:
+    if isinstance(value, Step):
+        yield value
+    elif isinstance(value, Mapping | tuple):
+        for one in value.values() if isinstance(value, Mapping) else value:
+            yield from _steps_in(one)
 
 
 @dataclass(frozen=True)
 class Network:
-    """Sources and stations by name. Each source's customers are a class of that name."""
+    """Sources and stations by name. A source without `classes` is a class of its own name."""
 
     sources: Mapping[str, SourceSpec]
     stations: Mapping[str, StationSpec]
@@ -200,71 +231,111 @@ class Network:
         """Whether its numbers depend on the run's `clock`."""
         return any(table.by_clock for table in self.timetables)
 
-    def after_route(self, source: str) -> list[str]:
-        """The stations at which this source's customers follow `next`, the nearest first."""
-        return self._chain(source).forward.reachable(self.sources[source].last_visit)
+    @cached_property
+    def ways(self) -> list[Way]:
+        """Each class of each source. Sources that name the same class share it."""
+        return [
+            Way(
+                name,
+                class_name,
+                share,
+                for_class(source.priority, class_name) or 0,
+                for_class(source.route, class_name) or (),
+                f"route.{class_name}" if isinstance(source.route, Mapping) else "route",
+            )
+            for name, source in self.sources.items()
+            for class_name, share in (source.classes or {name: 1}).items()
+        ]
 
-    def sent_to(self, source: str) -> list[str]:
-        """The stations to which some `next` can send this source's customers."""
-        chain, last = self._chain(source), self.sources[source].last_visit
-        return chain.forward.reachable(x for name in last for x in chain.chances[name])
+    @cached_property
+    def classes(self) -> dict[str, list[Way]]:
+        """The ways of each class."""
+        found: dict[str, list[Way]] = {}
+        for way in self.ways:
+            found.setdefault(way.class_name, []).append(way)
+        return found
 
-    def reached(self, source: str) -> list[str]:
-        """All the stations that this source's customers can come to."""
-        on_route = [x for placed in walk(self.sources[source].route) for x in placed.step.stations]
-        return list(dict.fromkeys([*on_route, *self.after_route(source)]))
+    def with_overflows(self, names: Iterable[str]) -> list[str]:
+        """These stations, and then all that can be visited in their place."""
+        found = list(seen := dict.fromkeys(names))
+        for name in found:  # which grows
+            if (other := self.stations[name].overflow) is not None and other not in seen:
+                seen[other] = None
+                found.append(other)
+        return found
+
+    def after_route(self, way: Way) -> list[str]:
+        """The stations at which these customers follow `next`, the nearest first."""
+        return self._chain(way).forward.reachable(way.last_stations)
+
+    def sent_to(self, way: Way) -> list[str]:
+        """The stations to which some `next` can send these customers."""
+        chain = self._chain(way)
+        return chain.forward.reachable(x for name in way.last_stations for x in chain.chances[name])
+
+    def reached(self, way: Way) -> list[str]:
+        """All the stations that these customers can come to."""
+        on_route = [name for placed in way.steps for name in placed.step.stations]
+        return self.with_overflows([*on_route, *self.after_route(way)])
 
     def links(self) -> list[tuple[str, str]]:
-        """Every station with each that a customer of any class can come to next."""
-        moves: list[tuple[str, str]] = []
-        for source in self.sources.values():
-            stops = filter(None, (placed.step.stations for placed in walk(source.route)))
+        """Pairs of stations. A chain of them leads to all that a customer can come to later."""
+        moves = [(name, x.overflow) for name, x in self.stations.items() if x.overflow and x.lossy]
+        for way in self.ways:
+            stops = filter(None, (placed.step.stations for placed in way.steps))
             moves += [x for pair in itertools.pairwise(stops) for x in itertools.product(*pair)]
         return list(dict.fromkeys([*moves, *self.next_links()]))
 
     def next_links(self) -> Iterator[tuple[str, str]]:
         """Those of the `links` that a `next` makes. Some may come twice."""
         starts: dict[Chain, list[str]] = {}
-        for name, source in self.sources.items():
-            starts.setdefault(self._chain(name), []).extend(source.last_visit)
+        for way in self.ways:
+            starts.setdefault(self._chain(way), []).extend(way.last_stations)
         for chain, names in starts.items():
             yield from ((a, b) for a in chain.forward.reachable(names) for b in chain.chances[a])
 
-    def moves_on(self, source: str) -> bool:
-        """Whether this source's customers can take more than one step."""
-        return len(list(walk(self.sources[source].route))) > 1 or bool(self.sent_to(source))
+    def moves_on(self, way: Way) -> bool:
+        """Whether these customers can take any other number of steps than one."""
+        return len(way.steps) > 1 or way.steps[0].share < 1 or bool(self.sent_to(way))
 
-    def trapped(self, source: str, *, losses: bool) -> list[str]:
-        """The stations from which this source's customers can never leave the system.
+    def trapped(self, way: Way, *, losses: bool) -> list[str]:
+        """The stations from which these customers can never leave the system.
 
-        With `losses`, to be turned away, to balk or to abandon counts as a way out.
+        With `losses`, to be turned away, to balk or to abandon counts as a way out, unless an
+        overflow is sure to serve them.
         """
 
-        def loses(station: StationSpec) -> bool:
+        def loses(name: str) -> bool:
+            station = self.stations[name]
             turned_away = station.room < math.inf and station.when_full == "lose"
-            balks = any(for_class(station.balk, source) or ())
-            return turned_away or balks or for_class(station.patience, source) is not None
+            balks = any(for_class(station.balk, way.class_name) or ())
+            return turned_away or balks or for_class(station.patience, way.class_name) is not None
 
-        chain = self._chain(source)
-        closed = [name for name in self.after_route(source) if name not in chain.open]
-        exits = [name for name in closed if losses and loses(self.stations[name])]
-        saved = set(chain.backward.reachable(exits))
+        def is_exit(name: str) -> bool:  # a full overflow loses them, even if it blocks others
+            others = self.with_overflows([name])[1:]
+            return loses(name) and all(loses(x) or self.stations[x].room < math.inf for x in others)
+
+        chain = self._chain(way)
+        closed = [name for name in self.after_route(way) if name not in chain.open]
+        saved = set(chain.backward.reachable(filter(is_exit, closed) if losses else ()))
         return [name for name in closed if name not in saved]
 
-    def visits(self, source: str) -> dict[str, float]:
+    def visits(self, way: Way) -> dict[str, float]:
         """How often each station is visited by one customer who is never lost, nor trapped.
 
-        It is for routes of visits and delays.
+        It is for routes of visits, delays and chances.
         """
-        spec = self.sources[source]
-        counts = self._chain(source).passes(spec.last_visit)
-        for step in spec.route[:-1]:
-            for name, chance in step.chances.items():
-                counts[name] = counts.get(name, 0) + chance
-        return counts
+        counts: defaultdict[str, float] = defaultdict(float)
+        for placed in way.last_visits:
+            for name, passes in self._chain(way).passes(placed.step.stations).items():
+                counts[name] += placed.last * passes
+        for placed in way.steps:
+            for name, chance in placed.step.chances.items():
+                counts[name] += (placed.share - placed.last) * chance
+        return dict(counts)
 
-    def _chain(self, source: str) -> Chain:
-        return self._chains.get(source) or self._chains[None]
+    def _chain(self, way: Way) -> Chain:
+        return self._chains.get(way.class_name) or self._chains[None]
 
     @cached_property
     def _chains(self) -> dict[str | None, Chain]:

@@ -11,20 +11,21 @@ from procsim.errors import InputError
 from procsim.monitoring.records import named
 from procsim.network.description import Known, Network, SourceSpec, StationSpec, for_class
 from procsim.network.loads import flows, long_run_rate
-from procsim.network.routes import RandomStep, ShortestStep, StationStep
+from procsim.network.routes import ChanceStep, RandomStep, ShortestStep, StationStep
 from procsim.randomness import Discrete, Distribution, Exponential, Sequence
 
 Measures = dict[str, float]
 
 # What the formulas allow for. A network with anything else gets no exact values.
 _KNOWN: Known = {
-    SourceSpec: ("route", "interarrival", "rates", "times", "population", "priority"),
+    SourceSpec: ("route", "interarrival", "rates", "times", "population", "priority", "classes"),
     StationSpec: (
         *("servers", "service", "discipline", "preempt"),
         *("room", "when_full", "patience", "next"),
     ),
     StationStep: ("station",),
     RandomStep: ("shares",),
+    ChanceStep: ("chance", "steps"),
     ShortestStep: ("among",),  # it has no flows, but a closed loop may begin with it
 }
 
@@ -58,7 +59,7 @@ def exact(network: Network, settings: Settings) -> dict[str, Exact]:
 
 def _simple(network: Network) -> bool:
     stations = network.stations.values()
-    services = (for_class(one.service, name) for one in stations for name in network.sources)
+    services = (for_class(one.service, name) for one in stations for name in network.classes)
     return not (network.unknown_to(_KNOWN) or any(isinstance(x, Sequence) for x in services))
 
 
@@ -81,11 +82,14 @@ def _steady(network: Network, settings: Settings) -> Measures:
     if rates is None or not all(map(_poisson, network.sources.values())):
         return {}
     rates = {name: by_class for name, by_class in rates.items() if sum(by_class.values())}
-    alone = len(rates) == 1 and not any(map(network.moves_on, network.sources))
+    alone = len(rates) == 1 and not any(map(network.moves_on, network.ways))
+    priorities = {way.class_name: way.priority for way in network.ways}
+    if any(way.priority != priorities[way.class_name] for way in network.ways):
+        return {}  # the flows do not tell the sources of a class apart
     found: Measures = {}
     for name, by_class in rates.items():
         station = network.stations[name]
-        ranks = {source: network.sources[source].priority for source in by_class}
+        ranks = {class_name: priorities[class_name] for class_name in by_class}
         measures = _markovian(station, by_class, ranks, settings.within, alone)
         if not measures and alone:
             measures = _general(station, by_class, ranks, settings.within)
@@ -188,12 +192,13 @@ def _with_extra_work(network: Network) -> Measures:
     The line is that of M/G/1 with the three times as one. A customer also waits for its setup.
     """
     known = {**_KNOWN, StationSpec: ("service", "setup", "wrap_up")}
-    if len(network.sources) != 1 or len(network.stations) != 1 or network.unknown_to(known):
+    if len(network.ways) != 1 or len(network.stations) != 1 or network.unknown_to(known):
         return {}
-    [(members, source)], [(name, station)] = network.sources.items(), network.stations.items()
+    [way], [(name, station)] = network.ways, network.stations.items()
+    members, source = way.class_name, network.sources[way.source]
     service, rate = for_class(station.service, members), long_run_rate(source)
     parts = [time for time in (station.setup, service, station.wrap_up) if time]
-    if not (service and rate and _poisson(source)) or network.moves_on(members):
+    if not (service and rate and _poisson(source)) or network.moves_on(way):
         return {}
     if len(parts) == 1 or any(isinstance(time, Sequence) for time in parts):
         return {}
@@ -209,9 +214,12 @@ def _with_extra_work(network: Network) -> Measures:
 
 def _machine_repair(network: Network) -> Measures:
     """One population that goes back and forth between a station and a place with no line."""
-    if len(network.sources) != 1 or len(network.stations) != 2:
+    if len(network.ways) != 1 or len(network.stations) != 2:
         return {}
-    [(members, source)] = network.sources.items()
+    [way] = network.ways
+    members, source = way.class_name, network.sources[way.source]
+    if any(isinstance(step, ChanceStep) for step in way.route):  # some may never join the loop
+        return {}
     (name, shop), (away_name, away) = sorted(network.stations.items(), key=lambda s: s[1].servers)
     rate = _exponential_rate([for_class(shop.service, members)])
     absence = for_class(away.service, members)
@@ -224,11 +232,12 @@ def _machine_repair(network: Network) -> Measures:
 
 
 def _from_empty(network: Network, settings: Settings) -> Measures:
-    if len(network.sources) != 1 or len(network.stations) != 1 or settings.events:
+    if len(network.ways) != 1 or len(network.stations) != 1 or settings.events:
         return {}
-    [(members, source)], [(name, station)] = network.sources.items(), network.stations.items()
+    [way], [(name, station)] = network.ways, network.stations.items()
+    members, source = way.class_name, network.sources[way.source]
     gaps, service = source.interarrival, for_class(station.service, members)
-    if network.moves_on(members) or station.patience or station.discipline in ("sjf", "ps"):
+    if network.moves_on(way) or station.patience or station.discipline in ("sjf", "ps"):
         return {}
     until, warmup, customers = settings.until, settings.warmup, settings.customers
     if isinstance(gaps, Discrete) and isinstance(service, Discrete):

@@ -161,8 +161,9 @@ class FileModel(Model):
     def build(self, sim: Simulation) -> None:
         """Make the file's stations and streams, and start its sources."""
         emptying = sim.settings.drain if sim.settings.until else sim.settings.customers
-        for name, source in self.network.sources.items():
-            if source.population and emptying and self.network.trapped(name, losses=True):
+        for way in self.network.ways:
+            name, is_closed = way.source, self.network.sources[way.source].population
+            if is_closed and emptying and self.network.trapped(way, losses=True):
                 raise InputError(
                     f"{self.file}: sources.{name}.population never leaves, so the system can never "
                     "empty. Stop at until, without drain or customers."

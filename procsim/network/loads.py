@@ -16,6 +16,7 @@ from procsim.network.description import CrewSpec, Known, Network, SourceSpec, St
 from procsim.network.graph import Graph
 from procsim.network.routes import (
     ByClassStep,
+    ChanceStep,
     DelayStep,
     HoldStep,
     LeastLoadedStep,
@@ -37,16 +38,17 @@ _OWN = ("service", "priority", "units")
 _KNOWN: Known = {
     SourceSpec: (
         *("route", "interarrival", "rates", "times", "population"),
-        *("batch", "priority"),
+        *("batch", "priority", "classes", "limit"),
     ),
     StationSpec: (
         *("servers", "service", "discipline", "preempt", "room", "when_full", "patience"),
         *("shifts", "on_shift_end", "uptime", "repair", "staff", "next"),
-        *("teams", "batch", "setup", "setup_when", "wrap_up", "balk"),
+        *("teams", "batch", "setup", "setup_when", "wrap_up", "balk", "overflow"),
     ),
     StationStep: ("station", *_OWN),
     RandomStep: ("shares",),
     DelayStep: ("delay",),
+    ChanceStep: ("chance", "steps"),
     ByClassStep: ("steps",),
 }
 # The other warnings hold for these steps too.
@@ -69,6 +71,8 @@ class Demand(NamedTuple):
 
 def long_run_rate(source: SourceSpec) -> float | None:
     """Customers per time unit, for a source that goes on in the same way for ever."""
+    if source.limit:
+        return None
     rate = None
     if source.rates and source.rates.is_steady:
         rate = source.rates.long_run
@@ -87,27 +91,31 @@ def flows(network: Network) -> dict[str, dict[str, float]] | None:
     found: dict[str, dict[str, float]] = {name: {} for name in network.stations}
     if len(network.stations) > 500 or network.unknown_to(_KNOWN):
         return None
-    for name, source in network.sources.items():
-        if (rate := long_run_rate(source)) is None or network.trapped(name, losses=False):
+    for way in network.ways:
+        rate = long_run_rate(network.sources[way.source])
+        if rate is None or network.trapped(way, losses=False):
             return None
-        for visited, visits in network.visits(name).items():
-            found[visited][name] = rate * visits
+        for visited, visits in network.visits(way).items():
+            flow = found[visited].get(way.class_name, 0)
+            found[visited][way.class_name] = flow + rate * way.share * visits
     return found
 
 
 def _demands(network: Network, rates: dict[str, dict[str, float]]) -> dict[str, list[Demand]]:
     """Each station's flows, with the steps that have their own service or units set apart."""
     found: dict[str, list[Demand]] = {name: [] for name in network.stations}
-    for name, source in network.sources.items():
-        rate = long_run_rate(source) or 0
+    for name, ways in network.classes.items():
         rest = {station: flow[name] for station, flow in rates.items() if name in flow}
-        for step in source.route:
+        entering = {x: x.share * (long_run_rate(network.sources[x.source]) or 0) for x in ways}
+        for way, placed in ((one, placed) for one in ways for placed in one.steps):
+            step, rate = placed.step, entering[way] * placed.share
             if isinstance(step, StationStep) and (step.service is not None or step.units > 1):
                 usual = for_class(network.stations[step.station].service, name)
                 found[step.station].append(Demand(name, rate, step.service or usual, step.units))
                 rest[step.station] -= rate
+        total = sum(entering.values())
         for station, flow in rest.items():
-            if flow > 1e-12 * rate or not rate:
+            if flow > 1e-12 * total or not total:
                 usual = for_class(network.stations[station].service, name)
                 found[station].append(Demand(name, flow, usual))
     return found
@@ -131,6 +139,9 @@ def _has_a_load(station: StationSpec, demands: list[Demand]) -> bool:
 def _load(station: StationSpec, demands: list[Demand]) -> float | None:
     if not _has_a_load(station, demands):
         return None
+    times = [*station.staff.values(), *(x.service for x in demands if x.service)]
+    if _gain(station, station, max(map(_longest_rest, times), default=0)) == math.inf:
+        return None  # a time has no finite variance, so nothing bounds the overtime
     if station.staff:
         return _of_staff(station, demands)
     return _of_crews(station, [station], demands, gain_share=_availability(station))
@@ -155,7 +166,7 @@ def loads(network: Network) -> dict[str, float]:
 def known_loads(network: Network) -> dict[str, Load]:
     """The `loads`, and a lower bound wherever only that shows an overload."""
     found = {name: Load(load) for name, load in loads(network).items()}
-    steps = (step for source in network.sources.values() for step in source.route)
+    steps = (placed.step for way in network.ways for placed in way.steps)
     if len(found) == len(network.stations) and all(getattr(x, "units", 1) == 1 for x in steps):
         return found
     network = _as_visits(network)
@@ -191,32 +202,36 @@ def _as_visits(network: Network) -> Network:
 
     def least_time(steps: tuple[Step, ...], source: str) -> float:
         total = 0.0
-        for _, step, _, _ in walk(steps):
+        for placed in walk(steps):
+            step = placed.step
             time = step.delay if isinstance(step, DelayStep) else getattr(step, "service", None)
             if time is None and isinstance(step, StationStep):
                 time = for_class(network.stations[step.station].service, source)
             in_batch = any(network.stations[name].batch for name in step.stations)
-            total += time.mean if time and not in_batch else 0
+            total += placed.share * time.mean if time and not in_batch else 0
         return total
 
     def visits(route: tuple[Step, ...], source: str) -> Iterator[Step]:
-        for _, step, _, _ in walk(route):
+        for step in route:
             if isinstance(step, HoldStep):
                 held = Constant(least_time(step.steps, source))
                 yield StationStep(step.hold, service=held, units=step.units)
+                yield from visits(step.steps, source)
+            elif isinstance(step, ChanceStep):
+                yield replace(step, steps=tuple(visits(step.steps, source)))
             elif isinstance(step, TogetherStep):
                 yield from (StationStep(name, service=step.service) for name in step.together)
             else:
                 yield step
-        if isinstance(route[-1], HoldStep | TogetherStep):  # no station's `next` follows these
-            yield DelayStep(Constant(0))
+            if isinstance(step, HoldStep | TogetherStep):  # no station's `next` follows these
+                yield DelayStep(Constant(0))
 
     if any(station.lossy for station in network.stations.values()):
         return network
-    sources = {
-        name: replace(source, route=tuple(visits(source.route, name)))
-        for name, source in network.sources.items()
-    }
+    routes: dict[str, dict[str, tuple[Step, ...]]] = {name: {} for name in network.sources}
+    for way in network.ways:
+        routes[way.source][way.class_name] = tuple(visits(way.route, way.class_name))
+    sources = {name: replace(one, route=routes[name]) for name, one in network.sources.items()}
     return replace(network, sources=sources)
 
 
@@ -226,25 +241,31 @@ def forewarnings(network: Network) -> list[str]:
         return []
     notes = overload_warnings(known_loads(network))
     ranked = any(station.discipline == "priority" for station in network.stations.values())
-    if len({source.priority for source in network.sources.values()}) > 1 and not ranked:
+    if len({way.priority for way in network.ways}) > 1 and not ranked:
         text = 'The priorities do nothing, as no station has discipline = "priority".'
         notes.append(Message("priority_unused", text))
-    for name, source in network.sources.items():
-        for key, step, _, _ in walk(source.route):
-            ignored = all(network.stations[x].discipline != "priority" for x in step.stations)
+    for way in network.ways:
+        name, source = way.source, network.sources[way.source]
+        for placed in way.steps:
+            key, step, visited = (
+                placed.key,
+                placed.step,
+                network.with_overflows(placed.step.stations),
+            )
+            ignored = all(network.stations[x].discipline != "priority" for x in visited)
             if isinstance(step, ServerStep) and step.priority is not None and ignored:
                 text = (
                     f"sources.{name}.{key}.priority does nothing. Give "
                     f'{step.stations[0]!r} discipline = "priority".'
                 )
                 notes.append(Message("priority_unused", text))
-        if source.population and not network.trapped(name, losses=True):
+        if source.population and not network.trapped(way, losses=True):
             text = (
                 f"The population {name!r} shrinks as the run goes on: whoever is lost, abandons or "
                 "has no next station never comes back."
             )
             notes.append(Message("population_shrinks", text))
-    return notes
+    return list(dict.fromkeys(notes))
 
 
 def least_load(station: StationSpec, demands: list[Demand]) -> float:

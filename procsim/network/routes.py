@@ -1,11 +1,14 @@
 """The steps of a route and of a station's `next`, as plain data."""
 
 import abc
+import itertools
+import math
+import operator
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 from procsim.processes.routing import leaving_share
 from procsim.randomness import Distribution
@@ -113,6 +116,20 @@ class DelayStep(Step):
 
 
 @dataclass(frozen=True)
+class ChanceStep(Step):
+    """Steps that only some take. In a file: `{ chance = 0.3, steps = ["xray"] }`."""
+
+    form = "chance"
+    chance: float
+    steps: tuple[Step, ...]
+
+    @property
+    def stations(self) -> tuple[str, ...]:
+        """It has none of its own."""
+        return ()
+
+
+@dataclass(frozen=True)
 class RandomStep(Step):
     """Go to a station by its probability, or else leave. In a file: `{ a = 0.5, b = 0.2 }`."""
 
@@ -143,20 +160,51 @@ class ByClassStep(Step):
         return tuple(name for step in self.steps.values() for name in step.stations)
 
 
-class Placed(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Placed:
     """A step, and where it is in its route."""
 
     key: str  # such as "route.2.steps.1"
     step: Step
-    before: Step | None  # in the same list
+    before: tuple["Placed | None", ...] = field(repr=False)  # each that can be just before it
     holds: tuple[HoldStep, ...]  # those around it, the outermost first
+    share: float  # of the customers, who take it if nobody is lost
+    last: float  # the share of the customers whose route ends with it. It is 0 inside a hold
 
 
-def walk(
-    steps: Sequence[Step], key: str = "route", holds: tuple[HoldStep, ...] = ()
-) -> Iterator[Placed]:
-    """Every step of a route in the order of taking them, those inside a hold too."""
-    for number, (before, step) in enumerate(zip([None, *steps], steps, strict=False), 1):
-        yield Placed(f"{key}.{number}", step, before, holds)
+def walk(steps: Sequence[Step], key: str = "route") -> Iterator[Placed]:
+    """Every step of a route in the order of taking them, those inside a hold too.
+
+    In place of a chance stand its steps. Before the first of a route or a hold comes None.
+    """
+    yield from _walk(steps, key, (None,), (), 1, 1)
+
+
+def _walk(
+    steps: Sequence[Step],
+    key: str,
+    before: tuple[Placed | None, ...],
+    holds: tuple[HoldStep, ...],
+    share: float,
+    ending: float,
+) -> Generator[Placed, None, tuple[Placed | None, ...]]:
+    """`ending` is the chance that no step follows these. Returns those that can come last."""
+    endings = itertools.accumulate(map(skipped, reversed(steps[1:])), operator.mul, initial=ending)
+    for number, (step, ends) in enumerate(zip(steps, reversed([*endings]), strict=True), 1):
+        inner = f"{key}.{number}.steps"
+        if isinstance(step, ChanceStep):
+            last = yield from _walk(step.steps, inner, before, holds, share * step.chance, ends)
+            before = tuple(dict.fromkeys([*before, *last]))
+            continue
+        before = (placed := Placed(f"{key}.{number}", step, before, holds, share, share * ends),)
+        yield placed
         if isinstance(step, HoldStep):
-            yield from walk(step.steps, f"{key}.{number}.steps", (*holds, step))
+            yield from _walk(step.steps, inner, (None,), (*holds, step), share, 0)
+    return before
+
+
+def skipped(step: Step) -> float:
+    """The chance that a customer does nothing at all in this step."""
+    if not isinstance(step, ChanceStep):
+        return 0
+    return 1 - step.chance + step.chance * math.prod(map(skipped, step.steps))

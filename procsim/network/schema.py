@@ -13,6 +13,7 @@ from procsim.engine.station.rules import DISCIPLINES, PREEMPTIONS, SETUP_WHEN, W
 from procsim.errors import InputError, brief, one_of, positive, unknown, whole
 from procsim.network import values
 from procsim.network.values import InnerKeyError, Keys, Reader, under
+from procsim.processes.sources import checked_classes
 
 FORMAT = 1
 
@@ -48,6 +49,7 @@ _RUN: Readers = {
     "ties": values.choice(*TIES),
 }
 _SOURCE: Readers = {
+    "classes": checked_classes,  # first, since route and priority may name them
     "route": values.route,
     "interarrival": values.distribution,
     "rates": _rates,
@@ -56,6 +58,7 @@ _SOURCE: Readers = {
     "period": positive,
     "batch": values.distribution,
     "priority": values.priority,
+    "limit": whole,
 }
 _SHIFTS: Readers = {
     "shifts": values.pairs,
@@ -82,6 +85,7 @@ _STATION: Readers = {
     "wrap_up": values.distribution,
     "balk": values.balk,
     "next": values.next_step,
+    "overflow": values.typed(str, "the name of one station"),
 }
 _NAMED_TABLES = {"sources": _SOURCE, "stations": _STATION}
 
@@ -157,7 +161,9 @@ def _read(table: object, readers: Readers, heading: str) -> Keys:
     for key, read in readers.items():
         if key in given:
             with under(key):
-                found[key] = read(key, given[key])
+                by_class = "classes" in found and key in ("route", "priority")
+                reader = values.for_classes(found["classes"], read) if by_class else read
+                found[key] = reader(key, given[key])
     return found
 
 

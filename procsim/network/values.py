@@ -7,7 +7,7 @@ raises `InputError`. The checks in `procsim.errors`, such as `positive`, are rea
 import contextlib
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
@@ -192,13 +192,14 @@ _FORMS = {
     "together": (["together", "service"], ["priority"], '{ together = ["a", "b"], service = 5 }'),
     "hold": (["hold", "steps"], ["priority", "units"], '{ hold = "bed", steps = ["nurse"] }'),
     "delay": (["delay"], [], "{ delay = 5 }"),
+    "chance": (["chance", "steps"], [], '{ chance = 0.3, steps = ["xray"] }'),
 }
 
 
 def route(key: str, value: object, depth: int = 0) -> tuple[Step, ...]:
-    """One step, or a list of steps. They are inside `depth` holds."""
+    """One step, or a list of steps. They are inside `depth` holds and chances."""
     if depth > MOST_NESTED_HOLDS:
-        raise InputError(f"the limit is {MOST_NESTED_HOLDS} holds inside one another.")
+        raise InputError(f"the limit is {MOST_NESTED_HOLDS} holds or chances inside one another.")
     steps = []
     for number, one in enumerate(value if value and isinstance(value, list) else [value], 1):
         if isinstance(one, dict):
@@ -212,6 +213,19 @@ def route(key: str, value: object, depth: int = 0) -> tuple[Step, ...]:
                 f"{brief(one)}."
             )
     return tuple(steps)
+
+
+def for_classes(classes: Collection[str], read: Reader[T]) -> Reader[T | dict[str, T]]:
+    """A reader that also takes a table with a value for each of a source's `classes`."""
+
+    def read_all(key: str, value: object) -> T | dict[str, T]:
+        if not isinstance(value, dict) or any(x in _FORMS and x not in classes for x in value):
+            return read(key, value)  # a table may be one step
+        for name in value:
+            one_of("class", name, classes)
+        return each(key, value, read)
+
+    return read_all
 
 
 def next_step(key: str, value: object) -> Step:
@@ -254,6 +268,7 @@ def _from_table(given: dict[str, object], depth: int) -> Step:
         "together": _several,
         "hold": typed(str, "the name of one station"),
         "delay": distribution,
+        "chance": probability,
         "service": distribution,
         "priority": priority,
         "units": servers(1),
@@ -275,6 +290,8 @@ def _from_table(given: dict[str, object], depth: int) -> Step:
         return _visit(keys.pop("station"), keys)
     if form == "together":
         return routes.TogetherStep(**keys)
+    if form == "chance":
+        return routes.ChanceStep(**keys)
     return routes.HoldStep(**keys) if form == "hold" else routes.DelayStep(**keys)
 
 

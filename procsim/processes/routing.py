@@ -92,7 +92,9 @@ def route(first: Step, *further: Step) -> Life:
 def resume_with(stop: Stop, steps: Sequence[Step]) -> None:
     """Have a start state's customers at this stop's station act as its own, and then take these
     steps. With none, they take its `next`."""
-    context_of(stop.station.env).stays[stop.station.name] = Stay(stop, partial(_resume, stop, steps))
+    context_of(stop.station.env).stays[stop.station.name] = Stay(
+        stop, partial(_resume, stop, steps)
+    )
 
 
 def _resume(stop: Stop, steps: Sequence[Step], visit: Visit) -> Life:
@@ -263,6 +265,7 @@ def chance(sim: Simulation, name: str, share: float, first: Step, *further: Step
     >>> _ = sim.enter(route(*steps))
     """
     share = probability(f"The chance {name!r}", share)
+    context_of(sim).streams.choices.add(name)
     return Chance(sim.stream(name, Discrete({1: share, 0: 1 - share})), (first, *further))
 
 

@@ -18,7 +18,7 @@ from procsim.models.kinds import interface_of
 from procsim.monitoring.customers import SystemRecords
 from procsim.monitoring.records import SERVED, Records
 from procsim.monitoring.station import StationRecords
-from procsim.network.description import Known, Network, SourceSpec, StationSpec, for_class
+from procsim.network.description import Known, Network, SourceSpec, StationSpec, Way, for_class
 from procsim.network.loads import long_run_rate
 from procsim.network.routes import RandomStep, StationStep
 from procsim.processes.staffing import change_rate
@@ -58,10 +58,10 @@ _REASONS = {  # for the keys where "it has this key" would not be clear
 }
 
 
-def _path(network: Network, source: str) -> list[str] | None:
+def _path(network: Network, way: Way) -> list[str] | None:
     """The stations that every customer of a source visits, if that is settled and none repeats."""
-    route = network.sources[source].route
-    path = [step.stations[0] for step in route[:-1]] + network.after_route(source)
+    route = way.route
+    path = [step.stations[0] for step in route[:-1]] + network.after_route(way)
     onward = [network.stations[name].onward() for name in path[len(route) - 1 :]]
     certain = all(list(shares.values()) == [1] for shares in onward[:-1]) and not onward[-1]
     return path if certain and len(set(path)) == len(path) else None
@@ -85,7 +85,7 @@ def obstacle(spec: RunSpec) -> str | None:
     sizes = (getattr(source.batch, "values", [1]) for source in network.sources.values())
     if settings.until is None and any(0 in values for values in sizes):
         return "a batch may be empty, and the run has no until"
-    paths = [_path(network, name) for name in network.sources]
+    paths = [_path(network, way) for way in network.ways]
     if paths[0] is None or paths.count(paths[0]) < len(paths):
         return _IN_SERIES
     cut_off = stopping.cut_off(settings) < math.inf
@@ -129,7 +129,7 @@ def _plan(spec: RunSpec) -> _Plan:
         model = interface_of(spec.model)
         network, scaled = model.unscaled_network, model.network
         assert network is not None and scaled is not None
-        path = _path(network, next(iter(network.sources))) or []
+        path = _path(network, network.ways[0]) or []
         rate = sum(long_run_rate(source) or 0 for source in scaled.sources.values())
         plan = _plans[spec] = _Plan(network, model.scales, path, rate)
     return plan

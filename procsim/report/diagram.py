@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 
 from markupsafe import Markup
 from rich.cells import cell_len
@@ -20,18 +20,20 @@ from procsim.network.description import (
     SourceSpec,
     StationSpec,
     TeamSpec,
+    Way,
     for_class,
 )
 from procsim.network.routes import (
+    ChanceStep,
     ChoiceStep,
     DelayStep,
     HoldStep,
+    Placed,
     ServerStep,
     ShortestStep,
     StationStep,
     Step,
     TogetherStep,
-    walk,
 )
 from procsim.randomness import Distribution
 from procsim.report import layout
@@ -43,6 +45,8 @@ from procsim.report.templates import render
 
 MOST_BOXES = 60
 MOST_ARROWS = 150
+
+Tails = list[tuple[Box, tuple[str, ...]]]  # where customers are, with labels for their next move
 
 _TOO_LARGE = Markup('<p class="note">The model has too many parts for a diagram.</p>')
 _LINE, _LETTER = 16, 6.8  # in pixels
@@ -75,10 +79,10 @@ def diagram(network: Network, time_unit: str, replayed: Sequence[str] = ()) -> s
     services = _services(network)
     for name, station in network.stations.items():
         boxes["station", name] = [name, *_of_station(station, services[name])]
-    for name, source in network.sources.items():
-        for key, step, _, _ in walk(source.route):
-            if isinstance(step, DelayStep):
-                boxes["delay", f"{name}.{key}"] = ["delay", f"mean {step.delay.mean:.4g}"]
+    for way in network.ways:
+        for placed in way.steps:
+            if isinstance(step := placed.step, DelayStep):
+                boxes[_boxes(way, placed)[0]] = ["delay", f"mean {step.delay.mean:.4g}"]
     if len(boxes) > MOST_BOXES:
         return _TOO_LARGE
     note = f"The unit of time is the {time_unit}." if time_unit else ""
@@ -151,12 +155,12 @@ def _drawing(
 
 def _arrows(network: Network) -> dict[tuple[Box, Box], list[str]]:
     """Every move with its labels, which name the classes unless all who are there make it."""
-    users: dict[tuple[Box, Box, str], list[str]] = {}
+    users: dict[tuple[Box, Box, str], dict[str, None]] = {}
     present: dict[Box, set[str]] = {}
-    for name in network.sources:
-        for move in dict.fromkeys(_moves(network, name)):
-            users.setdefault(move, []).append(name)
-            present.setdefault(move[0], set()).add(name)
+    for way in network.ways:
+        for move in _moves(network, way):
+            users.setdefault(move, {})[way.class_name] = None
+            present.setdefault(move[0], set()).add(way.class_name)
     arrows: dict[tuple[Box, Box], list[str]] = {}
     for (tail, head, how), names in users.items():
         who = "" if set(names) == present[tail] else short(", ".join(names), 20)
@@ -166,22 +170,54 @@ def _arrows(network: Network) -> dict[tuple[Box, Box], list[str]]:
     return arrows
 
 
-def _moves(network: Network, source: str) -> Iterator[tuple[Box, Box, str]]:
-    spec = network.sources[source]
-    tails: list[Box] = [("source", source)]
-    holding: tuple[HoldStep, ...] = ()
-    for key, step, _, holds in walk(spec.route):
-        heads = [("station", name) for name in step.stations] or [("delay", f"{source}.{key}")]
-        # What was held is given back, unless this step is still inside its hold.
-        labels = [*_freed(holding[len(holds) :]), *_how(step)]
-        for tail in tails:
-            yield from ((tail, head, label) for head in heads for label in labels or [""])
-        tails, holding = heads, (*holds, step) if isinstance(step, HoldStep) else holds
-    if not spec.last_visit:
-        yield from ((tail, EXIT, label) for tail in tails for label in _freed(holding) or [""])
-    for name in network.after_route(source):
-        following = network.stations[name].next_for(source)
-        shares = {("station", x): p for x, p in network.stations[name].onward(source).items()}
+def _boxes(way: Way, placed: Placed | None) -> list[Box]:
+    """Where a customer is during a step. Before the first, it is at its source."""
+    if placed is None:
+        return [("source", way.source)]
+    stations = [("station", name) for name in placed.step.stations]
+    return stations or [("delay", f"{way.source}.{placed.key}")]
+
+
+def _moves(network: Network, way: Way) -> Iterator[tuple[Box, Box, str]]:
+    moves = list(_planned_moves(network, way))
+    yield from moves
+    # An overflow takes the place of a station, so its customers make that station's moves.
+    for name in network.reached(way):
+        if (overflow := network.stations[name].overflow) is not None:
+            yield ("station", name), ("station", overflow), "overflow"
+            onward = [(head, how) for tail, head, how in moves if tail == ("station", name)]
+            for other, (head, how) in itertools.product(network.with_overflows([name])[1:], onward):
+                yield ("station", other), head, how
+
+
+def _planned_moves(network: Network, way: Way) -> Iterator[tuple[Box, Box, str]]:
+    places = iter(way.steps)
+
+    def along(steps: Sequence[Step], tails: Tails) -> Generator[tuple[Box, Box, str], None, Tails]:
+        """The moves into these steps. Returns where the customers are after them."""
+        for step in steps:
+            if isinstance(step, ChanceStep):
+                some = [(box, (*notes, f"{100 * step.chance:.4g}%")) for box, notes in tails]
+                taken = yield from along(step.steps, some)
+                tails = list(dict.fromkeys([*tails, *(one for one in taken if one not in some)]))
+                continue
+            heads = _boxes(way, next(places))
+            for (tail, notes), head in itertools.product(tails, heads):
+                yield from ((tail, head, label) for label in [*notes, *_how(step)] or [""])
+            tails = [(head, ()) for head in heads]
+            if isinstance(step, HoldStep):
+                inside = yield from along(step.steps, tails)
+                tails = [(box, (*notes, f"frees {step.hold}")) for box, notes in inside]
+        return tails
+
+    ends = yield from along(way.route, [(("source", way.source), ())])
+    for box, notes in ends:
+        if notes or box[0] != "station" or box[1] not in way.last_stations:
+            yield from ((box, EXIT, note) for note in notes or [""])
+    for name in network.after_route(way):
+        following = network.stations[name].next_for(way.class_name)
+        onward = network.stations[name].onward(way.class_name)
+        shares = {("station", x): p for x, p in onward.items()}
         if (leaving := 1 - sum(shares.values())) > 1e-12:
             shares[EXIT] = leaving
         for head, share in shares.items():
@@ -201,21 +237,17 @@ def _how(step: Step | None) -> Iterator[str]:
         yield f"takes {step.units} servers"
 
 
-def _freed(holds: Sequence[HoldStep]) -> list[str]:
-    return [f"frees {hold.hold}" for hold in reversed(holds)]
-
-
 def _services(network: Network) -> dict[str, list[Distribution]]:
     """The service times that visits to each station have. A hold has none."""
     found: dict[str, list[Distribution]] = {name: [] for name in network.stations}
-    for name, source in network.sources.items():
-        steps = [placed.step for placed in walk(source.route)]
-        for step in [*steps, *map(StationStep, network.sent_to(name))]:
+    for way in network.ways:
+        steps = [placed.step for placed in way.steps]
+        for step in [*steps, *map(StationStep, network.sent_to(way))]:
             if not isinstance(step, StationStep | ChoiceStep | TogetherStep):
                 continue
-            for visited in step.stations:
+            for visited in network.with_overflows(step.stations):
                 station = network.stations[visited]
-                own = step.service or for_class(station.service, name)
+                own = step.service or for_class(station.service, way.class_name)
                 found[visited] += [own] if own else station.staff.values()
     return found
 
@@ -232,6 +264,10 @@ def _of_source(source: SourceSpec) -> Iterator[str]:
         yield f"{source.population:,} from the start"
     if source.batch is not None:
         yield f"mean batch {source.batch.mean:.4g}"
+    if source.limit is not None:
+        yield f"stops after {source.limit:,}"
+    if source.classes:
+        yield ", ".join(f"{name} {100 * share:.4g}%" for name, share in source.classes.items())
 
 
 def _servers(crew: StationSpec | TeamSpec) -> str:
@@ -262,6 +298,8 @@ def _of_station(station: StationSpec, services: list[Distribution]) -> Iterator[
         yield _ORDERS[station.discipline] + (", preempting" if station.preempt else "")
     if station.room < math.inf:
         fate = "blocked" if station.when_full == "block" else "lost"
+        if fate == "lost" and station.overflow:
+            fate = "overflow"
         yield f"room for {station.room:g}, then {fate}"
     if station.patience is not None:
         yield f"mean patience {_means(station.patience)}"

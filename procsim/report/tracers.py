@@ -247,7 +247,7 @@ class ChainTracer(Tracer):
         customers = self._customers
         source = next(one for one, timer in customers.sources.items() if timer is event)
         code = getattr(source.entity, "__code__", None)
-        who = self.word(code, customers.class_id(source.class_name))
+        who = self.word(code, 0 if source.draws_class else customers.class_id(source.class_name))
         if entered == customers.entered:  # only the very next has a number that is certain
             who += f" {entered + 1}"
         state = f"enters from {source.name}" if len(customers.sources) > 1 else "enters"

@@ -1,4 +1,4 @@
-"""Seeded random model files with classes, overflow, chance and limit, and their conservation laws."""
+"""Seeded random files with classes, overflow, chance and limit, and their conservation laws."""
 
 import random
 
@@ -71,7 +71,8 @@ def test_everyone_leaves_and_only_the_end_of_a_chain_loses_anyone(seed):
                 assert following is None
                 gone[visit.outcome] += 1
             else:
-                assert (following.station, following.arrival) == (overflow, visit.end)
+                left = visit.arrival if visit.outcome == "lost" else visit.end
+                assert (following.station, following.arrival) == (overflow, left)
     assert gone == {fate: counts[f"system.{fate}"] for fate in gone}
     assert counts["system.served"] == came - sum(gone.values())
 

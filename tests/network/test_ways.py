@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 import procsim as ps
+from procsim.engine import Start
 from procsim.errors import InputError
 from procsim.models.file import parse_model
-from procsim.models.interface import interface_of
+from procsim.models.kinds import interface_of
 from procsim.network.loads import flows, known_loads, loads
 from procsim.report.diagram import _arrows
 
@@ -19,7 +20,9 @@ def model(text):
 
 
 def visits(run, *columns):
-    return list(run.visits.sort_values(["customer", "arrival"])[list(columns)].itertuples(False, None))
+    return list(
+        run.visits.fillna({"end": 0}).sort_values(["customer", "arrival"])[list(columns)].itertuples(False, None)
+    )
 
 
 def fates(text, **options):
@@ -98,7 +101,7 @@ def test_all_four_keys_equal_plain_code_visit_by_visit():
     short, long = ps.simulate(model(CLINIC)), ps.simulate(Clinic(), until=1e4)
     labels = "customer", "class", "station", "outcome"
     assert sorted(visits(short, *labels)) == sorted(visits(long, *labels))
-    assert sorted(short.visits["end"]) == pytest.approx(sorted(long.visits["end"]), abs=1e-6)
+    assert np.allclose(*(sorted(visits(run, "end")) for run in (short, long)), rtol=0, atol=1e-6)
     assert short.metrics["system.arrivals"] == 301
     assert short.metrics["couch.served"] and short.metrics["scan.abandoned"]
     gone = short.metrics["couch.abandoned"] + short.metrics["scan.abandoned"]
@@ -153,19 +156,19 @@ def test_a_steps_own_service_holds_at_the_overflow():
 
 
 def test_an_overflow_is_blocked_by_the_next_station():
-    text = WARDS.replace("home.service = 1", 'home = { service = 5, room = 0, when_full = "block" }')
+    text = WARDS.replace(
+        "home.service = 1", 'home = { service = 5, room = 0, when_full = "block" }'
+    )
     assert (2, "b", 9, "served") in fates(text)
 
 
-@pytest.mark.parametrize(
-    ("overflow", "path"), [(', overflow = "b"', ["a", "b", "c"]), ("", ["a"])]
-)
+@pytest.mark.parametrize(("overflow", "path"), [(', overflow = "b"', ["a", "b", "c"]), ("", ["a"])])
 def test_one_of_a_start_state_who_gives_up_goes_on_only_by_overflow(overflow, path):
     text = f"""
     sources.in = {{ times = [99], route = {{ chance = 0.5, steps = ["a", "c"] }} }}
     stations = {{ a = {{ service = 4, patience = 1{overflow} }}, b.service = 1, c.service = 1 }}
     """
-    start = ps.Start(serving={"a": [5]}, waiting={"a": [0]})
+    start = Start(serving={"a": [5]}, waiting={"a": [0]})
     assert [row[1] for row in fates(text, start=start, until=9) if row[0] == 2] == path
 
 
@@ -203,10 +206,10 @@ def test_two_wards_that_overflow_to_each_other_agree_with_their_markov_chain():
         "b.y.loss_fraction": p[:, 3].sum(),
         "b.number_mean": p.sum(axis=0) @ range(4),
     }
-    runs = [ps.simulate(model(text), until=520, warmup=20, replication=n) for n in range(20)]
+    runs = [ps.simulate(model(text), until=270, warmup=20, replication=n) for n in range(50)]
     for name, value in expected.items():
         found = [run.metrics[name] for run in runs]
-        allowed = 4 * np.std(found, ddof=1) / math.sqrt(20)
+        allowed = 4 * np.std(found, ddof=1) / math.sqrt(50)
         assert abs(np.mean(found) - value) < allowed < 0.1 * value, name
 
 
@@ -233,7 +236,8 @@ def changed(text, changes):
 
 def test_loads_and_theory_count_classes_and_chances():
     assert loads(model(OPEN).network) == pytest.approx({"desk": 0.5, "lab": 0.3, "shop": 0.6})
-    assert exact(model(OPEN))["system.number_mean"] == pytest.approx(1 + 3 / 7 + 1.5)
+    jackson = changed(OPEN, {"desk.next": "{ shop = 0.1 }"})  # for the 90% whose route ends there
+    assert exact(jackson)["system.number_mean"] == pytest.approx(1 + 3 / 7 + 0.36 / 0.64)
 
 
 def test_a_chance_inside_a_hold_counts_in_its_least_load():

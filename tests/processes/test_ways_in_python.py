@@ -7,7 +7,9 @@ import pytest
 
 import procsim as ps
 from procsim import processes as p
+from procsim.analysis.estimation import left_out
 from procsim.errors import InputError
+from procsim.models.file import parse_model
 
 
 def arrival_times(start, until=None):
@@ -87,11 +89,10 @@ stations = { ward = { service = 3, room = 0, overflow = "other" }, other.service
 """
 
 
-@pytest.mark.parametrize("model", [Wards(), ps.parse_model(WARDS, "wards.toml")])
+@pytest.mark.parametrize("model", [Wards(), parse_model(WARDS, "wards.toml")])
 def test_those_who_overflow_are_not_said_to_be_never_served(model):
     def warnings(metric):
-        options = {"until": 200, "replications": 3, "workers": 1, "metrics": [metric]}
-        return [x for x in ps.replicate(model, **options).warnings if x.code == "unserved_left_out"]
+        return left_out(ps.replicate(model, until=200, replications=3, workers=1), [metric])
 
     assert "They are not served there" in warnings("ward.wait_mean")[0]
     assert not warnings("system.sojourn_mean")

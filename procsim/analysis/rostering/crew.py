@@ -19,7 +19,7 @@ from procsim.models.file import FileInterface, FileModel
 from procsim.models.kinds import interface_of
 from procsim.monitoring.bins import interval_edges
 from procsim.network.description import StationSpec, TeamSpec
-from procsim.network.routes import ServerStep, walk
+from procsim.network.routes import ServerStep
 from procsim.sentences import sentence
 from procsim.text import When
 from procsim.timetable import Timetable, common_period
@@ -86,8 +86,8 @@ class Crew:
         """The classes that come to the station, and that the crew serves."""
         network = self.model.network
         serves = None if self.team is None else self.spec.teams[self.team].serves
-        come = [name for name in network.sources if self.station in network.reached(name)]
-        return [name for name in come if serves is None or name in serves]
+        come = [way.class_name for way in network.ways if self.station in network.reached(way)]
+        return [name for name in dict.fromkeys(come) if serves is None or name in serves]
 
     def helpers(self, class_name: str) -> list[TeamSpec]:
         """The station's other teams that serve this class."""
@@ -95,10 +95,16 @@ class Crew:
 
     def units(self, class_name: str) -> int:
         """The most servers of the station that one customer of this class needs at once."""
+        network = self.model.network
+
+        def comes(step: ServerStep) -> bool:
+            return self.station in network.with_overflows(step.stations)
+
         needs = [
-            step.units + sum(hold.units for hold in holds if hold.hold == self.station)
-            for _, step, _, holds in walk(self.model.network.sources[class_name].route)
-            if isinstance(step, ServerStep) and self.station in step.stations
+            placed.step.units + sum(hold.units for hold in placed.holds if comes(hold))
+            for way in network.classes[class_name]
+            for placed in way.steps
+            if isinstance(placed.step, ServerStep) and comes(placed.step)
         ]
         return max(needs, default=1)
 
@@ -118,7 +124,7 @@ class Crew:
 
     def owners(self, classes: Sequence[str]) -> list[str]:
         """The owners of the metrics that count these classes at the station."""
-        if len(classes) == len(self.model.network.sources):
+        if len(classes) == len(self.model.network.classes):
             return [self.station]
         return [f"{self.station}.{name}" for name in classes]
 

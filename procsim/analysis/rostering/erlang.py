@@ -68,6 +68,8 @@ def _fewest(load: float, handling: float, targets: Sequence[Target], within: flo
 def stated_demand(crew: Crew, edges: Sequence[float]) -> tuple[Floats, Floats] | None:
     """Each interval's offered load and mean handling time, if the file's numbers settle them."""
     network = scaled(crew.model.network, crew.model.scales)
+    if any(spec.overflow == crew.station for spec in network.stations.values()):
+        return None
     stations = {
         name: dataclasses.replace(
             spec,
@@ -81,14 +83,20 @@ def stated_demand(crew: Crew, edges: Sequence[float]) -> tuple[Floats, Floats] |
         )
         for name, spec in network.stations.items()
     }
+    ways = [way for name in crew.classes for way in network.classes[name]]
+    ways = [way for way in ways if crew.station in network.reached(way)]
     load, handling = [], []
     for span in itertools.pairwise(edges):
         sources = {}
-        for name in crew.classes:
-            source = network.sources[name]
+        for number, way in enumerate(ways):
+            source = network.sources[way.source]
             if (rate := _rate(source, *span)) is None:
                 return None
-            sources[name] = SourceSpec(route=source.route, rates=read_rates([(0, rate)]))
+            sources[str(number)] = SourceSpec(
+                route=way.route,
+                rates=read_rates([(0, rate * way.share)]),
+                classes={way.class_name: 1},
+            )
         steady = Network(sources, stations)
         rates, offered = flows(steady), loads(steady).get(crew.station)
         if rates is None or offered is None:
@@ -99,7 +107,7 @@ def stated_demand(crew: Crew, edges: Sequence[float]) -> tuple[Floats, Floats] |
 
 
 def _rate(source: SourceSpec, start: float, end: float) -> float | None:
-    if source.rates is None:
+    if source.rates is None or source.limit:
         return long_run_rate(source)
     size = source.batch.mean if source.batch else 1
     return size * source.rates.mean(start, end)

@@ -213,6 +213,9 @@ class Trials:
 def cautions(horizon: Horizon, runs: Replications, targets: Sequence[Target]) -> Iterator[str]:
     """Warnings for targets that look better than the service is."""
     spans = When.spans(horizon.edges, horizon.settings.wall_clock, horizon.crew.period)
+    network = runs.simulator.interface.network
+    overflows = network and any(station.overflow for station in network.stations.values())
+    fate = "not served here" if overflows else "never served"
     for target in targets:
         owner, measure, _ = lookup(target.metric)
         if not measure.about_waiting:
@@ -227,7 +230,7 @@ def cautions(horizon: Horizon, runs: Replications, targets: Sequence[Target]) ->
                 yield Message(
                     "met_by_leaving",
                     wording.goals([target]),
-                    " is met only because some customers are never served. Of all who arrive from ",
+                    f" is met only because some customers are {fate}. Of all who arrive from ",
                     spans[worst],
                     f", {shares[worst]:.1%} start in time.",
                     Advice(f' To count them all, use the target "{offered}".'),
