@@ -6,7 +6,7 @@ from typing import Any
 
 from procsim.errors import InputError, brief
 from procsim.network.description import Network, SourceSpec, StationSpec
-from procsim.network.routes import ByClassStep, ChoiceStep, ServerStep, Step
+from procsim.network.routes import ByClassStep, ChoiceStep, ServerStep, StationStep, Step
 from procsim.randomness import Distribution
 from procsim.randomness.scales import Reach, Scales, arrival_names, scale_value, service_names
 
@@ -22,8 +22,9 @@ def reach_of(network: Network) -> Reach:
     def note(stream: str, times: Distribution, owner: object) -> Distribution:
         station, _, key = stream.partition(".")
         streams[stream] = ()
-        if isinstance(owner, ChoiceStep):
-            shared[stream] = owner.stations
+        places = network.with_overflows(owner.stations) if isinstance(owner, ServerStep) else []
+        if isinstance(owner, ChoiceStep) or (isinstance(owner, StationStep) and len(places) > 1):
+            shared[stream] = tuple(places)
         elif isinstance(owner, ServerStep):
             streams[stream] = tuple(x for one in owner.stations for x in service_names(one))
         elif isinstance(owner, StationSpec) and key in (f"staff.{one}" for one in owner.staff):
@@ -72,7 +73,7 @@ def _with_times(network: Network, change: Change) -> Network:
                 return inside(value, f"{path}.{key}")
             case tuple() if value and isinstance(value[0], Step):
                 return tuple(inside(x, f"{path}.{key}.{n}") for n, x in enumerate(value, 1))
-            case Mapping() if key == "staff":
+            case Mapping() if key in ("staff", "route"):
                 return {name: changed(x, path, f"{key}.{name}", owner) for name, x in value.items()}
             case Mapping():  # by class
                 return {name: changed(x, f"{path}.{name}", key, owner) for name, x in value.items()}

@@ -21,7 +21,9 @@ def model(text):
 
 def visits(run, *columns):
     return list(
-        run.visits.fillna({"end": 0}).sort_values(["customer", "arrival"])[list(columns)].itertuples(False, None)
+        run.visits.fillna({"end": 0})
+        .sort_values(["customer", "arrival"])[list(columns)]
+        .itertuples(False, None)
     )
 
 
@@ -275,6 +277,14 @@ def test_set_reaches_a_chance_in_the_route_of_a_class():
     key = "sources.in.route.a.2.steps.2.chance"
     assert interface_of(model(OPEN)).parameters[key] == 0.5
     assert loads(changed(OPEN, {key: 1}).network)["lab"] == pytest.approx(0.4)
+
+
+def test_a_scale_reaches_a_time_in_the_route_of_a_class():
+    own = {"in.route.b": '{ chance = 0.5, steps = [{ station = "lab", service = 1 }] }'}
+    scaled = changed(OPEN, own | {"scale.lab.service": 0.5, "scale.arrivals": 1.2})
+    assert loads(interface_of(scaled).network)["lab"] == pytest.approx(0.6 * (0.3 + 0.375))
+    visits = ps.simulate(scaled, until=50).visits.query("station == 'lab' and `class` == 'b'")
+    assert (visits["end"] - visits["start"]).max() == pytest.approx(0.5)
 
 
 def test_the_diagram_has_the_ways_of_chance_and_overflow():
