@@ -97,8 +97,9 @@ def _arrivals(sim: Simulation, name: str, source: SourceSpec, life: Entities) ->
         return processes.arrivals(sim, gap, life, **options)
     if source.rates is not None:
         return processes.poisson_arrivals(sim, source.rates, life, **options)
-    times = source.times.arrivals() if source.times else ()
-    return processes.scheduled_arrivals(sim, times, life, **options)
+    times = source.times.booked if source.times else ()
+    period = source.times.period if source.times else None
+    return processes.scheduled_arrivals(sim, times, life, period=period, **options)
 
 
 class _Router:

@@ -15,7 +15,7 @@ from procsim.errors import InputError, brief, nonnegative, one_of, positive, pro
 from procsim.randomness import Discrete, Distribution, Exponential, Sequence, Stream, Uniform
 from procsim.randomness.streams import Exhausted
 from procsim.randomness.tables import check_shares
-from procsim.timetable import Schedule, Timetable, read_rates
+from procsim.timetable import Schedule, Timetable, read_rates, repeating_times
 
 MOST_PERIODS = 1e14  # after so many, a float can hardly tell the times of one period apart
 
@@ -80,6 +80,7 @@ def scheduled_arrivals(
     times: Iterable[float],
     entity: Entities,
     *,
+    period: float | None = None,
     class_name: str | None = None,
     batch: Draw | None = None,
     classes: Shares | None = None,
@@ -87,7 +88,7 @@ def scheduled_arrivals(
 ) -> Life:
     """A source with an arrival at each of these clock `times`. Those already past are left out.
 
-    The other arguments are those of `arrivals`.
+    With a `period` they repeat. The other arguments are those of `arrivals`.
 
     >>> sim = Simulation()
     >>> _ = sim.process(scheduled_arrivals(sim, [30, 60], lambda: (yield sim.timeout(5))))
@@ -95,10 +96,16 @@ def scheduled_arrivals(
     >>> sim.now
     65.0
     """
-    source, now = Source(class_name or "arrivals", class_name), sim.now
-    coming = (time for time in checked_times(times, source.name) if time * NEAR >= now)
-    source = _keeping_its_times(sim, source)
-    yield from _admit(sim, source, _announced(sim, coming), entity, batch, classes, limit)
+    name, now, rate = class_name or "arrivals", sim.now, None
+    times = checked_times(times, name)
+    if period is None:
+        coming = _announced(sim, (time for time in times if time * NEAR >= now))
+    else:
+        context_of(sim).follow(table := repeating_times(times, period))
+        coming = (time for time in table.arrivals(now) if time * NEAR >= now)
+        rate = table.long_run
+    source = Source(name, class_name, _with_batches(rate, batch), endless=bool(rate))
+    yield from _admit(sim, _keeping_its_times(sim, source), coming, entity, batch, classes, limit)
 
 
 def _announced(sim: simpy.Environment, times: Iterable[float]) -> Iterator[float]:
@@ -124,8 +131,8 @@ def poisson_arrivals(
 ) -> Life:
     """A source of Poisson arrivals whose rate changes.
 
-    `rates` holds pairs of [from time, rate], and repeats after `period`. The other arguments are
-    those of `arrivals`.
+    `rates` holds pairs of [from time, rate], and repeats after `period`. Or it is a calendar, as
+    for `shifts`. The other arguments are those of `arrivals`.
 
     >>> sim = Simulation()
     >>> _ = sim.process(poisson_arrivals(sim, [[0, 2], [60, 0]], lambda: (yield sim.timeout(0))))
@@ -145,8 +152,9 @@ def poisson_arrivals(
         most, cycle = positive("max_rate", max_rate), period and positive("period", period)
         batch = _thinned(sim, class_name or "arrivals", rates, most, cycle, batch)
         rates, period = [(0, most)], None
-    name, table = class_name or "arrivals", read_rates(rates, period)
-    context_of(sim).timetables.append(table)
+    clock = context_of(sim).settings.calendar_clock
+    name, table = class_name or "arrivals", read_rates(rates, period, clock)
+    context_of(sim).follow(table)
     rate = _with_batches(table.long_run, batch) if table.is_steady else None
     context_of(sim).streams.choices.add(f"{name}.rates")
     gap, rate = _scaled(sim, name, sim.stream(f"{name}.rates", Exponential(mean=1)), rate)
