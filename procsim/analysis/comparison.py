@@ -33,7 +33,7 @@ from procsim.analysis.statistics.selection import gaps, means
 from procsim.analysis.study_options import STUDY_KEYWORDS
 from procsim.analysis.table import Column, Table, folded, value_columns, wrapped
 from procsim.analysis.wording import Metric, Named, Number, Scale, name_of
-from procsim.engine import Model
+from procsim.engine import Model, running
 from procsim.engine.options import takes
 from procsim.errors import InputError, Message
 from procsim.monitoring.catalogue import Defined, better_side, lookup
@@ -445,7 +445,8 @@ def _check(
                 f"nothing. Use --set {key}=VALUE in its place."
             )
     simulator = experiment.simulator(model)
-    simulator.interface.inputs(simulator)
+    if simulator.interface.engine is running:  # a script cannot be built without running it
+        running.Runner(simulator).build()
 
 
 def _telling(all_runs: list[Replications]) -> list[str]:

@@ -156,4 +156,4 @@ def test_a_scenario_may_spell_out_a_default(station):
     found = ps.compare(
         desk(station=station), [{}, {"agents.servers": 1}], replications=2, workers=1
     )
-    assert list(found.tables()[0]["agents.servers"]) == ["1", "1"]
+    assert list(found.tables()[0]["agents.servers"]) == ["none" if station else "1", "1"]
