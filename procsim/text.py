@@ -28,18 +28,7 @@ def exact_number(value: float) -> str:
     return repr(float(value)).removesuffix(".0")
 
 
-_UNIT_WORDS = (
-    "second",
-    "minute",
-    "hour",
-    "day",
-    "week",
-    "month",
-    "year",
-    "period",
-    "shift",
-    "step",
-)
+_UNIT_WORDS = ("second", "minute", "hour", "day", "week", "month", "year", "period", "shift")
 
 
 def plural(unit: str) -> str:

@@ -8,7 +8,7 @@ from typing import Self
 from procsim.errors import Message
 from procsim.monitoring.catalogue import Defined, Unit, lookup, unit
 from procsim.sentences import Advice, Sentence, joined
-from procsim.text import exact_number, has_spread, rounded
+from procsim.text import exact_number, has_spread, plural, rounded, with_unit
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Title:
 
     def __str__(self) -> str:
         name = (lookup(self.name).measure.name if self.short else "") or self.name
-        return f"{name} ({self.unit})" if self.unit else name
+        return f"{name} ({plural(self.unit)})" if self.unit else name
 
 
 @dataclass(frozen=True)
@@ -200,7 +200,7 @@ class Scale:
         return rounded(round(100 * value, 12), half and 100 * half) + self.sign
 
     def _with_unit(self, text: str) -> str:
-        return f"{text} {self.unit}" if self.unit else text
+        return with_unit(text, self.unit)
 
 
 SHARE = Scale(share=True, bounds=(0, 1))

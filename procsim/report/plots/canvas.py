@@ -23,7 +23,7 @@ from procsim.monitoring.recorders import Recorder
 from procsim.randomness.distributions import Floats
 from procsim.report.plots.clock_axis import ClockFormatter, ClockLocator
 from procsim.report.plots.layers import BLUE, RED, added, layers_of, legend_entries
-from procsim.text import WallClock, printable
+from procsim.text import WallClock, plural, printable
 
 DETAIL = 1000  # points across a plot: about one for each pixel
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # a user's $ is a dollar sign
@@ -218,7 +218,7 @@ def wrapped(text: str, letters: int, lines: int = 3) -> str:
 
 def timed(what: str, time_unit: str | None) -> str:
     """An axis label with its unit. A plain SimPy environment has none."""
-    return f"{what} ({Unit.TIME.text(time_unit)})" if time_unit else what
+    return f"{what} ({plural(Unit.TIME.text(time_unit))})" if time_unit else what
 
 
 def time_axis(ax: Axes, source: Timed, period: float | None = None) -> str:
