@@ -65,7 +65,7 @@ class Simulation(Clock):
                 "there. Add the missing yield: `yield sim.timeout(...)`.",
             )
 
-    def stream(self, name: str, distribution: object) -> Stream:
+    def stream(self, name: str, distribution: object, *, signed: bool = False) -> Stream:
         """A function that gives the next draw from `distribution`, or from its text, at each call.
 
         The draws depend only on the seed, the replication and `name`. They are 0 or more, unless
@@ -75,7 +75,7 @@ class Simulation(Clock):
         >>> 2 <= service() <= 6
         True
         """
-        return self._context.streams.stream(name, distribution)
+        return self._context.streams.stream(name, distribution, signed)
 
     def process(self, generator: Life) -> simpy.Process:
         """Start `generator` as a process, as SimPy does."""

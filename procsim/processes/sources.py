@@ -339,7 +339,7 @@ def _no_generator(source: Source) -> InputError:
 def renewal_times(gap: Callable[[], float], time: float, name: str) -> Iterator[float]:
     """An arrival after every gap from `time` on, until a replayed sequence runs out."""
     error = 0.0  # what rounding has dropped from the sum, so that 0.1 a million times stays exact
-    checked = isinstance(gap, Stream)
+    checked = isinstance(gap, Stream) and gap.distribution.low >= 0
     while True:
         try:
             step = gap()

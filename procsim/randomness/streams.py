@@ -5,6 +5,7 @@ import hashlib
 import itertools
 import math
 import operator
+import sys
 from collections.abc import Iterator, Mapping
 from typing import NoReturn, Self
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from procsim.errors import InputError, at, unknown
 from procsim.randomness import parsing
-from procsim.randomness.distributions import Distribution, Floats
+from procsim.randomness.distributions import Distribution, Floats, Whole
 from procsim.randomness.scales import Scales
 from procsim.randomness.tables import Sequence, Uniforms
 
@@ -60,8 +61,9 @@ class Blocks:
         else:
             u = self._generator.random(count)
             values = self.distribution.ppf(1 - u if self._mirror else u)
-            if count and not (values.min() >= 0 and values.max() < math.inf):
-                first = int(np.argmin((values >= 0) & (values < math.inf)))
+            least = -sys.float_info.max if self.distribution.low < 0 else 0
+            if count and not (values.min() >= least and values.max() < math.inf):
+                first = int(np.argmin((values >= least) & (values < math.inf)))
                 self._fault, values = float(values[first]), values[:first]
         self.taken += len(values)
         return values
@@ -79,8 +81,21 @@ class Blocks:
         )
 
 
+# Looking them up is several times as fast as making each.
+_SMALL = np.array([Whole(number) for number in range(1024)], dtype=object)
+
+
+def _listed(values: Floats, number_type: type) -> list[float]:
+    """The values as Python's numbers of this type."""
+    if number_type is float:
+        return values.tolist()  # type: ignore[no-any-return]
+    if number_type is Whole and values.min() >= 0 and values.max() < len(_SMALL):
+        return _SMALL[values.astype(int)].tolist()  # type: ignore[no-any-return]
+    return list(map(number_type, values.tolist()))
+
+
 class _Draws:
-    """Hands out blocks as lists of floats, and knows how much of them has been used."""
+    """Hands out blocks as lists of numbers, and knows how much of them has been used."""
 
     def __init__(self, blocks: Blocks) -> None:
         self.blocks = blocks
@@ -98,7 +113,8 @@ class _Draws:
     def __iter__(self) -> Iterator[Iterator[float]]:
         size = 128  # short runs should not pay for long blocks
         while len(values := self.blocks.take(size)):
-            self.earlier, self.values, self.unused = self.surplus(), values, iter(values.tolist())
+            listed = _listed(values, self.blocks.distribution.number_type)
+            self.earlier, self.values, self.unused = self.surplus(), values, iter(listed)
             self.first = values[0] if math.isnan(self.first) else self.first
             yield self.unused
             size = min(2 * size, 8192)
@@ -168,13 +184,15 @@ class Streams:
         self.sources: dict[str, str] = {}  # each source that has a rate, with its stream's name
         self.choices: set[str] = set()  # the streams that draw no times
 
-    def blocks(self, name: str, given: object) -> Blocks:
+    def blocks(self, name: str, given: object, signed: bool = False) -> Blocks:
         """The blocks of the stream `name`. `given` is its distribution, the same at every call."""
-        if isinstance(given, Distribution):
+        if isinstance(given, Distribution) and given.low >= 0 and not signed:
             distribution = given
         else:
             with at(f"Stream {name!r}"):
-                distribution = parsing.distribution(given)
+                distribution = parsing.signed(given) if signed else parsing.distribution(given)
+                if not signed:
+                    distribution.refuse_negative()
         first = self._declared.setdefault(name, distribution)
         if first is not distribution and first != distribution:
             raise InputError(
@@ -184,20 +202,22 @@ class Streams:
         if name not in self._blocks:
             replayed = self._replay.get(name, distribution)
             distribution = (
-                Sequence(distribution.ppf(replayed.u))
+                Sequence(distribution.ppf(replayed.u), signed=signed)
                 if isinstance(replayed, Uniforms)
                 else replayed
             )
             if self.scales:
                 distribution *= self.scales.factor(name)
+            if not signed:
+                distribution.refuse_negative()
             self._blocks[name] = Blocks(
                 name, distribution, self._seed, self._replication, self._mirror
             )
         return self._blocks[name]
 
-    def stream(self, name: str, given: object) -> Stream:
+    def stream(self, name: str, given: object, signed: bool = False) -> Stream:
         """The stream `name`, of the distribution `given`. Asking again continues that stream."""
-        blocks = self.blocks(name, given)
+        blocks = self.blocks(name, given, signed)
         if name not in self.made:
             self.made[name] = Stream(blocks)
         return self.made[name]
@@ -217,11 +237,15 @@ class Streams:
         )
 
     def surplus(self) -> dict[str, float]:
-        """Each random stream's draws less their mean, summed. By Wald's identity it averages 0."""
+        """Each random stream's draws less their mean, summed. By Wald's identity it averages 0.
+
+        One with an infinite sd is left out, since no regression on it has a valid interval.
+        """
         return {
             name: stream.surplus()
             for name, stream in self.made.items()
-            if not isinstance(stream.distribution, Sequence) and stream.distribution.sd > 0
+            if not isinstance(stream.distribution, Sequence)
+            and 0 < stream.distribution.sd < math.inf
         }
 
     def drawn(self, count: int, first: float, rounding: float) -> Distribution | None:

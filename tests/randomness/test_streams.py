@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import procsim as ps
+from procsim.processes import arrivals
 from procsim.randomness import Dice, Uniforms
 from procsim.randomness.streams import Streams
 
@@ -66,3 +67,56 @@ def test_the_surplus_counts_only_the_draws_that_were_used():
     streams = Streams(0, 0, {})
     used = draws(streams.stream("a", UNIT), 300)
     assert streams.surplus() == {"a": pytest.approx(used.sum() - 300)}
+
+
+@pytest.mark.parametrize(
+    ("given", "reference"),
+    [
+        ("normal(0, 1)", stats.norm()),
+        ("1 + 2 * normal(1, 2)", stats.norm(3, 4)),
+        ("mixture({normal(1, 2): 1})", stats.norm(1, 2)),
+        (ps.Uniform(-1, 1), stats.uniform(-1, 2)),
+        (ps.Poisson(3) - 3, stats.poisson(3, loc=-3)),
+        (stats.t(3), stats.t(3)),
+    ],
+)
+def test_a_signed_stream_is_not_cut(given, reference, recwarn):
+    u = draws(ps.Simulation().stream("x", "uniform(0, 1)"), 300)
+    stream = ps.Simulation().stream("x", given, signed=True)
+    assert draws(stream, 300) == pytest.approx(reference.ppf(u))
+    assert stream.distribution.mean == pytest.approx(reference.mean())
+    assert not recwarn
+    replay = Streams(0, 0, {"x": Uniforms([0.1])}).stream("x", given, signed=True)
+    assert replay() == pytest.approx(reference.ppf(0.1))
+
+
+def test_values_below_zero_need_a_signed_stream_and_are_never_a_gap():
+    sim = ps.Simulation()
+    with pytest.raises(ps.InputError, match=r"Stream 'x'.*signed=True"):
+        sim.stream("x", ps.Uniform(-1, 1))
+    gap = sim.stream("gap", "uniform(-1, 2)", signed=True)
+    sim.process(arrivals(sim, gap, lambda: (yield sim.timeout(1))))
+    with pytest.raises(ps.InputError, match="A gap between"):
+        sim.run(until=100)
+
+
+@pytest.mark.parametrize(
+    ("text", "shown"),
+    [
+        ("integers(3, 3)", "3"),
+        ("1 + 2 * geometric(1)", "3"),
+        ("mixture({3: 0.5, 3 + poisson(0): 0.5})", "3"),
+        ("3", "3.0"),
+        ("3000", "3000.0"),
+        ("discrete({3: 1})", "3.0"),
+        ("2 * discrete({1.5: 1})", "3.0"),
+        ("sequence([3])", "3.0"),
+    ],
+)
+def test_range_takes_whole_draws_and_those_of_a_table_still_print_as_floats(text, shown):
+    value = ps.Simulation().stream("n", text)()
+    assert (len(range(value)), f"{value}", repr(value)) == (float(shown), shown, shown)
+
+
+def test_a_factor_that_is_not_whole_is_not_rounded_away():
+    assert ps.Simulation().stream("n", "1.5 * integers(3, 3)")() == 4.5
