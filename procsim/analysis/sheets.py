@@ -32,7 +32,7 @@ def _described(
         Column("metric", list(map(Metric, names))),
         _amounts(rows, names),
         Column("unit", [units[name] for name in names]),
-        *([Column("n", rows["n"].tolist())] if "n" in rows else []),
+        *([Column("sample size", rows["n"].tolist())] if "n" in rows else []),
         Column("name in procsim", list(map(str, names))),
     ]
 
@@ -55,7 +55,8 @@ def by_time(
     names: Sequence[str],
     unit: Callable[[str], str],
     labels: Labels,
-    note: str = "",
+    period: float | None,
+    legend: str = "",
 ) -> Detail:
     """A row for each metric and interval of time, in the order of `names`."""
     places = frame["metric"].map({name: place for place, name in enumerate(names)}).dropna()
@@ -63,13 +64,14 @@ def by_time(
     rows = frame.loc[places.index]
     metric, *rest = _described(rows, [names[place] for place in places], unit)
     edges = [Column(edge, rows[edge].tolist()) for edge in ("start", "end")]
+    (note,) = interval_tables.notes(frame.head(1), names, period, legend)  # no interval is hidden
     return Detail("By time", Table([metric, _spans(rows, labels), *rest, *edges]), note)
 
 
-def runs(rows: pd.DataFrame, heads: Sequence[Title], noun: str) -> Detail:
+def runs(rows: pd.DataFrame, heads: Sequence[Title], noun: str, note: str) -> Detail:
     """A row for each run or batch, and a column for each metric."""
     columns = [Column(head, rows[head.name].tolist()) for head in heads if head.name in rows]
-    return Detail(f"Each {noun}", Table([Column(noun, rows.index.tolist()), *columns]))
+    return Detail(f"Each {noun}", Table([Column(noun, rows.index.tolist()), *columns]), note)
 
 
 def stacked(groups: Sequence[tuple[object, Sequence[Detail]]]) -> list[Detail]:
@@ -77,7 +79,8 @@ def stacked(groups: Sequence[tuple[object, Sequence[Detail]]]) -> list[Detail]:
     parts: dict[str, list[tuple[object, Mapping[object, Sequence[object]]]]] = {}
     notes = {}
     for label, details in groups:
-        for title, table, notes[title] in details:
+        for title, table, note in details:
+            notes[title] = note
             if isinstance(table, Table):
                 parts.setdefault(title, []).append((label, dict(table.columns)))
     found = []

@@ -246,9 +246,14 @@ class Study(SimulatedResult):
         found = [sheets.metrics(self.estimates, names, self.unit, self.legend)]
         if (frame := self.interval_estimates) is not None:
             order = list(dict.fromkeys([*self.shown_by_interval, *names]))
-            found.append(sheets.by_time(frame, order, self.unit, self.labels, self.legend))
+            found.append(
+                sheets.by_time(frame, order, self.unit, self.labels, self.period, self.legend)
+            )
         noun = "batch" if "batches" in self.method else "run"
-        return [*found, sheets.runs(self.replications, list(map(self.head, names)), noun)]
+        note = ""
+        if self.method.get("per") == "customer" or self.method.get("controls"):
+            note = "The estimates use more than these values, so they may differ from their means."
+        return [*found, sheets.runs(self.replications, list(map(self.head, names)), noun, note)]
 
     def chart(self) -> Chart | None:
         """A metric by interval, or else the main metric with others like it.

@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -20,7 +21,7 @@ from procsim.report.sheet_chart import SheetChart
 from procsim.report.worksheet import LINE, Cells, Sheet, spread
 
 # A sheet could hold ten times the rows, but would take minutes to write and to open.
-MOST_ROWS, MOST_CELLS, MOST_COLUMNS = 100_000, 400_000, 5_000
+MOST_ROWS, MOST_CELLS, MOST_COLUMNS = 100_000, 500_000, 5_000
 
 _FEWEST_COLUMNS = 12  # no table is cut to fewer for its length
 _PAGE = 96  # the least width of the text on a sheet, in letters
@@ -34,16 +35,15 @@ def workbook(result: Result, command: str | None = None) -> bytes:
     book, labels = Workbook(), replace(result.labels, ends_apart=True)
     book.properties.creator = f"procsim {__version__}"
     book.active.title = "Answer"
-    for detail in result.sheets():
-        _add_detail(book, detail, labels)
+    cuts = [_add_detail(book, detail, labels) for detail in result.sheets()]
     _add_inputs(book, result, command, labels)
-    _fill_answer(book, result, labels)
+    _fill_answer(book, result, labels, cuts)
     book.save(content := io.BytesIO())
     return content.getvalue()
 
 
-def _fill_answer(book: Any, result: Result, labels: Labels) -> None:
-    cut = [(*_cut(table), table.marked) for table in result.typed_tables()]
+def _fill_answer(book: Any, result: Result, labels: Labels, cuts: Sequence[str]) -> None:
+    cut = [(*_cut(table), table.marked) for table in result.typed_tables() if table.columns]
     tables = [(spread(table, labels), note, marked) for table, note, marked in cut]
     sheet = Sheet(book["Answer"], _widths([columns for columns, _, _ in tables]))
     sheet.sheet.sheet_view.showGridLines = False
@@ -53,6 +53,8 @@ def _fill_answer(book: Any, result: Result, labels: Labels) -> None:
         sheet.say(line, "note")
     for warning in filter(None, map(labels.say, result.warnings)):
         sheet.say(f"Warning: {warning}", "warning")
+    for text in cuts:  # at the foot of a long sheet, it would be missed
+        sheet.say(text, "warning")
     sheet.row += 1
 
     def add_tables(some: Sequence[tuple[list[Cells], str, int | None]]) -> None:
@@ -73,8 +75,9 @@ def _fill_answer(book: Any, result: Result, labels: Labels) -> None:
 def _place(sheet: Sheet, drawing: Any) -> None:
     """Add a chart. It starts a new printed page if the end of this one might cut it."""
     used = sum(sheet.sheet.row_dimensions[row].height or LINE for row in range(1, sheet.row))
-    page = 450 if sheet.sheet.page_setup.orientation == "landscape" else 700  # in points
-    if used + _CHART_ROWS * LINE > page:
+    # The room on a page in points. A sheet that is wider, at 5.25 for a letter, is shrunk.
+    across, down = (770, 450) if sheet.sheet.page_setup.orientation == "landscape" else (520, 690)
+    if used + _CHART_ROWS * LINE > down * max(1, 5.25 * min(sum(sheet.widths), 150) / across):
         sheet.sheet.row_breaks.append(Break(sheet.row - 1))
     drawing.width, drawing.height = 0.18 * min(sum(sheet.widths), 120), 0.5 * _CHART_ROWS  # in cm
     sheet.sheet.add_chart(drawing, f"A{sheet.row}")
@@ -88,7 +91,7 @@ def _widths(tables: Sequence[Sequence[Cells]]) -> list[float]:
     return [*widths, _PAGE - sum(widths)] if sum(widths) < _PAGE else widths
 
 
-def _cut(table: Table) -> tuple[Table, str]:
+def _cut(table: Table, name: str = "This table") -> tuple[Table, str]:
     """As much of the table as a sheet takes, and a sentence about the rest."""
     length, width = len(table.columns[0].cells), len(table.columns)
     rows = min(length, MOST_ROWS)
@@ -97,7 +100,7 @@ def _cut(table: Table) -> tuple[Table, str]:
     if not lost:
         return table, ""
     columns = [Column(head, cells[:rows]) for head, cells in table.columns[:kept]]
-    return Table(columns), f"This table is cut. Left out for its size: {' and '.join(lost)}."
+    return Table(columns), f"{name} is cut. Left out for its size: {' and '.join(lost)}."
 
 
 def _new_sheet(book: Any, title: str) -> Any:
@@ -105,19 +108,21 @@ def _new_sheet(book: Any, title: str) -> Any:
     return book.create_sheet(re.sub(r"[^\w ,.-]+", " ", title)[:28].strip() or "Table")
 
 
-def _add_detail(book: Any, detail: Detail, labels: Labels) -> None:
+def _add_detail(book: Any, detail: Detail, labels: Labels) -> str:
+    """Add its sheet, and say what was cut from it, if anything."""
     title, content, note = detail
     if isinstance(content, str):
         content = Table([Column(title, content.splitlines())])
-    table, cut = _cut(content)
+    table, cut = _cut(content, f'The sheet "{title}"')
     columns = spread(table, labels)
     _add_table(book, title, columns, [cut, labels.say(note)], content.marked)
+    return cut
 
 
 def _add_table(
     book: Any, title: str, columns: list[Cells], notes: Sequence[str], marked: int | None = None
 ) -> Any:
-    """A sheet with headings in its first row, for filters and programs, and notes at its side."""
+    """A sheet with headings in its first row, for filters and programs, and notes below."""
     widths: list[float] = [column.width for column in columns] if columns[1:] else [_PAGE]
     sheet = Sheet(_new_sheet(book, title), _widths([columns]) if any(notes) else widths)
     sheet.table(columns, marked)
@@ -138,22 +143,26 @@ def _add_inputs(book: Any, result: Result, command: str | None, labels: Labels) 
     given: dict[str, object] = {"command": command, "procsim version": __version__}
     if result.source is not None:
         whole = result.source.to_dict()
-        given["these inputs"] = labels.say(result.source_note) or None
+        given["the inputs below"] = labels.say(result.source_note) or None
         given |= {key: whole.get(key) for key in _INPUTS} | whole.get("settings", {})
         given |= dict(
             _flat({key: whole.get(key) for key in ("method", "definitions", "parameters")})
         )
     given = {name: value for name, value in given.items() if value not in (None, {}, [])}
-    # A sheet would round a long whole number, such as a seed.
-    values = [
-        str(x) if type(x) is int and abs(x) >= 10**15 else given_cell(x) for x in given.values()
-    ]
+    values = list(map(_input_cell, given.values()))
     table, cut = _cut(Table([Column("input", list(given)), Column(Parameter("Value"), values)]))
     columns = spread(table, labels)
     sheet = Sheet(_new_sheet(book, "Inputs"), [columns[0].width, 75])
     sheet.table(columns)
     sheet.say(cut, "note")
     sheet.sheet.freeze_panes, sheet.sheet.print_title_rows = "A2", "1:1"
+
+
+def _input_cell(value: object) -> object:
+    # A sheet would round a long whole number, such as a seed.
+    if isinstance(value, list | bool) or (isinstance(value, int) and abs(value) >= 10**15):
+        return json.dumps(value, ensure_ascii=False)
+    return given_cell(value)
 
 
 def _flat(values: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:

@@ -69,7 +69,7 @@ class Cells(NamedTuple):
             value = max(abs(figure.value) for figure in figures)
             needs.append(min(len(f"{value:,.0f}"), 20) + max(len(x.form) for x in figures) - 3)
         needs += [*(cell_len(word) + 1 for word in self.head.split()), cell_len(self.head) // 3 + 3]
-        needs.append(min(cell_len(self.head) // 2 + 3, 14))
+        needs.append(min(cell_len(self.head) + 1, 14))
         return min(max(_NARROWEST, *(need + 2 for need in needs)), _WIDEST)
 
 
@@ -160,7 +160,7 @@ def _form(rows: Floats, share: bool) -> str:
     sizes = np.abs(rows[np.abs(rows) > 1e-12])
     places = 1 if share else 0
     if len(sizes) and (sizes % 1).any():
-        widths = rows[:, 2] - rows[:, 1]
+        widths = (rows[:, 2] - rows[:, 1]) / 2
         widths = widths[widths > 1e-9 * sizes.max()]
         finest = min(np.median(sizes), np.median(widths) if len(widths) else math.inf)
         digits = 2 if share or len(widths) else 3

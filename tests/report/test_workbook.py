@@ -84,7 +84,7 @@ def book(study):
 def test_every_metric_has_the_numbers_of_the_json_to_the_last_digit(study, book):
     metrics = study.to_dict()["metrics"]
     rows = {row["Name in procsim"]: row for row in records(book["Metrics"])}
-    assert {name: (row["Mean"], row["N"]) for name, row in rows.items()} == {
+    assert {name: (row["Mean"], row["Sample size"]) for name, row in rows.items()} == {
         name: (row["mean"], row["n"]) for name, row in metrics.items()
     }
     ours, theirs = rows["clerks.sojourn_mean"], metrics["clerks.sojourn_mean"]
@@ -138,6 +138,18 @@ def test_a_comparison_has_its_differences_and_a_chart_with_its_intervals():
     assert all(axis.title and axis.delete is False for axis in (chart.x_axis, chart.y_axis))
 
 
+def test_scenarios_keep_their_names_and_each_its_own_metrics():
+    found = ps.compare(Bank(), {"today": {}, "=one more": {"clerks": 4}}, **QUICK)
+    book = opened(found)
+    assert records(book["Scenarios"]) == [
+        {"Scenario": "today", "clerks": 3},
+        {"Scenario": "=one more", "clerks": 4},
+    ]
+    fourth = [row["Share of time busy at clerks (server4)"] for row in records(book["Each run"])]
+    own = found.scenarios[1].study.replications["clerks.server4.utilization"]
+    assert fourth == [*[None] * 5, *own]
+
+
 def test_an_uneven_interval_keeps_its_sides_and_a_mark_is_part_of_the_format():
     amount = Number("5", 5.0, (4.0, 8.0)).marked("*")
     book = opened(Own(Table([Column("x", ["a", "b"]), Column("y", [amount, amount])])))
@@ -183,8 +195,9 @@ def test_a_table_that_is_too_large_is_cut_with_a_word(monkeypatch):
     monkeypatch.setattr(workbooks, "MOST_COLUMNS", 2)
     book = opened(Own(Table([Column(name, range(5)) for name in "abc"])))
     assert records(book["Own"]) == [{"A": n, "B": n} for n in range(3)]
+    cut = 'The sheet "Own" is cut. Left out for its size: 2 rows and 1 column.'
     for name in ("Answer", "Own"):
-        assert "This table is cut. Left out for its size: 2 rows and 1 column." in texts(book[name])
+        assert cut in texts(book[name])
 
 
 def test_long_text_gets_a_high_row_and_a_large_number_a_wide_column():
