@@ -306,7 +306,7 @@ class Run(SimulatedResult):
         names, unit = list(self.metrics), self.simulator.unit
         found = [sheets.metrics(pd.DataFrame({"value": dict(self.metrics)}), names, unit)]
         if self.simulator.every is not None:
-            found.append(sheets.by_time(self.intervals, names, unit, self.labels, self.period))
+            found.append(sheets.by_time(self.intervals, names, unit, self.labels))
         return found
 
     def chart(self) -> Chart | None:

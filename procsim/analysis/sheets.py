@@ -55,7 +55,7 @@ def by_time(
     names: Sequence[str],
     unit: Callable[[str], str],
     labels: Labels,
-    period: float | None,
+    period: float | None = None,
     legend: str = "",
 ) -> Detail:
     """A row for each metric and interval of time, in the order of `names`."""
@@ -112,8 +112,10 @@ def chart_of_metrics(
     if not names:
         return None
     first = lookup(names[0])
-    alike = [x for x in dict.fromkeys(names) if lookup(x).measure.unit == first.measure.unit]
-    alike = alike[: MOST_BARS if first.built_in else 1]
+    known = [x for x in names if first.built_in and lookup(x).built_in]
+    alike = [x for x in known if lookup(x).measure.unit == first.measure.unit]
+    alike = list(dict.fromkeys([names[0], *alike]))[:MOST_BARS]
     axis = "share" if is_share(names[0]) else labels.with_unit("value", names[0])
     series = [Column("value", list(map(amount, alike)))]
-    return Chart("The main figures", Column("metric", list(map(Metric, alike))), series, axis)
+    title = "The main figures" if alike[1:] else Metric(names[0])
+    return Chart(title, Column("metric", list(map(Metric, alike))), series, axis)

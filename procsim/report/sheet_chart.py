@@ -30,6 +30,7 @@ from procsim.analysis.table import Column, Table
 from procsim.analysis.wording import Number
 from procsim.report.worksheet import Cells, Figure, number_format, safe, spread
 from procsim.sentences import capital
+from procsim.text import When
 
 MOST_POINTS = 1000
 
@@ -68,7 +69,8 @@ class SheetChart:
         drawing.title, drawing.varyColors, drawing.roundedCorners = _title(title, 12), False, False
         self._set_axes(drawing.x_axis, drawing.y_axis)
         crowded = max(map(len, self.names)) * len(self.names) > 90
-        if crowded and len(self.names) <= 12 and not self.chart.lines:  # level bars have room
+        of_time = self.chart.lines or isinstance(self.chart.across.cells[0], When)
+        if crowded and len(self.names) <= 12 and not of_time:  # level bars have room for names
             drawing.barDir, drawing.x_axis.scaling.orientation = "bar", "maxMin"
             drawing.x_axis.axPos, drawing.y_axis.axPos, drawing.y_axis.crosses = "l", "b", "max"
         if len(self.places) == 1:

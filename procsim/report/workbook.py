@@ -3,6 +3,7 @@
 import io
 import itertools
 import json
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -24,7 +25,7 @@ from procsim.report.worksheet import LINE, Cells, Sheet, spread
 MOST_ROWS, MOST_CELLS, MOST_COLUMNS = 100_000, 500_000, 5_000
 
 _FEWEST_COLUMNS = 12  # no table is cut to fewer for its length
-_PAGE = 96  # the least width of the text on a sheet, in letters
+_PAGE = 90  # the least width of the text on a sheet, in letters
 _CHART_ROWS = 19
 _SHORT = 14  # a table with more rows would push the chart out of sight
 _INPUTS = ("model", "seed", "replication", "replications", "confidence", "engine", "time_unit")
@@ -77,7 +78,7 @@ def _place(sheet: Sheet, drawing: Any) -> None:
     used = sum(sheet.sheet.row_dimensions[row].height or LINE for row in range(1, sheet.row))
     # The room on a page in points. A sheet that is wider, at 5.25 for a letter, is shrunk.
     across, down = (770, 450) if sheet.sheet.page_setup.orientation == "landscape" else (520, 690)
-    if used + _CHART_ROWS * LINE > down * max(1, 5.25 * min(sum(sheet.widths), 150) / across):
+    if used + _CHART_ROWS * LINE > down * max(1, 5.25 * min(sum(sheet.widths), 200) / across):
         sheet.sheet.row_breaks.append(Break(sheet.row - 1))
     drawing.width, drawing.height = 0.18 * min(sum(sheet.widths), 120), 0.5 * _CHART_ROWS  # in cm
     sheet.sheet.add_chart(drawing, f"A{sheet.row}")
@@ -88,7 +89,7 @@ def _widths(tables: Sequence[Sequence[Cells]]) -> list[float]:
     """Widths that suit all these tables, and together leave room for a paragraph."""
     needs = ([column.width for column in columns] for columns in tables)
     widths: list[float] = list(map(max, itertools.zip_longest(*needs, fillvalue=0)))
-    return [*widths, _PAGE - sum(widths)] if sum(widths) < _PAGE else widths
+    return widths + [10] * math.ceil((_PAGE - sum(widths)) / 10)
 
 
 def _cut(table: Table, name: str = "This table") -> tuple[Table, str]:
@@ -123,7 +124,7 @@ def _add_table(
     book: Any, title: str, columns: list[Cells], notes: Sequence[str], marked: int | None = None
 ) -> Any:
     """A sheet with headings in its first row, for filters and programs, and notes below."""
-    widths: list[float] = [column.width for column in columns] if columns[1:] else [_PAGE]
+    widths: list[float] = [column.width for column in columns]
     sheet = Sheet(_new_sheet(book, title), _widths([columns]) if any(notes) else widths)
     sheet.table(columns, marked)
     page = sheet.sheet

@@ -23,7 +23,7 @@ from procsim.text import printable
 MOST_LETTERS = 32_000  # Excel takes 32,767 in a cell, and counts some letters twice
 LINE = 15  # the height of a line of text, in points
 
-_NARROWEST, _WIDEST = 10, 48  # a column, in letters
+_NARROWEST, _WIDEST = 9, 56  # a column, in letters
 _MOST_LINES = 27  # Excel's highest row is 409 points
 _FONTS = {
     "answer": Font(name="Calibri", size=13, bold=True, color="1F3864"),

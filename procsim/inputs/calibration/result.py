@@ -61,6 +61,11 @@ class BaseCalibration(Result):
         rates, axis = [Column("rate", self.profile["fitted"].tolist())], f"per {self.time_unit}"
         return Chart("The rate of arrivals", Column("time", spans), rates, f"arrivals {axis}")
 
+    @property
+    def labels(self) -> Labels:
+        """:meta private:"""
+        return Labels(self.time_unit)
+
     def write(self, path: str | os.PathLike[str]) -> None:
         """Save the model's file. A different file of that name is never replaced.
 
