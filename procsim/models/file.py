@@ -37,11 +37,16 @@ class FileInterface(Interface[FileModel]):
 
     @property
     def parameters(self) -> dict[str, object]:
-        """The value of each name under [parameters], and of each key by its dotted name."""
+        """The value of each name under [parameters], and of each key by its dotted name.
+
+        One that is computed has its expression too, as `parameters.NAME`.
+        """
         keys = dict(_flat(self.model.data, ""))
         if self.flags:  # saved studies of other files hold their keys as they were written
             resolved = _flat(self.model.resolved, "")
             keys = {key: keys[key] if isinstance(x, Distribution) else x for key, x in resolved}
+            given = self.model.data["parameters"].items()
+            keys |= {f"parameters.{name}": x for name, x in given if isinstance(x, str)}
         keys |= self.scales.parameters
         return self.flags | {key: x for key, x in keys.items() if key not in _NOT_PARAMETERS}
 
@@ -51,17 +56,13 @@ class FileInterface(Interface[FileModel]):
         return dict(self.model.values)
 
     def flag_comments(self) -> dict[str, str]:
-        """The expression of each parameter that has one, and the comment beside it in the file."""
+        """The comment beside each parameter in the file."""
         import tomlkit  # slow to import, and seldom needed
 
-        written = self.model.data.get("parameters", {})
-        found = {name: f"= {x}" for name, x in written.items() if isinstance(x, str)}
         with contextlib.suppress(ValueError, LookupError):  # it need not have come from a file
             table: Any = tomlkit.parse(read_settings_text(Path(self.model.file)))["parameters"]
-            for name, item in table.items():
-                comment = item.trivia.comment.lstrip("# ")
-                found[name] = f"{found.get(name, '')}  {comment}".strip()
-        return found
+            return {name: item.trivia.comment.lstrip("# ") for name, item in table.items()}
+        return {}
 
     def unknown_flag(self, flag: str, known: list[str]) -> InputError:
         """The error for a flag that neither the command nor [parameters] has."""

@@ -5,14 +5,14 @@ import functools
 import itertools
 import os
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from procsim.engine import Model, Settings, Simulation
 from procsim.engine.context import context_of
 from procsim.engine.settings import with_weekday
-from procsim.errors import InputError, Message, at
+from procsim.errors import InputError, Message, at, one_of
 from procsim.network import building
 from procsim.network.checks import check_start, network_from
 from procsim.network.parameters import Parameters
@@ -30,11 +30,12 @@ TOO_DEEP = (
 )
 
 
-def load_model(path: str | Path) -> Model:
+def load_model(path: str | Path, **parameters: float | str) -> Model:
     """The model in a TOML file. Reading it runs no code.
 
     Args:
         path: The file. Its name, without `.toml`, becomes the model's name.
+        **parameters: Other values for names under its [parameters], as in `beds=13`.
 
     Raises:
         InputError: For the first fault in the file. The message names the file and the key.
@@ -46,7 +47,7 @@ def load_model(path: str | Path) -> Model:
     with at(str(path)):
         text = read_settings_text(Path(path))
     try:
-        return parse_model(text, str(path))
+        return FileModel(_tables(text, str(path), parameters), str(path))
     except InputError:
         if Path(path).suffix != ".py":
             raise
@@ -70,6 +71,10 @@ def parse_model(text: str, name: str) -> Model:
     >>> parse_model(text, "office.toml")
     <Model 'office': stations 'desk'>
     """
+    return FileModel(_tables(text, name, {}), name)
+
+
+def _tables(text: str, name: str, parameters: Mapping[str, object]) -> dict[str, Any]:
     try:
         data = tomllib.loads(text)
     except RecursionError:
@@ -79,7 +84,10 @@ def parse_model(text: str, name: str) -> Model:
             f"{name}: this is not valid TOML: {error}. Text, such as a distribution, needs "
             "straight quotes."
         ) from None
-    return FileModel(data, name)
+    if isinstance(own := data.get("parameters", {}), dict):
+        with at(name):
+            own.update({one_of("parameter", key, own): x for key, x in parameters.items()})
+    return data
 
 
 class FileModel(Model):
