@@ -11,7 +11,7 @@ from procsim.analysis.headline import headline
 from procsim.engine import Model, Settings, running
 from procsim.engine.history import History
 from procsim.engine.overload import Load
-from procsim.engine.settings import overridden
+from procsim.engine.settings import overridden, with_weekday
 from procsim.engine.spec import RunOptions, RunSpec
 from procsim.engine.user_code import draws_its_own
 from procsim.errors import InputError, Message, brief
@@ -46,6 +46,7 @@ class CheckedSpec(RunSpec):
             raise InputError(
                 "An automatic warm-up needs pilot runs. Use replicate, or give a time."
             )
+        model = at_clock(model, options.overrides.get("clock"))
         settings, start = _settings(model, options), options.start
         if start and settings.until is not None and settings.until <= start.clock:
             raise InputError(
@@ -121,7 +122,7 @@ class CheckedSpec(RunSpec):
         if self.settings.clock and not self.settings.wall_clock:
             text = (
                 f"Times of day cannot be shown in the unit {self.settings.time_unit!r}. Use "
-                "second, minute, hour or day as the time unit, or leave out the clock."
+                "second, minute, hour, day or week as the time unit, or leave out the clock."
             )
             found.append(Message("clock_unused", text))
         return found
@@ -152,7 +153,18 @@ def _settings(model: Model, options: RunOptions) -> Settings:
         own = dataclasses.replace(own, until=None, customers=None, events=None)
     elif own.customers and _arrivals_are_replayed(model, options):
         own = dataclasses.replace(own, customers=None)  # those who are replayed, however many
-    return overridden(own, options.overrides)
+    settings, file = overridden(own, options.overrides), interface.as_file
+    return with_weekday(settings) if file and file.network.has_calendar else settings
+
+
+def at_clock(model: Model, clock: object) -> Model:
+    """The model with a caller's `clock`, if there is one and it moves the calendars of a file."""
+    if clock is None or not ((file := interface_of(model).as_file) and file.network.has_calendar):
+        return model
+    moved = with_weekday(overridden(file.settings, {"clock": clock}))
+    if moved.wall_clock == file.settings.wall_clock:
+        return model
+    return interface_of(model).with_values({"run.clock": moved.clock})
 
 
 def _arrivals_are_replayed(model: Model, options: RunOptions) -> bool:

@@ -70,6 +70,8 @@ class Labels:
                 return self.goal((metric, relation, value))
             case Values(values):
                 return ", ".join(_setting(Parameter(name), x) for name, x in values.items())
+            case When(_, text, by_calendar=True):
+                return text
             case When(times):
                 return self.when(*times)
             case Advice(_, plain):

@@ -12,6 +12,7 @@ from procsim.randomness.distributions import Floats
 from procsim.tables import clocks, columns, intervals, numerals, vocabulary
 from procsim.tables.reading import read_table
 from procsim.tables.table import Table, skipped_note
+from procsim.tables.times import HOUR
 from procsim.text import DAY, WEEK, WallClock, time_of_day
 from procsim.timetable import Timetable, on_the_clock, read_rates
 
@@ -85,6 +86,8 @@ def _take_weekdays(table: Table) -> tuple[Table, list[list[int]]]:
         if not any(rest[:, column]):
             header[column] = ""
         return dataclasses.replace(table, header=header, cells=rest, _kinds={}), days
+    if named := [c for c in table.with_role("date") if table.kind(c) == "text"]:
+        raise table.error(f"{table.label(named[0])} names no weekdays. Write Mon, Tue and so on.")
     return table, []
 
 
@@ -148,9 +151,14 @@ def _times(
     written, by_clock = read(sides[0] if sides else table, start)
     starts = clocks.afternoons(table, written) if by_clock else written
     if sides or end is not None:
-        lengths = read(sides[1] if sides else table, start if sides else end or 0)[0] - starts
+        ends, _ = read(sides[1] if sides else table, start if sides else end or 0)
+        lengths = ends - starts
         if by_clock:
-            turn = DAY if np.array_equal(starts, written) else DAY / 2
+            # 12:30-1:30 is an hour, if no time shows a 24-hour clock.
+            twelve = (lengths < 0).any() and np.all((np.r_[written, ends] // HOUR - 1) % 24 < 12)
+            if twelve:
+                table.warn("twelve_hour_clock", "The times were read as those of a 12-hour clock.")
+            turn = DAY / 2 if twelve else DAY
             lengths = intervals.with_last_tick(turn - -lengths % turn)
         if (empty := lengths <= 0).any():
             raise table.error("this row does not end after it begins.", int(empty.argmax()))
@@ -279,5 +287,6 @@ def _lengths(gaps: Floats, last: np.ndarray, *, counts: bool) -> Floats:
     """A row lasts until the next. The `last` of a day of even steps lasts just one step."""
     step, before = np.roll(gaps, 1), np.roll(gaps, 2)
     even = (step == before) & ~np.roll(last, 2)
-    closes = last & ~np.roll(last, 1) & (even | counts)
-    return np.where(closes, np.minimum(step, gaps), gaps)
+    alone = np.roll(last, 1)
+    closes = last & ((even & ~alone) | counts)
+    return np.where(closes, np.minimum(np.where(alone, gaps.min(), step), gaps), gaps)

@@ -39,7 +39,11 @@ def random_network(rng):
         route = rng.choices(steps, k=rng.randint(1, 3))
         sources[name] = timing | {"route": route, "priority": rng.randint(0, 1)}
     run = {"until": UNTIL, "ties": rng.choice(["departures_first", "arrivals_first"])}
-    return {"run": run, "sources": sources, "stations": stations}
+    if rng.random() < 0.3:
+        timings = [{"rates": {"Sun 20:00-06:00": 0.8, "Tue": 0.3}}, {"times": [0, 2], "period": 5}]
+        sources["z"] = rng.choice(timings) | {"route": rng.choice(names)}
+        run["clock"] = "Sun 18:00"
+    return {"time_unit": "hour", "run": run, "sources": sources, "stations": stations}
 
 
 def random_station(rng, law, names):

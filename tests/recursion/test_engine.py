@@ -70,7 +70,25 @@ def random_series(rng, features=False):
     }
     if features:
         add_features(rng, stations, names, classes, law, scale or 1, run)
-    return FileModel({"run": run, "sources": sources, "stations": stations}, "series.toml")
+    data = {"run": run, "sources": sources, "stations": stations}
+    if rng.random() < 0.3:
+        add_calendars(rng, data)
+    return FileModel(data, "series.toml")
+
+
+def add_calendars(rng, data):
+    data["time_unit"] = rng.choice(["hour", "day"])
+    data["run"]["clock"] = rng.choice(["Mon 00:00", "Sun 21:00", "Fri 07:30"])
+    timings = [
+        {"rates": {"Fri-Mon 22:00-09:00": 2, "Wed": 1}},
+        {"rates": {"06:00-23:00": 1.5}},
+        {"times": [0, 0.3, 0.3, 2], "period": 2.5},
+    ]
+    for name, source in data["sources"].items():
+        data["sources"][name] = rng.choice(timings) | {"route": source["route"]}
+    for station in data["stations"].values():
+        if station.pop("period", None):
+            station["shifts"] = {"Sat,Sun": rng.randint(0, 2), "Mon-Fri 03:00-15:00": 2}
 
 
 def add_features(rng, stations, names, classes, times, scale, run):

@@ -97,7 +97,7 @@ class Roster(Result):
             old = read_settings_text(Path(self.model.file))
         except InputError:
             old = ""
-        save_model(path, updated_text(old, self.model.data))
+        save_model(path, updated_text(old, self.model.data_at(path)))
 
     def summary(self) -> pd.DataFrame:
         """A row for each interval: the servers and what they achieve, and Erlang C's."""
@@ -139,7 +139,7 @@ class Roster(Result):
         return "With this roster."
 
     def _spans(self) -> list[When]:
-        return When.spans(self.edges, self.study.wall_clock)
+        return When.spans(self.edges, self.study.wall_clock, self.period)
 
     def typed_tables(self) -> list[Table]:
         """A table for each metric, and one of the shifts if there are any.
@@ -166,7 +166,7 @@ class Roster(Result):
             for start, _ in self.shifts:
                 end = start + self.shift_length
                 end -= self.period if self.period and end > self.period else 0
-                spans += When.spans([start, end], self.study.wall_clock)
+                spans += When.spans([start, end], self.study.wall_clock, self.period)
             people = [int(count) for _, count in self.shifts]
             tables.append(Table([Column("shift", spans), Column("people", people)]))
         return tables

@@ -33,8 +33,9 @@ def fingerprint(spec: RunSpec, options: ReplicationOptions, first: int) -> Finge
     }
     shortened = {name: _short(value) for name, value in parts.items()}
     digests = dict.fromkeys(_DIGESTS) | model.identity()
-    if spec.settings.clock and any(table.by_clock for table in model.timetables(spec)):
-        digests["clock"] = with_weekday(spec.settings).clock  # it moves the calendars
+    clock = spec.settings.calendar_clock
+    if clock and clock.start and any(table.by_clock for table in model.timetables(spec)):
+        digests["clock"] = with_weekday(spec.settings).clock  # it moves them from Monday 00:00
     return shortened | _options(spec.settings, spec, options) | digests
 
 
