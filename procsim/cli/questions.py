@@ -91,7 +91,7 @@ def compare(
     with replicating(model, own, flags, study, vary or None) as (chosen, options):
         values: Mapping[str, Any] = read_vary(chosen, flags, vary)
         if scenarios is not None:
-            from procsim.inputs.scenario_table import read_scenarios
+            from procsim.analysis.scenario_table import read_scenarios
 
             values = read_scenarios(
                 scenarios, chosen, sheet=flags.sheet, decimal=flags.decimal, encoding=flags.encoding

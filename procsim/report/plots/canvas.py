@@ -146,6 +146,10 @@ def started(given: Axes | None) -> Iterator[Axes]:
 def _finish(ax: Axes, title: str, x: str, y: str) -> None:
     """Add the words. The legend goes above the data, so that it hides none."""
     width = ax.get_position().width * ax.figure.bbox.width * 72 / ax.figure.dpi
+    # Long names of rows will push the axes to the right, and the title with them.
+    lines = [line for tick in ax.get_yticklabels() for line in tick.get_text().splitlines()]
+    if (longest := max(map(len, lines), default=0)) > 12:
+        width -= (longest - 8) * _LETTER * _SMALL
     letters = max(int(width / (_LETTER * _TITLE)), 20)
     entries = legend_entries(ax)
     rows = 0

@@ -5,9 +5,9 @@ import openpyxl
 import pytest
 
 import procsim as ps
+from procsim.analysis.scenario_table import read_scenarios
 from procsim.cli import main
 from procsim.errors import InputError
-from procsim.inputs.scenario_table import read_scenarios
 from procsim.models.bank import Bank
 
 WANTED = {"today": {}, "Total": {"clerks": "4", "arrival_rate": "0.65"}}
@@ -17,7 +17,7 @@ WANTED = {"today": {}, "Total": {"clerks": "4", "arrival_rate": "0.65"}}
     "text",
     [
         "scenario,clerks,arrival_rate\ntoday,,\nTotal,4,0.65\n",
-        "sep=;\r\nOptions;May\r\n\r\n;Clerks;arrival_rate;\r\ntoday\r\nTotal;4,0;0,65;\r\n",
+        "sep=;\r\nOptions;May\r\n\r\n;Clerks;Arrival rate;\r\ntoday\r\nTotal;4,0;0,65;\r\n",
         "\tname\tclerks\tarrival_rate\n\ttoday\t\t\n\tTotal\t 4 \t65 %\n",
     ],
 )

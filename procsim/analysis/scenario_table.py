@@ -33,7 +33,8 @@ def read_scenarios(
 
     def heading(cell: str) -> str:
         cell = numerals.tidy(cell)
-        return cell.lower() if not known(cell) and known(cell.lower()) else cell
+        plain = cell.lower().replace(" ", "_")
+        return plain if not known(cell) and known(plain) else cell
 
     table, top = read_labelled_rows(
         Path(os.path.expanduser(path)),
@@ -81,7 +82,7 @@ def _values(table: Table, first: int) -> list[list[str]]:
 
 def _plain(cell: str, number: float) -> str:
     if np.isnan(number) or (cell.isascii() and cell.isdecimal() and cell[0] != "0"):
-        return cell  # a long whole number keeps its digits
+        return cell.replace("\xa0", " ")  # a long whole number keeps its digits
     if not numerals.tidy(cell).endswith("%"):
         return exact_number(number)
     return f"{'+' if cell[0] == '+' else ''}{exact_number(number)}%"
