@@ -41,10 +41,21 @@ def tidy(edges: Floats, metrics: Sequence[str], columns: Mapping[str, Floats]) -
     return pd.DataFrame(keys | {name: values.T.ravel() for name, values in columns.items()})
 
 
-def grouped(frame: pd.DataFrame) -> Iterator[tuple[float, float, pd.DataFrame]]:
-    """Each interval's start and end, and its rows by metric."""
-    for (start, end), rows in frame.set_index("metric").groupby(["start", "end"]):
-        yield start, end, rows.drop(columns=["start", "end"])
+def with_weekdays(
+    frame: pd.DataFrame, clock: WallClock | None, period: float | None
+) -> pd.DataFrame:
+    """The frame with the `weekday` on which each interval starts, if it has one."""
+    if clock and clock.folded(period).weekly:
+        frame = frame.copy()
+        frame.insert(2, "weekday", frame["start"].map(clock.weekday))
+    return frame
+
+
+def grouped(frame: pd.DataFrame) -> Iterator[tuple[dict[str, object], pd.DataFrame]]:
+    """Each interval's start, end and any weekday, and its rows by metric."""
+    keys = [key for key in ("start", "end", "weekday") if key in frame]
+    for values, rows in frame.set_index("metric").groupby(keys):
+        yield dict(zip(keys, values, strict=True)), rows.drop(columns=keys)
 
 
 def headline(frame: pd.DataFrame, shown: Sequence[str], overall: Mapping[str, float]) -> list[str]:
@@ -81,6 +92,7 @@ def tables(
     metrics: Sequence[str],
     time_unit: str,
     clock: WallClock | None,
+    period: float | None,
     *,
     skewed: bool = False,
 ) -> list[Table]:
@@ -88,7 +100,8 @@ def tables(
     edges = [frame["start"].min(), *frame["end"].unique()[:MOST_ROWS]]
     found: list[Table] = []
     for owner in dict.fromkeys(lookup(name).owner for name in metrics):
-        times = Column(f"{owner}, by time" if owner else "by time", When.spans(edges, clock))
+        spans = When.spans(edges, clock, period)
+        times = Column(f"{owner}, by time" if owner else "by time", spans)
         columns = [times]
         for name in (name for name in metrics if lookup(name).owner == owner):
             rows = frame[frame["metric"] == name].head(MOST_ROWS)

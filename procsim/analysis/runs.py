@@ -162,7 +162,8 @@ class Run(SimulatedResult):
         if (found := self._by_interval) is None:
             raise interval_tables.not_measured()
         values = found.parts / np.where(found.wholes, found.wholes, np.nan)
-        return interval_tables.tidy(found.edges, found.names, {"value": values})
+        frame = interval_tables.tidy(found.edges, found.names, {"value": values})
+        return interval_tables.with_weekdays(frame, self.wall_clock, found.period)
 
     @property
     def shown_by_interval(self) -> list[str]:
@@ -192,7 +193,7 @@ class Run(SimulatedResult):
 
         :meta private:
         """
-        return self.simulator.settings.wall_clock
+        return self.history.settings.wall_clock
 
     @functools.cached_property
     def visits(self) -> pd.DataFrame:
@@ -264,7 +265,9 @@ class Run(SimulatedResult):
         tables = [Table([*columns, Column("unit", units)] if any(units) else columns)]
         if self.simulator.every is not None:
             shown, clock = self.shown_by_interval, self.wall_clock
-            tables += interval_tables.tables(self.intervals, shown, self.shown_unit, clock)
+            tables += interval_tables.tables(
+                self.intervals, shown, self.shown_unit, clock, self.period
+            )
         return tables
 
     @property
@@ -354,8 +357,8 @@ class Run(SimulatedResult):
         found |= {key: getattr(self, key) for key in keys}
         if self.simulator.every is not None:
             found["intervals"] = [
-                {"start": start, "end": end, "metrics": rows["value"].to_dict()}
-                for start, end, rows in interval_tables.grouped(self.intervals)
+                {**span, "metrics": rows["value"].to_dict()}
+                for span, rows in interval_tables.grouped(self.intervals)
             ]
         return dict(json_ready(found | {"warning_codes": list(map(code_of, self.warnings))}))
 

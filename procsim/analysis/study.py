@@ -82,7 +82,7 @@ class Study(SimulatedResult):
         """
         if self.interval_estimates is None:
             raise interval_tables.not_measured()
-        return self.interval_estimates
+        return interval_tables.with_weekdays(self.interval_estimates, self.wall_clock, self.period)
 
     @property
     def shown_by_interval(self) -> list[str]:
@@ -349,7 +349,7 @@ class Study(SimulatedResult):
         if self.interval_estimates is not None:
             shown, clock = self.shown_by_interval, self.wall_clock
             tables += interval_tables.tables(
-                self.intervals, shown, self.shown_unit, clock, skewed=self.skewed
+                self.intervals, shown, self.shown_unit, clock, self.period, skewed=self.skewed
             )
         return tables
 
@@ -452,7 +452,7 @@ class Study(SimulatedResult):
             whole["definitions"] = definitions
         if self.interval_estimates is not None:
             whole["intervals"] = [
-                {"start": start, "end": end, "metrics": self._as_json(rows, exact=False)}
-                for start, end, rows in interval_tables.grouped(self.intervals)
+                {**span, "metrics": self._as_json(rows, exact=False)}
+                for span, rows in interval_tables.grouped(self.intervals)
             ]
         return dict(json_ready(whole))

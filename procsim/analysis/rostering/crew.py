@@ -9,10 +9,12 @@ from typing import Self
 
 import numpy as np
 
+from procsim.analysis.checked_spec import at_clock
 from procsim.analysis.runs import Simulator
 from procsim.analysis.study_options import parse
+from procsim.calendars import calendar_of
 from procsim.engine import Model, Settings
-from procsim.engine.settings import overridden
+from procsim.engine.settings import overridden, with_weekday
 from procsim.engine.spec import RunOptions
 from procsim.errors import InputError, Message, brief, code_of, one_of
 from procsim.models.file import FileInterface, FileModel
@@ -21,7 +23,7 @@ from procsim.monitoring.bins import interval_edges
 from procsim.network.description import StationSpec, TeamSpec
 from procsim.network.routes import ServerStep
 from procsim.sentences import sentence
-from procsim.text import When
+from procsim.text import DAY, WEEK, When
 from procsim.timetable import Timetable, common_period
 
 Plan = tuple[int, ...]  # the servers on duty in each interval
@@ -151,11 +153,27 @@ class Crew:
             table = table["teams"][self.team]
         table.pop("servers", None)
         table["shifts"] = [[_plain(time), int(count)] for time, count in shifts]
-        if self.period is not None:
+        if calendar := self._calendar(shifts):
+            table["shifts"] = calendar
+        elif self.own.shifts and self.own.shifts.by_clock:  # it may have been the only calendar
+            data.setdefault("run", {})["clock"] = self.model.settings.clock
+        if self.period is not None and not calendar:
             table["period"] = _plain(self.period)
         else:
             table.pop("period", None)
         return FileModel(data, self.model.file)
+
+    def _calendar(self, shifts: Sequence[tuple[float, int]]) -> dict[str, float] | None:
+        """The pairs as a calendar, if the model has others and they can be written as one."""
+        clock = self.model.settings.wall_clock
+        if not (clock and self.period and self.model.network.has_calendar):
+            return None
+        times, counts = [*(time for time, _ in shifts), self.period], [int(n) for _, n in shifts]
+        edges = [clock.seconds(time) for time in times]
+        exact = np.allclose(clock.start + np.multiply(times, clock.unit), edges, rtol=0, atol=1e-6)
+        if not exact or (turn := edges[-1] - edges[0]) not in (DAY, WEEK):
+            return None
+        return calendar_of(zip(edges, edges[1:], counts, strict=False), turn)
 
 
 @dataclass(frozen=True)
@@ -175,8 +193,9 @@ class Horizon:
     @classmethod
     def of(cls, model: Model, station: str | None, asked: Mapping[str, object]) -> Self:
         """Raises InputError for a model or an option with which there can be no roster."""
-        crew = Crew.of(model, station)
         options, run = parse(asked)
+        model = at_clock(model, run.overrides.get("clock"))
+        crew = Crew.of(model, station)
         if run.every is None:
             raise InputError("A roster needs --every T: the length of its intervals.")
         if options.precision is not None:
@@ -186,6 +205,8 @@ class Horizon:
         if run.auto_warmup:
             raise InputError("A roster cannot use --warmup auto. Give the warm-up as a time.")
         settings = overridden(model.settings, run.overrides)
+        if crew.model.network.has_calendar:
+            settings = with_weekday(settings)
         if run.stop:
             raise InputError("A roster needs runs that end at a clock time. Leave out --stop.")
         if settings.until is None or settings.customers or settings.events:

@@ -107,6 +107,8 @@ def stated_demand(crew: Crew, edges: Sequence[float]) -> tuple[Floats, Floats] |
 
 
 def _rate(source: SourceSpec, start: float, end: float) -> float | None:
+    if source.times:  # an interval may hold none of them, or all
+        return None
     if source.rates is None or source.limit:
         return long_run_rate(source)
     size = source.batch.mean if source.batch else 1
