@@ -19,7 +19,7 @@ from procsim.analysis.wording import (
 from procsim.monitoring import catalogue
 from procsim.monitoring.catalogue import Defined, Unit, lookup
 from procsim.sentences import Advice, Capital, Sentence, capital, parts_of
-from procsim.text import WallClock, When, clock_time
+from procsim.text import WallClock, When, clock_time, plural, with_unit
 
 _PLAINER = {"utilization": "share of time busy"}
 _OF_A_STOCK = {x.name for x in catalogue.STOCK if x.name != "lost"}  # stations have that too
@@ -104,7 +104,7 @@ class Labels:
         """`within` with its unit, or "" if it is not known."""
         if self.within is None:
             return ""
-        return f"{self.within:.4g} {Unit.TIME.text(self.time_unit)}".rstrip()
+        return with_unit(f"{self.within:.4g}", Unit.TIME.text(self.time_unit))
 
     def measure(self, metric: str) -> str:
         """What is measured, without where."""
@@ -137,7 +137,7 @@ class Labels:
     def with_unit(self, words: str, metric: str) -> str:
         """These words, with the metric's unit in brackets if it has one."""
         unit = catalogue.unit(metric, self.time_unit)
-        return f"{words} ({unit})" if unit else words
+        return f"{words} ({plural(unit)})" if unit else words
 
     def axis(self, metric: str) -> str:
         """What is measured, with its unit. It is short, for an axis or a column."""

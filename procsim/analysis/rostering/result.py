@@ -21,7 +21,7 @@ from procsim.monitoring.catalogue import Unit
 from procsim.network.file import FileModel
 from procsim.saving import save_model
 from procsim.sentences import Advice, Sentence, sentence
-from procsim.text import When, json_ready, read_settings_text
+from procsim.text import When, json_ready, read_settings_text, with_unit
 from procsim.toml_writer import updated_text
 
 _IN_AN_HOUR = {"second": 3600, "minute": 60, "hour": 1}
@@ -116,8 +116,8 @@ class Roster(Result):
         """The model, the targets, the seed and how each run ended."""
         study, repeats = self.study, ""
         if self.period:
-            repeats = (
-                f", repeating every {self.period:g} {Unit.TIME.text(study.shown_unit)}".rstrip()
+            repeats = ", repeating every " + with_unit(
+                f"{self.period:g}", Unit.TIME.text(study.shown_unit)
             )
         title = f"{study.model}: a roster of {self.station} for " + wording.goals(self.targets)
         return Sentence(title, f", seed {study.seed}\n", study.conditions(), repeats)
