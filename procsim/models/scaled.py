@@ -65,4 +65,7 @@ def reach_in_trial(model: Model) -> Reach:
         if ARRIVALS in by_name.names_of(name) and name not in sources.values():
             sources[name.rpartition(".")[0] or name] = name
     fixed = [source.name for source in context.customers.sources if source.name not in sources]
-    return Reach(streams, sources, list(dict.fromkeys(fixed)), made.choices)
+    guessed = [
+        x for x in streams if x.split(".")[-1] == ARRIVALS and x not in made.sources.values()
+    ]
+    return Reach(streams, sources, list(dict.fromkeys(fixed)), made.choices, guessed=guessed)

@@ -266,6 +266,7 @@ def chance(sim: Simulation, name: str, share: float, first: Step, *further: Step
     """
     share = probability(f"The chance {name!r}", share)
     context_of(sim).streams.choices.add(name)
+    context_of(sim).streams.choices.add(name)
     return Chance(sim.stream(name, Discrete({1: share, 0: 1 - share})), (first, *further))
 
 

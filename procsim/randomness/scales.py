@@ -11,6 +11,13 @@ PREFIX = "scale."  # of a scale's name among the parameters
 ARRIVALS = "arrivals"
 _GAPS = ("interarrival", ARRIVALS)  # a stream of this name holds the gaps of a source
 _NOT_TIMES = ("next", "balk", "batch", "order", "classes", "chance", "thinning")
+_LABELS = {
+    "service": "service time",
+    "setup": "setup time",
+    "wrap_up": "wrap-up time",
+    "uptime": "time between breakdowns",
+    "repair": "repair time",
+}
 
 
 def arrival_names(source: str) -> tuple[str, ...]:
@@ -19,8 +26,9 @@ def arrival_names(source: str) -> tuple[str, ...]:
 
 
 def service_names(station: str) -> tuple[str, ...]:
-    """The names that multiply this station's service times."""
-    return "service", f"{station}.service", station
+    """The names that multiply this station's service times. Some names alone mean another thing."""
+    is_taken = station in (*_GAPS, *_LABELS, "patience", "delay")
+    return "service", f"{station}.service", *(() if is_taken else (station,))
 
 
 def _is_rate(name: str) -> bool:
@@ -37,6 +45,7 @@ class Reach:
     fixed: Collection[str] = ()  # sources of booked times, and populations
     choices: Collection[str] = ()  # streams that choose or count, which must keep their values
     shared: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by stations to pick from
+    guessed: Collection[str] = ()  # streams that are taken for gaps, and that may be counts
 
     def names_of(self, stream: str) -> set[str]:
         """All the names that reach a stream, which may be one that is first made in a run."""
@@ -60,7 +69,7 @@ class Reach:
     def inputs(self) -> dict[str, str]:
         """Names that together reach everything once, each with a label."""
         found = {f"{name}.{ARRIVALS}": f"arrival rate of {name}" for name in self.sources}
-        if len(found) == 1:
+        if len(found) == 1 and not self.fixed:
             found = {ARRIVALS: "arrival rate"}
         times = [name for name in self.streams if name not in self.sources.values()]
         for stream in times:
@@ -86,15 +95,6 @@ class Reach:
                 f"{choose}"
             )
         raise InputError(f"Unknown scale {brief(PREFIX + name)}. {choose}")
-
-
-_LABELS = {
-    "service": "service time",
-    "setup": "setup time",
-    "wrap_up": "wrap-up time",
-    "uptime": "time between breakdowns",
-    "repair": "repair time",
-}
 
 
 def _label(stream: str, other_names: Collection[str]) -> str:
@@ -140,7 +140,7 @@ class Scales:
         return math.prod(self.values.get(x, 1) for x in arrival_names(source) if x not in done)
 
     def warnings(self) -> list[str]:
-        """What a name seems to reach, and does not."""
+        """What a name seems to reach and does not, and what it reaches by a guess."""
         found: list[str] = []
         for source in self.reach.fixed:
             if self.rate_factor(source) != 1:
@@ -156,6 +156,14 @@ class Scales:
                     f"{' and '.join(stations)}. To change it, set {PREFIX}{stream}."
                 )
                 found.append(Message("not_scaled", text))
+        for stream in self.reach.guessed:
+            if self.factor(stream) != 1:
+                text = (
+                    f"The scale takes the stream {stream!r} for the times between arrivals, and "
+                    "divides them. If it is, call it 'interarrival'. If it counts arrivals, give "
+                    "it another name, and scale that."
+                )
+                found.append(Message("scale_guessed", text))
         return found
 
 

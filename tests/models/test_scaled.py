@@ -5,6 +5,7 @@ import math
 import random
 from dataclasses import dataclass, replace
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 import pytest
@@ -250,6 +251,8 @@ def test_a_loop_of_ones_own_is_reached_by_its_stream():
     assert_same(scaled(Loop(), {"gap": 0.5}), Loop(mean=2))
     for stream in ("interarrival", "arrivals"):
         assert_same(scaled(Loop(stream), {"arrivals": 2}), Loop(stream, 2))
+        codes = [code_of(x) for x in spec(scaled(Loop(stream), {"arrivals": 2})).warnings()]
+        assert codes == (["scale_guessed"] if stream == "arrivals" else [])
     with pytest.raises(ps.InputError, match=r"scale.arrivals reaches nothing.*scale\.gap"):
         scaled(Loop(), {"arrivals": 2})
 
@@ -298,9 +301,10 @@ def test_a_file_may_hold_its_scales():
     assert_same(scaled(model, {"arrivals": 1, "scale.service": 1}), plain)
 
 
-def test_workers_and_controls_see_the_scales():
+def test_scales_travel_to_a_worker_and_controls_follow_them():
     options = {"replications": 12, "controls": True, "until": 60}
-    one = ps.replicate(scaled(Clinic(), {"exam": 2, "arrivals": 1.5}), workers=2, **options)
+    sent = cloudpickle.loads(cloudpickle.dumps(scaled(Clinic(), {"exam": 2, "arrivals": 1.5})))
+    one = ps.replicate(sent, workers=1, **options)
     other = ps.replicate(Clinic(2, 1.5, 1.5), workers=1, **options)
     found = [study.to_dict()["metrics"]["doctor.utilization"]["mean"] for study in (one, other)]
     assert np.isclose(*found, rtol=1e-7)
@@ -355,3 +359,55 @@ def test_a_script_refuses_scales(tmp_path):
     (tmp_path / "own.py").write_text("import simpy\nN = 1\nsimpy.Environment().run()\n")
     with pytest.raises(ps.InputError, match="A script has no streams"):
         scaled(models.find(str(tmp_path / "own.py")), {"arrivals": 2})
+
+
+def airport(rate=1, stay=1):
+    text = f"""
+    time_unit = "hour"
+    run.until = 200
+    [sources.flights]
+    rates = {{ "Mon-Fri 08:00-16:00" = {rate} }}
+    classes = {{ home = 0.7, abroad = 0.3 }}
+    limit = 70
+    route.home = "arrivals"
+    route.abroad = ["arrivals", {{ chance = 0.5, steps = [{{ station = "repair", service = 1 }}] }}]
+    [stations.arrivals]
+    service = {{ home = "uniform(0, {stay})", abroad = {stay} }}
+    room = 0
+    overflow = "repair"
+    [stations.repair]
+    service = 1
+    uptime = 9
+    repair = {stay}
+    """
+    return parse_model(text, "airport.toml")
+
+
+def test_calendars_and_classes_are_scaled_and_a_stations_name_hides_no_other_meaning():
+    model = scaled(airport(), {"arrivals": 2, "arrivals.service": 3, "repair": 3})
+    assert_same(model, airport(2, 3))
+    assert interface_of(model).network.timetables == airport(2).network.timetables
+
+
+@dataclass(frozen=True)
+class Tide(ps.Model):
+    height: float = 1
+    settings = ps.Settings(until=50)
+
+    def build(self, sim):
+        desk = processes.Stop(ps.Station(sim), lambda: 0.2)
+        some = processes.chance(sim, "some", 0.5, desk)
+        sim.process(
+            processes.poisson_arrivals(
+                sim,
+                lambda time: self.height * math.sin(time) ** 2,
+                lambda: processes.route(desk, some),
+                max_rate=self.height,
+                classes={"a": 0.5, "b": 0.5},
+            )
+        )
+
+
+def test_a_rate_function_is_scaled_and_its_choices_are_no_inputs():
+    assert_same(scaled(Tide(), {"arrivals": 2}), Tide(2))
+    assert interface_of(Tide()).inputs() == {"arrivals": "arrival rate"}
