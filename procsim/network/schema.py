@@ -157,7 +157,8 @@ def _named_tables(data: Mapping[str, object], part: str) -> dict[str, Keys]:
 
 
 def _read(table: object, readers: Readers, heading: str) -> Keys:
-    given, found = _table(table, heading), {}
+    given = _table(table, heading)
+    found: Keys = {}
     for key, read in readers.items():
         if key in given:
             with under(key):
