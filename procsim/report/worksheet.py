@@ -69,7 +69,7 @@ class Cells(NamedTuple):
             value = max(abs(figure.value) for figure in figures)
             needs.append(min(len(f"{value:,.0f}"), 20) + max(len(x.form) for x in figures) - 3)
         needs += [*(cell_len(word) + 1 for word in self.head.split()), cell_len(self.head) // 3 + 3]
-        needs.append(min(cell_len(self.head) + 1, 14))
+        needs.append(min(cell_len(self.head) + 1, 13))
         return min(max(_NARROWEST, *(need + 2 for need in needs)), _WIDEST)
 
 
