@@ -56,7 +56,8 @@ def headline(model: Model, means: Mapping[str, float], *, pursued: bool = False)
     """The few metrics that matter, given their means. The answer is about the first.
 
     The user's own come first. Then come those that the model names, or else the usual ones, led
-    by what happens in the model. Rows that can only be zero are left out.
+    by what happens in the model. Rows that can only be zero are left out, and so are those that
+    the user gave another name.
 
     If a precision is `pursued`, the usual first row stays first unless it is always zero. It
     decides the number of runs, and a seed must keep its numbers.
@@ -85,7 +86,10 @@ def headline(model: Model, means: Mapping[str, float], *, pursued: bool = False)
     first = next(iter([*model.headline, *(f"{x}.wait_mean" for x in stations), *rows]), None)
     stays = (named and interface.headline_leads) or (pursued and first in occurred)
     news = [] if stays else _news(means, stations, no_line)
-    return list(dict.fromkeys([*own_metrics(model, means), *news, *rows])) or list(means)
+    own = own_metrics(model, means)
+    renamed = {name.text for name in own if isinstance(name, Defined)}
+    rows = [name for name in (*news, *rows) if name not in renamed]
+    return list(dict.fromkeys([*own, *rows])) or list(means)
 
 
 def own_metrics(model: Model, names: Collection[str]) -> list[str]:
@@ -276,4 +280,5 @@ def _of_the_system(model: Model, names: Iterable[str], occurred: Container[str])
     # After an overflow, the stations' losses do not tell how many leave unserved.
     overflows = network and any(station.overflow for station in network.stations.values())
     unserved = ["system.loss_fraction", "system.abandon_fraction"] if overflows else []
+    unserved = [name for name in unserved if name in occurred]
     return ["system.sojourn_mean", *sojourns, "system.throughput", *unserved]

@@ -209,3 +209,14 @@ def test_the_users_own_metrics_come_first_in_their_order():
 def test_a_precision_follows_the_end_time_of_a_stopping_rule():
     study = ps.replicate(Queue(), stop="server.queue >= 2", precision="40%", workers=1)
     assert study.method["precision"]["metrics"] == [study.main_metric] == ["system.end_time"]
+
+
+def test_a_metric_that_the_user_named_is_shown_once():
+    shown = ps.replicate(Desk(room=0), define={"missed": "desk.loss_fraction"}, **SHORT).shown
+    assert shown[0] == "missed" and "desk.loss_fraction" not in shown
+
+
+@pytest.mark.parametrize(("other", "loses"), [("room = 0", True), ("servers = inf", False)])
+def test_after_an_overflow_the_systems_loss_is_shown_if_there_is_any(other, loses):
+    model = network(a='room = 0, overflow = "b"', b=other)
+    assert ("system.loss_fraction" in ps.replicate(model, **SHORT).shown) == loses
