@@ -89,8 +89,8 @@ def test_any_changed_finding_is_noticed(saved, fresh):
     assert findings(printing(saved)) != findings(printing(fresh))
 
 
-def test_there_are_nine_lessons():
-    assert [path.name[0] for path in NOTEBOOKS] == list("123456789")
+def test_there_are_ten_lessons():
+    assert sorted(int(path.name.partition("-")[0]) for path in NOTEBOOKS) == list(range(1, 11))
 
 
 @each_notebook
