@@ -168,7 +168,9 @@ def is_service_level(metric: str) -> bool:
 
 
 def _parameter(parameter: Parameter) -> str:
-    """`desk.wrap_up` as "wrap up at desk"."""
+    """`desk.wrap_up` as "wrap up at desk", and `scale.desk.service` as "scale of desk service"."""
+    if parameter.name.startswith("scale."):
+        return "scale of " + parameter.name.removeprefix("scale.").replace(".", " ")
     owner, _, key = str(parameter).replace(".teams.", ".").rpartition(".")
     place, _, part = owner.partition(".")
     words = key.replace("_", " ")
@@ -181,7 +183,8 @@ def _setting(parameter: Parameter, value: object) -> str:
     """A count as "3 servers at desk", and another value as "room at desk set to 5"."""
     words, key = _parameter(parameter), parameter.name.rpartition(".")[2]
     is_plural = key.endswith("s") and not key.endswith(("ss", "us", "is"))
-    if is_plural and type(value) in (int, float) and spelled(value).isdecimal():
+    is_count = is_plural and not parameter.name.startswith("scale.")
+    if is_count and type(value) in (int, float) and spelled(value).isdecimal():
         if value != 1:
             return f"{spelled(value)} {words}"
         if key.endswith(("ers", "ors", "rks", "nts")):  # their singular is sure

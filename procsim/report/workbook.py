@@ -145,10 +145,9 @@ def _add_inputs(book: Any, result: Result, command: str | None, labels: Labels) 
     if result.source is not None:
         whole = result.source.to_dict()
         given["the inputs below"] = labels.say(result.source_note) or None
-        given |= {key: whole.get(key) for key in _INPUTS} | whole.get("settings", {})
-        given |= dict(
-            _flat({key: whole.get(key) for key in ("method", "definitions", "parameters")})
-        )
+        given |= {key: whole.get(key) for key in _INPUTS} | dict(_flat(whole.get("settings", {})))
+        given |= {f"define.{name}": x["text"] for name, x in whole.get("definitions", {}).items()}
+        given |= dict(_flat({key: whole.get(key) for key in ("method", "parameters")}))
     given = {name: value for name, value in given.items() if value not in (None, {}, [])}
     values = list(map(_input_cell, given.values()))
     table, cut = _cut(Table([Column("input", list(given)), Column(Parameter("Value"), values)]))

@@ -150,6 +150,19 @@ def test_scenarios_keep_their_names_and_each_its_own_metrics():
     assert fourth == [*[None] * 5, *own]
 
 
+def test_a_scale_is_no_count_and_a_definition_is_its_text():
+    vary, define = {"scale.arrivals": [1, 2]}, {"cost": "2*clerks.queue_mean"}
+    book = opened(ps.compare(Bank(), vary, define=define, **QUICK))
+    assert records(book["Scenarios"])[1] == {
+        "Scenario": "Scale of arrivals set to 2",
+        "scale of arrivals": 2,
+    }
+    inputs = dict(book["Inputs"].values)
+    assert {name: x for name, x in inputs.items() if "defin" in name} == {
+        "define.cost": "2*clerks.queue_mean"
+    }
+
+
 def test_an_uneven_interval_keeps_its_sides_and_a_mark_is_part_of_the_format():
     amount = Number("5", 5.0, (4.0, 8.0)).marked("*")
     book = opened(Own(Table([Column("x", ["a", "b"]), Column("y", [amount, amount])])))
