@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import cast
 
 import numpy as np
 
@@ -177,7 +178,7 @@ def _read(
         calendar = {span: check(f"The value of {brief(span)}", x) for span, x in pairs.items()}
         return on_the_clock(*read_calendar(calendar), clock, closed=check(name, 0))
     try:
-        rows = [(time, value) for time, value in pairs]
+        rows = [(time, value) for time, value in cast(Iterable[Sequence[float]], pairs)]
     except (TypeError, ValueError):
         rows = []
     if not rows:

@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 from matplotlib.ticker import Formatter, Locator
 
-from procsim.text import DAY, WallClock
+from procsim.text import DAY, WEEK, WallClock
 
 _MOST_STEPS = 6
 _SECONDS = [step * unit for unit in (1, 60) for step in (1, 2, 5, 10, 15, 30)]
@@ -27,9 +27,11 @@ class ClockLocator(Locator):
 
     def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
         """The ticks between these two times of the simulation."""
-        start, unit, _ = self._clock
+        start, unit, weekly = self._clock
         low, high = sorted(start + time * unit for time in (vmin, vmax))
         least = (high - low) / _MOST_STEPS
+        if weekly and high - low <= WEEK:  # no day of one week is left out
+            least = min(least, DAY)
         step = next((x for x in _SECONDS if x >= least), DAY * math.ceil(least / DAY))
         counts = range(math.ceil(low / step), math.floor(high / step) + 1)
         ticks = (np.array(counts, float) * step - start) / unit
