@@ -162,7 +162,9 @@ class When:
     @classmethod
     def at(cls, time: float, clock: WallClock | None = None) -> "When":
         """One time, as "time 90" or "09:30"."""
-        return cls((time,), clock.label(time) if clock else f"time {time:g}")
+        if clock is None:
+            return cls((time,), f"time {time:g}")
+        return cls((time,), clock.label(time), clock.weekly)
 
     @classmethod
     def spans(

@@ -8,6 +8,7 @@ import simpy
 
 import procsim as ps
 from procsim import processes
+from procsim.analysis.labels import Labels
 from procsim.calendars import calendar_of, read_calendar
 from procsim.models.file import FileModel
 from procsim.models.kinds import interface_of
@@ -215,6 +216,7 @@ def test_times_name_their_weekday_and_a_later_week():
     assert [clock.label(x) for x in (30, 168, 200)] == [
         *("Sat 14:00", "week 2 Fri 08:00", "week 2 Sat 16:00")
     ]
+    assert [Labels("hour", clock=clock).when(x) for x in (30, 336)] == ["Sat 14:00", "hour 336"]
     assert str(When.spans([0, 24], clock)[0]) == "Fri 08:00 to Sat 08:00"
     assert list(ps.trace(shop(), rows=3)["when"])[:2] == ["Mon 00:00:00", "Mon 08:00:00"]
 

@@ -19,7 +19,7 @@ from procsim.analysis.wording import (
 from procsim.monitoring import catalogue
 from procsim.monitoring.catalogue import Defined, Unit, lookup
 from procsim.sentences import Advice, Capital, Sentence, capital, parts_of
-from procsim.text import WallClock, When, clock_time, plural, with_unit
+from procsim.text import WEEK, WallClock, When, clock_time, plural, with_unit
 
 _PLAINER = {"utilization": "share of time busy"}
 _OF_A_STOCK = {x.name for x in catalogue.STOCK if x.name != "lost"}  # stations have that too
@@ -89,9 +89,12 @@ class Labels:
         >>> Labels("second").when(10800, 14400), Labels("minute").when(90)
         ('hour 3 to hour 4', 'minute 90')
         """
-        if self.clock and len(times) == 1:
-            return self.clock.label(*times)
-        if self.clock and len(set(labels := self.clock.labels(times))) == len(set(times)):
+        clock = self.clock
+        if clock and clock.weekly and max(times) * clock.unit >= WEEK:
+            clock = None  # a run of 60 weeks would end in "week 61"
+        if clock and len(times) == 1:
+            return clock.label(*times)
+        if clock and len(set(labels := clock.labels(times))) == len(set(times)):
             return " to ".join(labels)
         unit = self.time_unit.removesuffix("s") if len(self.time_unit) > 1 else self.time_unit
         for small, large in (("second", "minute"), ("minute", "hour")):
