@@ -16,7 +16,7 @@ from procsim.engine import Model, Settings, running
 from procsim.engine.history import History
 from procsim.engine.model import parameter_types, parsed, refuse_constant
 from procsim.engine.spec import RunSpec
-from procsim.errors import InputError, brief, one_of, unknown
+from procsim.errors import InputError, Message, brief, one_of, unknown
 from procsim.models.digests import digest, outline, whole
 from procsim.models.fields import ADDED
 from procsim.models.scaled import reach_in_trial, with_scales
@@ -105,6 +105,30 @@ class Interface(Generic[M]):
     def inputs(self) -> dict[str, str]:
         """Names that can follow "scale.", each with a label. No two reach the same stream."""
         return self.reach.inputs()
+
+    def movable(self) -> dict[str, str]:
+        """The names that a sensitivity moves, each with a label."""
+        return self.inputs()
+
+    def moved(self, factors: Mapping[str, float]) -> Model:
+        """A copy with these inputs multiplied, on top of any scale that they have."""
+        given = self.scales.values
+        return self.with_values({PREFIX + x: given.get(x, 1) * by for x, by in factors.items()})
+
+    def unmoved_warnings(self) -> list[str]:
+        """What a user may miss among the `movable`, and what was guessed in choosing them."""
+        if not (fixed := self.reach.fixed):
+            return []
+        text = (
+            f"The arrivals of {', '.join(map(repr, fixed))} are not moved: booked times and "
+            "populations stay as they are. To try other times or another size, use compare."
+        )
+        return [Message("not_scaled", text)]
+
+    @property
+    def guesses_inputs(self) -> bool:
+        """Whether `movable` is a guess, so that a moved value may be one that it cannot take."""
+        return False
 
     # Its parameters on the command line.
 

@@ -8,11 +8,12 @@ import math
 from collections.abc import Mapping
 
 from procsim.engine.spec import RunSpec
-from procsim.errors import InputError, brief, unknown
+from procsim.errors import InputError, Message, brief, unknown
 from procsim.models.digests import digest
 from procsim.models.interface import Engine, Interface
 from procsim.randomness.scales import PREFIX, Reach
 from procsim.scripts import ScriptModel, running, source
+from procsim.scripts.counts import counts_and_seeds
 from procsim.timetable import Timetable
 
 
@@ -72,6 +73,40 @@ class ScriptInterface(Interface[ScriptModel]):
     def reach(self) -> Reach:
         """Nothing: it draws from no streams."""
         return Reach()
+
+    def movable(self) -> dict[str, str]:
+        """Its constants that are numbers, but not 0, and that seem to be no counts or seeds."""
+        numbers, kept = self._numbers, counts_and_seeds(self.model.script.text, self._numbers)
+        return {x: x for x, value in numbers.items() if 0 < abs(value) < math.inf and x not in kept}
+
+    def moved(self, factors: Mapping[str, float]) -> ScriptModel:
+        """A copy with these constants multiplied."""
+        if not factors.keys() <= self._numbers.keys():
+            self.parameter_name(PREFIX + min(factors.keys() - self._numbers.keys()))  # refuses it
+        values = {x: float(f"{self._numbers[x] * by:.14g}") for x, by in factors.items()}
+        return self.with_values({x: int(y) if y.is_integer() else y for x, y in values.items()})
+
+    def unmoved_warnings(self) -> list[str]:
+        """Which constants are left out, and that this is a guess."""
+        movable = self.movable()
+        others = [x for x, y in self.parameters.items() if x not in movable and type(y) is not str]
+        text = (
+            "Which constants are inputs is a guess. Only plain numbers at the top level are moved, "
+            "and not counts, seeds or 0."
+        )
+        if others:
+            text += f" Left out: {', '.join(others)}. To change one of those, use compare."
+        return [Message("inputs_guessed", text)]
+
+    @property
+    def guesses_inputs(self) -> bool:
+        """Always: only its names and its calls tell a count from a time."""
+        return True
+
+    @property
+    def _numbers(self) -> dict[str, float]:
+        values = self.parameters.items()
+        return {x: y for x, y in values if isinstance(y, int | float) and not isinstance(y, bool)}
 
     def timetables(self, spec: RunSpec) -> list[Timetable]:
         """None: its rates and shifts are hidden in its code."""
