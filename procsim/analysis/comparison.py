@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from procsim.analysis import sheets, wording
+from procsim.analysis import pairing, sheets, wording
 from procsim.analysis.average_run import customers_differ, percentiles
 from procsim.analysis.estimation import left_out, metrics_to_show, study_of, unseen_events
 from procsim.analysis.execution.replications import Replications
@@ -26,9 +26,8 @@ from procsim.analysis.scenarios import (
     save,
     variants,
 )
-from procsim.analysis.statistics.intervals import estimate
 from procsim.analysis.statistics.precision import Gauge, PrecisionReport
-from procsim.analysis.statistics.rare import RareEvent, never_varied
+from procsim.analysis.statistics.rare import never_varied
 from procsim.analysis.statistics.selection import gaps, means
 from procsim.analysis.study_options import STUDY_KEYWORDS
 from procsim.analysis.table import Column, Table, folded, value_columns, wrapped
@@ -37,7 +36,6 @@ from procsim.engine import Model, running
 from procsim.engine.options import takes
 from procsim.errors import InputError, Message
 from procsim.monitoring.catalogue import Defined, better_side, lookup
-from procsim.randomness.distributions import Floats
 from procsim.sentences import Sentence, joined, sentence
 from procsim.text import json_ready
 
@@ -388,7 +386,7 @@ def compare(
             if not names:
                 raise InputError("The model measures nothing. Give it a Station, Level or Tally.")
             return [
-                _gauge(runs, all_runs[0], name, joint())
+                pairing.gauge(runs, all_runs[0], name, joint())
                 for name in names[: None if experiment.metric else 1]
                 for runs in all_runs[1:]
             ]
@@ -409,17 +407,21 @@ def compare(
                 study.warnings += differing
                 break  # one example is enough, and another may cost more runs
         differences = [
-            Difference(values, models[0][0], name, *_difference(runs, all_runs[0], name, joint()))
+            Difference(
+                values, models[0][0], name, *pairing.difference(runs, all_runs[0], name, joint())
+            )
             for name in names
             for (values, _), runs in zip(models[1:], all_runs[1:], strict=True)
         ]
         skewed = [
             Sentence("the difference in ", Metric(name))
             for name in asked
-            if any(all_runs[0].misleads(_paired(one, all_runs[0], name)) for one in all_runs[1:])
+            if any(
+                all_runs[0].misleads(pairing.paired(one, all_runs[0], name)) for one in all_runs[1:]
+            )
         ]
         warnings += wording.skew_warnings(skewed)
-        warnings += _constant_differences(all_runs, asked, pursued=precision is not None)
+        warnings += pairing.constant_differences(all_runs, asked, pursued=precision is not None)
         warnings = list(dict.fromkeys([*gather_warnings(scenarios), *warnings]))
         rank = partial(_best, all_runs, scenarios, differences)
         better = {name: _better(all_runs, name) for name in names}
@@ -464,39 +466,13 @@ def _telling(all_runs: list[Replications]) -> list[str]:
         own, lead = [name for name in own if isinstance(name, Defined)], []
 
     def rank(name: str) -> tuple[bool, bool, float]:
-        changed = any(np.nan_to_num(_paired(one, all_runs[0], name)).any() for one in all_runs[1:])
+        changed = any(
+            np.nan_to_num(pairing.paired(one, all_runs[0], name)).any() for one in all_runs[1:]
+        )
         return not changed, name not in lead, lookup(name).measure.rank
 
     most = max(len(own), min(3, max(1, _ROWS // len(all_runs))))
     return list(dict.fromkeys([*own, *sorted(usual, key=rank)]))[:most]
-
-
-def _gauge(runs: Replications, baseline: Replications, metric: str, joint: float) -> Gauge:
-    paired = _paired(runs, baseline, metric)
-    event = RareEvent.among(paired)
-    return Gauge(
-        Sentence("the difference in ", Metric(metric)),
-        paired,
-        baseline.estimate(paired).margin(joint),
-        baseline.estimate(baseline.sample(metric)).mean,
-        max(event.reach(joint)) if event else 0,
-    )
-
-
-def _constant_differences(
-    all_runs: list[Replications], metrics: list[str], *, pursued: bool
-) -> list[str]:
-    """A warning if a finding, or a precision that was `pursued`, rests on a constant difference."""
-    baseline, *others = all_runs
-    events = {
-        Sentence("The difference in ", Metric(name)): event
-        for name in metrics
-        for runs in others
-        if (event := RareEvent.among(_paired(runs, baseline, name))) and not event.hits
-        if pursued or (event.usual and not (lookup(name).built_in and runs.identical))
-        if not runs.replayed
-    }
-    return never_varied(list(events.items()), baseline.options.confidence)
 
 
 def _better(all_runs: list[Replications], metric: str) -> str | None:
@@ -534,27 +510,3 @@ def _best(
         worse[0] = findings[top] == better
     ties = [one.values for row, one in enumerate(scenarios) if row != top and not worse[row]]
     return Best(metric, better, scenarios[top].values, ties)
-
-
-def _paired(runs: Replications, baseline: Replications, metric: str) -> Floats:
-    n = min(runs.n, baseline.n)
-    ours, theirs = runs.sample(metric, n), baseline.sample(metric, n)
-    with np.errstate(invalid="ignore"):
-        change = ours - theirs
-        # Sums taken in another order differ in their last digits, and that is no difference.
-        return np.where(np.abs(change) <= 1e-11 * np.abs(theirs), 0.0, change)
-
-
-def _difference(
-    runs: Replications, baseline: Replications, metric: str, joint: float
-) -> tuple[float, float, float, float, int, float, str]:
-    """The fields of a `Difference`, from its mean on."""
-    found = baseline.estimate(_paired(runs, baseline, metric))
-    row = found.interval(joint)
-    certain = runs.replayed and baseline.replayed
-    low, high = (found.mean, found.mean) if certain else (row["low"], row["high"])
-    finding = "lower" if high < 0 else "higher" if low > 0 else "not established"
-    apart = sum(estimate(one.sample(metric)).error ** 2 for one in (runs, baseline))
-    saved = 1 - found.error**2 / apart if apart > 0 else math.nan
-    finding = "no change" if low == high == 0 else finding
-    return row["mean"], row["half_width"], row["low"], row["high"], found.n, saved, finding
