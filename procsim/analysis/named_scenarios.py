@@ -10,7 +10,7 @@ import pandas as pd
 from procsim.analysis.scenarios import MOST_SCENARIOS, in_effect
 from procsim.analysis.wording import Named, spelled
 from procsim.engine import Model
-from procsim.errors import InputError, at, brief
+from procsim.errors import InputError, at, brief, unknown
 from procsim.models.kinds import interface_of
 
 _PERCENT = re.compile(r"([-+]?)((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,3})?)\s*%")
@@ -76,10 +76,16 @@ def from_table(
 def _key(model: Model, heading: str, is_empty: bool) -> str:
     if not heading:
         raise InputError("The column has values and no heading. Name a parameter, or delete it.")
-    key = interface_of(model).parameter_name(heading)
+    interface = interface_of(model)
+    try:
+        key = interface.parameter_name(heading)
+        if "." not in key and not (is_empty or has_parameter(model, key)):
+            raise unknown("parameter", heading, interface.parameters)
+    except InputError as error:
+        raise InputError(f"{error} If the column holds remarks, delete it.") from None
     if is_empty and not has_parameter(model, key):
         try:  # no value will show whether a model file could have this key
-            interface_of(model).with_values({key: 1})
+            interface.with_values({key: 1})
         except InputError:
             raise InputError(
                 f"The model has no value for {brief(heading)}, and no scenario gives one. "

@@ -8,6 +8,7 @@ import procsim as ps
 from procsim.analysis.scenario_table import read_scenarios
 from procsim.cli import main
 from procsim.errors import InputError
+from procsim.models import data_folder
 from procsim.models.bank import Bank
 
 WANTED = {"today": {}, "Total": {"clerks": "4", "arrival_rate": "0.65"}}
@@ -73,3 +74,9 @@ def test_set_holds_where_a_cell_is_empty_and_vary_is_refused(saved, capsys):
     ]
     assert main([*words, "--vary", "clerks=3,4"]) == 2
     assert "give only one" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("model", [Bank(), ps.load_model(data_folder() / "ward.toml")])
+def test_a_column_of_remarks_is_refused_at_its_heading(saved, model):
+    with pytest.raises(InputError, match=r"row 1, column 3: Unknown .* holds remarks, delete it"):
+        read_scenarios(saved("name,scale.arrivals,notes\na,,as now\nb,2,"), model)
