@@ -111,22 +111,26 @@ def bottleneck(source: Study | Run) -> Section | None:
 
 
 def class_waits(source: Study | Run) -> Section | None:
-    """The waits of each class at each station, if there are two classes."""
+    """The waits of each class at each station, if there are two and anyone waits or is lost."""
     means = source.means
     pairs = [(station, name) for station, names in lines(means).items() for name in names]
     if len({name for _, name in pairs}) < 2:
         return None
     stations, names = zip(*pairs[:MOST_CLASS_ROWS], strict=True)
     owners = [f"{station}.{name}" for station, name in pairs[:MOST_CLASS_ROWS]]
+    waited = any(_value(means, f"{station}.{name}.wait_mean") for station, name in pairs)
+    if not (measures := list(_of_a_class(means, owners, waited))):
+        return None
     columns = [Column("station", stations), Column("class", names)]
-    columns += [_column(source, measure, owners) for measure in _of_a_class(means, owners)]
+    columns += [_column(source, measure, owners) for measure in measures]
     notes = [*_more(len(pairs) - len(owners)), source.legend]
-    return Section("The waits of each class", [], Table(columns), notes)
+    title = "The waits of each class" if waited else "The losses of each class"
+    return Section(title, [], Table(columns), notes)
 
 
-def _of_a_class(means: Mapping[str, float], owners: list[str]) -> Iterator[str]:
+def _of_a_class(means: Mapping[str, float], owners: list[str], waited: bool) -> Iterator[str]:
     for measure in ("wait_mean", "wait_p90", "service_level"):
-        if any(f"{owner}.{measure}" in means for owner in owners):
+        if waited and any(f"{owner}.{measure}" in means for owner in owners):
             yield measure
     # Those who never get a server are missing from the waits, so they stand beside them.
     for measure in ("abandon_fraction", "loss_fraction"):

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import procsim as ps
+from procsim.models import data_folder
 from procsim.models.bank import Bank
 from procsim.report.page import write_report
 
@@ -37,3 +38,9 @@ def test_the_report_has_the_table_and_the_plot(tmp_path):
 def test_it_needs_every():
     with pytest.raises(ps.InputError, match="--every"):
         ps.simulate(Bank()).plot("intervals")
+
+
+def test_a_week_is_marked_by_its_days_alone():
+    ward = ps.load_model(data_folder() / "ward.toml")
+    ax = ps.simulate(ward, until=70, every=1).plot("intervals", "ward.arrivals")
+    assert ticks(ax)[:3] == ["Mon", "Tue", "Wed"]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pytest
 
 import procsim as ps
+from procsim.models import data_folder
 from procsim.models.file import parse_model
 from procsim.processes import scheduled_arrivals
 from tests.report.pages import numbers
@@ -87,3 +88,10 @@ def test_each_class_has_its_waits_beside_those_who_gave_up(report):
         ("desk", "guest"): [6, 50],
         ("till", "member"): [0, 0],
     }
+
+
+@pytest.mark.usefixtures("unrendered")
+def test_a_ward_with_no_line_shows_its_losses_by_class_and_no_waits(report):
+    ward = ps.load_model(data_folder() / "ward.toml", beds=5)
+    (table,) = (x for x in report(ps.simulate(ward, until=70)).tables if x[0][1] == ["class"])
+    assert [cell[0] for cell in table[0]] == ["station", "class", "Share lost"]

@@ -122,10 +122,10 @@ function drawPlot() {
     paint("#d5dade", PLOT.left, y(value), x(end) - PLOT.left, 1);
     write(numberText(Math.abs(value) < 100 ? value : Math.round(value)), "right", PLOT.left - 6, y(value));
   }
-  for (const time of ticks(width / 110)) {
+  for (const time of ticks(width / Math.max(110, 1.6 * pen.measureText(clockText(end)).width))) {
     paint("#8a939b", x(time), base, 1, 4);
     const text = clockText(time), half = pen.measureText(text).width / 2;
-    write(text, "center", Math.min(x(time), width - half), base + 13);
+    write(text, "center", Math.max(half, Math.min(x(time), width - half)), base + 13);
   }
   pen.beginPath();
   steps.values.forEach((value, place) => {

@@ -49,6 +49,8 @@ class ClockFormatter(Formatter):
         return self._clock.labels([x])[0]
 
     def format_ticks(self, values: list[float]) -> list[str]:
-        """All the ticks, in one form."""
-        parts = (label.rpartition(" ") for label in self._clock.labels(values))
+        """All the ticks, in one form. If all are at midnight, they show only the day."""
+        parts = [label.rpartition(" ") for label in self._clock.labels(values)]
+        if all(day and time == "00:00" for day, _, time in parts):
+            return [day for day, _, _ in parts]
         return [f"{time}\n{day}".rstrip() for day, _, time in parts]
