@@ -265,7 +265,7 @@ class Comparison(ScenarioResult):
     def answer(self) -> str:
         """Which scenarios differ from the first in the first metric, and by how much."""
         metric, base = self.metrics[0], self._main.label
-        subject, changes = wording.phrase(metric), self._of(metric)
+        subject, changes = _subject(metric), self._of(metric)
         known = [change for change in changes if change.finding not in _OPEN]
         basis, parts = self.source.basis([metric]), [self._ranking() if self._is_named else ""]
         if len(known) > 3:
@@ -277,7 +277,8 @@ class Comparison(ScenarioResult):
             )
             parts.append(sentence("the largest difference is ", largest))
         elif known:
-            told = joined(", and ", map(self._told, known))
+            *others, last = map(self._told, known)
+            told = joined(", and ", [joined(", ", others), last])
             parts.append(sentence("against ", base, ", ", subject, basis, " is ", told))
         if same := _those(changes, "no change"):
             parts.append(
@@ -290,7 +291,7 @@ class Comparison(ScenarioResult):
 
     def _ranking(self) -> str:
         """The best scenario in the first metric, or else the lowest and the highest, or ""."""
-        subject = wording.phrase(self.metrics[0])
+        subject = _subject(self.metrics[0])
         if self.best and (best := self.best[0]).metric == self.metrics[0]:
             name = wording.label(best.scenario)
             if not best.ties:
@@ -325,6 +326,12 @@ class Comparison(ScenarioResult):
             "best": [one.to_dict() for one in self.best],
         }
         return dict(json_ready(header(self.scenarios) | own))
+
+
+def _subject(metric: str) -> str:
+    """A metric in a sentence. A user's name that is one word, such as "cost", stands alone."""
+    is_share = isinstance(metric, Defined) and metric.form in ("share", "probability")
+    return str(metric) if metric.isalpha() and not is_share else wording.phrase(metric)
 
 
 def _name_cell(values: Mapping[str, object]) -> str:

@@ -300,10 +300,9 @@ class _Reader:
                 "quantity": root.quantity,
                 "of_customers": not isinstance(self._quantities[root.quantity](), Heights),
             }
-            if not root.relation:
-                argument = expression._replace(root=root.argument)
-                if not argument.statistics and self._values.keys() >= set(argument.names):
-                    facts["percent"] = argument.evaluate(self._values.__getitem__)
+            if (argument := self._weight(root.argument)) is not None and math.isfinite(argument):
+                share = {"relation": root.relation, "limit": argument}
+                facts |= share if root.relation else {"percent": argument}
         elif kind == _PROBABILITY:
             facts["form"] = _PROBABILITY
         if side := {-1: "lower", 1: "higher"}.get(self._side(root) or 0):

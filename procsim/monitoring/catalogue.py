@@ -290,6 +290,8 @@ class Defined(str):
         quantity: What a share or a percentile is of, if that is one quantity.
         of_customers: Whether the quantity has a value for each customer, and not for each time.
         percent: That of a percentile, if it is the same in every run.
+        relation: That of a share, such as "<=".
+        limit: What a share compares with, if it is the same in every run.
         better: "lower" or "higher", if its form shows which is better.
     """
 
@@ -300,6 +302,8 @@ class Defined(str):
     quantity: str = ""
     of_customers: bool = False
     percent: float | None = None
+    relation: str = ""
+    limit: float | None = None
     better: str | None = None
 
     def __new__(cls, name: str, **facts: Any) -> Self:

@@ -144,3 +144,12 @@ def test_a_model_files_short_names_work_in_python_too():
     assert list(ps.size(model, vary, "a.wait_mean<=1").to_dict()["choice"].values()) == [2]
     with pytest.raises(ps.InputError, match="twice"):
         ps.compare(model, vary | {"stations.a.servers": [3]})
+
+
+def test_three_findings_are_a_list_and_a_name_of_one_word_stands_alone():
+    vary, cost = {"clerks": [2, 3, 4, 5]}, {"cost": "9*clerks"}
+    found = ps.compare(builtin("bank"), vary, define=cost, replications=2, until=10)
+    assert found.answer == (
+        "Against clerks=2, cost is 9 higher with clerks=3, 18 higher with clerks=4, and 27 higher "
+        "with clerks=5."
+    )

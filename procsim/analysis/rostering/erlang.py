@@ -9,7 +9,8 @@ import numpy as np
 
 from procsim.analysis.rostering.crew import Crew, Plan
 from procsim.analysis.targets import Target
-from procsim.monitoring.catalogue import lookup
+from procsim.expressions import RELATIONS
+from procsim.monitoring.catalogue import Defined, lookup
 from procsim.network.description import Network, SourceSpec
 from procsim.network.loads import flows, loads, long_run_rate
 from procsim.network.scaling import scaled
@@ -31,13 +32,33 @@ def erlang_plan(
     `handling` is the mean time that a visit takes a server. The formula ignores targets that it
     has no value for. Other teams that serve the same classes are taken off.
     """
-    own = [one for one in targets if lookup(one.metric).owner.partition(".")[0] == crew.station]
+    own = [one._replace(metric=_unaliased(one.metric)) for one in targets]
+    own = [one for one in own if lookup(one.metric).owner.partition(".")[0] == crew.station]
     others = {id(team): team for name in crew.classes for team in crew.helpers(name)}.values()
     plan = []
     for span, offered, time in zip(itertools.pairwise(edges), load, handling, strict=True):
         helping = sum(team.shifts.mean(*span) if team.shifts else team.servers for team in others)
         plan.append(max(_fewest(float(offered), float(time), own, within) - round(helping), 0))
     return tuple(plan)
+
+
+def _unaliased(metric: str) -> str:
+    """The built-in metric for which a defined one is just another name, or else itself."""
+    if isinstance(metric, Defined) and all(map(str.isidentifier, metric.text.split("."))):
+        return metric.text
+    return metric
+
+
+def _share_of_waits(metric: str, waits: float, rate: float) -> float | None:
+    """The value of a defined `share(wait <= T)` or its like, if a share `waits` at all."""
+    if not (isinstance(metric, Defined) and metric.quantity.endswith(".wait")):
+        return None
+    if metric.limit is None:
+        return None
+    longer = waits * math.exp(-rate * metric.limit) if metric.limit >= 0 else 1
+    equal = 1 - waits if metric.limit == 0 else 0
+    parts = {-1: 1 - longer - equal, 0: equal, 1: longer}
+    return sum(part for side, part in parts.items() if RELATIONS[metric.relation](side, 0))
 
 
 def _fewest(load: float, handling: float, targets: Sequence[Target], within: float | None) -> int:
@@ -58,6 +79,7 @@ def _fewest(load: float, handling: float, targets: Sequence[Target], within: flo
             "utilization": load / servers,
         }
         known = [(one, values.get(lookup(one.metric).measure.name)) for one in targets]
+        known += [(one, _share_of_waits(one.metric, waits, rate)) for one in targets]
         met = all(x is None or one.holds(x) for one, x in known)
         # A target such as "no wait at all" is never met, and more servers no longer help.
         if met or (waits < 1e-4 and not limits_utilization):

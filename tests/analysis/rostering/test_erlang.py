@@ -1,7 +1,9 @@
+import pytest
+
 import procsim as ps
 from procsim.analysis.rostering.crew import Crew
 from procsim.analysis.rostering.erlang import erlang_plan, stated_demand
-from procsim.analysis.targets import Target
+from procsim.analysis.targets import Target, Targets
 from procsim.models import data_folder
 from tests.analysis.rostering.toys import (
     QUICK,
@@ -32,3 +34,20 @@ def test_a_repeating_roster_for_which_erlang_c_has_too_few_to_serve_anybody():
     assert (found.status, found.ours.servers) == ("found", (4, 4))
     assert found.erlang_c.verdicts == ["missed"] * 2
     assert "cannot run" in str(found)
+
+
+@pytest.mark.parametrize(
+    ("text", "target"),
+    [
+        ("share(nurses.wait <= 5)", "own>=0.8"),
+        ("share(nurses.wait > 2 + 3)", "own<=0.2"),
+        ("nurses.service_level", "own>=0.8"),
+    ],
+)
+def test_erlang_c_aims_at_a_defined_service_level(text, target):
+    clinic = ps.load_model(data_folder() / "walk_in_clinic.toml")
+    names = list(ps.simulate(clinic, define={"own": text}, within=5).metrics)
+    crew, edges, targets = Crew.of(clinic, None), range(0, 241, 30), Targets.of(target).among(names)
+    within = None if text.startswith("share") else 5
+    plan = erlang_plan(crew, edges, *stated_demand(crew, edges), targets, within)
+    assert plan == (9, 15, 28, 34, 28, 15, 9, 9)
