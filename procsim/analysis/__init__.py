@@ -7,6 +7,7 @@ from procsim.analysis.optimum import Optimum
 from procsim.analysis.replication import Interrupted, replicate
 from procsim.analysis.rostering import Roster, roster
 from procsim.analysis.runs import Run, simulate
+from procsim.analysis.sensitivities import Sensitivity, sensitivity
 from procsim.analysis.sizing import Sizing, size
 from procsim.analysis.study import Study
 from procsim.analysis.validation import Validation, validate
@@ -17,6 +18,7 @@ __all__ = [
     "Optimum",
     "Roster",
     "Run",
+    "Sensitivity",
     "Sizing",
     "Study",
     "Validation",
@@ -25,6 +27,7 @@ __all__ = [
     "optimize",
     "replicate",
     "roster",
+    "sensitivity",
     "simulate",
     "size",
     "validate",

@@ -50,6 +50,7 @@ class Chart(NamedTuple):
     series: Sequence[Column]  # a `Number` with an interval gets error bars
     axis: object  # what the values are
     lines: bool = False  # in place of bars
+    tornado: bool = False  # level bars, where those of all series share a row
 
 
 class Result(ABC):

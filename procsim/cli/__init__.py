@@ -31,11 +31,22 @@ _COMMANDS = {  # each with its function in this package, and its purpose
     "size": ("questions:size", "Find the smallest value that meets a target."),
     "optimize": ("questions:optimize", "Find the option with the lowest cost."),
     "roster": ("questions:roster", "Find the servers that each interval of the day needs."),
+    "sensitivity": ("questions:sensitivity", "Find the inputs that matter most."),
     "fit": ("data:fit", "Fit distributions to a column of data."),
     "calibrate": ("data:calibrate", "Build a model from a log of visits."),
     "validate": ("questions:validate", "Check a model against observed values."),
 }
-_TAKE_A_MODEL = ("run", "trace", "animate", "compare", "size", "roster", "optimize", "validate")
+_TAKE_A_MODEL = (
+    "run",
+    "trace",
+    "animate",
+    "compare",
+    "size",
+    "roster",
+    "optimize",
+    "sensitivity",
+    "validate",
+)
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
 _NO_MEMORY = "Memory ran out. Try shorter runs or fewer workers. If you can, leave out --records."
 

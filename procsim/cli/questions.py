@@ -188,6 +188,27 @@ def roster(
         remark(f"Wrote {write}")
 
 
+def sensitivity(
+    model: ModelName,
+    /,
+    *own: ModelFlags,
+    by: Annotated[str, flag("How far to move each input. Default 10%.", "SHARE", QUESTION)] = "10%",
+    metric: Annotated[
+        str | None, flag("The metric. Default: the one that run answers about.", "NAME", QUESTION)
+    ] = None,
+    flags: RunFlags = DEFAULT_RUN,
+    study: StudyFlags = DEFAULT_STUDY,
+    output: Output = DEFAULT_OUTPUT,
+) -> None:
+    """Find the inputs that matter most.
+
+    Each arrival rate and each time is moved down and up, on the same random numbers. In a script,
+    the numeric constants that are not counts are moved.
+    """
+    with replicating(model, own, flags, study, None) as (chosen, options):
+        output.show(analysis.sensitivity(chosen, by=by, metric=metric, **options))
+
+
 def validate(
     model: ModelName,
     /,

@@ -21,12 +21,13 @@ KINDS = {
         "intervals": "a metric in each interval of `every`, also for a run",
         "welch": 'the warm-up that warmup="auto" chose',
     },
-    "a result of compare, size, optimize or roster": {
+    "a result of compare, size, optimize, roster or sensitivity": {
         "scenarios": "a metric in each scenario",
         "differences": "each scenario less the first",
         "objective": "the objective of each option",
         "staffing": "a roster's servers in each interval",
         "achieved": "a roster's metric in each interval",
+        "tornado": "what moving each input does to a metric",
     },
     "a result of fit, calibrate or validate": {
         "qq": "the values against the fit's quantiles",

@@ -70,7 +70,10 @@ class SheetChart:
         self._set_axes(drawing.x_axis, drawing.y_axis)
         crowded = max(map(len, self.names)) * len(self.names) > 90
         of_time = self.chart.lines or isinstance(self.chart.across.cells[0], When)
-        if crowded and len(self.names) <= 12 and not of_time:  # level bars have room for names
+        if self.chart.tornado:
+            drawing.overlap = 100
+        # Level bars have room for names.
+        if self.chart.tornado or (crowded and len(self.names) <= 12 and not of_time):
             drawing.barDir, drawing.x_axis.scaling.orientation = "bar", "maxMin"
             drawing.x_axis.axPos, drawing.y_axis.axPos, drawing.y_axis.crosses = "l", "b", "max"
         if len(self.places) == 1:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from procsim.analysis.result import RECORDS
 from procsim.errors import one_of
 from procsim.report.plots.canvas import started
-from procsim.report.plots.choices import differences, objective, scenarios
+from procsim.report.plots.choices import differences, objective, scenarios, tornado
 from procsim.report.plots.estimates import convergence, welch
 from procsim.report.plots.fits import histogram, qq
 from procsim.report.plots.histories import history_of, stocks_of
@@ -36,6 +36,7 @@ __all__ = [
     "staffing",
     "stock",
     "timeline",
+    "tornado",
     "waits",
     "waits_by_time",
     "welch",

@@ -14,6 +14,7 @@ from procsim.analysis import wording
 from procsim.analysis.comparison import Comparison
 from procsim.analysis.labels import Labels
 from procsim.analysis.optimum import Optimum
+from procsim.analysis.sensitivities import Sensitivity
 from procsim.analysis.sizing import Sizing
 from procsim.analysis.statistics.selection import CHOSEN, CONTENDER, MISSES
 from procsim.analysis.targets import MET, MISSED, UNDECIDED
@@ -21,7 +22,7 @@ from procsim.analysis.wording import Named, Scale, is_share
 from procsim.randomness.distributions import Floats
 from procsim.report.plots import canvas
 from procsim.report.plots.canvas import REFERENCE, Words, pick, plot
-from procsim.report.plots.layers import BLUE, GREEN, GREY, ORANGE, RED, earlier_rows, layers_of
+from procsim.report.plots.layers import BLUE, GREEN, GREY, ORANGE, RED, SKY, earlier_rows, layers_of
 from procsim.sentences import Sentence, capital
 from procsim.text import rounded
 
@@ -123,6 +124,40 @@ def differences(comparison: Comparison, metric: str | None = None, *, ax: Axes) 
     return Words(
         title, labels.with_unit(change, metric), ", ".join(_names(labels, baseline.values))
     )
+
+
+@plot("A pale bar cannot be told from noise: its interval reaches the line at 0.")
+def tornado(result: Sensitivity, *, ax: Axes) -> Words:
+    """The change in the metric when each input is lower and higher, for the 12 largest effects.
+
+    Args:
+        result: A result of `sensitivity`.
+
+    >>> import procsim as ps
+    >>> from procsim.models.bank import Bank
+    >>> ax = tornado(ps.sensitivity(Bank(), replications=5))
+    """
+    effects, metric, labels = result.effects[:_MOST_ROWS], result.metric, result.labels
+    canvas.need_values(metric, np.array([x.mean for one in effects for x in one.changes.values()]))
+    rows = _in_rows(ax, [Named(one.label, {}) for one in effects], np.zeros(len(effects)))[:, 1]
+    # Two bars that point the same way each get half of the row.
+    shared = np.array([one.lower.mean * one.higher.mean > 0 for one in effects])
+    scale, heights = 100 if is_share(metric) else 1, np.where(shared, 0.3, 0.6)
+    for side, color, shift in (("lower", SKY, -0.15), ("higher", ORANGE, 0.15)):
+        changes, places = [one.changes[side] for one in effects], rows + shift * shared
+        mean, sides = _spans(scale * np.array([(x.mean, x.low, x.high) for x in changes]))
+        for bar, change in zip(ax.barh(places, mean, heights, color=color), changes, strict=True):
+            bar.set_alpha(None if change.is_established else 0.35)
+        ax.errorbar(mean, places, xerr=np.nan_to_num(sides), fmt="none", color="black", lw=1)
+        ax.plot([], [], color=color, lw=6, label=f"input {wording.percent(result.by)} {side}")
+    ax.axvline(0, color=GREY, linewidth=1)
+    ax.use_sticky_edges = False
+    subject = f"{labels.name(metric)}: change from {result.source.amount(metric)}"
+    if len(effects) < len(result.effects):
+        subject += f", for {len(effects)} of {len(result.effects)} inputs"
+    title = _title(subject, sides, f"joint {wording.percent(result.source.confidence)}")
+    axis = "change (percentage points)" if is_share(metric) else labels.with_unit("change", metric)
+    return Words(title, axis, "")
 
 
 @plot("Poor options were dropped after a few runs, so their values are rough.")
