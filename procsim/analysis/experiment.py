@@ -1,6 +1,8 @@
 """What replicating, comparing, sizing and validating share: options, workers and the folder."""
 
 import dataclasses
+import json
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from typing import Self
@@ -18,6 +20,9 @@ from procsim.analysis.study_options import parse
 from procsim.engine import Model
 from procsim.engine.user_code import hide_machinery
 from procsim.errors import InputError, Message
+from procsim.models.digests import digest
+from procsim.models.kinds import interface_of
+from procsim.randomness.uncertainty import read_errors
 
 BUDGET = 100_000  # replications in pursuit of a precision
 
@@ -52,6 +57,7 @@ class Experiment(ExitStack):
         self._scenarios = scenarios
         self._started = 0
         self._claimed = False
+        self._moved: dict[tuple[object, ...], Replications] = {}
         self._check_free()
 
     def _check_free(self) -> None:
@@ -136,6 +142,56 @@ class Experiment(ExitStack):
             warmup=warmup,
             label=label,
         )
+
+    def errors(self, model: Model) -> dict[str, float]:
+        """The error of each of a model's uncertain inputs. Raises InputError for a bad name."""
+        return interface_of(model).errors(read_errors(self.options.uncertain or {}))
+
+    def moved(
+        self,
+        runs: Replications,
+        errors: Mapping[str, float],
+        move: Mapping[str, float],
+        *,
+        count: int | None = None,
+        by_interval: bool = False,
+    ) -> Replications:
+        """The same replications as `runs`, with each input moved by so many standard errors.
+
+        Inputs move on a log scale, and so stay positive. The runs of a move are made only once.
+        Each move has a journal of its own, so the errors may change when a study is resumed.
+        It has at least `count` replications, by default as many as `runs` has.
+        """
+        # Rounded, so that a last digit does not hide the saved runs.
+        factors = {x: float(f"{math.exp(z * errors[x]):.9g}") for x, z in sorted(move.items()) if z}
+        if not factors:
+            return runs
+        if (key := (runs, by_interval, *factors.items())) not in self._moved:
+            like, journal = runs.simulator, None
+            simulator = dataclasses.replace(
+                self.simulator(like.interface.moved(factors), runs.warmup),
+                settings=like.settings,
+                every=like.every if by_interval else None,
+                interval_metrics=like.interval_metrics if by_interval else None,
+            )
+            options = dataclasses.replace(runs.options, records=False)
+            if runs.journal:
+                identity = fingerprint(simulator, options, runs.first)
+                name = digest(json.dumps([identity, simulator.interval_metrics]))
+                journal = Journal(runs.journal.folder / "moved" / name, identity)
+                self.callback(journal.close)
+            self._moved[key] = Replications(
+                simulator,
+                options,
+                self.workers,
+                first=runs.first,
+                journal=journal,
+                warmup=runs.warmup,
+                label=f"Moved inputs, scenario {len(self._moved) + 1}",
+            )
+        if self._moved[key].n < (count := count or runs.n):
+            self._moved[key].grow(count)
+        return self._moved[key]
 
     def check_names(self, runs: Replications) -> None:
         """Refuse a mistyped metric early, yet give that of a rare class some runs to appear in."""

@@ -187,7 +187,7 @@ def _study(saved: dict[str, Any], folder: Path) -> Study:
     if len(replications) != rows:
         raise damaged(folder / "replications.csv", f"run.json describes {rows} rows")
     copied = ("model", "parameters", "seed", "confidence", "engine", "settings", "method")
-    welch = folder / "welch.csv"
+    welch, wider = folder / "welch.csv", saved.get("uncertainty", {})
     lines, last = saved.get("record_lines", {}), int(replications.index.max())
     sizes = {} if "record_lines" in saved else record_sizes(folder, rows)  # from procsim 0.1
     records = {
@@ -212,6 +212,7 @@ def _study(saved: dict[str, Any], folder: Path) -> Study:
         records=dict(records),
         states_its_unit=saved.get("states_its_unit", True),
         name=saved.get("name"),
+        uncertainty={name: wider[name] for name in with_definitions(wider, definitions)},
     )
 
 

@@ -6,6 +6,7 @@ from procsim.analysis.estimation import left_in_line, metrics_to_show, study_of,
 from procsim.analysis.execution.batches import correlation_warnings, run_in_batches
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment, Metrics
+from procsim.analysis.input_error import allow_for, taken_as_exact
 from procsim.analysis.result import announce
 from procsim.analysis.statistics.precision import Gauge
 from procsim.analysis.statistics.rare import never_varied
@@ -43,6 +44,8 @@ def replicate(
     interval: "t" for Student's, which is the default, or "skewed", which suits waits better.
     precision: go on until the half-width is this, or this share of the mean, as in "2%".
     max_replications: the budget for `precision`.
+    uncertain: the relative standard errors of inputs, as in `{"arrivals": "6%"}`. They give the
+        wider intervals of `Study.uncertainty`.
     batches: make one long run instead, and cut it into this many batches.
     antithetic, controls: reduce the variance by mirrored pairs, or by control variates.
     workers, executor: where to run. By default, on all cores when the work repays it.
@@ -60,6 +63,7 @@ def replicate(
     with Experiment(options, metric) as experiment:
         batches = None if batches is None else _check_batches(batches, experiment)
         experiment.resumable = batches is None
+        errors = experiment.errors(model) if isinstance(model, Model) else {}
         runs = experiment.start(model, batches=batches)
         try:
             if batches is None:
@@ -69,10 +73,12 @@ def replicate(
                 study.warnings += customers_differ(runs, study.shown if metric else usual)
             else:
                 study = _in_batches(experiment, runs, batches)
+            if errors:
+                allow_for(errors, experiment, runs, study)
         except KeyboardInterrupt:
             if batches or not runs.n:
                 raise
-            raise Interrupted(_so_far(experiment, runs)) from None
+            raise Interrupted(_so_far(experiment, runs, bool(errors))) from None
         if experiment.out is not None:
             folder.save(study, experiment.out)
     announce(study.warnings)
@@ -118,7 +124,7 @@ def _doubts(experiment: Experiment, runs: Replications, study: Study) -> list[st
     return warnings + never_varied(list(events.items()), study.confidence)
 
 
-def _so_far(experiment: Experiment, runs: Replications) -> Study:
+def _so_far(experiment: Experiment, runs: Replications, has_errors: bool) -> Study:
     try:
         shown = metrics_to_show(runs, experiment.metric)
     except InputError:  # the metric has not appeared yet
@@ -127,6 +133,8 @@ def _so_far(experiment: Experiment, runs: Replications) -> Study:
     study.warnings.append(
         Message("interrupted", f"Interrupted after {wording.count(runs.n, 'replication')}.")
     )
+    if has_errors:
+        study.warnings.append(taken_as_exact("the runs with moved inputs were not finished"))
     if runs.journal and runs.n >= runs.journal.saved - 1:  # else the folder knows more
         folder.save(study, runs.journal.folder)
     return study
@@ -161,7 +169,7 @@ def _in_batches(experiment: Experiment, runs: Replications, batches: int) -> Stu
 
 def repeat_one(model: Model, options: dict[str, object], metric: Metrics, number: int) -> Study:
     """A study of just one of a larger study's replications, as to see it fail again."""
-    for name in ("replications", "precision", "controls", "resume"):
+    for name in ("replications", "precision", "controls", "resume", "uncertain"):
         if options.get(name):
             raise InputError(f"--only makes one run, so it cannot be used with --{name}.")
     with Experiment(options, metric) as experiment:

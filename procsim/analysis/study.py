@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from procsim.analysis import interval_tables, sheets, wording
+from procsim.analysis import error_wording, interval_tables, sheets, wording
 from procsim.analysis.execution.measuring import FEW_VISITS
 from procsim.analysis.labels import Labels
 from procsim.analysis.result import RECORDS, Chart, Detail, Plot
@@ -20,7 +20,7 @@ from procsim.analysis.wording import SHARE, Metric, Number, Scale, Title
 from procsim.errors import InputError, Message
 from procsim.monitoring.catalogue import definitions_of, lookup
 from procsim.sentences import Advice, Sentence, joined, sentence
-from procsim.text import WallClock, When, json_ready, printable
+from procsim.text import WallClock, When, json_ready, printable, with_unit
 
 
 @takes_job
@@ -48,6 +48,8 @@ class Study(SimulatedResult):
     states_its_unit: bool = True  # if not, no unit of time is printed
     pool: Pool | None = None  # what per="customer" pooled. A loaded study has none.
     name: str | None = None  # of its scenario, in a comparison of named scenarios
+    # With errors stated, for some metrics: `low`, `high`, and each input's part in `shares`.
+    uncertainty: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     _needs_simulator = False
 
@@ -290,10 +292,29 @@ class Study(SimulatedResult):
         if self.estimates.loc[metric, "n"] < 2:
             runs = "run" if len(values) == 1 else "pair of runs"
             return sentence(f"in one {runs}, ", finding, " was ", amount)
+        sure = wording.percent(self.confidence)
+        if (wider := self._wider(metric)) is not None and wider.ends[0] < wider.ends[1]:
+            scale = Scale.of(metric, self.unit(metric))
+            about = error_wording.about(scale, self.estimates.loc[metric, "mean"], wider)
+            allowing = ", but with the error in the inputs it may be "
+            span = with_unit(wider, scale.unit)
+            return sentence(
+                finding,
+                " is about ",
+                about,
+                self.basis([metric]),
+                allowing,
+                span,
+                f" ({sure} confidence)",
+            )
         if values.nunique() == 1:
             return sentence(finding, " was ", amount, " every time")
-        sure = wording.percent(self.confidence)
         return sentence(finding, " is ", amount, self.basis([metric]), f", with {sure} confidence")
+
+    def _wider(self, metric: str) -> Number | None:
+        if (found := self.uncertainty.get(metric)) is None:
+            return None
+        return error_wording.span(Scale.of(metric), self.estimates.loc[metric, "mean"], found)
 
     @property
     def heading(self) -> str:
@@ -343,6 +364,9 @@ class Study(SimulatedResult):
         :meta private:
         """
         tables = [self._estimates_table()] if self.shown else []
+        if self.main_metric in self.uncertainty:
+            shares = self.uncertainty[self.main_metric or ""]["shares"]
+            tables.append(error_wording.table(self.method["uncertain"], shares))
         few = self.records.get("visits") if self.method.get("replayed") and self.runs == 1 else None
         if isinstance(few, pd.DataFrame) and 0 < len(few) <= FEW_VISITS:
             tables.insert(0, visits_table(few.drop(columns="replication")))
@@ -365,6 +389,9 @@ class Study(SimulatedResult):
             kind = "skewed interval" if self.skewed else "interval"
             head = f"{wording.percent(self.confidence)} {kind}"
             columns.append(Column(head, [scale.interval(row) for scale, row in rows]))
+        if self.uncertainty:
+            wider = [self._wider(name) or "" for name in self.shown]
+            columns.append(Column(error_wording.WIDER, wider))
         if any(name in self.exact for name in self.shown):
             columns.append(Column("exact", list(map(self._exact_cell, self.shown))))
         if "variance_saved" in self.estimates:
@@ -413,11 +440,24 @@ class Study(SimulatedResult):
                 f'{hidden} more metrics: see --metric "*", or .summary() in Python.'
             )
         found: list[str] = [Message(code, text) for code, text in notes.items()]
+        found = self._notes_on_errors() + found
         if self.interval_estimates is None:
             return found
         legend = wording.legend(self.confidence, self.skewed) if self.runs > 1 else ""
         shown = self.shown_by_interval
         return interval_tables.notes(self.intervals, shown, self.period, legend) + found
+
+    def _notes_on_errors(self) -> list[str]:
+        if not self.uncertainty:
+            return []
+        metric, wider = next(iter(self.uncertainty.items()))
+        noise = self.estimates.loc[metric, "half_width"]
+        found = [error_wording.advice(metric, wider, noise, self.method["uncertain"])]
+        if len(self.uncertainty) > 1 and len(wider["shares"]) > 1:
+            found.append(error_wording.rougher(metric))
+        if self.interval_estimates is not None:
+            found.append(error_wording.BY_TIME)
+        return [*found, error_wording.NOT_COVERED]
 
     def _as_json(self, estimates: pd.DataFrame, *, exact: bool) -> dict[str, dict[str, object]]:
         metrics: dict[str, dict[str, object]] = estimates.to_dict("index")
@@ -448,6 +488,8 @@ class Study(SimulatedResult):
         }
         if self.name is not None:
             whole["name"] = self.name
+        if self.uncertainty:
+            whole["uncertainty"] = self.uncertainty
         if definitions := definitions_of(self.units):
             whole["definitions"] = definitions
         if self.interval_estimates is not None:

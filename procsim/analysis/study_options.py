@@ -10,6 +10,7 @@ from procsim.analysis.statistics.precision import Precision
 from procsim.engine.options import check_keywords, check_options, declared, option
 from procsim.engine.spec import RUN_KEYWORDS, RunOptions
 from procsim.errors import InputError, brief, whole
+from procsim.randomness.uncertainty import read_errors
 
 MOST_WORKERS = 512
 
@@ -37,6 +38,10 @@ def _executor(name: str, value: object) -> object:
 
 def _precision(_: str, value: object) -> Precision:
     return Precision.of(value)
+
+
+def _errors(_: str, value: object) -> dict[str, float]:
+    return read_errors(value)
 
 
 def _path(_: str, value: object) -> Path:
@@ -80,6 +85,15 @@ class ReplicationOptions:
         "The most runs to go on to.",
         "N",
         check=whole,
+        group="Replications",
+        changes_results=False,
+    )
+    uncertain: Mapping[str, float | str] | None = option(
+        None,
+        "The standard error of an input, as arrivals=6%.",
+        "INPUT=ERROR",
+        check=_errors,
+        flag_type=list[str],
         group="Replications",
         changes_results=False,
     )

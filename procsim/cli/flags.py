@@ -31,6 +31,7 @@ SHARED_NAMES = {
     "per",
     "script",
     "stop",
+    "uncertain",
     "value",
     "stdin",
     "as_written",

@@ -18,7 +18,7 @@ from procsim.report.terminal import say
 _SHARED_BOXES = ("Model", "Each run", "Replications", "Workers", "Output", "Reading tables")
 _EVERYDAY = {
     *("--set", "--until", "--customers", "--warmup", "--within", "--seed", "--every"),
-    *("--define", "--per"),
+    *("--define", "--per", "--uncertain"),
     *("--replications", "--precision", "--out", "--json", "--report", "--write", "--stop"),
 }
 

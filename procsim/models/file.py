@@ -47,6 +47,7 @@ class FileInterface(Interface[FileModel]):
             keys = {key: keys[key] if isinstance(x, Distribution) else x for key, x in resolved}
             given = self.model.data["parameters"].items()
             keys |= {f"parameters.{name}": x for name, x in given if isinstance(x, str)}
+        keys = {key: x for key, x in keys.items() if not key.startswith("uncertainty.")}
         keys |= self.scales.parameters
         return self.flags | {key: x for key, x in keys.items() if key not in _NOT_PARAMETERS}
 
@@ -98,6 +99,11 @@ class FileInterface(Interface[FileModel]):
     def scales(self) -> Scales:
         """Those under [scale], so that a file that is written again keeps them."""
         return self.model.scales
+
+    @property
+    def uncertainty(self) -> Mapping[str, float]:
+        """Those under [uncertainty]. They change no run, and so are no parameters."""
+        return self.model.uncertainty
 
     def default(self, name: str) -> object:
         """The number or word that a key has if the file leaves it out."""
@@ -185,6 +191,8 @@ def _set(data: dict[str, Any], dotted: str, value: object) -> None:
             data["scale"] = scales
         return
     *path, key = dotted.split(".")
+    if path[:1] == ["uncertainty"]:
+        raise InputError("an error is no parameter. Give it as --uncertain INPUT=ERROR.")
     if len(path) > 1 and path[0] in ("sources", "stations"):
         one_of(path[0].removesuffix("s"), path[1], data[path[0]])
     if len(path) > 3 and path[0] == "stations" and path[2] == "teams":

@@ -26,6 +26,7 @@ from procsim.network.file import FileModel
 from procsim.network.scaling import reach_of, scaled
 from procsim.randomness import Distribution
 from procsim.randomness.scales import PREFIX, Reach, Scales, changed_scales
+from procsim.randomness.uncertainty import errors_in_force
 from procsim.timetable import Timetable
 
 M = TypeVar("M", bound=Model, covariant=True)
@@ -105,6 +106,22 @@ class Interface(Generic[M]):
     def inputs(self) -> dict[str, str]:
         """Names that can follow "scale.", each with a label. No two reach the same stream."""
         return self.reach.inputs()
+
+    @property
+    def uncertainty(self) -> Mapping[str, float]:
+        """The errors that it states for its own inputs."""
+        return {}
+
+    def errors(self, given: Mapping[str, float]) -> dict[str, float]:
+        """The error of each uncertain input, with a caller's. Raises InputError for a bad name."""
+        if not (given or self.uncertainty):
+            return {}  # without asking for the `reach`, which may take a trial run
+        if self.guesses_inputs:
+            raise InputError(
+                "A script has no streams, so its inputs can have no errors. Use sensitivity to "
+                "see what its constants do, or write it as a model."
+            )
+        return errors_in_force(self.reach, self.uncertainty, given)
 
     def movable(self) -> dict[str, str]:
         """The names that a sensitivity moves, each with a label."""

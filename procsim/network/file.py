@@ -16,7 +16,7 @@ from procsim.errors import InputError, Message, at, one_of
 from procsim.network import building
 from procsim.network.checks import check_start, network_from
 from procsim.network.parameters import Parameters
-from procsim.network.scaling import read_scales
+from procsim.network.scaling import read_scales, read_uncertainty
 from procsim.network.schema import check_keys, read_tables
 from procsim.network.values import MOST_NESTED_HOLDS
 from procsim.text import WallClock, read_settings_text
@@ -102,6 +102,7 @@ class FileModel(Model):
         values: The number of each name under [parameters].
         resolved: The other tables, with a number in place of each expression.
         rate_tables: The rates of each source that takes them from a table's file.
+        uncertainty: The error of each input under [uncertainty], as a share.
     """
 
     def __init__(self, data: dict[str, Any], file: str, notes: Iterable[str] = ()) -> None:
@@ -135,6 +136,7 @@ class FileModel(Model):
                 self.guesses += guesses
         self.network = network_from(sources, tables["stations"], clock)
         self.scales = read_scales(data.get("scale", {}), self.network)
+        self.uncertainty = read_uncertainty(data.get("uncertainty", {}))
         if self.network.has_calendar:
             self.settings = with_weekday(self.settings)  # type: ignore[misc]
 

@@ -4,11 +4,12 @@ import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from procsim.errors import InputError, brief
+from procsim.errors import InputError, at, brief
 from procsim.network.description import Network, SourceSpec, StationSpec
 from procsim.network.routes import ByClassStep, ChoiceStep, ServerStep, StationStep, Step
 from procsim.randomness import Distribution
 from procsim.randomness.scales import Reach, Scales, arrival_names, scale_value, service_names
+from procsim.randomness.uncertainty import read_errors
 
 #: Takes a stream's name, its distribution, and the spec or step that has it.
 Change = Callable[[str, Distribution, object], Distribution]
@@ -97,13 +98,27 @@ def read_scales(table: object, network: Network) -> Scales:
     return Scales(values, reach_of(network)) if values else Scales()
 
 
-def flat_scales(table: Mapping[str, object], prefix: str = "") -> dict[str, object]:
+def read_uncertainty(table: object) -> dict[str, float]:
+    """The errors in a file's [uncertainty]. The question that uses them checks their names."""
+    with at("uncertainty"):
+        if not isinstance(table, Mapping):
+            raise InputError(
+                f"this must be in a table headed [uncertainty], and is {brief(table)}."
+            )
+        return read_errors(flat_scales(table, heading=""))
+
+
+def flat_scales(
+    table: Mapping[str, object], prefix: str = "", heading: str = "scale."
+) -> dict[str, object]:
     """The keys of [scale] by their dotted names, whether or not they were written in quotes."""
     found: dict[str, object] = {}
     for key, value in table.items():
         name = f"{prefix}{key}"
-        inner = flat_scales(value, f"{name}.") if isinstance(value, Mapping) else {name: value}
+        inner = {name: value}
+        if isinstance(value, Mapping):
+            inner = flat_scales(value, f"{name}.", heading)
         for twice in found.keys() & inner.keys():
-            raise InputError(f"scale.{twice} is given twice. Leave one out.")
+            raise InputError(f"{heading}{twice} is given twice. Leave one out.")
         found |= inner
     return found

@@ -87,6 +87,7 @@ _STATION: Readers = {
     "next": values.next_step,
     "overflow": values.typed(str, "the name of one station"),
 }
+_PLAIN_TABLES = ("run", "metrics", "parameters", "scale", "uncertainty")
 _NAMED_TABLES = {"sources": _SOURCE, "stations": _STATION}
 
 
@@ -141,7 +142,7 @@ def _check_spelling(data: Mapping[str, object]) -> None:
         with under(key):
             if key in _RUN:
                 raise InputError("this key belongs under [run].")
-            one_of("key", key, [*_TOP, "run", "metrics", "parameters", "scale", *_NAMED_TABLES])
+            one_of("key", key, [*_TOP, *_PLAIN_TABLES, *_NAMED_TABLES])
 
 
 def _named_tables(data: Mapping[str, object], part: str) -> dict[str, Keys]:

@@ -77,6 +77,20 @@ class Reach:
                 found[stream] = _label(stream, self.streams[stream])
         return found
 
+    def streams_of(self, name: str) -> set[str]:
+        """The streams that a name reaches. A source's rate counts as its stream."""
+        rates = {stream for source, stream in self.sources.items() if name in arrival_names(source)}
+        return rates | {stream for stream in self.streams if name in self.names_of(stream)}
+
+    def label(self, name: str) -> str:
+        """Any of the `names` in words, as "service time at desk"."""
+        for one, label in self.inputs().items():
+            if self.streams_of(one) == self.streams_of(name):
+                return label
+        if name == ARRIVALS:
+            return "arrival rate"
+        return _label(f"{name}.service" if f"{name}.service" in self.names else name, ())
+
     def check(self, name: str) -> None:
         """Raise InputError unless a scale may have this name."""
         if name in self.names:
