@@ -85,6 +85,7 @@ class CustomerRegistry:
         self.sources: dict[Source, Timer] = {}  # each with the timer of its next arrival
         self.present: dict[int, Customer] = {}  # by number
         self.entered = 0
+        self.has_own_arrivals = False  # after time 0, from the user's code and not from a source
         self.closed = False  # to new customers
         self.needs_finite_sources = False  # True if the run has no stopping rule
         self.on_empty: Callable[[], None] | None = None  # called once no source will refill it
@@ -276,6 +277,7 @@ class CustomerRegistry:
         customer = CustomerRecord()
         self._admit(customer, 0)
         if self._keeps_records:
+            self.has_own_arrivals |= self._env.now > 0
             if isinstance(lifetime, simpy.Process):
                 self._adopted_names.add(lifetime.name)
             lifetime.callbacks.append(lambda _: self._leave(customer))

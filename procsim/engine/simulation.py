@@ -11,6 +11,7 @@ from simpy.core import StopSimulation
 
 from procsim.engine import kernel
 from procsim.engine.context import Context
+from procsim.engine.customers import CustomerProcess
 from procsim.engine.garbage import allow_for, patient_collector
 from procsim.engine.kernel import Clock, Life, is_main
 from procsim.engine.settings import Settings
@@ -96,6 +97,8 @@ class Simulation(Clock):
         True
         """
         customers = self._context.customers
+        if self.now > 0 and not isinstance(self.active_process, CustomerProcess):
+            customers.has_own_arrivals = True
         return None if customers.closed else customers.enter(life, customers.class_id(class_name))
 
     def stop_when(self, condition: Callable[["Simulation"], object]) -> None:

@@ -68,4 +68,6 @@ def reach_in_trial(model: Model) -> Reach:
     guessed = [
         x for x in streams if x.split(".")[-1] == ARRIVALS and x not in made.sources.values()
     ]
-    return Reach(streams, sources, list(dict.fromkeys(fixed)), made.choices, guessed=guessed)
+    missed = context.customers.has_own_arrivals and sources == made.sources
+    fixed = list(dict.fromkeys(fixed))
+    return Reach(streams, sources, fixed, made.choices, guessed=guessed, misses_a_loop=missed)

@@ -46,6 +46,7 @@ class Reach:
     choices: Collection[str] = ()  # streams that choose or count, which must keep their values
     shared: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by stations to pick from
     guessed: Collection[str] = ()  # streams that are taken for gaps, and that may be counts
+    misses_a_loop: bool = False  # the user's code brings customers, and no stream is known as gaps
 
     def names_of(self, stream: str) -> set[str]:
         """All the names that reach a stream, which may be one that is first made in a run."""
@@ -69,7 +70,7 @@ class Reach:
     def inputs(self) -> dict[str, str]:
         """Names that together reach everything once, each with a label."""
         found = {f"{name}.{ARRIVALS}": f"arrival rate of {name}" for name in self.sources}
-        if len(found) == 1 and not self.fixed:
+        if len(found) == 1 and not (self.fixed or self.misses_a_loop):
             found = {ARRIVALS: "arrival rate"}
         times = [name for name in self.streams if name not in self.sources.values()]
         for stream in times:
@@ -163,6 +164,12 @@ class Scales:
                     "as they are. To change them, give other times or another size."
                 )
                 found.append(Message("not_scaled", text))
+        if self.reach.misses_a_loop and self.values.get(ARRIVALS, 1) != 1:
+            text = (
+                "scale.arrivals does not reach the customers that your own loop starts. Draw its "
+                "gaps from a stream named as in 'walk_in.interarrival', and it will."
+            )
+            found.append(Message("not_scaled", text))
         for stream, stations in self.reach.shared.items():
             if any(self.values.get(x, 1) != 1 for one in stations for x in service_names(one)[1:]):
                 text = (

@@ -411,3 +411,46 @@ class Tide(ps.Model):
 def test_a_rate_function_is_scaled_and_its_choices_are_no_inputs():
     assert_same(scaled(Tide(), {"arrivals": 2}), Tide(2))
     assert interface_of(Tide()).inputs() == {"arrivals": "arrival rate"}
+
+
+@dataclass(frozen=True)
+class Mixed(ps.Model):
+    """A template brings a customer every 10, and a loop one every 4."""
+
+    stream: str = "gap"
+    way: str = "enter"
+    settings = ps.Settings(until=101)
+
+    def build(self, sim):
+        desk, gap = ps.Station(sim, 9), sim.stream(self.stream, 4)
+
+        def customer():
+            yield desk.serve(1)
+
+        def parent():
+            sim.enter(customer())
+            yield desk.serve(1)
+
+        def loop():
+            while self.way != "none":
+                yield sim.timeout(gap())
+                getattr(sim, self.way)(customer())
+
+        sim.enter(customer())
+        sim.process(loop())
+        sim.process(processes.arrivals(sim, sim.stream("calls", 10), parent))
+
+
+@pytest.mark.parametrize(
+    ("model", "from_loop", "codes"),
+    [
+        (Mixed(), 25, ["not_scaled"]),
+        (Mixed(way="process"), 25, ["not_scaled"]),
+        (Mixed("walk_in.interarrival"), 50, []),
+        (Mixed(way="none"), 0, []),
+    ],
+)
+def test_a_loop_beside_a_template_is_scaled_or_told_of(model, from_loop, codes):
+    model = scaled(model, {"arrivals": 2})
+    assert ps.simulate(model).metrics["system.arrivals"] == 1 + 2 * 20 + from_loop
+    assert [code_of(x) for x in spec(model).warnings()] == codes
