@@ -14,7 +14,7 @@ from procsim.engine.overload import Load
 from procsim.engine.settings import overridden, with_weekday
 from procsim.engine.spec import RunOptions, RunSpec
 from procsim.engine.user_code import draws_its_own
-from procsim.errors import InputError, Message, brief
+from procsim.errors import InputError, Message, brief, code_of
 from procsim.models.interface import Interface
 from procsim.models.kinds import interface_of
 from procsim.monitoring import catalogue
@@ -118,6 +118,9 @@ class CheckedSpec(RunSpec):
     def warnings(self) -> list[str]:
         """What can be seen to be wrong before any run, such as an overloaded station."""
         found = [*self.interface.warnings(), *self.interface.scales.warnings()]
+        defined = (self.settings.define or {}).values()
+        if (file := self.interface.as_file) and file.uses_all_with(defined):
+            found = [text for text in found if code_of(text) != "unused_parameter"]
         found += forewarnings(self._network) if self._network else []
         if self.settings.clock and not self.settings.wall_clock:
             text = (

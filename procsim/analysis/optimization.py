@@ -33,7 +33,7 @@ from procsim.analysis.study_options import STUDY_KEYWORDS
 from procsim.analysis.targets import MET, MISSED, Target, Targets
 from procsim.engine import Model, Settings
 from procsim.engine.options import takes
-from procsim.errors import InputError, Message, brief, positive
+from procsim.errors import InputError, Message, brief, code_of, positive
 from procsim.models.kinds import interface_of
 from procsim.randomness.distributions import Floats
 from procsim.sentences import Advice, Sentence
@@ -233,6 +233,12 @@ class _Contest:
             study.warnings += never_varied(events, study.confidence)
             missed = customers_differ(best.runs, (), self.targets)  # on the runs that met them
             study.warnings += missed or customers_differ(fresh.runs, study.shown)
+        # A price may stand in the objective alone. One that is varied should change the runs.
+        spec = best.runs.simulator
+        texts = [self.text, *(spec.settings.define or {}).values()]
+        file = spec.interface.as_file
+        if file and file.uses_all_with(texts) and not best.values.keys() & file.unused:
+            study.warnings = [x for x in study.warnings if code_of(x) != "unused_parameter"]
         status = "found" if chosen else "unreachable"
         refusals = (wording.label(grid.changes(x)) + f": {why}" for x, why in grid.refused.items())
         return Optimum(

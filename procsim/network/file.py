@@ -19,6 +19,7 @@ from procsim.network.parameters import Parameters
 from procsim.network.scaling import read_scales, read_uncertainty
 from procsim.network.schema import check_keys, read_tables
 from procsim.network.values import MOST_NESTED_HOLDS
+from procsim.randomness import Poisson
 from procsim.text import WallClock, read_settings_text
 from procsim.timetable import Timetable
 
@@ -156,10 +157,18 @@ class FileModel(Model):
         return f"<Model {Path(self.file).stem!r}: stations {stations}>"
 
     def warnings(self) -> list[str]:
-        """What every result of this model must say: its `caution`, notes and unused parameters."""
+        """What every result of this model must say: its `caution`, notes and likely slips."""
         caution = Message("caution", f"The model file has a caution: {self.caution}")
         found = [caution, *self.notes] if self.caution else list(self.notes)
         found += self.guesses
+        for name, source in self.network.sources.items():
+            if isinstance(gaps := source.interarrival, Poisson):
+                text = (
+                    f"sources.{name}.interarrival is {gaps}, so the times between arrivals are "
+                    f"whole numbers. For Poisson arrivals, write exponential(rate={gaps.mean:g}), "
+                    f"or exponential(mean={gaps.mean:g}) if that is the time between two."
+                )
+                found.append(Message("poisson_gaps", text))
         if self.unused:
             text = (
                 f"No key or metric of the model uses {', '.join(self.unused)}. A parameter "
@@ -167,6 +176,14 @@ class FileModel(Model):
             )
             found.append(Message("unused_parameter", text))
         return found
+
+    def uses_all_with(self, expressions: Iterable[str]) -> bool:
+        """Whether every parameter has a use, once these expressions count as its metrics do."""
+        if not self.unused:
+            return True
+        parameters = Parameters(self.data)
+        parameters.resolved()
+        return not parameters.unused(expressions)
 
     def build(self, sim: Simulation) -> None:
         """Make the file's stations and streams, and start its sources."""

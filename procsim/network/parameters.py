@@ -4,7 +4,7 @@ import graphlib
 import math
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from typing import Any
 
@@ -98,10 +98,10 @@ class Parameters:
 
         return {key: resolve(x, (key,)) for key, x in self._data.items() if key != "parameters"}
 
-    def unused(self) -> list[str]:
-        """Those that no key or metric uses, even through another. Ask after `resolved`."""
+    def unused(self, others: Iterable[str] = ()) -> list[str]:
+        """Those that no key, metric or other expression uses. Ask after `resolved`."""
         used = set(self._used)
-        for text in self._table("metrics").values():
+        for text in (*self._table("metrics").values(), *others):
             used.update(_NAME.findall(str(text).replace("-", "_")), _NAME.findall(str(text)))
         for name in reversed(self._in_order()):
             if name in used:

@@ -210,3 +210,27 @@ def test_a_written_roster_keeps_parameters_and_expressions(command, tmp_path):
     assert written["stations"]["ward"].pop("shifts") and old["stations"]["ward"].pop("servers")
     assert written == old
     assert interface_of(ps.load_model(new)).flag_comments()["beds"] == "on the ward"
+
+
+def test_a_parameter_may_serve_only_a_definition_or_an_objective():
+    model = small("n = 1, wage = '2 * base', base = 3", "servers = 'n'")
+
+    def is_told(result):
+        return "unused_parameter" in map(code_of, result.warnings)
+
+    assert is_told(ps.simulate(model, define={"pay": "base * n"}))
+    assert not is_told(ps.simulate(model, define={"pay": "wage * n"}))
+    assert not is_told(ps.optimize(model, {"n": [1, 2]}, minimize="wage * n", workers=1))
+    assert is_told(ps.optimize(model, {"base": [1, 2]}, minimize="wage * n", workers=1))
+
+
+def test_a_count_as_the_time_between_arrivals_is_told_of():
+    (warning,) = toml(WARD.replace("exponential(rate=0.9)", "poisson(3)")).warnings()
+    assert code_of(warning) == "poisson_gaps" and "exponential(rate=3)" in warning
+
+
+def test_a_parameter_of_the_shifts_that_a_roster_replaces_is_not_called_unused():
+    text = WARD.replace('servers = "total"', 'shifts = [[0, "night"]]')
+    model = toml(text.replace("price = 300", "price = 300\nnight = 9"))
+    found = ps.roster(model, "ward.wait_mean<=50", every=50, max_replications=10, workers=1)
+    assert "unused_parameter" not in map(code_of, found.warnings)

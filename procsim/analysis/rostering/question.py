@@ -32,7 +32,8 @@ from procsim.analysis.study_options import STUDY_KEYWORDS, parse
 from procsim.analysis.targets import MET, MISSED, UNDECIDED, Target, Targets
 from procsim.engine import Model
 from procsim.engine.options import takes
-from procsim.errors import InputError, Message
+from procsim.errors import InputError, Message, code_of
+from procsim.models.kinds import interface_of
 from procsim.monitoring.by_interval import pools
 from procsim.monitoring.catalogue import UNKNOWN, Defined, lookup
 from procsim.monitoring.window import Mask
@@ -87,6 +88,8 @@ def roster(
     with _experiment(horizon.keywords, targets) as experiment:
         planner = _Planner(horizon, experiment, targets, shifts)
         result = _lasting(planner, planner.solve()) if cyclic else planner.solve()
+        if (file := interface_of(model).as_file) and not file.unused:  # the old shifts may use one
+            result.warnings[:] = [x for x in result.warnings if code_of(x) != "unused_parameter"]
         if experiment.out is not None:
             folder.save(result, experiment.out, "roster")
     announce(result.warnings)
