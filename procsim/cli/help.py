@@ -52,6 +52,9 @@ class ModelHelp(DefaultFormatter):
         for name, value in model.parameters.items():
             if name not in model.flags:
                 say(f"  --set {name}={textwrap.shorten(str(value), 50, placeholder=' ...')}")
+        if not self._is_script:
+            say(f"  {'--set scale.arrivals=1':30}  multiplies the arrival rates")
+            say(f"  {'--set scale.STREAM=1':30}  multiplies times, as scale.service does")
         say("")
 
     def __call__(self, console: Console, options: ConsoleOptions, panel: HelpPanel) -> None:

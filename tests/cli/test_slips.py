@@ -78,3 +78,8 @@ def test_validation_counts_the_misses_so_far_and_doubts_single_customers():
     assert "at least 26," in ps.validate(find("bank"), [2.2] * 5 + [9], **options).answer
     single = ps.validate(find("bank"), [0, 0, 0, 1, 2, 9, 14, 0, 0, 12], **options)
     assert "not one customer's" in single.warnings[-1]
+
+
+def test_the_help_of_a_model_names_the_scales(capsys):
+    main(["run", "bank", "--help"])
+    assert "--set scale.arrivals=1" in capsys.readouterr().out
