@@ -19,7 +19,7 @@ from procsim.errors import InputError, Message
 from procsim.monitoring.catalogue import Defined, lookup, unit
 from procsim.randomness.distributions import Floats
 from procsim.sentences import Advice, Sentence, joined
-from procsim.text import WallClock, When, has_spread
+from procsim.text import WallClock, When, has_spread, with_unit
 
 MOST_ROWS = 100
 
@@ -130,7 +130,11 @@ def _cells(rows: pd.DataFrame, scale: Scale, skewed: bool) -> list[Number]:
 
 
 def notes(
-    frame: pd.DataFrame, metrics: Sequence[str], period: float | None, legend: str = ""
+    frame: pd.DataFrame,
+    metrics: Sequence[str],
+    period: float | None,
+    time_unit: str,
+    legend: str = "",
 ) -> list[str]:
     """How to read those tables. `legend` says how they show confidence intervals."""
     if not metrics:
@@ -140,9 +144,9 @@ def notes(
     if any(lookup(name).measure.name.startswith(("wait", "service_level")) for name in metrics):
         parts.append("A wait counts in the interval of its arrival.")
     if period is not None:
+        length = with_unit(wording.spelled(float(period)), time_unit)
         parts.append(
-            f"Periods of {wording.spelled(float(period))} are laid over one another, and a count "
-            "is that of one period."
+            f"Periods of {length} are laid over one another, and a count is that of one period."
         )
     if (hidden := frame["start"].nunique() - MOST_ROWS) > 0:
         parts.append(

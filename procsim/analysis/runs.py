@@ -291,7 +291,8 @@ class Run(SimulatedResult):
         """How to read the tables."""
         if self.simulator.every is None:
             return []
-        return interval_tables.notes(self.intervals, self.shown_by_interval, self.period)
+        shown = self.shown_by_interval
+        return interval_tables.notes(self.intervals, shown, self.period, self.shown_unit)
 
     def plots(self) -> list[Plot]:
         """Any intervals, and its records.

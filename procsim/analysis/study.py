@@ -445,7 +445,8 @@ class Study(SimulatedResult):
             return found
         legend = wording.legend(self.confidence, self.skewed) if self.runs > 1 else ""
         shown = self.shown_by_interval
-        return interval_tables.notes(self.intervals, shown, self.period, legend) + found
+        own = interval_tables.notes(self.intervals, shown, self.period, self.shown_unit, legend)
+        return own + found
 
     def _notes_on_errors(self) -> list[str]:
         if not self.uncertainty:

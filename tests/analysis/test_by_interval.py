@@ -152,7 +152,7 @@ def test_tables_fit_a_terminal(options):
     text = str(ps.replicate(ps.load_model(DEPARTMENT), **options))
     assert max(map(len, text.splitlines())) <= 80
     assert "18:00 to 00:00" in text
-    assert "Periods of 1440" in " ".join(text.split())
+    assert "Periods of 1440 minutes are" in " ".join(text.split())
 
 
 @pytest.mark.parametrize(
