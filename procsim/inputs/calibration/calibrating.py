@@ -14,7 +14,8 @@ from procsim.inputs.calibration.count_model import count_model
 from procsim.inputs.calibration.draft import Draft, draft_model
 from procsim.inputs.calibration.model_file import model_text, parsed
 from procsim.inputs.calibration.result import Calibration, UncheckedCalibration
-from procsim.inputs.calibration.wording import draft_warnings, heading, wall_clock
+from procsim.inputs.calibration.uncertainty import errors_of_log
+from procsim.inputs.calibration.wording import draft_warnings, errors_lines, heading, wall_clock
 from procsim.inputs.logs.counts import read_counts, refuse_log_options
 from procsim.inputs.logs.log import Log, read_log
 from procsim.inputs.logs.roles import find_roles
@@ -129,8 +130,10 @@ def _unit_of(table: Table, arrival: int) -> str:
     return next((name for name, size in vocabulary.SECONDS.items() if size == own), "minute")
 
 
-def _shared_fields(draft: Draft, table: Table, log: Log, text: str) -> dict[str, Any]:
+def _shared_fields(draft: Draft, table: Table, log: Log, caution: str | None) -> dict[str, Any]:
     """What the result has for any `log`. The `draft` may be of its earlier days only."""
+    errors = errors_of_log(draft)
+    text = model_text(draft, _origin(table), caution, errors)
     return {
         "model": parsed(text),
         "text": text,
@@ -141,8 +144,11 @@ def _shared_fields(draft: Draft, table: Table, log: Log, text: str) -> dict[str,
         "profile": draft.profile(),
         "skipped": log.skipped,
         "warnings": [*table.warnings, *skipped_note(log.skipped), *draft_warnings(draft)],
-        "_heading": heading(draft),
+        "_heading": "\n".join(
+            [heading(draft), *errors_lines(errors, len(draft.log.periods.opens))]
+        ),
         "columns": log.columns,
+        "uncertainty": errors,
     }
 
 
@@ -151,7 +157,7 @@ def _unchecked(draft: Draft, table: Table) -> UncheckedCalibration:
     if not draft.servers_given:
         load = draft.arrivals.rates.max() * draft.unit * draft.service.distribution.mean
         draft = replace(draft, servers=math.floor(load) + 1)
-    fields = _shared_fields(draft, table, draft.log, model_text(draft, _origin(table)))
+    fields = _shared_fields(draft, table, draft.log, None)
     return UncheckedCalibration(service=draft.service.distribution, **fields)
 
 
@@ -167,7 +173,7 @@ def _checked(
         reason = reason or "the later periods, which were held out, differ from the earlier ones"
     if reason:
         caution = f"It does not reproduce the waits of its log. The likely reason: {reason}."
-    fields = _shared_fields(draft, table, log, model_text(draft, _origin(table), caution))
+    fields = _shared_fields(draft, table, log, caution)
     if reason:
         note = f"The model does not reproduce the log's waits. The likely reason: {reason}."
         fields["warnings"].append(Message("log_not_reproduced", note))

@@ -92,6 +92,7 @@ def _richer(plain: Draft, staffing: Staffing | None) -> Iterator[Draft]:
             yield base
         return
     setup, wrap_up = (_fitted(x, plain) for x in (staffing.setups, staffing.wrap_ups))
+    base = replace(base, setups=staffing.setups, wrap_ups=staffing.wrap_ups)
     roster = [] if plain.servers_given else staffing.roster()
     if setup:
         base = replace(base, servers=staffing.servers)

@@ -9,7 +9,8 @@ from procsim.errors import Message
 from procsim.inputs.calibration.draft import STATION
 from procsim.inputs.calibration.model_file import ModelFile, parsed
 from procsim.inputs.calibration.result import CountCalibration
-from procsim.inputs.calibration.wording import clock_text, columns_line
+from procsim.inputs.calibration.uncertainty import errors_of_counts
+from procsim.inputs.calibration.wording import clock_text, columns_line, errors_lines
 from procsim.inputs.fitting.families import significant
 from procsim.inputs.logs.counts import Counts
 from procsim.randomness import Exponential
@@ -67,7 +68,8 @@ def count_model(
         "service": Noted(str(written), beside=about_service),
     }
     run = file.run(*window, with_clock=True)
-    text = file.text(about, caution, run, {"customer": source}, station)
+    errors = errors_of_counts(counts)
+    text = file.text(about, caution, run, {"customer": source}, station, errors)
     heading = [
         f"Counts: {extent}",
         columns_line(counts.columns),
@@ -75,6 +77,7 @@ def count_model(
         f"{rounded(rates.max())} per {time_unit}",
         f"Servers: {servers}, {about_servers}",
         f"Service: {f'{service}, ' if service else ''}{about_service}",
+        *errors_lines(errors, counts.days),
     ]
     if counts.clock is not None:
         heading[0] += f". Time 0 is {clock_text(counts.clock)}."
@@ -91,6 +94,7 @@ def count_model(
         warnings=notes,
         _heading="\n".join(heading),
         columns=counts.columns,
+        uncertainty=errors,
     )
 
 

@@ -14,6 +14,7 @@ from procsim.inputs.fitting.families import significant
 from procsim.inputs.fitting.result import Fit
 from procsim.inputs.logs.log import Log
 from procsim.randomness import Distribution, Exponential
+from procsim.randomness.distributions import Floats
 from procsim.tables import vocabulary
 from procsim.tables.times import DAY
 
@@ -41,6 +42,8 @@ class Draft:
     shifts: Shifts | None = None  # with them, `servers` is the most on duty
     setup: Distribution | None = None
     wrap_up: Distribution | None = None
+    setups: Floats | None = None  # the times behind `setup`, which also stand in every gap
+    wrap_ups: Floats | None = None  # and those behind `wrap_up`
     unexplained: str | None = None  # why no part may explain the waits, if the log shows that
 
     @property

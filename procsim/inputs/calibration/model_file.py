@@ -26,10 +26,16 @@ class ModelFile:
     clock: float | None  # the time of day at time 0
     continuous: bool  # whether the system never closes
 
-    def text(self, about: str, caution: str | None, run: Keys, sources: Keys, station: Keys) -> str:
+    def text(
+        self, about: str, caution: str | None, run: Keys, sources: Keys, station: Keys, errors: Keys
+    ) -> str:
         """The whole file, with `about` as its first comment."""
         top = {"format": Noted(1, about), "caution": caution, "time_unit": self.time_unit}
-        return toml_text(top | {"run": run, "sources": sources, "stations": {STATION: station}})
+        tables = {"run": run, "sources": sources, "stations": {STATION: station}}
+        stated, about = {}, "The relative standard error of each estimated mean: 0.05 is 5%."
+        for name, error in errors.items():
+            stated[name], about = Noted(error, about), ""
+        return toml_text(top | tables | {"uncertainty": stated or None})
 
     def run(self, warmup: float, until: float, *, with_clock: bool) -> Keys:
         """The keys of [run]. The time of day is only a comment, unless `with_clock`."""
@@ -68,12 +74,16 @@ def parsed(text: str) -> Model:
     return parse_model(text, "calibrated")
 
 
-def model_text(draft: Draft, origin: str, caution: str | None = None) -> str:
+def model_text(
+    draft: Draft, origin: str, caution: str | None = None, errors: Keys | None = None
+) -> str:
     """The `draft` as a model file. A comment names the `origin` of its log."""
     file = ModelFile(draft.time_unit, draft.log.periods.clock, draft.log.periods.continuous)
     about = f"Calibrated from {origin}: {extent(draft)}."
     run = file.run(*draft.window, with_clock=bool(draft.shifts))
-    return file.text(about, caution, run, _sources(draft, file), _station(draft, file))
+    return file.text(
+        about, caution, run, _sources(draft, file), _station(draft, file), errors or {}
+    )
 
 
 def _sources(draft: Draft, file: ModelFile) -> Keys:

@@ -37,6 +37,7 @@ class BaseCalibration(Result):
     profile: pd.DataFrame
     skipped: list[Skipped]
     columns: dict[str, str]
+    uncertainty: dict[str, float]
     _heading: str
 
     @property
@@ -83,6 +84,7 @@ class BaseCalibration(Result):
             "skipped": [row.to_dict() for row in self.skipped],
             "periods": self.periods,
             "servers": self.servers,
+            "uncertainty": self.uncertainty,
         }
         return dict(json_ready(content | own | self._warnings_as_json()))
 
@@ -103,6 +105,7 @@ class UncheckedCalibration(BaseCalibration):
         skipped: The rows that were not used.
         warnings: What to know before you trust the model.
         columns: The heading of the column that was taken for each role, such as "count".
+        uncertainty: The relative standard error of each estimated mean, by the name of its input.
     """
 
     model: Model
@@ -117,6 +120,7 @@ class UncheckedCalibration(BaseCalibration):
     warnings: list[str]
     _heading: str
     columns: dict[str, str] = field(default_factory=dict)
+    uncertainty: dict[str, float] = field(default_factory=dict)
 
     @property
     def reproduces(self) -> None:
@@ -200,6 +204,7 @@ class Calibration(BaseCalibration):
         holdout: The check on the later periods, if some were held out.
         wall_clock: What shows its times as times of day, if the log has those.
         columns: The heading of the column that was taken for each role, such as "arrival".
+        uncertainty: The relative standard error of each estimated mean, by the name of its input.
     """
 
     model: Model
@@ -230,6 +235,7 @@ class Calibration(BaseCalibration):
     wall_clock: WallClock | None
     _heading: str
     columns: dict[str, str] = field(default_factory=dict)
+    uncertainty: dict[str, float] = field(default_factory=dict)
 
     @property
     def reproduces(self) -> bool:

@@ -1,5 +1,6 @@
 """A drafted model in words, and what a user should know of its log before trusting it."""
 
+import textwrap
 from collections import Counter
 
 import numpy as np
@@ -8,6 +9,7 @@ from procsim.analysis.result import WIDTH
 from procsim.analysis.wording import count
 from procsim.errors import Message, brief, code_of
 from procsim.inputs.calibration.draft import Draft
+from procsim.inputs.calibration.uncertainty import LEAST_FREEDOM
 from procsim.inputs.readers import outlier_warnings, usual_top
 from procsim.randomness import Distribution
 from procsim.sentences import Advice
@@ -150,6 +152,19 @@ def columns_line(columns: dict[str, str]) -> str:
             lines.append(" ")
         lines[-1] += pair
     return "\n".join(lines).removesuffix(",")
+
+
+def errors_lines(errors: dict[str, float], days: int) -> list[str]:
+    """The errors of the estimated means, and what so few `days` cannot show."""
+    if not errors:
+        return []
+    listed = ", ".join(f"{name}={100 * error:g}%" for name, error in errors.items())
+    text = f"Standard errors: {listed}"
+    if days == 1:
+        text += ". One day cannot show how days differ, so the real errors may be larger."
+    elif days <= LEAST_FREEDOM:
+        text += f". {days} days show only roughly how days differ."
+    return textwrap.wrap(text, WIDTH, subsequent_indent="  ", break_on_hyphens=False)
 
 
 def source_of_servers(draft: Draft, estimated: str) -> str:

@@ -11,9 +11,11 @@ from procsim.analysis.result import Chart, Detail, Plot, Result
 from procsim.analysis.table import Column, Table
 from procsim.analysis.wording import Number, count
 from procsim.inputs.fitting.cautions import LEVEL
+from procsim.inputs.fitting.families import significant
 from procsim.inputs.fitting.likelihood import Candidate
 from procsim.randomness import Constant, Discrete, Distribution, Empirical
 from procsim.randomness.distributions import Floats
+from procsim.sentences import Advice, Sentence
 from procsim.tables.table import Skipped
 from procsim.text import json_ready, rounded
 
@@ -51,8 +53,20 @@ class Fit(Result):
 
     @property
     def notes(self) -> list[str]:
-        """How to read the table."""
-        return [f"A lower AIC is better. A p-value below {LEVEL} rejects the family."]
+        """How to read the table, and the error of the mean."""
+        notes = [f"A lower AIC is better. A p-value below {LEVEL} rejects the family."]
+        if self.mean_error > 1e-9:
+            error = f"{significant(100 * self.mean_error, 2):g}%"
+            flag = Advice(f" For service times, give a run --uncertain service={error}.")
+            notes.append(Sentence(f"The mean has a standard error of {error}.", flag))
+        return notes
+
+    @property
+    def mean_error(self) -> float:
+        """The relative standard error of the mean, if the values are independent. NaN for one."""
+        if len(self.values) < 2 or not self.values.any():
+            return math.nan
+        return float((self.values / self.values.mean()).std(ddof=1) / math.sqrt(len(self.values)))
 
     @property
     def answer(self) -> str:
@@ -133,6 +147,7 @@ class Fit(Result):
             "format": 1,
             "n": len(self.values),
             "mean": self.values.mean(),
+            "mean_error": self.mean_error,
             "time_unit": self.time_unit,
             "recommended": self.distribution,
             "fits": [vars(candidate) for candidate in self.fits],

@@ -39,6 +39,9 @@ class Counts:
     service_mean: float | None
     skipped: list[Skipped]
     columns: dict[str, str]  # the heading of each role
+    whole: bool  # whether they are whole numbers, and so no forecasts or averages
+    daily_arrivals: tuple[Floats, Floats]  # each day's, and an average day's in the same intervals
+    daily_work: tuple[Floats, Floats] | None  # each day's handling time, and the arrivals behind it
 
     @property
     def continuous(self) -> bool:
@@ -110,14 +113,21 @@ def read_counts(
             row,
         )
     rows = np.flatnonzero(placed)
-    opening, starts, ends, grid, listed = _lay_over(table, intervals, rows, count)
+    opening, starts, ends, grid, listed, day = _lay_over(table, intervals, rows, count)
     _fill_gaps(table, grid, listed, starts, ends)
     means = np.nanmean(grid, axis=0)
-    table.warnings += _uneven_days(grid, means)
+    daily, whole = (np.nansum(grid, axis=1), ~np.isnan(grid) @ means), not np.nansum(grid % 1)
+    if whole:  # forecasts and averages are not Poisson counts
+        table.warnings += _uneven_days(*daily)
     count = np.where(usable, count, 0)
     largest = f"a count of {rounded(count.max())}"
     table.warnings += outlier_warnings(count[count > 0], table.lines[count > 0], largest, power=1)
-    service = None if handling is None else _service_mean(table, handling, count, time_unit)
+    service, work = None, None
+    if handling is not None:
+        times = _handling_times(table, handling, count, time_unit)[rows]
+        served = count[rows] * (times > 0)
+        work = np.bincount(day, times * served), np.bincount(day, served)
+        service = float(work[0].sum() / served.sum())
     return Counts(
         starts,
         ends,
@@ -129,6 +139,9 @@ def read_counts(
         service,
         sorted(skipped + table.totals + table.broken),
         table.headings({"count": column, **intervals.roles, "duration": handling}),
+        whole,
+        daily,
+        work,
     )
 
 
@@ -143,10 +156,11 @@ def _handling_column(table: Table, count: int) -> int | None:
 
 def _lay_over(
     table: Table, intervals: Intervals, rows: np.ndarray, count: Floats
-) -> tuple[float, Floats, Floats, Floats, np.ndarray]:
-    """The time of opening, the intervals' starts and ends, and two arrays by day and interval.
+) -> tuple[float, Floats, Floats, Floats, np.ndarray, np.ndarray]:
+    """The time of opening, the intervals' starts and ends, two grids, and each row's day.
 
-    Those are the counts, with NaN where there is none, and whether the table has such a row.
+    The grids are by day and interval: the counts, with NaN where there is none, and whether the
+    table has such a row.
     """
     start, length, day = intervals.start[rows], intervals.length[rows], intervals.day[rows]
     opening = start.min()
@@ -184,7 +198,7 @@ def _lay_over(
             "To keep one part, give --where.",
         )
     grid[np.bincount(cell, count[rows] >= 0, len(grid)) == 0] = np.nan
-    return float(opening), starts, ends, grid.reshape(shape), listed.reshape(shape) > 0
+    return float(opening), starts, ends, grid.reshape(shape), listed.reshape(shape) > 0, day
 
 
 def _fill_gaps(
@@ -223,11 +237,10 @@ def _fill_gaps(
         )
 
 
-def _uneven_days(grid: Floats, means: Floats) -> list[Message]:
+def _uneven_days(totals: Floats, expected: Floats) -> list[Message]:
     """A warning if the days' totals vary more than Poisson counts do, at p < 0.001."""
-    totals, expected = np.nansum(grid, axis=1), ~np.isnan(grid) @ means
     totals, expected = totals[expected > 0], expected[expected > 0]
-    if len(totals) < 2 or np.nansum(grid % 1):  # forecasts and averages are not Poisson counts
+    if len(totals) < 2:
         return []
     excess, freedom = ((totals - expected) ** 2 / expected).sum(), len(totals) - 1
     if special.chdtrc(freedom, excess) >= 0.001:
@@ -247,8 +260,8 @@ def _uneven_days(grid: Floats, means: Floats) -> list[Message]:
     ]
 
 
-def _service_mean(table: Table, column: int, count: Floats, time_unit: str | None) -> float:
-    """The mean of the intervals' handling times in `column`, each weighted by its `count`."""
+def _handling_times(table: Table, column: int, count: Floats, time_unit: str | None) -> Floats:
+    """Each row's handling time in `column`, or 0 where it has none, or no `count`."""
     values, unit = columns.durations(table, column)
     known = (values > 0) & (count > 0)  # 0 stands where nobody was served
     if not known.any():
@@ -273,4 +286,4 @@ def _service_mean(table: Table, column: int, count: Floats, time_unit: str | Non
             f"{counted(int(lacking.sum()), 'row')} with arrivals, first at line "
             f"{table.lines[lacking.argmax()]}. The mean is that of the others.",
         )
-    return mean * unit
+    return np.where(known, values * unit, 0)
