@@ -16,6 +16,7 @@ from procsim.randomness.distributions import Floats
 from procsim.randomness.scales import ARRIVALS
 
 LEAST_FREEDOM = 3  # with less, Student's t would make one odd day an error of several times
+LARGEST = 0.9  # a model file takes only errors below 100%
 
 
 class Totals(NamedTuple):
@@ -37,14 +38,26 @@ class Totals(NamedTuple):
         seen, weight = (x[used] / x[used].sum() for x in (self.seen, self.expected))
         # A long day pulls the mean towards itself, which hides a part of its own difference.
         between = ((seen - weight) ** 2 / np.maximum(1 - weight, 1e-9)).sum()
-        freedom = max(1 / (weight**2).sum() - 1, LEAST_FREEDOM)
+        days = 1 / (weight**2).sum()  # as many of equal length
+        freedom = max(days - 1, LEAST_FREEDOM)
         widening = special.stdtrit(freedom, 0.975) / special.ndtri(0.975)
-        return float(max(between - self.chance, 0) * widening**2)
+        beyond = float(max(between - self.chance, 0))
+        return float(beyond * widening**2 + allowance(math.sqrt(beyond * days)) ** 2)
 
     @property
     def variance(self) -> float:
         """The mean's relative variance."""
         return self.chance + self.excess
+
+
+def allowance(spread: float) -> float:
+    """The error of putting one average day for days with this relative standard deviation.
+
+    A busy day adds more wait than a quiet day saves, and a longer log does not mend that. The
+    effect grows with the square of a small spread: at a load of 0.8, volumes that vary by 15% act
+    like 7% more arrivals. The factors are a rule of thumb, which benchmarks/input_error.py tests.
+    """
+    return min(2.5 * spread**2, 0.4 * spread)
 
 
 def errors_of_log(draft: Draft) -> dict[str, float]:
@@ -88,7 +101,8 @@ def errors_of_counts(counts: Counts) -> dict[str, float]:
 
 
 def _errors(variances: dict[str, float]) -> dict[str, float]:
-    return {name: significant(math.sqrt(x), 2) for name, x in variances.items() if x > 1e-10}
+    errors = {name: min(math.sqrt(x), LARGEST) for name, x in variances.items() if x > 1e-10}
+    return {name: significant(error, 2) for name, error in errors.items()}
 
 
 def _of_classes(name: str, classes: dict[str, Totals]) -> dict[str, float]:

@@ -159,11 +159,13 @@ def errors_lines(errors: dict[str, float], days: int) -> list[str]:
     if not errors:
         return []
     listed = ", ".join(f"{name}={100 * error:g}%" for name, error in errors.items())
-    text = f"Standard errors: {listed}"
+    text = f"Errors of the means: {listed}"
     if days == 1:
         text += ". One day cannot show how days differ, so the real errors may be larger."
     elif days <= LEAST_FREEDOM:
         text += f". {days} days show only roughly how days differ."
+    else:
+        text += ". They allow for days that differ."
     return textwrap.wrap(text, WIDTH, subsequent_indent="  ", break_on_hyphens=False)
 
 

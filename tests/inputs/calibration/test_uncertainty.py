@@ -41,6 +41,12 @@ def draft():
     return draft_model(synthetic(np.random.default_rng(0), [7]), 3, "second")
 
 
+@pytest.fixture
+def no_allowance(monkeypatch):
+    """The errors of the means alone, without that of taking an average day for all."""
+    monkeypatch.setattr(uncertainty, "allowance", lambda spread: 0.0)
+
+
 def with_log(draft, log, **parts):
     services = type(draft.services).__new__(type(draft.services))
     services.duration = log.service[log.served]
@@ -66,16 +72,25 @@ def test_the_errors_of_one_day_are_the_true_spread(draft):
 
 @pytest.mark.parametrize("hours", [[7] * 5, [7] * 20, [10, 10, 10, 10, 2, 2, 6, 6]])
 @pytest.mark.parametrize("spread", [{}, {"volume": 0.15, "pace": 0.1}])
-def test_two_errors_hold_the_truth_in_95_percent_of_logs(draft, hours, spread):
+def test_two_errors_hold_the_truth_in_95_percent_of_logs(draft, no_allowance, hours, spread):
     misses, errors = misses_and_errors(draft, hours, **spread)
     assert (abs(misses) < 1.96 * errors).mean(axis=0) == pytest.approx([0.95, 0.95], abs=SHARE)
+
+
+def test_no_length_of_log_makes_an_average_day_stand_for_days_that_differ():
+    def wait(rate):  # M/M/1, with a service of 1
+        return rate / (1 - rate)
+
+    volumes = np.array([0.85, 1.15] * 500)
+    error = math.sqrt(Totals(volumes, np.ones(1000), 0).variance)
+    assert wait(0.75 * (1 + error / 2)) < wait(0.75 * volumes).mean() < wait(0.75 * (1 + 2 * error))
 
 
 def test_a_short_day_is_no_quiet_day():
     assert Totals(np.array([400.0, 100, 200]), np.array([8.0, 2, 4]), 1 / 700).excess == 0
 
 
-def test_equal_days_give_the_interval_of_student():
+def test_equal_days_give_the_interval_of_student(no_allowance):
     days = np.array([80.0, 90, 100, 110, 120])
     error = math.sqrt(Totals(days, np.ones(5), 0).variance)
     assert 1.96 * error == pytest.approx(2.776 * days.std(ddof=1) / math.sqrt(5) / 100, rel=1e-3)
@@ -155,7 +170,7 @@ def test_regular_gaps_fix_the_rate_better_than_poisson_gaps():
         ([50] * 5, [80, 90, 100, 110, 120], [500**-0.5, 0.0896]),
     ],
 )
-def test_a_table_of_counts_shows_how_its_days_differ(calls, times, expected):
+def test_a_table_of_counts_shows_how_its_days_differ(no_allowance, calls, times, expected):
     # 0.0896 is the root of 1/500 + (0.005 - 1/500) * (2.776 / 1.96) ** 2.
     days = pd.DataFrame({"date": [f"2024-03-0{n}" for n in range(1, 6)], "calls": calls})
     table = days.assign(**{"AHT (s)": times}).merge(
