@@ -138,7 +138,7 @@ def frame(log):
 
 def test_the_file_holds_the_errors_of_each_class_and_reads_back(tmp_path):
     table = frame(synthetic(np.random.default_rng(4), [3]))
-    table["kind"] = np.resize(["a", "b", "b"], len(table))
+    table["kind"] = np.random.default_rng(7).permutation(np.resize(["a", "b", "b"], len(table)))
     result = ps.calibrate(table, classes="kind")
     assert result.uncertainty.keys() == interface_of(result.model).inputs().keys()
     assert result.uncertainty["a.arrivals"] == pytest.approx((len(table) / 3) ** -0.5, rel=0.05)
