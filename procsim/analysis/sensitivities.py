@@ -88,7 +88,7 @@ class Sensitivity(ScenarioResult):
     metric: str
     by: float  # each move, as a share of its input
     effects: list[Effect]
-    leaders: list[str]  # the input with the largest established effect, and those tied with it
+    leaders: list[str]  # the first input with an established effect, and those tied with it
     scenarios: list[Scenario]  # the base, and then each move that could be run
     warnings: list[str]
     precision: PrecisionReport | None = None
@@ -406,11 +406,11 @@ def _leaders(
     metric: str,
     joint: float,
 ) -> list[str]:
-    """The input of the largest established change, and those not shown to have smaller ones."""
+    """The first input with an established change, and those not shown to have smaller ones."""
     changes = {(x.input, side): one for x in effects for side, one in x.changes.items()}
     if not (known := [key for key, change in changes.items() if change.is_established]):
         return []
-    top = max(known, key=lambda key: abs(changes[key].mean))
+    top = max((x for x in known if x[0] == known[0][0]), key=lambda key: abs(changes[key].mean))
     sizes = {
         move[:2]: np.sign(changes[move[:2]].mean) * pairing.paired(runs, base, metric)
         for move, runs in moves.items()
