@@ -27,6 +27,7 @@ FIRST_SCENARIO = f"scenario-1/{JOURNAL}"
 _OURS = (
     JOURNAL,
     *(f"{name}.json" for name in ("run", "compare", "size", "roster", "optimize", "validate")),
+    "sensitivity.json",
     FIRST_SCENARIO,
     "scenario-1/run.json",
     *(f"{name}.csv" for name in ("summary", "replications", "welch", "intervals", *RECORDS)),

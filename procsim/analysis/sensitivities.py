@@ -14,6 +14,7 @@ from procsim.analysis.average_run import customers_differ
 from procsim.analysis.estimation import left_out, metrics_to_show, study_of, unseen_events
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment, Metrics
+from procsim.analysis.input_error import taken_as_exact
 from procsim.analysis.result import WIDTH, Chart, Detail, Plot, announce
 from procsim.analysis.scenarios import Scenario, ScenarioResult, header, save
 from procsim.analysis.statistics.precision import Gauge, PrecisionReport
@@ -300,6 +301,8 @@ def sensitivity(
             problem = f"{interface.name} has no rate or time that can be moved."
             fix = warnings or ["Draw its times from streams, as in sim.stream('service', ...)."]
             raise InputError(" ".join([problem, *fix]))
+        if experiment.errors(model):
+            warnings.append(taken_as_exact("each is moved by the same share, whatever its error"))
         base = experiment.start(model, "No input moved")
         moves = {}
         for name, label in labels.items():

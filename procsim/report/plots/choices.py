@@ -139,7 +139,9 @@ def tornado(result: Sensitivity, *, ax: Axes) -> Words:
     """
     effects, metric, labels = result.effects[:_MOST_ROWS], result.metric, result.labels
     canvas.need_values(metric, np.array([x.mean for one in effects for x in one.changes.values()]))
-    rows = _in_rows(ax, [Named(one.label, {}) for one in effects], np.zeros(len(effects)))[:, 1]
+    # Many rows get one short line each, which would cut a label off.
+    names = [one.label if len(effects) < 6 else one.input for one in effects]
+    rows = _in_rows(ax, [Named(name, {}) for name in names], np.zeros(len(names)))[:, 1]
     # Two bars that point the same way each get half of the row.
     shared = np.array([one.lower.mean * one.higher.mean > 0 for one in effects])
     scale, heights = 100 if is_share(metric) else 1, np.where(shared, 0.3, 0.6)
