@@ -52,7 +52,8 @@ def run(
         ):
             raise InputError("--as-written makes one run. Leave out the flags about replications.")
         only, outputs.invocation.as_written = 0, True
-    with replicating(model, own, flags, study) as (chosen, options):
+    # A run that fails may be one with moved inputs, which its command must then set.
+    with replicating(model, own, flags, study, vary=None) as (chosen, options):
         try:
             if only is None:
                 output.show(replicate(chosen, metric=metric, batches=batches, **options))

@@ -58,21 +58,23 @@ def widened(measure: Measure, inputs: Iterable[str], confidence: float, side: in
 
     It measures one move for each input, and one for each end. The ends are simulated and not
     extrapolated, since waits rise faster than they fall. Each end's own noise is added in
-    quadrature. With a `side` of -1 or 1, only the low or the high end is widened.
+    quadrature. With a `side` of -1 or 1, only the low or the high end is widened. The ends are NaN
+    if a move gives no estimate.
     """
     inputs, base = list(inputs), measure({})
     down, up = farthest(measure, inputs, confidence)
     moves = [down, up] if side == 0 else [up if side > 0 else down]
-    low, high = base.ends(confidence)
+    (low, high), shares = base.ends(confidence), _shares(slopes(measure, inputs))
     for moved in map(measure, moves):
-        if math.isnan(shift := moved.mean - base.mean) or math.isnan(moved.error):
-            return Widened(math.nan, math.nan, _shares(slopes(measure, inputs)))
+        shift = moved.mean - base.mean
+        if any(map(math.isnan, (shift, moved.error, *shares.values()))):
+            return Widened(math.nan, math.nan, shares)
         below, above = (abs(end - moved.mean) for end in moved.ends(confidence))
         if shift < 0:
             low = min(low, base.mean - math.hypot(shift, below))
         else:
             high = max(high, base.mean + math.hypot(shift, above))
-    return Widened(low, high, _shares(slopes(measure, inputs)))
+    return Widened(low, high, shares)
 
 
 def widened_along(
