@@ -17,7 +17,7 @@ from procsim.errors import ResultWarning
 from procsim.models.queue import Queue
 
 SYSTEMS = ((0.5, 1), (1.2, 2), (3.5, 5))  # arrival rate and servers, with a mean service of 1
-STUDIES = 50  # short ones, of each system
+STUDIES = 30  # short ones, of each system
 
 
 def against_theory(rate: float, servers: int, **options: object) -> list[tuple[Change, float]]:
