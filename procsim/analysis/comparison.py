@@ -11,10 +11,12 @@ import pandas as pd
 
 from procsim.analysis import pairing, sheets, wording
 from procsim.analysis.average_run import customers_differ, percentiles
+from procsim.analysis.claims import Claim, Trial
 from procsim.analysis.estimation import left_out, metrics_to_show, study_of, unseen_events
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment, Metrics
 from procsim.analysis.headline import own_metrics
+from procsim.analysis.input_error import NOT_COVERED
 from procsim.analysis.named_scenarios import are_named, named_variants
 from procsim.analysis.result import MOST_PLOTTED, WIDTH, Chart, Detail, Plot, announce
 from procsim.analysis.scenarios import (
@@ -31,10 +33,11 @@ from procsim.analysis.statistics.rare import never_varied
 from procsim.analysis.statistics.selection import gaps, means
 from procsim.analysis.study_options import STUDY_KEYWORDS
 from procsim.analysis.table import Column, Table, folded, value_columns, wrapped
+from procsim.analysis.targets import Target
 from procsim.analysis.wording import Metric, Named, Number, Scale, name_of
 from procsim.engine import Model, running
 from procsim.engine.options import takes
-from procsim.errors import InputError, Message
+from procsim.errors import InputError, Message, code_of
 from procsim.monitoring.catalogue import Defined, better_side, lookup
 from procsim.sentences import Sentence, joined, sentence
 from procsim.text import json_ready
@@ -113,6 +116,8 @@ class Comparison(ScenarioResult):
     best: list[Best] = field(default_factory=list)  # for the metrics that have a better side
     # The lowest and the highest in the first metric, if that has no better side.
     _extremes: list[Best] = field(default_factory=list)
+    # If errors are stated: for each difference, whether it survives them. None if it is no finding.
+    survives: list[bool | None] | None = None
 
     def summary(self) -> pd.DataFrame:
         """A row for each metric and scenario: its estimate, and its difference from the first."""
@@ -128,12 +133,25 @@ class Comparison(ScenarioResult):
                 else:
                     row["difference"] = change.mean
                     row |= {"difference_low": change.low, "difference_high": change.high}
-                rows[metric, scenario.name] = row | {"finding": change.finding if change else ""}
+                row["finding"] = change.finding if change else ""
+                if self.survives is not None:
+                    row["survives"] = self._survives(change) if change else None
+                rows[metric, scenario.name] = row
         index = pd.MultiIndex.from_tuples(rows, names=["metric", "scenario"])
         return pd.DataFrame(list(rows.values()), index=index)
 
     def _of(self, metric: str) -> list[Difference]:
         return [change for change in self.differences if change.metric == metric]
+
+    def _survives(self, change: Difference) -> bool | None:
+        return self.survives[self.differences.index(change)] if self.survives else None
+
+    def _error_columns(self, changes: list[Difference], *above: str) -> list[Column]:
+        """Whether each survives the inputs' error, or no column if none is stated."""
+        if self.survives is None:
+            return []
+        words = {True: "survives", False: "in doubt", None: ""}
+        return [Column("input error", [*above, *(words[self._survives(x)] for x in changes)])]
 
     @property
     def _main(self) -> Scenario:
@@ -171,6 +189,7 @@ class Comparison(ScenarioResult):
                 Column(self.source.head(metric), amounts),
                 Column("difference", ["", *map(self._amount, changes)]),
                 Column("finding", ["baseline", *(change.finding for change in changes)]),
+                *self._error_columns(changes, ""),
             ]
             tables.append(columns)
         if not self._is_named:
@@ -206,6 +225,7 @@ class Comparison(ScenarioResult):
                 "unit", [Scale.of_difference(x.metric, study.unit(x.metric)).unit for x in changes]
             ),
             Column("finding", [one.finding for one in changes]),
+            *self._error_columns(changes),
             Column("n", [one.n for one in changes]),
         ]
         note = study.legend and study.legend + " They all hold together."
@@ -243,6 +263,12 @@ class Comparison(ScenarioResult):
         study, notes = self.source, {}
         if any(map(wording.is_share, self.metrics)):
             notes["points"] = "A difference in a share is in percentage points."
+        if self.survives is not None:
+            notes["survives"] = (
+                "A difference survives if it keeps its sign when the inputs are off by their "
+                "error, in all scenarios alike. The figures take the inputs as exact."
+            )
+            notes[code_of(NOT_COVERED)] = NOT_COVERED
         if study.runs == 1:
             if not study.method.get("replayed"):
                 notes["one_run"] = "One replication has no interval."
@@ -280,6 +306,8 @@ class Comparison(ScenarioResult):
             *others, last = map(self._told, known)
             told = joined(", and ", [joined(", ", others), last])
             parts.append(sentence("against ", base, ", ", subject, basis, " is ", told))
+        if known and self.survives is not None:
+            parts.append(self._with_error(known))
         if same := _those(changes, "no change"):
             parts.append(
                 sentence(subject, " was the same in every run with ", same, " as with ", base)
@@ -288,6 +316,20 @@ class Comparison(ScenarioResult):
             gap = Sentence("a difference in ", subject, " from ", base, " is not established for ")
             parts.append(sentence(gap, unsure, "" if known else basis))
         return joined(" ", parts)
+
+    def _with_error(self, known: list[Difference]) -> str:
+        """Which of these findings survive the inputs' error."""
+        doubted = [change for change in known if not self._survives(change)]
+        these = "This difference" if len(known) == 1 else "Each of these differences"
+        if not doubted:
+            return f"{these} survives the error in the inputs."
+        if len(doubted) == len(known):
+            return f"{these} is in doubt: the error in the inputs could remove it."
+        others = (
+            "The other one survives" if len(known) - len(doubted) == 1 else "The others survive"
+        )
+        doubt = Sentence("The error in the inputs could remove the difference for ", _any(doubted))
+        return Sentence(doubt, f". {others} it.")
 
     def _ranking(self) -> str:
         """The best scenario in the first metric, or else the lowest and the highest, or ""."""
@@ -325,6 +367,9 @@ class Comparison(ScenarioResult):
             "differences": [change.to_dict() for change in self.differences],
             "best": [one.to_dict() for one in self.best],
         }
+        if self.survives is not None:
+            pairs = zip(self.differences, self.survives, strict=True)
+            own["differences"] = [change.to_dict() | {"survives": x} for change, x in pairs]
         return dict(json_ready(header(self.scenarios) | own))
 
 
@@ -340,7 +385,11 @@ def _name_cell(values: Mapping[str, object]) -> str:
 
 def _those(changes: list[Difference], finding: str) -> str:
     """The scenarios with this finding, or "" if there are none."""
-    labels = [wording.label(change.scenario) for change in changes if change.finding == finding]
+    return _any([change for change in changes if change.finding == finding])
+
+
+def _any(changes: list[Difference]) -> str:
+    labels = [wording.label(change.scenario) for change in changes]
     return joined(" or ", labels) if len(labels) < 4 else f"{len(labels)} scenarios"
 
 
@@ -374,6 +423,7 @@ def compare(
             models = variants(model, vary)
         if len(models) < 2:
             raise InputError("A comparison needs two scenarios or more, as in --vary servers=2,3.")
+        errors = experiment.errors(model)
         warmup = experiment.warmup([variant for _, variant in models])
         all_runs = [
             experiment.start(variant, wording.label(values), warmup=warmup)
@@ -436,9 +486,49 @@ def compare(
         sides = () if better[names[0]] else ("lower", "higher")
         extremes = [one for side in sides if (one := rank(names[0], side))]
         result = Comparison(scenarios, differences, names, warnings, precision, best, extremes)
+        if errors:
+            trial = Trial(experiment, errors, all_runs, joint())
+            result.survives = _allow_for_error(result, [*best, *extremes], all_runs, trial)
         save(experiment, result, scenarios, "compare")
     announce(result.warnings)
     return result
+
+
+def _allow_for_error(
+    result: Comparison, leaders: list[Best], all_runs: list[Replications], trial: Trial
+) -> list[bool | None]:
+    """Whether each difference survives. A scenario that may be no worse joins a leader's ties."""
+    scenarios = [one.values for one in result.scenarios]
+    names = list(map(name_of, scenarios))
+    runs = dict(zip(names, all_runs, strict=True))
+
+    def claim(
+        metric: str, side: str, ours: Mapping[str, object], rival: Mapping[str, object]
+    ) -> Claim:
+        lower, higher = (ours, rival) if side == "lower" else (rival, ours)
+        return Claim(Target(metric, "<", 0), runs[name_of(lower)], runs[name_of(higher)])
+
+    found = [
+        None if one.finding in _OPEN else claim(one.metric, one.finding, one.scenario, one.baseline)
+        for one in result.differences
+    ]
+    beaten = {
+        (one.metric, one.better, name): claim(one.metric, one.better, one.scenario, other)
+        for one in leaders
+        for name, other in zip(names, scenarios, strict=True)
+        if name not in map(name_of, [one.scenario, *one.ties])
+    }
+    claims = list(dict.fromkeys([*filter(None, found), *beaten.values()]))
+    claims.sort(key=lambda one: result.metrics.index(one.target.metric))  # the answer's go first
+    holds = dict(zip(claims, trial.differences_hold(claims), strict=True))
+    worse = {key for key, one in beaten.items() if holds[one]}
+    for one in leaders:
+        one.ties[:] = [
+            other
+            for name, other in zip(names, scenarios, strict=True)
+            if name != one.name and (one.metric, one.better, name) not in worse
+        ]
+    return [holds[one] if one else None for one in found]
 
 
 def _check(

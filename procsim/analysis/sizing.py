@@ -1,16 +1,19 @@
 """How many are enough: the smallest value that meets every target."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from procsim.analysis import sheets, wording
 from procsim.analysis.average_run import customers_differ
+from procsim.analysis.claims import Claim, Trial
 from procsim.analysis.estimation import left_out, study_of
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment
+from procsim.analysis.input_error import NOT_COVERED
 from procsim.analysis.missed_intervals import missed_in_intervals
 from procsim.analysis.result import MOST_PLOTTED, Chart, Detail, Plot, announce
 from procsim.analysis.scenarios import (
@@ -28,11 +31,19 @@ from procsim.analysis.targets import MET, MISSED, UNDECIDED, Target, Targets
 from procsim.engine import Model
 from procsim.engine.options import takes
 from procsim.errors import InputError, Message
-from procsim.sentences import Sentence, joined, sentence
+from procsim.sentences import Advice, Sentence, joined, sentence
 from procsim.text import json_ready
 
 BUDGET = 10_000  # replications of one value
 _ROWS = 12
+
+
+class Check(NamedTuple):
+    """A value, with the inputs' error allowed for."""
+
+    values: dict[str, Any]
+    worst: list[float]  # for each target. Empty if even the stated inputs do not meet them all.
+    safe: bool
 
 
 @dataclass(repr=False, eq=False)
@@ -43,11 +54,20 @@ class Sizing(ScenarioResult):
     scenarios: list[Scenario]
     verdicts: list[str]  # for each scenario: "met", "missed" or "undecided"
     warnings: list[str]
+    _checks: list[Check] | None = None  # from the choice up, if errors are stated
 
     @property
     def choice(self) -> dict[str, Any] | None:
         """The smallest value that was shown to meet every target."""
         return self.scenarios[-1].values if self.verdicts[-1] == MET else None
+
+    @property
+    def safe_choice(self) -> dict[str, Any] | None:
+        """The smallest value that meets every target with the inputs' error allowed for.
+
+        None if there is no such value, or if no error was stated.
+        """
+        return self._checks[-1].values if self._checks and self._checks[-1].safe else None
 
     @property
     def undecided(self) -> list[dict[str, Any]]:
@@ -88,7 +108,7 @@ class Sizing(ScenarioResult):
         return self.scenarios[-1]
 
     def typed_tables(self) -> list[Table]:
-        """One table, with a row for each of the last 12 values.
+        """A row for each of the last 12 values, and the same with the inputs' error allowed for.
 
         :meta private:
         """
@@ -99,7 +119,21 @@ class Sizing(ScenarioResult):
             columns.append(Column(self.source.head(metric), amounts))
         columns.append(Column("runs", [one.study.runs for one in shown]))
         columns.append(Column("verdict", self.verdicts[-_ROWS:]))
-        return [Table(columns, len(shown) - 1 if self.choice else None)]
+        table = Table(columns, len(shown) - 1 if self.choice else None)
+        return [table, self._checks_table(self._checks[-_ROWS:])] if self._checks else [table]
+
+    def _checks_table(self, checks: list[Check]) -> Table:
+        columns = value_columns([one.values for one in checks])
+        for place, target in enumerate(self.targets):
+            scale = wording.Scale.of(target.metric)
+            cells = [
+                scale.number(float(np.clip(one.worst[place], *scale.bounds))) if one.worst else None
+                for one in checks
+            ]
+            columns.append(Column(self.source.head(target.metric), cells))
+        verdicts = ["safe" if one.safe else "not safe" for one in checks]
+        columns.append(Column("with input error", verdicts))
+        return Table(columns, len(checks) - 1 if self.safe_choice else None)
 
     def sheets(self) -> list[Detail]:
         """Those of every value that was tried.
@@ -140,11 +174,36 @@ class Sizing(ScenarioResult):
             notes.append(
                 Message("more_values", f"Not shown: {wording.count(hidden, 'smaller value')}.")
             )
+        if self._checks:
+            sure = wording.percent(study.confidence)
+            worst = (
+                "The second table gives the worst that each figure may be, with the error in the "
+                f"inputs: the end of its {sure} interval."
+            )
+            notes += [Message("at_worst", worst), NOT_COVERED]
         return notes
 
     @property
     def answer(self) -> str:
-        """The smallest value that is enough, or why none can be named."""
+        """The smallest value that is enough, and the smallest that is safe, or why none is."""
+        return joined(" ", [self._as_stated(), self._with_error()])
+
+    def _with_error(self) -> str:
+        if self._checks is None:
+            return ""
+        if not self._checks:
+            return "So there is no safe choice either."
+        last = self._checks[-1]
+        if last.safe and len(self._checks) == 1:
+            return "It is still enough when the error in the inputs is allowed for."
+        exact, label = "That takes the inputs as exact. ", wording.label(last.values)
+        if last.safe:
+            return Sentence(exact, "To be safe against their error, choose ", label, ".")
+        larger = Advice(", or try larger values") if last.worst else ""
+        none = Sentence("No value up to ", label, " is safe against their error. ")
+        return Sentence(exact, none, "Collect more data", larger, ".")
+
+    def _as_stated(self) -> str:
         last, goal = self._main.label, wording.goals(self.targets, self.source.shown_unit)
         goal += self.source.basis(self.metrics)
         close = joined(" and ", map(wording.label, self.undecided))
@@ -166,6 +225,7 @@ class Sizing(ScenarioResult):
         own = {
             "targets": list(map(str, self.targets)),
             "choice": self.choice,
+            **({} if self._checks is None else {"safe_choice": self.safe_choice}),
             "status": self.status,
             "undecided": self.undecided,
             "answer": self.answer,
@@ -189,6 +249,7 @@ def size(
         target: One condition or several, as in `"clerks.wait_mean<=2"`.
         options: Those of `replicate`, except `metric`, `precision` and `batches`. Each value starts
             with `replications`, which double while it is close, up to `max_replications`.
+            With `uncertain`, or a file's `[uncertainty]`, it also finds the `safe_choice`.
 
     >>> from procsim.models.bank import Bank
     >>> size(Bank(), {"clerks": [1, 3]}, "clerks.wait_mean<=5", until=60).choice
@@ -203,6 +264,7 @@ def size(
     scenarios: list[Scenario] = []
     verdicts = []
     with Experiment(options, targets.metrics, scenarios=True) as experiment:
+        errors = experiment.errors(model)
         for _, variant in models:
             experiment.simulator(variant)  # a bad value is refused before any work
         for values, variant in models:
@@ -223,10 +285,38 @@ def size(
                 break
         # What is wrong with a value that failed anyway is no news.
         kept = [one for one, verdict in zip(scenarios, verdicts, strict=True) if verdict != MISSED]
-        result = Sizing(targets, scenarios, verdicts, gather_warnings(kept or scenarios[-1:]))
+        checks: list[Check] | None = [] if errors else None
+        if errors and verdicts[-1] == MET:
+            checks = list(
+                _until_safe(experiment, errors, targets, runs, models[len(verdicts) - 1 :])
+            )
+        warnings = gather_warnings(kept or scenarios[-1:])
+        result = Sizing(targets, scenarios, verdicts, warnings, checks)
         save(experiment, result, scenarios, "size")
     announce(result.warnings)
     return result
+
+
+def _until_safe(
+    experiment: Experiment,
+    errors: Mapping[str, float],
+    targets: Targets,
+    runs: Replications,
+    models: list[tuple[dict[str, Any], Model]],
+) -> Iterator[Check]:
+    """Check the choice, which is the first of the `models` and has these `runs`, and then more."""
+    for place, (values, variant) in enumerate(models):
+        if place:
+            runs = experiment.start(variant, wording.label(values))
+            if _decide(experiment, runs, targets) != MET:
+                yield Check(values, [], safe=False)
+                continue
+        trial = Trial(experiment, errors, [runs], experiment.options.confidence)
+        worst = trial.worst_values([Claim(target, runs) for target in targets])
+        safe = all(map(Target.holds, targets, worst))
+        yield Check(values, worst, safe)
+        if safe:
+            return
 
 
 def _ascending(
