@@ -60,6 +60,7 @@ class Trial:
         self._n, self._options = min(runs.n for runs in all_runs), all_runs[0].options
         self._spare = 2 * self._n * len(all_runs)
         self._reach = float(special.ndtri((1 + self._options.confidence) / 2))
+        self._names = {runs: runs.simulator.interface.reach.names for runs in all_runs}
         self._axes = np.eye(len(errors))
         self._origin = np.zeros(len(errors))
 
@@ -99,7 +100,8 @@ class Trial:
         rounded = point.round(2).tolist()  # so that like directions share their runs
         samples, steps = [], {x: z for x, z in zip(self._errors, rounded, strict=True) if z}
         for runs in claim.scenarios:
-            moved = self._experiment.moved(runs, self._errors, steps, count=count)
+            own = {x: z for x, z in steps.items() if x in self._names[runs]}  # it may lack an input
+            moved = self._experiment.moved(runs, self._errors, own, count=count)
             samples.append(moved.sample(claim.target.metric, count))
         return np.asarray(claim.sign * (samples[0] - sum(samples[1:])))
 

@@ -13,6 +13,7 @@ import pandas as pd
 from procsim.analysis import folder, wording
 from procsim.analysis.experiment import Experiment
 from procsim.analysis.headline import select_metrics
+from procsim.analysis.input_error import taken_as_exact
 from procsim.analysis.replication import replicated
 from procsim.analysis.result import Chart, Detail, Plot, Result, announce
 from procsim.analysis.scenarios import study_header
@@ -268,6 +269,8 @@ def validate(
                     "one customer's.",
                 )
             )
+        if experiment.errors(model):
+            result.warnings.append(taken_as_exact("validate tests the model just as it is written"))
         if experiment.out is not None:
             folder.save(study, experiment.out)
             folder.save_json(result, experiment.out / "validate.json")
