@@ -122,14 +122,14 @@ class Trial:
         """The gradient where a flat metric has begun to get worse, or zeros if it does not.
 
         Each input goes up and down alone, so far that these points enclose all that is in reach.
+        It goes one more, so that a step from there does not end on the flat again.
         """
-        far = self._reach * math.sqrt(len(self._axes)) * np.vstack([self._axes, -self._axes])
+        far = (self._reach * math.sqrt(len(self._axes)) + 1) * np.vstack([self._axes, -self._axes])
         losses = np.minimum(self._gains(claim, self._origin, far, count), 0)
         if not losses.any():
             return self._origin
         worst = far[losses.argmin()]
-        outward = np.sign(worst.sum())  # a step back could end on the flat again
-        slopes = outward * self._gains(claim, worst, worst + outward * self._axes, count)
+        slopes = self._slopes(claim, worst, count)
         # A probability that has reached 1 is flat there too.
         return np.asarray(slopes if slopes @ worst < 0 else losses @ far)
 

@@ -11,6 +11,7 @@ from procsim.analysis import folder, wording
 from procsim.analysis.average_run import customers_differ
 from procsim.analysis.candidates import Candidate, Candidates
 from procsim.analysis.estimation import left_out, study_of, unseen_events
+from procsim.analysis.input_error import taken_as_exact
 from procsim.analysis.objective import Objective, definitions
 from procsim.analysis.optimum import Optimum, Option
 from procsim.analysis.result import announce
@@ -93,8 +94,12 @@ def optimize(
         own = Settings(define=options.get("define")).define  # type: ignore[arg-type]
         options["define"] = {**(own or {}), **statistics}
     with Candidates(model, vary, options) as grid:
+        errors = grid.errors(model)
         contest = _Contest(grid, text, 1 if maximize is None else -1, targets, tolerance)
         result = contest.result()
+        if errors:
+            why = "optimize does not allow for them. Use compare on the best few options"
+            result.warnings.append(taken_as_exact(why))
         if grid.out is not None:
             folder.save(result.best.study, grid.out / "best")
             folder.save(result, grid.out, "optimize")

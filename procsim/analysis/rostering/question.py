@@ -11,6 +11,7 @@ from procsim.analysis import folder
 from procsim.analysis.estimation import study_of
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment
+from procsim.analysis.input_error import taken_as_exact
 from procsim.analysis.result import announce
 from procsim.analysis.rostering.crew import Horizon, Plan
 from procsim.analysis.rostering.erlang import erlang_plan, stated_demand
@@ -86,10 +87,14 @@ def roster(
     cyclic = horizon.crew.period is not None
     shifts = None if shift_length is None else Shifts(shift_length, horizon.edges, cyclic=cyclic)
     with _experiment(horizon.keywords, targets) as experiment:
+        errors = experiment.errors(model)
         planner = _Planner(horizon, experiment, targets, shifts)
         result = _lasting(planner, planner.solve()) if cyclic else planner.solve()
         if (file := interface_of(model).as_file) and not file.unused:  # the old shifts may use one
             result.warnings[:] = [x for x in result.warnings if code_of(x) != "unused_parameter"]
+        if errors:
+            why = "a roster does not allow for them, so it may be too small"
+            result.warnings.append(taken_as_exact(why))
         if experiment.out is not None:
             folder.save(result, experiment.out, "roster")
     announce(result.warnings)
