@@ -445,8 +445,8 @@ class Study(SimulatedResult):
             return found
         legend = wording.legend(self.confidence, self.skewed) if self.runs > 1 else ""
         shown = self.shown_by_interval
-        own = interval_tables.notes(self.intervals, shown, self.period, self.shown_unit, legend)
-        return own + found
+        first = interval_tables.notes(self.intervals, shown, self.period, self.shown_unit, legend)
+        return first + found
 
     def _notes_on_errors(self) -> list[str]:
         if not self.uncertainty:
