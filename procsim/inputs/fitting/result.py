@@ -57,7 +57,7 @@ class Fit(Result):
         notes = [f"A lower AIC is better. A p-value below {LEVEL} rejects the family."]
         if self.mean_error > 1e-9:
             error = f"{significant(100 * self.mean_error, 2):g}%"
-            flag = Advice(f" For service times, give a run --uncertain service={error}.")
+            flag = Advice(f" For a run: --uncertain service={error}")
             notes.append(Sentence(f"The mean has a standard error of {error}.", flag))
         return notes
 

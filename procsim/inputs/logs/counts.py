@@ -126,8 +126,9 @@ def read_counts(
     if handling is not None:
         times = _handling_times(table, handling, count, time_unit)[rows]
         served = count[rows] * (times > 0)
-        work = np.bincount(day, times * served), np.bincount(day, served)
-        service = float(work[0].sum() / served.sum())
+        handled = np.bincount(day, times * served).astype(float)
+        work = handled, np.bincount(day, served).astype(float)
+        service = float(handled.sum() / served.sum())
     return Counts(
         starts,
         ends,

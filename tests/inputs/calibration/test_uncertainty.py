@@ -183,4 +183,4 @@ def test_a_table_of_counts_shows_how_its_days_differ(no_allowance, calls, times,
 def test_fit_gives_the_error_of_its_mean_as_the_flag_takes_it():
     result = ps.fit([2.0, 4.0, 6.0, 8.0] * 25)
     assert result.to_dict()["mean_error"] == pytest.approx(math.sqrt(500 / 99) / 5 / 10)
-    assert "service=4.5%" in str(result)
+    assert "--uncertain service=4.5%" in str(result)
