@@ -92,11 +92,12 @@ def true_wait(system: System, days: int) -> float:
 
 
 def make_log(case: str, seed: int) -> pd.DataFrame:
-    """Days from 09:00, with times to the second. No two cases share their random numbers."""
+    """Days from 09:00, to the millisecond, since coarser times take far longer to fit."""
     system, days = CASES[case]
-    visits = simulate(system, days, np.random.default_rng([seed, *case.encode()]))
+    draws = np.random.default_rng([seed, *case.encode()])  # no two cases share their numbers
+    visits = simulate(system, days, draws)
     opens = pd.Timestamp("2024-03-04 09:00") + pd.to_timedelta(visits.pop("day"), "D")
-    log = visits.apply(lambda minutes: opens + pd.to_timedelta((60 * minutes).round(), "s"))
+    log = visits.apply(lambda minutes: opens + pd.to_timedelta((6e4 * minutes).round(), "ms"))
     if system.patience < math.inf:
         log["outcome"] = np.where(log["start"].isna(), "abandoned", "served")
     return log
