@@ -25,7 +25,7 @@ from procsim.inputs.calibration import choice
 
 WAIT, SERVERS = "server.wait_mean", "stations.server.servers"
 DAY, MEAN_SERVICE = 420, 4  # minutes
-RUNS, CHECK_RUNS, TRUE_DAYS = 100, 10, 40_000
+RUNS, CHECK_RUNS, TRUE_DAYS = 50, 5, 40_000
 HELD, SAFE = (0.9, 0.98), 0.93  # the goals
 #: The target of `size`, over the true wait. The system just misses it, so a fit easily misleads.
 TARGET = 0.9
@@ -119,7 +119,7 @@ def intervals(model: ps.Model, seed: int) -> list[tuple[float, float]]:
 def choices(model: ps.Model, system: System, limit: float, seed: int) -> list[int | None]:
     """The `choice` and the `safe_choice` of servers for a mean wait of at most `limit`."""
     vary = {SERVERS: range(system.servers, system.servers + 5)}
-    runs = {"replications": RUNS // 2, "max_replications": RUNS // 2}
+    runs = {"replications": RUNS, "max_replications": RUNS}
     found = ps.size(model, vary, f"{WAIT}<={limit}", **runs, seed=seed, workers=1).to_dict()
     return [found[key] and found[key][SERVERS] for key in ("choice", "safe_choice")]
 
