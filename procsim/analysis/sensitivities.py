@@ -194,7 +194,9 @@ class Sensitivity(ScenarioResult):
             notes["precision"] = Sentence(f"The changes reached ± {self.precision['goal']}.")
         if unsure := self._those("may be noise"):
             advice = Advice(" More --replications may settle it.", " More runs may settle it.")
-            notes["noise"] = sentence("The effect cannot be told from noise for ", unsure) + advice
+            notes["noise"] = Sentence(
+                "The effect cannot be told from noise for ", unsure, ".", advice
+            )
         if idle := self._those("no effect"):
             notes["no_effect"] = sentence("No run's figure was changed by moving ", idle)
         return [Message(code, text) for code, text in notes.items()]
@@ -391,7 +393,7 @@ def _grow(moves: dict[_Move, Replications], n: int, *, survive: bool) -> Iterato
             if not (survive and (refused or hasattr(error, "failed_run"))):
                 raise
             del moves[move]
-            cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0][:200]}"
+            cause = joined(": ", [type(error).__name__, *str(error)[:200].splitlines()[:1]])
             yield Message("move_failed", f"With {move.words} the model failed ({cause}).")
 
 
