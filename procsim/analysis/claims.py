@@ -14,7 +14,7 @@ from scipy import special
 
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment
-from procsim.analysis.statistics.intervals import FEW_RUNS, unusual
+from procsim.analysis.statistics.intervals import FEW_RUNS, possible_range, unusual
 from procsim.analysis.targets import Target
 from procsim.randomness.distributions import Floats
 
@@ -61,6 +61,7 @@ class Trial:
         self._spare = 2 * self._n * len(all_runs)
         self._reach = float(special.ndtri((1 + self._options.confidence) / 2))
         self._names = {runs: runs.simulator.interface.reach.names for runs in all_runs}
+        self.tried: list[Replications] = []  # the scenarios at each claim's worst inputs
         self._axes = np.eye(len(errors))
         self._origin = np.zeros(len(errors))
 
@@ -95,14 +96,16 @@ class Trial:
         pair = 2 if self._options.antithetic else 1
         return min(max(count - count % pair, pair), self._n)
 
+    def _moved(self, runs: Replications, point: Floats, count: int) -> Replications:
+        """A scenario with its inputs at a point, which is in standard errors."""
+        steps = zip(self._errors, point.round(2).tolist(), strict=True)  # like points share runs
+        own = {name: z for name, z in steps if name in self._names[runs]}  # it may lack an input
+        return self._experiment.moved(runs, self._errors, own, count=count)
+
     def _values(self, claim: Claim, point: Floats, count: int) -> Floats:
         """What the claim is about, in each run with the inputs at this point. More is better."""
-        rounded = point.round(2).tolist()  # so that like directions share their runs
-        samples, steps = [], {x: z for x, z in zip(self._errors, rounded, strict=True) if z}
-        for runs in claim.scenarios:
-            own = {x: z for x, z in steps.items() if x in self._names[runs]}  # it may lack an input
-            moved = self._experiment.moved(runs, self._errors, own, count=count)
-            samples.append(moved.sample(claim.target.metric, count))
+        moved = [self._moved(runs, point, count) for runs in claim.scenarios]
+        samples = [runs.sample(claim.target.metric, count) for runs in moved]
         return np.asarray(claim.sign * (samples[0] - sum(samples[1:])))
 
     def _gains(self, claim: Claim, start: Floats, points: Floats, count: int) -> Floats:
@@ -138,14 +141,18 @@ class Trial:
         runs, length = claim.runs, float(np.linalg.norm(slopes))
         values = self._values(claim, self._origin, self._n)
         if count and length:
-            worst = self._values(claim, -self._reach * slopes / length, count)
-            worst = _as_if_all(worst, values)
+            point = -self._reach * slopes / length
+            worst = _as_if_all(self._values(claim, point, count), values)
+            self.tried.append(self._moved(runs, point, count))
         else:
             worst = values - self._reach * length
         mean, there = runs.estimate(values).mean, runs.estimate(worst)
         noise = 0 if runs.replayed else there.mean - there.ends(self._confidence)[0]
         least = mean - math.hypot(max(mean - there.mean, 0), noise)
-        return claim.sign * least
+        if claim.rival is not None:
+            return claim.sign * least
+        bounds = possible_range(claim.target.metric, claim.sign * values)
+        return float(np.clip(claim.sign * least, *bounds))
 
 
 def _is_flat(values: Floats) -> bool:

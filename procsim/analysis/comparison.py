@@ -37,13 +37,18 @@ from procsim.analysis.targets import Target
 from procsim.analysis.wording import Metric, Named, Number, Scale, name_of
 from procsim.engine import Model, running
 from procsim.engine.options import takes
-from procsim.errors import InputError, Message, code_of
+from procsim.errors import InputError, Message
 from procsim.monitoring.catalogue import Defined, better_side, lookup
 from procsim.sentences import Sentence, joined, sentence
 from procsim.text import json_ready
 
 _OPEN = ("no change", "not established")
 _ROWS = 9  # of all tables together, unless metrics are asked for
+_SURVIVES = Message(
+    "survives",
+    "A difference survives if it keeps its sign when the inputs are off by their error, in all "
+    "scenarios alike. If not, it is in doubt. The figures take the inputs as exact.",
+)
 
 
 class Difference(NamedTuple):
@@ -146,12 +151,8 @@ class Comparison(ScenarioResult):
     def _survives(self, change: Difference) -> bool | None:
         return self.survives[self.differences.index(change)] if self.survives else None
 
-    def _error_columns(self, changes: list[Difference], *above: str) -> list[Column]:
-        """Whether each survives the inputs' error, or no column if none is stated."""
-        if self.survives is None:
-            return []
-        words = {True: "survives", False: "in doubt", None: ""}
-        return [Column("input error", [*above, *(words[self._survives(x)] for x in changes)])]
+    def _fate(self, change: Difference) -> str:
+        return {True: "survives", False: "in doubt", None: ""}[self._survives(change)]
 
     @property
     def _main(self) -> Scenario:
@@ -185,11 +186,11 @@ class Comparison(ScenarioResult):
         for metric in self.metrics:
             changes = self._of(metric)
             amounts = [one.study.amount(metric, unit=False) for one in self.scenarios]
+            findings = [", ".join(filter(None, [x.finding, self._fate(x)])) for x in changes]
             columns = [
                 Column(self.source.head(metric), amounts),
                 Column("difference", ["", *map(self._amount, changes)]),
-                Column("finding", ["baseline", *(change.finding for change in changes)]),
-                *self._error_columns(changes, ""),
+                Column("finding", ["baseline", *findings]),
             ]
             tables.append(columns)
         if not self._is_named:
@@ -225,9 +226,10 @@ class Comparison(ScenarioResult):
                 "unit", [Scale.of_difference(x.metric, study.unit(x.metric)).unit for x in changes]
             ),
             Column("finding", [one.finding for one in changes]),
-            *self._error_columns(changes),
             Column("n", [one.n for one in changes]),
         ]
+        if self.survives is not None:
+            columns.append(Column("input error", list(map(self._fate, changes))))
         note = study.legend and study.legend + " They all hold together."
         names, values = self._names(), value_columns([one.values for one in self.scenarios])
         own = (one.study.sheets() for one in self.scenarios)
@@ -263,12 +265,6 @@ class Comparison(ScenarioResult):
         study, notes = self.source, {}
         if any(map(wording.is_share, self.metrics)):
             notes["points"] = "A difference in a share is in percentage points."
-        if self.survives is not None:
-            notes["survives"] = (
-                "A difference survives if it keeps its sign when the inputs are off by their "
-                "error, in all scenarios alike. The figures take the inputs as exact."
-            )
-            notes[code_of(NOT_COVERED)] = NOT_COVERED
         if study.runs == 1:
             if not study.method.get("replayed"):
                 notes["one_run"] = "One replication has no interval."
@@ -285,7 +281,8 @@ class Comparison(ScenarioResult):
                 )
         answered = self.metrics[0] if self._is_named else None
         best = [Message("best", x.sentence()) for x in self.best[:3] if x.metric != answered]
-        return [*(Message(code, text) for code, text in notes.items()), *best]
+        of_error = [] if self.survives is None else [_SURVIVES, NOT_COVERED]
+        return [*(Message(code, text) for code, text in notes.items()), *of_error, *best]
 
     @property
     def answer(self) -> str:

@@ -1,10 +1,9 @@
 """How many are enough: the smallest value that meets every target."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from procsim.analysis import sheets, wording
@@ -13,7 +12,7 @@ from procsim.analysis.claims import Claim, Trial
 from procsim.analysis.estimation import left_out, study_of
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment
-from procsim.analysis.input_error import NOT_COVERED
+from procsim.analysis.input_error import NOT_COVERED, overloads
 from procsim.analysis.missed_intervals import missed_in_intervals
 from procsim.analysis.result import MOST_PLOTTED, Chart, Detail, Plot, announce
 from procsim.analysis.scenarios import (
@@ -30,7 +29,7 @@ from procsim.analysis.table import Column, Table, value_columns
 from procsim.analysis.targets import MET, MISSED, UNDECIDED, Target, Targets
 from procsim.engine import Model
 from procsim.engine.options import takes
-from procsim.errors import InputError, Message
+from procsim.errors import InputError, Message, code_of
 from procsim.sentences import Advice, Sentence, joined, sentence
 from procsim.text import json_ready
 
@@ -44,6 +43,7 @@ class Check(NamedTuple):
     values: dict[str, Any]
     worst: list[float]  # for each target. Empty if even the stated inputs do not meet them all.
     safe: bool
+    warnings: Sequence[str] = ()
 
 
 @dataclass(repr=False, eq=False)
@@ -126,10 +126,8 @@ class Sizing(ScenarioResult):
         columns = value_columns([one.values for one in checks])
         for place, target in enumerate(self.targets):
             scale = wording.Scale.of(target.metric)
-            cells = [
-                scale.number(float(np.clip(one.worst[place], *scale.bounds))) if one.worst else None
-                for one in checks
-            ]
+            digits = self.source.estimates.loc[target.metric, "half_width"] or None
+            cells = [scale.number(x.worst[place], digits) if x.worst else None for x in checks]
             columns.append(Column(self.source.head(target.metric), cells))
         verdicts = ["safe" if one.safe else "not safe" for one in checks]
         columns.append(Column("with input error", verdicts))
@@ -291,6 +289,9 @@ def size(
                 _until_safe(experiment, errors, targets, runs, models[len(verdicts) - 1 :])
             )
         warnings = gather_warnings(kept or scenarios[-1:])
+        for check in checks or ():
+            where = Sentence("With ", wording.label(check.values), ": ")
+            warnings += [Message(code_of(text), where, text) for text in check.warnings]
         result = Sizing(targets, scenarios, verdicts, warnings, checks)
         save(experiment, result, scenarios, "size")
     announce(result.warnings)
@@ -314,7 +315,7 @@ def _until_safe(
         trial = Trial(experiment, errors, [runs], experiment.options.confidence)
         worst = trial.worst_values([Claim(target, runs) for target in targets])
         safe = all(map(Target.holds, targets, worst))
-        yield Check(values, worst, safe)
+        yield Check(values, worst, safe, overloads(runs, trial.tried) if safe else ())
         if safe:
             return
 

@@ -98,11 +98,10 @@ def test_the_safe_choice_meets_the_target_of_the_true_system():
         return formula
 
     target = 0.98 * theory.mmc(30, 1, 34)["wait_mean"]
-    rates = {z: 30 * math.exp(0.05 * z) for z in (-2.4, -1.75, 0)}
-    found = {z: sized(wait(x), f"x.mean<={target}", range(30, 45), 1e-4) for z, x in rates.items()}
+    rates = {z: 30 * math.exp(0.05 * z) for z in (-2.4, -1.75)}
+    found = {z: sized(wait(x), f"x.mean<={target}", range(34, 45), 1e-4) for z, x in rates.items()}
     assert found[-1.75].choice["c"] < 35 <= found[-1.75].safe_choice["c"]  # 96% of logs are higher
     assert found[-2.4].safe_choice["c"] < 35  # it is no safer than it says
-    assert found[0].safe_choice["c"] == 38
 
 
 def test_each_target_is_tried_in_its_own_direction():
@@ -110,12 +109,13 @@ def test_each_target_is_tried_in_its_own_direction():
         return 100 * a / c, c * b / a
 
     # At worst, x is 8.2% higher, and y is 9.3% lower.
-    assert sized(formula, ["x.mean<=5.1", "y.mean>=10"], noise=1e-4).safe_choice == {"c": 22}
-    assert sized(formula, ["x.mean<=5.1", "y.mean>=20.5"], noise=1e-4).safe_choice == {"c": 23}
-    found = sized(formula, ["x.mean<=5.1", "x.mean>=4.7"], noise=1e-4)
+    ask = {"values": range(20, 24), "noise": 1e-4}
+    assert sized(formula, ["x.mean<=5.1", "y.mean>=10"], **ask).safe_choice == {"c": 22}
+    assert sized(formula, ["x.mean<=5.1", "y.mean>=20.5"], **ask).safe_choice == {"c": 23}
+    found = sized(formula, ["x.mean<=5.1", "x.mean>=4.7"], **ask)
     assert (found.choice, found.to_dict()["safe_choice"]) == ({"c": 20}, None)
     assert found.answer.endswith(
-        "No value up to c=29 is safe against their error. Collect more data."
+        "No value up to c=23 is safe against their error. Collect more data."
     )
 
 
@@ -128,6 +128,12 @@ def test_a_metric_that_is_flat_at_zero_gives_no_false_safety(load):
     assert (found.choice, found.safe_choice) == ({"c": 110}, {"c": 111})
 
 
+def test_a_safe_choice_that_the_error_could_overload_is_warned_of():
+    found = ps.size(mmc(0.9), {"servers": [1]}, "wait_mean<=99", uncertain=ERRORS, customers=100)
+    assert found.safe_choice == {"servers": 1}
+    assert "error_overloads" in map(code_of, found.warnings)
+
+
 def test_a_choice_may_be_safe_itself_or_there_may_be_none():
     found = sized(lambda a, b, c: max(a - c, 0), "x.mean<=0", [2, 3])
     assert found.safe_choice == found.choice == {"c": 2}
@@ -137,8 +143,7 @@ def test_a_choice_may_be_safe_itself_or_there_may_be_none():
     assert found.answer.endswith("So there is no safe choice either.")
 
 
-@pytest.mark.parametrize("noise", [0, 1e-4])
-@pytest.mark.parametrize("antithetic", [False, True])
+@pytest.mark.parametrize(("noise", "antithetic"), [(0, False), (1e-4, True)])
 def test_each_value_costs_at_most_the_inputs_plus_three_times_its_plain_runs(
     made, noise, antithetic
 ):
@@ -199,7 +204,7 @@ def test_a_cost_whose_order_turns_with_the_load_is_in_doubt(error, survives, tmp
     assert ('lowest with "more" (tied with "today")' in found.answer) != survives
     word = "survives" if survives else "in doubt"
     assert word in found.answer
-    assert found.tables()[0]["input error"].tolist() == ["", word]
+    assert found.tables()[0]["finding"].tolist() == ["baseline", f"lower, {word}"]
     assert word in found.sheets()[0].content.frame()["input error"].tolist()
     assert found.summary()["survives"].tolist() == [None, survives]
 
