@@ -154,30 +154,29 @@ class Experiment(ExitStack):
         move: Mapping[str, float],
         *,
         count: int | None = None,
-        by_interval: bool = False,
     ) -> Replications:
         """The same replications as `runs`, with each input moved by so many standard errors.
 
         Inputs move on a log scale, and so stay positive. The runs of a move are made only once.
         Each move has a journal of its own, so the errors may change when a study is resumed.
-        It has at least `count` replications, by default as many as `runs` has.
+        It has at least `count` replications, by default as many as `runs` has, and no
+        figures by interval of time.
         """
         # Rounded, so that a last digit does not hide the saved runs.
         factors = {x: float(f"{math.exp(z * errors[x]):.9g}") for x, z in sorted(move.items()) if z}
         if not factors:
             return runs
-        if (key := (runs, by_interval, *factors.items())) not in self._moved:
+        if (key := (runs, *factors.items())) not in self._moved:
             like, journal = runs.simulator, None
             simulator = dataclasses.replace(
                 self.simulator(like.interface.moved(factors), runs.warmup),
                 settings=like.settings,
-                every=like.every if by_interval else None,
-                interval_metrics=like.interval_metrics if by_interval else None,
+                every=None,
             )
             options = dataclasses.replace(runs.options, records=False)
             if runs.journal:
                 identity = fingerprint(simulator, options, runs.first)
-                name = digest(json.dumps([identity, simulator.interval_metrics]))
+                name = digest(json.dumps(identity))
                 journal = Journal(runs.journal.folder / "moved" / name, identity)
                 self.callback(journal.close)
             self._moved[key] = Replications(

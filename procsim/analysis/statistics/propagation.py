@@ -53,19 +53,16 @@ def farthest(measure: Measure, inputs: Iterable[str], confidence: float) -> list
     return [direction(found, -z), direction(found, z)]
 
 
-def widened(measure: Measure, inputs: Iterable[str], confidence: float, side: int = 0) -> Widened:
+def widened(measure: Measure, inputs: Iterable[str], confidence: float) -> Widened:
     """The estimate's interval, with the inputs' errors allowed for.
 
     It measures one move for each input, and one for each end. The ends are simulated and not
     extrapolated, since waits rise faster than they fall. Each end's own noise is added in
-    quadrature. With a `side` of -1 or 1, only the low or the high end is widened. The ends are NaN
-    if a move gives no estimate.
+    quadrature. The ends are NaN if a move gives no estimate.
     """
     inputs, base = list(inputs), measure({})
-    down, up = farthest(measure, inputs, confidence)
-    moves = [down, up] if side == 0 else [up if side > 0 else down]
     (low, high), shares = base.ends(confidence), _shares(slopes(measure, inputs))
-    for moved in map(measure, moves):
+    for moved in map(measure, farthest(measure, inputs, confidence)):
         shift = moved.mean - base.mean
         if any(map(math.isnan, (shift, moved.error, *shares.values()))):
             return Widened(math.nan, math.nan, shares)

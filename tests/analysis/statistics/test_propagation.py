@@ -24,12 +24,6 @@ def test_a_lognormal_answer_gets_its_own_quantiles():
     assert found[:2] == pytest.approx((math.exp(-Z / math.sqrt(2)), math.exp(Z / math.sqrt(2))))
 
 
-def test_one_side_is_widened_alone():
-    line = measure(lambda a, b: 3 * a + 4 * b)
-    assert widened(line, "ab", 0.95, side=1)[:2] == pytest.approx((0, 5 * Z))
-    assert widened(line, "ab", 0.95, side=-1)[:2] == pytest.approx((-5 * Z, 0))
-
-
 def test_an_event_that_shows_only_far_out_still_widens_the_interval():
     found = widened(measure(lambda a, b: max(0, a - 1)), "a", 0.95)
     assert found == (0, pytest.approx(Z - 1), {"a": 0})
