@@ -41,8 +41,8 @@ class Totals(NamedTuple):
         days = 1 / (weight**2).sum()  # as many of equal length
         freedom = max(days - 1, LEAST_FREEDOM)
         widening = special.stdtrit(freedom, 0.975) / special.ndtri(0.975)
-        beyond = float(max(between - self.chance, 0))
-        return float(beyond * widening**2 + allowance(math.sqrt(beyond * days)) ** 2)
+        beyond = float(max(between - self.chance, 0) * widening**2)
+        return beyond + allowance(math.sqrt(beyond * days)) ** 2
 
     @property
     def variance(self) -> float:
@@ -57,7 +57,7 @@ def allowance(spread: float) -> float:
     effect grows with the square of a small spread: at a load of 0.8, volumes that vary by 15% act
     like 7% more arrivals. The factors are a rule of thumb, which benchmarks/input_error.py tests.
     """
-    return min(2.5 * spread**2, 0.4 * spread)
+    return min(3.3 * spread**2, 0.5 * spread)
 
 
 def errors_of_log(draft: Draft) -> dict[str, float]:
