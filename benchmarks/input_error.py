@@ -26,6 +26,7 @@ from procsim.inputs.calibration import choice
 WAIT, SERVERS = "server.wait_mean", "stations.server.servers"
 DAY, MEAN_SERVICE = 420, 4  # minutes
 RUNS, CHECK_RUNS, TRUE_DAYS = 50, 5, 40_000
+SIZE_EVERY = 4  # `size` costs as much as all the rest, so it gets only every fourth log
 HELD, SAFE = (0.9, 0.98), 0.93  # the goals
 #: The target of `size`, over the true wait. The system just misses it, so a fit easily misleads.
 TARGET = 0.9
@@ -124,36 +125,35 @@ def choices(model: ps.Model, system: System, limit: float, seed: int) -> list[in
     return [found[key] and found[key][SERVERS] for key in ("choice", "safe_choice")]
 
 
-class Trial(NamedTuple):
-    plain_holds: bool
-    wider_holds: bool
-    too_low: bool  # the wider interval lies under the truth
-    choice_meets: bool
-    safe_meets: bool
-
-
-def trial(case: str, seed: int, true_days: int = TRUE_DAYS) -> Trial:
-    """What procsim makes of one log. To name no number of servers counts as a miss."""
-    system, _ = CASES[case]
-    truth, model = true_wait(system, true_days), calibrated(make_log(case, seed), seed)
+def holds(model: ps.Model, truth: float, seed: int) -> list[bool]:
+    """Whether the plain interval holds the `truth`, the wider one does, and that is too low."""
     plain, wider = intervals(model, seed)
-    limit = TARGET * truth
-    meets = [
+    return [plain[0] <= truth <= plain[1], wider[0] <= truth <= wider[1], wider[1] < truth]
+
+
+def meets(model: ps.Model, system: System, seed: int, true_days: int = TRUE_DAYS) -> list[bool]:
+    """Whether the `choice` and the `safe_choice` are enough for the system. No choice is a miss."""
+    limit = TARGET * true_wait(system, true_days)
+    return [
         servers is not None and true_wait(system._replace(servers=servers), true_days) <= limit
         for servers in choices(model, system, limit, seed)
     ]
-    holds = [low <= truth <= high for low, high in (plain, wider)]
-    return Trial(*holds, wider[1] < truth, *meets)
 
 
-def measure(name: str, seeds: range) -> bool:
-    system, _ = CASES[name]
-    shares = Trial(*np.mean([trial(name, seed) for seed in seeds], axis=0))
-    met = HELD[0] <= shares.wider_holds <= HELD[1] and shares.safe_meets >= SAFE
-    truth = true_wait(system, TRUE_DAYS)
-    cells = [name, f"{truth:.3g}", str(len(seeds)), *(f"{x:.1%}" for x in shares)]
-    print("|", " | ".join([*cells, "met" if met else "missed"]), "|", flush=True)
-    return met
+def measure(case: str, seeds: range) -> bool:
+    system, _ = CASES[case]
+    truth, held, met = true_wait(system, TRUE_DAYS), [], []
+    for place, seed in enumerate(seeds):
+        model = calibrated(make_log(case, seed), seed)
+        held.append(holds(model, truth, seed))
+        if place % SIZE_EVERY == 0:
+            met.append(meets(model, system, seed))
+    (plain, wider, low), (chosen, safe) = np.mean(held, axis=0), np.mean(met, axis=0)
+    reached = bool(HELD[0] <= wider <= HELD[1] and safe >= SAFE)
+    cells = [case, f"{truth:.3g}", str(len(held)), *(f"{x:.1%}" for x in (plain, wider, low))]
+    cells += [str(len(met)), f"{chosen:.1%}", f"{safe:.1%}", "met" if reached else "missed"]
+    print("|", " | ".join(cells), "|", flush=True)
+    return reached
 
 
 def main() -> int:
@@ -165,7 +165,8 @@ def main() -> int:
     if not (names := [name for name in CASES if asked.word in name]):
         parser.error(f"no case has {asked.word!r} in its name. They are: {'; '.join(CASES)}.")
     warnings.simplefilter("ignore", ResultWarning)
-    heads = ["case", "true wait", "logs", *(x.replace("_", " ") for x in Trial._fields), "goals"]
+    heads = ["case", "true wait", "logs", "plain holds", "wider holds", "wider is too low"]
+    heads += ["logs sized", "choice meets", "safe choice meets", "goals"]
     print("|", " | ".join(heads), "|\n" + "|---" * len(heads) + "|")
     seeds = range(asked.first_seed, asked.first_seed + asked.logs)
     met = [measure(name, seeds) for name in names]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import procsim as ps
-from benchmarks.input_error import PEAK, WAIT, Trial, simulate, trial
+from benchmarks import input_error as benchmark
 from procsim.models.file import parse_model
 
 CASES = ["Erlang, 1 day", "exponential, 1 day", "gamma, 1 day", "peak, 1 day"]
@@ -20,25 +20,34 @@ patience = "exponential(mean=10)"
 
 
 @pytest.fixture(scope="module")
-def counts():
-    """Of 8 logs, how many did each thing."""
-    trials = [trial(case, seed, true_days=1000) for case in CASES for seed in range(2)]
-    return Trial(*np.sum(trials, axis=0))
+def fitted():
+    """For each of 8 logs: its model, its system and its seed."""
+    return [
+        (benchmark.calibrated(benchmark.make_log(case, seed), seed), benchmark.CASES[case][0], seed)
+        for case in CASES
+        for seed in range(2)
+    ]
 
 
-def test_the_wider_interval_holds_the_real_wait_where_the_plain_one_does_not(counts):
-    # A share of 95% gives under 6 of 8 once in 170 times, and one of 20% gives 6 once in 800.
-    assert counts.wider_holds >= 6 > counts.plain_holds
+def test_the_wider_interval_holds_the_real_wait_where_the_plain_one_does_not(fitted):
+    held = [
+        benchmark.holds(model, benchmark.true_wait(system, 1000), seed)
+        for model, system, seed in fitted
+    ]
+    plain, wider, _ = np.sum(held, axis=0)
+    # A share of 95% gives under 6 of 8 once in 170 times, and one of 30% gives 6 once in 90.
+    assert wider >= 6 > plain
 
 
-def test_the_safe_choice_is_enough_for_the_real_system_more_often_than_the_choice(counts):
-    assert counts.safe_meets >= 7
-    assert counts.safe_meets > counts.choice_meets
+def test_the_safe_choice_is_enough_for_the_real_system_more_often_than_the_choice(fitted):
+    choice, safe = np.sum([benchmark.meets(*one, true_days=1000) for one in fitted], axis=0)
+    assert safe >= 7
+    assert safe > choice
 
 
 def test_the_system_behind_the_logs_agrees_with_its_model_file():
-    visits = simulate(PEAK, 400, np.random.default_rng(0))
+    visits = benchmark.simulate(benchmark.PEAK, 400, np.random.default_rng(0))
     theirs = (visits["start"] - visits["arrival"]).groupby(visits["day"]).mean()
     study = ps.replicate(parse_model(PEAK_FILE, "peak"), replications=400, seed=0, workers=1)
-    ours = study.replications[WAIT]
+    ours = study.replications[benchmark.WAIT]
     assert abs(ours.mean() - theirs.mean()) < 4 * np.hypot(ours.sem(), theirs.sem()) < 0.15
