@@ -28,7 +28,7 @@ from procsim.analysis.scenarios import (
     save,
     variants,
 )
-from procsim.analysis.statistics.precision import Gauge, PrecisionReport
+from procsim.analysis.statistics.looks import Gauge, PrecisionReport
 from procsim.analysis.statistics.rare import never_varied
 from procsim.analysis.statistics.selection import gaps, means
 from procsim.analysis.study_options import STUDY_KEYWORDS

@@ -13,7 +13,7 @@ from procsim.analysis.execution.warmup import Warmup, choose_warmup
 from procsim.analysis.execution.workers import WorkerLost, Workers
 from procsim.analysis.headline import select_metrics
 from procsim.analysis.runs import Simulator
-from procsim.analysis.statistics.precision import LEAST, Gauge, PrecisionReport
+from procsim.analysis.statistics.looks import LEAST, Gauge, PrecisionReport
 from procsim.analysis.storage.fingerprint import fingerprint
 from procsim.analysis.storage.journal import JOURNAL, Journal
 from procsim.analysis.study_options import parse

@@ -6,7 +6,7 @@ import numpy as np
 
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.statistics.intervals import estimate
-from procsim.analysis.statistics.precision import Gauge
+from procsim.analysis.statistics.looks import Gauge
 from procsim.analysis.statistics.rare import RareEvent, never_varied
 from procsim.analysis.wording import Metric
 from procsim.monitoring.catalogue import lookup

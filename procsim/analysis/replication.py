@@ -8,7 +8,7 @@ from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment, Metrics
 from procsim.analysis.input_error import allow_for, taken_as_exact
 from procsim.analysis.result import announce
-from procsim.analysis.statistics.precision import Gauge
+from procsim.analysis.statistics.looks import Gauge
 from procsim.analysis.statistics.rare import never_varied
 from procsim.analysis.statistics.series import lag_one
 from procsim.analysis.study import Study

@@ -17,7 +17,7 @@ from procsim.analysis.experiment import Experiment, Metrics
 from procsim.analysis.input_error import taken_as_exact
 from procsim.analysis.result import WIDTH, Chart, Detail, Plot, announce
 from procsim.analysis.scenarios import Scenario, ScenarioResult, header, save
-from procsim.analysis.statistics.precision import Gauge, PrecisionReport
+from procsim.analysis.statistics.looks import Gauge, PrecisionReport
 from procsim.analysis.statistics.rare import never_varied
 from procsim.analysis.study import Study
 from procsim.analysis.study_options import STUDY_KEYWORDS

@@ -6,7 +6,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from pathlib import Path
 
-from procsim.analysis.statistics.precision import Precision
+from procsim.analysis.statistics.looks import Precision
 from procsim.engine.options import check_keywords, check_options, declared, option
 from procsim.engine.spec import RUN_KEYWORDS, RunOptions
 from procsim.errors import InputError, brief, whole

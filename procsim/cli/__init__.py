@@ -24,8 +24,8 @@ __all__ = ["main", "run_model"]
 _COMMANDS = {  # each with its function in this package, and its purpose
     "list": ("help:list_models", "List the built-in models."),
     "run": ("questions:run", "Simulate a model, and estimate its metrics."),
-    "trace": ("trace:trace", "Follow one run, step by step."),
-    "animate": ("animate:animate", "Watch one run move, in a web page."),
+    "trace": ("one_run:trace", "Follow one run, step by step."),
+    "animate": ("one_run:animate", "Watch one run move, in a web page."),
     "theory": ("theory:theory", "Calculate a queue's exact results."),
     "compare": ("questions:compare", "Compare scenarios on the same customers."),
     "size": ("questions:size", "Find the smallest value that meets a target."),

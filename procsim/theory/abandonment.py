@@ -6,10 +6,15 @@ import numpy as np
 from scipy.special import betainc
 
 from procsim.errors import whole_or_inf
-from procsim.theory.chains import likely_states, occupancy, stationary
 from procsim.theory.checks import checked_scale, checked_scale_or_zero, require_few_states
 from procsim.theory.markovian import mmc
-from procsim.theory.measures import Measures, from_wait_distribution
+from procsim.theory.measures import (
+    Measures,
+    from_wait_distribution,
+    likely_states,
+    occupancy,
+    stationary,
+)
 
 
 def erlang_a(

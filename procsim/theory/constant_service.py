@@ -6,10 +6,9 @@ import numpy as np
 from scipy.special import gammainc, log1p
 
 from procsim.errors import whole_or_inf
-from procsim.theory.chains import Array
 from procsim.theory.checks import checked_scale, require_few_states, require_stable
 from procsim.theory.markovian import mmc
-from procsim.theory.measures import Measures, from_mean_wait, from_wait_distribution
+from procsim.theory.measures import Array, Measures, from_mean_wait, from_wait_distribution
 
 
 def mdc(

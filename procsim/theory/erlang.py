@@ -3,8 +3,8 @@
 import numpy as np
 
 from procsim.errors import whole
-from procsim.theory.chains import Array, stationary
 from procsim.theory.checks import checked_scale_or_zero, require_few_states, require_stable
+from procsim.theory.measures import Array, stationary
 
 
 def erlang_b(load: float, servers: int) -> float:

@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 from scipy.special import binom
 
 from procsim.errors import InputError, whole_or_inf
-from procsim.theory.chains import Array
 from procsim.theory.checks import checked_scale
-from procsim.theory.measures import Measures
+from procsim.theory.measures import Array, Measures
 
 Transform = NDArray[np.complex128]
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from procsim.errors import InputError, brief, probability, whole
-from procsim.theory.chains import Array
 from procsim.theory.checks import checked_scale_or_zero
+from procsim.theory.measures import Array
 
 Ticks = NDArray[np.int64]
 

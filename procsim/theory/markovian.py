@@ -7,7 +7,6 @@ import numpy as np
 from scipy.special import expit, gammaincc
 
 from procsim.errors import InputError, whole, whole_or_inf
-from procsim.theory.chains import Array, moments, stationary
 from procsim.theory.checks import (
     checked_scale,
     checked_scale_or_zero,
@@ -15,7 +14,15 @@ from procsim.theory.checks import (
     require_stable,
 )
 from procsim.theory.erlang import truncated_poisson
-from procsim.theory.measures import Measures, from_mean_wait, from_wait_distribution, nobody_waits
+from procsim.theory.measures import (
+    Array,
+    Measures,
+    from_mean_wait,
+    from_wait_distribution,
+    moments,
+    nobody_waits,
+    stationary,
+)
 
 
 @dataclass(frozen=True)

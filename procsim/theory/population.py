@@ -4,9 +4,14 @@ import numpy as np
 from scipy.special import gammaincc
 
 from procsim.errors import whole, whole_or_inf
-from procsim.theory.chains import likely_states, occupancy, stationary
 from procsim.theory.checks import checked_scale, require_few_states
-from procsim.theory.measures import Measures, from_wait_distribution
+from procsim.theory.measures import (
+    Measures,
+    from_wait_distribution,
+    likely_states,
+    occupancy,
+    stationary,
+)
 
 
 def finite_source(

@@ -110,7 +110,7 @@ def test_half_a_trace_is_not_left_on_a_full_disk(tmp_path, monkeypatch, capsys):
         path.write_text("number,clo")
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr("procsim.cli.trace.write_csv", write_half)
+    monkeypatch.setattr("procsim.cli.one_run.write_csv", write_half)
     assert main(["trace", "barber", "--csv", str(tmp_path / "t.csv")]) == 2
     assert "t.csv: The disk is full" in capsys.readouterr().err
     assert not (tmp_path / "t.csv").exists()

@@ -18,8 +18,8 @@ from procsim.analysis.execution.workers import Workers
 from procsim.analysis.interval_tables import not_measured
 from procsim.analysis.runs import Measurements, Simulator
 from procsim.analysis.statistics.intervals import Estimate, estimate, ratio_estimate, too_skewed
+from procsim.analysis.statistics.looks import Gauge
 from procsim.analysis.statistics.pooling import Pool, without_empty
-from procsim.analysis.statistics.precision import Gauge
 from procsim.analysis.statistics.rare import RareEvent
 from procsim.analysis.statistics.series import append_row
 from procsim.analysis.storage.journal import Journal

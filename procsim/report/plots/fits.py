@@ -12,11 +12,10 @@ from procsim.inputs.fitting import Fit
 from procsim.randomness import Constant, Distribution
 from procsim.randomness.distributions import Floats
 from procsim.report.plots import canvas, histories
-from procsim.report.plots.bars import draw_bars, in_bars, middles
 from procsim.report.plots.canvas import DETAIL, REFERENCE, Words, pick, plot
 from procsim.report.plots.histories import Recorded
 from procsim.report.plots.layers import BLUE, RED
-from procsim.report.plots.shares import of_name
+from procsim.report.plots.shares import draw_bars, in_bars, middles, of_name
 
 
 @plot("With a good fit, the line follows the tops of the bars.")

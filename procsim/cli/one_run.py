@@ -1,4 +1,4 @@
-"""`procsim trace`: one run, step by step."""
+"""The commands that follow one run: `trace` and `animate`."""
 
 import contextlib
 import itertools
@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Annotated
 
 import pandas as pd
-from cyclopts import Group
+from cyclopts import Group, Parameter
 
+from procsim.analysis.runs import simulate
 from procsim.analysis.table import Table, exact_table, folded, visits_table
 from procsim.cli.flags import DEFAULT_RUN, ModelFlags, ModelName, RunFlags, flag
 from procsim.cli.output import say_json
@@ -16,7 +17,8 @@ from procsim.engine.spec import RunOptions
 from procsim.errors import InputError
 from procsim.report.terminal import remark, say
 from procsim.report.traces import COUNTERS, follow
-from procsim.text import clock_time, write_csv
+from procsim.saving import checked_path
+from procsim.text import clock_time, printable, write_csv
 
 _TRACE = Group("Trace", sort_key=0)
 
@@ -121,3 +123,29 @@ def _customers(visits: pd.DataFrame, width: int) -> list[Table]:
     # Too wide: what happened to the customer comes first, and then what concerns the server.
     server = [name for name in rest if name in ("server", "server_idle")]
     return folded(table, width, keys, [[name for name in rest if name not in server], server])
+
+
+_ANIMATION = Group("Animation", sort_key=0)
+
+
+def animate(
+    model: ModelName,
+    /,
+    *own: ModelFlags,
+    write: Annotated[Path, flag("The web page to write.", "PAGE.html", _ANIMATION)],
+    begin: Annotated[
+        float | None,
+        flag("Show the run from this clock time.", "T", _ANIMATION),
+        Parameter(name="--from"),
+    ] = None,
+    replication: Annotated[int, flag("Which run to show. Default 0.", "N", _ANIMATION)] = 0,
+    flags: RunFlags = DEFAULT_RUN,
+) -> None:
+    """Watch one run move, in a web page."""
+    path = checked_path(write, ".html", ".htm")  # before the run, which may be long
+    chosen, options = flags.read(model, own)
+    animation = simulate(chosen, replication=replication, **options).animate(begin)
+    animation.write(path)
+    if animation.note:
+        remark(f"{animation.note} Choose another part with --from T.")
+    remark(f"Wrote {printable(path)}. Open it in a web browser.")
