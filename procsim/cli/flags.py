@@ -91,7 +91,10 @@ def flag_name(field: str) -> str:
 
 
 ModelName = Annotated[
-    str, flag("A built-in name, a .toml file, file.py[:Class], or a SimPy script.", "", _MODEL)
+    str,
+    flag(
+        "A built-in name, a .toml file, file.py[:Class], or a SimPy script or notebook.", "", _MODEL
+    ),
 ]
 ModelFlags = Annotated[str, Parameter(allow_leading_hyphen=True, show=False)]
 

@@ -47,6 +47,8 @@ def built_in_at(file: str) -> str | None:
 
 def names_script(text: str) -> bool:
     """Whether `find` takes this text for a plain SimPy script. No code is run."""
+    if text.lower().endswith(".ipynb"):
+        return True
     if not text.lower().endswith(".py"):
         return False
     from procsim.scripts.source import is_script  # a course model needs none of it
@@ -60,7 +62,7 @@ def find(text: str) -> Model:
     Args:
         text: One of `NAMES`, the path of a `.toml` file, or that of a `.py` file, whose code is
             run. If it defines several models, name one, as in "shop.py:Mall". A plain SimPy
-            script is a model too: see `load_script`.
+            script or notebook is a model too: see `load_script`.
 
     Raises:
         InputError: If there is no such model, or its file has a fault.
@@ -69,6 +71,10 @@ def find(text: str) -> Model:
     3
     """
     file, _, chosen = text.rpartition(":")
+    if file.lower().endswith(".ipynb"):
+        raise InputError(
+            f"A notebook runs as a whole. Move {chosen!r} to a .py file, and name that."
+        )
     if not file.lower().endswith(".py"):  # there is no colon, or only that of a drive, as in C:
         file, chosen = text, ""
     if file.lower().endswith(".toml"):
@@ -83,7 +89,7 @@ def find(text: str) -> Model:
         return _from_class(Path(file), chosen)
     if (name := text.replace("_", "-")) not in NAMES:
         error = unknown("model", text, NAMES)
-        raise InputError(f"{error} A model of your own is a .toml or .py file.")
+        raise InputError(f"{error} A model of your own is a .toml, .py or .ipynb file.")
     module = importlib.import_module(f"procsim.models.{name.replace('-', '_')}")
     model: Model = getattr(module, name.title().replace("-", ""))()
     return model

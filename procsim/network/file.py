@@ -50,7 +50,7 @@ def load_model(path: str | Path, **parameters: float | str) -> Model:
     try:
         return FileModel(_tables(text, str(path), parameters), str(path))
     except InputError:
-        if Path(path).suffix != ".py":
+        if Path(path).suffix not in (".py", ".ipynb"):
             raise
         raise InputError(
             f"{path} is a Python file, and load_model reads TOML. For a plain SimPy script, use "

@@ -10,7 +10,7 @@ from types import CodeType
 
 from procsim.engine import Model, Settings, Simulation
 from procsim.errors import InputError, at
-from procsim.scripts import source
+from procsim.scripts import notebook, source
 from procsim.text import read_text
 
 
@@ -50,8 +50,10 @@ class Script:
     changes: Mapping[str, object] = field(default_factory=dict)
 
     @property
-    def code(self) -> CodeType:
-        """The script with its changes, compiled."""
+    def code(self) -> tuple[CodeType, ...]:
+        """The script with its changes, compiled: one piece, or one for each cell of a notebook."""
+        if notebook.is_notebook(self.path):
+            notebook.show_lines(self.text, str(self.path))
         return _compiled(
             self.text,
             str(self.path),
@@ -72,9 +74,11 @@ class Script:
 
 
 @functools.lru_cache(maxsize=64)
-def _compiled(text: str, file: str, changes: tuple[tuple[str, str], ...]) -> CodeType:
+def _compiled(text: str, file: str, changes: tuple[tuple[str, str], ...]) -> tuple[CodeType, ...]:
     tree = source.replaced(ast.parse(text, file), dict(changes))
-    return compile(tree, file, "exec", dont_inherit=True)
+    if notebook.is_notebook(file):
+        return notebook.compile_cells(tree, text, file)
+    return (compile(tree, file, "exec", dont_inherit=True),)
 
 
 def load_script(
@@ -91,7 +95,7 @@ def load_script(
     This is no sandbox: load only a script that you would run yourself.
 
     Args:
-        path: The `.py` file.
+        path: The `.py` file, or a notebook, `.ipynb`, whose code cells run in order.
         values: Variables of the script to report as metrics of the same name.
         stdin: A text file that answers `input()`, one line for each question.
         args: The script's command-line arguments.
@@ -103,16 +107,25 @@ def load_script(
     """
     path = Path(path).resolve() if Path(path).is_file() else Path(path)
     trees = source.with_neighbours(path)
+    text = source.read_source(path)
+    if notebook.is_notebook(path):
+        notebook.show_lines(text, str(path))  # an error may come back from a worker
+        if source.defines_model(trees[path]):
+            raise InputError(
+                f"{path.name} defines a procsim Model, and a notebook is run as a plain SimPy "
+                "script. Use the model inside the notebook, as in ps.replicate(model), or move "
+                "its class to a .py file and name that."
+            )
     answers = None
     if stdin is not None:
         with at(str(stdin)):
             answers = read_text(Path(stdin))
     script = Script(
         path,
-        source.read_source(path),
+        text,
         {str(file): source.read_source(file) for file in trees if file != path},
         frozenset(name for tree in trees.values() for name in source.imported(tree)),
-        source.constants(trees[path]),
+        source.constants(trees[path], text, str(path)),
         (values,) if isinstance(values, str) else tuple(values),
         answers,
         tuple(map(str, args)),

@@ -101,7 +101,8 @@ def _execute(
                 recording.watching(),
             ):
                 try:
-                    exec(code, vars(main))
+                    for piece in code:
+                        exec(piece, vars(main))
                 except SystemExit as stop:
                     if stop.code not in (None, 0):
                         raise _exit_error(script, stop, errors.getvalue()) from None

@@ -12,12 +12,15 @@ from pathlib import Path
 
 from procsim.engine.user_code import LIBRARIES
 from procsim.errors import InputError, Message
+from procsim.scripts import notebook
 
 _BLOCKS = (ast.If, ast.With, ast.Try)  # their statements run once, as those around them do
 
 
 def read_source(path: Path) -> str:
-    """The text of a Python file, decoded as Python itself would."""
+    """The text of a Python file, decoded as Python itself would, or a notebook's code."""
+    if notebook.is_notebook(path) and path.is_file():
+        return notebook.read(path)
     try:
         with tokenize.open(path) as file:
             return file.read()
@@ -72,6 +75,13 @@ def is_script(path: Path) -> bool:
     return "simpy" in modules and not ("procsim" in modules and bases - {"object", "simpy"})
 
 
+def defines_model(tree: ast.Module) -> bool:
+    """Whether this code plainly derives a class from procsim's `Model`."""
+    classes = [node for node in ast.walk(tree) if isinstance(node, ast.ClassDef)]
+    bases = {ast.unparse(base).rpartition(".")[2] for node in classes for base in node.bases}
+    return "procsim" in imported(tree) and "Model" in bases
+
+
 def _assignments(body: list[ast.stmt], prefix: str = "") -> Iterator[tuple[str, ast.expr]]:
     """Each name that is given a value at this level, or in a class there, with that value."""
     for statement in body:
@@ -89,21 +99,26 @@ def _assignments(body: list[ast.stmt], prefix: str = "") -> Iterator[tuple[str, 
                     pairs += zip(target.elts, value.elts, strict=False)
 
 
-def constants(tree: ast.Module) -> dict[str, object]:
+def constants(tree: ast.Module, text: str, file: str) -> dict[str, object]:
     """The values that the script sets once at the top level, and that are plain data.
 
     A value that is calculated, such as `8 * 60`, is given as its text unless it is all numbers.
+    A notebook may set a constant once in each cell. The last value is given.
     """
     given = list(_assignments(tree.body))
-    changes = Counter(name for name, _ in given) + Counter(_changed(tree))
+    in_cells = Counter((name, notebook.locate(text, file, x.lineno)[0]) for name, x in given)
+    changed = {*_changed(tree), *(name for (name, _), count in in_cells.items() if count > 1)}
     found: dict[str, object] = {}
     for name, value in given:
         parts = list(ast.walk(value))
         names = {part.id for part in parts if isinstance(part, ast.Name)}
         is_plain = not any(isinstance(part, ast.Call | ast.Lambda) for part in parts)
         is_empty = isinstance(value, ast.List | ast.Dict) and ast.unparse(value) in ("[]", "{}")
-        if changes[name] == 1 and is_plain and not is_empty and names <= found.keys():
+        if name not in changed and is_plain and not is_empty and names <= found.keys() - {name}:
             found[name] = _value(value)
+        else:
+            changed.add(name)
+            found.pop(name, None)
     return found
 
 
@@ -201,8 +216,9 @@ def unmixed_warnings(texts: Mapping[str, str]) -> list[Message]:
     """
     for file, text in texts.items():
         if found := min(_unmixed_places(text), default=None):
+            place, line = notebook.locate(text, file, found[0])
             warning = (
-                f"{os.path.basename(file)}, line {found[0]}, uses {found[1]}, which --seed does "
+                f"{os.path.basename(place)}, line {line}, uses {found[1]}, which --seed does "
                 "not control. Its numbers may be the same in every replication, or never repeat. "
                 "Draw from random or numpy.random in plain Python, with a fixed seed or none."
             )

@@ -16,6 +16,8 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from types import ModuleType
 
+from procsim.errors import InputError, users_line
+from procsim.scripts import notebook
 from procsim.scripts.model import Script
 from procsim.scripts.source import is_neighbour
 
@@ -72,11 +74,27 @@ def as_main(script: Script) -> Iterator[ModuleType]:
             patches.set(sys, "path", [str(folder), *sys.path])
             patches.set(sys, "argv", [script.path.name, *script.args])
             patches.set(sys, "dont_write_bytecode", True)  # nothing is written beside it
+            if notebook.is_notebook(script.path):
+                patches.enter_context(_as_in_jupyter(main))
             yield main
     finally:
         for name in [name for name in sys.modules.keys() - before if _is_beside(name, folder)]:
             del sys.modules[name]
         sys.modules.update(kept)
+
+
+@contextlib.contextmanager
+def _as_in_jupyter(main: ModuleType) -> Iterator[None]:
+    """Give a notebook the names that it expects, and let it install nothing."""
+    vars(main).update(notebook.jupyter_names())
+    with Patches() as patches:
+        for stand_in in notebook.without_installing():
+            patches.set(*stand_in)
+        try:
+            yield
+        except ModuleNotFoundError as error:
+            advice = notebook.advice_if_missing(error.name or "the library")
+            raise InputError(f"{users_line(error)}: {error}. {advice}") from None
 
 
 def _is_beside(name: str, folder: Path) -> bool:
