@@ -198,3 +198,92 @@ def test_a_narrow_screen_gets_the_floor_from_top_to_bottom(show):
         first, _, last = (card.bounding_box() for card in page.locator(".card").all())
         assert last[along] - first[along] > 200 > abs(last[across] - first[across])
         assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
+def story(page, time):
+    """Goes to a time, and gives the sentences there without their clock."""
+    page.locator("#slider").fill(str(time))
+    return page.inner_text("#story").partition(" · ")[2]
+
+
+def model_of(build):
+    return type("Case", (ps.Model,), {"build": lambda _, sim: build(sim)})()
+
+
+def script_of(folder, text):
+    (path := folder / "case.py").write_text(f"import simpy\nenv = simpy.Environment()\n{text}")
+    return models.find(str(path))
+
+
+@pytest.mark.parametrize(
+    ("key", "second"), [("shifts", "Server 2"), ("teams.nurse.shifts", "nurse 2")]
+)
+def test_when_a_shift_ends_one_server_goes_home_and_nobody_comes(show, model, key, second):
+    # At 10 the third server is busy and the second is idle. The third's job ends at 14.
+    station = f"{key} = [[0, 3], [10, 2], [30, 3]]\nservice = 1"
+    replay = {"desk.service": [20, 2, 11, 5]}
+    made = model("times = [1, 2, 3, 15]", station, "until = 40")
+    page = show(ps.simulate(made, replay=replay).animate())
+    told, off = [], []
+    for time in (10, 14, 15, 30):
+        told.append(story(page, time))
+        off.append([x.get_attribute("data-state") == "off" for x in page.locator(".seat").all()])
+    assert told == [
+        f"{second} at desk goes off duty.",
+        "Customer 3 leaves desk.",
+        "Customer 4 arrives at desk and starts at once.",
+        f"{second} at desk comes on duty.",
+    ]
+    assert off == [[False, True, False]] * 3 + [[False] * 3]
+
+
+PREEMPTION = """
+def job(at, priority):
+    yield env.timeout(at)
+    with desk.request(priority=priority) as turn:
+        try:
+            if turn in (yield turn | env.timeout(2)):
+                yield env.timeout(10)
+        except simpy.Interrupt:
+            pass
+for at, priority in [(1, 1), (3, 0), (4, 2)]:
+    env.process(job(at, priority))
+env.run()
+"""
+
+
+@pytest.mark.parametrize(
+    "desk",
+    [
+        "simpy.PreemptiveResource(env)",
+        "ps.Station(env, name='desk', discipline='priority', preempt='resume')",
+    ],
+)
+def test_a_preempted_request_is_interrupted_and_does_not_give_up(show, tmp_path, desk):
+    made = script_of(tmp_path, f"import procsim as ps\ndesk = {desk}{PREEMPTION}")
+    page = show(ps.simulate(made).animate())
+    assert " is interrupted at desk." in story(page, 3)
+    assert story(page, 6).endswith(" gives up at desk.")
+    assert page.text_content(".losses") == "1 gave up, 1 interrupted"
+
+
+@pytest.mark.parametrize("size", [2, 7])
+def test_teams_have_their_names_and_a_second_server_its_customer(show, size):
+    def build(sim):
+        teams = {"sales": ps.Team(size), "technical experts": ps.Team(size + 1)}
+        agents = ps.Station(sim, name="agents", teams=teams)
+        cranes = ps.Station(sim, 2 * size, name="cranes")
+
+        def call(units):
+            yield agents.serve(5) & cranes.serve(5, units=units)
+
+        for units in (1, 2):
+            sim.enter(call(units))
+
+    page = show(ps.simulate(model_of(build), until=9).animate())
+    assert page.locator(".team").all_text_contents() == ["sales", "technical experts"]
+    first, second = (x.bounding_box()["y"] for x in page.locator(".team").all())
+    seats = [x.bounding_box()["y"] for x in page.locator(".station").first.locator(".seat").all()]
+    assert sum(first < y < second for y in seats) == size
+    assert page.locator(".extra title").all_text_contents() == ["Also held by Customer 2"]
+    assert page.locator(".figure").count() == 4

@@ -5,7 +5,8 @@ const COLOURS = ["#0072b2", "#c75300", "#00805d", "#a8508a", "#5b4bb7", "#8a6d00
 const MARGIN = 22; // around the plan, for loops and for those who walk away
 const colourOf = (kind) => COLOURS[kind % COLOURS.length];
 
-let plan, cards, crowd; // the plan in use, each station's elements, and the layer of figures
+let plan, cards; // the plan in use, and each station's elements
+let marks, crowd; // the layers of a job's further servers, and of figures
 let figures = new Map(); // by visit: its element, and the point where it stands
 
 /** Add an element. Text is only ever set as text, so no name can become markup. */
@@ -51,6 +52,7 @@ function drawFloor() {
     add(floor, "text", { x, y }, word);
   }
   cards = stations.map(drawCard);
+  marks = add(floor, "g");
   crowd = add(floor, "g");
 }
 
@@ -71,6 +73,7 @@ function drawCard({ name, card, levels }, number) {
   addBox(group, [width / 2, height / 2], width, height, 10, "card");
   add(group, "text", { class: "title", x: 12, y: 17 }, card.title);
   addBox(group, [(front[0] + back[0]) / 2, front[1]], front[0] - back[0] + 30, 30, 15, "lane");
+  for (const [team, [x, y]] of card.captions) add(group, "text", { class: "team", x, y }, team);
   const seats = card.seats.map(([x, y]) => {
     const seat = add(group, "g", { class: "seat" });
     addBox(seat, [x, y], card.seat, card.seat, card.seat / 5);
@@ -92,7 +95,7 @@ function drawCard({ name, card, levels }, number) {
 
 /** For each station and way to go unserved, the instants at which someone did, in order. */
 const unserved = stations.map((_, number) =>
-  [["abandoned", "gave up"], ["lost", "turned away"]].map(([outcome, words]) => {
+  [["abandoned", "gave up"], ["lost", "turned away"], ["interrupted", "interrupted"]].map(([outcome, words]) => {
     const rows = rowsWhere(visits.end, (v) => visits.station[v] === number && outcomeOf(v) === outcome);
     return { words, at: rows.map((visit) => visits.end[visit]).sort((a, b) => a - b) };
   }),
@@ -108,7 +111,8 @@ function showLevels(parent, levels, instant) {
 /** Show an instant. Figures take `duration` ms to walk there from the instant `before`. */
 function showFloor(instant, before, duration) {
   const places = new Map();
-  stateAt(instant).forEach(({ line, seated, states }, number) => {
+  marks.replaceChildren();
+  stateAt(instant).forEach(({ line, seated, extras, states }, number) => {
     const { card, levels, staff } = stations[number], { group, seats, more, losses } = cards[number];
     const shown = line.length > card.line.length ? card.line.length - 1 : line.length;
     line.slice(0, shown).forEach((visit, place) => {
@@ -118,8 +122,9 @@ function showFloor(instant, before, duration) {
     seats.forEach((seat, server) => {
       const here = seated[server], state = states[server] ?? (here ? "busy" : "idle");
       seat.dataset.state = state;
-      const named = server in staff && ["busy", "idle"].includes(state);
+      const named = server in staff && !card.captions.length && ["busy", "idle"].includes(state);
       if (card.seat > 20) seat.lastChild.textContent = named ? staff[server].slice(0, 8) : stateWord(state);
+      if (extras[server]) markExtra(number, server, extras[server]);
       if (!here) return;
       const point = onFloor(number, card.seats[server]);
       places.set(here[0], { point, radius: card.seat > 20 ? 12 : 6, role: "seated", company: here.length });
@@ -129,6 +134,17 @@ function showFloor(instant, before, duration) {
     losses.textContent = gone.filter(([count]) => count).map((pair) => pair.join(" ")).join(", ");
   });
   moveFigures(places, instant, before, duration);
+}
+
+/** A hollow circle at a job's further server, tied to the job at its `own` one. */
+function markExtra(number, server, { visit, own }) {
+  const { seats, seat } = stations[number].card, [x, y] = onFloor(number, seats[server]);
+  const style = `--fill: ${colourOf(visits.class[visit])}`;
+  const group = add(marks, "g", { class: "extra", style }), label = String(visits.person[visit]);
+  add(group, "path", { d: `M${onFloor(number, seats[own] ?? seats[server])}L${x},${y}` });
+  add(group, "circle", { cx: x, cy: y, r: seat > 20 ? 11 : 5 });
+  if (seat > 20) add(group, "text", { x, y, "font-size": Math.min(12, 28 / label.length) }, label);
+  add(group, "title", {}, `Also held by ${who(visit)}`);
 }
 
 const stateWord = (state) => state.replace("_", "-");

@@ -1,7 +1,7 @@
 """Where things are drawn: the places on a station's card, and the cards and arrows on the floor."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from procsim.report.layout import Point, Size, Slot, arrange, route
@@ -13,6 +13,7 @@ MOST_SEATS = 120  # a card counts any further servers, and does not draw them
 
 _PAD, _HEAD, _FOOT = 12, 34, 28
 _PLACE = 27  # the room for one customer in a line
+_CAPTION = 18  # the height of a team's name
 _DOOR = (64, 30)
 _LETTER = 8.5  # about the width of one in a title
 
@@ -25,27 +26,47 @@ class Card(NamedTuple):
     line: list[Point]  # the front first
     seats: list[Point]  # one for each server
     seat: float  # the side of each
+    captions: list[tuple[str, Point]]  # each team's name, and its left end
 
 
-def card(name: str, servers: int, longest_line: int) -> Card:
-    """The line on the left, and the servers on the right. Many servers are drawn small."""
+def card(
+    name: str, servers: int, longest_line: int, teams: Mapping[str, Sequence[int]], named: bool
+) -> Card:
+    """The line on the left, and the servers on the right, each team under its name.
+
+    Many servers are drawn small, unless they are `named` one by one.
+    """
     count, places = min(servers, MOST_SEATS), min(max(longest_line, 3), 6)
-    if count <= 8:
-        seat, across, down, rows = 34, 48, 52, 1 if count <= 2 else 2
+    if count <= 8 or named:
+        seat, across, down = 34, 48, 52
+        rows = 1 if count <= 2 else max(2, math.isqrt(count))
     else:
         seat, across, down, rows = 17, 20, 20, math.ceil(math.sqrt(count * 0.7))
-    columns = math.ceil(count / rows)
-    title = name if len(name) <= 30 else name[:29] + "…"
-    needed = places * _PLACE + 8 + columns * across
-    width = max(needed, len(title) * _LETTER, 160) + 2 * _PAD
-    left = width - _PAD - columns * across
-    seats = [
-        (left + (n % columns + 0.5) * across, _HEAD + n // columns * down + seat / 2)
-        for n in range(count)
-    ]
-    middle = _HEAD + ((rows - 1) * down + seat) / 2
+    groups = {team: [n for n in members if n < count] for team, members in teams.items()}
+    groups = groups or {"": list(range(count))}
+    columns = max(min(math.ceil(count / rows), max(map(len, groups.values()))), 1)
+    labels = [_short(team, 18) for team in groups]
+    block = max(columns * across if count else 0, max(map(len, labels)) * _LETTER * 0.8)
+    title = _short(name, 30)
+    width = max(places * _PLACE + 8 + block, len(title) * _LETTER, 160) + 2 * _PAD
+    left, top = width - _PAD - block, _HEAD
+    seats, captions = [(left, float(top))] * count, []
+    for label, members in zip(labels, groups.values(), strict=True):
+        if label:
+            captions.append((label, (left + (across - seat) / 2, top + _CAPTION / 2)))
+            top += _CAPTION
+        for place, number in enumerate(members):
+            row, column = divmod(place, columns)
+            seats[number] = left + (column + 0.5) * across, top + row * down + seat / 2
+        top += math.ceil(len(members) / columns) * down
+    top = max(top, _HEAD + 52)  # the line and its losses need this much
+    middle = (_HEAD + top - down + seat) / 2
     line = [(left - 8 - (n + 0.5) * _PLACE, middle) for n in range(places)]
-    return Card(title, (width, _HEAD + rows * down + _FOOT), line, seats, seat)
+    return Card(title, (width, top + _FOOT), line, seats, seat, captions)
+
+
+def _short(name: str, most: int) -> str:
+    return name if len(name) <= most else name[: most - 1] + "…"
 
 
 def plans(cards: Sequence[Card], flows: Sequence[Flow]) -> list[dict[str, object]]:

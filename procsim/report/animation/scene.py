@@ -5,14 +5,15 @@ the page compares whole numbers, and times that are equal on paper are one insta
 """
 
 import math
-from collections import Counter
+from bisect import bisect_right
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
 from procsim.engine.history import History
 from procsim.engine.stock import StockRecords
-from procsim.monitoring.records import OUTCOMES, SERVED, STATES, Column, Columns
+from procsim.monitoring.records import ABANDONED, OFF, OUTCOMES, SERVED, STATES, Column, Columns
 from procsim.monitoring.station import StationRecords
 from procsim.monitoring.window import TIE
 from procsim.report.animation import floor
@@ -24,6 +25,29 @@ MOST_CHANGES = 100_000  # of levels and of servers, which can change without any
 
 _STATION_LEVELS = ("queue", "number", "busy", "on_duty")
 _IN_SYSTEM = "system.number"
+
+
+class _Seating:
+    """Where each of a station's servers is drawn.
+
+    When a shift ends, the engine may send an idle server home in place of a busy one, and exchange
+    the two when the job is done. That only renumbers equal servers, so they exchange seats too.
+    """
+
+    def __init__(self) -> None:
+        self._changes: defaultdict[int, list[tuple[int, int]]] = defaultdict(list)
+
+    def swap(self, one: int, other: int, instant: int) -> None:
+        """From this instant on, each has the other's seat. Call it in order of time."""
+        seats = self.seat(other, instant), self.seat(one, instant)
+        for server, seat in zip((one, other), seats, strict=True):
+            self._changes[server].append((instant, seat))
+
+    def seat(self, server: int, instant: int) -> int:
+        """The seat of a server at an instant."""
+        changes = self._changes[server]
+        place = bisect_right(changes, instant, key=lambda change: change[0])
+        return changes[place - 1][1] if place else server
 
 
 class Scene:
@@ -69,15 +93,16 @@ class Scene:
         classes = self._classes()
         cards = [self._card(station) for station in self._stations]
         flows = self._flows()
+        seatings = list(map(self._seating, self._stations, self._spells))
         return {
             "times": self._times.tolist(),
             "classes": list(map(printable, classes)),
             "states": STATES,
-            "outcomes": OUTCOMES,
-            "visits": self._visit_lists(classes),
+            "outcomes": [*OUTCOMES, "interrupted"],
+            "visits": self._visit_lists(classes, seatings),
             "stations": [
                 self._station(*parts)
-                for parts in zip(self._stations, self._spells, cards, strict=True)
+                for parts in zip(self._stations, self._spells, cards, seatings, strict=True)
             ],
             "gauges": self._gauges(),
             "inSystem": self._steps(_IN_SYSTEM) if self._customers else None,
@@ -106,11 +131,33 @@ class Scene:
         named = (name for station in self._stations for name in station.classes)
         return [name for name in dict.fromkeys(named) if name in seen]
 
-    def _visit_lists(self, classes: Sequence[str]) -> dict[str, list[int]]:
+    def _seating(self, station: StationRecords, spells: Columns) -> _Seating:
+        seating, off = _Seating(), spells["state"] == OFF
+        if _has_named_staff(station):  # they differ, so a relief is shown as it happened
+            return seating
+        team_of = {number: team for team, members in station.teams.items() for number in members}
+        servers = spells["server"][off].tolist()
+        back: defaultdict[tuple[int, str | None], list[int]] = defaultdict(list)
+        for instant, server in zip(self._instants(spells["end"][off]), servers, strict=True):
+            back[instant, team_of.get(server)].append(server)
+        for instant, server in sorted(
+            zip(self._instants(spells["begin"][off]), servers, strict=True)
+        ):
+            if relief := back.get((instant, team_of.get(server))):
+                seating.swap(server, relief.pop(), instant)
+        return seating
+
+    def _visit_lists(
+        self, classes: Sequence[str], seatings: Sequence[_Seating]
+    ) -> dict[str, list[int]]:
         visits = self._visits
-        plain = ("station", "customer", "person", "server", "outcome", "came_from", "goes_to")
+        plain = ("station", "customer", "person", "came_from", "goes_to")
         lists = {name: visits[name].tolist() for name in plain}
         lists |= {name: self._instants(visits[name]) for name in ("arrival", "start", "end")}
+        rows = zip(lists["station"], visits["server"].tolist(), lists["end"], strict=True)
+        lists["server"] = [seatings[station].seat(server, end - 1) for station, server, end in rows]
+        cut_short = (visits["outcome"] == ABANDONED) & (visits["start"] < math.inf)
+        lists["outcome"] = np.where(cut_short, len(OUTCOMES), visits["outcome"]).tolist()
         return lists | {"class": [classes.index(name) for name in visits["class"]]}
 
     def _flows(self) -> list[floor.Flow]:
@@ -128,13 +175,16 @@ class Scene:
         if servers == math.inf:
             servers = max(self._levels[f"{station.name}.busy"].values.max(), 1)
         longest = self._levels[f"{station.name}.queue"].values.max()
-        return floor.card(printable(station.name), int(servers), int(longest))
+        teams = {printable(team): members for team, members in station.teams.items()}
+        name, named = printable(station.name), _has_named_staff(station)
+        return floor.card(name, int(servers), int(longest), teams, named)
 
     def _station(
-        self, station: StationRecords, spells: Columns, card: floor.Card
+        self, station: StationRecords, spells: Columns, card: floor.Card, seating: _Seating
     ) -> dict[str, object]:
-        lists = {name: spells[name].tolist() for name in ("state", "server", "customer")}
+        lists = {name: spells[name].tolist() for name in ("state", "customer")}
         lists |= {name: self._instants(spells[name]) for name in ("begin", "end")}
+        lists["server"] = list(map(seating.seat, spells["server"].tolist(), lists["begin"]))
         staff = {number: team for team, members in station.teams.items() for number in members}
         staff |= enumerate(station.staff)
         return {
@@ -164,6 +214,10 @@ class Scene:
             }
             for title, names in groups.items()
         ]
+
+
+def _has_named_staff(station: StationRecords) -> bool:
+    return bool(station.staff) and not station.teams
 
 
 def _numbers(values: Column) -> list[float | None]:

@@ -30,6 +30,11 @@ function rowsWhere(column, test) {
   return rows;
 }
 
+function append(map, key, value) {
+  if (!map.has(key)) map.set(key, []);
+  map.get(key).push(value);
+}
+
 function numberText(value) {
   if (value == null) return "–";
   return String(Math.abs(value) < 1 ? +value.toPrecision(3) : +value.toFixed(2));
@@ -63,37 +68,45 @@ function clockText(time) {
   return day + parts.map((part) => String(Math.floor(part)).padStart(2, "0")).join(":");
 }
 
-/** For each station: its `line` of visits, who is at each server, and each server's state. */
+/**
+ * For each station: its `line` of visits, who is `seated` at each server, the further servers that
+ * a visit holds (`extras`), and each server's state.
+ */
 function stateAt(instant) {
   const present = stations.map(() => []);
   for (let visit = lastUpTo(visits.arrival, instant); visit >= 0; visit--) {
     if (visits.end[visit] > instant) present[visits.station[visit]].push(visit);
   }
   return stations.map(({ spells, card }, number) => {
-    const waiting = new Map(), serverOf = new Map(), states = [];
+    const waiting = new Map(), held = new Map(), states = []; // the maps are by customer
     const isOn = (row) => spells.begin[row] <= instant && instant < spells.end[row];
     for (const row of rowsWhere(spells.begin, isOn)) {
       const state = data.states[spells.state[row]], customer = spells.customer[row];
-      if (state === "waiting") {
-        waiting.set(customer, [...(waiting.get(customer) ?? []), spells.end[row]]);
-      } else {
-        states[spells.server[row]] = state;
-        if (!serverOf.has(customer)) serverOf.set(customer, spells.server[row]);
-      }
+      if (state === "waiting") append(waiting, customer, spells.end[row]);
+      else states[spells.server[row]] = state;
+      if (state === "busy" || state === "blocked") append(held, customer, spells.server[row]);
     }
+    // Of one customer's visits, those that have not started are the first to count as waiting.
+    const hasStarted = (visit) => visits.start[visit] <= instant;
     const line = [], served = [];
-    for (const visit of present[number]) {
+    for (const visit of present[number].sort((one, other) => hasStarted(one) - hasStarted(other))) {
       const until = waiting.get(visits.customer[visit])?.pop();
-      if (until === undefined) served.push(visit);
+      if (until === undefined) served.unshift(visit);
       else line.push({ visit, until });
     }
-    // Jobs that share the servers have none of their own, so they are spread over them.
-    const seated = [];
-    served.reverse().forEach((visit, place) => {
-      const own = serverOf.get(visits.customer[visit]) ?? visits.server[visit];
+    const seated = [], extras = [];
+    served.forEach((visit, place) => {
+      const servers = held.get(visits.customer[visit]) ?? [], last = visits.server[visit];
+      const own = servers.splice(Math.max(servers.indexOf(last), 0), 1)[0] ?? last;
+      // Jobs that share the servers have none of their own, so they are spread over them.
       (seated[own < 0 ? place % card.seats.length : own] ??= []).push(visit);
     });
-    return { line: inTurn(line.reverse()), seated, states };
+    seated.forEach(([visit], own) => {
+      for (const server of held.get(visits.customer[visit]) ?? []) {
+        if (!seated[server]) extras[server] = { visit, own };
+      }
+    });
+    return { line: inTurn(line.sort((one, other) => one.visit - other.visit)), seated, extras, states };
   });
 }
 
@@ -119,6 +132,7 @@ const ENDINGS = {
   served: "is done at",
   lost: "is turned away at",
   abandoned: "gives up at",
+  interrupted: "is interrupted at",
   moved: "leaves the line at",
 };
 const SERVER_NEWS = {
@@ -152,9 +166,12 @@ function startText(visit, instant) {
 function spellTexts(station, number, instant) {
   const { spells, name } = station;
   const touches = (row) => spells.begin[row] === instant || spells.end[row] === instant;
-  return rowsWhere(spells.begin, touches).flatMap((row) => {
+  const rows = rowsWhere(spells.begin, touches);
+  return rows.flatMap((row) => {
     const state = data.states[spells.state[row]], begins = spells.begin[row] === instant;
     const server = serverName(station, spells.server[row]);
+    const isSame = (other) => other !== row && ["server", "state"].every((x) => spells[x][other] === spells[x][row]);
+    if (state === "off" && rows.some(isSame)) return []; // it stays off duty
     if (state in SERVER_NEWS) return `${server} ${SERVER_NEWS[state][begins ? 0 : 1]}.`;
     const isUnderWay = (visit) =>
       visits.customer[visit] === spells.customer[row] && visits.station[visit] === number &&
@@ -183,7 +200,7 @@ function storyAt(instant) {
   const ended = at(visits.end).filter(cameEarlier);
   const left = new Map(ended.map((visit) => [visits.person[visit], visit]));
   const admitted = new Set(at(visits.arrival).filter((v) => !isLost(v)).map((v) => visits.person[v]));
-  const movesOn = (visit) => outcomeOf(visit) !== "abandoned" && admitted.has(visits.person[visit]);
+  const movesOn = (visit) => !["abandoned", "interrupted"].includes(outcomeOf(visit)) && admitted.has(visits.person[visit]);
   const sentences = [
     ...ended.filter((visit) => !movesOn(visit)).map(endingText),
     ...stations.flatMap((station, number) => spellTexts(station, number, instant)),
