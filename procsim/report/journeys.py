@@ -1,9 +1,14 @@
-"""Joins the visits of a run into the journeys of its customers."""
+"""Reads the journeys of a run's customers, for the diagram and the animation.
+
+The records say who made each visit. Times only tell how the visits of one customer lie to each
+other: one after another, one while holding another, or side by side.
+"""
 
 import itertools
 import math
 from collections import Counter, defaultdict, deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,14 +17,172 @@ from procsim.monitoring.customers import SystemRecords
 from procsim.monitoring.records import ABANDONED, LOST, MOVED, SERVED, Column, Columns
 from procsim.monitoring.station import StationRecords
 
+OUTSIDE = -1  # in place of the visit before a customer's first, or after its last
+
 Box = tuple[str, str]  # its kind and its name, since a source and a station may share a name
 
 EXIT = ("exit", "")
-OUTSIDE = -1  # in place of the station before a customer's first visit, or after its last
-
 _NEARLY_ALL = 0.9
 _MOST_SOURCES = 6  # more classes than this share one box
 _UNSERVED = {LOST: "lost", ABANDONED: "give up", MOVED: "change line"}
+
+
+class Journeys(NamedTuple):
+    """Every visit in order of arrival, and every move from one visit to another.
+
+    Besides what the station recorded, a visit has:
+
+    - `station`, a place in the list of stations, its `class` by name, and its `person`.
+    - `within`: the row of the visit that the person holds meanwhile, the innermost, or -1.
+    - `beside`: the first row of the visits that it asked for side by side, or its own row.
+    - `together`: whether those are one service that needs them all, and not work in parallel.
+    - `loops`: whether the person goes round for ever. Then it neither arrives nor leaves.
+    - `leaves`: whether the person leaves after this visit, which is its last to end.
+    - `came_from` and `goes_to`: the station of a visit before and after it, or `OUTSIDE`.
+
+    A move has a `tail` and a `head`, each a row or `OUTSIDE`. A split is several moves from one
+    tail, and a join is several to one head. What one process hands to another is not known.
+    """
+
+    visits: Columns
+    moves: Columns
+
+
+def read_journeys(history: History, stations: Sequence[StationRecords]) -> Journeys:
+    """The journeys of the whole run through these stations."""
+    visits = dict(all_visits(stations))
+    person, station, end = visits["customer"], visits["station"], visits["end"]
+    rows = np.arange(len(person))
+    order = person.argsort(kind="stable")
+    same = person[order[1:]] == person[order[:-1]]
+    earlier, later = order[:-1][same], order[1:][same]
+    # Most customers do one thing at a time. Only the others are read one by one.
+    tangled = np.isin(person, person[later[visits["arrival"][later] < end[earlier]]])
+    overlaps = _Overlaps(visits, order[tangled[order]])
+    visits |= {"person": person, "within": np.full(len(rows), -1), "beside": rows.copy()}
+    visits["together"] = np.zeros(len(rows), bool)
+    plain = np.stack([earlier, later], axis=1)[~tangled[later]]
+    tail, head = np.concatenate([plain, np.array([*overlaps.read(visits)], int).reshape(-1, 2)]).T
+
+    visits["came_from"], visits["goes_to"] = np.full((2, len(rows)), OUTSIDE)
+    visits["came_from"][head], visits["goes_to"][tail] = station[tail], station[head]
+    has_left, visits["loops"] = _fates(history, visits)
+    by_end = np.lexsort((end, person))
+    is_last = np.diff(person[by_end].astype(int), append=-1) != 0
+    visits["leaves"] = has_left & np.isin(rows, by_end[is_last])
+    first = rows[(visits["came_from"] == OUTSIDE) & ~visits["loops"]]
+    last = rows[(visits["goes_to"] == OUTSIDE) & has_left]
+    tail = np.concatenate([np.full(len(first), OUTSIDE), tail, last])
+    head = np.concatenate([first, head, np.full(len(last), OUTSIDE)])
+    return Journeys(visits, {"tail": tail, "head": head})
+
+
+def _fates(history: History, visits: Columns) -> tuple[Column, Column]:
+    """For each visit, whether its person has left, and whether it goes round for ever."""
+    person, customers = visits["person"], customers_of(history)
+    has_left = ~np.isin(person, person[visits["end"] == math.inf])
+    if customers is None:
+        return has_left, np.zeros(len(person), bool)
+    ends = customers["end"][customers["arrival"].argsort(kind="stable")]  # by number
+    stays = np.isin(person, 1 + np.flatnonzero(ends == math.inf))  # perhaps between two stations
+    # One who stays, and has come back to a station far more often than any who left, is in a loop.
+    place = person.astype(int) * (visits["station"].max(initial=0) + 1) + visits["station"]
+    _, which, counts = np.unique(place, return_inverse=True, return_counts=True)
+    returns = counts[which] - 1
+    loops = np.isin(person, person[stays & (returns > 2 * returns[~stays].max(initial=0))])
+    return has_left & ~stays, loops
+
+
+class _Visit(NamedTuple):
+    row: int
+    person: int
+    place: tuple[str, int]  # its class and its station
+    arrival: float
+    start: float
+    end: float
+
+
+class _Overlaps:
+    """The journeys of those who are at several stations at once.
+
+    One who gets a room at once and asks for the doctor looks like one who asks for both. So what
+    two stations are to each other is learnt from all customers of the class, before any is read.
+    """
+
+    def __init__(self, visits: Columns, rows: Column) -> None:
+        def column(name: str) -> list[Any]:
+            return list(visits[name][rows].tolist())
+
+        places = zip(column("class"), column("station"), strict=True)
+        times = map(column, ("arrival", "start", "end"))
+        every = map(_Visit, rows.tolist(), column("customer"), places, *times)
+        self._people = [list(own) for _, own in itertools.groupby(every, lambda x: x.person)]
+        self._both_asked, self._later, self._ends_differ, self._starts_differ = (
+            set[object]() for _ in range(4)
+        )
+        for own in self._people:
+            present: list[_Visit] = []
+            for new in own:
+                present = [old for old in present if old.end > new.arrival]
+                for old in present:
+                    pair = old.place, new.place
+                    if new.arrival < old.start:
+                        self._both_asked.add(pair)
+                    elif new.arrival > old.arrival:
+                        self._later.add(pair)
+                    if new.start != old.start:
+                        self._starts_differ.add(pair)
+                    if new.end != old.end:
+                        self._ends_differ.add(pair)
+                present.append(new)
+        self._branches: set[frozenset[object]] = set()  # stations on two branches of one split
+        for own in self._people:
+            for _ in self._steps(own):
+                pass
+
+    def _is_beside(self, old: _Visit, new: _Visit) -> bool:
+        pair = old.place, new.place
+        if pair in self._both_asked:
+            return new.arrival < old.start or old.arrival == new.arrival < old.end
+        waits_inside = pair in self._starts_differ and pair not in self._ends_differ
+        is_hold = pair in self._later or waits_inside
+        return old.arrival == new.arrival < old.end and not is_hold
+
+    def _steps(self, own: list[_Visit]) -> Iterator[tuple[list[_Visit], list[_Visit]]]:
+        """Each group of visits that are side by side, with those that lead to it."""
+        groups: list[list[_Visit]] = []
+        for new in own:
+            if groups and any(self._is_beside(old, new) for old in groups[-1]):
+                groups[-1].append(new)
+            else:
+                groups.append([new])
+        tips: list[_Visit] = []  # the latest visit of each branch
+        for group in groups:
+            new = group[0]
+            done = [old for old in tips if old.end <= new.arrival]
+            if done:
+                busy = (old for old in tips if old not in done)
+                self._branches.update(frozenset((old.place, new.place)) for old in busy)
+            near = [old for old in tips if frozenset((old.place, new.place)) not in self._branches]
+            before = [old for old in near if old in done] or done or near or tips
+            yield before, group
+            tips = [*(old for old in tips if old not in before), *group]
+
+    def read(self, visits: Columns) -> Iterator[tuple[int, int]]:
+        """The moves. Fills in `within`, `beside` and `together` on the way."""
+        for own in self._people:
+            held: dict[int, list[_Visit]] = {}  # by row: itself, and those that it is within
+            for before, group in self._steps(own):
+                pairs = ((group[0].place, other.place) for other in group[1:])
+                together = len(group) > 1 and self._ends_differ.isdisjoint(pairs)
+                around = [one for old in before for one in held[old.row]]
+                for new in group:
+                    # One that is given up when the next is reached was not held during it.
+                    holds = [x for x in dict.fromkeys(around) if new.arrival < x.end >= new.end]
+                    held[new.row] = [new, *holds]
+                    visits["within"][new.row] = holds[0].row if holds else -1
+                    visits["beside"][new.row], visits["together"][new.row] = group[0].row, together
+                    yield from ((old.row, new.row) for old in before)
 
 
 def customers_of(history: History) -> Columns | None:
