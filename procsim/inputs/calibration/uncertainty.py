@@ -25,6 +25,7 @@ class Totals(NamedTuple):
     seen: Floats  # such as the arrivals, or the sum of the service times
     expected: Floats  # in proportion to what each day would show if all days were alike
     chance: float  # the mean's relative variance if they were
+    peaked: float = 1  # what a peak multiplies that by: see `_peaked`
 
     @property
     def excess(self) -> float:
@@ -47,7 +48,7 @@ class Totals(NamedTuple):
     @property
     def variance(self) -> float:
         """The mean's relative variance."""
-        return self.chance + self.excess
+        return self.chance * self.peaked + self.excess
 
 
 def allowance(spread: float) -> float:
@@ -92,7 +93,8 @@ def errors_of_log(draft: Draft) -> dict[str, float]:
 def errors_of_counts(counts: Counts) -> dict[str, float]:
     """The errors of a table of counts. Forecasts and averages have no known error by chance."""
     chance = 1 / counts.total if counts.whole else 0.0
-    variances = {ARRIVALS: Totals(*counts.daily_arrivals, chance).variance}
+    peaked = _peaked(counts.means / (counts.ends - counts.starts), counts.means)
+    variances = {ARRIVALS: Totals(*counts.daily_arrivals, chance, peaked).variance}
     if counts.daily_work is not None:
         work, served = counts.daily_work
         chance = 1 / served.sum() if counts.whole else 0.0  # exponential, as in the model
@@ -134,7 +136,18 @@ def _arrivals(periods: Periods, rows: np.ndarray, arrivals: Arrivals) -> Totals:
     due = np.append(0, np.cumsum(arrivals.rates * np.diff(knots)))
     expected = np.interp(periods.closes, knots, due) - np.interp(periods.opens, knots, due)
     bunching = 1 if arrivals.variability is None or rows.sum() < FEW else arrivals.variability
-    return Totals(_daily(periods, rows), expected, bunching / rows.sum())
+    peaked = _peaked(arrivals.rates, np.diff(due))
+    return Totals(_daily(periods, rows), expected, bunching / rows.sum(), peaked)
+
+
+def _peaked(rates: Floats, counts: Floats) -> float:
+    """The variance of the rate that decides the waits, over that of the day's rate. It is from 1.
+
+    Waits arise at the peak, whose rate rests on only a part of the arrivals. At usual loads a wait
+    grows about as the fourth power of the rate, so that is the weight of each step's `counts`.
+    """
+    weights = (rates / rates.max()) ** 4
+    return float(counts.sum() * (counts @ weights**2) / (counts @ weights) ** 2)
 
 
 def _services(draft: Draft, rows: np.ndarray, shape: Floats) -> Totals:

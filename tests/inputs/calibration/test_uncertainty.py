@@ -184,3 +184,14 @@ def test_fit_gives_the_error_of_its_mean_as_the_flag_takes_it():
     result = ps.fit([2.0, 4.0, 6.0, 8.0] * 25)
     assert result.to_dict()["mean_error"] == pytest.approx(math.sqrt(500 / 99) / 5 / 10)
     assert "--uncertain service=4.5%" in str(result)
+
+
+def test_a_sharp_peak_gives_the_rate_the_error_of_those_who_come_then(draft):
+    log = synthetic(np.random.default_rng(0), [7])
+    # Of every 100 arrivals, 20 come in the first 6 hours, and 80 in the last.
+    peak = {"starts": np.array([0, 6 * 3600]), "rates": np.array([20 / 6, 80]) / 3600}
+    steady = with_log(draft, log)
+    peaked = dataclasses.replace(steady, arrivals=dataclasses.replace(steady.arrivals, **peak))
+    count = len(log.arrival)
+    assert errors_of_log(steady)["arrivals"] == pytest.approx(count**-0.5, rel=0.01)
+    assert errors_of_log(peaked)["arrivals"] == pytest.approx((0.8 * count) ** -0.5, rel=0.01)
