@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import simpy
 
 from procsim.engine import kernel
-from procsim.engine.customers import CustomerRegistry
+from procsim.engine.customers import Customer, CustomerRegistry
 from procsim.engine.settings import Settings, with_weekday
 from procsim.errors import Message, ResultWarning
 from procsim.randomness.streams import Streams
@@ -32,6 +32,7 @@ class Context:
         self.env, self.settings, self.streams = env, settings, streams
         self.ties = kernel.TIES[settings.ties]
         self.customers = CustomerRegistry(env, settings, self.warn)
+        self.lives: dict[simpy.Event | None, Customer] = {}  # a script's processes, if followed
         self.sequence = itertools.count(1)  # numbers the visits in order of arrival
         self.blocking = False  # whether any station blocks those upstream
         self.rostered_servers = 0  # made in advance, for teams, shifts and breakdowns

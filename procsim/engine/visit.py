@@ -141,7 +141,7 @@ class VisitState(Signal):
         """
         customer, code = self.made_by, self.outcome_code
         if code != SERVED:
-            if not _lost_a_race(event or self):
+            if not lost_a_race(event or self):
                 customer.outcome, customer.failure = code, (self.env.now, self.sequence_number)
         elif customer.outcome and not (
             held and customer.failure > (self.start, self.sequence_number)
@@ -149,7 +149,7 @@ class VisitState(Signal):
             customer.outcome = SERVED
 
 
-def _lost_a_race(event: simpy.Event) -> bool:
+def lost_a_race(event: simpy.Event) -> bool:
     """Whether the running process waited for this or another visit, and got the other."""
     condition = getattr(event.env.active_process, "target", None)
     if not (isinstance(condition, simpy.events.Condition) and condition.processed):

@@ -5,11 +5,14 @@ that report each change, and is told when the resource's capacity or content is 
 is added.
 """
 
+import functools
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from bisect import insort
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import simpy
 from simpy.resources.base import Get, Put
@@ -20,7 +23,7 @@ from procsim.engine.customers import CustomerRecord
 from procsim.engine.kernel import environment
 from procsim.engine.station.log import VisitLog
 from procsim.engine.station.servers import Servers
-from procsim.engine.visit import Visit
+from procsim.engine.visit import Visit, lost_a_race
 from procsim.errors import InputError, brief
 from procsim.monitoring.bins import Bins
 from procsim.monitoring.frames import visits_frame
@@ -34,13 +37,16 @@ from procsim.monitoring.window import Window
 _Resource = simpy.Resource | simpy.Container | simpy.Store
 _Event = Put[Any] | Get[Any]
 
+MOST_PRIORITIES = 10  # a resource with more has no metrics for each
+
 
 class _Stays:
     """The visits made through one of a resource's queues. Each is known by SimPy's event."""
 
     def __init__(
-        self, env: simpy.Environment, name: str, servers: float, counts: bool = True
+        self, resource: _Resource, name: str, servers: float, counts: bool = True
     ) -> None:
+        self.resource, env = resource, environment(resource)
         self.env, self.name, self.counts = env, name, counts  # towards its customer's outcome
         self.context, self.log, self.since = context_of(env), VisitLog(), env.now
         self.servers = Servers(env, servers, self.log)
@@ -48,6 +54,8 @@ class _Stays:
         # Those taken out of the line at this instant may yet be put back.
         self._taken_out: dict[_Event, Visit] = {}
         self._instant = env.now
+        self.outraced: list[int] = []  # the visits that left because another line served sooner
+        self.priorities: dict[int, list[int]] | None = {}  # the visits of each, while they are few
 
     def arrive(self, event: _Event) -> None:
         """An event joins the queue. Runs for every visit, so it is kept flat."""
@@ -57,17 +65,36 @@ class _Stays:
             return
         visit = self.present[event] = Visit()
         visit.env = env = self.env
+        context = self.context
         visit.start = visit.end = visit.held_server = None
-        visit.arrival, visit.sequence_number = env.now, next(self.context.sequence)
-        customers = self.context.customers
-        known = customers.known(event.proc) if customers.entered else None
-        visit.made_by = known or CustomerRecord(visit.sequence_number)
+        visit.arrival, visit.sequence_number = env.now, next(context.sequence)
+        if context.customers.entered:
+            known = context.customers.known(event.proc)
+        else:
+            known = context.lives.get(event.proc)
+        if known is None:
+            known = CustomerRecord(0 if context.lives else visit.sequence_number)
+        visit.made_by = known
+
+    def arrive_by_priority(self, event: _Event) -> None:
+        """`arrive`, which also notes the request's priority."""
+        self.arrive(event)
+        if self.priorities is None:
+            return
+        priority: Any = getattr(event, "priority", None)
+        if isinstance(priority, int | float | np.number) and float(priority).is_integer():
+            visits = self.priorities.setdefault(int(priority), [])
+            visits.append(self.present[event].sequence_number)
+            if len(self.priorities) <= MOST_PRIORITIES:
+                return
+        self.priorities = None
 
     def _put_back(self, event: _Event) -> None:
         if self._instant < self.env.now:
             self._write_taken_out()
         elif visit := self._taken_out.pop(event, None):
-            visit.made_by.wait -= visit.wait * self.counts
+            if self.counts and self.context.customers.entered:
+                visit.made_by.wait -= visit.wait
             self.present[event], visit.end, visit.outcome_code = visit, None, SERVED
 
     def held_before(self, event: _Event) -> None:
@@ -90,14 +117,20 @@ class _Stays:
             self.set_capacity(rostered)
 
     def release(self, event: _Event) -> None:
-        """`leave`, for a request that is given back. Runs for most visits, so it is kept flat."""
+        """A request has lost its server. Runs for most visits, so it is kept flat."""
+        if not self.resource.get_queue:  # with no release under way, it was preempted
+            return self.leave(event, ABANDONED)
         visit = self.present.get(event)
         if visit is None or event.callbacks is not None or self.context.customers.entered:
             return self.leave(event, SERVED)
         del self.present[event]
         visit.end, server = self.env.now, visit.held_server
         assert server is not None
-        self.servers.give_back(server)
+        if self.servers.overtime:
+            self.servers.give_back(server)
+        else:
+            server.user = None
+            insort(self.servers.free, server.place)
         self.log.write_served(visit, server.number)
 
     def set_capacity(self, capacity: float) -> None:
@@ -127,7 +160,10 @@ class _Stays:
                 visit.start, visit.held_server, visit.outcome_code = None, None, ABANDONED
         elif code == SERVED:
             visit.start = visit.end
-        if self.counts:
+        if self.counts and not self.context.customers.entered:
+            if visit.outcome_code != SERVED and lost_a_race(event):
+                self.outraced.append(visit.sequence_number)
+        elif self.counts:
             visit.made_by.wait += visit.wait if visit.arrival > -math.inf else 0
             visit.pass_on_outcome(server is not None, event)
         return visit
@@ -151,10 +187,23 @@ class WatchRecords(Records):
 
     stations: list[StationRecords]
     level: LevelRecords | None
+    # These name visits by their `sequence`.
+    priorities: Mapping[int, Sequence[int]] = field(default_factory=dict)
+    outraced: Sequence[int] = ()  # they left their line because another gave a server
 
     def parts(self) -> list[Records]:
-        """The records of each queue, and of the content."""
-        return [*self.stations, *([self.level] if self.level else [])]
+        """The records of each queue, of the content, and of the visits of each priority."""
+        return [*self.stations, *([self.level] if self.level else []), *self._by_priority]
+
+    @functools.cached_property
+    def _by_priority(self) -> list[StationRecords]:
+        found, whole = [], self.stations[0]
+        for priority, numbers in sorted(self.priorities.items()):
+            rows = np.isin(whole.visits["sequence"], numbers)
+            visits = {name: column[rows] for name, column in whole.visits.items()}
+            name = f"{whole.name}.priority_{priority}"
+            found.append(replace(whole, name=name, visits=visits, servers=0, classes=()))
+        return found
 
     def subjects(self, bins: Bins) -> Iterator[Subject]:
         """The subjects of all its parts."""
@@ -166,8 +215,9 @@ class WatchRecords(Records):
         return {name: x for part in self.parts() for name, x in part.measures(window).items()}
 
     def levels(self, window: Window) -> dict[str, Callable[[], Steps]]:
-        """The step functions of all its parts."""
-        return {name: x for part in self.parts() for name, x in part.levels(window).items()}
+        """The step functions of its queues and its content."""
+        parts = [*self.stations, *([self.level] if self.level else [])]
+        return {name: x for part in parts for name, x in part.levels(window).items()}
 
 
 class Watch(Recorder):
@@ -183,7 +233,7 @@ class Watch(Recorder):
             self._watch_content(resource)
 
     def _watch_servers(self, resource: simpy.Resource) -> None:
-        stays = _Stays(self.env, self.name, _whole(resource.capacity))
+        stays = _Stays(resource, self.name, _whole(resource.capacity))
         self._stays = [stays]
 
         def resized() -> None:
@@ -193,19 +243,15 @@ class Watch(Recorder):
             resized()
             stays.start(request)
 
-        def gone(request: _Event) -> None:
-            if resource.get_queue:
-                stays.release(request)
-            else:  # with no release under way, it was preempted
-                stays.leave(request, ABANDONED)
-
+        has_priorities = isinstance(resource, simpy.PriorityResource)
+        arrive = stays.arrive_by_priority if has_priorities else stays.arrive
         for request in resource.users:
             stays.held_before(request)
         for request in resource.put_queue:
-            stays.arrive(request)
+            arrive(request)
         is_calculated = type(resource).capacity is not simpy.Resource.capacity  # by a subclass
-        on_list_change(resource, ["users"], granted if is_calculated else stays.start, gone)
-        on_list_change(resource, ["put_queue", "queue"], stays.arrive, stays.leave_line)
+        on_list_change(resource, ["users"], granted if is_calculated else stays.start, stays.release)
+        on_list_change(resource, ["put_queue", "queue"], arrive, stays.leave_line)
         on_access(resource, "_capacity", written=resized)
 
     def _watch_content(self, resource: _Resource) -> None:
@@ -213,7 +259,7 @@ class Watch(Recorder):
         self._key = "_level" if isinstance(resource, simpy.Container) else "items"
         self._level.add(self._content())
         self._touched = self.env.now
-        gets, puts = _Stays(self.env, self.name, 0), _Stays(self.env, f"{self.name}.put", 0, False)
+        gets, puts = _Stays(resource, self.name, 0), _Stays(resource, f"{self.name}.put", 0, False)
         self._stays = [gets, puts]
         for queue, stays in (("get_queue", gets), ("put_queue", puts)):
 
@@ -251,7 +297,8 @@ class Watch(Recorder):
         if self._level:
             self._note_content()
         level = LevelRecords(f"{self.name}.level", self._level.steps()) if self._level else None
-        return WatchRecords([stays.records(final) for stays in self._stays], level)
+        stations, first = [stays.records(final) for stays in self._stays], self._stays[0]
+        return WatchRecords(stations, level, first.priorities or {}, first.outraced)
 
     def _visits(self) -> int:
         return sum(len(stays.log) for stays in self._stays)

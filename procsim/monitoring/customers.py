@@ -124,11 +124,11 @@ class SystemRecords(CustomerRecords):
 
     def of_stays(self, groups: Groups, bins: Bins) -> Iterator[Subject]:
         """The customers' journeys."""
-        yield Subject("system.", catalogue.SYSTEM, Stays(self.customers, groups, bins))
+        yield Subject(f"{self.name}.", catalogue.SYSTEM, Stays(self.customers, groups, bins))
 
     def of_the_rest(self, bins: Bins) -> Iterator[Subject]:
         """The run itself."""
-        yield Subject("system.", catalogue.RUN, bins.window)
+        yield Subject(f"{self.name}.", catalogue.RUN, bins.window)
 
     def likeness(self, window: Window) -> Hashable:
         """Any runs will do."""
@@ -142,4 +142,4 @@ class SystemRecords(CustomerRecords):
     def levels(self, window: Window) -> dict[str, Callable[[], Steps]]:
         """The number in the system, as a step function that is made when it is called for."""
         arrival, end = self.customers["arrival"], self.customers["end"]
-        return {"system.number": lambda: covering(arrival, end, window)}
+        return {f"{self.name}.number": lambda: covering(arrival, end, window)}
