@@ -10,6 +10,7 @@ import dis
 import functools
 import inspect
 import math
+import sys
 import textwrap
 from collections.abc import Callable, Sequence
 from types import CodeType
@@ -161,8 +162,9 @@ class _Census:
         watched: Sequence[WatchRecords],
     ) -> None:
         self._names, self._watched = names, watched
-        self._start, self._end, self._awaited = table["start"], table["end"], table["awaited"]
-        self._parent, self._kind = table["parent"], table["kind"]
+        self._start, self._end, self._kind = table["start"], table["end"], table["kind"]
+        self._parent = table["parent"]
+        self._awaited = self._with_those_to_be_awaited(table["awaited"])
         self._size = size = len(self._kind)
         # To put something into a store is to supply it, so only the first line of each counts.
         self._lines = [one.stations[0].visits for one in watched]
@@ -193,6 +195,15 @@ class _Census:
         number = np.empty(size, np.uint32)
         number[order] = np.arange(1, size + 1)
         self._number, self._class = number[self._owner], self._kind[self._owner]
+
+    def _with_those_to_be_awaited(self, awaited: Column) -> Column:
+        """If such a parent usually waits for such a child, one that is still there will do so."""
+        is_awaited, is_open = awaited < math.inf, self._end[self._parent] == math.inf
+        if not is_awaited.any():
+            return awaited
+        pair = self._kind[self._parent] * len(self._names) + self._kind
+        votes = np.bincount(pair, np.where(is_awaited, 1, np.where(is_open, 0, -1)))
+        return np.where(~is_awaited & is_open & (votes[pair] > 0), sys.float_info.max, awaited)
 
     def _any_of_kind(self, chosen: Column) -> Column:
         return np.bincount(self._kind[chosen], minlength=len(self._names)) > 0

@@ -111,10 +111,13 @@ JOURNEYS = {
             return gave_up
         yield from use(desk)""",
     "the first of two lines": """
-        with desk.request() as one, doctor.request() as other:
-            yield one | other
-            (other if one.triggered else one).cancel()
-            yield env.timeout(2)""",
+        one, other = desk.request(), doctor.request()
+        yield one | other
+        won, dropped = (one, other) if one.triggered else (other, one)
+        dropped.cancel()
+        dropped.resource.release(dropped)
+        yield env.timeout(3)
+        won.resource.release(won)""",
     "balking": """
         if desk.queue:
             return balked
@@ -306,8 +309,10 @@ def test_shares_intervals_and_pooling_work_with_customers(write):
     text += "quick = sum(x <= 5 for x in times) / served"
     define = {"fast": "share(system.sojourn <= 5)"}
     run = run_of(write, text, values=["quick", *TALLIES], define=define, every=20)
+    by_class = ps.replicate(ps.load_script(write(text)), replications=2, workers=1, every=20, metric="system.patient.arrivals")
+    print(by_class, run.intervals)
     assert 0 < run.metrics["fast"] == pytest.approx(run.metrics["quick"])
-    assert run.intervals["system.patient.arrivals"].sum() == run.metrics["arrivals"]
+    assert run.intervals["system.arrivals"].sum() == run.metrics["arrivals"]
     model = ps.load_script(write(text), values=TALLIES)
     runs = ps.replicate(model, replications=5, workers=1).replications
     pooled = ps.replicate(model, replications=5, workers=1, per="customer").estimates["mean"]
