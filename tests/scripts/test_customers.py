@@ -309,10 +309,9 @@ def test_shares_intervals_and_pooling_work_with_customers(write):
     text += "quick = sum(x <= 5 for x in times) / served"
     define = {"fast": "share(system.sojourn <= 5)"}
     run = run_of(write, text, values=["quick", *TALLIES], define=define, every=20)
-    by_class = ps.replicate(ps.load_script(write(text)), replications=2, workers=1, every=20, metric="system.patient.arrivals")
-    print(by_class, run.intervals)
     assert 0 < run.metrics["fast"] == pytest.approx(run.metrics["quick"])
-    assert run.intervals["system.arrivals"].sum() == run.metrics["arrivals"]
+    totals = run.intervals.groupby("metric")["value"].sum()
+    assert totals["system.patient.arrivals"] == run.metrics["arrivals"]
     model = ps.load_script(write(text), values=TALLIES)
     runs = ps.replicate(model, replications=5, workers=1).replications
     pooled = ps.replicate(model, replications=5, workers=1, per="customer").estimates["mean"]
