@@ -10,6 +10,7 @@ import math
 from bisect import insort
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -82,7 +83,7 @@ class _Stays:
         if self.priorities is None:
             return
         priority: Any = getattr(event, "priority", None)
-        if isinstance(priority, int | float | np.number) and float(priority).is_integer():
+        if isinstance(priority, int) or (isinstance(priority, Real) and priority % 1 == 0):
             visits = self.priorities.setdefault(int(priority), [])
             visits.append(self.present[event].sequence_number)
             if len(self.priorities) <= MOST_PRIORITIES:
@@ -140,7 +141,8 @@ class _Stays:
 
     def leave_line(self, event: _Event) -> None:
         """An event is taken out of the queue."""
-        if event.triggered or event not in self.present:  # it has been granted
+        visit = self.present.get(event)
+        if visit is None or visit.start is not None or event.triggered:  # it has been granted
             return
         if self._instant < self.env.now:
             self._write_taken_out()

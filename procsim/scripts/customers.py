@@ -12,7 +12,7 @@ import inspect
 import math
 import sys
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from types import CodeType
 from typing import Any
 
@@ -52,13 +52,13 @@ class _Life(list[Callable[[Any], None]], Customer):
     parent: "_Life"
 
     def append(self, callback: Callable[[Any], None]) -> None:
-        super().append(callback)
-        waiter = getattr(callback, "__self__", None)  # a process, or a condition
-        if isinstance(waiter, simpy.Event) and self.parent.is_running(waiter.env):
-            self.awaited = min(self.awaited, waiter.env.now)
-
-    def is_running(self, env: simpy.Environment) -> bool:
-        return getattr(env.active_process, "callbacks", None) is self
+        """Add a callback. If it is the parent's, or that of its condition, the parent waits."""
+        list.append(self, callback)
+        waiter = getattr(callback, "__self__", None)
+        if isinstance(waiter, simpy.Event) and self.awaited == math.inf:
+            running = waiter.env.active_process if waiter.callbacks is not self.parent else waiter
+            if running is not None and running.callbacks is self.parent:
+                self.awaited = waiter.env.now
 
 
 class Processes:
@@ -79,19 +79,31 @@ class Processes:
         self._kinds: dict[str, int] = {}  # by the generator's qualified name, where that decides
         self._callbacks = (self._ended,)
 
-    def started(self, process: simpy.Process, generator: Any) -> None:
-        """Follow a new process. Runs for every customer, so it is kept flat."""
-        env, lives, life = self._env, self._lives, _Life(self._callbacks)
-        life.parent = parent = lives.get(env.active_process, self._outside)
-        parent.children += 1
-        life.number = self._count = self._count + 1
-        life.entered, life.awaited = env.now, math.inf
-        life.children = life.class_id = life.outcome = life.wait = 0
-        try:
-            life.kind = self._kinds[generator.__qualname__]
-        except (KeyError, AttributeError):
-            life.kind = self._kind(generator)
-        lives[process] = process.callbacks = life
+    @staticmethod
+    def following(each: Mapping[simpy.Environment, "Processes"]) -> Callable[..., None]:
+        """A `Process.__init__` that also follows the process, if its environment is among these.
+
+        It runs for every customer, so it is kept flat.
+        """
+        init = simpy.Process.__init__
+
+        def follow(process: simpy.Process, env: simpy.Environment, generator: Any) -> None:
+            init(process, env, generator)
+            if (self := each.get(env)) is None:
+                return
+            lives, life = self._lives, _Life(self._callbacks)
+            life.parent = parent = lives.get(env.active_process, self._outside)
+            parent.children += 1
+            life.number = self._count = self._count + 1
+            life.entered, life.awaited = env.now, math.inf
+            life.children = life.class_id = life.outcome = life.wait = 0
+            try:
+                life.kind = self._kinds[generator.__qualname__]
+            except (KeyError, AttributeError):
+                life.kind = self._kind(generator)
+            lives[process] = process.callbacks = life
+
+        return follow
 
     def _kind(self, generator: Any) -> int:
         name = getattr(generator, "__name__", type(generator).__name__)
@@ -117,7 +129,7 @@ class Processes:
             on_access(process, "_ok", before=functools.partial(self._read, life.number, parent))
 
     def _read(self, number: int, parent: _Life) -> None:
-        if parent.is_running(self._env):
+        if self._lives.get(self._env.active_process) is parent:
             self._awaited_late.setdefault(number, self._env.now)
 
     def table(self, now: float) -> Columns:
