@@ -12,6 +12,8 @@ from procsim.monitoring.catalogue import Defined, lookup
 
 MOST_ROWS = 16
 MOST_TEAMS = 6
+MOST_CLASSES = 4
+UNEVEN_WAITS = 1.5  # a class that waits this many times the mean wait gets a row of its own
 # The unserved are the news if they are this share or more, and the others' wait is short beside it:
 MANY_UNSERVED = 0.05
 SHORT_WAIT = 2  # in mean service times, for each unit of that share: 10% lost outweigh 0.2
@@ -81,6 +83,11 @@ def headline(model: Model, means: Mapping[str, float], *, pursued: bool = False)
         for tried in _usual(model, means, {x: always[x] for x in in_order}, no_line):
             if len(rows := list(dict.fromkeys(possible(tried)))) <= MOST_ROWS:
                 break
+    if interface.finds_classes and not pursued:
+        for station in stations:
+            if f"{station}.wait_mean" in rows:
+                place = rows.index(f"{station}.wait_mean")
+                rows[place : place + 1] = _waits_apart(station, means)
     if _STOPPED in known:
         rows += _of_the_end(means)
     first = next(iter([*model.headline, *(f"{x}.wait_mean" for x in stations), *rows]), None)
@@ -96,6 +103,30 @@ def own_metrics(model: Model, names: Collection[str]) -> list[str]:
     """Those of these metrics that the user defined, or asked a script to report."""
     asked = [name for name in interface_of(model).asked_metrics if name in names]
     return [*(name for name in names if isinstance(name, Defined)), *asked]
+
+
+def _waits_apart(station: str, means: Mapping[str, float]) -> list[str]:
+    """A station's mean wait, or those of its classes or priorities where one mean would mislead.
+
+    The waits of breaks and machines are left out. The longest comes first.
+    """
+    overall, owners = f"{station}.wait_mean", _owners(means, "wait_mean")
+    parts = [name.rpartition(".")[2] for name in owners if name.rpartition(".")[0] == station]
+    priorities = [part for part in parts if re.fullmatch(r"priority_-?\d+", part)]
+    classes = [part for part in parts if f"system.{part}.arrivals" in means]
+
+    def waits(chosen: list[str]) -> list[str]:
+        names = (f"{station}.{part}.wait_mean" for part in chosen)
+        return sorted((x for x in names if means[x] >= 0), key=means.__getitem__, reverse=True)
+
+    of_classes = waits(classes)[:MOST_CLASSES]
+    if of_classes and len(classes) + len(priorities) < len(parts):
+        return of_classes
+    if 1 < len(priorities) <= MOST_CLASSES:
+        return [*(of_classes if len(classes) >= len(priorities) else waits(priorities)), overall]
+    if of_classes and means[of_classes[0]] > UNEVEN_WAITS * means[overall]:
+        return [*of_classes, overall]
+    return [overall]
 
 
 def _of_the_end(means: Mapping[str, float]) -> list[str]:
@@ -279,6 +310,8 @@ def _of_the_system(model: Model, names: Iterable[str], occurred: Container[str])
     ]
     # After an overflow, the stations' losses do not tell how many leave unserved.
     overflows = network and any(station.overflow for station in network.stations.values())
-    unserved = ["system.loss_fraction", "system.abandon_fraction"] if overflows else []
+    unserved = ["system.loss_fraction", "system.abandon_fraction"]
+    if not (overflows or interface_of(model).finds_classes):  # a script's may balk unseen
+        unserved = []
     unserved = [name for name in unserved if name in occurred]
     return ["system.sojourn_mean", *sojourns, "system.throughput", *unserved]

@@ -44,9 +44,7 @@ MOST_PRIORITIES = 10  # a resource with more has no metrics for each
 class _Stays:
     """The visits made through one of a resource's queues. Each is known by SimPy's event."""
 
-    def __init__(
-        self, resource: _Resource, name: str, servers: float, counts: bool = True
-    ) -> None:
+    def __init__(self, resource: _Resource, name: str, servers: float, counts: bool = True) -> None:
         self.resource, env = resource, environment(resource)
         self.env, self.name, self.counts = env, name, counts  # towards its customer's outcome
         self.context, self.log, self.since = context_of(env), VisitLog(), env.now
@@ -252,7 +250,9 @@ class Watch(Recorder):
         for request in resource.put_queue:
             arrive(request)
         is_calculated = type(resource).capacity is not simpy.Resource.capacity  # by a subclass
-        on_list_change(resource, ["users"], granted if is_calculated else stays.start, stays.release)
+        on_list_change(
+            resource, ["users"], granted if is_calculated else stays.start, stays.release
+        )
         on_list_change(resource, ["put_queue", "queue"], arrive, stays.leave_line)
         on_access(resource, "_capacity", written=resized)
 

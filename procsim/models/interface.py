@@ -215,6 +215,11 @@ class Interface(Generic[M]):
         """Whether the answer is about the first of its `headline`, whatever happens in it."""
         return True
 
+    @property
+    def finds_classes(self) -> bool:
+        """Whether its classes are found in its code, so that a break or a machine may be one."""
+        return False
+
     def timetables(self, spec: RunSpec) -> list[Timetable]:
         """Those of the rates, shifts and arrival times that it starts with."""
         return network.timetables if (network := self.network) else running.timetables(spec)

@@ -108,6 +108,11 @@ class ScriptInterface(Interface[ScriptModel]):
         values = self.parameters.items()
         return {x: y for x, y in values if isinstance(y, int | float) and not isinstance(y, bool)}
 
+    @property
+    def finds_classes(self) -> bool:
+        """Always: each generator function is a class."""
+        return True
+
     def timetables(self, spec: RunSpec) -> list[Timetable]:
         """None: its rates and shifts are hidden in its code."""
         return []

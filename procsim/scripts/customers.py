@@ -262,7 +262,9 @@ class _Census:
             is_source = np.count_nonzero(np.diff(times)) + 1 >= _SEVERAL
             if is_alone[parent] and not is_source:  # it starts them all at once, or one by one
                 only_waits = self._place[parent] < 0 and not loops[parent]
-                is_source = len(times) >= _SEVERAL or (only_waits and not np.ptp(self._place[alike]))
+                is_source = len(times) >= _SEVERAL or (
+                    only_waits and not np.ptp(self._place[alike])
+                )
             if is_source:
                 sources.append(parent)
                 started.append(alike)

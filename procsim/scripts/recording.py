@@ -9,11 +9,13 @@ from dataclasses import dataclass, field
 import simpy
 
 from procsim.engine import Settings, kernel, stopping
+from procsim.engine.context import context_of
 from procsim.engine.watching import Watch, WatchRecords
 from procsim.errors import InputError
 from procsim.monitoring.recorders import Recorder, final_records, recorders
 from procsim.monitoring.records import Records
 from procsim.scripts import naming
+from procsim.scripts.customers import Processes
 from procsim.scripts.surroundings import Patches
 
 MOST_RESOURCES = 2000
@@ -31,6 +33,8 @@ class Stage:
     env: simpy.Environment
     begin: float
     watches: dict[Watch, naming.Origin] = field(default_factory=dict)
+    processes: Processes | None = None  # a `Simulation` knows its customers itself
+    warnings: list[str] = field(default_factory=list)  # found with its records
     has_until: bool = False  # whether its present `run` ends at a clock time
     last_time: float = math.nan  # of an event, if its clock has since gone to infinity
 
@@ -53,6 +57,12 @@ class Stage:
         kept = [one for one in ours if sum(other is one.resource for other in theirs) == 1]
         names = naming.names([self.watches[watch] for watch in kept], found)
         found |= {name: ours[watch] for name, watch in zip(names, kept, strict=True)}
+        if self.processes and not context_of(self.env).customers.entered:  # or it has a Station
+            watched = {name: x for name, x in found.items() if isinstance(x, WatchRecords)}
+            known, system, self.warnings = self.processes.identify([*watched.values()], self.end)
+            found |= zip(watched, known, strict=True)
+            if system:
+                found.setdefault(system.name, system)
         return {prefix + name: _renamed(one, prefix + name) for name, one in found.items()}
 
 
@@ -62,9 +72,10 @@ def _renamed(records: Records, name: str) -> Records:
     # Without ".get", the wait of those who take from a store could pass for that of its items.
     sides = [f"{name}.get", f"{name}.put"] if records.level else [name]
     pairs = zip(records.stations, sides, strict=True)
-    return WatchRecords(
-        [dataclasses.replace(station, name=side) for station, side in pairs],
-        records.level and dataclasses.replace(records.level, name=f"{name}.level"),
+    return dataclasses.replace(
+        records,
+        stations=[dataclasses.replace(station, name=side) for station, side in pairs],
+        level=records.level and dataclasses.replace(records.level, name=f"{name}.level"),
     )
 
 
@@ -77,6 +88,7 @@ class Recording:
         self._settings = settings
         self._fresh: list[naming.Origin] = []  # whose lists and dictionaries are still to be found
         self._count = 0
+        self._processes: dict[simpy.Environment, Processes] = {}
 
     @contextlib.contextmanager
     def watching(self) -> Iterator[None]:
@@ -85,6 +97,7 @@ class Recording:
             for kind in (simpy.Environment, simpy.Resource, simpy.Container, simpy.Store):
                 hook = self._add_environment if kind is simpy.Environment else self._add_resource
                 patches.set(kind, "__init__", _followed_by(kind.__init__, hook))
+            patches.set(simpy.Process, "__init__", Processes.following(self._processes))
             patches.set(simpy.Environment, "run", self._noting(simpy.Environment.run))
             yield
         self._look_up()
@@ -92,6 +105,8 @@ class Recording:
     def _add_environment(self, env: simpy.Environment) -> None:
         self._look_up()  # before the script's loop gives its variables to the next environment
         self.stages[env] = stage = Stage(env, float(env.now))
+        if not isinstance(env, kernel.Clock):
+            stage.processes = self._processes[env] = Processes(env)
         kernel.count_events(env, _CHUNK, self._checker(stage))
 
     def _add_resource(self, resource: simpy.Resource | simpy.Container | simpy.Store) -> None:

@@ -5,6 +5,7 @@ import numbers
 import threading
 from collections.abc import Mapping
 
+from procsim.engine.garbage import patient_collector
 from procsim.engine.history import History
 from procsim.engine.overload import overload_warnings
 from procsim.engine.spec import RunSpec
@@ -74,6 +75,7 @@ def run(spec: RunSpec, replication: int = 0, mirror: bool = False) -> History:
         spec.settings, begin, end, records, False, early_ends=early_ends, variables=values
     )
     history.warnings += overload_warnings({}, [x for x in history.stations if x.servers], begin)
+    history.warnings += dict.fromkeys(text for stage in stages for text in stage.warnings)
     if stages and end == begin:
         text = "The script's clock never moved. It must start processes, and call env.run()."
         history.warnings.append(Message("no_arrivals", text))
@@ -99,6 +101,7 @@ def _execute(
                 surroundings.scratch_folder(script),
                 own_generators(seed, replication, compiled="numba" in script.imports),
                 recording.watching(),
+                patient_collector(),
             ):
                 try:
                     for piece in code:

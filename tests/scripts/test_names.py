@@ -10,8 +10,7 @@ from procsim.scripts.model import ScriptModel
 
 
 def owners(path):
-    metrics = ps.simulate(ps.load_script(path)).metrics
-    return [name.removesuffix(".arrivals") for name in metrics if name.endswith(".arrivals")]
+    return [station.name for station in ps.simulate(ps.load_script(path)).history.stations]
 
 
 def test_resources_are_named_as_the_script_names_them(write):

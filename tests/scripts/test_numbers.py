@@ -45,12 +45,12 @@ def test_replications_differ_and_repeat_however_the_script_is_seeded(queue, head
     assert ps.simulate(model, replication=2, seed=1).metrics["desk.wait_mean"] != ours[2]
 
 
-def test_the_metrics_agree_with_theory_and_none_is_about_the_system(queue):
+def test_the_metrics_agree_with_theory(queue):
     model = interface_of(ps.load_script(queue())).with_values({"UNTIL": "1500"})
     study = ps.replicate(model, replications=40, warmup=20, within=0, workers=1)
     assert_agrees(study.replications["desk.wait_mean"], 1 / 3, sharp=0.15)
     assert_agrees(study.replications["desk.service_level"], 2 / 3, sharp=0.03)
-    assert all(name.startswith("desk.") for name in study.replications)
+    assert_agrees(study.replications["system.sojourn_mean"], 4 / 3, sharp=0.15)
 
 
 def test_workers_give_the_same_numbers(queue):
