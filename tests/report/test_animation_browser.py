@@ -1,5 +1,6 @@
 """The animation in a real browser. Without Chromium these tests are skipped, or in CI they fail."""
 
+import textwrap
 from pathlib import Path
 
 import numpy as np
@@ -287,3 +288,144 @@ def test_teams_have_their_names_and_a_second_server_its_customer(show, size):
     assert sum(first < y < second for y in seats) == size
     assert page.locator(".extra title").all_text_contents() == ["Also held by Customer 2"]
     assert page.locator(".figure").count() == 4
+
+
+# Steps through the whole run, and notes the arrows, the sentences, and who was seen where.
+WALK = """() => {
+  const all = selector => [...document.querySelectorAll(selector)];
+  const names = all(".station > title").map(title => title.textContent);
+  const ends = path => path.dataset.way.split(" ").map(end => names[end] ?? end);
+  const signs = { then: ">", hold: ":", together: "&", parallel: "|" };
+  const ways = all("[data-way]").map(path => ends(path).join(signs[path.dataset.link]));
+  const seen = {}, early = [], story = [];
+  const owner = figure => figure.querySelector("title").textContent;
+  do {
+    const present = all(".figure:not([data-role=leaving])");
+    for (const figure of present) {
+      const own = (seen[owner(figure)] ??= []), name = names[figure.dataset.station];
+      if (!own.includes(name)) own.push(name);
+    }
+    early.push(...all("[data-role=leaving]").map(owner).filter(x => present.map(owner).includes(x)));
+    story.push(document.getElementById("story").lastChild.textContent);
+    document.getElementById("next").click();
+  } while (!story.at(-1).endsWith("The end."));
+  return { ways, seen: Object.values(seen), early, story };
+}"""
+
+
+def walk(show, run):
+    """The arrows as text, the stations at which each customer was drawn, and all sentences."""
+    found = show(run.animate()).evaluate(WALK)
+    assert found["early"] == []  # nobody walks out while it is still at a station
+    return set(found["ways"]), found["seen"], found["story"]
+
+
+CUSTOMERS = """
+import random
+random.seed(0)
+{resources}
+def use(resource, time):
+    with resource.request() as turn:
+        yield turn
+        yield env.timeout(time)
+def customer():
+{body}
+def door():
+    for _ in range({count}):
+        yield env.timeout(random.randint(2, 7))
+        env.process(customer())
+env.process(door())
+env.run()
+"""
+
+
+@pytest.mark.parametrize(
+    ("names", "count", "body", "ways"),
+    [
+        (
+            "pay wash dry",
+            30,
+            "yield from use(pay, 2); yield from use(wash, random.randint(3, 6)); "
+            "yield from use(dry, 3)",
+            "in>pay pay>wash wash>dry dry>out",
+        ),
+        (
+            "reception room doctor",
+            44,
+            "yield from use(reception, 1)\nwith room.request() as turn:\n"
+            "    yield turn; yield env.process(use(doctor, 4))",
+            "in>reception reception>room room:doctor doctor>out",
+        ),
+        (
+            "till barista",
+            60,
+            "yield from use(till, 1); yield env.timeout(0.5); yield from use(barista, 3)",
+            "in>till till>barista barista>out",
+        ),
+        (
+            "goods papers",
+            20,
+            "yield env.process(use(goods, random.randint(1, 6))) & env.process(use(papers, 3))",
+            "in>goods in>papers goods|papers goods>out papers>out",
+        ),
+    ],
+    ids=["whole_numbers", "held", "walk", "split"],
+)
+def test_the_routes_of_a_script_are_those_that_it_wrote(show, tmp_path, names, count, body, ways):
+    resources = "\n".join(
+        f"{name} = simpy.Resource(env, {2 if name == 'room' else 1})" for name in names.split()
+    )
+    text = CUSTOMERS.format(resources=resources, body=textwrap.indent(body, "    "), count=count)
+    drawn, seen, told = walk(show, ps.simulate(script_of(tmp_path, text)))
+    assert drawn == set(ways.split())
+    assert seen == [names.split()] * count
+    assert " ".join(told).count(" leaves ") == count
+
+
+def two_at_once(visit):
+    """A run of two customers, at the times 1 and 2, who each make this visit to two stations."""
+
+    def build(sim):
+        stations = [ps.Station(sim, name=name) for name in ("surgeon", "theatre")]
+
+        def patient():
+            yield visit(*stations)
+
+        sim.process(ps.processes.scheduled_arrivals(sim, [1, 2], patient))
+
+    return ps.simulate(model_of(build), until=20)
+
+
+def test_stations_that_are_needed_together_stand_side_by_side(show, tab):
+    ways, seen, told = walk(show, two_at_once(lambda *both: ps.processes.together(both, 4)))
+    assert ways == {"in>surgeon", "in>theatre", "surgeon&theatre", "surgeon>out", "theatre>out"}
+    assert seen == [["surgeon", "theatre"]] * 2
+    assert len({card.bounding_box()["x"] for card in tab.locator(".card").all()}) == 1
+    assert told[1:-1] == [
+        "Customer 1 arrives at surgeon and theatre together and starts at once.",
+        "Customer 2 arrives at surgeon and theatre together and waits.",
+        "Customer 1 leaves surgeon and theatre. "
+        "Customer 2 starts at surgeon and theatre, after waiting 3 time units.",
+        "Customer 2 leaves surgeon and theatre.",
+    ]
+
+
+def test_work_in_parallel_leaves_when_its_last_part_is_done(show):
+    ways, _, told = walk(show, two_at_once(lambda one, other: one.serve(5) & other.serve(2)))
+    assert ways == {"in>surgeon", "in>theatre", "surgeon|theatre", "surgeon>out", "theatre>out"}
+    assert [text.split(".")[0] for text in told[3:-1]] == [
+        "Customer 1 is done at theatre",
+        "Customer 2 is done at theatre",
+        "Customer 1 leaves surgeon",
+        "Customer 2 leaves surgeon",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("key", "words"), [("room = 0", "is turned away"), ("patience = 1", "gives up")]
+)
+def test_an_overflow_goes_on_and_does_not_leave(show, model, key, words):
+    station = f"service = 5\n{key}\noverflow = 'spare'\n[stations.spare]\nservice = 5"
+    ways, _, told = walk(show, ps.simulate(model("times = [1, 2]", station)))
+    assert ways == {"in>desk", "desk>spare", "desk>out", "spare>out"}
+    assert f"Customer 2 {words} at desk. Customer 2 goes on to spare and starts at once." in told

@@ -40,10 +40,17 @@ function drawFloor() {
   floor.style.maxWidth = `${width * (plan.sideways ? 1.45 : 1.05)}px`;
   const tip = { id: "tip", refX: 5.5, refY: 3, markerWidth: 6, markerHeight: 6, orient: "auto" };
   add(add(floor, "marker", tip), "path", { d: "M0,0L6,3L0,6z" });
-  for (const points of Object.values(plan.arrows)) add(floor, "path", { class: "arrow", d: curve(points) });
+  for (const [one, other, kind] of data.bands) {
+    const [from, to] = [one, other].map((number) => plan.boxes[number].slice(0, 2));
+    add(floor, "path", { class: "band", "data-link": kind, "data-way": `${one} ${other}`, d: `M${from}L${to}` });
+  }
+  for (const [way, points] of Object.entries(plan.arrows)) {
+    const link = data.holds.includes(way) ? "hold" : "then";
+    add(floor, "path", { class: "arrow", "data-link": link, "data-way": way, d: curve(points) });
+  }
   for (const number of plan.loops) {
     const [x, y] = onFloor(number, [stations[number].card.size[0] - 16, 0]);
-    add(floor, "path", { class: "arrow", d: `M${x},${y}c0,-22 -44,-22 -48,0` });
+    add(floor, "path", { class: "arrow", "data-link": "then", "data-way": `${number} ${number}`, d: `M${x},${y}c0,-22 -44,-22 -48,0` });
   }
   for (const [door, word] of [["in", "Arrive"], ["out", "Leave"]]) {
     if (!plan.boxes[door]) continue;
@@ -133,6 +140,10 @@ function showFloor(instant, before, duration) {
     const gone = unserved[number].map(({ words, at }) => [lastUpTo(at, instant) + 1, words]);
     losses.textContent = gone.filter(([count]) => count).map((pair) => pair.join(" ")).join(", ");
   });
+  for (const visit of places.keys()) {
+    const held = places.get(visits.within[visit]);
+    if (held) held.isAway = true;
+  }
   moveFigures(places, instant, before, duration);
 }
 
@@ -154,7 +165,7 @@ function moveFigures(places, instant, before, duration) {
   const old = figures, lastSeen = new Map();
   figures = new Map();
   if (!duration) crowd.replaceChildren(); // also those who are still walking out
-  for (const [visit, { point }] of old) lastSeen.set(visits.person[visit], point);
+  for (const [visit, { point }] of old) lastSeen.set(`${visits.person[visit]} ${visits.station[visit]}`, point);
   for (const [visit, place] of places) {
     const known = duration ? old.get(visit) : null;
     const element = known?.element ?? addFigure(visit);
@@ -162,29 +173,36 @@ function moveFigures(places, instant, before, duration) {
     figures.set(visit, { element, point: place.point });
     if (known && String(known.point) === String(place.point)) continue;
     let way = known ? [known.point] : [];
-    if (!known && visits.arrival[visit] > before) way = wayIn(visit, lastSeen.get(visits.person[visit]));
+    if (!known && visits.arrival[visit] > before) way = wayIn(visit, lastSeen);
     walk(element, [...way, place.point], duration);
   }
   if (!duration) return;
   for (const [visit, { element, point }] of old) {
     if (places.has(visit)) continue;
-    const leaves = outcomeOf(visit) !== "served" || visits.goes_to[visit] === OUTSIDE;
-    if (visits.end[visit] <= instant && leaves && outcomeOf(visit) !== "moved") walkOut(element, visit, [point], duration);
+    if (visits.end[visit] <= instant && walksOut(visit)) walkOut(element, visit, [point], duration);
     else element.remove();
   }
   const last = lastUpTo(visits.arrival, instant);
   for (let visit = last; visits.arrival[visit] > before && visit > last - 5; visit--) {
-    if (outcomeOf(visit) !== "lost") continue;
+    if (outcomeOf(visit) !== "lost" || !walksOut(visit)) continue;
     const number = visits.station[visit], element = addFigure(visit);
     dress(element, visit, { radius: 12 });
-    walkOut(element, visit, [...wayIn(visit), onFloor(number, stations[number].card.line.at(-1))], duration);
+    walkOut(element, visit, [...wayIn(visit, lastSeen), onFloor(number, stations[number].card.line.at(-1))], duration);
   }
 }
 
-/** The points that a customer passes on its way to this visit. */
-function wayIn(visit, lastPoint) {
+/** Whether its figure walks off when it ends. One who goes on, or is still served elsewhere, does not. */
+function walksOut(visit) {
+  if (visits.goes_to[visit] !== OUTSIDE) return Boolean(visits.leaves[visit]);
+  return endsJourney(visit) || !["served", "moved"].includes(outcomeOf(visit));
+}
+
+/** The points that a customer passes on its way to this visit. One in a loop may start there. */
+function wayIn(visit, lastSeen) {
   const tail = visits.came_from[visit] === OUTSIDE ? "in" : visits.came_from[visit];
-  return [lastPoint ?? plan.boxes[tail].slice(0, 2), ...wayBetween(tail, visits.station[visit])];
+  if (tail === "in" && visits.loops[visit]) return [];
+  const start = lastSeen.get(`${visits.person[visit]} ${tail}`) ?? plan.boxes[tail].slice(0, 2);
+  return [start, ...wayBetween(tail, visits.station[visit])];
 }
 
 function addFigure(visit) {
@@ -197,9 +215,10 @@ function addFigure(visit) {
   return element;
 }
 
-function dress(element, visit, { radius, role, company }) {
+function dress(element, visit, { radius, role, company, isAway = false }) {
   const [circle, label, badge] = element.children, number = String(visits.person[visit]);
   element.dataset.role = role;
+  element.classList.toggle("away", isAway);
   circle.setAttribute("r", radius);
   label.textContent = radius > 6 ? number : "";
   label.setAttribute("font-size", Math.min(12, 28 / number.length));

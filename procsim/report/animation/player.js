@@ -168,6 +168,12 @@ if (stations.some(({ card }) => card.seats.length)) {
   }
 }
 
+const LINK_WORDS = { hold: "keeps the station before", together: "needed together", parallel: "in parallel" };
+const links = [...data.bands.map((band) => band[2]), ...data.holds.map(() => "hold")];
+for (const [link, words] of Object.entries(LINK_WORDS)) {
+  if (links.includes(link)) addToLegend(words, { "data-link": link });
+}
+
 for (const [title] of series) add(byId("plotted"), "option", {}, title);
 const peaks = stations.map(({ levels }) => highest(levels.queue));
 byId("plotted").selectedIndex = Math.max(peaks.indexOf(Math.max(...peaks)), 0);

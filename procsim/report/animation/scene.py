@@ -17,7 +17,7 @@ from procsim.monitoring.records import ABANDONED, OFF, OUTCOMES, SERVED, STATES,
 from procsim.monitoring.station import StationRecords
 from procsim.monitoring.window import TIE
 from procsim.report.animation import floor
-from procsim.report.journeys import OUTSIDE, all_visits, customers_of, guessed_persons, joined
+from procsim.report.journeys import OUTSIDE, customers_of, read_journeys
 from procsim.text import printable
 
 MOST_VISITS = 20_000
@@ -59,7 +59,7 @@ class Scene:
         self._levels = {name: make() for name, make in history.levels().items()}
         taken = {f"{x.name}.{kind}" for x in history.stations for kind in _STATION_LEVELS}
         self._other_levels = [name for name in self._levels if name not in {*taken, _IN_SYSTEM}]
-        visits = all_visits(self._stations)
+        visits, self._moves = read_journeys(history, self._stations)
 
         changes = [self._levels[name].times for name in self._other_levels]
         changes += [station.spells["begin"] for station in self._stations]
@@ -70,11 +70,9 @@ class Scene:
         self.start, self.end, self.is_cut = start, min(end, fits), fits < end
         self._from, self._to = start - TIE * abs(start), self.end + TIE * abs(self.end)
 
-        if self._customers:
-            self._visits = self._inside(joined(visits, visits["customer"]), "arrival", "end")
-        else:
-            visits = self._inside(visits, "arrival", "end")
-            self._visits = joined(visits, guessed_persons(visits))
+        self._whole_run = visits  # the moves, `within` and `beside` name its rows
+        rows = np.arange(len(visits["end"]))
+        self._visits = self._inside({**visits, "row": rows}, "arrival", "end")
         self._spells = [self._inside(_all_spells(x), "begin", "end") for x in self._stations]
         moments = [self._visits["arrival"], self._visits["end"]]
         moments += [spells[side] for spells in self._spells for side in ("begin", "end")]
@@ -105,6 +103,9 @@ class Scene:
                 for parts in zip(self._stations, self._spells, cards, seatings, strict=True)
             ],
             "gauges": self._gauges(),
+            "customers": len(self._customers["end"]) if self._customers else 0,
+            "holds": self._holds(),
+            "bands": self._bands(),
             "inSystem": self._steps(_IN_SYSTEM) if self._customers else None,
             "plans": floor.plans(cards, flows),
         }
@@ -153,6 +154,9 @@ class Scene:
         visits = self._visits
         plain = ("station", "customer", "person", "came_from", "goes_to")
         lists = {name: visits[name].tolist() for name in plain}
+        lists |= {name: visits[name].astype(int).tolist() for name in ("leaves", "loops")}
+        lists["within"] = self._shown(visits["within"])
+        lists["with"] = np.where(visits["together"], visits["beside"], visits["row"]).tolist()
         lists |= {name: self._instants(visits[name]) for name in ("arrival", "start", "end")}
         rows = zip(lists["station"], visits["server"].tolist(), lists["end"], strict=True)
         lists["server"] = [seatings[station].seat(server, end - 1) for station, server, end in rows]
@@ -160,15 +164,43 @@ class Scene:
         lists["outcome"] = np.where(cut_short, len(OUTCOMES), visits["outcome"]).tolist()
         return lists | {"class": [classes.index(name) for name in visits["class"]]}
 
+    def _shown(self, rows: Column) -> list[int]:
+        """The places of these rows of the whole run among the visits shown, or else -1."""
+        shown = self._visits["row"]
+        return list(np.where(np.isin(rows, shown), np.searchsorted(shown, rows), -1).tolist())
+
     def _flows(self) -> list[floor.Flow]:
-        """The moves that customers made, the most common first."""
-        visits, customers = self._visits, self._customers
-        moves = zip(visits["came_from"].tolist(), visits["station"].tolist(), strict=True)
-        flows = Counter((floor.IN if tail == OUTSIDE else tail, head) for tail, head in moves)
-        if customers is None or np.isfinite(customers["end"]).any():  # else nobody ever leaves
-            last = (visits["goes_to"] == OUTSIDE) & (visits["outcome"] == SERVED)
-            flows.update((tail, floor.OUT) for tail in visits["station"][last].tolist())
-        return [flow for flow, _ in flows.most_common()]
+        """The moves that customers made, the most common first. The unserved use no door out."""
+        station, shown = self._whole_run["station"], self._visits["row"]
+        tail, head = self._moves["tail"], self._moves["head"]
+        served = shown[self._visits["outcome"] == SERVED]
+        chosen = np.isin(head, shown) | ((head == OUTSIDE) & np.isin(tail, served))
+        tails = np.where(tail == OUTSIDE, OUTSIDE, station[tail])[chosen].tolist()
+        heads = np.where(head == OUTSIDE, OUTSIDE, station[head])[chosen].tolist()
+        return [
+            (floor.IN if one == OUTSIDE else one, floor.OUT if other == OUTSIDE else other)
+            for (one, other), _ in Counter(zip(tails, heads, strict=True)).most_common()
+        ]
+
+    def _holds(self) -> list[str]:
+        """The arrows along which customers keep the station that they come from."""
+        inner = self._visits["within"] >= 0
+        held = self._whole_run["station"][self._visits["within"][inner]]
+        pairs = zip(held, self._visits["station"][inner], strict=True)
+        return sorted({f"{tail} {head}" for tail, head in pairs})
+
+    def _bands(self) -> list[tuple[int, int, str]]:
+        """The pairs of stations that one customer asks for side by side, and in which way."""
+        visits = self._visits
+        first = self._whole_run["station"][visits["beside"]]
+        rows = zip(first.tolist(), visits["station"].tolist(), visits["together"], strict=True)
+        return sorted(
+            {
+                (min(one, other), max(one, other), "together" if together else "parallel")
+                for one, other, together in rows
+                if one != other
+            }
+        )
 
     def _card(self, station: StationRecords) -> floor.Card:
         servers = station.servers

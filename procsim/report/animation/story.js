@@ -23,6 +23,13 @@ const instantAt = (time) => lastUpTo(times, time + 1e-12 * Math.abs(time));
 const levelAt = (steps, instant) => steps.values[lastUpTo(steps.at, instant)];
 const outcomeOf = (visit) => data.outcomes[visits.outcome[visit]];
 
+const placeOf = (visit) => stations[visits.station[visit]].name;
+
+/** By person, the instant at which it leaves. */
+const departures = new Map();
+visits.leaves.forEach((leaves, visit) => leaves && departures.set(visits.person[visit], visits.end[visit]));
+const endsJourney = (visit) => departures.get(visits.person[visit]) === visits.end[visit];
+
 /** The numbers of those rows that pass the test. */
 function rowsWhere(column, test) {
   const rows = [];
@@ -120,7 +127,8 @@ function inTurn(line) {
 
 function who(visit) {
   const kind = data.classes.length > 1 ? ` (${data.classes[visits.class[visit]]})` : "";
-  return `Customer ${visits.person[visit]}${kind}`;
+  const isCustomer = !visits.loops[visit] || visits.person[visit] <= data.customers;
+  return `${isCustomer ? "Customer" : "Process"} ${visits.person[visit]}${kind}`;
 }
 
 function serverName({ name, staff, card }, server) {
@@ -143,23 +151,40 @@ const SERVER_NEWS = {
 };
 const LEVEL_WORDS = { level: "Level", on_order: "On order", backlog: "Backlog" };
 
-function endingText(visit) {
-  const last = visits.goes_to[visit] === OUTSIDE && outcomeOf(visit) === "served";
-  const place = stations[visits.station[visit]].name;
-  return `${who(visit)} ${last ? "leaves" : ENDINGS[outcomeOf(visit)]} ${place}.`;
+const listText = (names) => new Intl.ListFormat("en-GB").format(new Set(names));
+
+/** The visits in groups of equal `key`, in the order of their first members. */
+function groupsOf(list, key) {
+  const groups = new Map();
+  for (const visit of list) append(groups, key(visit), visit);
+  return [...groups.values()];
 }
 
-/** `left` is the visit that the same customer has ended at this instant, if there is one. */
-function arrivalText(visit, instant, left) {
-  const verb = left === undefined ? "arrives at" : `moves from ${stations[visits.station[left]].name} to`;
+/** Those of one service that needs several stations are told in one sentence. */
+const services = (list) => groupsOf(list, (visit) => visits.with[visit]);
+const placesText = (group) => listText(group.map(placeOf));
+
+function endingTexts(ended) {
+  return groupsOf(ended, (visit) => `${visits.person[visit]} ${visits.outcome[visit]}`).map((group) => {
+    const [visit] = group, last = endsJourney(visit) && outcomeOf(visit) === "served";
+    return `${who(visit)} ${last ? "leaves" : ENDINGS[outcomeOf(visit)]} ${placesText(group)}.`;
+  });
+}
+
+/** `left` has the visits from which the same customer moves on at this instant. */
+function arrivalText(group, instant, left) {
+  const [visit] = group, held = visits.within[visit];
+  let verb = visits.came_from[visit] === OUTSIDE ? "arrives at" : "goes on to";
+  if (left.length) verb = `moves from ${placesText(left)} to`;
+  const how = (group.length > 1 ? " together" : "") + (held < 0 ? "" : `, keeping ${placeOf(held)},`);
   const then = visits.start[visit] === instant ? "starts at once" : "waits";
-  return `${who(visit)} ${verb} ${stations[visits.station[visit]].name} and ${then}.`;
+  return `${who(visit)} ${verb} ${placesText(group)}${how} and ${then}.`;
 }
 
-function startText(visit, instant) {
-  const since = times[visits.arrival[visit]]; // not known if it came before the window
+function startText(group, instant) {
+  const since = times[visits.arrival[group[0]]]; // not known if it came before the window
   const wait = since === undefined ? "" : `, after waiting ${durationText(times[instant] - since)}`;
-  return `${who(visit)} starts at ${stations[visits.station[visit]].name}${wait}.`;
+  return `${who(group[0])} starts at ${placesText(group)}${wait}.`;
 }
 
 /** What servers did at this instant, and what befell a visit between its start and its end. */
@@ -198,16 +223,18 @@ function storyAt(instant) {
   const cameEarlier = (visit) => visits.arrival[visit] < instant;
   const isLost = (visit) => outcomeOf(visit) === "lost";
   const ended = at(visits.end).filter(cameEarlier);
-  const left = new Map(ended.map((visit) => [visits.person[visit], visit]));
   const admitted = new Set(at(visits.arrival).filter((v) => !isLost(v)).map((v) => visits.person[v]));
-  const movesOn = (visit) => !["abandoned", "interrupted"].includes(outcomeOf(visit)) && admitted.has(visits.person[visit]);
+  const movesOn = (visit) => ["served", "moved"].includes(outcomeOf(visit)) && admitted.has(visits.person[visit]);
+  const moving = new Map();
+  for (const visit of ended.filter(movesOn)) append(moving, visits.person[visit], visit);
+  const left = (visit) => moving.get(visits.person[visit]) ?? [];
   const sentences = [
-    ...ended.filter((visit) => !movesOn(visit)).map(endingText),
+    ...endingTexts(ended.filter((visit) => !movesOn(visit))),
     ...stations.flatMap((station, number) => spellTexts(station, number, instant)),
-    ...at(visits.start).filter(cameEarlier).map((visit) => startText(visit, instant)),
-    ...at(visits.arrival).flatMap((visit) => [
-      ...(isLost(visit) ? [] : [arrivalText(visit, instant, left.get(visits.person[visit]))]),
-      ...(visits.end[visit] === instant ? [endingText(visit)] : []),
+    ...services(at(visits.start).filter(cameEarlier)).map((group) => startText(group, instant)),
+    ...services(at(visits.arrival)).flatMap((group) => [
+      ...(isLost(group[0]) ? [] : [arrivalText(group, instant, left(group[0]))]),
+      ...endingTexts(group.filter((visit) => visits.end[visit] === instant)),
     ]),
     ...gauges.flatMap((gauge) => gaugeTexts(gauge, instant)),
   ];
