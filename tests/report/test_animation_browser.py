@@ -305,7 +305,8 @@ WALK = """() => {
       const own = (seen[owner(figure)] ??= []), name = names[figure.dataset.station];
       if (!own.includes(name)) own.push(name);
     }
-    early.push(...all("[data-role=leaving]").map(owner).filter(x => present.map(owner).includes(x)));
+    const leaving = all("[data-role=leaving]").map(owner);
+    early.push(...present.map(owner).filter(name => leaving.includes(name)));
     story.push(document.getElementById("story").lastChild.textContent);
     document.getElementById("next").click();
   } while (!story.at(-1).endsWith("The end."));

@@ -10,6 +10,7 @@ IN, OUT = "in", "out"  # the two doors. A station goes by its number.
 Flow = tuple[int | str, int | str]
 
 MOST_SEATS = 120  # a card counts any further servers, and does not draw them
+MOST_PLACES = 6  # the same for those in its line
 
 _PAD, _HEAD, _FOOT = 12, 34, 28
 _PLACE = 27  # the room for one customer in a line
@@ -36,7 +37,7 @@ def card(
 
     Many servers are drawn small, unless they are `named` one by one.
     """
-    count, places = min(servers, MOST_SEATS), min(max(longest_line, 3), 6)
+    count, places = min(servers, MOST_SEATS), min(max(longest_line, 3), MOST_PLACES)
     if count <= 8 or named:
         seat, across, down = 34, 48, 52
         rows = 1 if count <= 2 else max(2, math.isqrt(count))

@@ -13,7 +13,16 @@ import numpy as np
 
 from procsim.engine.history import History
 from procsim.engine.stock import StockRecords
-from procsim.monitoring.records import ABANDONED, OFF, OUTCOMES, SERVED, STATES, Column, Columns
+from procsim.monitoring.records import (
+    ABANDONED,
+    LOST,
+    OFF,
+    OUTCOMES,
+    SERVED,
+    STATES,
+    Column,
+    Columns,
+)
 from procsim.monitoring.station import StationRecords
 from procsim.monitoring.window import TIE
 from procsim.report.animation import floor
@@ -160,8 +169,7 @@ class Scene:
         lists |= {name: self._instants(visits[name]) for name in ("arrival", "start", "end")}
         rows = zip(lists["station"], visits["server"].tolist(), lists["end"], strict=True)
         lists["server"] = [seatings[station].seat(server, end - 1) for station, server, end in rows]
-        cut_short = (visits["outcome"] == ABANDONED) & (visits["start"] < math.inf)
-        lists["outcome"] = np.where(cut_short, len(OUTCOMES), visits["outcome"]).tolist()
+        lists["outcome"] = np.where(_interrupted(visits), len(OUTCOMES), visits["outcome"]).tolist()
         return lists | {"class": [classes.index(name) for name in visits["class"]]}
 
     def _shown(self, rows: Column) -> list[int]:
@@ -207,6 +215,10 @@ class Scene:
         if servers == math.inf:
             servers = max(self._levels[f"{station.name}.busy"].values.max(), 1)
         longest = self._levels[f"{station.name}.queue"].values.max()
+        outcome = station.visits["outcome"]
+        losses = (outcome == LOST, outcome == ABANDONED, _interrupted(station.visits))
+        if sum(kind.any() for kind in losses) > 1:  # their counts stand under the line
+            longest = floor.MOST_PLACES
         teams = {printable(team): members for team, members in station.teams.items()}
         name, named = printable(station.name), _has_named_staff(station)
         return floor.card(name, int(servers), int(longest), teams, named)
@@ -246,6 +258,11 @@ class Scene:
             }
             for title, names in groups.items()
         ]
+
+
+def _interrupted(visits: Columns) -> Column:
+    """The records count one who lost its server as abandoned, but it did not give up."""
+    return np.asarray((visits["outcome"] == ABANDONED) & (visits["start"] < math.inf))
 
 
 def _has_named_staff(station: StationRecords) -> bool:

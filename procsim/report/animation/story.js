@@ -196,7 +196,7 @@ function spellTexts(station, number, instant) {
     const state = data.states[spells.state[row]], begins = spells.begin[row] === instant;
     const server = serverName(station, spells.server[row]);
     const isSame = (other) => other !== row && ["server", "state"].every((x) => spells[x][other] === spells[x][row]);
-    if (state === "off" && rows.some(isSame)) return []; // it stays off duty
+    if (state === "off" && (rows.some(isSame) || times[instant] === 0)) return []; // it was off before
     if (state in SERVER_NEWS) return `${server} ${SERVER_NEWS[state][begins ? 0 : 1]}.`;
     const isUnderWay = (visit) =>
       visits.customer[visit] === spells.customer[row] && visits.station[visit] === number &&
