@@ -227,7 +227,7 @@ function storyAt(instant) {
   const movesOn = (visit) => ["served", "moved"].includes(outcomeOf(visit)) && admitted.has(visits.person[visit]);
   const moving = new Map();
   for (const visit of ended.filter(movesOn)) append(moving, visits.person[visit], visit);
-  const left = (visit) => moving.get(visits.person[visit]) ?? [];
+  const left = (visit) => moving.get(visits.person[visit])?.splice(0) ?? []; // told only once
   const sentences = [
     ...endingTexts(ended.filter((visit) => !movesOn(visit))),
     ...stations.flatMap((station, number) => spellTexts(station, number, instant)),
