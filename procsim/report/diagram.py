@@ -4,7 +4,9 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Generator, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
+import numpy as np
 from markupsafe import Markup
 from rich.cells import cell_len
 
@@ -12,7 +14,7 @@ from procsim.analysis.runs import Run
 from procsim.analysis.study import Study
 from procsim.analysis.wording import count
 from procsim.engine.history import History
-from procsim.monitoring.records import OFF
+from procsim.monitoring.records import ABANDONED, LOST, MOVED, OFF
 from procsim.monitoring.station import StationRecords
 from procsim.network.description import (
     ByClass,
@@ -37,7 +39,7 @@ from procsim.network.routes import (
 )
 from procsim.randomness import Distribution
 from procsim.report import layout
-from procsim.report.journeys import EXIT, Box, count_moves, customers_of
+from procsim.report.journeys import OUTSIDE, Journeys, read_journeys
 from procsim.report.layout import Point, Size
 from procsim.report.plots.canvas import short, wrapped
 from procsim.report.plots.histories import history_of
@@ -46,8 +48,14 @@ from procsim.report.templates import render
 MOST_BOXES = 60
 MOST_ARROWS = 150
 
+Box = tuple[str, str]  # its kind and its name, since a source and a station may share a name
+Arrows = dict[tuple[Box, Box], list[str]]  # each with its labels
 Tails = list[tuple[Box, tuple[str, ...]]]  # where customers are, with labels for their next move
 
+EXIT = ("exit", "")
+
+_MOST_SOURCES = 6  # more classes than this share one box
+_UNSERVED = {LOST: "lost", ABANDONED: "give up", MOVED: "change line"}
 _TOO_LARGE = Markup('<p class="note">The model has too many parts for a diagram.</p>')
 _LINE, _LETTER = 16, 6.8  # in pixels
 _ORDERS = {
@@ -57,6 +65,16 @@ _ORDERS = {
     "sjf": "shortest job first",
     "ps": "shared among all",
 }
+
+
+class Move(NamedTuple):
+    """One way to go from a box to another."""
+
+    tail: Box
+    head: Box
+    how: str = ""
+    holding: bool = False  # a station is held from the one to the other
+    loops: bool = False  # it is made by a process that goes round for ever
 
 
 def diagram_of(source: Study | Run) -> str:
@@ -88,41 +106,106 @@ def diagram(network: Network, time_unit: str, replayed: Sequence[str] = ()) -> s
     note = f"The unit of time is the {time_unit}." if time_unit else ""
     if replayed:
         note += f" Replayed, and not drawn: {', '.join(replayed)}."
-    return _drawing(boxes, _arrows(network), note.strip())
+    moves = [move for way in network.ways for move in _moves(network, way)]
+    steps = [placed.step for way in network.ways for placed in way.steps]
+    abreast = [[("station", x) for x in one.stations] for one in steps if len(one.stations) > 1]
+    return _drawing(boxes, _arrows(network), moves, abreast, note.strip())
 
 
 def _observed(history: History) -> str:
     """HTML with a picture of the stations and the flows between them, or "" if nobody came."""
-    if not (moves := count_moves(history)):
+    visits, _ = journeys = read_journeys(history, history.stations)
+    if not len(visits["end"]):
         return ""
-    leaving: Counter[Box] = Counter()
-    for (tail, _, _), number in moves.items():
-        leaving[tail] += number
-    boxes = {box: [box[1], f"{n:,} came"] for box, n in leaving.items() if box[0] == "source"}
-    used = {box for move in moves for box in move[:2]}
-    for station in history.stations:
-        if (box := ("station", station.name)) in used:
+    places = [("station", station.name) for station in history.stations]
+    moves, leaving = count_moves(journeys, places)
+    boxes = {box: [box[1], f"{n:,} came"] for (box, _), n in leaving.items() if box[0] == "source"}
+    for number, (box, station) in enumerate(zip(places, history.stations, strict=True)):
+        if (here := visits["station"] == number).any():
             boxes[box] = [station.name, *_seen_at(station)]
-    arrows: dict[tuple[Box, Box], list[str]] = {}
-    for (tail, head, how), number in moves.items():
-        share = number / leaving[tail]
+            if looping := np.count_nonzero(here & visits["loops"]):
+                boxes[box].append(f"{looping:,} of them in an endless loop")
+    arrows: Arrows = {}
+    for move, number in moves.items():
+        share = number / leaving[move.tail, move.loops]
+        if move.loops and move.tail == move.head and share == 1:  # its box says so
+            continue
         amount = "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
-        label = f"{amount} {how}".strip() if share < 1 else how
-        labels = arrows.setdefault((tail, head), [])
-        if label:
-            labels.append(label)
+        words = ["loop" if move.loops else "", amount if share < 1 else "", move.how]
+        labels = arrows.setdefault((move.tail, move.head), [])
+        if any(words):
+            labels.append(" ".join(filter(None, words)))
+    pairs = np.unique([visits["station"][visits["beside"]], visits["station"]], axis=1)
+    abreast = [[places[one], places[other]] for one, other in pairs.T if one != other]
     note = "The diagram shows what happened in one run."
-    if customers_of(history) is None and len(history.stations) > 1:
-        note += " A visit that begins as another ends is taken to be the same customer's."
+    if any(
+        not station.servers and ("station", station.name) in boxes for station in history.stations
+    ):
+        note += " What one process hands to another through a store or a container is not drawn."
     if unit := history.settings.shown_unit:
         note += f" The unit of time is the {unit}."
-    return _drawing(boxes, arrows, note)
+    return _drawing(boxes, arrows, list(moves), abreast, note)
+
+
+def count_moves(
+    journeys: Journeys, places: Sequence[Box]
+) -> tuple[Counter[Move], Counter[tuple[Box, bool]]]:
+    """How often each move was made, and how many left each box: in a loop, and otherwise.
+
+    One who splits leaves once, and makes several moves. `places` has each station's box.
+    """
+    visits, tails, heads = journeys.visits, journeys.moves["tail"], journeys.moves["head"]
+    names = ("station", "class", "person", "outcome", "within", "beside", "together", "loops")
+    station, kind, person, outcome, within, beside, together, loops = (
+        visits[name].tolist() for name in names
+    )
+    groups: dict[int, list[int]] = {}
+    for row in np.flatnonzero(visits["beside"] != np.arange(len(beside))).tolist():
+        groups.setdefault(beside[row], [station[beside[row]]]).append(station[row])
+    named = 1 < len(set(visits["class"][heads[tails == OUTSIDE]])) <= _MOST_SOURCES
+
+    def held(row: int) -> list[int]:
+        rows = []
+        while row != OUTSIDE and (row := within[row]) >= 0:
+            rows.append(row)
+        return rows
+
+    makers: dict[Move, set[int]] = {}
+    leavers: dict[tuple[Box, bool], set[int]] = {}
+    for tail, head in zip(tails.tolist(), heads.tolist(), strict=True):
+        if tail == OUTSIDE:
+            box, who, how = ("source", kind[head] if named else "arrivals"), person[head], []
+        else:
+            box, who, how = places[station[tail]], tail, [_UNSERVED.get(outcome[tail], "")]
+        kept = held(head)
+        how += [f"frees {places[station[row]][1]}" for row in held(tail) if row not in kept]
+        if tail in kept:
+            how.append(f"keeps {box[1]}")
+        if head != OUTSIDE and (group := groups.get(beside[head])):
+            joint = " + ".join(places[number][1] for number in dict.fromkeys(group))
+            how.append(f"{joint} together" if together[head] else "in parallel")
+        to = EXIT if head == OUTSIDE else places[station[head]]
+        move = Move(box, to, ", ".join(filter(None, how)), bool(kept), loops[max(tail, head)])
+        # Two requests at one station, side by side, are one move.
+        makers.setdefault(move, set()).add(who)
+        leavers.setdefault((box, move.loops), set()).add(who)
+    return (
+        Counter({move: len(rows) for move, rows in makers.items()}),
+        Counter({box: len(rows) for box, rows in leavers.items()}),
+    )
 
 
 def _drawing(
-    boxes: dict[Box, list[str]], arrows: dict[tuple[Box, Box], list[str]], note: str
+    boxes: dict[Box, list[str]],
+    arrows: Arrows,
+    moves: Sequence[Move],
+    abreast: Sequence[Sequence[Box]],
+    note: str,
 ) -> str:
-    """HTML with these boxes and arrows, each with its lines of text. It adds the box `EXIT`."""
+    """HTML with these boxes and arrows, each with its lines of text. It adds the box `EXIT`.
+
+    A band lies around the `moves` that hold a station. Boxes that are `abreast` share a row.
+    """
     boxes, arrows = dict(boxes), dict(arrows)
     if len(boxes) > MOST_BOXES or len(arrows) > MOST_ARROWS:
         return _TOO_LARGE
@@ -138,30 +221,36 @@ def _drawing(
     slots, chains, (width, height) = layout.arrange(
         {box: _size(lines, 24) for box, lines in boxes.items()},
         {pair: _size(labels, 0) for pair, labels in arrows.items()},
+        abreast,
     )
-    routes = [layout.route(chain, list(chains.values())) for chain in chains.values()]
+    paths = {pair: _curve(layout.route(x, list(chains.values()))) for pair, x in chains.items()}
+    holds = dict.fromkeys(move[:2] for move in moves if move.holding and move[:2] in paths)
+    if holds:
+        note = f"{note} A yellow band joins a station that is held to what is done meanwhile."
     picture = render(
         "diagram.html",
-        width=width + 8,
-        height=height + 8,
+        width=width + 16,
+        height=height + 16,
         line=_LINE,
-        paths=map(_curve, routes),
+        paths=paths.values(),
+        bands=[paths[pair] for pair in holds],
+        held=[slots[box] for box in dict.fromkeys(itertools.chain(*holds))],
         labels=[(chains[pair][1], labels) for pair, labels in arrows.items()],
         boxes=[(box[0], slots[box], lines) for box, lines in boxes.items()],
-        note=note,
+        note=note.strip(),
     )
     return Markup(picture)
 
 
-def _arrows(network: Network) -> dict[tuple[Box, Box], list[str]]:
+def _arrows(network: Network) -> Arrows:
     """Every move with its labels, which name the classes unless all who are there make it."""
     users: dict[tuple[Box, Box, str], dict[str, None]] = {}
     present: dict[Box, set[str]] = {}
     for way in network.ways:
         for move in _moves(network, way):
-            users.setdefault(move, {})[way.class_name] = None
+            users.setdefault(move[:3], {})[way.class_name] = None
             present.setdefault(move[0], set()).add(way.class_name)
-    arrows: dict[tuple[Box, Box], list[str]] = {}
+    arrows: Arrows = {}
     for (tail, head, how), names in users.items():
         who = "" if set(names) == present[tail] else short(", ".join(names), 20)
         labels = arrows.setdefault((tail, head), [])
@@ -178,42 +267,43 @@ def _boxes(way: Way, placed: Placed | None) -> list[Box]:
     return stations or [("delay", f"{way.source}.{placed.key}")]
 
 
-def _moves(network: Network, way: Way) -> Iterator[tuple[Box, Box, str]]:
+def _moves(network: Network, way: Way) -> Iterator[Move]:
     moves = list(_planned_moves(network, way))
     yield from moves
     # An overflow takes the place of a station, so its customers make that station's moves.
     for name in network.reached(way):
         if (overflow := network.stations[name].overflow) is not None:
-            yield ("station", name), ("station", overflow), "overflow"
-            onward = [(head, how) for tail, head, how in moves if tail == ("station", name)]
-            for other, (head, how) in itertools.product(network.with_overflows([name])[1:], onward):
-                yield ("station", other), head, how
+            yield Move(("station", name), ("station", overflow), "overflow")
+            onward = [move for move in moves if move.tail == ("station", name)]
+            for other, move in itertools.product(network.with_overflows([name])[1:], onward):
+                yield move._replace(tail=("station", other))
 
 
-def _planned_moves(network: Network, way: Way) -> Iterator[tuple[Box, Box, str]]:
+def _planned_moves(network: Network, way: Way) -> Iterator[Move]:
     places = iter(way.steps)
 
-    def along(steps: Sequence[Step], tails: Tails) -> Generator[tuple[Box, Box, str], None, Tails]:
+    def along(steps: Sequence[Step], tails: Tails, held: bool) -> Generator[Move, None, Tails]:
         """The moves into these steps. Returns where the customers are after them."""
         for step in steps:
             if isinstance(step, ChanceStep):
                 some = [(box, (*notes, f"{100 * step.chance:.4g}%")) for box, notes in tails]
-                taken = yield from along(step.steps, some)
+                taken = yield from along(step.steps, some, held)
                 tails = list(dict.fromkeys([*tails, *(one for one in taken if one not in some)]))
                 continue
             heads = _boxes(way, next(places))
             for (tail, notes), head in itertools.product(tails, heads):
-                yield from ((tail, head, label) for label in [*notes, *_how(step)] or [""])
+                for label in [*notes, *_how(step)] or [""]:
+                    yield Move(tail, head, label, held)
             tails = [(head, ()) for head in heads]
             if isinstance(step, HoldStep):
-                inside = yield from along(step.steps, tails)
+                inside = yield from along(step.steps, tails, True)
                 tails = [(box, (*notes, f"frees {step.hold}")) for box, notes in inside]
         return tails
 
-    ends = yield from along(way.route, [(("source", way.source), ())])
+    ends = yield from along(way.route, [(("source", way.source), ())], False)
     for box, notes in ends:
         if notes or box[0] != "station" or box[1] not in way.last_stations:
-            yield from ((box, EXIT, note) for note in notes or [""])
+            yield from (Move(box, EXIT, note) for note in notes or [""])
     for name in network.after_route(way):
         following = network.stations[name].next_for(way.class_name)
         onward = network.stations[name].onward(way.class_name)
@@ -222,7 +312,7 @@ def _planned_moves(network: Network, way: Way) -> Iterator[tuple[Box, Box, str]]
             shares[EXIT] = leaving
         for head, share in shares.items():
             how = next(_how(following), f"{100 * share:.4g}%")
-            yield ("station", name), head, how if len(shares) > 1 else ""
+            yield Move(("station", name), head, how if len(shares) > 1 else "")
 
 
 def _how(step: Step | None) -> Iterator[str]:

@@ -6,7 +6,7 @@ other: one after another, one while holding another, or side by side.
 
 import itertools
 import math
-from collections import Counter, defaultdict, deque
+from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -14,17 +14,12 @@ import numpy as np
 
 from procsim.engine.history import History
 from procsim.monitoring.customers import SystemRecords
-from procsim.monitoring.records import ABANDONED, LOST, MOVED, SERVED, Column, Columns
+from procsim.monitoring.records import SERVED, Column, Columns
 from procsim.monitoring.station import StationRecords
 
 OUTSIDE = -1  # in place of the visit before a customer's first, or after its last
 
-Box = tuple[str, str]  # its kind and its name, since a source and a station may share a name
-
-EXIT = ("exit", "")
 _NEARLY_ALL = 0.9
-_MOST_SOURCES = 6  # more classes than this share one box
-_UNSERVED = {LOST: "lost", ABANDONED: "give up", MOVED: "change line"}
 
 
 class Journeys(NamedTuple):
@@ -240,28 +235,3 @@ def guessed_persons(visits: Columns) -> Column:
         if is_served:
             ending[ends].append((here, persons[-1]))
     return np.array(persons, int)
-
-
-def count_moves(history: History) -> Counter[tuple[Box, Box, str]]:
-    """How many went from each box to each other, by the way in which they left if unserved."""
-    customers, visits = customers_of(history), all_visits(history.stations)
-    visits = joined(visits, guessed_persons(visits) if customers is None else visits["customer"])
-    boxes = [("station", station.name) for station in history.stations]
-    first = visits["came_from"] == OUTSIDE
-    classes = visits["class"][first].tolist()
-    named = 1 < len(set(classes)) <= _MOST_SOURCES
-    moves: Counter[tuple[Box, Box, str]] = Counter(
-        (("source", name if named else "arrivals"), boxes[station], "")
-        for name, station in zip(classes, visits["station"][first], strict=True)
-    )
-    has_left = visits["end"] < math.inf
-    if customers is not None:  # one who is between two stations at the end has not left
-        ends = customers["end"][customers["arrival"].argsort(kind="stable")]  # by number
-        has_left &= ~np.isin(visits["customer"], 1 + np.flatnonzero(ends == math.inf))
-    done = (visits["goes_to"] != OUTSIDE) | has_left
-    columns = (visits[name][done].tolist() for name in ("station", "goes_to", "outcome"))
-    moves.update(
-        (boxes[tail], EXIT if head == OUTSIDE else boxes[head], _UNSERVED.get(outcome, ""))
-        for tail, head, outcome in zip(*columns, strict=True)
-    )
-    return moves

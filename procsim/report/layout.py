@@ -26,13 +26,22 @@ class Slot:
 
 
 def arrange(
-    boxes: Mapping[Key, Size], arrows: Mapping[tuple[Key, Key], Size]
+    boxes: Mapping[Key, Size],
+    arrows: Mapping[tuple[Key, Key], Size],
+    abreast: Sequence[Sequence[Key]] = (),
 ) -> tuple[dict[Key, Slot], dict[tuple[Key, Key], list[Slot]], Size]:
     """Each box's slot, the slots that each arrow runs through, and the size of the whole.
 
     Boxes take the even rows. An arrow's size is that of its label, which takes its second slot.
+    Boxes that are `abreast` share a row, unless an arrow joins them.
     """
-    rows = _rows(list(boxes), list(arrows))
+    leader = {key: key for key in boxes}
+    for group in abreast:
+        leaders = {leader[key] for key in group}
+        if not any({leader[tail], leader[head]} <= leaders for tail, head in arrows):
+            leader |= {key: group[0] for key in boxes if leader[key] in leaders}
+    led = _rows(list(leader.values()), [(leader[tail], leader[head]) for tail, head in arrows])
+    rows = {key: led[leader[key]] for key in boxes}
     slots = {key: Slot(2 * rows[key], *size) for key, size in boxes.items()}
     chains = {}
     for (tail, head), size in arrows.items():

@@ -16,10 +16,12 @@ from procsim.report.diagram import diagram
 
 
 def read(model):
+    return picture(diagram(interface_of(model).network, "minute"))
+
+
+def picture(page):
     """The picture's flows, found from where its arrows touch its boxes, and its words."""
-    svg = ElementTree.fromstring(
-        f"<div>{diagram(interface_of(model).network, 'minute')}</div>"
-    ).find(".//svg")
+    svg = ElementTree.fromstring(f"<div>{page}</div>").find(".//svg")
     names = [text.text for text in svg.iter("text") if text.get("class") == "name"]
     frames = [
         [float(r.get(key)) for key in ("x", "y", "width", "height")] for r in svg.iter("rect")
@@ -114,3 +116,17 @@ def test_next_is_not_drawn_after_a_hold_nor_a_service_that_nobody_gets():
     flows, words = read(parse_model(text, "test"))
     assert flows == [("bed", "nurse"), ("nurse", "leave"), ("x", "bed")]
     assert "frees bed" in words and "mean service 77" not in words
+
+
+def test_stations_that_serve_together_share_a_row_and_a_hold_has_its_band():
+    text = """
+    sources.x = { interarrival = 5, route = { together = ["surgeon", "theatre"], service = 1 } }
+    sources.y = { interarrival = 5, route = { hold = "bed", steps = ["nurse", "surgeon"] } }
+    stations = { bed = {}, theatre = {}, nurse.service = 1, surgeon.service = 1 }
+    """
+    page = diagram(interface_of(parse_model(text, "test")).network, "")
+    svg = ElementTree.fromstring(f"<div>{page}</div>").find(".//svg")
+    names = [text.text for text in svg.iter("text") if text.get("class") == "name"]
+    middles = [float(r.get("y")) + float(r.get("height")) / 2 for r in svg.iter("rect")]
+    assert middles[names.index("surgeon")] == middles[names.index("theatre")]
+    assert page.count('class="held"') == 2
