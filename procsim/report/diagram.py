@@ -123,7 +123,7 @@ def _observed(history: History) -> str:
     for number, (box, station) in enumerate(zip(places, history.stations, strict=True)):
         if (here := visits["station"] == number).any():
             boxes[box] = [station.name, *_seen_at(station)]
-            if looping := np.count_nonzero(here & visits["loops"]):
+            if station.servers and (looping := np.count_nonzero(here & visits["loops"])):
                 boxes[box].append(f"{looping:,} of them in an endless loop")
     arrows: Arrows = {}
     for move, number in moves.items():

@@ -6,6 +6,7 @@ other: one after another, one while holding another, or side by side.
 
 import itertools
 import math
+import re
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -46,7 +47,8 @@ class Journeys(NamedTuple):
 def read_journeys(history: History, stations: Sequence[StationRecords]) -> Journeys:
     """The journeys of the whole run through these stations."""
     visits = dict(all_visits(stations))
-    person, station, end = visits["customer"], visits["station"], visits["end"]
+    visits |= _persons(history, stations, visits)
+    person, station, end = visits["person"], visits["station"], visits["end"]
     rows = np.arange(len(person))
     order = person.argsort(kind="stable")
     same = person[order[1:]] == person[order[:-1]]
@@ -54,16 +56,16 @@ def read_journeys(history: History, stations: Sequence[StationRecords]) -> Journ
     # Most customers do one thing at a time. Only the others are read one by one.
     tangled = np.isin(person, person[later[visits["arrival"][later] < end[earlier]]])
     overlaps = _Overlaps(visits, order[tangled[order]])
-    visits |= {"person": person, "within": np.full(len(rows), -1), "beside": rows.copy()}
+    visits |= {"within": np.full(len(rows), -1), "beside": rows.copy()}
     visits["together"] = np.zeros(len(rows), bool)
     plain = np.stack([earlier, later], axis=1)[~tangled[later]]
     tail, head = np.concatenate([plain, np.array([*overlaps.read(visits)], int).reshape(-1, 2)]).T
 
     visits["came_from"], visits["goes_to"] = np.full((2, len(rows)), OUTSIDE)
     visits["came_from"][head], visits["goes_to"][tail] = station[tail], station[head]
-    has_left, visits["loops"] = _fates(history, visits)
+    has_left = visits.pop("has_left")
     by_end = np.lexsort((end, person))
-    is_last = np.diff(person[by_end].astype(int), append=-1) != 0
+    is_last = np.diff(person[by_end], append=-1) != 0
     visits["leaves"] = has_left & np.isin(rows, by_end[is_last])
     first = rows[(visits["came_from"] == OUTSIDE) & ~visits["loops"]]
     last = rows[(visits["goes_to"] == OUTSIDE) & has_left]
@@ -72,20 +74,33 @@ def read_journeys(history: History, stations: Sequence[StationRecords]) -> Journ
     return Journeys(visits, {"tail": tail, "head": head})
 
 
-def _fates(history: History, visits: Columns) -> tuple[Column, Column]:
-    """For each visit, whether its person has left, and whether it goes round for ever."""
-    person, customers = visits["person"], customers_of(history)
-    has_left = ~np.isin(person, person[visits["end"] == math.inf])
-    if customers is None:
-        return has_left, np.zeros(len(person), bool)
-    ends = customers["end"][customers["arrival"].argsort(kind="stable")]  # by number
-    stays = np.isin(person, 1 + np.flatnonzero(ends == math.inf))  # perhaps between two stations
-    # One who stays, and has come back to a station far more often than any who left, is in a loop.
-    place = person.astype(int) * (visits["station"].max(initial=0) + 1) + visits["station"]
+def _persons(history: History, stations: Sequence[StationRecords], visits: Columns) -> Columns:
+    """For each visit its `person`, whether that one `has_left`, and whether it `loops`."""
+    person = visits["customer"].astype(int)
+    stays, loops = np.zeros((2, len(person)), bool)
+    # Each environment of a script numbers its own customers.
+    prefixes = [found[0] if (found := re.match(r"env\d+\.", x.name)) else "" for x in stations]
+    counted = 0
+    for prefix in dict.fromkeys(prefixes):
+        own = np.array([one == prefix for one in prefixes])[visits["station"]]
+        system = history.records.get(f"{prefix}system")
+        if isinstance(system, SystemRecords):
+            ends = system.customers["end"][system.customers["arrival"].argsort(kind="stable")]
+            stays[own] = np.isin(person[own], 1 + np.flatnonzero(ends == math.inf))
+            loops[own] = person[own] > len(ends)  # a script numbers them after its customers
+        else:  # a script without customers, unless its stations are procsim's own
+            loops[own] = not any(isinstance(x, StationRecords) for x in history.records.values())
+        person[own] += counted
+        counted = person[own].max(initial=counted)
+    # A model counts every process as a customer. There, one is taken to be in a loop if it stays,
+    # and has come back to a station far more often than any who left.
+    place = person * len(stations) + visits["station"]
     _, which, counts = np.unique(place, return_inverse=True, return_counts=True)
     returns = counts[which] - 1
-    loops = np.isin(person, person[stays & (returns > 2 * returns[~stays].max(initial=0))])
-    return has_left & ~stays, loops
+    most = returns[~stays & ~loops].max(initial=0)
+    loops |= np.isin(person, person[stays & (returns > 2 * most + 1)])
+    stays |= np.isin(person, person[visits["end"] == math.inf])
+    return {"person": person, "has_left": ~stays & ~loops, "loops": loops}
 
 
 class _Visit(NamedTuple):
@@ -110,7 +125,7 @@ class _Overlaps:
 
         places = zip(column("class"), column("station"), strict=True)
         times = map(column, ("arrival", "start", "end"))
-        every = map(_Visit, rows.tolist(), column("customer"), places, *times)
+        every = map(_Visit, rows.tolist(), column("person"), places, *times)
         self._people = [list(own) for _, own in itertools.groupby(every, lambda x: x.person)]
         self._both_asked, self._later, self._ends_differ, self._starts_differ = (
             set[object]() for _ in range(4)

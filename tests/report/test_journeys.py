@@ -7,7 +7,7 @@ from textwrap import dedent, indent
 import pytest
 
 import procsim as ps
-from procsim.processes import arrivals
+from procsim.processes import arrivals, together
 from procsim.report.diagram import count_moves, diagram_of
 from procsim.report.journeys import read_journeys
 from tests.report.test_diagram import picture
@@ -165,7 +165,9 @@ def test_a_break_that_comes_for_ever_is_no_arrival(tmp_path):
             yield from use(desk, 1)
     env.process(pause())
     """
-    flows, words = picture(diagram_of(script(tmp_path, {"desk": 1}, "yield from use(desk, 1)", more=more)))
+    flows, words = picture(
+        diagram_of(script(tmp_path, {"desk": 1}, "yield from use(desk, 1)", more=more))
+    )
     assert flows == [("arrivals", "desk"), ("desk", "leave")]
     assert words == [
         *("arrivals", "20 came", "desk", "1 server", "40 visits"),
@@ -209,7 +211,7 @@ def split(a, b, time):
 
 
 def joint(a, b, time):
-    yield ps.together([a, b]).serve(time())
+    yield together([a, b], time())
 
 
 @pytest.mark.parametrize(("life", "how"), [(split, "in parallel"), (joint, "a + b together")])
