@@ -159,9 +159,7 @@ def count_moves(
     station, kind, person, outcome, within, beside, together, loops = (
         visits[name].tolist() for name in names
     )
-    groups: dict[int, list[int]] = {}
-    for row in np.flatnonzero(visits["beside"] != np.arange(len(beside))).tolist():
-        groups.setdefault(beside[row], [station[beside[row]]]).append(station[row])
+    abreast = Counter(beside)
     named = 1 < len(set(visits["class"][heads[tails == OUTSIDE]])) <= _MOST_SOURCES
 
     def held(row: int) -> list[int]:
@@ -181,9 +179,8 @@ def count_moves(
         how += [f"frees {places[station[row]][1]}" for row in held(tail) if row not in kept]
         if tail in kept:
             how.append(f"keeps {box[1]}")
-        if head != OUTSIDE and (group := groups.get(beside[head])):
-            joint = " + ".join(places[number][1] for number in dict.fromkeys(group))
-            how.append(f"{joint} together" if together[head] else "in parallel")
+        if head != OUTSIDE and abreast[beside[head]] > 1:
+            how.append("together" if together[head] else "in parallel")
         to = EXIT if head == OUTSIDE else places[station[head]]
         move = Move(box, to, ", ".join(filter(None, how)), bool(kept), loops[max(tail, head)])
         # Two requests at one station, side by side, are one move.
@@ -320,7 +317,7 @@ def _how(step: Step | None) -> Iterator[str]:
     if isinstance(step, ChoiceStep):
         yield "if shortest" if isinstance(step, ShortestStep) else "if least loaded"
     elif isinstance(step, TogetherStep):
-        yield f"{' + '.join(step.together)} together"
+        yield "together"
     elif isinstance(step, HoldStep):
         yield f"holds {step.hold}"
     if isinstance(step, ServerStep) and step.units > 1:

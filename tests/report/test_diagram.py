@@ -101,7 +101,7 @@ def test_holds_joint_visits_and_delays_are_drawn_in_their_order():
     )
     assert flows == sorted(tuple(way.split(">")) for way in ways.split())
     assert {
-        *("urgent: holds bed", "if least loaded", "surgeon + theatre together", "frees bed"),
+        *("urgent: holds bed", "if least loaded", "together", "frees bed"),
         *("takes 2 servers", "routine: 60%", "mean service 1 to 3", "mean wrap-up 5"),
         *("batches of 3 to 6", "mean setup 1", "routine may balk"),
     } <= set(words)

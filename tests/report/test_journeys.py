@@ -2,6 +2,7 @@
 
 import itertools
 import random
+from pathlib import Path
 from textwrap import dedent, indent
 
 import pytest
@@ -214,7 +215,7 @@ def joint(a, b, time):
     yield together([a, b], time())
 
 
-@pytest.mark.parametrize(("life", "how"), [(split, "in parallel"), (joint, "a + b together")])
+@pytest.mark.parametrize(("life", "how"), [(split, "in parallel"), (joint, "together")])
 def test_what_is_done_at_once_is_side_by_side(life, how):
     run = two_stations(life)
     into, out = ({("arrivals", x, how): 30 for x in "ab"}, {(x, "", ""): 30 for x in "ab"})
@@ -234,3 +235,16 @@ def test_a_machine_of_a_model_neither_arrives_nor_leaves():
             yield b.serve(time())
 
     assert picture(diagram_of(two_stations(life, 3000)))[0] == [("a", "b"), ("b", "a")]
+
+
+def test_a_run_takes_the_routes_that_its_file_describes():
+    model = ps.load_model(Path(__file__).parents[1] / "network" / "every_step.toml")
+    run = ps.simulate(model)
+    planned, _ = picture(diagram_of(run))
+    # A run has no record of a delay.
+    expected = {
+        (tail, head.replace("delay", "porters")) for tail, head in planned if tail != "delay"
+    }
+    found = moves(run)
+    assert {(tail, head or "leave") for tail, head, _ in found} == expected
+    assert {("bed", "east", "keeps bed"), ("theatre", "porters", "frees bed")} <= set(found)
