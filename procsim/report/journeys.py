@@ -20,6 +20,7 @@ from procsim.monitoring.station import StationRecords
 
 OUTSIDE = -1  # in place of the visit before a customer's first, or after its last
 
+_MOST_AT_ONCE = 100  # of one person's visits under way, only the latest are compared with a new one
 _NEARLY_ALL = 0.9
 
 
@@ -133,7 +134,7 @@ class _Overlaps:
         for own in self._people:
             present: list[_Visit] = []
             for new in own:
-                present = [old for old in present if old.end > new.arrival]
+                present = [old for old in present[-_MOST_AT_ONCE:] if old.end > new.arrival]
                 for old in present:
                     pair = old.place, new.place
                     if new.arrival < old.start:
@@ -145,10 +146,9 @@ class _Overlaps:
                     if new.end != old.end:
                         self._ends_differ.add(pair)
                 present.append(new)
-        self._branches: set[frozenset[object]] = set()  # stations on two branches of one split
+        self._branches: set[object] = set()  # stations on two branches of one split
         for own in self._people:
-            for _ in self._steps(own):
-                pass
+            self._steps(own)
 
     def _is_beside(self, old: _Visit, new: _Visit) -> bool:
         pair = old.place, new.place
@@ -158,25 +158,25 @@ class _Overlaps:
         is_hold = pair in self._later or waits_inside
         return old.arrival == new.arrival < old.end and not is_hold
 
-    def _steps(self, own: list[_Visit]) -> Iterator[tuple[list[_Visit], list[_Visit]]]:
-        """Each group of visits that are side by side, with those that lead to it."""
-        groups: list[list[_Visit]] = []
-        for new in own:
-            if groups and any(self._is_beside(old, new) for old in groups[-1]):
-                groups[-1].append(new)
-            else:
-                groups.append([new])
+    def _steps(self, own: list[_Visit]) -> list[tuple[list[_Visit], list[_Visit]]]:
+        """Each group of visits that are side by side, after the visits that lead to it."""
+        steps: list[tuple[list[_Visit], list[_Visit]]] = []
         tips: list[_Visit] = []  # the latest visit of each branch
-        for group in groups:
-            new = group[0]
-            done = [old for old in tips if old.end <= new.arrival]
-            if done:
-                busy = (old for old in tips if old not in done)
-                self._branches.update(frozenset((old.place, new.place)) for old in busy)
-            near = [old for old in tips if frozenset((old.place, new.place)) not in self._branches]
-            before = [old for old in near if old in done] or done or near or tips
-            yield before, group
-            tips = [*(old for old in tips if old not in before), *group]
+        for new in own:
+            near = [old for old in tips if (old.place, new.place) not in self._branches]
+            done = [old for old in near if old.end <= new.arrival]
+            last = steps[-1][1][-1] if steps else None
+            is_free = last in near and (not done or last.arrival == new.arrival)
+            if last and is_free and self._is_beside(last, new):
+                steps[-1][1].append(new)
+            else:
+                for old in tips if done else ():
+                    if old.end > new.arrival:  # it goes on, while another branch takes a step
+                        self._branches |= {(old.place, new.place), (new.place, old.place)}
+                steps.append((before := done or near or tips, [new]))
+                tips = [old for old in tips if old not in before]
+            tips = [*tips[-_MOST_AT_ONCE:], new]
+        return steps
 
     def read(self, visits: Columns) -> Iterator[tuple[int, int]]:
         """The moves. Fills in `within`, `beside` and `together` on the way."""
@@ -189,7 +189,7 @@ class _Overlaps:
                 for new in group:
                     # One that is given up when the next is reached was not held during it.
                     holds = [x for x in dict.fromkeys(around) if new.arrival < x.end >= new.end]
-                    held[new.row] = [new, *holds]
+                    held[new.row] = [new, *holds[:_MOST_AT_ONCE]]
                     visits["within"][new.row] = holds[0].row if holds else -1
                     visits["beside"][new.row], visits["together"][new.row] = group[0].row, together
                     yield from ((old.row, new.row) for old in before)
