@@ -14,6 +14,7 @@ from procsim.analysis.runs import Run
 from procsim.analysis.study import Study
 from procsim.analysis.wording import count
 from procsim.engine.history import History
+from procsim.monitoring.customers import SystemRecords
 from procsim.monitoring.records import ABANDONED, LOST, MOVED, OFF
 from procsim.monitoring.station import StationRecords
 from procsim.network.description import (
@@ -138,6 +139,10 @@ def _observed(history: History) -> str:
     pairs = np.unique([visits["station"][visits["beside"]], visits["station"]], axis=1)
     abreast = [[places[one], places[other]] for one, other in pairs.T if one != other]
     note = "The diagram shows what happened in one run."
+    systems = (x.customers for x in history.records.values() if isinstance(x, SystemRecords))
+    lost = sum(np.count_nonzero(customers["outcome"] == LOST) for customers in systems)
+    if lost and not (visits["outcome"] == LOST).any():  # a script's customers balk unseen
+        note += f" Another {lost:,} came, and left without a visit."
     if any(
         not station.servers and ("station", station.name) in boxes for station in history.stations
     ):

@@ -248,3 +248,9 @@ def test_a_run_takes_the_routes_that_its_file_describes():
     found = moves(run)
     assert {(tail, head or "leave") for tail, head, _ in found} == expected
     assert {("bed", "east", "keeps bed"), ("theatre", "porters", "frees bed")} <= set(found)
+
+
+def test_those_who_balk_in_a_script_are_counted_in_the_note(tmp_path):
+    life = "if env.now > 5:\n    yield from use(desk, 1)"
+    page = diagram_of(script(tmp_path, {"desk": 1}, life))
+    assert "15 came" in page and "Another 5 came" in page
