@@ -25,8 +25,10 @@ from procsim.analysis.scenarios import (
     Vary,
     gather_warnings,
     header,
+    no_effect,
     save,
     variants,
+    without_effect,
 )
 from procsim.analysis.statistics.looks import Gauge, PrecisionReport
 from procsim.analysis.statistics.rare import never_varied
@@ -476,6 +478,9 @@ def compare(
         ]
         warnings += wording.skew_warnings(skewed)
         warnings += pairing.constant_differences(all_runs, asked, pursued=precision is not None)
+        tried = [(one.values, runs) for one, runs in zip(scenarios, all_runs, strict=True)]
+        if idle := without_effect(tried):
+            warnings.insert(0, no_effect(idle))
         warnings = list(dict.fromkeys([*gather_warnings(scenarios), *warnings]))
         rank = partial(_best, all_runs, scenarios, differences)
         better = {name: _better(all_runs, name) for name in names}

@@ -183,7 +183,10 @@ class Objective(NamedTuple):
         def value_of(name: str) -> Value:
             if (key := self.parameters.get(name)) is None:
                 return _values(runs, name)
-            return number(key, runs.simulator.parameters.get(key))
+            values = runs.simulator.parameters
+            if key not in values:
+                values = runs.simulator.interface.unlisted(key)
+            return number(key, values.get(key))
 
         return self.expression._replace(root=node).evaluate(value_of, warn=warn)
 

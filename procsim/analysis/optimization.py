@@ -15,7 +15,13 @@ from procsim.analysis.input_error import taken_as_exact
 from procsim.analysis.objective import Objective, definitions
 from procsim.analysis.optimum import Optimum, Option
 from procsim.analysis.result import announce
-from procsim.analysis.scenarios import MOST_SCENARIOS, Scenario
+from procsim.analysis.scenarios import (
+    MOST_SCENARIOS,
+    NO_EFFECT,
+    Scenario,
+    no_effect,
+    without_effect,
+)
 from procsim.analysis.statistics import local_search
 from procsim.analysis.statistics.intervals import Estimate
 from procsim.analysis.statistics.local_search import Point
@@ -141,7 +147,8 @@ class _Contest:
         for runs in found:
             runs.grow(self.first)
         names = list(dict.fromkeys(name for runs in found for name in runs.names))
-        keys = [key for runs in found for key in runs.simulator.interface.parameters]
+        models = [runs.simulator.interface for runs in found]
+        keys = [key for one in models for key in (*one.parameters, *one.unlisted(self.text))]
         return Objective.of(self.text, keys, names), targets.among(names)
 
     def _costs(self, one: Candidate, n: int) -> Floats:
@@ -223,6 +230,8 @@ class _Contest:
         judged |= {x.point: (x, verdict) for x, verdict in zip(field, found.verdicts, strict=True)}
         ranked = sorted(judged.values(), key=lambda entry: self._rank(*entry))
         best = ranked[0][0]
+        if idle := self._idle(best):
+            ranked = [(one, CONTENDER if verdict == CHOSEN else verdict) for one, verdict in ranked]
         fresh = grid.get(best.point, _FRESH_NUMBERS) or best
         fresh.runs.grow(min(max(best.runs.n, FRESH), self.budget))
         metrics = [*self.objective.metrics, *self.targets.metrics]
@@ -231,7 +240,7 @@ class _Contest:
         shares = {"lost": "loss_fraction", "abandoned": "abandon_fraction"}
         ends = (name.rpartition(".") for name in metrics)
         study.warnings += left_out(study, [f"{a}.{shares.get(b, b)}" for a, _, b in ends])
-        chosen = found.choice is not None
+        chosen = found.choice is not None and not idle
         if chosen:
             doubtful = [one.metric for one in self.targets if one.rests_on_no_hits(best.runs)]
             events = unseen_events(best.runs, study, [*self.objective.metrics, *doubtful])
@@ -245,12 +254,14 @@ class _Contest:
         if file and file.uses_all_with(texts) and not best.values.keys() & file.unused:
             study.warnings = [x for x in study.warnings if code_of(x) != "unused_parameter"]
         status = "found" if chosen else "unreachable"
+        status = status if found.decided else "undecided"
+        doubts = [no_effect(idle)] if idle else self._doubts(field, best, fresh if chosen else None)
         refusals = (wording.label(grid.changes(x)) + f": {why}" for x, why in grid.refused.items())
         return Optimum(
             goal="minimize" if self.sign > 0 else "maximize",
             expression=self.text.strip(),
             targets=self.targets,
-            status=status if found.decided else "undecided",
+            status=NO_EFFECT if idle else status,
             options=[self._option(one, verdict) for one, verdict in ranked],
             best=Scenario(best.values, study),
             objective=self._objective(fresh) if chosen else None,
@@ -262,8 +273,25 @@ class _Contest:
             skipped=len(grid.refused),
             refusal=next(refusals, ""),
             runs=sum(one.runs.n for one in grid.made.values()),
-            warnings=[*study.warnings, *self._doubts(field, best, fresh if chosen else None)],
+            warnings=[*study.warnings, *doubts],
+            _idle=idle,
         )
+
+    def _idle(self, best: Candidate) -> list[str]:
+        """The varied names that change neither a run nor the objective."""
+        grid = self.grid
+        priced = {self.objective.parameters.get(name) for name in self.objective.expression.names}
+
+        def found() -> list[str]:
+            tried = [(one.values, one.runs) for one in grid.made.values()]
+            return [name for name in without_effect(tried) if name not in priced]
+
+        for name in found() if self.local else ():  # a search may have seen only a flat part
+            axis = list(grid.axes).index(name)
+            for at in (0, grid.sizes[axis] - 1):
+                if end := grid.get((*best.point[:axis], at, *best.point[axis + 1 :])):
+                    end.runs.grow(self.first)
+        return found()
 
     def _rank(self, one: Candidate, verdict: str) -> tuple[int, float, float]:
         """An option's place in the result: by verdict, then by how far it misses, then by cost."""

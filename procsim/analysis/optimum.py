@@ -1,5 +1,6 @@
 """The result of looking for the best option."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ import pandas as pd
 from procsim.analysis import wording
 from procsim.analysis.labels import Labels
 from procsim.analysis.result import Chart, Detail, Plot
-from procsim.analysis.scenarios import Scenario, ScenarioResult, header
+from procsim.analysis.scenarios import Scenario, ScenarioResult, header, no_choice
 from procsim.analysis.sheets import stacked
 from procsim.analysis.statistics.selection import CHOSEN, CONTENDER, SHARE
 from procsim.analysis.table import Column, Table, value_columns
@@ -38,7 +39,7 @@ class Optimum(ScenarioResult):
     goal: str  # "minimize" or "maximize"
     expression: str
     targets: list[Target]
-    status: str  # "found", "undecided" if the budget ran out, or "unreachable"
+    status: str  # "found", "undecided" if the budget ran out, "unreachable" or "no effect"
     options: list[Option]  # the most promising first
     best: Scenario  # the first of them, on fresh runs
     objective: dict[str, float] | None  # the estimate of `choice`, from those runs
@@ -51,6 +52,7 @@ class Optimum(ScenarioResult):
     refusal: str  # the first of them, with the model's reason
     runs: int
     warnings: list[str]
+    _idle: Sequence[str] = ()  # the varied names that have no effect
 
     @property
     def choice(self) -> dict[str, object] | None:
@@ -181,6 +183,8 @@ class Optimum(ScenarioResult):
     @property
     def answer(self) -> str:
         """The best option with its guarantee, or why none can be named."""
+        if self._idle:
+            return no_choice(self._idle)
         label, study, targets = self.best.label, self.source, wording.goals(self.targets)
         targets += study.basis(one.metric for one in self.targets)
         flags = "--max-replications or --tolerance" if self.objective else "--max-replications"

@@ -7,7 +7,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from procsim.analysis import folder, wording
+from procsim.analysis.execution.replications import Replications
 from procsim.analysis.experiment import Experiment
 from procsim.analysis.labels import Labels
 from procsim.analysis.result import Result
@@ -19,6 +22,7 @@ from procsim.sentences import Sentence, joined, sentence
 from procsim.text import json_ready
 
 MOST_SCENARIOS = 1000
+NO_EFFECT = "no effect"  # the status of a question that therefore makes no choice
 
 Vary = Mapping[str, Iterable[object]] | Sequence[Mapping[str, object]]
 
@@ -111,6 +115,55 @@ def _grid(vary: Mapping[str, Iterable[object]]) -> list[dict[str, object]]:
     if math.prod(map(len, axes)) > MOST_SCENARIOS:
         raise InputError(f"That makes over {MOST_SCENARIOS:,} scenarios. Try fewer values.")
     return [dict(zip(vary, values, strict=True)) for values in itertools.product(*axes)]
+
+
+def same_runs(one: Replications, other: Replications) -> bool:
+    """Whether every metric is the same in each replication that both have made."""
+    n = min(one.n, other.n)
+    if n == one.n == other.n and set(one.names) != set(other.names):
+        return False
+    # The longer one may have met a rare class of customers since.
+    names = min(one, other, key=lambda runs: runs.n).names
+    return all(np.array_equal(one.values(x)[:n], other.values(x)[:n], True) for x in names)
+
+
+def without_effect(tried: Sequence[tuple[Mapping[str, object], Replications]]) -> list[str]:
+    """The varied names that changed nothing in any run of these scenarios.
+
+    A name is judged by the scenarios that differ in it alone, unless all gave the same runs.
+    """
+    rows = [({name: repr(x) for name, x in values.items()}, runs) for values, runs in tried]
+    varied = [name for name in rows[0][0] if len({values[name] for values, _ in rows}) > 1]
+
+    def alike(group: list[Replications]) -> bool:
+        longest = max(group, key=lambda runs: runs.n)
+        return all(same_runs(longest, runs) for runs in group if runs is not longest)
+
+    def is_idle(name: str) -> bool:
+        groups: dict[tuple[object, ...], dict[str, Replications]] = {}
+        for values, runs in rows:
+            others = (runs.first, *(values[other] for other in varied if other != name))
+            groups.setdefault(others, {})[values[name]] = runs
+        several = [list(group.values()) for group in groups.values() if len(group) > 1]
+        return bool(several) and all(map(alike, several))
+
+    return varied if alike([runs for _, runs in rows]) else list(filter(is_idle, varied))
+
+
+def no_effect(names: Sequence[str]) -> Message:
+    """The warning that these varied names changed nothing."""
+    has, it = ("has", "it") if len(names) == 1 else ("have", "them")
+    return Message(
+        "no_effect",
+        f"{' and '.join(names)} {has} no effect: each run gave the same results with every value "
+        f"tried. Check that the model uses {it}, or try values that are further apart.",
+    )
+
+
+def no_choice(names: Sequence[str]) -> str:
+    """The answer of a question that varied these names in vain."""
+    has = "has" if len(names) == 1 else "have"
+    return Sentence(f"{' and '.join(names)} {has} no effect on any run, so no choice is made.")
 
 
 class ScenarioResult(Result):

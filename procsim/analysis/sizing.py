@@ -16,10 +16,14 @@ from procsim.analysis.input_error import NOT_COVERED, overloads
 from procsim.analysis.missed_intervals import missed_in_intervals
 from procsim.analysis.result import MOST_PLOTTED, Chart, Detail, Plot, announce
 from procsim.analysis.scenarios import (
+    NO_EFFECT,
     Scenario,
     ScenarioResult,
     gather_warnings,
     header,
+    no_choice,
+    no_effect,
+    same_runs,
     save,
     variants,
 )
@@ -55,11 +59,12 @@ class Sizing(ScenarioResult):
     verdicts: list[str]  # for each scenario: "met", "missed" or "undecided"
     warnings: list[str]
     _checks: list[Check] | None = None  # from the choice up, if errors are stated
+    _has_effect: bool = True
 
     @property
     def choice(self) -> dict[str, Any] | None:
         """The smallest value that was shown to meet every target."""
-        return self.scenarios[-1].values if self.verdicts[-1] == MET else None
+        return self.scenarios[-1].values if self._has_effect and self.verdicts[-1] == MET else None
 
     @property
     def safe_choice(self) -> dict[str, Any] | None:
@@ -77,7 +82,9 @@ class Sizing(ScenarioResult):
 
     @property
     def status(self) -> str:
-        """ "found", "unreachable", or "undecided" if some value was too close to decide."""
+        """ "found", "unreachable", "no effect", or "undecided" if a value was too close."""
+        if not self._has_effect:
+            return NO_EFFECT
         if self.undecided:
             return UNDECIDED
         return "found" if self.choice else "unreachable"
@@ -184,6 +191,8 @@ class Sizing(ScenarioResult):
     @property
     def answer(self) -> str:
         """The smallest value that is enough, and the smallest that is safe, or why none is."""
+        if not self._has_effect:
+            return no_choice(list(self._main.values))
         return joined(" ", [self._as_stated(), self._with_error()])
 
     def _with_error(self) -> str:
@@ -260,7 +269,7 @@ def size(
         raise InputError("Sizing replicates until it can decide, so it takes no --precision.")
     models = _ascending(model, vary)
     scenarios: list[Scenario] = []
-    verdicts = []
+    verdicts, tried = [], []
     with Experiment(options, targets.metrics, scenarios=True) as experiment:
         errors = experiment.errors(model)
         for _, variant in models:
@@ -272,6 +281,7 @@ def size(
                 targets = targets.among(runs.names)
             verdicts.append(_decide(experiment, runs, targets))
             experiment.finish(runs)
+            tried.append(runs)
             study = study_of(runs, targets.metrics)
             scenarios.append(Scenario(values, study))
             if verdicts[-1] != MISSED:
@@ -283,19 +293,44 @@ def size(
                 break
         # What is wrong with a value that failed anyway is no news.
         kept = [one for one, verdict in zip(scenarios, verdicts, strict=True) if verdict != MISSED]
+        has_effect = len(models) == 1 or _has_effect(experiment, tried, models[len(tried) :])
         checks: list[Check] | None = [] if errors else None
-        if errors and verdicts[-1] == MET:
+        if errors and has_effect and verdicts[-1] == MET:
             checks = list(
                 _until_safe(experiment, errors, targets, runs, models[len(verdicts) - 1 :])
             )
         warnings = gather_warnings(kept or scenarios[-1:])
+        if not has_effect:
+            warnings.insert(0, no_effect(list(values)))
         for check in checks or ():
             where = Sentence("With ", wording.label(check.values), ": ")
             warnings += [Message(code_of(text), where, text) for text in check.warnings]
-        result = Sizing(targets, scenarios, verdicts, warnings, checks)
+        result = Sizing(targets, scenarios, verdicts, warnings, checks, has_effect)
         save(experiment, result, scenarios, "size")
     announce(result.warnings)
     return result
+
+
+def _has_effect(
+    experiment: Experiment, tried: list[Replications], rest: list[tuple[dict[str, Any], Model]]
+) -> bool:
+    """Whether the value changes any run. If those `tried` do not show it, the `rest` are looked at.
+
+    Each gets one run, which is nearly always enough. The largest gets as many as the choice had.
+    """
+    runs = tried[-1]
+    if not all(same_runs(runs, other) for other in tried[:-1]):
+        return True
+    for place, (values, variant) in enumerate(rest, 1):
+        other = runs.unsaved(experiment.simulator(variant, runs.warmup), wording.label(values))
+        for count in (1, runs.n) if place == len(rest) else (1,):
+            try:
+                other.grow(count)
+            except Exception:  # an effect too, and no reason to lose an answer that is found
+                return True
+            if not same_runs(runs, other):
+                return True
+    return False
 
 
 def _until_safe(

@@ -1,5 +1,6 @@
 """The result of replicating a model."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -336,7 +337,8 @@ class Study(SimulatedResult):
             name: value
             for name, value in self.parameters.items()
             if isinstance(value, str | int | float) and len(str(value)) <= 40
-            if "." not in name or name.startswith("scale.")  # a file's keys would fill the screen
+            # A file's keys would fill the screen. A script has a capacity here only if it was set.
+            if re.fullmatch(r"[^.]*|scale\..*|(?!stations\.).*\.capacity", name)
             if name not in (*without, *self.method.get("replay", ()), "format", "time_unit")
         }
         get, parts = self.settings.get, []

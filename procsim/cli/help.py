@@ -49,10 +49,12 @@ class ModelHelp(DefaultFormatter):
             taken = own in output.invocation.flags and field not in SHARED_NAMES
             usage = f"--set {field}={value}" if taken else f"{own} {value}"
             say(f"  {usage:30}  {comments.get(field, '')}".rstrip())
-        for name, value in model.parameters.items():
+        for name, value in (model.parameters | model.unlisted()).items():
             if name not in model.flags:
                 say(f"  --set {name}={textwrap.shorten(str(value), 50, placeholder=' ...')}")
-        if not self._is_script:
+        if self._is_script:
+            say(f"  {'--set NAME.capacity=N':30}  of any resource, container or store, or a list")
+        else:
             say(f"  {'--set scale.arrivals=1':30}  multiplies the arrival rates")
             say(f"  {'--set scale.STREAM=1':30}  multiplies times, as scale.service does")
         say("")

@@ -92,6 +92,13 @@ class Interface(Generic[M]):
         is_scale = name.startswith(PREFIX) and name.removeprefix(PREFIX) in self.reach.names
         return 1 if is_scale else None
 
+    def unlisted(self, text: str | None = None) -> dict[str, object]:
+        """Parameters that are in `parameters` only once they are set, so that saved studies stay.
+
+        To find them may take a run. With a `text`, those that it cannot name may be left out.
+        """
+        return {}
+
     @property
     def scales(self) -> Scales:
         """Its parameters that begin with "scale."."""

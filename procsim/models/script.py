@@ -1,11 +1,11 @@
-"""A plain SimPy script as a kind of model. Its parameters are its top-level constants."""
+"""A plain SimPy script as a kind of model. Its parameters are its constants and capacities."""
 
 import ast
 import contextlib
 import dataclasses
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from procsim.engine.spec import RunSpec
 from procsim.errors import InputError, Message, brief, unknown
@@ -13,7 +13,8 @@ from procsim.models.digests import digest
 from procsim.models.interface import Engine, Interface
 from procsim.randomness.scales import PREFIX, Reach
 from procsim.scripts import ScriptModel, running, source
-from procsim.scripts.counts import counts_and_seeds
+from procsim.scripts.capacities import SUFFIX, in_effect
+from procsim.scripts.counts import counts_and_seeds, other_use
 from procsim.timetable import Timetable
 
 
@@ -27,33 +28,93 @@ class ScriptInterface(Interface[ScriptModel]):
 
     @property
     def parameters(self) -> dict[str, object]:
-        """The value of each constant."""
-        return {**self.model.script.constants, **self.model.script.changes}
+        """The value of each constant of the script itself, and of whatever else was set."""
+        script = self.model.script
+        found = {**script.constants, **script.changes, **script.capacities}
+        for name, value in script.changes.items():  # a key shows in its dictionary too
+            found = {key: _with_key(key, x, name, value) for key, x in found.items()}
+        return found
+
+    def unlisted(self, text: str | None = None) -> dict[str, object]:
+        """Keys of dictionaries, constants of neighbours, and the capacities of a first run."""
+        script = self.model.script
+        found = {name: one.value for name, one in script.other_constants.items()}
+        if text is None or SUFFIX in text:
+            found = in_effect(running.resources(script), script.capacities) | found
+        for name, value in script.changes.items():
+            found |= {key: x for key, x in _entries(name, value) if key in found}
+        return found | {name: x for name, x in self.parameters.items() if name in found}
 
     def parameter_name(self, name: str) -> str:
-        """The name itself. Raises InputError if the script has no such constant."""
+        """The whole name of a constant or a capacity. Raises InputError if there is none."""
         script = self.model.script
-        if name in script.constants:
+        if name in script.constants or name in script.capacities:
             return name
+        key = source.dotted(name)
+        for whole in (key, *source.imported_as(script.text, key)):
+            if whole in script.other_constants:
+                return whole
+        if name.endswith(SUFFIX):
+            if name in in_effect(running.resources(script), {}):
+                return name
+            # A script that fails before it makes this one has more to say than "unknown".
+            known = list(in_effect(running.resources(script, strict=True), {}))
+            raise InputError(
+                f"{script.path.name} makes no resource, container or store "
+                f"{brief(name.removesuffix(SUFFIX))}. {_has(known)}"
+            )
         if name.startswith(PREFIX):
             raise InputError(
                 f"A script has no streams, so {brief(name)} can reach nothing. Change one of its "
                 "constants, or write it as a model."
             )
-        has = f"It has: {', '.join(script.constants)}." if script.constants else "It has none."
         raise InputError(
-            f"{script.path.name} has no constant {brief(name)}. {has} A constant is a name that "
-            "is given a plain value once, outside any function, as in SERVERS = 2."
+            f"{script.path.name} has no constant {brief(name)}. "
+            f"{_has([*script.constants, *script.other_constants])} A constant is a name that "
+            "is given a plain value once, outside any function, as in SERVERS = 2. For the "
+            "capacity of a resource named desk, write desk.capacity."
         )
 
+    def value(self, name: str) -> object:
+        """The value of a constant or a capacity, whether it was set or not."""
+        key, values = self.parameter_name(name), self.parameters
+        return values[key] if key in values else self.unlisted(key)[key]
+
+    def default(self, name: str) -> object:
+        """The value of one of the `unlisted`."""
+        return self.unlisted(name).get(name)
+
     def with_values(self, changes: Mapping[str, object]) -> ScriptModel:
-        """A copy that runs with these constants."""
+        """A copy that runs with these constants and capacities."""
         script = self.model.script
-        values = {
-            name: _parsed(name, value, script.constants[self.parameter_name(name)])
-            for name, value in changes.items()
-        }
-        return ScriptModel(dataclasses.replace(script, changes={**script.changes, **values}))
+        # Constants go first, since they may decide which resources there are.
+        for name in sorted(changes, key=lambda name: name.endswith(SUFFIX)):
+            key = ScriptInterface(ScriptModel(script)).parameter_name(name)
+            if key in script.constants or key in script.other_constants:
+                other = script.other_constants.get(key)
+                value = _parsed(key, changes[name], other.value if other else script.constants[key])
+                script = dataclasses.replace(script, changes={**script.changes, key: value})
+            else:
+                reached = [one for one in running.resources(script) if key in one.parameters]
+                size = _capacity(key, changes[name], all(one.is_container for one in reached))
+                script = dataclasses.replace(script, capacities={**script.capacities, key: size})
+        return ScriptModel(script)
+
+    def warnings(self) -> list[str]:
+        """Where the script still uses the number that a capacity had."""
+        script, found = self.model.script, dict[str, str]()
+        texts = ((str(script.path), script.text), *script.neighbours.items())
+        for one in running.resources(script) if script.capacities else ():
+            name = one.chosen(script.capacities)
+            if name is None or name in found or script.capacities[name] == one.capacity:
+                continue
+            if use := other_use(texts, one.calls):
+                found[name] = Message(
+                    "old_capacity",
+                    f"{name} changes only the capacity, and {use}. What the script works out "
+                    "from it, such as its own utilization, still has the old number.",
+                )
+        return list(found.values())
 
     def unknown_flag(self, flag: str, known: list[str]) -> InputError:
         """The flag may be meant for a constant, or for the script itself."""
@@ -89,7 +150,7 @@ class ScriptInterface(Interface[ScriptModel]):
     def unmoved_warnings(self) -> list[str]:
         """Which constants are left out, and that this is a guess."""
         movable = self.movable()
-        others = [x for x, y in self.parameters.items() if x not in movable and type(y) is not str]
+        others = [x for x, y in self._constants.items() if x not in movable and type(y) is not str]
         text = (
             "Which constants are inputs is a guess. Only plain numbers at the top level are moved, "
             "and not counts, seeds or 0."
@@ -104,8 +165,12 @@ class ScriptInterface(Interface[ScriptModel]):
         return True
 
     @property
+    def _constants(self) -> dict[str, object]:
+        return {x: y for x, y in self.parameters.items() if x in self.model.script.constants}
+
+    @property
     def _numbers(self) -> dict[str, float]:
-        values = self.parameters.items()
+        values = self._constants.items()
         return {x: y for x, y in values if isinstance(y, int | float) and not isinstance(y, bool)}
 
     @property
@@ -135,6 +200,37 @@ class ScriptInterface(Interface[ScriptModel]):
         script = self.model.script
         given = [script.values, script.stdin, script.args, script.as_written]
         return {"code": digest(json.dumps([script.text, *script.neighbours.values(), *given]))}
+
+
+def _has(names: list[str]) -> str:
+    more = ", ..." if len(names) > 40 else "."
+    return f"It has: {', '.join(names[:40])}{more}" if names else "It has none."
+
+
+def _entries(name: str, value: object) -> Iterator[tuple[str, object]]:
+    """The entries of a dictionary, however deep, by their dotted names."""
+    for key, item in value.items() if isinstance(value, dict) else ():
+        yield f"{name}.{key}", item
+        yield from _entries(f"{name}.{key}", item)
+
+
+def _with_key(name: str, value: object, key: str, new: object) -> object:
+    """The `value` of `name`, with a `new` one for this dotted key, if that is in it."""
+    if name == key:
+        return new
+    if not (isinstance(value, dict) and key.startswith(f"{name}.")):
+        return value
+    return {own: _with_key(f"{name}.{own}", x, key, new) for own, x in value.items()}
+
+
+def _capacity(name: str, given: object, is_container: bool) -> float:
+    """A capacity, given as itself or as its text. Only a container's may have a fraction."""
+    with contextlib.suppress(ValueError):
+        size = float(str(given))
+        if size > 0 and (is_container or size.is_integer() or size == math.inf):
+            return int(size) if size.is_integer() else size
+    kind = "a number above 0" if is_container else "a whole number of at least 1"
+    raise InputError(f"{name} must be {kind}, or inf, not {brief(given)}.")
 
 
 def _parsed(name: str, value: object, old: object) -> object:

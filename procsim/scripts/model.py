@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import CodeType
+from typing import Any
 
 from procsim.engine import Model, Settings, Simulation
 from procsim.errors import InputError, at
@@ -15,7 +16,7 @@ from procsim.text import read_text
 
 
 class ScriptModel(Model):
-    """What `load_script` returns. Its parameters are the script's top-level constants."""
+    """What `load_script` returns. Its parameters are the script's constants and capacities."""
 
     settings = Settings(time_unit="")  # a script does not say its unit
 
@@ -47,18 +48,39 @@ class Script:
     args: tuple[str, ...]
     as_written: bool
     started_in: Path
-    changes: Mapping[str, object] = field(default_factory=dict)
+    changes: Mapping[str, object] = field(default_factory=dict)  # of constants
+    capacities: Mapping[str, float] = field(default_factory=dict)  # that are replaced
+    # The resources of a first run, for each set of `changes`. Its copies share them.
+    first_runs: dict[str, Any] = field(default_factory=dict)
 
     @property
     def code(self) -> tuple[CodeType, ...]:
         """The script with its changes, compiled: one piece, or one for each cell of a notebook."""
         if notebook.is_notebook(self.path):
             notebook.show_lines(self.text, str(self.path))
-        return _compiled(
-            self.text,
-            str(self.path),
-            tuple((k, source.written(x)) for k, x in self.changes.items()),
-        )
+        return _compiled(self.text, str(self.path), self._changes_in(str(self.path)))
+
+    @property
+    def changed_neighbours(self) -> dict[str, CodeType]:
+        """The code of each neighbour that has a change, by path."""
+        return {
+            file: _compiled(text, file, changes)[0]
+            for file, text in self.neighbours.items()
+            if (changes := self._changes_in(file))
+        }
+
+    def _changes_in(self, file: str) -> tuple[tuple[str, str], ...]:
+        found = []
+        for name, value in self.changes.items():
+            other = self.other_constants.get(name)
+            if (other.file if other else str(self.path)) == file:
+                found.append((other.name if other else name, source.written(value)))
+        return tuple(found)
+
+    @functools.cached_property
+    def other_constants(self) -> dict[str, source.Constant]:
+        """The keys of its dictionaries, and the constants and keys of its neighbours."""
+        return source.other_constants(self.path, self.text, tuple(self.neighbours.items()))
 
     @functools.cached_property
     def climbs(self) -> bool:

@@ -14,6 +14,8 @@ from types import CodeType, FrameType
 _LIBRARIES = ("simpy", "procsim")  # by name: an installed procsim has scripts in its own folder
 _SCOPES = (ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda, ast.ClassDef)
 
+Call = tuple[str, int | None, int | None]  # the file, line and column at which a call ends
+
 
 @dataclass(eq=False)
 class Origin:
@@ -47,6 +49,15 @@ class Origin:
         found = (_assignment(frame.f_code, frame.f_lasti) for frame in frames)
         return cls(resource, frames, place, *next(filter(None, found), (None, False)))
 
+    def calls(self) -> tuple[Call, ...]:
+        """The calls that are making it. Ask at once, since the frames move on."""
+        return tuple(_call(frame.f_code, frame.f_lasti) for frame in self.frames)
+
+
+def _call(code: CodeType, instruction: int) -> Call:
+    _, line, _, column = next(itertools.islice(code.co_positions(), instruction // 2, None))
+    return code.co_filename, line, column
+
 
 @functools.lru_cache(maxsize=1024)
 def _assignment(code: CodeType, instruction: int) -> tuple[str | None, bool] | None:
@@ -54,7 +65,7 @@ def _assignment(code: CodeType, instruction: int) -> tuple[str | None, bool] | N
 
     None if the result is returned, so that the caller names it.
     """
-    _, line, _, column = next(itertools.islice(code.co_positions(), instruction // 2, None))
+    _, line, column = _call(code, instruction)
     linecache.checkcache(code.co_filename)
     nodes: list[tuple[ast.AST, bool]] = [
         (ast.parse("".join(linecache.getlines(code.co_filename))), False)

@@ -1,10 +1,13 @@
 """The script engine: runs a plain SimPy script once, and hands over what was watched."""
 
+import contextlib
+import dataclasses
 import functools
 import numbers
 import threading
 from collections.abc import Mapping
 
+from procsim.engine import Settings
 from procsim.engine.garbage import patient_collector
 from procsim.engine.history import History
 from procsim.engine.overload import overload_warnings
@@ -12,6 +15,7 @@ from procsim.engine.spec import RunSpec
 from procsim.errors import InputError, Message, brief
 from procsim.monitoring.records import Records
 from procsim.scripts import surroundings
+from procsim.scripts.capacities import Capacities, Made
 from procsim.scripts.model import Script, ScriptModel
 from procsim.scripts.recording import GivenUp, Recording
 from procsim.scripts.seeds import own_generators
@@ -44,9 +48,11 @@ def run(spec: RunSpec, replication: int = 0, mirror: bool = False) -> History:
     if mirror:
         raise InputError(f"--antithetic does not apply to a script: {_STREAMS}.")
     script, recording = spec.model.script, Recording(spec.settings)
+    known = resources(script) if script.capacities else []
+    capacities = Capacities(recording, known, script.capacities) if known else None
     with _ONE_AT_A_TIME:
         variables = _execute(
-            script, recording, None if script.as_written else spec.seed, replication
+            script, recording, capacities, None if script.as_written else spec.seed, replication
         )
     stages = [stage for stage in recording.stages.values() if stage.has_records]
     values = {name: _number(name, variables, recording, script) for name in script.values}
@@ -79,6 +85,7 @@ def run(spec: RunSpec, replication: int = 0, mirror: bool = False) -> History:
     if stages and end == begin:
         text = "The script's clock never moved. It must start processes, and call env.run()."
         history.warnings.append(Message("no_arrivals", text))
+    history.warnings += capacities.check() if capacities else []
     if not script.as_written:
         history.warnings += unmixed_warnings({str(script.path): script.text, **script.neighbours})
     if values and warmup:
@@ -87,8 +94,27 @@ def run(spec: RunSpec, replication: int = 0, mirror: bool = False) -> History:
     return history
 
 
+def resources(script: Script, *, strict: bool = False) -> list[Made]:
+    """Those that a first run makes, with the script's own capacities.
+
+    If that run fails, they are those made until then, or with `strict` its error is raised.
+    Another capacity may be just what it needs.
+    """
+    key = repr(script.changes)
+    if strict or key not in script.first_runs:
+        capacities = Capacities(recording := Recording(Settings()), [], {})
+        with _ONE_AT_A_TIME, contextlib.suppress(*([] if strict else [Exception])):
+            _execute(dataclasses.replace(script, as_written=False), recording, capacities, 0, 0)
+        script.first_runs[key] = capacities.made()
+    return list(script.first_runs[key])
+
+
 def _execute(
-    script: Script, recording: Recording, seed: int | None, replication: int
+    script: Script,
+    recording: Recording,
+    capacities: Capacities | None,
+    seed: int | None,
+    replication: int,
 ) -> Mapping[str, object]:
     """Run the script, and give its top-level variables."""
     code, folder = script.code, script.path.parent
@@ -101,6 +127,7 @@ def _execute(
                 surroundings.scratch_folder(script),
                 own_generators(seed, replication, compiled="numba" in script.imports),
                 recording.watching(),
+                capacities.replacing() if capacities else contextlib.nullcontext(),
                 patient_collector(),
             ):
                 try:

@@ -9,6 +9,7 @@ import tokenize
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 from procsim.engine.user_code import LIBRARIES
 from procsim.errors import InputError, Message
@@ -122,6 +123,78 @@ def constants(tree: ast.Module, text: str, file: str) -> dict[str, object]:
     return found
 
 
+class Constant(NamedTuple):
+    """A value in a module beside the script, or under a key of a dictionary."""
+
+    file: str
+    name: str  # in that file
+    value: object
+
+
+@functools.lru_cache(maxsize=16)
+def other_constants(
+    path: Path, text: str, neighbours: tuple[tuple[str, str], ...]
+) -> dict[str, Constant]:
+    """Each that the code never changes, by a name such as `config.SERVERS` or `params.servers`."""
+    texts = {str(path): text, **dict(neighbours)}
+    trees = {file: ast.parse(code) for file, code in texts.items()}
+    stored = {
+        dotted(ast.unparse(node))
+        for tree in trees.values()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Subscript | ast.Attribute) and isinstance(node.ctx, ast.Store)
+    }
+    found = {}
+    for file, tree in trees.items():
+        parts = Path(file).relative_to(path.parent).with_suffix("").parts
+        module = "".join(f"{x}." for x in parts if x != "__init__" and file != str(path))
+        values = constants(tree, texts[file], file) if module else {}
+        for name, node in _keys(tree):
+            if not any(isinstance(part, ast.Call | ast.Lambda) for part in ast.walk(node)):
+                values[name] = _value(node)
+        for name, value in values.items():
+            if module + name not in stored and not ("." in name and name in stored):
+                found[module + name] = Constant(file, name, value)
+    return found
+
+
+def _keys(tree: ast.Module) -> Iterator[tuple[str, ast.expr]]:
+    """The entries of the top-level dictionaries, however deep, as `params.servers`."""
+    given = list(_assignments(tree.body))
+    for name, value in given:
+        entries: list[tuple[object, ast.expr]] = []
+        if isinstance(value, ast.Dict):
+            pairs = zip(value.keys, value.values, strict=True)
+            entries = [(key.value, x) for key, x in pairs if isinstance(key, ast.Constant)]
+        elif isinstance(value, ast.Call) and ast.unparse(value.func) == "dict":
+            entries = [(one.arg, one.value) for one in value.keywords if one.arg]
+        named = [(f"{name}.{key}", x) for key, x in entries]
+        given += named
+        yield from named
+
+
+def dotted(name: str) -> str:
+    """A name with a dot before each key.
+
+    >>> dotted("params['desk'][2]")
+    'params.desk.2'
+    """
+    return re.sub(r"""\[\s*(["']?)(.*?)\1\s*\]""", r".\2", name)
+
+
+def imported_as(text: str, name: str) -> Iterator[str]:
+    """What a name may stand for, by this code's imports: `config.N` for `N`, or for `cfg.N`."""
+    first, dot, rest = name.partition(".")
+    for node in ast.walk(ast.parse(text)):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            module = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            for one in node.names:
+                if one.name == "*":
+                    yield module + name
+                elif (one.asname or one.name) == first:
+                    yield module + one.name + dot + rest
+
+
 def _changed(tree: ast.Module) -> Iterator[str]:
     """The top-level names that change while the script runs: counters, and not constants."""
     for node in ast.walk(tree):
@@ -178,9 +251,7 @@ def written(value: object) -> str:
 
 def replaced(tree: ast.Module, values: Mapping[str, str]) -> ast.Module:
     """The script with this source for the values of its constants. Each line keeps its number."""
-    new: dict[ast.AST, str] = {
-        x: values[name] for name, x in _assignments(tree.body) if name in values
-    }
+    new: dict[ast.AST, str] = {}
 
     class Replacer(ast.NodeTransformer):
         def visit(self, node: ast.AST) -> ast.AST:
@@ -191,7 +262,12 @@ def replaced(tree: ast.Module, values: Mapping[str, str]) -> ast.Module:
                 ast.copy_location(part, node)
             return value
 
-    Replacer().visit(tree)
+    for name in sorted(values, key=len):  # a dictionary before its keys
+        places = (*_assignments(tree.body), *_keys(tree))
+        new = {node: values[name] for found, node in places if found == name}
+        if not new:
+            raise InputError(f"Cannot set {name}: the dictionary that you gave has no such key.")
+        Replacer().visit(tree)
     return tree
 
 

@@ -12,9 +12,10 @@ import shutil
 import sys
 import tempfile
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from importlib.machinery import SourceFileLoader
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 
 from procsim.errors import InputError, users_line
 from procsim.scripts import notebook
@@ -74,6 +75,8 @@ def as_main(script: Script) -> Iterator[ModuleType]:
             patches.set(sys, "path", [str(folder), *sys.path])
             patches.set(sys, "argv", [script.path.name, *script.args])
             patches.set(sys, "dont_write_bytecode", True)  # nothing is written beside it
+            if changed := script.changed_neighbours:
+                _load_changed(patches, changed)
             if notebook.is_notebook(script.path):
                 patches.enter_context(_as_in_jupyter(main))
             yield main
@@ -95,6 +98,12 @@ def _as_in_jupyter(main: ModuleType) -> Iterator[None]:
         except ModuleNotFoundError as error:
             advice = notebook.advice_if_missing(error.name or "the library")
             raise InputError(f"{users_line(error)}: {error}. {advice}") from None
+
+
+def _load_changed(patches: Patches, codes: Mapping[str, CodeType]) -> None:
+    """Let an import of one of these files run this code."""
+    real = SourceFileLoader.get_code
+    patches.set(SourceFileLoader, "get_code", lambda x, name: codes.get(x.path) or real(x, name))
 
 
 def _is_beside(name: str, folder: Path) -> bool:

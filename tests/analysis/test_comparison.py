@@ -104,6 +104,7 @@ stations.bus = { service = 4, batch = { most = 1 } }
 """
 
 
+@pytest.mark.filterwarnings("ignore::procsim.errors.ResultWarning")
 def test_a_whole_table_can_be_varied():
     tables = {"stations.bus.batch": ["{ most = 2 }", "{ most = 3 }"]}
     found = ps.compare(toml(SHUTTLE), tables, metric="bus.wait_mean", replications=2)
@@ -111,7 +112,8 @@ def test_a_whole_table_can_be_varied():
         {"most": 2},
         {"most": 3},
     ]
-    assert found.warnings == []  # the rider at the end is in service, and does not wait
+    # Only two come together. The rider at the end is in service, and does not wait.
+    assert [text.code for text in found.warnings] == ["no_effect"]
 
 
 def test_the_best_scenario_and_its_ties_are_named_where_a_side_is_better():
