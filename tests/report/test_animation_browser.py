@@ -1,5 +1,6 @@
 """The animation in a real browser. Without Chromium these tests are skipped, or in CI they fail."""
 
+import re
 import textwrap
 from pathlib import Path
 
@@ -430,3 +431,31 @@ def test_an_overflow_goes_on_and_does_not_leave(show, model, key, words):
     ways, _, told = walk(show, ps.simulate(model("times = [1, 2]", station)))
     assert ways == {"in>desk", "desk>spare", "desk>out", "spare>out"}
     assert f"Customer 2 {words} at desk. Customer 2 goes on to spare and starts at once." in told
+
+
+BELT = """
+lathe, packer, belt = simpy.Resource(env), simpy.Resource(env), simpy.Store(env)
+def part():
+    with lathe.request() as turn:
+        yield turn
+        yield env.timeout(2)
+    yield belt.put(1)
+def pack():
+    while True:
+        yield belt.get()
+        with packer.request() as turn:
+            yield turn
+            yield env.timeout(3)
+for _ in range(4):
+    env.process(part())
+env.process(pack())
+env.run(until=20)
+"""
+
+
+def test_no_arrow_crosses_a_store_and_a_loop_uses_no_door(show, tmp_path):
+    ways, _, told = walk(show, ps.simulate(script_of(tmp_path, BELT)))
+    parts = {"in>lathe", "lathe>belt.put", "belt.put>out"}
+    assert ways == {*parts, "belt.get>packer", "packer>belt.get"}
+    assert re.search(r"Process \d+ \(pack\) moves from packer to belt.get", " ".join(told))
+    assert "from packer to packer" not in " ".join(told)
