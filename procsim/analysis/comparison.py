@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from procsim.analysis import pairing, sheets, wording
+from procsim.analysis import environments, pairing, sheets, wording
 from procsim.analysis.average_run import customers_differ, percentiles
 from procsim.analysis.claims import Claim, Trial
 from procsim.analysis.estimation import left_out, metrics_to_show, study_of, unseen_events
@@ -38,6 +38,7 @@ from procsim.analysis.table import Column, Table, folded, value_columns, wrapped
 from procsim.analysis.targets import Target
 from procsim.analysis.wording import Metric, Named, Number, Scale, name_of
 from procsim.engine import Model, running
+from procsim.engine.history import split
 from procsim.engine.options import takes
 from procsim.errors import InputError, Message
 from procsim.monitoring.catalogue import Defined, better_side, lookup
@@ -184,6 +185,16 @@ class Comparison(ScenarioResult):
 
         :meta private:
         """
+        found, own = (
+            self._metric_tables(),
+            [x.study.method.get("environments") for x in self.scenarios],
+        )
+        if all(one == own[0] for one in own):
+            return found + environments.tables(own[0])
+        heads = (Sentence("capacities with ", one.label) for one in self.scenarios)
+        return found + [table for x in map(environments.tables, own, heads) for table in x]
+
+    def _metric_tables(self) -> list[Table]:
         tables, values = [], value_columns([scenario.values for scenario in self.scenarios])
         for metric in self.metrics:
             changes = self._of(metric)
@@ -283,12 +294,15 @@ class Comparison(ScenarioResult):
                 )
         answered = self.metrics[0] if self._is_named else None
         best = [Message("best", x.sentence()) for x in self.best[:3] if x.metric != answered]
+        merged = environments.notes(study.method.get("environments"))
         of_error = [] if self.survives is None else [_SURVIVES, NOT_COVERED]
-        return [*(Message(code, text) for code, text in notes.items()), *of_error, *best]
+        return [*(Message(code, text) for code, text in notes.items()), *of_error, *merged, *best]
 
     @property
     def answer(self) -> str:
         """Which scenarios differ from the first in the first metric, and by how much."""
+        if self.source.of_environments:
+            return self.source.of_environments
         metric, base = self.metrics[0], self._main.label
         subject, changes = _subject(metric), self._of(metric)
         known = [change for change in changes if change.finding not in _OPEN]
@@ -482,6 +496,7 @@ def compare(
         if idle := without_effect(tried):
             warnings.insert(0, no_effect(idle))
         warnings = list(dict.fromkeys([*gather_warnings(scenarios), *warnings]))
+        warnings = environments.unless_answered(warnings, scenarios[0].study.of_environments)
         rank = partial(_best, all_runs, scenarios, differences)
         better = {name: _better(all_runs, name) for name in names}
         best = [one for name in names if (one := rank(name, better[name]))]
@@ -571,7 +586,13 @@ def _telling(all_runs: list[Replications]) -> list[str]:
         return not changed, name not in lead, lookup(name).measure.rank
 
     most = max(len(own), min(3, max(1, _ROWS // len(all_runs))))
-    return list(dict.fromkeys([*own, *sorted(usual, key=rank)]))[:most]
+    ranked = list(dict.fromkeys([*own, *sorted(usual, key=rank)]))
+    if all_runs[0].environments and not own and split(ranked[0])[0]:
+        # One environment must not stand for all, so the leading metric is shown for several.
+        alike = [name for name in usual if split(name)[1] == split(ranked[0])[1]]
+        if all_runs[0].options.precision is None and len(alike) > 1:
+            return alike[: max(most, 3)]
+    return ranked[:most]
 
 
 def _better(all_runs: list[Replications], metric: str) -> str | None:

@@ -10,7 +10,7 @@ import numpy as np
 from procsim.analysis.headline import select_metrics
 from procsim.analysis.wording import is_of_customers
 from procsim.engine import Model
-from procsim.engine.history import History
+from procsim.engine.history import History, split
 from procsim.errors import InputError, Message, at, brief, unknown
 from procsim.expressions import (
     RELATIONS,
@@ -54,8 +54,9 @@ def read_definitions(
     quantities: Quantities = {}
     tried = 0
     while True:
-        metrics |= history.measure(history.start, history.end)
-        quantities |= history.quantities()
+        for one in (history, *history.merged):
+            metrics |= one.measure(one.start, one.end)
+            quantities |= one.quantities()
         reader = _Reader(history.settings.define or {}, model, metrics, quantities)
         try:
             return reader.definitions(history.window.pooled)
@@ -257,7 +258,10 @@ class _Reader:
         if is_short or word.rpartition(".")[2].startswith("service_level"):
             first, *others = select_metrics(word, self._metrics)
             if others:
-                raise InputError(f"{word} could be {first} or {others[0]}. Write the whole name.")
+                merge = ", or add --merge-environments" if split(first)[1] == word != first else ""
+                raise InputError(
+                    f"{word} could be {first} or {others[0]}. Write the whole name{merge}."
+                )
             return first
         self.missing = word
         raise unknown("name", word, [*self._defined, *self._parameters, *self._metrics])
@@ -277,6 +281,11 @@ class _Reader:
 
     def _check_quantity(self, name: str) -> None:
         if name not in self._quantities:
+            if f"env2.{name}" in self._quantities:
+                raise InputError(
+                    f"Each environment has its own {name}. Write env1.{name}, or add "
+                    "--merge-environments."
+                )
             self.missing = name
             error = unknown("quantity", name, self._quantities)
             if name in self._metrics or name in self._defined:
@@ -356,11 +365,14 @@ class _Reader:
             return True
         if isinstance(node, Statistic):
             nested = any(isinstance(inner, Statistic) for inner in walk(node.argument))
-            return node.relation is not None and not nested
+            is_list = node.quantity in self._model.asked_metrics  # which has no times
+            return node.relation is not None and not nested and not is_list
         if isinstance(node, Name):
             if node.name in self._values:
                 return True
-            is_variable = node.name in self._model.asked_metrics
+            is_variable = {node.name, lookup(node.name).owner, node.name.rpartition("_")[0]} & {
+                *self._model.asked_metrics
+            }
             return not is_variable and pools(self._defined.get(node.name, node.name))
         return all(map(self._pools, [node.first, *(operand for _, operand in node.steps)]))
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from procsim.analysis import interval_tables, wording
+from procsim.analysis import environments, interval_tables, wording
 from procsim.analysis.execution.replications import Replications
 from procsim.analysis.execution.warmup import PILOTS
 from procsim.analysis.headline import is_ruled_out, select_metrics
@@ -57,7 +57,9 @@ def study_of(runs: Replications, shown: Sequence[str], **method: object) -> Stud
         estimates["variance_saved"] = [one.variance_saved for one in distinct]
     found = dict.fromkeys(runs.names)
     estimates = estimates.take(which).set_axis(pd.Index(runs.names, name="metric"))
+    several = environments.overview(runs.environments, merged=simulator.interface.merges)
     used = {
+        "environments": several,
         "interval": options.skewed and options.interval,
         "per": simulator.settings.per == "customer" and "customer",
         "antithetic": options.antithetic,
@@ -87,6 +89,7 @@ def study_of(runs: Replications, shown: Sequence[str], **method: object) -> Stud
     if runs.journal:
         records |= runs.journal.record_files(runs.first + runs.n - 1)
     warnings = [*simulator.warnings(), *(warmup.warnings if warmup else []), *runs.warnings]
+    warnings += environments.warnings(several, shown)
     return Study(
         model=simulator.interface.name,
         parameters=json_ready(simulator.interface.parameters),

@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection, Container, Iterable, Iterator, Mapping, Sequence
 
 from procsim.engine import Model
+from procsim.engine.history import split
 from procsim.errors import InputError, unknown
 from procsim.models.kinds import interface_of
 from procsim.monitoring.catalogue import Defined, lookup
@@ -39,7 +40,7 @@ def select_metrics(patterns: str | Iterable[str], names: Sequence[str]) -> list[
             ends = [name for name in names if name.endswith(f".{pattern}")]
             found = [name for name in ends if name.count(".") == min(n.count(".") for n in ends)]
         if str(pattern).removeprefix("*.") == "wait_mean":
-            found = [name for name in found if not name.startswith("system.")]
+            found = [name for name in found if not split(name)[1].startswith("system.")]
         if not found:
             raise _unknown_metric(str(pattern), names)
         chosen += found
@@ -64,6 +65,24 @@ def headline(model: Model, means: Mapping[str, float], *, pursued: bool = False)
     If a precision is `pursued`, the usual first row stays first unless it is always zero. It
     decides the number of runs, and a seed must keep its numbers.
     """
+    each: dict[int, dict[str, float]] = {}
+    for name, value in means.items():
+        number, plain = split(name)
+        each.setdefault(number, {})[plain] = value
+    if not {1, 2} <= each.keys() or interface_of(model).network:
+        return _of_one(model, means, pursued)
+    # Of a script's several environments, the first few get the same number of rows.
+    numbers = sorted(each.keys() - {0})[: MOST_ROWS // 2]
+    tables = {number: _of_one(model, each[number], pursued) for number in numbers}
+    most = MOST_ROWS // len(tables)
+    rows = own_metrics(model, means)
+    for number, table in tables.items():
+        best = sorted(table, key=lambda name: (name != table[0], lookup(name).measure.rank))[:most]
+        rows += [f"env{number}.{name}" for name in table if name in best]
+    return rows
+
+
+def _of_one(model: Model, means: Mapping[str, float], pursued: bool) -> list[str]:
     interface, known = interface_of(model), means.keys()
     occurred = {name for name, value in means.items() if value > 0}
     things = _owners(means, "queue_mean")
@@ -101,7 +120,12 @@ def headline(model: Model, means: Mapping[str, float], *, pursued: bool = False)
 
 def own_metrics(model: Model, names: Collection[str]) -> list[str]:
     """Those of these metrics that the user defined, or asked a script to report."""
-    asked = [name for name in interface_of(model).asked_metrics if name in names]
+    forms = ("{}", "{}.mean", "{}_mean")  # a list is a tally
+    asked = [
+        name
+        for value in interface_of(model).asked_metrics
+        for name in [form.format(value) for form in forms if form.format(value) in names][:1]
+    ]
     return [*(name for name in names if isinstance(name, Defined)), *asked]
 
 

@@ -1,6 +1,6 @@
 """Replicates a model, and estimates its metrics."""
 
-from procsim.analysis import folder, wording
+from procsim.analysis import environments, folder, wording
 from procsim.analysis.average_run import customers_differ, percentiles
 from procsim.analysis.estimation import left_in_line, metrics_to_show, study_of, unseen_events
 from procsim.analysis.execution.batches import correlation_warnings, run_in_batches
@@ -97,6 +97,7 @@ def replicated(experiment: Experiment, runs: Replications) -> Study:
     shown = metrics_to_show(runs, experiment.metric)
     study = study_of(runs, shown, precision=precision)
     study.warnings += warnings + _doubts(experiment, runs, study)
+    study.warnings = environments.unless_answered(study.warnings, study.of_environments)
     return study
 
 
@@ -108,7 +109,7 @@ def _doubts(experiment: Experiment, runs: Replications, study: Study) -> list[st
     """
     for_skew = for_rare = study.shown
     if not experiment.metric:
-        main = study.main_metric
+        main = None if study.of_environments else study.main_metric
         for_skew = [name for name in study.shown if name == main]
         for_rare = [name for name in study.shown if name == main or not lookup(name).built_in]
         for_rare += [
@@ -177,6 +178,7 @@ def repeat_one(model: Model, options: dict[str, object], metric: Metrics, number
         runs = experiment.start(model, first=whole("only", number, least=0))
         runs.grow(1)
         study = study_of(runs, metrics_to_show(runs, experiment.metric), only=number)
+        study.warnings = environments.unless_answered(study.warnings, study.of_environments)
         if experiment.out is not None:
             folder.save(study, experiment.out)
     return study

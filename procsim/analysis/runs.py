@@ -3,20 +3,22 @@
 import contextlib
 import functools
 import pickle
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
 import cloudpickle
 import numpy as np
 import pandas as pd
 
-from procsim.analysis import interval_tables, sheets
+from procsim.analysis import environments, interval_tables, sheets
 from procsim.analysis.checked_spec import CheckedSpec
+from procsim.analysis.environments import Overview
 from procsim.analysis.labels import Labels
 from procsim.analysis.result import RECORDS, Chart, Detail, Plot, Result, announce
 from procsim.analysis.table import Column, Table
 from procsim.analysis.wording import Metric, Number, Scale
 from procsim.engine import Model
-from procsim.engine.history import History
+from procsim.engine.history import Environment, History
 from procsim.engine.options import takes
 from procsim.engine.spec import RUN_KEYWORDS, RunOptions
 from procsim.engine.user_code import hide_machinery
@@ -50,6 +52,7 @@ class Measurements(NamedTuple):
     replayed: bool
     records: dict[str, pd.DataFrame]  # "visits" and "levels", where they are kept
     intervals: ByInterval | None = None  # with `every`
+    environments: Sequence[Environment] = ()  # if a script has several
 
 
 class SimulatedResult(Result):
@@ -113,7 +116,20 @@ class Run(SimulatedResult):
     @functools.cached_property
     def metrics(self) -> dict[str, float]:
         """Every metric of the run after its warm-up, by a name such as "clerks.wait_mean"."""
-        return self.measure(self.history.start, self.end)
+        each = [self._measure(one, one.start, one.end) for one in self._histories]
+        return MetricValues(environments.merged_metrics(each) if each[1:] else each[0])
+
+    @property
+    def _histories(self) -> list[History]:
+        return [self.history, *self.history.merged]
+
+    @property
+    def environments(self) -> Overview | None:
+        """Those of a script that has several.
+
+        :meta private:
+        """
+        return environments.overview([self.history.environments], merged=bool(self.history.merged))
 
     def measure(self, start: float, end: float) -> dict[str, float]:
         """The metrics from clock time `start` to `end`. Both must lie within the run."""
@@ -121,12 +137,16 @@ class Run(SimulatedResult):
             raise InputError(
                 f"The run covers {self.history.begin:g} to {self.end:g}, not {start:g} to {end:g}."
             )
-        found = self.history.measure(start, end)
-        if self.simulator.settings.define:
-            quantities = self.history.quantities(start, end)
-            definitions = self.simulator.definitions(self.history)
-            found = definitions.measure(found, quantities, end, self._warn)
-        return MetricValues(found)
+        running = (one for one in self._histories if one.begin <= end and start <= one.end)
+        each = [self._measure(x, max(start, x.begin), min(end, x.end)) for x in running]
+        return MetricValues(environments.merged_metrics(each) if each[1:] else each[0])
+
+    def _measure(self, history: History, start: float, end: float) -> dict[str, float]:
+        found = history.measure(start, end)
+        if not self.simulator.settings.define:
+            return found
+        definitions = self.simulator.definitions(self.history)
+        return definitions.measure(found, history.quantities(start, end), end, self._warn)
 
     def _warn(self, message: str) -> None:
         if message not in self.warnings:
@@ -139,15 +159,21 @@ class Run(SimulatedResult):
         """
         if (every := self.simulator.every) is None:
             return None
-        tables = self.simulator.timetables or self.history.timetables
-        period = common_period(tables, self.history.start, self.simulator.settings.until)
-        history, only = self.history, self.simulator.interval_metrics
+        each = [self._intervals_of(one, every) for one in self._histories]
+        return environments.merged_intervals(each) if each[1:] else each[0]
+
+    def _intervals_of(self, history: History, every: float) -> ByInterval:
+        tables = self.simulator.timetables or history.timetables
+        period = common_period(tables, history.start, self.simulator.settings.until)
+        only = self.simulator.interval_metrics
         if not self.simulator.settings.define:
             return history.measure_intervals(every, period, only)
-        definitions = self.simulator.definitions(history)
+        definitions = self.simulator.definitions(self.history)
         table = history.measure_intervals(every, period, only and {*only, *definitions.needs})
         quantities = history.quantities_by_interval(every, period)
-        return definitions.measure_intervals(table, self.metrics, quantities, self.end, self._warn)
+        merged = self.history.merged
+        own = self._measure(history, history.start, history.end) if merged else self.metrics
+        return definitions.measure_intervals(table, own, quantities, history.end, self._warn)
 
     @functools.cached_property
     def _by_interval(self) -> ByInterval | None:
@@ -231,6 +257,8 @@ class Run(SimulatedResult):
         which = f"Seed {self.seed}"
         if self.replication:
             which += f", replication {self.replication}"
+        if self.history.merged:
+            which += ", the first environment"
         return Animation(self.history, self.simulator.interface.name, which, start, end)
 
     @property
@@ -263,6 +291,7 @@ class Run(SimulatedResult):
         names, units = list(map(Metric, usual)), list(rows["unit"])
         columns = [Column("metric", names), Column("value", values)]
         tables = [Table([*columns, Column("unit", units)] if any(units) else columns)]
+        tables[:0] = environments.tables(self.environments)
         if self.simulator.every is not None:
             shown, clock = self.shown_by_interval, self.wall_clock
             tables += interval_tables.tables(
@@ -290,9 +319,10 @@ class Run(SimulatedResult):
     def notes(self) -> list[str]:
         """How to read the tables."""
         if self.simulator.every is None:
-            return []
+            return environments.notes(self.environments)
         shown = self.shown_by_interval
-        return interval_tables.notes(self.intervals, shown, self.period, self.shown_unit)
+        found = interval_tables.notes(self.intervals, shown, self.period, self.shown_unit)
+        return found + environments.notes(self.environments)
 
     def plots(self) -> list[Plot]:
         """Any intervals, and its records.
@@ -392,6 +422,7 @@ def simulate(model: Model, *, replication: int = 0, **options: object) -> Run:
     except Exception as error:
         hide_machinery(error)
         raise
+    run.warnings += environments.warnings(run.environments, ())
     run.warnings = list(dict.fromkeys([*simulator.warnings(), *run.warnings]))
     announce(run.warnings)
     return run

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from procsim.analysis import error_wording, interval_tables, sheets, wording
+from procsim.analysis import environments, error_wording, interval_tables, sheets, wording
 from procsim.analysis.execution.measuring import FEW_VISITS
 from procsim.analysis.labels import Labels
 from procsim.analysis.result import RECORDS, Chart, Detail, Plot
@@ -274,6 +274,8 @@ class Study(SimulatedResult):
         if not self.shown:
             return None
         metric = self.shown[0]
+        if self.of_environments:  # the worst of many is no estimate of anything
+            return metric
         waits = self.estimates.loc[
             [name for name in self.shown if lookup(name).measure.name == "wait_mean"]
         ]
@@ -282,10 +284,20 @@ class Study(SimulatedResult):
         return metric
 
     @property
+    def of_environments(self) -> str:
+        """The answer if the table is of several environments, so that no one figure is, or "".
+
+        :meta private:
+        """
+        return environments.answer(self.method.get("environments"), self.shown)
+
+    @property
     def answer(self) -> str:
         """The estimate of the metric that matters most, in one sentence."""
         if (metric := self.main_metric) is None:
             return "The model measured nothing. Give it a Station, a Level or a Tally."
+        if self.of_environments:
+            return self.of_environments
         finding, amount = wording.phrase(metric), self.amount(metric)
         values = self.replications[metric].dropna()
         if values.empty:
@@ -365,7 +377,8 @@ class Study(SimulatedResult):
 
         :meta private:
         """
-        tables = [self._estimates_table()] if self.shown else []
+        tables = environments.tables(self.method.get("environments"))
+        tables += [self._estimates_table()] if self.shown else []
         if self.main_metric in self.uncertainty:
             shares = self.uncertainty[self.main_metric or ""]["shares"]
             tables.append(error_wording.table(self.method["uncertain"], shares))
@@ -401,7 +414,8 @@ class Study(SimulatedResult):
             columns.append(Column("saved", saved))
         if any(units := list(map(self.unit, self.shown))):
             columns.append(Column("unit", units))
-        return Table(columns, self.shown.index(self.main_metric or ""))
+        marked = None if self.of_environments else self.shown.index(self.main_metric or "")
+        return Table(columns, marked)
 
     def _exact_cell(self, metric: str) -> str:
         if metric not in self.exact:
@@ -442,7 +456,9 @@ class Study(SimulatedResult):
                 f'{hidden} more metrics: see --metric "*", or .summary() in Python.'
             )
         found: list[str] = [Message(code, text) for code, text in notes.items()]
-        found = self._notes_on_errors() + found
+        found = (
+            self._notes_on_errors() + environments.notes(self.method.get("environments")) + found
+        )
         if self.interval_estimates is None:
             return found
         legend = wording.legend(self.confidence, self.skewed) if self.runs > 1 else ""

@@ -35,6 +35,7 @@ SHARED_NAMES = {
     "value",
     "stdin",
     "as_written",
+    "merge_environments",
 }
 
 T = TypeVar("T", bound=type)
@@ -121,7 +122,12 @@ class RunFlags:
     ] = ()
     start: Annotated[Path | None, flag("Start from this state.", "FILE.toml", _MODEL)] = None
     script: Annotated[bool, flag("MODEL is a plain SimPy script.", None, SCRIPT)] = False
-    value: Annotated[tuple[str, ...], flag("Report this variable of it.", "NAME", SCRIPT)] = ()
+    value: Annotated[
+        tuple[str, ...], flag("Report this number or list of it.", "NAME", SCRIPT)
+    ] = ()
+    merge_environments: Annotated[
+        bool, flag("Its environments are replications of one system.", None, SCRIPT)
+    ] = False
     stdin: Annotated[Path | None, flag("Answer its input() from a file.", "FILE", SCRIPT)] = None
     sheet: Annotated[str | None, flag("The sheet of a workbook.", "NAME", _FILES)] = None
     decimal: Annotated[str | None, flag("The decimal mark: . or ,", "MARK", _FILES)] = None
@@ -149,12 +155,14 @@ class RunFlags:
         if not (self.script or (not is_own and models.names_script(name))):
             model = find_model(name)
             used = {"--value": self.value, "--stdin": self.stdin, "--as-written": typed.as_written}
+            used["--merge-environments"] = self.merge_environments
             for what, is_used in (used | {"Arguments after --": typed.script_args}).items():
                 if is_used:
                     raise InputError(f"{what} is for a plain SimPy script, and {name} is not one.")
             return model
         options = {"values": self.value, "stdin": self.stdin, "args": typed.script_args}
-        return load_script(name, **options, as_written=typed.as_written)  # type: ignore[arg-type]
+        switches = {"as_written": typed.as_written, "merge_environments": self.merge_environments}
+        return load_script(name, **options, **switches)  # type: ignore[arg-type]
 
     def value_of(self, model: Model, name: str, text: str) -> str | Distribution:
         """A value as typed, or the distribution in the table that it names."""

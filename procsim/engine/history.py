@@ -1,8 +1,10 @@
 """Everything that one finished run recorded, whichever engine ran it."""
 
 import math
+import re
 from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from procsim.engine.settings import Settings
 from procsim.engine.watching import WatchRecords
@@ -11,6 +13,7 @@ from procsim.monitoring.bins import Grid, Whole
 from procsim.monitoring.by_interval import ByInterval, measure_intervals
 from procsim.monitoring.customers import CustomerRecords, SystemRecords
 from procsim.monitoring.named import Quantities, Quantity, quantities
+from procsim.monitoring.recorders import TallyRecords
 from procsim.monitoring.records import Records
 from procsim.monitoring.station import StationRecords
 from procsim.monitoring.steps import Steps
@@ -18,6 +21,26 @@ from procsim.monitoring.window import TIE, Window
 from procsim.timetable import Timetable
 
 _FEWEST_TOGETHER = 4  # fewer runs are measured faster one by one
+
+
+class Environment(NamedTuple):
+    """What tells one of a script's several environments from the others."""
+
+    capacities: str  # as "desk=2, nurse=1"
+    fixed: bool  # whether it ran until a clock time
+    length: float
+    arrivals: int  # at the resource that was asked for first
+    service: float  # the mean time that a resource was held
+
+
+def split(metric: str) -> tuple[int, str]:
+    """The number of a metric's environment, or 0, and its plain name.
+
+    >>> split("env2.desk.wait_mean"), split("desk.wait_mean")
+    ((2, 'desk.wait_mean'), (0, 'desk.wait_mean'))
+    """
+    found = re.fullmatch(r"env(\d+)\.(.+\..+)", metric) if metric.startswith("env") else None
+    return (int(found[1]), found[2]) if found else (0, metric)
 
 
 @dataclass(eq=False)
@@ -35,6 +58,10 @@ class History:
     # A script may have environments that stop before the last one does, and variables to report.
     early_ends: dict[str, float] = field(default_factory=dict)  # by the name of the records
     variables: dict[str, float] = field(default_factory=dict)
+    tallies: list[TallyRecords] = field(default_factory=list)  # its lists, known only at the end
+    environments: list[Environment] = field(default_factory=list)  # if it has several
+    # If those are merged, this is the history of the first, and these are of the others.
+    merged: list["History"] = field(default_factory=list)
     # What `measure_together` found from `start` to `end`, by the name of the records.
     measured: dict[str, dict[str, float]] = field(default_factory=dict)
 
@@ -101,7 +128,11 @@ class History:
             for name in found.keys() & measures.keys():
                 raise InputError(f"Two things report a metric {name!r}. Rename one of them.")
             found |= measures
-        return found | self.variables if end >= self.end else found
+        if end < self.end:
+            return found
+        for tally in self.tallies:
+            found |= tally.measures(window)
+        return found | self.variables
 
     def _cut(self, window: Window, owner: str) -> Window:
         """The part of a window in which the owner's environment was still running."""
@@ -131,6 +162,8 @@ class History:
         found: Quantities = {}
         for owner, part in self._parts():
             found |= quantities(part, Whole(self._cut(window, owner)))
+        for tally in self.tallies:
+            found |= quantities(tally, Whole(window))
         return found
 
     def quantity(self, name: str) -> Quantity:

@@ -244,7 +244,7 @@ def sweep(clock: Clock) -> None:
         clock._swept = len(clock._queue)
 
 
-def pending(clock: Clock) -> Iterator[simpy.Event]:
+def pending(clock: simpy.Environment) -> Iterator[simpy.Event]:
     """All that is to come, in no order."""
     return (entry[3] for entry in clock._queue if entry[3].callbacks is not _CANCELLED)
 

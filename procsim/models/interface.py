@@ -218,6 +218,11 @@ class Interface(Generic[M]):
         return ()
 
     @property
+    def merges(self) -> bool:
+        """Whether the environments of one run are replications of one system."""
+        return False
+
+    @property
     def headline_leads(self) -> bool:
         """Whether the answer is about the first of its `headline`, whatever happens in it."""
         return True

@@ -131,6 +131,11 @@ class ScriptInterface(Interface[ScriptModel]):
         return self.model.script.values
 
     @property
+    def merges(self) -> bool:
+        """As the user said."""
+        return self.model.script.merges
+
+    @property
     def reach(self) -> Reach:
         """Nothing: it draws from no streams."""
         return Reach()
@@ -199,6 +204,7 @@ class ScriptInterface(Interface[ScriptModel]):
         """Its text, that of its neighbours, and what it is run with."""
         script = self.model.script
         given = [script.values, script.stdin, script.args, script.as_written]
+        given += [("merged",)] if script.merges else []
         return {"code": digest(json.dumps([script.text, *script.neighbours.values(), *given]))}
 
 

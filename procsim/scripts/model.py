@@ -52,6 +52,7 @@ class Script:
     capacities: Mapping[str, float] = field(default_factory=dict)  # that are replaced
     # The resources of a first run, for each set of `changes`. Its copies share them.
     first_runs: dict[str, Any] = field(default_factory=dict)
+    merges: bool = False  # whether its environments are replications of one system
 
     @property
     def code(self) -> tuple[CodeType, ...]:
@@ -110,6 +111,7 @@ def load_script(
     stdin: str | os.PathLike[str] | None = None,
     args: Iterable[str] = (),
     as_written: bool = False,
+    merge_environments: bool = False,
 ) -> Model:
     """A plain SimPy script as a model, for `replicate`, `compare`, `size` and `optimize`.
 
@@ -118,10 +120,12 @@ def load_script(
 
     Args:
         path: The `.py` file, or a notebook, `.ipynb`, whose code cells run in order.
-        values: Variables of the script to report as metrics of the same name.
+        values: Variables of the script to report as metrics of the same name, such as `total`
+            or `results["wait"]`. A list of numbers is reported as a tally.
         stdin: A text file that answers `input()`, one line for each question.
         args: The script's command-line arguments.
         as_written: Keep the script's own seeds, and show what it prints.
+        merge_environments: Take the environments of a run as replications of one system.
 
     Raises:
         InputError: If a file cannot be read.
@@ -153,5 +157,6 @@ def load_script(
         tuple(map(str, args)),
         as_written,
         Path.cwd(),
+        merges=merge_environments,
     )
     return ScriptModel(script)

@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
 import simpy
@@ -35,6 +35,7 @@ class Stage:
     watches: dict[Watch, naming.Origin] = field(default_factory=dict)
     processes: Processes | None = None  # a `Simulation` knows its customers itself
     warnings: list[str] = field(default_factory=list)  # found with its records
+    capacities: list[float] = field(default_factory=list)  # of the watched, as they were made
     has_until: bool = False  # whether its present `run` ends at a clock time
     last_time: float = math.nan  # of an event, if its clock has since gone to infinity
 
@@ -122,6 +123,7 @@ class Recording:
                 "and watch only what matters with procsim.watch."
             )
         stage.watches[Watch(resource, f"resource {self._count}")] = origin
+        stage.capacities.append(resource.capacity)
         self._fresh.append(origin)
 
     def _look_up(self) -> None:
@@ -164,9 +166,9 @@ class Recording:
         self.error = InputError(text)
         raise GivenUp
 
-    def variable(self, name: str) -> list[object]:
+    def variable(self, name: str, stages: Iterable[Stage]) -> list[object]:
         """The value of a local variable of the functions that made resources, if they have one."""
-        origins = (origin for stage in self.stages.values() for origin in stage.watches.values())
+        origins = (origin for stage in stages for origin in stage.watches.values())
         frames = dict.fromkeys(frame for origin in origins for frame in origin.frames)
         return [frame.f_locals[name] for frame in frames if name in frame.f_locals]
 

@@ -11,11 +11,15 @@ import os
 import shutil
 import sys
 import tempfile
+import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from types import CodeType, ModuleType
+
+import simpy.rt
 
 from procsim.errors import InputError, users_line
 from procsim.scripts import notebook
@@ -131,6 +135,25 @@ def quiet(script: Script) -> Iterator[io.StringIO]:
         if script.imports & _PLOTTERS or ("pandas" in script.imports and ".plot" in script.text):
             _no_windows(patches)
         yield errors
+
+
+@contextlib.contextmanager
+def no_sleep(script: Script) -> Iterator[None]:
+    """Skip the pauses that pace a script for a viewer, unless it runs as written."""
+    sleep, own = time.sleep, {str(script.path), *script.neighbours}
+
+    def skipped(seconds: float) -> None:
+        # A library, or a script with threads, may be waiting for something real.
+        caller = sys._getframe(1).f_globals  # noqa: SLF001
+        if caller.get("__file__") not in own or threading.active_count() > threads:
+            sleep(seconds)
+
+    threads = threading.active_count()
+    with Patches() as patches:
+        if not script.as_written:
+            patches.set(simpy.rt.RealtimeEnvironment, "step", simpy.Environment.step)
+            patches.set(time, "sleep", skipped)
+        yield
 
 
 class _Answers(io.StringIO):

@@ -92,7 +92,7 @@ total = parser.parse_args().seed + int(input("How many? ")) + int(sys.stdin.read
         ("import simpy\nsimpy.Environment().run()", [], "makes no SimPy resource"),
         ("import simpy\nwhile True:\n try: input()\n except Exception: pass", [], "--stdin FILE"),
         ("import simpy\nN = 1", ["--set", "M=2"], "no constant 'M'. It has: N."),
-        ("import simpy\nwaits = [1]", ["--value", "waits"], "needs one number"),
+        ("import simpy\nwaits = {}", ["--value", "waits"], "needs a number"),
         ("import simpy\nn = 1", ["--value", "m"], "Its numbers are: n."),
         ("import simpy", ["--until", "5"], "its own stopping rule"),
         ("import simpy", ["--as-written", "--replications", "5"], "makes one run"),

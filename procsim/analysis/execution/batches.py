@@ -31,7 +31,15 @@ def run_in_batches(
         edges = _edges(run, count)
         whole = measure(run, options, number, is_first=True)
         batches = [
-            Measurements(metrics, {}, run.warnings, False, {} if place else whole.records)
+            Measurements(
+                metrics,
+                {},
+                run.warnings,
+                False,
+                {} if place else whole.records,
+                None,
+                () if place else whole.environments,
+            )
             for place, metrics in enumerate(measure_batches(run, count))
         ]
         return batches, {name: lag_one(run.level(name).means(edges)) for name in run.level_names}

@@ -58,7 +58,8 @@ def measure(run: Run, options: ReplicationOptions, number: int, *, is_first: boo
         records[name] = frame.assign(replication=number)[["replication", *frame]]
     surplus = dict(run.surplus) if options.controls else {}
     metrics, intervals = dict(run.metrics), run.measure_intervals()
-    return Measurements(metrics, surplus, list(run.warnings), run.replayed, records, intervals)
+    warnings, environments = list(run.warnings), run.history.environments
+    return Measurements(metrics, surplus, warnings, run.replayed, records, intervals, environments)
 
 
 @contextmanager

@@ -7,6 +7,7 @@ import itertools
 import math
 from array import array
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,7 @@ from procsim.analysis.statistics.rare import RareEvent
 from procsim.analysis.statistics.series import append_row
 from procsim.analysis.storage.journal import Journal
 from procsim.analysis.study_options import ReplicationOptions
+from procsim.engine.history import Environment
 from procsim.errors import Message, code_of
 from procsim.monitoring.by_interval import ByInterval, IntervalPool
 from procsim.monitoring.catalogue import lookup
@@ -63,6 +65,7 @@ class Replications:
         self.codes: set[str] = set()  # of the runs' warnings
         self.replayed = False
         self.records: dict[str, list[pd.DataFrame]] = {}
+        self.environments: list[Sequence[Environment]] = []  # of the runs that have several
         self._metrics: dict[str, array[float]] = {}
         self._surplus: dict[str, array[float]] = {}
         self._warnings: Counter[str] = Counter()
@@ -116,6 +119,8 @@ class Replications:
             self.customers.add(measured.metrics)
         for message in dict.fromkeys(measured.warnings):
             code = code_of(message)
+            if code == "idle_end":  # each run has other times, and one example is enough
+                message = next((x for x in self._warnings if code_of(x) == code), message)
             room = len(self._warnings) < _MOST_WARNINGS or code not in self.codes
             if room or message in self._warnings:
                 self._warnings[message] += 1
@@ -127,6 +132,8 @@ class Replications:
             if self._intervals and intervals.names == self._intervals[-1].names:
                 intervals = intervals._replace(names=self._intervals[-1].names)  # keep one copy
             self._intervals.append(intervals)
+        if measured.environments:
+            self.environments.append(measured.environments)
         self.replayed = measured.replayed and (self.replayed or not self.n)
         self.n += 1  # last, so that Ctrl-C leaves no half replication
 

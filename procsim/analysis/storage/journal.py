@@ -24,6 +24,7 @@ import numpy as np
 from procsim.analysis.runs import Measurements
 from procsim.analysis.storage.fingerprint import Fingerprint, difference
 from procsim.analysis.storage.record_files import RecordFile, count_lines, writing
+from procsim.engine.history import Environment
 from procsim.errors import InputError, Message, code_of
 from procsim.monitoring.by_interval import ByInterval
 from procsim.monitoring.catalogue import definitions_of, with_definitions
@@ -81,6 +82,8 @@ class Journal:
             line["definitions"] = definitions
         if measured.intervals is not None:
             line["intervals"] = _packed(measured.intervals, names)
+        if measured.environments:
+            line["environments"] = list(map(list, measured.environments))
         self._append(line)
         self.metrics.update(names)
         self._names, self._sizes, self.saved = names, sizes, self.saved + 1
@@ -210,7 +213,8 @@ def _measurements(line: dict[str, Any], names: list[str]) -> Measurements:
     surplus = {name: _number(value) for name, value in line["surplus"].items()}
     warnings = coded(line["warnings"], line.get("codes"))
     intervals = _unpacked(line["intervals"], names) if "intervals" in line else None
-    return Measurements(metrics, surplus, warnings, line["replayed"], {}, intervals)
+    environments = [Environment(*one) for one in line.get("environments", ())]
+    return Measurements(metrics, surplus, warnings, line["replayed"], {}, intervals, environments)
 
 
 def _pooled(metrics: Mapping[str, float]) -> dict[str, object]:
