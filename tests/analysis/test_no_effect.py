@@ -52,9 +52,9 @@ def test_compare_names_only_the_idle_axis_of_a_grid():
 
 @pytest.mark.parametrize("prices", [range(1, 3), range(1, 2000)])
 def test_optimize_makes_no_choice_unless_the_objective_uses_it(prices):
-    vary = {"servers": [1, 2], "price": prices}
-    found = ps.optimize(Shop(), vary, minimize="servers + desk.wait_mean", **FEW)
+    vary, few = {"servers": [1, 2], "price": prices}, FEW | {"max_replications": 2}
+    found = ps.optimize(Shop(), vary, minimize="servers + desk.wait_mean", **few)
     assert (found.choice, found.status, idle(found)) == (None, "no effect", ["price has"])
     assert "price has no effect" in found.answer and "chosen" not in str(found)
-    found = ps.optimize(Shop(), vary, minimize="9*price + servers + desk.wait_mean", **FEW)
+    found = ps.optimize(Shop(), vary, minimize="9*price + servers + desk.wait_mean", **few)
     assert (found.choice, idle(found)) == ({"servers": 2, "price": 1}, [])

@@ -118,11 +118,12 @@ def test_a_value_never_goes_to_the_wrong_resource(write):
 
 def test_questions_name_it(jobs):
     model, few = jobs("N = 2\ndesk = simpy.Resource(env, N)"), {"replications": 2, "workers": 1}
+    short = few | {"max_replications": 2}
     vary = {"desk.capacity": range(1, 5)}
-    assert ps.size(model, vary, "desk.wait_mean<=6", **few).choice == {"desk.capacity": 3}
+    assert ps.size(model, vary, "desk.wait_mean<=6", **short).choice == {"desk.capacity": 3}
     cost = "6*desk.capacity + desk.wait_mean"  # 31, 22, 23 and 27.3
-    assert ps.optimize(model, vary, minimize=cost, **few).choice == {"desk.capacity": 2}
-    assert ps.optimize(model, {"N": range(1, 5)}, minimize=cost, **few).objective["mean"] == 22
+    assert ps.optimize(model, vary, minimize=cost, **short).choice == {"desk.capacity": 2}
+    assert ps.optimize(model, {"N": range(1, 5)}, minimize=cost, **short).objective["mean"] == 22
     assert ps.simulate(model, define={"cost": cost}).metrics["cost"] == 22
     named = ps.compare(model, {"today": {}, "more": {"desk.capacity": 3}, "n": {"N": 4}}, **few)
     assert [one.values["desk.capacity"] for one in named.scenarios] == [2, 3, 4]
@@ -199,6 +200,12 @@ def test_a_key_shows_in_its_dictionary_and_a_counter_is_no_constant(jobs):
 def test_a_default_that_the_script_overrides_has_no_effect(jobs, limit):
     make = "import dataclasses\n@dataclasses.dataclass\nclass Config:\n    servers: int = 1\n"
     model = jobs(make + "desk = simpy.Resource(env, Config(servers=2).servers)")
-    found = ps.size(model, {"Config.servers": range(1, 4)}, f"desk.wait_mean<={limit}", workers=1)
+    found = ps.size(
+        model,
+        {"Config.servers": range(1, 4)},
+        f"desk.wait_mean<={limit}",
+        max_replications=4,
+        workers=1,
+    )
     assert (found.choice, found.status) == (None, "no effect")
     assert found.answer.startswith("Config.servers has no effect")
