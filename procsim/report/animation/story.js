@@ -177,7 +177,7 @@ function arrivalText(group, instant, left) {
   let verb = visits.came_from[visit] === OUTSIDE ? "arrives at" : "goes on to";
   if (left.length) verb = `moves from ${placesText(left)} to`;
   const how = (group.length > 1 ? " together" : "") + (held < 0 ? "" : `, keeping ${placeOf(held)},`);
-  const then = visits.start[visit] === instant ? "starts at once" : "waits";
+  const then = group.every((one) => visits.start[one] === instant) ? "starts at once" : "waits";
   return `${who(visit)} ${verb} ${placesText(group)}${how} and ${then}.`;
 }
 
