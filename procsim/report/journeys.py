@@ -7,7 +7,6 @@ other: one after another, one while holding another, or side by side.
 import itertools
 import math
 import re
-from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -15,13 +14,15 @@ import numpy as np
 
 from procsim.engine.history import History
 from procsim.monitoring.customers import SystemRecords
-from procsim.monitoring.records import SERVED, Column, Columns
+from procsim.monitoring.records import Column, Columns
 from procsim.monitoring.station import StationRecords
 
 OUTSIDE = -1  # in place of the visit before a customer's first, or after its last
 
+_Place = tuple[str, int]  # a class and a station
+_Pair = tuple[_Place, _Place]  # of two visits that overlap, in the order they were asked for
+
 _MOST_AT_ONCE = 100  # of one person's visits under way, only the latest are compared with a new one
-_NEARLY_ALL = 0.9
 
 
 class Journeys(NamedTuple):
@@ -107,7 +108,7 @@ def _persons(history: History, stations: Sequence[StationRecords], visits: Colum
 class _Visit(NamedTuple):
     row: int
     person: int
-    place: tuple[str, int]  # its class and its station
+    place: _Place
     arrival: float
     start: float
     end: float
@@ -128,35 +129,46 @@ class _Overlaps:
         times = map(column, ("arrival", "start", "end"))
         every = map(_Visit, rows.tolist(), column("person"), places, *times)
         self._people = [list(own) for _, own in itertools.groupby(every, lambda x: x.person)]
-        self._both_asked, self._later, self._ends_differ, self._starts_differ = (
-            set[object]() for _ in range(4)
-        )
+        self._both_asked: set[_Pair] = set()  # the second was asked for while the first waited
+        self._later: set[_Pair] = set()  # it was asked for later, once the first had started
+        self._starts_differ: set[_Pair] = set()
+        self._ends_differ: set[_Pair] = set()
+        self._outlasts: set[_Pair] = set()  # the second ended after the first
+        self._ends_alone: set[_Place] = set()  # it ended, and no later visit ended with it
         for own in self._people:
-            present: list[_Visit] = []
-            for new in own:
-                present = [old for old in present[-_MOST_AT_ONCE:] if old.end > new.arrival]
-                for old in present:
-                    pair = old.place, new.place
-                    if new.arrival < old.start:
-                        self._both_asked.add(pair)
-                    elif new.arrival > old.arrival:
-                        self._later.add(pair)
-                    if new.start != old.start:
-                        self._starts_differ.add(pair)
-                    if new.end != old.end:
-                        self._ends_differ.add(pair)
-                present.append(new)
-        self._branches: set[object] = set()  # stations on two branches of one split
+            self._learn(own)
+        self._branches: set[_Pair] = set()  # stations on two branches of one split
         for own in self._people:
             self._steps(own)
+
+    def _learn(self, own: list[_Visit]) -> None:
+        present: list[_Visit] = []
+        last_to_end = {visit.end: visit for visit in own}
+        for new in own:
+            present = [old for old in present[-_MOST_AT_ONCE:] if old.end > new.arrival]
+            for old in present:
+                for pairs, is_so in (
+                    (self._both_asked, new.arrival < old.start),
+                    (self._later, old.arrival < new.arrival >= old.start),
+                    (self._starts_differ, new.start != old.start),
+                    (self._ends_differ, new.end != old.end),
+                    (self._outlasts, new.end > old.end),
+                ):
+                    if is_so:
+                        pairs.add((old.place, new.place))
+            present.append(new)
+            if last_to_end[new.end] is new and new.start < new.end < math.inf:
+                self._ends_alone.add(new.place)
 
     def _is_beside(self, old: _Visit, new: _Visit) -> bool:
         pair = old.place, new.place
         if pair in self._both_asked:
-            return new.arrival < old.start or old.arrival == new.arrival < old.end
-        waits_inside = pair in self._starts_differ and pair not in self._ends_differ
-        is_hold = pair in self._later or waits_inside
-        return old.arrival == new.arrival < old.end and not is_hold
+            return new.arrival < old.start or old.arrival == new.arrival
+        if pair in self._ends_differ:  # a hold lasts just until the last thing in it is done
+            is_hold = pair not in self._outlasts and old.place not in self._ends_alone
+        else:  # and one service by both starts at both at once
+            is_hold = pair in self._starts_differ
+        return old.arrival == new.arrival < old.end and not (is_hold or pair in self._later)
 
     def _steps(self, own: list[_Visit]) -> list[tuple[list[_Visit], list[_Visit]]]:
         """Each group of visits that are side by side, after the visits that lead to it."""
@@ -215,38 +227,3 @@ def all_visits(stations: Sequence[StationRecords]) -> Columns:
     visits = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     order = np.lexsort((visits["sequence"], visits["arrival"]))
     return {name: column[order] for name, column in visits.items()}
-
-
-def joined(visits: Columns, person: Column) -> Columns:
-    """The visits, each with its `person`, and the stations that it `came_from` and `goes_to`."""
-    order = person.argsort(kind="stable")
-    same = person[order[1:]] == person[order[:-1]]
-    earlier, later = order[:-1][same], order[1:][same]
-    came_from, goes_to = np.full((2, len(order)), OUTSIDE)
-    came_from[later], goes_to[earlier] = visits["station"][earlier], visits["station"][later]
-    return {**visits, "person": person, "came_from": came_from, "goes_to": goes_to}
-
-
-def guessed_persons(visits: Columns) -> Column:
-    """Who made each visit, numbered from 1, where the records do not say. A script's do not.
-
-    A visit that begins just as one ends at another station is taken to be the same person's. At a
-    round time that can be chance. There it counts only if nearly all visits here begin so.
-    """
-    station, arrival, end = visits["station"], visits["arrival"], visits["end"]
-    served = visits["outcome"] == SERVED
-    is_fed = {}
-    for one in set(station.tolist()):
-        follows = np.isin(arrival[station == one], end[served & (station != one)])
-        is_fed[one] = follows.mean() >= _NEARLY_ALL
-    ending: defaultdict[float, deque[tuple[int, int]]] = defaultdict(deque)  # station and person
-    persons, newcomers = [], itertools.count(1)
-    columns = (column.tolist() for column in (station, arrival, end, served))
-    for here, begins, ends, is_served in zip(*columns, strict=True):
-        others = ending.get(begins, ()) if is_fed[here] or round(begins, 4) != begins else ()
-        if before := next((other for other in others if other[0] != here), None):
-            ending[begins].remove(before)
-        persons.append(before[1] if before else next(newcomers))
-        if is_served:
-            ending[ends].append((here, persons[-1]))
-    return np.array(persons, int)

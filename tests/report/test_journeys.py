@@ -254,3 +254,17 @@ def test_those_who_balk_in_a_script_are_counted_in_the_note(tmp_path):
     life = "if env.now > 5:\n    yield from use(desk, 1)"
     page = diagram_of(script(tmp_path, {"desk": 1}, life))
     assert "15 came" in page and "Another 5 came" in page
+
+
+def test_a_split_inside_a_hold_for_which_nobody_waits(tmp_path):
+    life = """
+    with bay.request() as turn:
+        yield turn
+        yield env.all_of([env.process(use(x, random.randint(1, 4))) for x in (oil, tyres)])
+    """
+    found = moves(script(tmp_path, {"bay": 20, "oil": 1, "tyres": 1}, life))
+    assert found == {
+        ("arrivals", "bay", ""): 20,
+        **{("bay", x, "keeps bay, in parallel"): 20 for x in ("oil", "tyres")},
+        **{(x, "", "frees bay"): 20 for x in ("oil", "tyres")},
+    }
