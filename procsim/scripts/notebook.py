@@ -4,6 +4,7 @@ import __future__
 
 import ast
 import contextlib
+import importlib
 import json
 import linecache
 import os
@@ -57,10 +58,11 @@ def read(path: Path) -> str:
         listed = book["worksheets"][0]["cells"] if "worksheets" in book else book["cells"]
         code = [x for x in listed if x["cell_type"] == "code"]
         cells = ["".join(x["input"] if "input" in x else x["source"]) for x in code]
-    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        where = f" (line {error.lineno})" if isinstance(error, json.JSONDecodeError) else ""
         raise InputError(
-            f"{path} is not a notebook that can be read. Save it again from Jupyter, or download "
-            "the raw file, and not its web page. If it is plain Python, end its name with .py."
+            f"{path} is not a notebook that can be read{where}. Save it again from Jupyter, or "
+            "download the raw file, and not its web page. If it is plain Python, name it .py."
         ) from None
     if "python" not in language:
         raise InputError(f"{path} is a notebook in {brief(language)}. procsim runs only Python.")
@@ -169,7 +171,7 @@ def jupyter_names() -> dict[str, object]:
     return {"display": lambda *shown, **_: print(*shown, sep="\n"), "get_ipython": _Shell}
 
 
-def without_installing() -> list[tuple[object, str, object]]:
+def without_installing(imports: frozenset[str]) -> list[tuple[object, str, object]]:
     """Stand-ins for the ways to start a program, with which an installer succeeds at nothing."""
     system, start = os.system, subprocess.Popen.__init__
 
@@ -182,10 +184,14 @@ def without_installing() -> list[tuple[object, str, object]]:
             args = "exit 0" if options.get("shell") else [sys.executable, "-c", ""]
         start(self, args, *more, **options)
 
-    return [
+    stand_ins: list[tuple[object, str, object]] = [
         (os, "system", lambda command: 0 if installs(command) else system(command)),
         (subprocess.Popen, "__init__", popen),
     ]
+    if "pip" in imports:
+        with contextlib.suppress(ImportError):
+            stand_ins.append((importlib.import_module("pip"), "main", lambda args=None: 0))
+    return stand_ins
 
 
 def advice_if_missing(module: str) -> str:

@@ -82,7 +82,7 @@ def as_main(script: Script) -> Iterator[ModuleType]:
             if changed := script.changed_neighbours:
                 _load_changed(patches, changed)
             if notebook.is_notebook(script.path):
-                patches.enter_context(_as_in_jupyter(main))
+                patches.enter_context(_as_in_jupyter(main, script))
             yield main
     finally:
         for name in [name for name in sys.modules.keys() - before if _is_beside(name, folder)]:
@@ -91,11 +91,11 @@ def as_main(script: Script) -> Iterator[ModuleType]:
 
 
 @contextlib.contextmanager
-def _as_in_jupyter(main: ModuleType) -> Iterator[None]:
+def _as_in_jupyter(main: ModuleType, script: Script) -> Iterator[None]:
     """Give a notebook the names that it expects, and let it install nothing."""
     vars(main).update(notebook.jupyter_names())
     with Patches() as patches:
-        for stand_in in notebook.without_installing():
+        for stand_in in notebook.without_installing(script.imports):
             patches.set(*stand_in)
         try:
             yield

@@ -1,6 +1,7 @@
 import json
 import os
 import subprocess
+import sys
 import traceback
 from pathlib import Path
 
@@ -33,7 +34,9 @@ def book(write):
             {"cell_type": "code", "source": x.splitlines(keepends=True), "outputs": outputs}
             for x in cells
         ]
-        return write(json.dumps({"cells": listed, "metadata": metadata}), "work.ipynb")
+        return write(
+            json.dumps({"cells": listed, "metadata": metadata}, ensure_ascii=False), "work.ipynb"
+        )
 
     return save
 
@@ -59,6 +62,7 @@ def wait(model):
         "SERVERS = 5 \\\n% 3",
         "SERVERS = 1 + (1\n!= 2)",
         'text = """\n!a\n%b\npip install c\n"""\nSERVERS = len(text) - 19',
+        "Число = 2  # 谰 ✅\nSERVERS = Число",
         "pip = ls = 2\nls if pip else 0\nSERVERS = pip",
         "display(1, 2)\nget_ipython().run_line_magic('matplotlib', 'inline')\r\nSERVERS = 2",
         "x = 1\nfrom __future__ import annotations\nSERVERS: Unknown = 2",
@@ -153,3 +157,13 @@ def test_a_notebook_runs_on_workers(book, capsys):
     path = book("!ls\nSERVERS = 1", JOBS)
     assert main(["run", path, "--replications", "2", "--workers", "2", "--set", "SERVERS=2"]) == 0
     assert "3.333" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("as_written", [False, True])
+def test_pip_as_a_library_installs_nothing(book, write, monkeypatch, as_written):
+    stand_in = write("def main(args):\n    raise RuntimeError('installed')", "library/pip.py")
+    monkeypatch.syspath_prepend(Path(stand_in).parent)
+    monkeypatch.setitem(sys.modules, "pip", None)  # so that the real one is back afterwards
+    del sys.modules["pip"]
+    path = book("if True:\n    import pip\n    pip.main(['install', 'a'])", "SERVERS = 1", JOBS)
+    assert wait(ps.load_script(path, as_written=as_written)) == 10
