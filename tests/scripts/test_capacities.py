@@ -120,7 +120,6 @@ def test_questions_name_it(jobs):
     model, few = jobs("N = 2\ndesk = simpy.Resource(env, N)"), {"replications": 2, "workers": 1}
     short = few | {"max_replications": 2}
     vary = {"desk.capacity": range(1, 5)}
-    assert ps.size(model, vary, "desk.wait_mean<=6", **short).choice == {"desk.capacity": 3}
     cost = "6*desk.capacity + desk.wait_mean"  # 31, 22, 23 and 27.3
     assert ps.optimize(model, vary, minimize=cost, **short).choice == {"desk.capacity": 2}
     assert ps.optimize(model, {"N": range(1, 5)}, minimize=cost, **short).objective["mean"] == 22
@@ -129,6 +128,16 @@ def test_questions_name_it(jobs):
     assert [one.values["desk.capacity"] for one in named.scenarios] == [2, 3, 4]
     assert interface_of(model).parameters == {"N": 2}  # which saved studies are known by
     assert "desk.capacity" not in interface_of(named.scenarios[1].study.job.model).movable()
+
+
+def test_sizing_by_capacity_gives_what_the_scripts_own_constant_gives(queue):
+    model, target = ps.load_script(queue()), "desk.wait_mean<=2"
+    by_name, by_constant = (
+        ps.size(model, {name: [3, 4]}, target, replications=10, workers=1)
+        for name in ("desk.capacity", "SERVERS")
+    )
+    assert by_name.choice == {"desk.capacity": 3}
+    assert by_name.source.replications.equals(by_constant.source.replications)
 
 
 def test_help_lists_it(jobs, capsys):
