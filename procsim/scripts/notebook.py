@@ -145,7 +145,8 @@ def _compiled(body: list[ast.stmt], name: str, flags: int) -> CodeType:
     if any(one.name == "annotations" for x in futures for one in x.names):
         flags |= __future__.annotations.compiler_flag
     rest = ast.Module([x for x in body if x not in futures], [])
-    return compile(rest, name, "exec", flags, dont_inherit=True)
+    code: CodeType = compile(rest, name, "exec", flags, dont_inherit=True)
+    return code
 
 
 def show_lines(text: str, file: str) -> None:
