@@ -9,6 +9,7 @@ import itertools
 import math
 from collections.abc import Callable, Container, Generator, Iterator
 from heapq import heapify, heappop, heappush
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
 import simpy
@@ -446,6 +447,13 @@ def count_events(env: simpy.Environment, every: int, check: Callable[[int], None
         return range(first, first + every)
 
     env._eid = itertools.chain.from_iterable(map(block, itertools.count(0, every)))  # type: ignore[assignment]
+
+
+#: SimPy's most read properties, with getters that cost no Python call.
+QUICK_PROPERTIES = [
+    (simpy.Environment, "now", property(attrgetter("_now"))),
+    (simpy.Environment, "active_process", property(attrgetter("_active_proc"))),
+]
 
 
 def generator(process: simpy.Process) -> Any:

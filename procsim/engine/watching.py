@@ -10,7 +10,6 @@ import math
 from bisect import insort
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -38,6 +37,7 @@ from procsim.monitoring.window import Window
 _Resource = simpy.Resource | simpy.Container | simpy.Store
 _Event = Put[Any] | Get[Any]
 
+_NUMBERS = (int, float, np.integer, np.floating)
 MOST_PRIORITIES = 10  # a resource with more has no metrics for each
 
 
@@ -81,7 +81,7 @@ class _Stays:
         if self.priorities is None:
             return
         priority: Any = getattr(event, "priority", None)
-        if isinstance(priority, int) or (isinstance(priority, Real) and priority % 1 == 0):
+        if type(priority) is int or (isinstance(priority, _NUMBERS) and float(priority) % 1 == 0):
             visits = self.priorities.setdefault(int(priority), [])
             visits.append(self.present[event].sequence_number)
             if len(self.priorities) <= MOST_PRIORITIES:

@@ -259,7 +259,7 @@ class _Census:
             if len(alike) < _SEVERAL:
                 continue
             parent, times = self._parent[alike[0]], self._start[alike[is_loose[alike]]]
-            is_source = np.count_nonzero(np.diff(times)) + 1 >= _SEVERAL
+            is_source = len(set(times.tolist())) >= _SEVERAL
             if is_alone[parent] and not is_source:  # it starts them all at once, or one by one
                 only_waits = self._place[parent] < 0 and not loops[parent]
                 is_source = len(times) >= _SEVERAL or (
@@ -321,16 +321,16 @@ class _Census:
 
     def guesses(self) -> list[str]:
         """Warnings of what the `system` metrics assume, where the script leaves room for doubt."""
-        found = []
+        found: list[str] = []
 
         def say(kinds: Column, text: str) -> None:
-            found.extend(text.format(self._names[kind]) for kind in np.flatnonzero(kinds))
+            found.extend(text.format(self._names[kind]) for kind in np.flatnonzero(kinds).tolist())
 
         if len(self._customers):
             say(
                 self._askers & ~self._is_class,
-                "{} seems to go on for ever, or to be a source. So it is no customer: the system "
-                "metrics leave it out, and those of a resource include it.",
+                "The process {} seems to go on for ever, or to be a source. So it is no customer: "
+                "the system metrics leave it out, and those of a resource include it.",
             )
         say(
             self._any_of_kind(self._is_customer & ~self._asks & (self._end < math.inf)),

@@ -98,6 +98,8 @@ class Recording:
             for kind in (simpy.Environment, simpy.Resource, simpy.Container, simpy.Store):
                 hook = self._add_environment if kind is simpy.Environment else self._add_resource
                 patches.set(kind, "__init__", _followed_by(kind.__init__, hook))
+            for quick in kernel.QUICK_PROPERTIES:  # which pays for part of the watching
+                patches.set(*quick)
             patches.set(simpy.Process, "__init__", Processes.following(self._processes))
             patches.set(simpy.Environment, "run", self._noting(simpy.Environment.run))
             yield
