@@ -38,6 +38,12 @@ CORRECTED |= {
     f"{_HALF}/holdout/fitted/log_high": 4.210897525161746,
 }
 
+# A script's visits each had a number of their own, and no class. A client's two now share its own.
+CORRECTED |= {
+    "da3037d/da3037d/folders/salon.py, auto/visits/customer": 2132.9116282345963,
+    "da3037d/da3037d/folders/salon.py, auto/visits/class": "3efdfaf8",
+}
+
 
 def read(name):
     """Each release's pins of one kind."""
