@@ -17,8 +17,7 @@ from procsim.inputs.calibration.censored import shaped_patience
 from procsim.inputs.calibration.draft import Draft
 from procsim.inputs.calibration.model_file import model_text, parsed
 from procsim.inputs.calibration.replay import replayed_wait
-from procsim.inputs.calibration.servers import Shifts
-from procsim.inputs.calibration.staffing import Staffing
+from procsim.inputs.calibration.staffing import Shifts, Staffing
 from procsim.inputs.fitting.choice import fit_values
 from procsim.inputs.logs.log import Log
 from procsim.randomness import Distribution

@@ -8,7 +8,7 @@ import pandas as pd
 
 from procsim.inputs.calibration.arrivals import Arrivals, CustomerClass, find_classes, fit_arrivals
 from procsim.inputs.calibration.censored import exponential_patience
-from procsim.inputs.calibration.servers import Services, Shifts
+from procsim.inputs.calibration.staffing import Services, Shifts
 from procsim.inputs.fitting.choice import fit_values
 from procsim.inputs.fitting.families import significant
 from procsim.inputs.fitting.result import Fit

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from procsim.inputs.calibration.draft import Draft
-from procsim.inputs.calibration.servers import Shifts
+from procsim.inputs.calibration.staffing import Shifts
 from procsim.monitoring.records import SERVED
 from procsim.network.description import StationSpec
 from procsim.randomness import Distribution

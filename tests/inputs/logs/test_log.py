@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from procsim.errors import InputError
-from procsim.inputs.calibration.servers import Services
+from procsim.inputs.calibration.staffing import Services
 from procsim.inputs.logs.log import read_log
 from procsim.inputs.logs.roles import find_roles
 from procsim.tables.reading import read_table
