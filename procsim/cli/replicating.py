@@ -15,7 +15,8 @@ from procsim.analysis.wording import spelled
 from procsim.cli import output
 from procsim.cli.flags import GROUPS, RunFlags, flag, given, split, with_flags
 from procsim.cli.output import show_warning
-from procsim.engine import Model
+from procsim.engine import Model, Settings
+from procsim.engine.options import declared
 from procsim.errors import InputError, Message, brief
 from procsim.models.kinds import interface_of
 from procsim.report.terminal import command_line
@@ -193,7 +194,7 @@ def _command(
     for key, setting in typed.items():
         option = key.replace("_", "-")
         if isinstance(setting, bool):
-            if setting or key != "script":
+            if setting or key in declared(Settings):  # only a setting has a flag to turn it off
                 words.append(f"--{option}" if setting else f"--no-{option}")
         elif setting is not None:
             for value in setting if isinstance(setting, tuple) else [setting]:

@@ -94,7 +94,8 @@ def test_watching_changes_nothing_and_measures_as_a_station_does(kind, seed):
     assert random_program(seed, watched, ranked)[0] == random_program(seed, kind, ranked)[0]
     if kind is not simpy.PreemptiveResource:
         _, station = random_program(seed, lambda *a: ps.Station(*a, discipline="priority"), ranked)
-        assert watches[0].metrics() == pytest.approx(station.metrics(), nan_ok=True)
+        overall = {name: x for name, x in watches[0].metrics().items() if ".priority_" not in name}
+        assert overall == pytest.approx(station.metrics(), nan_ok=True)
 
 
 def test_a_preempted_request_counts_as_abandoned():

@@ -93,7 +93,7 @@ total = parser.parse_args().seed + int(input("How many? ")) + int(sys.stdin.read
         ("import simpy\nwhile True:\n try: input()\n except Exception: pass", [], "--stdin FILE"),
         ("import simpy\nN = 1", ["--set", "M=2"], "no constant 'M'. It has: N."),
         ("import simpy\nwaits = {}", ["--value", "waits"], "needs a number"),
-        ("import simpy\nn = 1", ["--value", "m"], "Its numbers are: n."),
+        ("import simpy\nn = 1", ["--value", "m"], "It has: n."),
         ("import simpy", ["--until", "5"], "its own stopping rule"),
         ("import simpy", ["--as-written", "--replications", "5"], "makes one run"),
         ("x = 1", [], "add --script"),

@@ -162,7 +162,8 @@ def test_a_stocks_shortages_are_a_term_of_their_own():
 
 def test_compare_says_that_no_loss_was_seen():
     found = ps.compare(mm1(0.8), {"room": [25, 30]}, metric="server.loss_fraction", until=50)
-    assert (found.differences[0].finding, codes(found)) == ("no change", ["never_varied"])
+    assert found.differences[0].finding == "no change"
+    assert codes(found) == ["never_varied", "no_effect"]
 
 
 def test_compare_says_that_a_finding_rests_on_a_difference_that_never_varied():
