@@ -49,7 +49,7 @@ class Formula(ps.Model):
 
     def build(self, sim):
         a, b = (sim.stream(name, ps.Constant(1))() for name in "ab")
-        ps.Tally(sim, "size").record(self.c)  # so that c has an effect where the formula is flat
+        ps.Tally(sim, "given.c").record(self.c)  # so c has an effect where the formula is flat
         luck = sim.stream("luck", ps.Uniform(0, 2))() - 1
         for name, value in zip("xyz", np.atleast_1d(self.formula(a, b, self.c)), strict=False):
             ps.Tally(sim, name).record(float(value) + self.noise * luck * (1 + self.c))
