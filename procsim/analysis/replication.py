@@ -38,19 +38,21 @@ def replicate(
 ) -> Study:
     """Run a model many times, and estimate every metric with an interval.
 
-    replications: how many runs. The default is the model's, or 1 if all is replayed.
-    metric: names or patterns of the metrics to show, and to which `precision` applies.
-    confidence: that of the intervals.
-    interval: "t" for Student's, which is the default, or "skewed", which suits waits better.
-    precision: go on until the half-width is this, or this share of the mean, as in "2%".
-    max_replications: the budget for `precision`.
-    uncertain: the relative standard errors of inputs, as in `{"arrivals": "6%"}`. They give the
-        wider intervals of `Study.uncertainty`.
-    batches: make one long run instead, and cut it into this many batches.
-    antithetic, controls: reduce the variance by mirrored pairs, or by control variates.
-    workers, executor: where to run. By default, on all cores when the work repays it.
-    out: a folder that receives the results as they come. `resume` goes on with it.
-    records: also keep every visit and level.
+    Args:
+        replications: how many runs. The default is the model's, or 1 if all is replayed.
+        metric: names or patterns of the metrics to show, and to which `precision` applies.
+        confidence: that of the intervals.
+        interval: "t" for Student's, which is the default, or "skewed", which suits waits better.
+        precision: go on until the half-width is this, or this share of the mean, as in "2%".
+        max_replications: the budget for `precision`.
+        uncertain: the relative standard errors of inputs, as in `{"arrivals": "6%"}`. They give the
+            wider intervals of `Study.uncertainty`.
+        batches: make one long run instead, and cut it into this many batches.
+        antithetic, controls: reduce the variance by mirrored pairs, or by control variates.
+        workers, executor: where to run. By default, on all cores when the work repays it.
+        out: a folder that receives the results as they come. `resume` goes on with it.
+        records: also keep every visit and level.
+
     The other options are those of `simulate`, such as `seed`. `warmup` may also be "auto".
 
     Raises InputError for a bad option, and `Interrupted`, with the study so far, on Ctrl-C.

@@ -398,16 +398,17 @@ class Run(SimulatedResult):
 def simulate(model: Model, *, replication: int = 0, **options: object) -> Run:
     """Run a model once. Raises InputError if the model or an option cannot be used.
 
-    replication: which run of this seed to make. Each has its own random numbers.
-    seed: the seed of all streams. The default is 0.
-    until, customers, warmup and so on: these override the model's `Settings`.
-    every: also measure each interval of this length, for `intervals`.
-    stop: a text such as "server.queue >= 10", or a function of the simulation. The run ends once
-        it is true.
-    define: metrics of your own, as in `{"full": "share(ward.number >= 12)"}`.
-    replay: values for streams to give, as in `{"service": [3, 1, 2]}`.
-    start: a `procsim.engine.Start`, the state to start from.
-    engine: "auto", "simpy" or "recursion".
+    Args:
+        replication: which run of this seed to make. Each has its own random numbers.
+        seed: the seed of all streams. The default is 0.
+        until, customers, warmup and so on: these override the model's `Settings`.
+        every: also measure each interval of this length, for `intervals`.
+        stop: a text such as "server.queue >= 10", or a function of the simulation. The run ends
+            once it is true.
+        define: metrics of your own, as in `{"full": "share(ward.number >= 12)"}`.
+        replay: values for streams to give, as in `{"service": [3, 1, 2]}`.
+        start: a `procsim.engine.Start`, the state to start from.
+        engine: "auto", "simpy" or "recursion".
 
     >>> from procsim.models.queue import Queue
     >>> run = simulate(Queue(), replay={"interarrival": [1, 1], "service": [3, 1]})
